@@ -1,4 +1,7 @@
-"""A hash of a model's inputs that is the same in every process and wherever its files lie."""
+"""A hash of a model's inputs that is the same in every process and wherever its files lie.
+
+Every store holds one, so what is hashed, and in which order, must never change.
+"""
 
 import hashlib
 import inspect
@@ -8,11 +11,12 @@ import types
 from argparse import Namespace
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
+from jackgap.models.identity import Labelled
 from jackgap.models.user_errors import is_library
 
 
@@ -41,6 +45,8 @@ def _parts(item: Any, seen: dict[int, Any]) -> Iterator[bytes]:
 
 def _children(item: Any) -> list[Any]:
     """What a container holds, or what a user's code says and refers to."""
+    if isinstance(item, Labelled):
+        return [item.label, _mark_of(item.label), item.fields]
     if isinstance(item, Mapping):
         return list(item.items())
     if isinstance(item, set | frozenset):
@@ -81,6 +87,12 @@ def _children(item: Any) -> list[Any]:
         kept = np.ndarray | float | types.FunctionType
         attributes = {name: value for name, value in attributes.items() if isinstance(value, kept)}
     return [type(item).__name__, type(item), attributes]
+
+
+@cache
+def _mark_of(label: str) -> list[Any]:
+    """Like the class of an object, it is hashed once, where its label is first met."""
+    return []
 
 
 def _public(namespace: Mapping[str, Any]) -> list[Any]:

@@ -11,6 +11,7 @@ from jackgap.errors import InputError, TruthUnknownError
 from jackgap.models import convex
 from jackgap.models.base import Model, Optimum, as_sample
 from jackgap.models.cvxpy_structure import PROBE_SIZES, brief, scaled, structure_of
+from jackgap.models.identity import labelled
 from jackgap.streams import Purpose, stream
 
 #: How far a candidate may break a constraint, relative to the size of its terms.
@@ -83,6 +84,12 @@ class CvxpyModel(Model):
             f"Your cvxpy model is {'maximised' if self.maximise else 'minimised'} over "
             f"{', '.join(found.shapes)}, {'with' if found.has_recourse else 'without'} recourse."
         ]
+
+    def identity(self) -> object:
+        learnt = "shapes maximise is_integer has_recourse scale takes_parameter"
+        structure = labelled("Structure", self._structure, learnt)
+        # The attributes' names, and the wording of `description`, are in every stored fingerprint.
+        return [type(self), self.__getstate__() | {"_structure": structure}]
 
     def _scaled_problem(self, sample: Any) -> Any:
         return scaled(self._problem(sample), self._structure.scale)

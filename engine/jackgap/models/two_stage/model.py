@@ -74,11 +74,7 @@ class TwoStage(Model):
         return f"about 10^{math.log10(self._support):.0f} scenarios"
 
     def identity(self) -> object:
-        return [
-            replace(self.program, origin="", warnings=[], random_names=[]),
-            self._limits,
-            self._plain,
-        ]
+        return [self.program.identity(), self._limits, self._plain]
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return self.from_uniform(rng.random((n, len(self.program.sources))))

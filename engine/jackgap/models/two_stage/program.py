@@ -7,7 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
+from jackgap.models.identity import Labelled, labelled
 from jackgap.models.two_stage.randomness import Source
+
+#: The fields of a `Program` that a scenario can change.
+PARTS = ("cost", "offset", "lower", "upper", "rhs", "entry")
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,20 @@ class Program:
     random_names: list[str]
     origin: str = ""
     warnings: list[str] = field(default_factory=list)
+
+    def identity(self) -> Labelled:
+        return labelled(
+            "Program",
+            self,
+            "maximise column_names row_names first_columns first_rows first_entries cost offset "
+            "lower upper integer rhs below above entry entry_rows entry_columns sources "
+            "random_names origin warnings",
+            **{k: labelled("Part", getattr(self, k), "base positions columns") for k in PARTS},
+            sources=[source.identity() for source in self.sources],
+            random_names=[],
+            origin="",
+            warnings=[],
+        )
 
     @property
     def sign(self) -> float:

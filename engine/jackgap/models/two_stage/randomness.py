@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from jackgap.arrays import Floats
+from jackgap.models.identity import Labelled, labelled
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,9 @@ class Discrete:
         order = np.argsort(table.sum(axis=1), kind="stable")
         order = order[probabilities[order] > 0]
         return cls(table[order], probabilities[order])
+
+    def identity(self) -> Labelled:
+        return labelled("Discrete", self, "table probabilities")
 
     def only(self, columns: Sequence[int]) -> "Discrete":
         return Discrete(self.table[:, columns], self.probabilities)
@@ -38,6 +42,9 @@ class Continuous:
     location: float
     scale: float
     width: int = 1
+
+    def identity(self) -> Labelled:
+        return labelled("Continuous", self, "normal location scale width")
 
     def values(self, uniforms: Floats) -> Floats:
         if self.normal:

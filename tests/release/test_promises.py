@@ -1,0 +1,127 @@
+"""The two promises: what a release stored still extends, and what it offered still works.
+
+Release 1.0 wrote everything in tests/stores/format-1. Never write it again: users' will not be.
+"""
+
+import json
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jackgap
+from jackgap import fingerprint
+from support import ROOT, model_of, run, snapshot
+
+STORES = ROOT / "tests" / "stores" / "format-1"
+COMMANDS = json.loads((STORES / "commands.json").read_text())
+#: Sentences, versions, what is quoted, and what depends on the processor's last bits.
+FREE_TO_CHANGE = {"notes", "warnings", "versions", "lead", "digest", "retries", "inputs"}
+
+
+def assert_holds(before, now, place="", rel=1e-6):
+    """Everything in ``before`` is in ``now``, which may hold more."""
+    if isinstance(before, dict):
+        assert before.keys() <= now.keys(), place
+        assert before.get("inputs", {}).keys() <= now.get("inputs", {}).keys(), place
+        for key in before.keys() - FREE_TO_CHANGE:
+            assert_holds(before[key], now[key], f"{place}/{key}", rel)
+    elif isinstance(before, list):
+        assert len(before) == len(now), place
+        for k, pair in enumerate(zip(before, now, strict=True)):
+            assert_holds(*pair, f"{place}/{k}", rel)
+    elif isinstance(before, float):
+        assert now == pytest.approx(before, rel=rel, abs=1e-9), place
+    else:
+        assert now == before, place
+
+
+@pytest.fixture
+def copy(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORES / "inputs", tmp_path / "inputs"))
+    return lambda name: shutil.copytree(STORES / name, tmp_path / name)
+
+
+def call(command, **more):
+    name, *words = shlex.split(command)
+    model, words = words[: len(words) % 2], words[len(words) % 2 :]
+    flags = [flag.lstrip("-").replace("-", "_") for flag in words[::2]]
+    options = dict(zip(flags, words[1::2], strict=True)) | more
+    return getattr(jackgap, name)(*model, **options, workers=0)
+
+
+@pytest.mark.parametrize("name", [*COMMANDS, "script-class", "script-cvxpy"])
+def test_a_store_opens_whole_and_is_left_alone(copy, name):
+    store = copy(name)
+    before, written = snapshot(store), json.loads((store / "result.json").read_text())
+    opened = jackgap.load(store)
+    assert opened.digest == written["digest"]
+    if name != "reproduce":
+        assert_holds(written, opened.to_dict(), rel=1e-9)
+    assert snapshot(store) == before
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_the_same_command_resumes_and_extends(copy, monkeypatch, name):
+    monkeypatch.setattr("jackgap.output.drawing.save_chart", lambda *_: Path(__file__))
+    store, command = copy(name), COMMANDS[name]
+    before, pieces = jackgap.load(store), set(store.rglob("*.npy"))
+    assert call(command, out=store).digest == before.digest
+    assert set(store.rglob("*.npy")) == pieces
+    if "--runs" not in command:
+        return
+    call(command, out=store, runs=3)
+    assert pieces < set(store.rglob("*.npy"))
+    # With its pieces gone, the store is solved afresh under the rules that it was written with.
+    extended = jackgap.load(store)
+    for piece in list(store.rglob("*.npy")):
+        piece.unlink()
+    call(command, out=store, runs=3)
+    results = (before, extended, jackgap.load(store))
+    for old, new, fresh in zip(*(getattr(r, "studies", [r]) for r in results), strict=True):
+        assert new.runs == 3
+        for column, values in new.values.items():
+            np.testing.assert_array_equal(values[:2], old.values[column])
+            np.testing.assert_allclose(values, fresh.values[column], rtol=1e-7, atol=1e-9)
+
+
+def test_a_scripts_own_models_extend(copy, tmp_path):
+    stores = [copy(name) for name in ("script-class", "script-cvxpy")]
+    studies = json.loads(subprocess.check_output([sys.executable, "notebook.py", tmp_path, "3"]))
+    for store in stores:
+        assert "Resumed: 6 of 9 replications were in the store." in studies[store.name]["notes"]
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "old", "new"),
+    [
+        ("subclass-shared", "own.py", '"level": 0.75', '"level": 0.76'),
+        ("cvxpy-everything", "tariff.py", "3.0", "3.25"),
+        ("smps-integer", "trucks/trucks.cor", "YARD 8", "YARD 9"),
+    ],
+)
+def test_an_old_store_still_refuses_another_model(copy, name, file, old, new):
+    store = copy(name)
+    Path(file).write_text(Path(file).read_text().replace(old, new))
+    done = run(*shlex.split(COMMANDS[name]), "--workers", 0, "--out", store)
+    assert done.returncode == 2 and "have changed" in done.stderr
+
+
+@pytest.mark.parametrize(
+    "source", ["etf14", "newsvendor", "farmer", "prices.csv", "trucks", "bakery.py:model"]
+)
+def test_a_fingerprint_never_looks_inside_our_own_objects(copy, monkeypatch, source):
+    met, children = set(), fingerprint._children
+    monkeypatch.setattr(fingerprint, "_children", lambda i: met.add(type(i)) or children(i))
+    fingerprint.fingerprint(model_of(source).identity())
+    assert {kind.__name__ for kind in met if kind.__module__.startswith("jackgap")} <= {"Labelled"}
+
+
+def test_a_program_written_against_the_first_release(copy):
+    here = Path(__file__).parent
+    seen = json.loads(subprocess.check_output([sys.executable, here / "program.py"]))
+    assert_holds(json.loads((here / "seen.json").read_text()), seen, rel=1e-4)

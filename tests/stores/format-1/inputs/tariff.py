@@ -1,0 +1,5 @@
+"""A neighbour of the model file."""
+
+
+def penalty():
+    return 3.0
