@@ -135,9 +135,9 @@ def main(folder):
             for name, (source, options) in problems().items()
             for row in rows_of(folder, name, source, options, n, r)
         ]
-        print(f"## {scenarios:,} scenarios: n = {n} and r = {r}, or one sample of them all\n")
+        print(f"### {scenarios:,} scenarios: n = {n} and r = {r}, or one sample of them all\n")
         for title, cell in cells.items():
-            print(f"### {title}\n\n{pivoted(rows, cell)}", flush=True)
+            print(f"#### {title}\n\n{pivoted(rows, cell)}", flush=True)
 
 
 if __name__ == "__main__":

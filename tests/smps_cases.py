@@ -98,13 +98,9 @@ class Case:
                 np.isnan(self.ranges), np.where(self.types == "E", 0, np.inf), abs(self.ranges)
             )
             down = (self.types == "L") | ((self.types == "E") & (self.ranges < 0))
-            rows.append(
-                LinearConstraint(
-                    block,
-                    own["rhs"] - np.where(down, extent, 0),
-                    own["rhs"] + np.where(down, 0, extent),
-                )
-            )
+            binds = np.isfinite(rhs := own["rhs"])
+            below, above = np.where(down, extent, 0)[binds], np.where(down, 0, extent)[binds]
+            rows.append(LinearConstraint(block[binds], rhs[binds] - below, rhs[binds] + above))
         options = {"mip_rel_gap": 0}
         result = milp(
             self.sign * cost,

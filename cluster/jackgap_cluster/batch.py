@@ -2,14 +2,18 @@
 
 import inspect
 import logging
+import shlex
 import shutil
 import signal
+import subprocess
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
+from jackgap_cluster.abrupt import on_abrupt_exit
 from jackgap_cluster.errors import ClusterError, SettingsError
 
 CLUSTER_CLASSES = {
@@ -129,7 +133,8 @@ class BatchSystem:
             )
         except (ValueError, TypeError, RuntimeError) as error:
             raise SettingsError(f"[cluster] is not accepted by dask-jobqueue: {error}") from error
-        with cluster, Client(cluster, set_as_default=False) as client:
+        cancel = on_abrupt_exit(partial(_cancel_jobs, cluster))
+        with cancel, cluster, Client(cluster, set_as_default=False) as client:
             _submit_first_job(cluster)
             # dask counts on tasks of seconds; ours are shorter, and more are always on their way.
             # With no minimum it would cancel the first job, since tasks wait for a checked worker.
@@ -138,6 +143,14 @@ class BatchSystem:
                 minimum_jobs=least, maximum_jobs=self.jobs, target_duration="10ms", wait_count=30
             )
             yield client
+
+
+def _cancel_jobs(cluster: Any) -> None:
+    if jobs := [job for job in list(cluster.workers.values()) if job.job_id]:
+        command = [*shlex.split(jobs[0].cancel_command), *(job.job_id for job in jobs)]
+        # It goes on after we have gone, however slowly the batch system answers.
+        quiet = subprocess.DEVNULL
+        subprocess.Popen(command, stdout=quiet, stderr=quiet, start_new_session=True)
 
 
 def _check_keys(arguments: Mapping[str, Any], job_class: type) -> None:

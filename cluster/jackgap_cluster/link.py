@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from jackgap_cluster.couriers import version_reader
@@ -22,6 +22,8 @@ class Link:
     ours: bool = False
     #: Called while there are no workers. It raises if it knows that none will come.
     check_prospects: Callable[[], None] = lambda: None
+    #: What `check_packages` found on the workers, without repeats.
+    worker_versions: list[dict[str, str]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if self.client.scheduler is None or self.client.status != "running":
@@ -109,4 +111,6 @@ class Link:
                 if name == packages[0]:
                     raise ClusterError(f"{difference}. Install the same version on both.")
                 warnings[name] = f"{difference}, so the digest may depend on who solved what."
+            if there not in self.worker_versions:
+                self.worker_versions.append(there)
         return list(warnings.values())

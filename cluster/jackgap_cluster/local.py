@@ -6,8 +6,12 @@ import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from importlib.machinery import ModuleSpec
 from typing import Any
+
+from jackgap_cluster.abrupt import on_abrupt_exit
 
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS", "NUMBA")}
 #: dask's profiler samples every worker a hundred times a second, for a dashboard that is off.
@@ -43,13 +47,14 @@ def _main_script_hidden() -> Iterator[None]:
 
     They do not need it: what it defines travels by value.
     """
-    main = vars(sys.modules["__main__"])
-    saved: dict[str, Any] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
-    main.update(dict.fromkeys(saved))
+    main = sys.modules["__main__"]
+    saved = getattr(main, "__spec__", None)
+    # multiprocessing goes by this name before the file's, and never runs a module of this name.
+    main.__spec__ = ModuleSpec("__main__", None)
     try:
         yield
     finally:
-        main.update(saved)
+        main.__spec__ = saved
 
 
 @contextmanager
@@ -106,5 +111,20 @@ def local_client(workers: int) -> Iterator[Any]:
                 # dask pauses a worker at a share of its limit, and the job would wait for ever.
                 memory_limit=0,
             )
+            stack.enter_context(on_abrupt_exit(partial(_kill_workers, cluster)))
             stack.enter_context(cluster)
-        yield stack.enter_context(Client(cluster, set_as_default=False, direct_to_workers=True))
+        client = stack.enter_context(Client(cluster, set_as_default=False, direct_to_workers=True))
+        try:
+            yield client
+        except BaseException:
+            _kill_workers(cluster)
+            raise
+
+
+def _kill_workers(cluster: Any) -> None:
+    """dask would wait for seconds on a worker that is inside a solver."""
+    for nanny in list(cluster.workers.values()):
+        nanny.close_gracefully()
+        if pid := nanny.pid:
+            with suppress(OSError):
+                os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))

@@ -44,16 +44,30 @@ class Backlog:
             self._count += len(numbers)
 
 
-class _Pickler(cloudpickle.Pickler):
+class Pickler(cloudpickle.Pickler):
     def reducer_override(self, item: Any) -> Any:
         # cloudpickle drops the name of a function's file, which an error message needs.
         if isinstance(item, types.CodeType):
             return marshal.loads, (marshal.dumps(item),)
-        return super().reducer_override(item)
+        recipe = super().reducer_override(item)
+        return self.class_by_value(item, recipe) if _makes_a_class(recipe) else recipe
+
+    def class_by_value(self, kind: type, recipe: Any) -> Any:
+        """Make a class of its own wherever it is loaded.
+
+        cloudpickle gives the class an id, and on loading overwrites the methods of any class with
+        that id: the user's own, or one that another job on the worker is using.
+        """
+        make, (*arguments, _id, extra), *rest = recipe
+        return make, (*arguments, None, extra), *rest
 
 
-def pack(work: object) -> bytes:
+def _makes_a_class(recipe: Any) -> bool:
+    return isinstance(recipe, tuple) and recipe[0].__name__.startswith("_make_skeleton_")
+
+
+def pack(work: object, pickler: Callable[[io.BytesIO], Pickler] = Pickler) -> bytes:
     """Pickle, with whatever a worker could not import sent by value."""
     packed = io.BytesIO()
-    _Pickler(packed).dump(work)
+    pickler(packed).dump(work)
     return packed.getvalue()

@@ -5,7 +5,6 @@ import gc
 import json
 import os
 import shlex
-import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -99,23 +98,26 @@ def _stdout_kept_clean() -> Iterator[None]:
         os.close(saved)
 
 
-def _interrupt(*_: Any) -> None:
-    # A second signal must not cut short the saving of values and the ending of workers.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    raise KeyboardInterrupt
-
-
 def _run(name: str, *, config: str | None, as_json: bool, **flags: Any) -> None:
+    from jackgap.interrupts import ended_by_signals
+
     options = {key: value for key, value in flags.items() if value is not None}
-    # A batch system ends a job with SIGTERM, and a closed terminal with SIGHUP (unless by nohup).
-    for number in (getattr(signal, key, signal.SIGINT) for key in ("SIGINT", "SIGTERM", "SIGHUP")):
-        if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, _interrupt)
+
+    def farewell() -> None:
+        _say("Interrupted.")
+        _say_how_to_resume(name, options, only_if_stored=False)
+
+    with ended_by_signals(farewell):
+        _show(_result(name, config, options), as_json, options.get("out"))
+
+
+def _result(name: str, config: str | None, options: dict[str, Any]) -> Any:
+    """The config file's options are added to ``options``."""
     try:
         if config:
             from jackgap.files.config import with_config
 
-            options = with_config(Path(config), name, options)
+            options |= with_config(Path(config), name, options)
         if name == "reproduce":
             options.setdefault("out", "reproduction")
         source = [options.pop("source")] if "source" in options else []
@@ -126,17 +128,12 @@ def _run(name: str, *, config: str | None, as_json: bool, **flags: Any) -> None:
                 from jackgap_cluster.local import start_importing
 
                 start_importing(["jackgap.replication", "jackgap.models.portfolio.build"])
-            result = getattr(jackgap, "load" if name == "report" else name)(*source, **options)
+            return getattr(jackgap, "load" if name == "report" else name)(*source, **options)
     except JackgapError as error:
         _say(f"Error: {error}")
         if not isinstance(error, InputError) and error.replication is None:
             _say_how_to_resume(name, options, only_if_stored=True)
         sys.exit(2 if isinstance(error, InputError) else 1)
-    except KeyboardInterrupt:
-        _say("Interrupted.")
-        _say_how_to_resume(name, options, only_if_stored=False)
-        sys.exit(130)
-    _show(result, as_json, options.get("out"))
 
 
 def _wants_local_cluster(name: str, options: dict[str, Any]) -> bool:

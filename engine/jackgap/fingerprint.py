@@ -6,6 +6,7 @@ Every store holds one, so what is hashed, and in which order, must never change.
 import hashlib
 import inspect
 import numbers
+import pickle
 import sys
 import types
 from argparse import Namespace
@@ -16,8 +17,36 @@ from typing import Any
 
 import numpy as np
 
+from jackgap.models.base import Model
 from jackgap.models.identity import Labelled
 from jackgap.models.user_errors import is_library
+from jackgap_cluster.work import Pickler, pack
+
+
+def fingerprint_of(model: Model) -> str:
+    return fingerprint([model.identity(), model.evidence])
+
+
+def first_release_fingerprint(model: Model) -> str:
+    """Release 1.0 had replaced the methods of a user's classes by copies when it took the hash.
+
+    An object that both they and the instance refer to was then two objects, and counted twice.
+    """
+    originals: dict[type, dict[str, Any]] = {}
+
+    class Overwriting(Pickler):
+        def class_by_value(self, kind: type, recipe: Any) -> Any:
+            originals[kind] = dict(vars(kind))
+            return recipe
+
+    try:
+        with suppress(pickle.PicklingError, TypeError):
+            pickle.loads(pack(model, Overwriting))
+        return fingerprint_of(model)
+    finally:
+        for kind, attributes in originals.items():
+            for name in [name for name, own in attributes.items() if vars(kind)[name] is not own]:
+                setattr(kind, name, attributes[name])
 
 
 def fingerprint(identity: object) -> str:

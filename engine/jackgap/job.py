@@ -9,12 +9,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from jackgap.arrays import Floats
 from jackgap.candidates import candidate_vector
-from jackgap.fingerprint import fingerprint
+from jackgap.errors import JackgapError
+from jackgap.fingerprint import fingerprint_of, first_release_fingerprint
 from jackgap.models.base import Model, Optimum
 from jackgap.models.catalog import absolute_source, build_model, label_of
+from jackgap.models.proof import Proof
+from jackgap.models.transport import Parcel
+from jackgap.models.user_errors import explained
 from jackgap.options import (
     ALL_OPTIONS,
     ReplicationOptions,
@@ -27,7 +32,8 @@ from jackgap.planning import chosen_estimators, chosen_q, make_plan
 from jackgap.record import Record
 from jackgap.replication import Replicator
 from jackgap.sampling import check_sample_fits
-from jackgap.store.resume import continued
+from jackgap.store.pieces import last_row
+from jackgap.store.resume import check_repeated, continued, stored_record
 from jackgap.streams import Purpose, stream
 from jackgap.truth import truth_for_study, truth_if_cheap
 
@@ -47,6 +53,20 @@ class Job:
         candidate = None if record.candidate is None else np.array(record.candidate)
         optimal_value = record.truth.optimal_value if record.truth else None
         return Replicator(self.model, record.plan, candidate, optimal_value)
+
+    def for_workers(self) -> Any:
+        """What unpickles as `replicator`. A user's model takes along its proof."""
+        with explained(JackgapError):
+            proof = Proof.of(self.model) if self.model.evidence else None
+        return Parcel(replace(self.replicator, proof=proof))
+
+    def check_store(self) -> None:
+        """Today's code and libraries must repeat a stored replication."""
+        if self.out and (stored := last_row(self.out, self.record.plan)):
+            number, before = stored
+            with threadpool_limits(1):
+                (now,) = self.replicator(range(number, number + 1))
+            check_repeated(self.out, self.record, number, before, now)
 
     def replay_command(self, number: int) -> str:
         run, replication = divmod(number, self.record.plan.r)
@@ -85,7 +105,7 @@ def prepare(source: Any, settings: Settings, *, study: bool, truth: bool = True)
     records = [
         replace(first, plan=plan, options=first.options | _sizes(settings, plan)) for plan in plans
     ]
-    records = [continued(f, r) if f else r for f, r in zip(folders, records, strict=True)]
+    records = [_continued(f, r, model) if f else r for f, r in zip(folders, records, strict=True)]
 
     x = None if records[0].candidate is None else np.array(records[0].candidate)
     known = None
@@ -94,6 +114,14 @@ def prepare(source: Any, settings: Settings, *, study: bool, truth: bool = True)
     elif truth and not plans[0].fixed_data:
         known = truth_if_cheap(model, x)
     return [Job(model, replace(r, truth=known), f) for f, r in zip(folders, records, strict=True)]
+
+
+def _continued(folder: Path, wanted: Record, model: Model) -> Record:
+    stored = stored_record(folder)
+    is_old = stored and stored.writers and stored.writers[0]["jackgap"] == "1.0.0"
+    if is_old and stored and model.evidence and stored.fingerprint != wanted.fingerprint:
+        wanted = replace(wanted, fingerprint=first_release_fingerprint(model))
+    return continued(folder, wanted)
 
 
 def _part(out: Path | None, plan: Plan) -> Path | None:
@@ -135,7 +163,7 @@ def _first_record(
         warnings=warnings,
         options=_storable(settings),
         source=absolute_source(source),
-        fingerprint=fingerprint([model.identity(), model.evidence]) if settings.out else "",
+        fingerprint=fingerprint_of(model) if settings.out else "",
     )
 
 

@@ -26,6 +26,8 @@ class Stopping:
     confidence: float
     budget: int
     decisions: int
+    #: Version 1 can certify from a small sample. It lives on only in the stores that it wrote.
+    version: int = 2
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,11 @@ class Plan:
     @cached_property
     def value_columns(self) -> tuple[str, ...]:
         if self.stopping:
-            return (*SEQUENTIAL_COLUMNS, *(f"x_{k + 1}" for k in range(self.stopping.decisions)))
+            return (
+                *SEQUENTIAL_COLUMNS,
+                *(("last_sample",) if self.stopping.version > 1 else ()),
+                *(f"x_{k + 1}" for k in range(self.stopping.decisions)),
+            )
         return (
             *OPTIMA[: self.problems],
             "candidate",

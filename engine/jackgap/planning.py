@@ -8,7 +8,7 @@ from jackgap.options import MAX_REPLICATIONS, Settings
 from jackgap.plan import Plan, Stopping
 from jackgap.reducer.estimators import DEFAULT_ESTIMATORS, Estimator, estimators_named
 from jackgap.sampling import SOBOL_DIMENSIONS, check_sample_fits
-from jackgap.sequential import first_cost
+from jackgap.sequential import scheduled_size
 
 STRATIFIED_Q = 3.0
 RESAMPLING = {"bagging", "bootstrap"}
@@ -156,7 +156,7 @@ def _sequential_plan(
     stopping = Stopping(
         rule, settings.tolerance, settings.confidence, settings.budget, len(model.names)
     )
-    if (cost := first_cost(stopping, n)) > settings.budget:
+    if (cost := 3 * scheduled_size(stopping, n, 1)) > settings.budget:
         raise InputError(
             f"--budget is {settings.budget:,}, but the first step alone draws {cost:,} scenarios. "
             "Raise --budget or --tolerance."

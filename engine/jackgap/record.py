@@ -1,7 +1,7 @@
 """All that is known about a job apart from its values: enough to reduce them with no model."""
 
 import platform
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -28,6 +28,12 @@ def _versions() -> dict[str, str]:
         except PackageNotFoundError:
             versions[library] = "absent"
     return versions
+
+
+def version_changes(writers: list[dict[str, str]]) -> str:
+    """The packages of which there is more than one version, or "" if there are none."""
+    seen = {name: dict.fromkeys(w[name] for w in writers if name in w) for name in _versions()}
+    return "; ".join(f"{name} {' and '.join(own)}" for name, own in seen.items() if len(own) > 1)
 
 
 @dataclass(frozen=True)
@@ -63,20 +69,30 @@ class Record:
     fingerprint: str = ""
     stream_version: int = STREAM_VERSION
     versions: dict[str, str] = field(default_factory=installed_versions)
+    #: The versions of each client, or kind of worker, that has added values, earliest first.
+    writers: list[dict[str, str]] = field(default_factory=list)
 
     @property
     def total(self) -> int:
         return self.runs * self.plan.r
 
+    def written_by(self, *writers: dict[str, str]) -> "Record":
+        return replace(
+            self, writers=[*self.writers, *(w for w in writers if w not in self.writers)]
+        )
+
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Record":
+        """From a manifest of any format. What format 1 lacks is filled in as it was then."""
+
         def built(kind: type, fields: dict[str, Any] | None) -> Any:
             return fields and kind(**fields)
 
-        plan = stored["plan"] | {"stopping": built(Stopping, stored["plan"]["stopping"])}
+        stopping = stored["plan"]["stopping"]
+        plan = stored["plan"] | {"stopping": stopping and Stopping(**{"version": 1} | stopping)}
         nested = {
             "plan": Plan(**plan),
             "truth": built(Truth, stored["truth"]),
             "certainty_equivalent": built(CertaintyEquivalent, stored["certainty_equivalent"]),
         }
-        return cls(**stored | nested)
+        return cls(**{"writers": [stored["versions"]]} | stored | nested)

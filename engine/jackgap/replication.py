@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from jackgap import resampling
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import JackgapError, SolveError
 from jackgap.models.base import Model, Optimum
+from jackgap.models.proof import Proof
 from jackgap.models.user_errors import explained
 from jackgap.plan import HALF_SPREAD_COLUMNS, OPTIMA, Plan
 from jackgap.reducer.values import first_disorder
@@ -33,9 +35,22 @@ class Replicator:
     #: None for a sequential procedure, which needs the optimal value instead to know its gap.
     candidate: Floats | None
     optimal_value: float | None = None
+    #: What a user's model computed in the client. Each copy must repeat it before its values count.
+    proof: Proof | None = None
+
+    @cached_property
+    def _breach(self) -> str | None:
+        with explained(JackgapError):
+            return self.proof.breach_by(self.model) if self.proof else None
 
     def __call__(self, numbers: range) -> Floats:
         """A row of `Plan.columns` for each replication."""
+        if self._breach:
+            raise JackgapError(
+                "the model computes something else on a worker than in the client: "
+                f"{self._breach}. It may depend on a file, an environment variable, or a setting "
+                "of an imported module. Keep such data in the model itself, or use --workers 0."
+            )
         model, plan = self.model, self.plan
         rows = None
         if plan.is_plain and self.candidate is not None:
@@ -154,16 +169,9 @@ class Replicator:
         return values
 
     def _sequential(self, run: int) -> tuple[dict[str, float], list[Optimum]]:
-        last = run_sequential(self.model, self.plan, run)
-        values = {
-            "gap": last.gap,
-            "gap_se": last.gap_se,
-            "limit": last.limit,
-            "floored": last.floored,
-        }
-        values |= {"iterations": last.iterations, "scenarios": last.scenarios}
-        values |= {f"x_{k + 1}": value for k, value in enumerate(last.x)}
+        values, solves = run_sequential(self.model, self.plan, run)
         if self.optimal_value is not None:
-            shortfall = self.optimal_value - self.model.exact_value(last.x)
+            x = np.array([values[f"x_{k + 1}"] for k in range(len(self.model.names))])
+            shortfall = self.optimal_value - self.model.exact_value(x)
             values["true_gap"] = max(0.0, shortfall if self.model.maximise else -shortfall)
-        return values, last.solves
+        return values, solves

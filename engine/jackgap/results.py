@@ -52,6 +52,8 @@ class Solution(Result):
     exact: bool
     #: How far ``value``, a bound, may be from this solution's own value in an integer program.
     slack: float
+    #: If the solver stopped short, the two ends between which the optimal value lies.
+    value_range: list[float] | None = None
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,8 @@ class Replicated(Result):
     true_gap: float | None
     true_gap_se: float | None
     digest: str
+    #: The versions under which values were solved, for each client or kind of worker.
+    writers: list[dict[str, str]]
     #: Read from a store that lacks some replications.
     partial: bool
     #: Solves that needed a second solver, and returns that were raised to the floor.
@@ -107,6 +111,10 @@ class Assessment(Replicated):
     estimators: dict[str, GapInterval]
     #: The estimator whose interval the first sentence quotes.
     lead: str
+    #: Why that is not the corrected estimator that was chosen; None if it is, or if none was.
+    lead_reason: str | None
+    #: An event with a lower probability may be in none of the scenarios. None if n is unknown.
+    missable_probability: float | None
     candidate_value: ValueInterval | None
     optimal_value: ValueInterval | None
 
@@ -121,12 +129,25 @@ class BiasOrder:
     runs: int
 
 
+@dataclass(frozen=True)
+class Quoted:
+    """How the limit did that `assess` would have quoted in each run."""
+
+    coverage: float
+    coverage_se: float
+    mean_upper: float
+    mean_upper_se: float
+    #: For each estimator, the share of the runs in which it is quoted.
+    shares: dict[str, float]
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Study(Replicated):
     """How each estimator does over many runs."""
 
     runs: int
     estimators: dict[str, Performance]
+    quoted: Quoted
     bias_order: BiasOrder
     #: For each estimator, the coverage at each nominal level.
     coverage_function: dict[str, dict[float, float]]

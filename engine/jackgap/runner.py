@@ -9,6 +9,7 @@ from typing import Any
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, JackgapError
 from jackgap.job import Job
+from jackgap.models.transport import UnsendableError
 from jackgap.options import VENUE_OPTIONS, Settings, flag_of
 from jackgap.progress import progress
 from jackgap.record import Record
@@ -17,6 +18,7 @@ from jackgap.replication import Replicator
 from jackgap.store.folder import sole_writer
 from jackgap.store.pieces import PieceWriter, Rows, read_rows
 from jackgap.store.resume import continued, save_record
+from jackgap_cluster.abrupt import on_abrupt_exit
 from jackgap_cluster.batch import BatchSystem
 from jackgap_cluster.errors import ClusterError, DeadlyPieceError, SettingsError
 from jackgap_cluster.inline import run_inline
@@ -89,7 +91,8 @@ class Runner:
         self._venue = venue_of(settings, settings.single("workers"))
         self._per_task, self._quiet = settings.single("per_task"), settings.quiet
         self._inline_seconds = math.inf if self._venue.workers == 0 else 0.0
-        if inline_if_short and self._venue.is_local and self._venue.workers is None:
+        self._is_our_choice = self._venue.is_local and self._venue.workers is None
+        if inline_if_short and self._is_our_choice:
             self._inline_seconds = START_UP_SECONDS
         self._link: Link | None = None
         self._stack = ExitStack()
@@ -98,8 +101,8 @@ class Runner:
     def __enter__(self) -> "Runner":
         return self
 
-    def __exit__(self, *_: Any) -> None:
-        self._stack.close()
+    def __exit__(self, *details: Any) -> None:
+        self._stack.__exit__(*details)
 
     def hold(self, jobs: Sequence[Job]) -> None:
         """Lock the jobs' folders until the runner ends, and record what they are for."""
@@ -125,8 +128,21 @@ class Runner:
             warnings.append(f"{path} was damaged. It is set aside, and its rows were solved again.")
             path.replace(path.with_suffix(".damaged"))
         writer = PieceWriter(job.out, plan, rows) if job.out else None
+
+        def note_writer(versions: dict[str, str]) -> None:
+            nonlocal record
+            record = record.written_by(record.versions | versions)
+            if job.out:
+                save_record(job.out, record)
+
+        if stored < record.total:
+            note_writer({})
         try:
-            self.fill(job.replicator, rows, f"n = {plan.n}", job.model.packages, writer)
+            with on_abrupt_exit(writer.write if writer else lambda: None):
+                label, packages = f"n = {plan.n}", job.model.packages
+                self.fill(
+                    job.replicator, rows, label, packages, writer, job.for_workers, note_writer
+                )
         except JackgapError as error:
             if error.replication is None:
                 raise
@@ -149,6 +165,8 @@ class Runner:
         label: str,
         packages: Sequence[str],
         writer: PieceWriter | None = None,
+        for_workers: Callable[[], Work] | None = None,
+        note_writer: Callable[[dict[str, str]], None] = lambda _: None,
     ) -> None:
         backlog, total = Backlog(rows.missing()), len(rows.present)
         done = total - len(backlog)
@@ -156,10 +174,20 @@ class Runner:
             collector = _Collector(rows, writer, show, done)
             if self._inline_seconds:
                 run_inline(work, backlog, collector, self._per_task, self._inline_seconds)
+            try:
+                sent = for_workers() if backlog and for_workers else work
+            except UnsendableError as error:
+                if not self._is_our_choice:
+                    raise
+                self._cluster_warnings.append(f"All work was done in one process: {error}")
+                run_inline(work, backlog, collector, self._per_task)
             if backlog:
                 from jackgap_cluster.dispatch import Dispatch
 
-                with Dispatch(self._connected(packages), work) as dispatch:
+                link = self._connected(packages)
+                for versions in link.worker_versions:
+                    note_writer(versions)
+                with Dispatch(link, sent) as dispatch:
                     probe = work.probe() if isinstance(work, Replicator) else None
                     dispatch.run(backlog, collector, self._per_task, probe=probe)
 

@@ -5,10 +5,8 @@ on another sample of n_k. Every sample is fresh.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from itertools import count
 
 import numpy as np
 
@@ -20,22 +18,27 @@ from jackgap.reducer.values import BREACH
 from jackgap.streams import Purpose, stream
 
 GROWTH = 1.5
-#: Small samples often return the very same solution, and so show no gap and no variance.
+#: No step counts whose sample could miss an event that comes once in this many scenarios.
+RAREST = 1000
+#: The most of the budget that the tolerance alone may demand for one sample. A step draws three.
+DEMANDED_SHARE = 1 / 12
+#: In version 1, the least sample that counts when all its problems have the same solution.
 LEAST_WITHOUT_VARIANCE = 2000
 #: The relative-width schedule's parameter p. It minimises the total sample over 50 steps.
 SCHEDULE_P = 0.191
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """The last step. ``limit`` is NaN if the budget ran out before a solution was certified."""
+class Step:
+    """A solution, and what a fresh sample of ``size`` says of it."""
 
     x: Floats
+    size: int
     gap: float
-    gap_se: float
-    limit: float
-    iterations: int
-    scenarios: int
+    #: Standard deviations over the scenarios: of their shares in the gap, and of the objective.
+    deviation: float
+    spread: float
+    precision: float
     floored: int
     solves: list[Optimum]
 
@@ -51,42 +54,50 @@ def schedule_constant(confidence: float) -> float:
     return max(2 * math.log(series / (math.sqrt(2 * math.pi) * (1 - confidence))), 1.0)
 
 
-def sample_sizes(stopping: Stopping, least: int) -> Iterator[int]:
-    """n_1, n_2, ...: all even, and none below ``least``."""
-    for step in count(1):
-        if stopping.rule == "fixed-width":
-            size = least * GROWTH ** (step - 1)
-        else:
-            # The tolerance is h, and the test uses h' = h / 2.
-            effort = schedule_constant(stopping.confidence) + 2 * SCHEDULE_P * math.log(step) ** 2
-            size = effort / max(stopping.tolerance / 2, 1e-9) ** 2
-        yield 2 * math.ceil(max(size, least) / 2)
+def _even(size: float) -> int:
+    return 2 * math.ceil(size / 2)
 
 
-def first_cost(stopping: Stopping, least: int) -> int:
-    return 3 * next(sample_sizes(stopping, least))
+def scheduled_size(stopping: Stopping, first: int, step: int) -> int:
+    """n_k for k = ``step``, from 1, before anything that was seen raises it."""
+    if stopping.rule == "fixed-width":
+        return _even(first * GROWTH ** (step - 1))
+    # The tolerance is h, and the test uses h' = h / 2.
+    effort = schedule_constant(stopping.confidence) + 2 * SCHEDULE_P * math.log(step) ** 2
+    return _even(max(effort / max(stopping.tolerance / 2, 1e-9) ** 2, first))
 
 
-def certified_limit(
-    stopping: Stopping, gap: float, deviation: float, size: int, first_size: int, precision: float
-) -> float:
-    """The upper limit on the gap if this step passes its test, and otherwise NaN."""
+def least_size(stopping: Stopping, spread: float = 0.0, largest: float = 0.0) -> int:
+    """The least sample from which a step may certify. With the defaults, that for any tolerance.
+
+    A sample of n misses an event of probability ln(1 / alpha) / n with the chance alpha. Under
+    fixed-width, such an event must also be too rare to matter: if it costs the objective's
+    ``spread``, or 1 where that is less, it adds no more than the tolerance to the mean.
+    """
+    log_risk, demanded = -math.log1p(-stopping.confidence), 0.0
+    if stopping.rule == "fixed-width":
+        demanded = log_risk * max(1.0, spread) / stopping.tolerance
+        demanded = min(demanded, DEMANDED_SHARE * stopping.budget, largest)
+    return _even(max(log_risk * RAREST, demanded))
+
+
+def _limit(stopping: Stopping, step: Step, level: float, inflation: float = 0.0) -> float:
+    """The upper limit on the gap if the step passes its test, and otherwise NaN."""
     from scipy.special import stdtrit
 
     tolerance = stopping.tolerance
     if stopping.rule == "relative-width":
-        passes = gap <= tolerance / 2 * deviation + precision
-        return tolerance * deviation + 2 * precision if passes else math.nan
-    # The inflation c / sqrt(n) keeps a lucky small sample from stopping the procedure. Its
-    # constant has the objective's units; ours makes it half the tolerance at the first step.
-    inflation = tolerance / 2 * math.sqrt(first_size / size)
-    margin = stdtrit(size - 1, stopping.confidence) * deviation / math.sqrt(size)
-    return tolerance if gap + margin + inflation + precision <= tolerance else math.nan
+        passes = step.gap <= tolerance / 2 * step.deviation + step.precision
+        return tolerance * step.deviation + 2 * step.precision if passes else math.nan
+    margin = stdtrit(step.size - 1, level) * step.deviation / math.sqrt(step.size)
+    return tolerance if step.gap + margin + inflation + step.precision <= tolerance else math.nan
 
 
-def _a2rp(model: Model, x: Floats, sample: Floats) -> tuple[float, float, list[Optimum]]:
-    """The gap of ``x``, the deviation of a scenario's share in it, and the halves' optima."""
-    halves = list(np.arange(len(sample)).reshape(2, -1))
+def _take_step(model: Model, seed: int, place: tuple[int, int], size: int) -> Step:
+    best = model.solve(model.sample(stream(seed, Purpose.CANDIDATE, *place), 2 * size))
+    x, _ = model.feasible(best.x)
+    sample = model.sample(stream(seed, Purpose.ASSESSMENT, *place), size)
+    halves = list(np.arange(size).reshape(2, -1))
     optima, own = model.solve_subsets(sample, halves), model.evaluate(x, sample)
     gaps, variances = [], []
     for optimum, rows in zip(optima, halves, strict=True):
@@ -97,31 +108,68 @@ def _a2rp(model: Model, x: Floats, sample: Floats) -> tuple[float, float, list[O
                 f"another sample's solution beats the optimal value by {-gaps[-1]:.3g}, which "
                 "cannot happen. A solve is wrong, or the objective is not a mean."
             )
-    return float(np.mean(gaps)), math.sqrt(np.mean(variances)), optima
+    return Step(
+        x=x,
+        size=size,
+        gap=float(np.mean(gaps)),
+        deviation=math.sqrt(np.mean(variances)),
+        spread=float(own.std(ddof=1)),
+        precision=model.tolerance * max(1.0, abs(best.value)),
+        floored=model.floored(sample),
+        solves=[best, *optima],
+    )
 
 
-def run_sequential(model: Model, plan: Plan, run: int) -> Outcome:
-    stopping, scenarios, floored, least = plan.stopping, 0, 0, 0
+def _has_variance(step: Step) -> bool:
+    return step.deviation > BREACH * step.precision
+
+
+def _next_size(stopping: Stopping, first: int, steps: list[Step], largest: int) -> int:
+    size = scheduled_size(stopping, first, len(steps) + 1)
+    if stopping.version == 1:
+        return size if all(map(_has_variance, steps)) else max(size, LEAST_WITHOUT_VARIANCE)
+    if steps and stopping.rule == "fixed-width":
+        size = _even(GROWTH * steps[-1].size)
+    spread = steps[-1].spread if steps else 0.0
+    return max(size, least_size(stopping, spread, largest))
+
+
+def _certified_limit(stopping: Stopping, first: int, steps: list[Step], largest: int) -> float:
+    step, k = steps[-1], len(steps)
+    if stopping.version == 1:
+        counts = _has_variance(step) or step.size >= LEAST_WITHOUT_VARIANCE
+        inflation = stopping.tolerance / 2 * math.sqrt(first / step.size)
+        return _limit(stopping, step, stopping.confidence, inflation) if counts else math.nan
+    # Every look is another chance to be wrong. These shares of the risk add up to 1.
+    level = 1 - (1 - stopping.confidence) / (k * (k + 1))
+    counts = step.size >= least_size(stopping, step.spread, largest)
+    return _limit(stopping, step, level) if counts else math.nan
+
+
+def run_sequential(model: Model, plan: Plan, run: int) -> tuple[dict[str, float], list[Optimum]]:
+    """The columns of one run, and its solves. ``limit`` is NaN if the budget ran out first."""
+    stopping, limit, drawn = plan.stopping, math.nan, 0
     assert stopping is not None
-    solves: list[Optimum] = []
-    for step, scheduled in enumerate(sample_sizes(stopping, plan.n)):
-        size = max(scheduled, least)
-        if step and (scenarios + 3 * size > stopping.budget or 2 * size > model.max_sample_size):
+    steps: list[Step] = []
+    largest = model.max_sample_size // 4 * 2
+    while math.isnan(limit):
+        size = _next_size(stopping, plan.n, steps, largest)
+        room = min((stopping.budget - drawn) // 6 * 2, largest)
+        if steps and size > room:
             break
-        scenarios += 3 * size
-        best = model.solve(model.sample(stream(plan.seed, Purpose.CANDIDATE, run, step), 2 * size))
-        x, _ = model.feasible(best.x)
-        sample = model.sample(stream(plan.seed, Purpose.ASSESSMENT, run, step), size)
-        gap, deviation, optima = _a2rp(model, x, sample)
-        solves += [best, *optima]
-        floored += model.floored(sample)
-        precision = model.tolerance * max(1.0, abs(best.value))
-        limit = certified_limit(stopping, gap, deviation, size, plan.n, precision)
-        if deviation <= BREACH * precision:
-            deviation, least = 0.0, LEAST_WITHOUT_VARIANCE
-            limit = limit if size >= least else math.nan
-        error = deviation / math.sqrt(size)
-        outcome = Outcome(x, gap, error, limit, step + 1, scenarios, floored, solves)
-        if not math.isnan(limit):
-            break
-    return outcome
+        # With no room for a step that counts, a smaller one still finds a solution.
+        steps.append(_take_step(model, plan.seed, (run, len(steps)), min(size, room)))
+        drawn += 3 * steps[-1].size
+        limit = _certified_limit(stopping, plan.n, steps, largest)
+    last = steps[-1]
+    values = {
+        "gap": last.gap,
+        "gap_se": last.deviation / math.sqrt(last.size) if _has_variance(last) else 0.0,
+        "limit": limit,
+        "iterations": len(steps),
+        "scenarios": drawn,
+        "last_sample": last.size,
+        "floored": sum(step.floored for step in steps),
+        **{f"x_{k + 1}": value for k, value in enumerate(last.x)},
+    }
+    return values, [solve for step in steps for solve in step.solves]

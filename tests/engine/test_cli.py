@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import pytest
 from click.testing import CliRunner
@@ -45,7 +46,7 @@ from support import CASE, CASE_FLAGS, EXAMPLES, run, run_json, write
 def test_bad_input_is_refused_before_any_cluster_starts(arguments, message, monkeypatch):
     monkeypatch.setattr("jackgap_cluster.venue.Venue.link", None)
     monkeypatch.setattr("jackgap_cluster.local.start_importing", lambda _: None)
-    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr("jackgap.interrupts.ended_by_signals", nullcontext)
     result = CliRunner().invoke(main, ["study", "etf14", *arguments.split()])
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr

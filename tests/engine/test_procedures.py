@@ -100,18 +100,23 @@ def a2rp_step(step, size):
 
 
 def test_fixed_width_stops_at_the_first_step_that_passes():
-    for step in range(20):
-        size = 2 * math.ceil(20 * 1.5**step / 2)
+    # The first step sees an event of 1 in 1,000; the second, one that could add the tolerance.
+    order, _, _ = a2rp_step(0, 2996)
+    spread = math.sqrt(variance(profits(order, demands(2996))))
+    size = 2 * math.ceil(math.log(20) * spread / 0.012 / 2)
+    for step in range(1, 20):
         order, gap, deviation = a2rp_step(step, size)
-        margin = stats.t.ppf(0.95, size - 1) * deviation / math.sqrt(size)
-        if gap + margin + 0.15 * math.sqrt(20 / size) <= 0.3:
+        level = 1 - 0.05 / ((step + 1) * (step + 2))
+        if gap + stats.t.ppf(level, size - 1) * deviation / math.sqrt(size) <= 0.012:
             break
-    result = jackgap.assess("newsvendor", tolerance=0.3, n=20)
+        size = 2 * math.ceil(1.5 * size / 2)
+    result = jackgap.assess("newsvendor", tolerance=0.012)
     own = result.estimators["fixed-width"]
-    assert step > 0
-    assert (own.iterations, own.upper, own.certified) == (step + 1, 0.3, True)
+    assert step > 1
+    assert (own.iterations, own.upper, own.certified) == (step + 1, 0.012, True)
     assert (result.candidate["order"], own.estimate) == pytest.approx((order, gap))
     assert result.true_gap == pytest.approx(0.75 * (order - 20 / 3) ** 2)
+    assert (1 - result.missable_probability) ** size == pytest.approx(0.05)
 
 
 def test_relative_width():
@@ -119,10 +124,57 @@ def test_relative_width():
     series = np.exp(-0.191 * np.log(np.arange(1, 3_000_000)) ** 2).sum()
     constant = 2 * math.log(series / (math.sqrt(2 * math.pi) * 0.05))
     assert schedule_constant(0.95) == pytest.approx(constant, abs=1e-6)
-    _, gap, deviation = a2rp_step(0, 2 * math.ceil(constant / 0.25**2 / 2))
-    assert gap <= 0.25 * deviation
-    own = jackgap.assess("newsvendor", estimators="relative-width", tolerance=0.5).estimators
-    assert own["relative-width"].upper == pytest.approx(0.5 * deviation)
+    _, gap, deviation = a2rp_step(0, 2 * math.ceil(constant / 0.04**2 / 2))
+    assert gap <= 0.04 * deviation
+    own = jackgap.assess("newsvendor", estimators="relative-width", tolerance=0.08).estimators
+    assert own["relative-width"].upper == pytest.approx(0.08 * deviation)
+
+
+class RareLoss(jackgap.Model):
+    """Track a signal near 1, with a rare loss in proportion to x. The gap is (x - 0.9)^2."""
+
+    names, maximise, tolerance = ("x",), False, 1e-12
+
+    def __init__(self, chance, unit=1):
+        self.chance, self.unit = chance, unit
+
+    def sample(self, rng, n):
+        return np.c_[rng.normal(1, 0.01, n), (rng.random(n) < self.chance) * 0.2]
+
+    def evaluate(self, x, sample):
+        return self.unit * ((x[0] - sample[:, 0]) ** 2 + sample[:, 1] / (self.chance or 1) * x[0])
+
+    def solve(self, sample):
+        x = [sample[:, 0].mean() - sample[:, 1].mean() / (self.chance or 1) / 2]
+        return jackgap.Optimum(self.evaluate(x, sample).mean(), x)
+
+    def exact_value(self, x):
+        return self.unit * ((x[0] - 1) ** 2 + 1e-4 + 0.2 * bool(self.chance) * x[0])
+
+    def exact_optimum(self):
+        return jackgap.Optimum(self.exact_value(x := [0.9 if self.chance else 1]), x)
+
+
+@pytest.mark.parametrize(
+    ("name", "tolerance", "unit"),
+    [("fixed-width", 0.001, 1), ("fixed-width", 3000, 1e6), ("relative-width", 0.5, 1)],
+)
+def test_sequential_coverage_with_a_rare_loss(name, tolerance, unit):
+    options = {"estimators": name, "tolerance": tolerance, "runs": 200, "workers": 0}
+    study = jackgap.study(RareLoss(0.002, unit), **options)
+    assert study.estimators[name].certified > 0.9
+    assert study.quoted.coverage == study.estimators[name].coverage >= 0.95
+
+
+def test_a_tighter_tolerance_forces_a_larger_sample_though_nothing_seems_amiss():
+    results = [jackgap.assess(RareLoss(0), tolerance=t) for t in (1e-2, 5e-4, 1e-4)]
+    assert [r.estimators["fixed-width"].scenarios // 3 for r in results] == [2996, 5992, 29958]
+
+
+def test_a_budget_too_small_for_a_step_that_counts():
+    result = jackgap.assess("newsvendor", tolerance=100, budget=5000)
+    assert not result.estimators["fixed-width"].certified
+    assert "draws 8,988 scenarios or more" in result.warnings[0]
 
 
 def test_reaching_the_budget_is_not_certified():
@@ -220,11 +272,11 @@ def test_the_default_assessment_of_the_reference_case_has_no_warning():
 
 
 def test_sequential_sampling_does_not_trust_a_small_sample_without_variance():
-    # With this seed the first step's three problems all put everything in one fund.
+    # With this seed, three problems of the schedule's first size all put everything in one fund.
     result = jackgap.assess("etf14", estimators="relative-width", tolerance=0.5, seed=131)
     assert result.estimators["relative-width"].upper > result.true_gap
     sharp = jackgap.assess("farmer", tolerance=10, n=1000)
-    assert sharp.estimators["fixed-width"].iterations == 2
+    assert sharp.estimators["fixed-width"].scenarios >= 3 * 2996
     assert "no sampling error" in sharp.warnings[0]
 
 

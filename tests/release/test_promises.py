@@ -125,3 +125,12 @@ def test_a_program_written_against_the_first_release(copy):
     here = Path(__file__).parent
     seen = json.loads(subprocess.check_output([sys.executable, here / "program.py"]))
     assert_holds(json.loads((here / "seen.json").read_text()), seen, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["fixed-width", "relative-width"])
+def test_an_old_sequential_store_keeps_its_rule_with_a_warning(copy, name):
+    store = copy(name)
+    for result in (jackgap.load(store), call(COMMANDS[name], out=store, runs=4)):
+        assert "keeps the sequential rule of jackgap 1.0" in result.warnings[0]
+        assert result.values["scenarios"].min() < 2000
+    assert not call(COMMANDS[name]).warnings

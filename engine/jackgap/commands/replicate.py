@@ -28,6 +28,7 @@ def assess(model: Any, **options: Unpack[AssessOptions]) -> Assessment:
     settings = Settings(AssessOptions, options)
     with Runner(settings, inline_if_short=True) as runner:
         (job,) = prepare(model, settings, study=False)
+        job.check_store()
         runner.hold([job])
         result = run_and_summarise(runner, job, settings)
     assert isinstance(result, Assessment)
@@ -54,6 +55,8 @@ def study(model: Any, **options: Unpack[StudyOptions]) -> Any:
                 f"{settings.out} holds a sweep with other sizes ({', '.join(sorted(left_out))}). "
                 "Nothing was changed. Include them, or give --out a new folder."
             )
+        for job in jobs:
+            job.check_store()
         with claimed(settings.out if is_sweep else None, "sweep", parts=parts):
             runner.hold(jobs)
             studies: list[Any] = [run_and_summarise(runner, job, settings) for job in jobs]

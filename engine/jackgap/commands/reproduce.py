@@ -55,6 +55,8 @@ def reproduce(**options: Unpack[ReproduceOptions]) -> Reproduction:
             own = {"n": n, "estimators": estimators, "out": out and out / f"n{n}"}
             given = shared | own | {"target": target, "candidate": candidate}
             jobs += prepare("etf14", Settings(StudyOptions, given), study=True)
+        for job in jobs:
+            job.check_store()
         with claimed(out, "reproduce", parts=[f"n{n}" for n in ESTIMATORS_AT]):
             runner.hold(jobs)
             solved = [runner.values(job) for job in jobs]

@@ -40,6 +40,7 @@ def scale(model: Any, **options: Unpack[ScaleOptions]) -> Scaling:
     job_settings = Settings(AssessOptions, {k: v for k, v in settings.given.items() if k in wanted})
     (job,) = prepare(model, job_settings, study=False, truth=False)
     plan, warnings = job.record.plan, list(job.record.warnings)
+    work = job.for_workers()
 
     with claimed(settings.out, "scale"), cluster_errors(), venue.link(adaptive=False) as link:
         warnings += check_workers(venue, link, job.model.packages)
@@ -49,7 +50,7 @@ def scale(model: Any, **options: Unpack[ScaleOptions]) -> Scaling:
             warnings.append(
                 f"This machine has {usable_cores()} cores, so more workers than that share them."
             )
-        with Stopwatch(link, job.replicator, sorted(threads)[: counts[-1]]) as stopwatch:
+        with Stopwatch(link, work, sorted(threads)[: counts[-1]]) as stopwatch:
             size = settings.runs * plan.r if "runs" in settings.given else None
             timings = _time_cases(stopwatch, counts, size, settings)
             unpacked = stopwatch.time_for(CASE_SECONDS, counts[-1], 1)

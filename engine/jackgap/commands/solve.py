@@ -44,8 +44,10 @@ def solve(model: Any, **options: Unpack[SolveOptions]) -> Solution:
     solution = dict(zip(built.names, (optimum.x + 0.0).tolist(), strict=True))
     if settings.save:
         save_candidate(settings.save, solution)
-    warnings = list(built.warnings)
+    warnings, value_range = list(built.warnings), None
     if optimum.slack > 2 * built.tolerance * max(1.0, abs(optimum.value)):
+        found = optimum.value + (-optimum.slack if built.maximise else optimum.slack)
+        value_range = sorted([float(optimum.value), float(found)])
         warnings.append(
             f"The solver stopped early. The value is its bound, {optimum.slack:.3g} better than "
             "this solution's own."
@@ -56,6 +58,7 @@ def solve(model: Any, **options: Unpack[SolveOptions]) -> Solution:
         solution=solution,
         exact=settings.exact,
         slack=float(optimum.slack),
+        value_range=value_range,
         inputs={"model": label_of(model), "sense": "max" if built.maximise else "min", **sizes},
         notes=list(built.description),
         warnings=warnings,

@@ -9,8 +9,6 @@ import hashlib
 import os
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -20,10 +18,8 @@ import llvmlite
 import llvmlite.binding as llvm
 
 from jackgap.errors import JackgapError
+from jackgap.kernel.cache import cache_folder, keep_code, read_code, turn_to_compile
 
-CHECKSUM_BYTES = 32
-#: How long to wait for another process's compilation before doing without it.
-PATIENCE_SECONDS = 120
 _loading = threading.Lock()
 
 
@@ -67,63 +63,33 @@ def optimised_module(unit: str) -> Any:
     return module
 
 
-def _cache_file(unit: str) -> Path:
-    from platformdirs import user_cache_path
-
+def _file_name(unit: str) -> str:
     key = hashlib.sha256(repr((llvmlite.__version__, llvm.get_process_triple(), host())).encode())
     here = Path(__file__).parent
     for source in sorted([*here.glob("*.py"), *(here / unit).glob("*.py")]):
         key.update(source.read_bytes())
-    folder = os.environ.get("JACKGAP_CACHE") or user_cache_path("jackgap")
-    return Path(folder) / f"{unit}-{key.hexdigest()[:24]}.bin"
+    return f"{unit}-{key.hexdigest()[:24]}.bin"
 
 
-def _read(path: Path) -> bytes | None:
-    try:
-        content = path.read_bytes()
-    except OSError:
-        return None
-    code = content[CHECKSUM_BYTES:]
-    return code if hashlib.sha256(code).digest() == content[:CHECKSUM_BYTES] else None
-
-
-@contextmanager
-def _turn_to_compile(path: Path) -> Iterator[None]:
-    """Wait for any other process that is compiling. Without a lock, each compiles for itself."""
-    from filelock import FileLock
-
-    lock = FileLock(path.with_suffix(".lock"))
-    with suppress(OSError, NotImplementedError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=PATIENCE_SECONDS)
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-def _compile(unit: str, path: Path) -> bytes:
+def _compile(unit: str) -> bytes:
     print(f"Compiling the {unit} solver: about ten seconds, once on this machine.", file=sys.stderr)
-    code: bytes = target_machine().emit_object(optimised_module(unit))
-    try:
-        # A torn write fails its checksum, and is compiled again.
-        path.write_bytes(hashlib.sha256(code).digest() + code)
-    except OSError as error:
-        print(
-            f"Cannot keep the compiled solver in {path.parent} ({error.strerror}), so every "
-            "process compiles it. Set JACKGAP_CACHE to a folder that you can write to.",
-            file=sys.stderr,
-        )
+    return bytes(target_machine().emit_object(optimised_module(unit)))
+
+
+def _object_code(unit: str) -> bytes:
+    if (folder := cache_folder()) is None:
+        return _compile(unit)
+    if code := read_code(path := folder / _file_name(unit)):
+        return code
+    with turn_to_compile(path):
+        if (code := read_code(path)) is None:
+            keep_code(path, code := _compile(unit))
     return code
 
 
 @cache
 def _engine(unit: str) -> Any:
-    path = _cache_file(unit)
-    code = _read(path)
-    if code is None:
-        with _turn_to_compile(path):
-            code = _read(path) or _compile(unit, path)
+    code = _object_code(unit)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, SolveError
 
@@ -93,6 +95,8 @@ def solve(
     first = [highs] if solver == "highs" else [TIGHT_CLARABEL[0] if tight else FINE_CLARABEL]
     verdicts: dict[str, str] = {}
     for tries, options in enumerate([*first, *CLARABEL, highs, SCS]):
+        if tries and options is highs and entry_lost_by_highs(problem):
+            continue
         verdicts[options["solver"]] = attempt(problem, options)
         if verdicts[options["solver"]] == "optimal":
             # Clarabel's default tolerance is the one that we promise, so reaching it is no retry.
@@ -105,6 +109,20 @@ def solve(
         f"no solver met its tolerance (Clarabel: {verdicts['CLARABEL']}). Rescale the model so "
         "that its numbers are nearer to 1."
     )
+
+
+def entry_lost_by_highs(problem: Any) -> float | None:
+    """A coefficient that HiGHS would drop or reject, unless it is a mere rounding error."""
+    import cvxpy as cp
+
+    try:
+        data, _, _ = problem.get_problem_data(cp.HIGHS)
+    except cp.SolverError:
+        return None
+    matrices = [data[key] for key in ("A", "F") if data.get(key) is not None]
+    sizes = np.abs(np.concatenate([np.empty(0), *(matrix.tocoo().data for matrix in matrices)]))
+    lost = sizes[((sizes > 1e-15 * sizes.max(initial=0)) & (sizes <= 1e-9)) | (sizes >= 1e15)]
+    return float(lost.max()) if len(lost) else None
 
 
 def _solve_integer(problem: Any, options: dict[str, Any]) -> Solved:
@@ -120,6 +138,8 @@ def _solve_integer(problem: Any, options: dict[str, Any]) -> Solved:
         ) from error
     if problem.status in cp.settings.INF_OR_UNB:
         raise NoOptimumError(f"a sample problem is {problem.status.replace('_', ' ')}")
+    if problem.status not in (cp.OPTIMAL, cp.USER_LIMIT):
+        raise SolveError(f"HiGHS ends a sample problem as {problem.status.replace('_', ' ')}.")
     info = problem.solver_stats.extra_stats
     slack = abs(info.objective_function_value - info.mip_dual_bound)
     if not slack < float("inf"):

@@ -11,6 +11,7 @@ from jackgap.errors import InputError, TruthUnknownError
 from jackgap.models import convex
 from jackgap.models.base import Model, Optimum, as_sample
 from jackgap.models.cvxpy_structure import PROBE_SIZES, brief, scaled, structure_of
+from jackgap.models.cvxpy_ties import tying_constraint
 from jackgap.models.identity import labelled
 from jackgap.streams import Purpose, stream
 
@@ -87,9 +88,30 @@ class CvxpyModel(Model):
 
     def identity(self) -> object:
         learnt = "shapes maximise is_integer has_recourse scale takes_parameter"
-        structure = labelled("Structure", self._structure, learnt)
-        # The attributes' names, and the wording of `description`, are in every stored fingerprint.
-        return [type(self), self.__getstate__() | {"_structure": structure}]
+        # These keys, and the wording of `description`, are part of the store's format.
+        stated = {
+            "_decisions": self._decisions,
+            "_expected_value": self._expected_value,
+            "_from_uniform": self._from_uniform,
+            "_optimal_value": self._optimal_value,
+            "_problem": self._problem,
+            "_sample": self._sample,
+            "_shapes": self._shapes,
+            "_solver": self._solver,
+            "_structure": labelled("Structure", self._structure, learnt),
+        }
+        return [type(self), dict(sorted((self.__getstate__() | stated).items()))]
+
+    def check_constraints(self, drawn: Floats) -> None:
+        """Refuse a constraint that ties scenarios together. ``drawn`` is a large sample."""
+        with convex.LOCK:
+            if found := tying_constraint(self._problem, drawn, self._shapes):
+                raise InputError(
+                    f"the scenarios are coupled: constraint {found[0]}, {brief(found[1])}, ties "
+                    "them together, as a chance constraint, a limit on a mean or a CVaR, or a "
+                    "shared budget does. No bound holds then. Let each constraint hold in every "
+                    "scenario on its own, or move this one into the objective as a penalty."
+                )
 
     def _scaled_problem(self, sample: Any) -> Any:
         return scaled(self._problem(sample), self._structure.scale)

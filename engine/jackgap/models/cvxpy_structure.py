@@ -48,6 +48,12 @@ def structure_of(
 ) -> Structure:
     small, larger, largest = (_checked(build(sample)) for sample in samples)
     shapes = _first_stage(small, larger, decisions)
+    goes_to_highs = small.is_mixed_integer() or solver["solver"] == "highs"
+    if goes_to_highs and (lost := convex.entry_lost_by_highs(largest)):
+        raise InputError(
+            f"a constraint has a coefficient of size {lost:g}, and HiGHS takes only those between "
+            "1e-9 and 1e15. Change the units of its variable."
+        )
     scale = _scale(largest, solver)
     return Structure(
         shapes=shapes,

@@ -1,9 +1,9 @@
 """A quick check of a user's model, for the mistakes that would give a wrong bound in silence."""
 
 import copy
-import pickle
+import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,15 @@ from jackgap.errors import InputError, JackgapError, SolveError
 from jackgap.models import convex
 from jackgap.models.base import Model, Optimum, as_sample
 from jackgap.models.cvxpy_model import CvxpyModel
+from jackgap.models.proof import DRAWN, LEEWAY, SOLVED, Proof, extreme_rows
+from jackgap.models.transport import Parcel
 from jackgap.models.user_errors import explained
 from jackgap.options import Settings
 from jackgap.streams import Purpose, stream
-from jackgap_cluster.work import pack
 
-#: Scenarios that are solved, and that are drawn to tell a sampler's randomness.
-SOLVED, DRAWN, MAX_COLUMNS = 12, 1000, 200
+MAX_COLUMNS = 200
+#: The mixtures that are solved: random splits, then ever more copies, for as long as time allows.
+SPLITS, COPIES, MIXTURE_SECONDS = 8, (3, 15, 80), 1.0
 
 
 def checked_model(source: Any, settings: Settings, texts: Sequence[bytes]) -> Model:
@@ -33,8 +35,8 @@ def checked_model(source: Any, settings: Settings, texts: Sequence[bytes]) -> Mo
         model = copy.copy(model)
         _check_sampler(model)
         # What it draws betrays a change in data that it reads in ways that we cannot follow.
-        drawn = [f"{value:.8g}" for value in _draw(model, 4).ravel()[:MAX_COLUMNS]]
-        vars(model)["evidence"] = [*texts, *drawn]
+        draws = [f"{value:.8g}" for value in _draw(model, 4).ravel()[:MAX_COLUMNS]]
+        vars(model)["evidence"] = [*texts, *draws]
         try:
             if isinstance(model, CvxpyModel):
                 with convex.LOCK:
@@ -48,21 +50,29 @@ def checked_model(source: Any, settings: Settings, texts: Sequence[bytes]) -> Mo
                 settings.refuse(
                     ["solver", "time_limit", "mip_gap"], "has no use with your own solver"
                 )
-            # The copy is what workers get, and leaves the original without any solver's state.
-            _check_objective(_copy_as_sent(model))
+            checked = _copy_as_sent(model)
+            drawn = _draw(checked, DRAWN)
+            if isinstance(checked, CvxpyModel):
+                checked.check_constraints(drawn)
+            _check_objective(checked)
+            _check_mixtures(checked, drawn)
+            if breach := Proof.of(checked).breach_by(checked):
+                raise InputError(
+                    f"the model does not repeat itself: the second time, {breach}. A result must "
+                    "depend on the arguments alone, and lie within the model's `tolerance`."
+                )
         except SolveError as error:
             raise InputError(f"the model fails on a small sample: {error}") from error
     return model
 
 
 def _copy_as_sent(model: Model) -> Model:
+    """Checking what workers would get leaves the original without any solver's state."""
     try:
-        copied: Model = pickle.loads(pack(model))
-    except (pickle.PicklingError, TypeError) as error:
-        raise InputError(
-            f"the model cannot be sent to workers ({error}). Keep arrays in it, and open files, "
-            "connections and solvers inside its methods."
-        ) from error
+        copied: Model = Parcel(model).opened()
+    except Exception:
+        # It is refused if it comes to sending it.
+        return copy.copy(model)
     return copied
 
 
@@ -158,7 +168,7 @@ def _check_objective(model: Model) -> None:
         raise InputError(
             f"evaluate must return one value for each scenario, not shape {each.shape}."
         )
-    allowed = 20 * model.tolerance * max(1.0, float(np.abs(each).max())) + optimum.slack
+    allowed = LEEWAY * model.tolerance * max(1.0, float(np.abs(each).max())) + optimum.slack
     for whole, mean in ((optimum.value, each.mean()), (part, each[:5].mean())):
         if not abs(whole - mean) <= allowed:
             is_sum = abs(whole - SOLVED * mean) < 0.05 * abs(whole)
@@ -171,3 +181,42 @@ def _check_objective(model: Model) -> None:
                     else "Divide sums by n; a variance or a worst case is no mean."
                 )
             )
+
+
+def _mixtures(drawn: Floats) -> Iterator[list[tuple[Floats, int]]]:
+    """Samples as parts, each with its number of copies. The later ones are the larger."""
+    for k, rows in enumerate(np.split(drawn[: 3 * SOLVED * SPLITS], SPLITS)):
+        yield [(part, 1) for part in np.split(rows, [SOLVED + k])]
+    usual = drawn[:SOLVED]
+    for copies in COPIES:
+        yield [(usual, copies)]
+        yield [(usual, copies), (np.concatenate([usual, extreme_rows(drawn)]), 1)]
+
+
+def _check_mixtures(model: Model, drawn: Floats) -> None:
+    """Two laws of every expectation, which a constraint across the scenarios breaks.
+
+    Copies of a sample have its optimal value. And a mixture of samples does no better than they
+    do each with a solution of its own, however small a share one has.
+    """
+    deadline = time.perf_counter() + MIXTURE_SECONDS
+    for parts in _mixtures(drawn):
+        try:
+            whole = model.solve(np.concatenate([rows for rows, k in parts for _ in range(k)]))
+            optima = [model.solve(rows) for rows, _ in parts]
+        except Exception:
+            # A sound solver may balk at such a sample, which no job will give it.
+            continue
+        mean = np.average([o.value for o in optima], weights=[len(r) * k for r, k in parts])
+        gain = whole.value - mean if model.maximise else mean - whole.value
+        size = max(1.0, *(abs(optimum.value) for optimum in optima))
+        allowed = LEEWAY * model.tolerance * size + sum(o.slack for o in [whole, *optima])
+        if (gain if len(parts) > 1 else abs(gain)) > allowed:
+            raise InputError(
+                "the scenarios are coupled, and the problem is not an expectation: a sample has "
+                f"the optimal value {whole.value:.8g}, and its parts have {mean:.8g} on average. A "
+                "chance constraint, a limit on a mean or a CVaR, or a shared budget does that, "
+                "and no bound holds then. If there is none, check `maximise` and `tolerance`."
+            )
+        if time.perf_counter() > deadline:
+            return

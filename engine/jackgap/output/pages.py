@@ -77,6 +77,12 @@ def _solution_page(result: Solution) -> Page:
         problem = f"sample problem (n = {result.inputs['n']}, seed {result.inputs['seed']})"
     best = "maximum" if result.inputs["sense"] == "max" else "minimum"
     answer = f"The {best} of the {problem} is {short(result.value, 11)}."
+    if result.value_range:
+        low, high = (short(end, 11) for end in result.value_range)
+        answer = (
+            f"Between {low} and {high} lies the optimal value of the {problem}: the solver stopped "
+            "before it could prove a solution optimal."
+        )
     table = _decisions("solution", result.solution, report_only=False)
     return Page("Solution", answer, [table], result.notes, result.warnings)
 
@@ -119,7 +125,8 @@ def _assessment_page(result: Assessment) -> Page:
     records = [{"estimator": name, **asdict(interval)} for name, interval in own.items()]
     rows = list(zip(*columns.values(), strict=True))
     tables = [Table("estimators", "The gap", list(columns), rows, records)]
-    remarks = []
+    remarks = [result.lead_reason] if result.lead_reason else []
+    notes = [note for note in result.notes if note not in remarks]
     if result.true_gap is not None:
         missed = [name for name, i in own.items() if i.upper and i.upper < result.true_gap]
         verdict = f" This time the interval of {', '.join(missed)} misses it." if missed else ""
@@ -143,7 +150,7 @@ def _assessment_page(result: Assessment) -> Page:
         figures.append(
             Chart("candidate", caption, partial(charts.candidate, result), (6.5, 1.3 + 0.2 * bars))
         )
-    remarks += [*_candidate_line(result.candidate), *result.notes, _provenance(result)]
+    remarks += [*_candidate_line(result.candidate), *notes, _provenance(result)]
     title = f"Assessment of {result.inputs['model']}"
     return Page(
         title, _partial(result) + _verdict(result), tables, remarks, result.warnings, figures
@@ -172,7 +179,15 @@ def _study_page(result: Study) -> Page:
         f"intervals that cover the true gap ({significant(result.true_gap, 4)}"
         f"{'' if result.coverage_function else ' on average'}) is {coverages}."
     )
-    remarks = []
+    remarks, quoted = [], result.quoted
+    if len(quoted.shares) > 1:
+        answer += f" The limit that `assess` would quote covers in {100 * quoted.coverage:.1f}%."
+        shares = ", ".join(f"{k} in {share:.1%}" for k, share in quoted.shares.items() if share)
+        remarks.append(
+            f"`assess` would quote {shares} of the runs, with a coverage of "
+            f"{with_error(quoted.coverage, quoted.coverage_se)} and a mean upper limit of "
+            f"{with_error(quoted.mean_upper, quoted.mean_upper_se)}."
+        )
     if (order := result.bias_order).mean is not None:
         remarks.append(
             f"The order of the bias, p, has mean {with_error(order.mean, order.mean_se)} and "
@@ -211,10 +226,16 @@ def _sweep_page(result: Sweep) -> Page:
         for study in result.studies
         for name, measures in study.estimators.items()
     ]
+    quoted = [
+        study.inputs | {"estimator": "(quoted)", **asdict(study.quoted)}
+        for study in result.studies
+        if len(study.quoted.shares) > 1
+    ]
     keys = ("bias", "mse", "coverage", "mean_upper")
     rows = [
-        [m["estimator"], str(m["n"]), str(m["r"]), *(with_error(m[k], m[f"{k}_se"]) for k in keys)]
-        for m in records
+        [m["estimator"], str(m["n"]), str(m["r"])]
+        + [with_error(m.get(k), m.get(f"{k}_se")) for k in keys]
+        for m in records + quoted
     ]
     header = ["estimator", "n", "r", *(MEASURES[key] for key in keys)]
     tables = [Table("sweep", "Each study (standard errors in brackets)", header, rows, records)]

@@ -5,16 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jackgap.record import Record
-from jackgap.reducer.estimators import ESTIMATORS, Estimates, Tuning, bias_order, correction_weight
+from jackgap.record import Record, version_changes
+from jackgap.reducer.estimators import ESTIMATORS, Estimates, Tuning, bias_order
+from jackgap.reducer.quoting import NOTICEABLE, SAFE_REPLICATIONS, spoilt_by_slack
 from jackgap.reducer.values import Values
+from jackgap.sampling import unit_size
+from jackgap.sequential import least_size, scheduled_size
 
 #: Floored returns in a scenario, on average, from which they move an optimal value by about 1e-6.
 FREQUENT_FLOORING = 1e-5
-#: An error of this share of an estimate's standard error starts to show in the coverage.
-NOTICEABLE = 0.1
 #: Below these sizes, the calibration table has rows that cover too rarely.
-SAFE_REPLICATIONS, SAFE_SINGLE_SAMPLE, SAFE_RESAMPLES_PER_ROOT_N = 30, 1000, 5
+SAFE_SINGLE_SAMPLE, SAFE_RESAMPLES_PER_ROOT_N = 1000, 5
 #: As in the paper's Figure 3.
 SAFE_BETA = 0.9
 
@@ -32,20 +33,31 @@ def notes(record: Record) -> list[str]:
             "The true gap is an estimate from a reference sample, with a standard error of "
             f"{record.truth.standard_error:.2g}."
         )
+    if changes := version_changes(record.writers):
+        found.append(f"The values were solved under several versions: {changes}.")
     return found
 
 
-def _spoilt_by_slack(values: Values, estimates: Estimates) -> np.ndarray:
-    """Loose bounds on the halves look like bias, and correcting for them lowers the limit."""
-    if "q" not in estimates.details:
-        return np.zeros(len(values), dtype=bool)
-    shift = values["slack"].mean(axis=1) * correction_weight(estimates.details["q"])
-    return shift > np.maximum(NOTICEABLE * estimates.standard_error, values.precision)
+def missable_probability(values: Values, confidence: float) -> float | None:
+    """The probability below which an event may well be in none of a run's scenarios."""
+    plan = values.plan
+    if plan.stopping and plan.stopping.version == 1:
+        count = scheduled_size(plan.stopping, plan.n, int(values["iterations"][0, 0]))
+    elif plan.stopping:
+        count = int(values["last_sample"][0, 0])
+    else:
+        count = plan.n * values.replications // unit_size(plan.sampling)
+    return -math.expm1(math.log1p(-confidence) / count) if count else None
 
 
-def is_quotable(values: Values, estimates: Estimates) -> bool:
-    return bool(
-        estimates.limit[0] > values.precision and not _spoilt_by_slack(values, estimates)[0]
+def rare_events(values: Values, confidence: float) -> str:
+    if probability := missable_probability(values, confidence):
+        odds = f"about 1 in {float(f'{1 / probability:.2g}'):,.10g}"
+    else:
+        odds = f"about {-math.log1p(-confidence):.2g} in all the scenarios that you drew"
+    return (
+        f"The samples could have missed a rare event, one rarer than {odds}. The limit does not "
+        "allow for that."
     )
 
 
@@ -109,6 +121,13 @@ def _about_the_job(
             f"A confidence of {tuning.confidence:g} gives a limit that is usually too low. "
             f"Did you mean --confidence {1 - tuning.confidence:g}?"
         )
+    if (stopping := values.plan.stopping) and stopping.version == 1:
+        yield (
+            "This store keeps the sequential rule of jackgap 1.0, which can certify from a small "
+            "sample and miss rare events. For a certificate to rely on, give --out a new folder."
+        )
+    elif stopping and stopping.budget < (needed := 3 * least_size(stopping)):
+        yield f"A step that can certify draws {needed:,} scenarios or more. Raise --budget."
     if retries := int(values["retries"].sum()):
         yield f"{retries:,} solves missed their tolerance, and were done again by another solver."
     floored = values["floored"]
@@ -156,7 +175,7 @@ def _about_an_estimator(values: Values, own: Estimates) -> Iterator[tuple[np.nda
         "samples may have missed rare scenarios. Try a larger -n or -r.",
     )
     yield (
-        _spoilt_by_slack(values, own),
+        spoilt_by_slack(values, own),
         f"the solver's bounds have a slack of up to {values['slack'].max():.3g}, enough to spoil "
         "the jackknife. Use mrp, which stays valid, or tighten --time-limit and --mip-gap.",
     )

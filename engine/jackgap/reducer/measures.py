@@ -52,6 +52,8 @@ def mean_and_error(outcomes: Floats | NDArray[np.bool_]) -> tuple[float, float]:
         return float(outcomes[0]) if count else math.nan, math.nan
     # A proportion takes the binomial formula.
     deviation = outcomes.std(ddof=0 if outcomes.dtype == bool else 1)
+    # The mean of equal numbers may be off in its last digit, which is no sampling error.
+    deviation *= outcomes.min() != outcomes.max()
     return float(outcomes.mean()), float(deviation / math.sqrt(count))
 
 

@@ -12,32 +12,29 @@ from jackgap.record import Record
 from jackgap.reducer import cautions
 from jackgap.reducer.estimators import (
     ESTIMATORS,
-    Estimates,
     Tuning,
     bias_order,
     estimators_named,
 )
 from jackgap.reducer.measures import coverage_function, fitted_order, mean_and_error, performance
 from jackgap.reducer.objective import objective_limits
+from jackgap.reducer.quoting import Quote, quote
 from jackgap.reducer.values import Values
 from jackgap.results import (
     Assessment,
     BiasOrder,
     FittedOrder,
     GapInterval,
+    Quoted,
     Study,
     Sweep,
     ValueInterval,
 )
 
-#: The first of these that gives a usable interval leads an assessment.
-LEAD_ORDER = ("calibrated", "adaptive", "jackknife", "mrp", "bagging", "a2rp", "bootstrap", "srp")
-
 
 def summarise(
     record: Record, values: Values, names: Sequence[str], tuning: Tuning, *, partial: bool = False
 ) -> Assessment | Study:
-    estimates = {}
     for estimator in estimators_named(names):
         if not estimator.applies_to(values):
             usable = [name for name, other in ESTIMATORS.items() if other.applies_to(values)]
@@ -45,7 +42,7 @@ def summarise(
                 f"these values lack the solves that {estimator.name} needs. "
                 f"They allow --estimators {','.join(usable)}."
             )
-        estimates[estimator.name] = estimator.compute(values, tuning)
+    quoted = quote(values, names, tuning)
     plan, truth = record.plan, record.truth
     true_gap = truth.gap if truth else None
     if plan.stopping and truth:
@@ -62,20 +59,21 @@ def summarise(
         | {name: value for name, value in (options | sizes).items() if value is not None}
         | {"stream_version": record.stream_version},
         "notes": record.notes + cautions.notes(record),
-        "warnings": record.warnings + cautions.warnings(record, values, estimates, tuning),
+        "warnings": record.warnings + cautions.warnings(record, values, quoted.estimates, tuning),
         "versions": record.versions,
         "candidate": dict(zip(record.names, candidate, strict=False)),
         "confidence": tuning.confidence,
         "true_gap": true_gap,
         "true_gap_se": truth.standard_error if truth else None,
         "digest": values.digest(),
+        "writers": record.writers,
         "partial": partial,
         "retries": int(values["retries"].sum()),
         "floored": int(values["floored"].sum()),
         "values": {column: values[column] for column in plan.columns},
     }
     build = _assessment if record.command == "assess" else _study
-    return build(record, values, estimates, tuning, shared)
+    return build(record, values, quoted, tuning, shared)
 
 
 def _finite(number: float) -> float | None:
@@ -91,7 +89,7 @@ def _scenarios(name: str, values: Values) -> float:
 def _assessment(
     record: Record,
     values: Values,
-    estimates: dict[str, Estimates],
+    quoted: Quote,
     tuning: Tuning,
     shared: dict[str, Any],
 ) -> Assessment:
@@ -100,7 +98,7 @@ def _assessment(
         for name, own in objective_limits(values, tuning.confidence).items()
     }
     intervals = {}
-    for name, own in estimates.items():
+    for name, own in quoted.estimates.items():
         upper = _finite(own.upper[0])
         details: dict[str, Any] = {key: _finite(array[0]) for key, array in own.details.items()}
         details["scenarios"] = int(_scenarios(name, values))
@@ -116,11 +114,13 @@ def _assessment(
             upper is not None,
             **details,
         )
-    ranked = [name for name in LEAD_ORDER if name in estimates] or list(estimates)
-    usable = [name for name in ranked if cautions.is_quotable(values, estimates[name])]
+    first_notes = [quoted.reason, cautions.rare_events(values, tuning.confidence)]
+    shared["notes"] = [*filter(None, first_notes), *shared["notes"]]
     return Assessment(
         estimators=intervals,
-        lead=usable[0] if usable else max(ranked, key=lambda name: estimates[name].limit[0]),
+        lead=str(quoted.lead[0]),
+        lead_reason=quoted.reason,
+        missable_probability=cautions.missable_probability(values, tuning.confidence),
         candidate_value=limits.get("candidate_value"),
         optimal_value=limits.get("optimal_value"),
         **shared,
@@ -130,10 +130,11 @@ def _assessment(
 def _study(
     record: Record,
     values: Values,
-    estimates: dict[str, Estimates],
+    quoted: Quote,
     tuning: Tuning,
     shared: dict[str, Any],
 ) -> Study:
+    estimates = {name: quoted.estimates[name] for name in shared["inputs"]["estimators"]}
     truth, gap, sequential = record.truth, shared["true_gap"], values.plan.stopping is not None
     assert truth is not None
     gaps = values["true_gap"][:, 0] if sequential else gap
@@ -143,7 +144,11 @@ def _study(
             covered = np.abs(np.clip(value, limits.lower, limits.upper) - value) <= values.precision
             coverage, error = mean_and_error(covered)
             value_coverage[name] = {"coverage": coverage, "coverage_se": error}
+    upper = quoted.upper[certified := ~np.isnan(quoted.upper)]
+    covered = (quoted.upper >= gaps - values.precision)[certified]
+    shares = {name: float(np.mean(quoted.lead == name)) for name in quoted.estimates}
     return Study(
+        quoted=Quoted(*mean_and_error(covered), *mean_and_error(upper), shares),
         runs=len(values),
         estimators={
             name: performance(own, gaps, values.precision, _scenarios(name, values))

@@ -1,5 +1,6 @@
 """A folder of ours: its manifest, its lock, and writes that happen whole or not at all."""
 
+import errno
 import hashlib
 import json
 import os
@@ -10,7 +11,7 @@ from typing import Any
 
 from jackgap.errors import InputError, JackgapError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 #: The values mean nothing without the manifest, so it is kept twice.
 MANIFESTS = ("manifest.json", "manifest.copy.json")
 LOCK, UNFINISHED = ".jackgap-lock", ".jackgap-unfinished"
@@ -18,17 +19,40 @@ LOCK, UNFINISHED = ".jackgap-lock", ".jackgap-unfinished"
 LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
+def _sync(folder: Path) -> None:
+    """A file's name survives a power cut only once its folder is synced."""
+    try:
+        handle = os.open(folder, os.O_RDONLY)
+    except PermissionError:  # Windows opens no folder, and nobody opens one that is unreadable.
+        return
+    try:
+        os.fsync(handle)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise
+    finally:
+        os.close(handle)
+
+
+def _make_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        _make_folder(folder.absolute().parent)
+        folder.mkdir(exist_ok=True)
+        _sync(folder.absolute().parent)
+
+
 def write_whole(path: Path, *parts: Any) -> None:
-    """Write to a temporary file, sync it, and rename it."""
+    """Write to a temporary file, sync it, rename it, and sync the folder."""
     temporary = path.with_name(UNFINISHED)
     try:
-        path.parent.mkdir(exist_ok=True)
+        _make_folder(path.parent)
         with temporary.open("wb") as file:
             for part in parts:
                 file.write(part)
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(path)
+        _sync(path.parent)
     except OSError as error:
         with suppress(OSError):
             temporary.unlink()
@@ -99,7 +123,7 @@ def sole_writer(folder: Path) -> Iterator[None]:
 
     lock = FileLock(folder / LOCK)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        _make_folder(folder)
         lock.acquire(blocking=False)
     except Timeout:
         raise InputError(

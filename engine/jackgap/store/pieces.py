@@ -3,6 +3,7 @@
 import hashlib
 import io
 import re
+import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -64,6 +65,15 @@ def read_rows(folder: Path, plan: Plan, total: int) -> Rows:
     return rows
 
 
+def last_row(folder: Path, plan: Plan) -> tuple[int, Floats] | None:
+    """The number and the values of one stored replication, from the last piece that is sound."""
+    for path in sorted((folder / "values").glob("*.npy"), reverse=True):
+        if (piece := _read_piece(path, plan)) is not None:
+            run, replication, *values = piece[-1].tolist()
+            return run * plan.r + replication, np.array(values)
+    return None
+
+
 def _read_piece(path: Path, plan: Plan) -> NDArray[np.void] | None:
     try:
         content, name = path.read_bytes(), PIECE_NAME.fullmatch(path.name)
@@ -81,7 +91,7 @@ class PieceWriter:
     def __init__(self, folder: Path, plan: Plan, rows: Rows) -> None:
         self._folder, self._plan, self._rows = folder / "values", plan, rows
         self._waiting: list[range] = []
-        self._count = 0
+        self._count, self._lock = 0, threading.Lock()
         self._began = self._written_at = time.monotonic()
 
     def add(self, numbers: range) -> None:
@@ -95,8 +105,12 @@ class PieceWriter:
             self.write()
 
     def write(self) -> None:
-        if not self._waiting:
-            return
+        """Another thread may call this too, to save what it can before an abrupt exit."""
+        with self._lock:
+            if self._waiting:
+                self._write_waiting()
+
+    def _write_waiting(self) -> None:
         numbers = np.sort(np.concatenate([np.arange(r.start, r.stop) for r in self._waiting]))
         piece = np.empty(len(numbers), _row_type(self._plan))
         piece["run"], piece["replication"] = np.divmod(numbers, self._plan.r)

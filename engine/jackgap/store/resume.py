@@ -5,8 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from jackgap.arrays import Floats
 from jackgap.errors import InputError
-from jackgap.record import Record
+from jackgap.plan import OPTIMA, SPLIT_COLUMNS
+from jackgap.record import Record, version_changes
+from jackgap.reducer.values import BREACH
 from jackgap.store.folder import manifest_of_kind, write_manifest
 
 #: The plan's fields that no option of the same name sets.
@@ -18,6 +21,8 @@ SET_BY = {
     "bagging_size": "--estimators or --resample-size",
     "stopping": "--estimators, --tolerance, --budget or --confidence",
 }
+#: These do not depend on which of several optimal solutions a solver returns.
+REPEATABLE = (*OPTIMA, "candidate", *SPLIT_COLUMNS, "bagged_gap", "bootstrap_se", "gap")
 
 
 def stored_record(folder: Path) -> Record | None:
@@ -29,7 +34,9 @@ def save_record(folder: Path, record: Record) -> None:
     """A smaller ``--runs`` reads a part of the store, and must not hide the rest."""
     stored = stored_record(folder)
     if stored:
-        record = replace(record, runs=max(stored.runs, record.runs))
+        record = replace(
+            record, runs=max(stored.runs, record.runs), writers=stored.writers
+        ).written_by(*record.writers)
     write_manifest(folder, "values", columns=record.plan.columns, record=asdict(record))
 
 
@@ -63,9 +70,32 @@ def continued(folder: Path, wanted: Record) -> Record:
     stored = stored_record(folder)
     if stored is None:
         return wanted
+    if (rule := wanted.plan.stopping) and stored.plan.stopping:
+        rule = replace(rule, version=stored.plan.stopping.version)
+        wanted = replace(wanted, plan=replace(wanted.plan, stopping=rule))
     if found := differences(stored, wanted):
         raise InputError(
             f"{folder} holds a job with other inputs: {'; '.join(found)}. Nothing was changed. "
             "Repeat the first command to resume it, or give --out a new folder."
         )
-    return replace(wanted, candidate=stored.candidate)
+    return replace(wanted, candidate=stored.candidate, writers=stored.writers)
+
+
+def check_repeated(folder: Path, record: Record, number: int, before: Floats, now: Floats) -> None:
+    """Refuse to go on unless a stored replication, solved again, came out as it did before."""
+    old, new = (dict(zip(record.plan.columns, row.tolist(), strict=True)) for row in (before, now))
+    names = [name for name in REPEATABLE if name in old and not np.isnan(old[name])]
+    size = max(1.0, *(abs(old[name]) for name in names))
+    allowed = BREACH * record.tolerance * size + old["slack"] + new["slack"]
+    # A sequential run stores no objective value to measure the solver's error by.
+    if stopping := record.plan.stopping:
+        allowed += 1e-3 * (old["gap_se"] + stopping.tolerance * (stopping.rule == "fixed-width"))
+    for name in (name for name in names if not abs(old[name] - new[name]) <= allowed):
+        run, replication = divmod(number, record.plan.r)
+        changes = version_changes([*record.writers, record.versions])
+        raise InputError(
+            f"{folder} cannot be resumed: run {run}, replication {replication} was stored with "
+            f"{name} = {old[name]:.10g}, and now gives {new[name]:.10g}. Something that the model "
+            f"reads has changed{changes and f', or a version matters ({changes})'}. Nothing was "
+            "changed. Restore what wrote the store, or give --out a new folder."
+        )

@@ -6,7 +6,8 @@ import pytest
 import jackgap
 from jackgap.kernel.lshaped import binding
 from jackgap.models.two_stage.cuts import SharedCuts
-from jackgap.models.two_stage.extensive import Status, extensive_form
+from jackgap.models.two_stage.extensive import extensive_form
+from jackgap.models.two_stage.highs import Status
 from jackgap.models.two_stage.recourse import SecondStage
 from jackgap.sampling import nested_blocks
 from smps_cases import Case

@@ -111,8 +111,15 @@ def test_a_rare_and_costly_event_is_no_wrong_solve():
 
 
 def test_sequential_sampling_notices_a_wrong_solve(tmp_path):
-    text = OWN_SOLVER.format(limit=99, failure=0).replace('["x"], False', '["x"], True')
+    text = OWN_SOLVER.format(limit=-99, failure="jackgap.Optimum(9.0, np.zeros(1))")
     with pytest.raises(jackgap.SolveError, match="cannot happen"):
+        model = write(tmp_path, "wrong.py", text.replace("== 25", "== 1498"))
+        jackgap.assess(f"{model}:Centre", tolerance=0.05)
+
+
+def test_the_wrong_sense_is_refused(tmp_path):
+    text = OWN_SOLVER.format(limit=99, failure=0).replace('["x"], False', '["x"], True')
+    with pytest.raises(jackgap.InputError, match="check `maximise`"):
         jackgap.assess(f"{write(tmp_path, 'upside_down.py', text)}:Centre", tolerance=0.05)
 
 
@@ -258,3 +265,13 @@ def test_a_saved_solution_is_a_candidate(tmp_path):
     solved = jackgap.solve(model, save=tmp_path / "plan.csv")
     assessed = jackgap.assess(model, candidate=tmp_path / "plan.csv", r=2, n=8)
     assert assessed.candidate == solved.solution
+
+
+def test_a_coefficient_that_highs_would_drop_is_refused():
+    def problem(demands):
+        order, sold = cp.Variable(integer=True, name="order"), cp.Variable(demands.shape[0])
+        profit = 15 * cp.mean(sold) - 5e-10 * order
+        return cp.Problem(cp.Maximize(profit), [sold <= demands, sold <= 1e-10 * order])
+
+    with pytest.raises(jackgap.InputError, match="coefficient of size 1e-10"):
+        jackgap.solve(jackgap.CvxpyModel(demand, problem))

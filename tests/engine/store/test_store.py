@@ -1,7 +1,9 @@
 """Storing, resuming, extending and refusing."""
 
 import json
+import os
 import shutil
+import stat
 from types import SimpleNamespace
 
 import cvxpy as cp
@@ -11,6 +13,7 @@ import pytest
 
 import jackgap
 from jackgap.commands import replicate
+from jackgap.job import Job
 from jackgap.replication import Replicator
 from jackgap.store.folder import sole_writer
 from support import CASE, EXAMPLES, ROOT, run, snapshot, write
@@ -21,6 +24,7 @@ SMALL = CASE | {"n": 20, "r": 5, "workers": 0}
 @pytest.fixture(autouse=True)
 def solved(monkeypatch):
     """The replications that were solved. Figures have their own tests, and are slow to draw."""
+    monkeypatch.setattr(Job, "check_store", lambda _: None)
     numbers, real = [], Replicator.__call__
     monkeypatch.setattr(
         Replicator, "__call__", lambda self, own: numbers.extend(own) or real(self, own)
@@ -200,9 +204,23 @@ def test_a_second_writer_is_refused(tmp_path):
         assert snapshot(tmp_path) == before
 
 
+def test_a_folder_is_synced_after_every_rename(tmp_path, monkeypatch):
+    events, replace = [], os.replace
+    monkeypatch.setattr(os, "replace", lambda *paths: events.append("rename") or replace(*paths))
+    monkeypatch.setattr(
+        os,
+        "fsync",
+        lambda fd: events.append("folder" if stat.S_ISDIR(os.fstat(fd).st_mode) else "file"),
+    )
+    jackgap.assess("newsvendor", out=tmp_path / "new")
+    written = " ".join(events)
+    assert written.count("rename") == written.count("file rename folder") >= 3
+    assert events[0] == "folder"
+
+
 def test_a_later_format_is_refused_by_name(tmp_path):
-    write(tmp_path, "manifest.json", json.dumps({"jackgap_format": 2}))
-    with pytest.raises(jackgap.InputError, match="store format 2"):
+    write(tmp_path, "manifest.json", json.dumps({"jackgap_format": 3}))
+    with pytest.raises(jackgap.InputError, match="store format 3"):
         jackgap.load(tmp_path)
 
 

@@ -32,6 +32,13 @@ class Core:
     #: The names of the vectors in each of RHS, RANGES and BOUNDS.
     vector_names: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     warnings: list[str] = field(default_factory=list)
+    #: Where each infinite number stands, by kind, row and column. It may be only a placeholder.
+    infinite: dict[tuple[str, str, str], Line] = field(default_factory=dict)
+
+    def number(self, line: Line, word: str, kind: str, row: str = "", column: str = "") -> float:
+        if math.isinf(value := line.value(word, may_be_infinite=True)):
+            self.infinite[kind, row, column] = line
+        return value
 
     def row(self, line: Line, name: str) -> str:
         if name not in self.rows:
@@ -128,7 +135,7 @@ def _read_column(core: Core, line: Line, words: list[str], integer: bool) -> Non
     for row, value in pairs(line, words[1:]):
         if core.row(line, row) in entries:
             raise line.error(f"column {words[0]!r} has two entries in row {row!r}.")
-        entries[row] = line.value(value)
+        entries[row] = core.number(line, value, "entry", row, words[0])
 
 
 def _read_vector(core: Core, line: Line, section: str, words: list[str]) -> None:
@@ -139,9 +146,7 @@ def _read_vector(core: Core, line: Line, section: str, words: list[str]) -> None
     for row, value in pairs(line, words):
         if core.row(line, row) in values:
             raise line.error(f"row {row!r} has two entries in {section}.")
-        values[row] = line.value(value, may_be_infinite=core.rows[row] in "LG")
-        if section == "RHS" and values[row] == (-math.inf if core.rows[row] == "L" else math.inf):
-            raise line.error(f"no point can meet row {row!r}, whose limit is {value}.")
+        values[row] = core.number(line, value, section.lower(), row)
 
 
 def _read_bound(core: Core, line: Line, words: list[str]) -> None:
@@ -162,13 +167,13 @@ def _read_bound(core: Core, line: Line, words: list[str]) -> None:
     core.vector_names["BOUNDS"].update(rest[:-1])
     lower = {"LO": value, "LI": value, "FX": value, "FR": -math.inf, "MI": -math.inf, "BV": 0.0}
     upper = {"UP": value, "UI": value, "FX": value, "FR": math.inf, "PL": math.inf, "BV": 1.0}
-    if lower.get(kind) == math.inf or upper.get(kind) == -math.inf:
-        raise line.error(f"no value can meet this bound on {column!r}.")
-    for bounds, implied in ((core.lower, lower), (core.upper, upper)):
+    for side, bounds, implied in (("lower", core.lower, lower), ("upper", core.upper, upper)):
         if kind in implied and column in bounds and len(core.vector_names["BOUNDS"]) > 1:
             raise line.error(f"a second BOUNDS vector for {column!r} is not supported. Keep one.")
         if kind in implied:
             bounds[column] = implied[kind]
+            if math.isinf(implied[kind]):
+                core.infinite[side, "", column] = line
     if kind in ("LI", "UI", "BV"):
         core.integers.add(column)
 

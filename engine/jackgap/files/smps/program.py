@@ -8,6 +8,7 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
 from jackgap.files.smps.core import Core, read_core
+from jackgap.files.smps.lines import INFINITE, Line
 from jackgap.files.smps.locate import locate
 from jackgap.files.smps.periods import SecondStage, read_periods
 from jackgap.files.smps.stoch import Element, Variable, read_stoch
@@ -27,10 +28,18 @@ def read_smps(path: Path, stoch: Path | None = None, sense: str | None = None) -
     warnings, random = list(core.warnings), []
     for variable in variables:
         elements, source = list(variable.elements), _source(variable, core, warnings)
+        for k, (element, line) in enumerate(variable.elements.items()):
+            core.infinite.pop(element, None)
+            values = source.table[:, k] if isinstance(source, Discrete) else np.zeros(1)
+            for value in (values.min(), values.max()):
+                _check_infinite(element, value, line, core)
         varying = _fix_first_stage(variable, source, core, second)
         if varying:
             kept = source.only(varying) if isinstance(source, Discrete) else source
             random.append(([elements[k] for k in varying], kept))
+    for place, line in core.infinite.items():
+        if place[0] != "ranges":
+            _check_infinite(Element(*place), Element(*place).in_core(core), line, core)
 
     maximise = bool(core.maximise) if sense is None else sense == "max"
     if core.maximise is not None and core.maximise != maximise:
@@ -42,6 +51,18 @@ def read_smps(path: Path, stoch: Path | None = None, sense: str | None = None) -
     names = ", ".join(files[role].name for role in ("core", "time", "stoch"))
     origin = f"Read {names}, {'maximised' if maximise else 'minimised'}{why}."
     return builder.build(maximise=maximise, origin=origin, warnings=warnings)
+
+
+def _check_infinite(element: Element, value: float, line: Line, core: Core) -> None:
+    """An infinite number that is no placeholder can only say that there is no limit."""
+    side = core.rows[element.row] if element.kind == "rhs" else element.kind
+    no_limit = ("L", "upper") if value > 0 else ("G", "lower")
+    is_unused = element.row != core.objective and core.rows.get(element.row) == "N"
+    if math.isinf(value) and side not in no_limit and not is_unused:
+        raise line.error(
+            f"{element} is infinite ({INFINITE:g} or more in size), which can only mean that there "
+            "is no limit. Give it a finite value, in every scenario."
+        )
 
 
 def _source(variable: Variable, core: Core, warnings: list[str]) -> Source:

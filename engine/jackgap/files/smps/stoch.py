@@ -161,10 +161,8 @@ class _Reader:
     def _combined(self, line: Line, element: Element, value: float) -> float:
         if self._operation == "REPLACE":
             return value
-        if math.isinf(before := element.in_core(self.core)):
-            raise line.error(
-                f"cannot {self._operation} to {element}, which is infinite in the core."
-            )
+        if math.isinf(before := element.in_core(self.core)) or math.isinf(value):
+            raise line.error(f"{self._operation} needs finite numbers, unlike those of {element}.")
         return before + value if self._operation == "ADD" else before * value
 
     def _probability(self, line: Line, word: str) -> float:
@@ -182,7 +180,7 @@ class _Reader:
         # The period, between the two numbers, is optional and may hold spaces.
         if len(rest) < 2 or (len(rest) > 3 and rest[1] in self.core.rows):
             raise line.error("expected one value, then one probability or parameter.")
-        first = line.value(rest[0])
+        first = line.value(rest[0], may_be_infinite=self._law == "DISCRETE")
         key = tuple(elements) if self._law == "DISCRETE" else line.number
         variable = self.variables.setdefault(key, Variable(line, self._law))
         for element in elements:
@@ -235,7 +233,8 @@ class _Reader:
             self._claim(line, variable, element)
             if element in variable.outcomes[-1].changes:
                 raise line.error(f"{element} is given twice in one outcome.")
-            variable.outcomes[-1].changes[element] = self._combined(line, element, line.value(word))
+            value = line.value(word, may_be_infinite=True)
+            variable.outcomes[-1].changes[element] = self._combined(line, element, value)
 
 
 def read_stoch(path: Path, core: Core) -> list[Variable]:

@@ -6,7 +6,8 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.kernel.lshaped.binding import Linking, Solver, Stage
 from jackgap.models.base import Optimum
-from jackgap.models.two_stage.extensive import Status, extensive_form
+from jackgap.models.two_stage.extensive import extensive_form
+from jackgap.models.two_stage.highs import Status
 from jackgap.models.two_stage.program import Program
 
 #: Past these, dense tableaus and single cuts lose to HiGHS on the extensive form.
@@ -31,19 +32,17 @@ class CompiledProgram:
         """HiGHS finds the first basis, on a ``typical`` scenario; None if that has no optimum."""
         p, n1, m1 = program, program.first_columns, program.first_rows
         highs = extensive_form(p, typical, np.ones(1))
-        highs.run()
-        if highs.getModelStatus() != Status.kOptimal:
+        if highs.run() != Status.kOptimal:
             return None
         x = np.array(highs.getSolution().col_value[:n1])
         highs.changeColsBounds(n1, np.arange(n1, dtype=np.int32), x, x)
         highs.deleteRows(m1, np.arange(m1, dtype=np.int32))
         highs.clearSolver()
         highs.setOptionValue("presolve", "off")
-        highs.run()
-        basis, kind = highs.getBasis(), highspy.HighsBasisStatus
+        outcome, basis, kind = highs.run(), highs.getBasis(), highspy.HighsBasisStatus
         statuses = basis.col_status[n1:] + basis.row_status
         basic = np.flatnonzero([status == kind.kBasic for status in statuses])
-        if highs.getModelStatus() != Status.kOptimal or len(basic) != p.recourse_shape[0]:
+        if outcome != Status.kOptimal or len(basic) != p.recourse_shape[0]:
             return None
         # A slack is at its upper bound when its row is at its lower one.
         at_upper = [status == kind.kUpper for status in basis.col_status[n1:]]

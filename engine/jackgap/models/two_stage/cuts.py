@@ -6,12 +6,12 @@ A cut bounds one scenario's objective from below, so it holds in every problem w
 from collections import defaultdict, deque
 from typing import Any
 
-import highspy
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.models.base import Optimum
-from jackgap.models.two_stage.extensive import Status, WarmForms
+from jackgap.models.two_stage.extensive import WarmForms
+from jackgap.models.two_stage.highs import SMALL_ENTRY, Highs, Status
 from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.recourse import SecondStage
 
@@ -60,8 +60,7 @@ class SharedCuts:
                     np.minimum(p.upper.base[:n1], centre + radius),
                 )
                 master.changeColsBounds(n1, first, lower, upper)
-                master.run()
-                if master.getModelStatus() != Status.kOptimal:
+                if master.run() != Status.kOptimal:
                     return None
                 solution, bound = master.getSolution(), master.getObjectiveValue()
                 point, estimates = np.split(np.array(solution.col_value), [n1])
@@ -80,17 +79,14 @@ class SharedCuts:
 
     def _master(self, shares: Floats) -> Any:
         """The first stage, and a variable for each scenario's whole objective."""
-        p, master = self._program, highspy.Highs()
+        p, master = self._program, Highs()
         n1, m1, e1 = p.first_columns, p.first_rows, p.first_entries
-        master.silent()
         free = np.full(n1 + len(shares), np.inf)
         master.addVars(len(free), -free, free)
         master.changeColsCost(len(shares), np.arange(n1, len(free), dtype=np.int32), shares)
         starts = np.searchsorted(p.entry_rows[:e1], np.arange(m1)).astype(np.int32)
-        limits = p.rhs.base[:m1] + p.below[:m1], p.rhs.base[:m1] + p.above[:m1]
-        master.addRows(
-            m1, *limits, e1, starts, p.entry_columns[:e1].astype(np.int32), p.entry.base[:e1]
-        )
+        columns, entries = p.entry_columns[:e1].astype(np.int32), master.taking(p.entry.base[:e1])
+        master.addRows(m1, *p.first_limits, e1, starts, columns, entries)
         return master
 
     def _cut_at(self, x: Floats, members: Indices, estimates: Floats, master: Any) -> Floats | None:
@@ -116,7 +112,8 @@ def _add_cuts(master: Any, owners: Indices, cuts: Floats) -> None:
     count, n1 = len(cuts), cuts.shape[1] - 1
     values = np.column_stack([-cuts[:, :-1], np.ones(count)])
     columns = np.column_stack([np.tile(np.arange(n1), (count, 1)), n1 + owners])
-    kept = values != 0
+    # Smaller slopes are the rounding errors of reduced costs.
+    kept = np.abs(values) > SMALL_ENTRY
     starts = (kept.sum(axis=1).cumsum() - kept.sum(axis=1)).astype(np.int32)
     master.addRows(
         *(count, cuts[:, -1].copy(), np.full(count, np.inf)),

@@ -6,16 +6,15 @@ import highspy
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.errors import SolveError
 from jackgap.models.base import Optimum
+from jackgap.models.two_stage.highs import LONG_SOLVE_ENTRIES, Highs, Status
 from jackgap.models.two_stage.program import Program
 
-Status = highspy.HighsModelStatus
 #: The gap at which an integer program counts as solved.
 EXACT_GAP = 1e-9
 
 
-def extensive_form(program: Program, scenarios: Floats, weights: Floats) -> Any:
+def extensive_form(program: Program, scenarios: Floats, weights: Floats) -> Highs:
     """Minimise the weighted sum, not mean, of the scenarios' objectives, times `Program.sign`.
 
     HiGHS's tolerances are absolute, so weights should be near 1.
@@ -28,54 +27,26 @@ def extensive_form(program: Program, scenarios: Floats, weights: Floats) -> Any:
         return np.concatenate([first, np.broadcast_to(later, (count, later.shape[-1])).ravel()])
 
     costs = p.sign * weights[:, None] * p.cost.under(scenarios)
-    rhs = stacked(p.rhs.base[:m1], p.rhs.under(scenarios, m1))
+    limits = map(stacked, p.first_limits, p.later_limits(scenarios))
+    bounds = map(stacked, (p.lower.base[:n1], p.upper.base[:n1]), p.later_bounds(scenarios))
     columns = p.entry_columns[e1:] + copies * n2 * (p.entry_columns[e1:] >= n1)
     lengths = np.bincount(p.entry_rows, minlength=m1 + m2)
     values = stacked(p.entry.base[:e1], p.entry.under(scenarios, e1))
-    highs = highspy.Highs()
-    highs.silent()
+    highs = Highs()
+    highs.is_slow = bool(p.integer.any()) or len(values) > LONG_SOLVE_ENTRIES
     highs.passModel(
         *(n1 + count * n2, m1 + count * m2, len(values)),
         *(highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize),
         -p.sign * float(weights @ p.offset.under(scenarios)[:, 0]),
         stacked(costs[:, :n1].sum(axis=0), costs[:, n1:]),
-        stacked(p.lower.base[:n1], p.lower.under(scenarios, n1)),
-        stacked(p.upper.base[:n1], p.upper.under(scenarios, n1)),
-        rhs + stacked(p.below[:m1], p.below[m1:]),
-        rhs + stacked(p.above[:m1], p.above[m1:]),
+        *bounds,
+        *limits,
         np.concatenate([[0], stacked(lengths[:m1], lengths[m1:]).cumsum()]).astype(np.int32),
         stacked(p.entry_columns[:e1], columns).astype(np.int32),
-        values,
+        highs.taking(values),
         stacked(p.integer[:n1], p.integer[n1:]).astype(np.int32),
     )
     return highs
-
-
-def run_checked(highs: Any) -> int:
-    """Solve a linear program, if need be afresh by another method. Returns the retries."""
-    highs.run()
-    if highs.getModelStatus() == Status.kOptimal:
-        return 0
-    for options in ({"presolve": "off"}, {"solver": "ipm"}):
-        highs.clearSolver()
-        for name, value in options.items():
-            highs.setOptionValue(name, value)
-        highs.run()
-        if highs.getModelStatus() in (Status.kOptimal, Status.kInfeasible, Status.kUnbounded):
-            break
-    for name in ("presolve", "solver"):
-        highs.setOptionValue(name, "choose")
-    return 1
-
-
-def no_optimum(highs: Any) -> SolveError:
-    status = highs.getModelStatus()
-    advice = {
-        Status.kInfeasible: "No first-stage decision suits all of its scenarios.",
-        Status.kUnbounded: "Check the bounds, and the sense (--sense).",
-        Status.kTimeLimit: "It found no solution and bound in time; raise --time-limit.",
-    }.get(status, "Check the model's bounds and scaling.")
-    return SolveError(f"HiGHS ends a problem as '{highs.modelStatusToString(status)}'. {advice}")
 
 
 def solve_integer(
@@ -87,14 +58,13 @@ def solve_integer(
     highs.setOptionValue("mip_abs_gap", EXACT_GAP)
     if time_limit:
         highs.setOptionValue("time_limit", time_limit)
-    highs.run()
-    info = highs.getInfo()
+    (status, retries), info = highs.solve_integer(), highs.getInfo()
     slack = abs(info.objective_function_value - info.mip_dual_bound) / len(weights)
-    if highs.getModelStatus() not in (Status.kOptimal, Status.kTimeLimit) or not slack < np.inf:
-        raise no_optimum(highs)
+    if status not in (Status.kOptimal, Status.kTimeLimit) or not slack < np.inf:
+        raise highs.no_optimum(status)
     x = np.array(highs.getSolution().col_value[: program.first_columns])
     x = np.where(program.integer[: len(x)], x.round(), x)
-    return Optimum(program.sign * info.mip_dual_bound / len(weights), x, slack)
+    return Optimum(program.sign * info.mip_dual_bound / len(weights), x, slack, retries)
 
 
 class WarmForms:
@@ -114,9 +84,9 @@ class WarmForms:
         )
         if self._first:
             highs.setBasis(self._basis(members.tolist(), self._first))
-        retries = run_checked(highs)
-        if highs.getModelStatus() != Status.kOptimal:
-            raise no_optimum(highs)
+        status, retries = highs.solve_linear()
+        if status != Status.kOptimal:
+            raise highs.no_optimum(status)
         self.iterations = highs.getInfo().simplex_iteration_count
         self._remember(members.tolist(), highs.getBasis())
         x = np.array(highs.getSolution().col_value[: self._program.first_columns])

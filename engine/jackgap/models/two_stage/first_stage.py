@@ -2,11 +2,11 @@
 
 from itertools import pairwise
 
-import highspy
 import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
+from jackgap.models.two_stage.highs import Highs, Status
 from jackgap.models.two_stage.program import Program
 
 #: How far a constraint may be broken, relative to the size of its terms: by a solver's own error,
@@ -24,8 +24,8 @@ def admitted(program: Program, x: Floats) -> tuple[Floats, list[str]]:
     terms = p.entry.base[:e1] * whole[p.entry_columns[:e1]]
     values = np.append(whole, np.bincount(p.entry_rows[:e1], terms, m1))
     sizes = np.append(np.abs(whole), np.bincount(p.entry_rows[:e1], np.abs(terms), m1))
-    lower = np.append(p.lower.base[:n1], p.rhs.base[:m1] + p.below[:m1])
-    upper = np.append(p.upper.base[:n1], p.rhs.base[:m1] + p.above[:m1])
+    lower = np.append(p.lower.base[:n1], p.first_limits[0])
+    upper = np.append(p.upper.base[:n1], p.first_limits[1])
     excess = np.maximum(lower - values, values - upper) / np.maximum(1.0, sizes)
     if excess[worst := int(excess.argmax())] <= DUST:
         return whole, []
@@ -34,17 +34,15 @@ def admitted(program: Program, x: Floats) -> tuple[Floats, list[str]]:
         if worst < n1
         else f"the constraint {p.row_names[worst - n1]!r}"
     )
-    limit = (
-        f"at least {lower[worst]:.10g}"
-        if values[worst] < lower[worst]
-        else f"at most {upper[worst]:.10g}"
-    )
+    unit = np.append(p.units.columns[:n1], p.units.rows[:m1])[worst]
+    side, limit = ("least", lower) if values[worst] < lower[worst] else ("most", upper)
     mended = _nearest_feasible(p, whole, lower, upper) if excess[worst] <= ROUNDING else None
     if mended is None:
         raise InputError(
-            f"the candidate breaks {what}: it comes to {values[worst]:.10g}, and must be {limit}."
+            f"the candidate breaks {what}: it comes to {values[worst] * unit:.10g}, and must be "
+            f"at {side} {limit[worst] * unit:.10g}."
         )
-    moved = np.abs(mended - x).max()
+    moved = np.abs((mended - x) * p.units.columns[:n1]).max()
     return mended, [
         f"The candidate broke {what} by rounding, and was moved by {moved:.1g} to meet it."
     ]
@@ -52,8 +50,7 @@ def admitted(program: Program, x: Floats) -> tuple[Floats, list[str]]:
 
 def _nearest_feasible(program: Program, x: Floats, lower: Floats, upper: Floats) -> Floats | None:
     """The feasible point at the least sum of distances, with the integers left alone."""
-    p, highs, n1 = program, highspy.Highs(), len(x)
-    highs.silent()
+    p, highs, n1 = program, Highs(), len(x)
     highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
     room = np.where(p.integer[:n1], 0.0, np.inf)
     # The variables are the moves up, then the moves down.
@@ -64,9 +61,10 @@ def _nearest_feasible(program: Program, x: Floats, lower: Floats, upper: Floats)
     rows += [(p.entry_columns[a:b], p.entry.base[a:b]) for a, b in pairwise(starts)]
     for (columns, entries), least, most in zip(rows, lower, upper, strict=True):
         now, both = entries @ x[columns], np.append(columns, columns + n1).astype(np.int32)
-        highs.addRow(least - now, most - now, len(both), both, np.append(entries, -entries))
-    highs.run()
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        highs.addRow(
+            least - now, most - now, len(both), both, highs.taking(np.append(entries, -entries))
+        )
+    if highs.run() != Status.kOptimal:
         return None
     up, down = np.reshape(highs.getSolution().col_value, (2, n1))
     return np.asarray(x + up - down)

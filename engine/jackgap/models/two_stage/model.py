@@ -17,6 +17,7 @@ from jackgap.models.two_stage.first_stage import admitted
 from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.randomness import support, support_size
 from jackgap.models.two_stage.recourse import SecondStage
+from jackgap.models.two_stage.units import scaled
 from jackgap.options import Settings
 from jackgap.streams import Purpose, stream
 
@@ -45,8 +46,11 @@ class TwoStage(Model):
             )
         self._limits = settings.mip_gap, settings.time_limit
         self._plain = settings.solver == "highs"
-        self._wants_kernel = is_compilable(program) and not self._plain
-        self.tolerance = 1e-6 if self._is_integer else 1e-7
+        safe = scaled(program)
+        #: What the solvers see. Scenarios, solutions and values cross over in its `Units`.
+        self._scaled, self._units = safe.program, safe.program.units
+        self._wants_kernel = is_compilable(program) and safe.is_tame and not self._plain
+        self.tolerance = (1e-6 if self._is_integer else 1e-7) * min(1.0, safe.objective_size)
         rows, columns = program.recourse_shape
         self._numbers = len(program.entry.base) - program.first_entries + rows + columns
         self._support = support_size(program.sources)
@@ -54,7 +58,7 @@ class TwoStage(Model):
         self.truth_is_cheap = (
             not self._is_integer and (self._support or math.inf) <= CHEAP_NUMBERS // self._numbers
         )
-        self.warnings = list(program.warnings)
+        self.warnings = [*program.warnings, *safe.warnings]
         if settings.time_limit:
             self.warnings.append("With a time limit, the values depend on the machine's speed.")
         self.description = [
@@ -86,7 +90,8 @@ class TwoStage(Model):
     @cached_property
     def _kernel(self) -> CompiledProgram | None:
         typical = self.from_uniform(np.full((1, len(self.program.sources)), 0.5))
-        return CompiledProgram.of(self.program, typical) if self._wants_kernel else None
+        typical = typical / self._units.scenario
+        return CompiledProgram.of(self._scaled, typical) if self._wants_kernel else None
 
     @cached_property
     def _prefers_cuts(self) -> bool:
@@ -96,9 +101,8 @@ class TwoStage(Model):
         """
         if self._plain:
             return False
-        forms = WarmForms(
-            self.program, self.sample(stream(0, Purpose.AUXILIARY), 2 * PILOT_SCENARIOS)
-        )
+        pilot = self.sample(stream(0, Purpose.AUXILIARY), 2 * PILOT_SCENARIOS)
+        forms = WarmForms(self._scaled, pilot / self._units.scenario)
         halves = np.kron(np.eye(2), np.full(PILOT_SCENARIOS, 1 / PILOT_SCENARIOS))
         forms.solve(halves[0])
         if (cold := forms.iterations) < 100 * PILOT_SCENARIOS:
@@ -117,21 +121,30 @@ class TwoStage(Model):
         return self._solve_weighted(scenarios, np.array(counts))
 
     def _solve_weighted(self, scenarios: Floats, weights: Floats) -> list[Optimum]:
+        if self._scaled is self.program:
+            return self._solve_scaled(scenarios, weights)
+        worth, columns = self._units.objective, self._units.columns[: len(self.names)]
+        return [
+            Optimum(best.value * worth, best.x * columns, best.slack * worth, best.retries)
+            for best in self._solve_scaled(scenarios / self._units.scenario, weights)
+        ]
+
+    def _solve_scaled(self, scenarios: Floats, weights: Floats) -> list[Optimum]:
         if self._is_integer:
             return [
-                solve_integer(self.program, scenarios[w > 0], w[w > 0], *self._limits)
+                solve_integer(self._scaled, scenarios[w > 0], w[w > 0], *self._limits)
                 for w in weights
             ]
         optima: list[Optimum | None] = [None] * len(weights)
         if self._kernel:
             optima = self._kernel.solve(scenarios, weights)
         elif len(scenarios) > 2 * PILOT_SCENARIOS and self._prefers_cuts:
-            cuts = SharedCuts(self.program, scenarios)
+            cuts = SharedCuts(self._scaled, scenarios)
             for k in range(len(weights)):
                 if (optimum := cuts.solve(weights[k])) is None:
                     break
                 optima[k] = optimum
-        forms, retries = WarmForms(self.program, scenarios), int(self._kernel is not None)
+        forms, retries = WarmForms(self._scaled, scenarios), int(self._kernel is not None)
         # The small problems go first, and their bases start the large ones.
         left = [k for k, optimum in enumerate(optima) if optimum is None]
         for k in sorted(left, key=lambda k: np.count_nonzero(weights[k])):
@@ -140,13 +153,17 @@ class TwoStage(Model):
         return [optimum for optimum in optima if optimum]
 
     def evaluate(self, x: Floats, sample: Floats) -> Floats:
-        if self._kernel and not np.isnan(values := self._kernel.evaluate(x, sample)).any():
-            return values
-        scenarios, index = _merged(sample)
-        return SecondStage(self.program, scenarios, self._limits[1]).objectives(x)[index]
+        units = self._units
+        x, sample = x / units.columns[: len(x)], sample / units.scenario
+        if not self._kernel or np.isnan(values := self._kernel.evaluate(x, sample)).any():
+            scenarios, index = _merged(sample)
+            values = SecondStage(self._scaled, scenarios, self._limits[1]).objectives(x)[index]
+        return values * units.objective
 
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
-        return admitted(self.program, x)
+        units = self._units.columns[: len(x)]
+        mended, mends = admitted(self._scaled, x / units)
+        return mended * units, mends
 
     @cached_property
     def _all_scenarios(self) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
+from jackgap.errors import SolveError
 from jackgap.models.identity import Labelled, labelled
 from jackgap.models.two_stage.randomness import Source
 
@@ -31,6 +32,24 @@ class Part:
         values = np.tile(self.base[first:], (len(scenarios), 1))
         values[:, self.positions - first] = scenarios[:, self.columns]
         return values
+
+
+@dataclass(frozen=True)
+class Units:
+    """What one unit of each of a program's quantities is worth, in the units that were written."""
+
+    columns: Floats
+    rows: Floats
+    scenario: Floats
+    objective: float = 1.0
+
+
+def row_limits(rhs: Floats, below: Floats, above: Floats) -> tuple[Floats, Floats]:
+    """An infinite right-hand side leaves its row free."""
+    is_free = np.isinf(rhs)
+    if not is_free.any():
+        return rhs + below, rhs + above
+    return np.where(is_free, -np.inf, rhs) + below, np.where(is_free, np.inf, rhs) + above
 
 
 @dataclass(frozen=True)
@@ -60,6 +79,7 @@ class Program:
     sources: list[Source]
     #: What each of a scenario's numbers is, for messages.
     random_names: list[str]
+    units: Units
     origin: str = ""
     warnings: list[str] = field(default_factory=list)
 
@@ -86,6 +106,26 @@ class Program:
     def recourse_shape(self) -> tuple[int, int]:
         return len(self.row_names) - self.first_rows, len(self.column_names) - self.first_columns
 
+    @property
+    def first_limits(self) -> tuple[Floats, Floats]:
+        first = slice(self.first_rows)
+        return row_limits(self.rhs.base[first], self.below[first], self.above[first])
+
+    def later_limits(self, scenarios: Floats) -> tuple[Floats, Floats]:
+        m1 = self.first_rows
+        return row_limits(self.rhs.under(scenarios, m1), self.below[m1:], self.above[m1:])
+
+    def later_bounds(self, scenarios: Floats) -> tuple[Floats, Floats]:
+        n1 = self.first_columns
+        lower, upper = self.lower.under(scenarios, n1), self.upper.under(scenarios, n1)
+        for scenario, k in np.argwhere(lower > upper)[:1]:
+            unit = self.units.columns[n1 + k]
+            raise SolveError(
+                f"in one scenario, no value of {self.column_names[n1 + k]!r} lies within its "
+                f"bounds of {lower[scenario, k] * unit:g} and {upper[scenario, k] * unit:g}."
+            )
+        return lower, upper
+
     def dense(self, rows: slice, columns: slice) -> Floats:
         """A block of the core's matrix."""
         (top, bottom, _), (left, right, _) = (
@@ -110,8 +150,6 @@ class ProgramBuilder:
         self._sources: list[Source] = []
 
     def add_row(self, name: str, rhs: float, below: float, above: float, *, later: bool) -> None:
-        if math.isinf(rhs):
-            rhs, below, above = 0.0, -math.inf, math.inf
         self._rows[name] = (later, rhs, below, above)
 
     def add_column(
@@ -147,11 +185,16 @@ class ProgramBuilder:
         def part(kind: str, base: Floats) -> Part:
             own = [k for k, slot in enumerate(self._slots) if slot[0] == kind]
             positions = [position[self._slots[k][1:]] for k in own]
-            return Part(base.copy(), np.array(positions, np.int64), np.array(own, np.int64))
+            base = base.copy()
+            # The core's number only holds the place of a random one, but must not spread NaN.
+            if kind not in ("lower", "upper"):
+                base[np.isinf(base)] = 0.0
+            return Part(base, np.array(positions, np.int64), np.array(own, np.int64))
 
-        later_row, rhs, below, above = (
-            np.array([self._rows[n] for n in rows], float).reshape(-1, 4).T
-        )
+        row_table, slots = np.array([self._rows[n] for n in rows], float), set(self._slots)
+        later_row, rhs, below, above = row_table.reshape(-1, 4).T
+        is_free = np.isinf(rhs) & np.array([("rhs", row, "") not in slots for row in rows], bool)
+        below, above = np.where(is_free, -np.inf, below), np.where(is_free, np.inf, above)
         later, cost, lower, upper, integer = np.array([self._columns[n] for n in columns], float).T
         return Program(
             maximise=maximise,
@@ -166,8 +209,8 @@ class ProgramBuilder:
             upper=part("upper", upper),
             integer=integer == 1,
             rhs=part("rhs", rhs),
-            below=below.copy(),
-            above=above.copy(),
+            below=below,
+            above=above,
             entry=part("entry", np.array([self._entries[key] for key in entries], float)),
             entry_rows=np.array([row_at[row] for row, _ in entries], np.int64),
             entry_columns=np.array([column_at[column] for _, column in entries], np.int64),
@@ -175,6 +218,7 @@ class ProgramBuilder:
             random_names=[
                 f"{kind} of {'/'.join(filter(None, names))}" for kind, *names in self._slots
             ],
+            units=Units(np.ones(len(columns)), np.ones(len(rows)), np.ones(len(self._slots))),
             origin=origin,
             warnings=list(warnings),
         )

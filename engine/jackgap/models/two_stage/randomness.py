@@ -20,12 +20,18 @@ class Discrete:
     @classmethod
     def of(cls, table: Floats, probabilities: Floats) -> "Discrete":
         """Without impossible outcomes, and in rising order, as antithetic pairs need."""
-        order = np.argsort(table.sum(axis=1), kind="stable")
+        order = np.argsort(table.clip(-1e20, 1e20).sum(axis=1), kind="stable")
         order = order[probabilities[order] > 0]
         return cls(table[order], probabilities[order])
 
     def identity(self) -> Labelled:
         return labelled("Discrete", self, "table probabilities")
+
+    @property
+    def extremes(self) -> Floats:
+        """For each number, its least and its largest size, apart from 0 and infinity, or NaN."""
+        sizes = np.where(np.isinf(self.table) | (self.table == 0), np.nan, np.abs(self.table))
+        return np.array([np.fmin.reduce(sizes), np.fmax.reduce(sizes)])
 
     def only(self, columns: Sequence[int]) -> "Discrete":
         return Discrete(self.table[:, columns], self.probabilities)
@@ -45,6 +51,11 @@ class Continuous:
 
     def identity(self) -> Labelled:
         return labelled("Continuous", self, "normal location scale width")
+
+    @property
+    def extremes(self) -> Floats:
+        """Its usual size. A draw that happens to be near 0 is as good as 0."""
+        return np.full((2, self.width), abs(self.location) + abs(self.scale) or np.nan)
 
     def values(self, uniforms: Floats) -> Floats:
         if self.normal:

@@ -6,14 +6,9 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, listed
-from jackgap.models.two_stage.extensive import (
-    EXACT_GAP,
-    Status,
-    extensive_form,
-    no_optimum,
-    run_checked,
-)
-from jackgap.models.two_stage.program import Program
+from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form
+from jackgap.models.two_stage.highs import Status
+from jackgap.models.two_stage.program import Program, row_limits
 
 MOST_NAMED = 8
 
@@ -28,6 +23,8 @@ class SecondStage:
         self._is_integer = bool(program.integer[program.first_columns :].any())
         self._bases: dict[int, Any] = {}
         self.highs = extensive_form(program, scenarios[:1], np.ones(1))
+        self._entries = self.highs.taking(scenarios[:, program.entry.columns])
+        self.highs.is_slow = self._is_integer
         # The first stage is given, and its rounding must not make a scenario look infeasible.
         n1, m1 = program.first_columns, program.first_rows
         self.highs.deleteRows(m1, np.arange(m1, dtype=np.int32))
@@ -47,18 +44,16 @@ class SecondStage:
         if p.rhs.is_random:
             rows, rhs = p.rhs.positions, scenario[0, p.rhs.columns]
             positions = (rows - p.first_rows).astype(np.int32)
-            highs.changeRowsBounds(len(rows), positions, rhs + p.below[rows], rhs + p.above[rows])
+            limits = row_limits(rhs, p.below[rows], p.above[rows])
+            highs.changeRowsBounds(len(rows), positions, *limits)
         if p.cost.is_random:
             costs = p.sign * scenario[0, p.cost.columns]
             highs.changeColsCost(len(costs), p.cost.positions.astype(np.int32), costs)
         if p.lower.is_random or p.upper.is_random:
             later = np.arange(p.first_columns, len(p.column_names), dtype=np.int32)
-            bounds = (part.under(scenario, p.first_columns)[0] for part in (p.lower, p.upper))
-            highs.changeColsBounds(len(later), later, *bounds)
-        for position, value in zip(p.entry.positions, scenario[0, p.entry.columns], strict=True):
-            highs.changeCoeff(
-                p.entry_rows[position] - p.first_rows, p.entry_columns[position], value
-            )
+            highs.changeColsBounds(len(later), later, *(b[0] for b in p.later_bounds(scenario)))
+        for at, value in zip(p.entry.positions, self._entries[index], strict=True):
+            highs.set_entry(p.entry_rows[at] - p.first_rows, p.entry_columns[at], value)
         if p.offset.is_random:
             highs.changeObjectiveOffset(-p.sign * scenario[0, p.offset.columns[0]])
 
@@ -70,17 +65,16 @@ class SecondStage:
         highs = self.highs
         self._load(index)
         if self._is_integer:
-            highs.clearSolver()
-            highs.run()
+            status, _ = highs.solve_integer()
         else:
             if index in self._bases:
                 highs.setBasis(self._bases[index])
-            run_checked(highs)
-        status, value = highs.getModelStatus(), highs.getObjectiveValue()
+            status, _ = highs.solve_linear()
+        value = highs.getObjectiveValue()
         if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
             return None
         if status not in (Status.kOptimal, Status.kTimeLimit) or not np.isfinite(value):
-            raise no_optimum(highs)
+            raise highs.no_optimum(status)
         return float(value)
 
     def keep_basis(self, index: int) -> None:
@@ -97,10 +91,8 @@ class SecondStage:
 
     def _infeasible(self, index: int) -> InputError:
         p = self._program
-        setting = [
-            f"{name} = {value:g}"
-            for name, value in zip(p.random_names, self._scenarios[index], strict=True)
-        ]
+        written = zip(p.random_names, self._scenarios[index] * p.units.scenario, strict=True)
+        setting = [f"{name} = {value:g}" for name, value in written]
         _, has_ray, ray = self.highs.getDualRay() if not self._is_integer else (None, False, [])
         rows = (
             [p.row_names[p.first_rows + k] for k in np.flatnonzero(np.abs(ray) > 1e-9)]

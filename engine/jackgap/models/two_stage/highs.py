@@ -1,0 +1,113 @@
+"""HiGHS, with the status of every call checked."""
+
+import threading
+from typing import Any
+
+import highspy
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.errors import SolveError
+
+Status = highspy.HighsModelStatus
+#: HiGHS drops matrix entries up to the first, or if told to, only up to the second. It rejects
+#: those from the third on.
+SMALL_ENTRY, SMALLEST_ENTRY, LARGEST_ENTRY = 1e-9, 1e-12, 1e15
+#: A linear program with more entries than this may take long enough to be worth interrupting.
+LONG_SOLVE_ENTRIES = 100_000
+STOPPING_SECONDS = 1.5
+
+
+class Highs:
+    """Has the methods of `highspy.Highs`. A warning, too, means that it took another problem."""
+
+    def __init__(self) -> None:
+        self._highs = highspy.Highs()
+        self._highs.silent()
+        #: Whether a solve may take long enough to be worth interrupting.
+        self.is_slow = False
+
+    def __getattr__(self, name: str) -> Any:
+        method = getattr(self._highs, name)
+
+        def checked(*arguments: Any) -> Any:
+            result = method(*arguments)
+            if type(result) is highspy.HighsStatus and result != highspy.HighsStatus.kOk:
+                raise SolveError(
+                    f"HiGHS does not take a problem as it is given ({name}: {result.name[1:]}). "
+                    "Rescale the model so that its numbers are nearer to 1."
+                )
+            return result
+
+        setattr(self, name, checked)
+        return checked
+
+    def run(self) -> Any:
+        """Solve, and return the model's status."""
+        hears_signals = self.is_slow and threading.current_thread() is threading.main_thread()
+        outcome = self._run_aside() if hears_signals else self._highs.run()
+        failed = outcome in (highspy.HighsStatus.kError, None)
+        return Status.kSolveError if failed else self._highs.getModelStatus()
+
+    def _run_aside(self) -> Any:
+        """HiGHS is deaf to signals, and seldom calls back. It does watch its time limit."""
+        outcome, ended = [None], threading.Event()
+
+        def run() -> None:
+            try:
+                outcome[0] = self._highs.run()
+            finally:
+                ended.set()
+
+        threading.Thread(target=run, daemon=True).start()
+        try:
+            ended.wait()
+        except BaseException:
+            self._highs.setOptionValue("time_limit", 0.0)
+            ended.wait(STOPPING_SECONDS)
+            raise
+        return outcome[0]
+
+    def taking(self, entries: Floats) -> Floats:
+        """Get ready for these entries. `units` has made sure that those left out do not matter."""
+        sizes = np.abs(entries)
+        if not ((sizes > 0) & (sizes <= SMALL_ENTRY)).any():
+            return entries
+        self.setOptionValue("small_matrix_value", SMALLEST_ENTRY)
+        return np.where(sizes > SMALLEST_ENTRY, entries, 0.0)
+
+    def set_entry(self, row: int, column: int, value: float) -> None:
+        # HiGHS warns of a 0 where there already is one.
+        (self if value else self._highs).changeCoeff(row, column, value)
+
+    def solve_linear(self) -> tuple[Any, int]:
+        """The status, if need be from a fresh start by another method, and the retries."""
+        if (status := self.run()) == Status.kOptimal:
+            return status, 0
+        for name, value in (("presolve", "off"), ("solver", "ipm")):
+            self.clearSolver()
+            self.setOptionValue(name, value)
+            if (status := self.run()) in (Status.kOptimal, Status.kInfeasible, Status.kUnbounded):
+                break
+        for name in ("presolve", "solver"):
+            self.setOptionValue(name, "choose")
+        return status, 1
+
+    def solve_integer(self) -> tuple[Any, int]:
+        """The same for an integer program, whose solution may fail HiGHS's own last check."""
+        self.clearSolver()
+        if (status := self.run()) != Status.kSolveError:
+            return status, 0
+        self.clearSolver()
+        self.setOptionValue("mip_feasibility_tolerance", 1e-8)
+        status = self.run()
+        self.setOptionValue("mip_feasibility_tolerance", 1e-6)
+        return status, 1
+
+    def no_optimum(self, status: Any) -> SolveError:
+        advice = {
+            Status.kInfeasible: "No first-stage decision suits all of its scenarios.",
+            Status.kUnbounded: "Check the bounds, and the sense (--sense).",
+            Status.kTimeLimit: "It found no solution and bound in time; raise --time-limit.",
+        }.get(status, "Check the model's bounds and scaling.")
+        return SolveError(f"HiGHS ends a problem as '{self.modelStatusToString(status)}'. {advice}")

@@ -1,0 +1,219 @@
+"""Change a program's units until its numbers are of a size that solvers can be trusted with.
+
+Their tolerances are absolute: a cost or a demand of 1e-8 is as good as none, however much of it is
+bought. Every unit is a power of 2, so the program stays exactly the same one.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jackgap.arrays import Floats, Indices
+from jackgap.errors import InputError
+from jackgap.models.two_stage.highs import LARGEST_ENTRY, SMALLEST_ENTRY
+from jackgap.models.two_stage.program import Part, Program, Units
+from jackgap.models.two_stage.randomness import Discrete
+
+ENTRY, COST, RHS, BOUND = range(4)
+#: For each kind of number, the sizes between which it is safe, as powers of 2.
+SAFE = np.log2([(1e-4, 1e5), (1e-3, 1e8), (1e-3, 1e8), (1e-3, 1e8)])
+#: How many powers of 2 outside them a number is let be, and from how many on it is refused.
+DOUBTFUL, HOPELESS = 7, 20
+#: A term that can come to no more than this is the residue of some program's rounding.
+NEGLIGIBLE = 1e-7
+REWEIGHTINGS = 8
+#: The compiled solver's tolerance grows with the largest limit, so none may dwarf the others.
+EVEN_LIMITS = 1e6
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A program's finite numbers other than 0. A random one is its two extremes.
+
+    The objective is the row before last. A bound is in the last row, and a limit in the last
+    column; the units of both are 1.
+    """
+
+    kinds: Indices
+    rows: Indices
+    columns: Indices
+    sizes: Floats
+    #: A limit that leaves 0 feasible. It may well be huge, and stand for "no limit".
+    is_loose: NDArray[np.bool_]
+
+    def logs(self, rows: Floats, columns: Floats) -> Floats:
+        """The sizes' logarithms in units with these logarithms."""
+        own = np.where(self.kinds == BOUND, -1, 1) * columns[self.columns]
+        return np.log2(self.sizes) + own - rows[self.rows]
+
+    def excess(self, logs: Floats) -> Floats:
+        """How many powers of 2 each lies outside the safe sizes."""
+        least, most = SAFE[self.kinds].T
+        return np.maximum(least - logs, np.where(self.is_loose, 0.0, logs - most)).clip(0)
+
+
+def _numbers(p: Program) -> Numbers:
+    m, n = len(p.row_names), len(p.column_names)
+    random = np.hstack([np.empty((2, 0)), *(source.extremes for source in p.sources)])
+    fixed = np.empty(0, np.int64)
+    ranges = [Part(side, fixed, fixed) for side in (p.below, p.above)]
+    rows, columns = np.arange(m), np.arange(n)
+    is_loose = np.where(p.rhs.base < 0, p.above == np.inf, p.below == -np.inf)
+    found = []
+    places: list[tuple[int, Part, Any, Any, Any]] = [
+        (ENTRY, p.entry, p.entry_rows, p.entry_columns, False),
+        (COST, p.cost, m, columns, False),
+        (RHS, p.rhs, rows, n, is_loose),
+        *((RHS, side, rows, n, True) for side in ranges),
+        (BOUND, p.lower, m + 1, columns, p.lower.base <= 0),
+        (BOUND, p.upper, m + 1, columns, p.upper.base >= 0),
+    ]
+    for kind, part, i, j, loose in places:
+        fields = np.broadcast_arrays(kind, i, j, np.abs(part.base), loose)
+        is_fixed = np.ones(len(part.base), dtype=bool)
+        is_fixed[part.positions] = False
+        found.append([field[is_fixed] for field in fields])
+        for extreme in random:
+            found.append([field[part.positions] for field in fields])
+            found[-1][3] = extreme[part.columns]
+    whole = [np.concatenate(field) for field in zip(*found, strict=True)]
+    return Numbers(*(field[np.isfinite(whole[3]) & (whole[3] > 0)] for field in whole))
+
+
+def _is_negligible(p: Program, numbers: Numbers, logs: Floats, column_logs: Floats) -> np.ndarray:
+    """A column without bounds is taken to reach a hundred times the largest limit."""
+    sizes, is_limit = np.exp2(logs), numbers.kinds >= RHS
+    reach = np.maximum(np.abs(p.lower.base), np.abs(p.upper.base)) / np.exp2(column_logs[:-1])
+    reach[np.append(p.lower.positions, p.upper.positions)] = np.inf
+    reach[np.isinf(reach)] = 100 * sizes[is_limit].max(initial=1.0)
+    is_small = sizes * np.append(reach, 1e3)[np.where(is_limit, -1, numbers.columns)] <= NEGLIGIBLE
+    # Where all costs, or all limits, are that small, they are all that matters.
+    for own in (numbers.kinds == COST, is_limit):
+        is_small[own] &= not is_small[own].all()
+    return is_small
+
+
+def _is_residue(numbers: Numbers) -> np.ndarray:
+    """An entry below the last digit of the largest in its row, and of that in its column."""
+    is_residue = numbers.kinds == ENTRY
+    sizes = numbers.sizes * is_residue
+    for places in (numbers.rows, numbers.columns):
+        largest = np.zeros(places.max(initial=0) + 1)
+        np.maximum.at(largest, places, sizes)
+        is_residue &= sizes <= 1e-15 * largest[places]
+    return is_residue
+
+
+def _equilibrated(p: Program, numbers: Numbers) -> tuple[Floats, Floats]:
+    """Logarithms of the units of the rows and the columns that bring the entries nearest to 1.
+
+    This is Curtis and Reid's least squares. Costs and limits only settle what that leaves open.
+    """
+    from scipy.sparse import coo_array
+    from scipy.sparse.linalg import lsqr
+
+    m, n, count = len(p.row_names), len(p.column_names), len(numbers.sizes)
+    is_free = np.concatenate([np.ones(m + 1, bool), [False], ~p.integer, [False]])
+    places = np.append(numbers.rows, m + 2 + numbers.columns)
+    signs = np.append(np.ones(count), np.where(numbers.kinds == BOUND, 1, -1)) * is_free[places]
+    at, targets = (np.tile(np.arange(count), 2), places), np.log2(numbers.sizes)
+    system = coo_array((signs, at), shape=(count, m + n + 3)).tocsr()
+    weights = plain = np.where(numbers.kinds == ENTRY, 1.0, 0.03)
+    for _ in range(REWEIGHTINGS):
+        logs = lsqr(system * weights[:, None], weights * targets, 0, 1e-9, 1e-9, iter_lim=2000)[0]
+        # An entry that stays tiny may be a residue, which must not pull the others along.
+        weights = plain / np.maximum(1.0, (system @ logs - targets) / 3)
+    rows, columns = np.split(logs.round(), [m + 2])
+    # A large number is far safer than a small one, so lift the least limit, then the least cost.
+    if not p.integer.any():
+        lift = np.floor(numbers.logs(rows, columns)[numbers.kinds >= RHS].min(initial=0))
+        rows[:-1] += lift
+        columns[:-1] += lift
+    rows[m] += np.floor(numbers.logs(rows, columns)[numbers.kinds == COST].min(initial=0))
+    return rows, columns
+
+
+def _name(p: Program, numbers: Numbers, k: int) -> str:
+    row, column = [*p.row_names, "", ""][numbers.rows[k]], [*p.column_names, ""][numbers.columns[k]]
+    what = [
+        f"the entry of column {column!r} in row {row!r}",
+        f"the cost of {column!r}",
+        f"a limit of row {row!r}",
+        f"a bound on {column!r}",
+    ][numbers.kinds[k]]
+    return f"{what}, of size {numbers.sizes[k]:g},"
+
+
+def _in_units(p: Program, rows: Floats, objective: float, columns: Floats) -> Program:
+    units = {
+        "cost": objective / columns,
+        "offset": np.array([objective]),
+        "lower": columns,
+        "upper": columns,
+        "rhs": rows,
+        "entry": rows[p.entry_rows] / columns[p.entry_columns],
+    }
+    scenario, parts = np.ones(len(p.random_names)), {}
+    for name, unit in units.items():
+        part = getattr(p, name)
+        scenario[part.columns], parts[name] = (
+            unit[part.positions],
+            replace(part, base=part.base / unit),
+        )
+    sides = {"below": p.below / rows, "above": p.above / rows}
+    return replace(p, **parts, **sides, units=Units(columns, rows, scenario, objective))  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """``program`` takes scenarios in its `Units`, though its sources still draw written ones."""
+
+    program: Program
+    #: Its numbers are all safe and finite, and no limit dwarfs the others.
+    is_tame: bool
+    #: Roughly the most that the objective comes to, in the written units.
+    objective_size: float
+    warnings: list[str]
+
+
+def scaled(p: Program) -> Scaled:
+    """The program as it is written if that is safe. One that no units make safe is refused."""
+    numbers, (m, n) = _numbers(p), (len(p.row_names), len(p.column_names))
+
+    def judged(rows: Floats, columns: Floats) -> tuple[Floats, Floats]:
+        logs = numbers.logs(rows, columns)
+        excess = numbers.excess(logs)
+        is_lost = (logs <= np.log2(SMALLEST_ENTRY)) | (logs >= np.log2(LARGEST_ENTRY))
+        excess[is_lost & (numbers.kinds == ENTRY)] += HOPELESS
+        return logs, np.where(_is_negligible(p, numbers, logs, columns), 0.0, excess)
+
+    logs, excess = judged(np.zeros(m + 2), np.zeros(n + 1))
+    # A residue beside a huge bound could matter in theory. It gets a warning, but no refusal.
+    program, excess = p, np.where(_is_residue(numbers), excess.clip(0, DOUBTFUL + 1), excess)
+    if excess.any():
+        rows, columns = _equilibrated(p, numbers)
+        other_logs, other_excess = judged(rows, columns)
+        if other_excess.max() <= DOUBTFUL * (excess.max() > DOUBTFUL):
+            program = _in_units(p, np.exp2(rows[:m]), float(np.exp2(rows[m])), np.exp2(columns[:n]))
+            logs, excess = other_logs, other_excess
+    warnings = []
+    if excess.max(initial=0) > DOUBTFUL:
+        problem = (
+            f"{_name(p, numbers, int(excess.argmax()))} is so far from the other numbers that no "
+            "choice of units suits them all"
+        )
+        advice = "Bring it nearer to them, or if it is a rounding error, make it 0."
+        if excess.max() >= HOPELESS:
+            raise InputError(f"{problem}, and solvers would lose it. {advice}")
+        warnings.append(f"{problem[0].upper()}{problem[1:]}, so solves may be inexact. {advice}")
+    limits, costs = (np.exp2(logs[own]) for own in (numbers.kinds >= RHS, numbers.kinds == COST))
+    is_even = limits.max(initial=1) <= EVEN_LIMITS * max(1.0, limits.min(initial=np.inf))
+    is_finite = all(np.isfinite(s.table).all() for s in p.sources if isinstance(s, Discrete))
+    return Scaled(
+        program,
+        is_tame=bool(is_even and is_finite and numbers.excess(logs).max(initial=0) <= DOUBTFUL),
+        objective_size=costs.max(initial=1) * limits.max(initial=1) * program.units.objective,
+        warnings=warnings,
+    )
