@@ -54,8 +54,8 @@ def candidates(name, source, options):
     """Good: the first solution of a large sample that is not optimal. Poor: the worst of twenty
     solutions of tiny samples. A good candidate that was optimal would be covered by any interval.
     """
-    from jackgap.job import sample_optimum
-    from jackgap.truth import exact_truth
+    from jackgap.jobs.preparation import sample_optimum
+    from jackgap.jobs.truth import exact_truth
 
     model = replicator(source, **options).model
 
@@ -77,11 +77,8 @@ def sizes(names, n, r):
 
 def cpu_milliseconds(source, options, name, n, r):
     """For one run of one procedure alone."""
-    from jackgap.job import prepare
-    from jackgap.options import Settings, StudyOptions
-
     given = options | sizes([name], n, r) | {"estimators": name}
-    work = prepare(source, Settings(StudyOptions, given), study=True, truth=False)[0].replicator
+    work = replicator(source, study=True, **given)
     with threadpool_limits(1):
         work(range(1))
         began = time.process_time()

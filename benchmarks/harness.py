@@ -25,12 +25,14 @@ def public_data():
     return Path(folder)
 
 
-def replicator(model, **options):
+def replicator(model, *, study=False, **options):
     """The very function that a worker runs for `jackgap.assess(model, **options)`."""
-    from jackgap.job import prepare
-    from jackgap.options import AssessOptions, Settings
+    from jackgap.commands.options import StudyOptions
+    from jackgap.commands.running import jobs_of
+    from jackgap.commands.settings import Settings
 
-    return prepare(model, Settings(AssessOptions, options), study=False, truth=False)[0].replicator
+    (job,) = jobs_of(model, Settings(StudyOptions, options), study=study, truth=False)
+    return job.replicator
 
 
 def interleaved(contenders, rounds):

@@ -9,8 +9,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from harness import REFERENCE_CASE, interleaved, machine, replicator, size, verdict
-from jackgap.models.convex import FINE_CLARABEL
-from jackgap.streams import Purpose, stream
+from jackgap.models.convex.solving import FINE_CLARABEL
+from jackgap.models.streams import Purpose, stream
 from peers import Clarabel, Ipopt, Slsqp, blocks
 
 OURS, THEIRS = size((4000, 10), (10, 1))

@@ -15,12 +15,14 @@ from threadpoolctl import threadpool_limits
 
 import jackgap
 from harness import REFERENCE_CASE, machine, size, table, verdict
-from jackgap.plan import Plan
-from jackgap.reducer.estimators import Tuning
+from jackgap.models.streams import Purpose, stream
+from jackgap.procedures.jackknife import Splits
+from jackgap.procedures.registry import estimators_named
+from jackgap.reducer.estimates import Tuning
 from jackgap.reducer.quoting import quote
 from jackgap.reducer.values import Values
-from jackgap.sampling import draw, shuffled_rows
-from jackgap.streams import Purpose, stream
+from jackgap.replication.plan import Plan
+from jackgap.replication.sampling import draw, shuffled_rows
 from stress_problems import DIMENSION, families
 
 #: The rule was fixed on the runs of seed 0, and on these families alone.
@@ -36,7 +38,13 @@ class Case(NamedTuple):
 
     @property
     def plan(self):
-        return Plan(self.n, self.r, SEED, sampling=self.sampling, splits=self.splits)
+        return Plan(
+            self.n,
+            self.r,
+            SEED,
+            sampling=self.sampling,
+            steps=(Splits(self.splits),) * bool(self.splits),
+        )
 
     @property
     def estimators(self):
@@ -122,7 +130,7 @@ def coverages(case):
     sums = defaultdict(lambda: np.zeros(4))
     with threadpool_limits(1):
         for problem, values, gap in solved(case):
-            quoted = quote(values, case.estimators, Tuning())
+            quoted = quote(values, estimators_named(case.estimators), Tuning())
             uppers = [quoted.estimates[name].upper for name in ("mrp", case.estimators[-1])]
             covered = np.array([*uppers, quoted.upper]) >= gap - values.precision
             sums[problem] += [*covered.sum(axis=1), np.sum(quoted.lead != "mrp")]

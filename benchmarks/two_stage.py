@@ -11,14 +11,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from harness import interleaved, machine, public_data, replicator, size, verdict
+from jackgap.models.base import Solving
+from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.extensive import extensive_form
 from jackgap.models.two_stage.farmer import farmer
 from jackgap.models.two_stage.model import TwoStage
 from jackgap.models.two_stage.randomness import Discrete
-from jackgap.options import AssessOptions, Settings
-from jackgap.plan import Plan
-from jackgap.replication import Replicator
-from jackgap.streams import Purpose, stream
+from jackgap.replication.plan import Plan
+from jackgap.replication.replicator import Replicator
 
 #: The replications that are timed on each problem.
 PROBLEMS = {"lands_lsw": 40, "pgp2": 40, "apl1p": 40, "gbd": 40, "20term": 5, "ssn": 3}
@@ -68,7 +68,7 @@ def against_mpi_sppy():
     scenarios = [their_farmer.scenario_creator(f"scen{start + k}") for k in range(100 * batches)]
     yields = np.array([[scenario.Yield[crop].value for crop in crops] for scenario in scenarios])
     source = Discrete.of(yields, np.full(len(yields), 1 / len(yields)))
-    model = TwoStage(farmer(source), Settings(AssessOptions, {}))
+    model = TwoStage(farmer(source), Solving())
     work = Replicator(model, Plan(100, 40), plan)
 
     def mmw():

@@ -5,8 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-from jackgap.models.catalog import build_model
-from jackgap.options import Settings, StudyOptions
+from jackgap.commands.options import StudyOptions
+from jackgap.commands.settings import Settings
+from jackgap.inputs.catalog import build_model
+from jackgap.inputs.choices import ModelChoices
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "docs" / "examples"
@@ -18,12 +20,12 @@ CASE_FLAGS = ["--target", "BTK=0.84,GOX=0.16", "--candidate", "MDY=0.2,BTK=0.66,
 JACKGAP = [sys.executable, "-m", "jackgap"]
 
 
-def settings(**options):
-    return Settings(StudyOptions, options)
+def choices(**options):
+    return Settings(StudyOptions, options).pick(ModelChoices)
 
 
 def model_of(source, **options):
-    return build_model(source, settings(**options))
+    return build_model(source, choices(**options))
 
 
 def run(*arguments, timeout=300, **keywords):

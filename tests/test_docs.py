@@ -86,7 +86,7 @@ def test_a_benchmark_at_a_token_size(words, public_data):
 
 @pytest.mark.parametrize(
     "module",
-    ["", ".commands.solve", ".commands.replicate", ".commands.load", ".models.cvxpy_model"],
+    ["", ".commands.solve", ".commands.replicate", ".commands.load", ".models.convex.model"],
 )
 def test_docstrings(module):
     outcome = doctest.testmod(importlib.import_module(jackgap.__name__ + module))

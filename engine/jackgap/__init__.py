@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from jackgap.commands.scale import scale
     from jackgap.commands.solve import solve
     from jackgap.models.base import Model, Optimum
-    from jackgap.models.cvxpy_model import CvxpyModel
+    from jackgap.models.convex.model import CvxpyModel
     from jackgap.results import Assessment, Solution, Study, Sweep
 
 __all__ = [
@@ -50,7 +50,7 @@ _HOMES = {
     **dict.fromkeys(("assess", "study"), "commands.replicate"),
     **dict.fromkeys(("Model", "Optimum"), "models.base"),
     **dict.fromkeys(("Assessment", "Solution", "Study", "Sweep"), "results"),
-    "CvxpyModel": "models.cvxpy_model",
+    "CvxpyModel": "models.convex.model",
 }
 
 

@@ -8,80 +8,43 @@ import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 import jackgap
-from jackgap import parsers
-from jackgap.errors import InputError, JackgapError
-from jackgap.options import COMMANDS, HEADINGS, VENUE_OPTIONS, Option, flag_of, options_of
+from jackgap.commands import parsers
+from jackgap.commands.help import ABOUT, about_the_argument, write_help
+from jackgap.commands.options import COMMANDS, VENUE_OPTIONS, Option, options_of
+from jackgap.errors import InputError, JackgapError, flag_of
+from jackgap.output import as_text
 from jackgap.output.plain import printable
-
-MODEL_HELP = (
-    "MODEL is etf14, newsvendor or farmer; a table of prices or returns; an SMPS problem (its "
-    "folder or any of its files); or file.py:function."
-)
-#: For each command: its summary, its argument, and more about that argument.
-HELP = {
-    "solve": ("Solve one sample problem, or the true problem.", "MODEL", MODEL_HELP),
-    "assess": ("Bound how far a candidate is from optimal.", "MODEL", MODEL_HELP),
-    "study": ("Measure the estimators' bias, MSE and coverage.", "MODEL", MODEL_HELP),
-    "reproduce": ("Remake the paper's table and figures.", None, "Default --out: reproduction"),
-    "report": (
-        "Reduce stored values again, with no solving.",
-        "SOURCE",
-        "SOURCE is an --out folder, or a table of values from any solver.",
-    ),
-    "replay": (
-        "Solve one replication again.",
-        "SOURCE",
-        "SOURCE is an --out folder, or a model with the options of the first command.",
-    ),
-    "scale": ("Measure strong and weak scaling.", "MODEL", MODEL_HELP),
-}
-
-
-class Command(click.Command):
-    """Lists its options under the headings of their groups in `jackgap.options`."""
-
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections: dict[str, list[Any]] = {}
-        for parameter in self.get_params(ctx):
-            if line := parameter.get_help_record(ctx):
-                sections.setdefault(HEADINGS.get(str(parameter.name), "Output"), []).append(line)
-        late = ("Portfolios", "Price and return tables", "Linear and integer programs")
-        for heading in sorted(sections, key=lambda heading: heading in late):
-            with formatter.section(heading):
-                formatter.write_dl(sections[heading])
 
 
 def _parameter(name: str, option: Option) -> click.Option:
     names = [flag_of(name), name]
     if option.parse is parsers.flag:
-        return click.Option(names, is_flag=True, default=None, help=option.help)
-    default = option.default[0] if isinstance(option.default, tuple) else option.default
-    shown = "" if default is None else f"  [default: {default}]"
-    return click.Option(names, metavar=option.metavar, help=option.help + shown)
+        return click.Option(names, is_flag=True, default=None)
+    return click.Option(names, metavar=option.metavar)
+
+
+class Command(click.Command):
+    def format_help(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        write_help(str(self.name), ctx.command_path, formatter)
 
 
 def _command(name: str) -> Command:
-    summary, argument, more = HELP[name]
-    options = options_of(COMMANDS[name]).items()
+    about, options = ABOUT[name], options_of(COMMANDS[name]).items()
+    source = click.Argument(["source"], metavar=about.argument, required=False)
     parameters: list[click.Parameter] = [
-        *([click.Argument(["source"], metavar=argument, required=False)] if argument else []),
+        *([source] if about.argument else []),
         *(_parameter(key, option) for key, option in options if option.on_command_line),
-        click.Option(["--config"], metavar="FILE", help="Options from a TOML file; flags win."),
-        click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object."),
+        click.Option(["--config"]),
+        click.Option(["--json", "as_json"], is_flag=True),
     ]
-    return Command(
-        name,
-        params=parameters,
-        callback=lambda **given: _run(name, **given),
-        help=f"{summary}\n\n{more}",
-        short_help=summary,
-    )
+    return Command(name, params=parameters, callback=partial(_run, name), short_help=about.summary)
 
 
 @contextmanager
@@ -99,7 +62,7 @@ def _stdout_kept_clean() -> Iterator[None]:
 
 
 def _run(name: str, *, config: str | None, as_json: bool, **flags: Any) -> None:
-    from jackgap.interrupts import ended_by_signals
+    from jackgap.commands.interrupts import ended_by_signals
 
     options = {key: value for key, value in flags.items() if value is not None}
 
@@ -115,19 +78,21 @@ def _result(name: str, config: str | None, options: dict[str, Any]) -> Any:
     """The config file's options are added to ``options``."""
     try:
         if config:
-            from jackgap.files.config import with_config
+            from jackgap.commands.config import with_config
 
             options |= with_config(Path(config), name, options)
         if name == "reproduce":
             options.setdefault("out", "reproduction")
         source = [options.pop("source")] if "source" in options else []
-        if HELP[name][1] and not source:
-            raise InputError(f"`{name}` needs a {HELP[name][1]}. {HELP[name][2]}")
+        if (argument := ABOUT[name].argument) and not source:
+            raise InputError(f"`{name}` needs a {argument}. {about_the_argument(name)}")
         with _stdout_kept_clean():
             if _wants_local_cluster(name, options):
                 from jackgap_cluster.local import start_importing
 
-                start_importing(["jackgap.replication", "jackgap.models.portfolio.build"])
+                start_importing(
+                    ["jackgap.replication.replicator", "jackgap.inputs.markets.portfolio"]
+                )
             return getattr(jackgap, "load" if name == "report" else name)(*source, **options)
     except JackgapError as error:
         _say(f"Error: {error}")
@@ -165,11 +130,8 @@ def _show(result: Any, as_json: bool, out: Any) -> None:
         for note in result.notes:
             _say(note)
     else:
-        from jackgap.output.pages import page_of
-        from jackgap.output.text import render
-
         encoding = sys.stdout.encoding or "utf-8"
-        text = render(page_of(result), with_warnings=False)
+        text = as_text(result, with_warnings=False)
         click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
     for warning in result.warnings:
         _say(f"Warning: {warning}")
@@ -178,7 +140,7 @@ def _show(result: Any, as_json: bool, out: Any) -> None:
 
 
 @click.group(
-    commands=[_command(name) for name in HELP],
+    commands=[_command(name) for name in ABOUT],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(jackgap.__version__, prog_name="jackgap")

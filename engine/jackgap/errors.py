@@ -2,6 +2,7 @@
 
 import linecache
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
 
 
@@ -44,3 +45,23 @@ def suggestion(name: str, known: Iterable[str]) -> str:
         return f"Did you mean {by_folded[nearest[0]]!r}?"
     choices = [repr(choice) for choice in by_folded.values()]
     return f"Choose from {listed(choices, 20)}."
+
+
+def flag_of(option: str) -> str:
+    return f"-{option}" if len(option) == 1 else f"--{option.replace('_', '-')}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    """A few checked options. Each field of a subclass is the option of that name."""
+
+    #: The options that the user gave. The others hold their defaults.
+    given: frozenset[str] = frozenset()
+
+    def refuse(self, options: Iterable[str], reason: str) -> None:
+        """Stop at an option that would otherwise be ignored in silence."""
+        for option in (option for option in options if option in self.given):
+            raise InputError(f"{flag_of(option)} {reason}. Leave it out.")
+
+    def refuse_all(self, reason: str) -> None:
+        self.refuse(vars(self), reason)

@@ -1,11 +1,12 @@
 """What the commands return. Each result prints as a short report, and `to_dict` gives its JSON."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, is_dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from jackgap.arrays import Floats
-from jackgap.reducer.measures import Performance
+if TYPE_CHECKING:
+    from jackgap.arrays import Floats
 
 #: Marks a field of arrays, which stays out of the JSON.
 RAW = {"raw": True}
@@ -31,16 +32,15 @@ class Result:
     notes: list[str]
     warnings: list[str]
     versions: dict[str, str]
+    #: `jackgap.output`, which knows every kind of result, puts its report here.
+    as_text: ClassVar[Callable[["Result"], str]] = lambda result: repr(result.to_dict())
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for strict JSON: what is undefined is None."""
         return dict(_plain(self))
 
     def __repr__(self) -> str:
-        from jackgap.output.pages import page_of
-        from jackgap.output.text import render
-
-        return render(page_of(self), with_warnings=True)
+        return Result.as_text(self)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -101,7 +101,7 @@ class Replicated(Result):
     retries: int
     floored: int
     #: For each column of values, an array of runs by replications.
-    values: dict[str, Floats] = field(compare=False, metadata=RAW)
+    values: dict[str, "Floats"] = field(compare=False, metadata=RAW)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -117,6 +117,38 @@ class Assessment(Replicated):
     missable_probability: float | None
     candidate_value: ValueInterval | None
     optimal_value: ValueInterval | None
+
+
+@dataclass(frozen=True)
+class Performance:
+    """Each ``_se`` is the Monte Carlo standard error of the measure before it.
+
+    ``mse_minus`` and ``mse_plus`` are the parts of the MSE from estimates below and above the
+    true gap, and ``below`` is the share below. ``certified`` is the share of runs that gave an
+    interval, which is 1 except where a sequential procedure reaches its budget; ``coverage`` and
+    ``mean_upper`` are over those runs. A measure that is undefined is NaN.
+    """
+
+    mean: float
+    mean_se: float
+    bias: float
+    bias_se: float
+    mse: float
+    mse_se: float
+    mse_minus: float
+    mse_minus_se: float
+    mse_plus: float
+    mse_plus_se: float
+    below: float
+    below_se: float
+    coverage: float
+    coverage_se: float
+    mean_upper: float
+    mean_upper_se: float
+    certified: float
+    certified_se: float
+    #: Scenarios that one run draws for this estimator, on average.
+    scenarios: float
 
 
 @dataclass(frozen=True)
@@ -154,7 +186,7 @@ class Study(Replicated):
     #: The coverage, with its standard error, of the intervals on the two objective values.
     value_coverage: dict[str, dict[str, float]]
     #: For each estimator, its estimate in every run.
-    estimates: dict[str, Floats] = field(compare=False, metadata=RAW)
+    estimates: dict[str, "Floats"] = field(compare=False, metadata=RAW)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import jackgap
-from jackgap import fingerprint
+from jackgap.store import fingerprint
 from support import ROOT, model_of, run, snapshot
 
 STORES = ROOT / "tests" / "stores" / "format-1"

@@ -6,17 +6,19 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
+from jackgap.commands.options import EstimatorOptions, LoadOptions, options_of
+from jackgap.commands.settings import Settings
 from jackgap.errors import InputError, JackgapError
-from jackgap.options import EstimatorOptions, LoadOptions, Settings, options_of
+from jackgap.jobs.summary import summarise, sweep
 from jackgap.output.exports import export_values
 from jackgap.output.report import write_report
-from jackgap.record import Record, Truth
-from jackgap.reducer.estimators import DEFAULT_ESTIMATORS, ESTIMATORS, Tuning
-from jackgap.reducer.summaries import summarise, sweep
+from jackgap.procedures.registry import DEFAULT_ESTIMATORS, estimators_named
+from jackgap.reducer.estimates import Tuning
 from jackgap.reducer.values import Values
 from jackgap.results import Assessment, Study
 from jackgap.store.folder import MANIFESTS, claimed, read_manifest, sole_writer
 from jackgap.store.pieces import read_rows
+from jackgap.store.record import Record, Truth
 
 #: The names that a store and its report use.
 OWN_FILE = re.compile(
@@ -42,11 +44,12 @@ def load(source: Any, **options: Unpack[LoadOptions]) -> Any:
         _check_targets(folder, settings)
         result = _load_folder(folder, settings)
     else:
-        from jackgap.files.value_table import read_value_table
+        from jackgap.inputs.value_table import read_value_table
 
         settings.refuse(["csv"], "exports a store; these values are a table already")
-        result = _reduce(*read_value_table(source, settings), settings, partial=False)
-    if out := settings.out:
+        table = read_value_table(source, settings["sense"], settings["true_gap"])
+        result = _reduce(*table, settings, partial=False)
+    if out := settings["out"]:
         in_place = folder and out.exists() and out.samefile(folder)
         with sole_writer(out) if in_place else claimed(out, "report"):
             write_report(out, result)
@@ -55,15 +58,14 @@ def load(source: Any, **options: Unpack[LoadOptions]) -> Any:
 
 def _check_targets(folder: Path, settings: Settings) -> None:
     """Neither the export nor the report may replace something else that we wrote."""
-    if csv := settings.csv:
+    out = settings["out"]
+    if csv := settings["csv"]:
         home = csv.absolute().parent
-        is_ours = (home / MANIFESTS[1]).exists() or (
-            settings.out and settings.out.absolute() == home
-        )
+        is_ours = (home / MANIFESTS[1]).exists() or (out and out.absolute() == home)
         if is_ours and OWN_FILE.fullmatch(csv.name):
             raise InputError(f"--csv {csv} is one of jackgap's own files. Give it another name.")
     is_paper = (read_manifest(folder) or {}).get("kind") == "reproduce"
-    if is_paper and settings.out and settings.out.resolve() == folder.resolve():
+    if is_paper and out and out.resolve() == folder.resolve():
         raise InputError(f"{folder} holds the report of `reproduce`. Give --out another folder.")
 
 
@@ -106,7 +108,11 @@ def _load_store(folder: Path, record: Record, settings: Settings) -> Assessment 
         state = f"{folder} is partial: it has {present.sum():,} of {record.total:,} replications"
         advice = "Repeat the command that wrote it to finish."
         array = array[:, present[0]] if record.runs == 1 else array[present.all(axis=1)]
-        lacks_first = plan.spreads and record.runs == 1 and not present[0, 0]
+        lacks_first = (
+            any(step.is_first_only for step in plan.steps)
+            and record.runs == 1
+            and not present[0, 0]
+        )
         if not len(array) or array.shape[1] < min(2, plan.r) or lacks_first:
             raise _TooFewValuesError(f"{state}, too few for an interval. {advice}")
         used = "them" if record.runs == 1 else f"its {len(array):,} complete runs"
@@ -116,8 +122,8 @@ def _load_store(folder: Path, record: Record, settings: Settings) -> Assessment 
     values = Values(plan, array, record.maximise, record.tolerance)
     record = replace(record, warnings=record.warnings + warnings)
     result = _reduce(record, values, settings, partial=partial)
-    if settings.csv:
-        export_values(settings.csv, plan, rows)
+    if settings["csv"]:
+        export_values(settings["csv"], plan, rows)
     return result
 
 
@@ -126,15 +132,15 @@ def _reduce(
 ) -> Assessment | Study:
     stored = {k: v for k, v in record.options.items() if k in options_of(EstimatorOptions)}
     chosen = Settings(LoadOptions, stored | settings.given)
-    stopping = record.plan.stopping
-    if stopping and chosen.confidence != stopping.confidence:
+    search = record.plan.search
+    if search and chosen["confidence"] != search.confidence:
         settings.refuse(["confidence"], "cannot change: a sequential procedure stopped by it")
-    if stopping:
+    if search:
         settings.refuse(["true_gap"], "has no use: every run of this procedure finds a solution")
-    if settings.true_gap is not None:
-        record = replace(record, truth=Truth(settings.true_gap, "given"))
-    names = chosen.estimators or [
-        name for name in DEFAULT_ESTIMATORS if ESTIMATORS[name].applies_to(values)
+    if settings["true_gap"] is not None:
+        record = replace(record, truth=Truth(settings["true_gap"], "given"))
+    names = chosen["estimators"] or [
+        e.name for e in estimators_named(DEFAULT_ESTIMATORS) if e.applies_to(values)
     ]
-    tuning = Tuning(chosen.confidence, chosen.q, chosen.beta)
+    tuning = Tuning(chosen["confidence"], chosen["q"], chosen["beta"])
     return summarise(record, values, names, tuning, partial=partial)

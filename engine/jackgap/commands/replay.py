@@ -7,13 +7,15 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from jackgap.commands.options import ReplayOptions, StudyOptions
+from jackgap.commands.running import jobs_of
+from jackgap.commands.settings import Settings
 from jackgap.errors import InputError
-from jackgap.job import Job, prepare
-from jackgap.options import ReplayOptions, Settings, StudyOptions
-from jackgap.record import installed_versions
+from jackgap.jobs.job import Job
 from jackgap.results import Replay
 from jackgap.store.folder import MANIFESTS, read_manifest
 from jackgap.store.pieces import read_rows
+from jackgap.store.record import installed_versions
 from jackgap.store.resume import stored_record
 
 
@@ -32,13 +34,13 @@ def replay(source: Any, **options: Unpack[ReplayOptions]) -> Replay:
     else:
         given = Settings(StudyOptions, inputs)
         given.single("n"), given.single("r")
-        (job,) = prepare(source, given, study=settings.run > 0 or "runs" in inputs, truth=False)
+        (job,) = jobs_of(source, given, study=settings["run"] > 0 or "runs" in inputs, truth=False)
     plan = job.record.plan
-    if settings.replication >= plan.r:
+    if settings["replication"] >= plan.r:
         raise InputError(
-            f"--replication is {settings.replication}, but they count from 0 to {plan.r - 1}."
+            f"--replication is {settings['replication']}, but they count from 0 to {plan.r - 1}."
         )
-    number = settings.run * plan.r + settings.replication
+    number = settings["run"] * plan.r + settings["replication"]
     row = job.replicator(range(number, number + 1))[0]
     difference = None
     if job.out and number < job.record.total:
@@ -47,8 +49,8 @@ def replay(source: Any, **options: Unpack[ReplayOptions]) -> Replay:
             count = len(plan.value_columns)
             difference = float(np.nanmax(np.abs(stored.array[number] - row)[:count]))
     return Replay(
-        run=settings.run,
-        replication=settings.replication,
+        run=settings["run"],
+        replication=settings["replication"],
         values=dict(zip(plan.columns, row.tolist(), strict=True)),
         difference=difference,
         inputs={"model": job.record.model, "n": plan.n, "r": plan.r, "seed": plan.seed},
@@ -73,5 +75,5 @@ def _stored_job(folder: Path) -> Job:
     if stored.candidate is not None:
         options["candidate"] = dict(zip(stored.names, stored.candidate, strict=True))
     settings = Settings(StudyOptions, options | {"out": folder, "runs": stored.runs})
-    (job,) = prepare(stored.source, settings, study=stored.command == "study", truth=False)
+    (job,) = jobs_of(stored.source, settings, study=stored.command == "study", truth=False)
     return replace(job, record=stored)

@@ -2,15 +2,15 @@
 
 from typing import Any, Unpack
 
+from jackgap.commands.options import AssessOptions, StudyOptions
+from jackgap.commands.running import jobs_of, runner_of, values_of
+from jackgap.commands.settings import Settings
 from jackgap.errors import InputError
-from jackgap.job import Job, prepare
-from jackgap.options import AssessOptions, Settings, StudyOptions
+from jackgap.jobs.job import Job
+from jackgap.jobs.runner import Runner
+from jackgap.jobs.summary import summarise, sweep
 from jackgap.output.report import write_report
-from jackgap.planning import chosen_q
-from jackgap.reducer.estimators import Tuning
-from jackgap.reducer.summaries import summarise, sweep
 from jackgap.results import Assessment, Study, Sweep
-from jackgap.runner import Runner
 from jackgap.store.folder import claimed, manifest_of_kind
 
 
@@ -26,8 +26,8 @@ def assess(model: Any, **options: Unpack[AssessOptions]) -> Assessment:
     True
     """
     settings = Settings(AssessOptions, options)
-    with Runner(settings, inline_if_short=True) as runner:
-        (job,) = prepare(model, settings, study=False)
+    with runner_of(settings, inline_if_short=True) as runner:
+        (job,) = jobs_of(model, settings, study=False)
         job.check_store()
         runner.hold([job])
         result = run_and_summarise(runner, job, settings)
@@ -44,32 +44,31 @@ def study(model: Any, **options: Unpack[StudyOptions]) -> Any:
     True
     """
     settings = Settings(StudyOptions, options)
-    is_sweep = len(settings.n) * len(settings.r) > 1
-    stored = manifest_of_kind(settings.out, "sweep") if is_sweep and settings.out else None
-    with Runner(settings) as runner:
-        jobs = prepare(model, settings, study=True)
+    out, is_sweep = settings["out"], len(settings["n"]) * len(settings["r"]) > 1
+    stored = manifest_of_kind(out, "sweep") if is_sweep and out else None
+    with runner_of(settings) as runner:
+        jobs = jobs_of(model, settings, study=True)
         parts = [job.out.name for job in jobs if job.out]
         # Each part that is there has been checked against this job, unless the job leaves it out.
         if stored and (left_out := set(stored["parts"]) - set(parts)):
             raise InputError(
-                f"{settings.out} holds a sweep with other sizes ({', '.join(sorted(left_out))}). "
+                f"{out} holds a sweep with other sizes ({', '.join(sorted(left_out))}). "
                 "Nothing was changed. Include them, or give --out a new folder."
             )
         for job in jobs:
             job.check_store()
-        with claimed(settings.out if is_sweep else None, "sweep", parts=parts):
+        with claimed(out if is_sweep else None, "sweep", parts=parts):
             runner.hold(jobs)
             studies: list[Any] = [run_and_summarise(runner, job, settings) for job in jobs]
             result: Study | Sweep = sweep(studies) if is_sweep else studies[0]
-            if is_sweep and settings.out:
-                write_report(settings.out, result)
+            if is_sweep and out:
+                write_report(out, result)
     return result
 
 
 def run_and_summarise(runner: Runner, job: Job, settings: Settings) -> Assessment | Study:
-    record, values = runner.values(job)
-    tuning = Tuning(settings.confidence, chosen_q(settings), settings.beta)
-    result = summarise(record, values, record.options["estimators"], tuning)
+    record, values = values_of(runner, job)
+    result = summarise(record, values, record.options["estimators"], settings.tuning)
     if job.out:
         write_report(job.out, result)
     return result

@@ -2,19 +2,24 @@
 
 from typing import Any, Unpack
 
-from jackgap.job import prepare, sample_optimum
-from jackgap.models.catalog import build_model
-from jackgap.options import ReproduceOptions, Settings, StudyOptions
+from jackgap.commands.options import ReproduceOptions, StudyOptions
+from jackgap.commands.running import jobs_of, runner_of, values_of
+from jackgap.commands.settings import Settings
+from jackgap.inputs.catalog import build_model
+from jackgap.inputs.choices import ModelChoices
+from jackgap.jobs.preparation import sample_optimum
+from jackgap.jobs.runner import Runner, Task
+from jackgap.jobs.summary import summarise
+from jackgap.models.base import Model
+from jackgap.models.streams import Purpose
 from jackgap.output.digits import short, significant
+from jackgap.output.paper import printed, tables
 from jackgap.output.report import write_report
-from jackgap.paper import printed, tables
-from jackgap.reducer.estimators import Tuning
-from jackgap.reducer.summaries import summarise
+from jackgap.reducer.estimates import Tuning
+from jackgap.replication.solutions import SampleSolutions
 from jackgap.results import Reproduction
-from jackgap.runner import Runner
 from jackgap.store.folder import claimed, manifest_of_kind
 from jackgap.store.pieces import Rows
-from jackgap.streams import Purpose
 
 #: The first seed from 0 whose candidate's gap is within 10% of the paper's 2e-4.
 CANDIDATE_SEED = 6
@@ -23,13 +28,15 @@ CANDIDATE_SAMPLE = 400
 ESTIMATORS_AT = {100: "mrp,jackknife,adaptive", 50: "mrp", 25: "mrp"}
 
 
+def _etf14(**options: Any) -> Model:
+    return build_model("etf14", Settings(StudyOptions, options).pick(ModelChoices))
+
+
 def paper_recipe(seed: int) -> tuple[dict[str, float], dict[str, float]]:
     """The target and the candidate, each the solution of a sample problem of its own."""
     found: list[dict[str, float]] = []
     for purpose in (Purpose.TARGET, Purpose.CANDIDATE):
-        model = build_model(
-            "etf14", Settings(StudyOptions, {"target": found[0] if found else None})
-        )
+        model = _etf14(target=found[0] if found else None)
         # Rounded so that a store made on one processor resumes on another.
         x = sample_optimum(model, CANDIDATE_SAMPLE, seed, purpose).x.round(10)
         found.append({name: float(w) for name, w in zip(model.names, x, strict=True) if w})
@@ -42,24 +49,21 @@ def reproduce(**options: Unpack[ReproduceOptions]) -> Reproduction:
     With ``out``, the folder gets the figures as PNG and PDF, the tables as CSV, and a report.
     """
     settings = Settings(ReproduceOptions, options)
-    out, shared = (
-        settings.out,
-        {"runs": settings.runs, "seed": settings.seed, "solver": settings.solver},
-    )
+    out, shared = settings["out"], {name: settings[name] for name in ("runs", "seed", "solver")}
     if out:
         manifest_of_kind(out, "reproduce")
-    with Runner(settings) as runner:
+    with runner_of(settings) as runner:
         target, candidate = paper_recipe(CANDIDATE_SEED)
         jobs = []
         for n, estimators in ESTIMATORS_AT.items():
             own = {"n": n, "estimators": estimators, "out": out and out / f"n{n}"}
             given = shared | own | {"target": target, "candidate": candidate}
-            jobs += prepare("etf14", Settings(StudyOptions, given), study=True)
+            jobs += jobs_of("etf14", Settings(StudyOptions, given), study=True)
         for job in jobs:
             job.check_store()
         with claimed(out, "reproduce", parts=[f"n{n}" for n in ESTIMATORS_AT]):
             runner.hold(jobs)
-            solved = [runner.values(job) for job in jobs]
+            solved = [values_of(runner, job) for job in jobs]
             studies: list[Any] = [
                 summarise(record, values, record.options["estimators"], Tuning())
                 for record, values in solved
@@ -95,11 +99,11 @@ def reproduce(**options: Unpack[ReproduceOptions]) -> Reproduction:
 
 
 def _table_3(runner: Runner, settings: Settings) -> list[dict[str, Any]]:
-    model, solutions = build_model("etf14", Settings(StudyOptions, {"solver": settings.solver})), {}
+    model, solutions = _etf14(solver=settings["solver"]), {}
     for n, multiple in tables.TABLE_3_RUNS.items():
-        rows = Rows.empty(multiple * settings.runs, len(model.names))
-        work = tables.SampleSolutions(model, n, settings.seed)
-        runner.fill(work, rows, f"Table 3, n = {n}", model.packages)
+        rows = Rows.empty(multiple * settings["runs"], len(model.names))
+        work = SampleSolutions(model, n, settings["seed"])
+        runner.fill(Task(f"Table 3, n = {n}", work, model.packages), rows)
         solutions[n] = rows.array
     return tables.table_3(model.names, solutions, model.exact_optimum().x)
 

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from statistics import median
 from typing import Any, Unpack
 
+from jackgap.commands.options import AssessOptions, ScaleOptions, options_of
+from jackgap.commands.running import jobs_of, venue_of
+from jackgap.commands.settings import Settings
 from jackgap.errors import InputError
-from jackgap.job import prepare
-from jackgap.options import AssessOptions, ScaleOptions, Settings, options_of
+from jackgap.jobs.progress import progress
+from jackgap.jobs.runner import check_workers, cluster_errors
 from jackgap.output.report import write_report
-from jackgap.progress import progress
 from jackgap.results import Projection, Scaling, ScalingCase
-from jackgap.runner import check_workers, cluster_errors, venue_of
 from jackgap.store.folder import claimed
 from jackgap_cluster.local import usable_cores
 from jackgap_cluster.sizing import MAX_PIECES, task_seconds
@@ -31,40 +32,40 @@ def scale(model: Any, **options: Unpack[ScaleOptions]) -> Scaling:
     interleaved on one warm cluster, and each is timed ``repeats`` times.
     """
     settings = Settings(ScaleOptions, options)
-    if 0 in (settings.workers or ()):
+    if 0 in (settings["workers"] or ()):
         raise InputError("--workers cannot include 0 here: scaling is measured on a cluster.")
     venue = venue_of(settings, None)
     if venue.is_local:
-        venue = venue_of(settings, max(settings.workers or [usable_cores()]))
+        venue = venue_of(settings, max(settings["workers"] or [usable_cores()]))
     wanted = options_of(AssessOptions).keys() - {"out"}
     job_settings = Settings(AssessOptions, {k: v for k, v in settings.given.items() if k in wanted})
-    (job,) = prepare(model, job_settings, study=False, truth=False)
+    (job,) = jobs_of(model, job_settings, study=False, truth=False)
     plan, warnings = job.record.plan, list(job.record.warnings)
     work = job.for_workers()
 
-    with claimed(settings.out, "scale"), cluster_errors(), venue.link(adaptive=False) as link:
+    with claimed(settings["out"], "scale"), cluster_errors(), venue.link(adaptive=False) as link:
         warnings += check_workers(venue, link, job.model.packages)
-        threads = link.wait_for_workers(max(settings.workers or [1]))
-        counts = sorted(settings.workers or _doublings(len(threads)))
+        threads = link.wait_for_workers(max(settings["workers"] or [1]))
+        counts = sorted(settings["workers"] or _doublings(len(threads)))
         if venue.is_local and counts[-1] > usable_cores():
             warnings.append(
                 f"This machine has {usable_cores()} cores, so more workers than that share them."
             )
         with Stopwatch(link, work, sorted(threads)[: counts[-1]]) as stopwatch:
-            size = settings.runs * plan.r if "runs" in settings.given else None
+            size = settings["runs"] * plan.r if "runs" in settings.given else None
             timings = _time_cases(stopwatch, counts, size, settings)
             unpacked = stopwatch.time_for(CASE_SECONDS, counts[-1], 1)
         result = Scaling(
             cases=[_case(case, timings, counts[0]) for case in timings],
             projection=_project(timings, unpacked, 8 * len(plan.columns)),
             inputs={"model": job.record.model, "n": plan.n, "r": plan.r, "seed": plan.seed}
-            | {"repeats": settings.repeats, "threads_per_worker": max(threads.values())},
+            | {"repeats": settings["repeats"], "threads_per_worker": max(threads.values())},
             notes=job.record.notes,
             warnings=warnings,
             versions=job.record.versions,
         )
-        if settings.out:
-            write_report(settings.out, result)
+        if settings["out"]:
+            write_report(settings["out"], result)
     return result
 
 
@@ -76,7 +77,7 @@ def _time_cases(
     stopwatch: Stopwatch, counts: Sequence[int], size: int | None, settings: Settings
 ) -> dict[Case, list[Timing]]:
     fewest, sizes = counts[0], {}
-    for per_task in settings.per_task or [None]:
+    for per_task in settings["per_task"] or [None]:
         base = size or stopwatch.time_for(CASE_SECONDS, fewest, per_task).pieces
         for mode in ("strong", "weak"):
             for workers in counts:
@@ -84,8 +85,8 @@ def _time_cases(
                     base * workers // fewest if mode == "weak" else base
                 )
     timings: dict[Case, list[Timing]] = {case: [] for case in sizes}
-    with progress("timings", 0, settings.repeats * len(sizes), quiet=settings.quiet) as show:
-        for done, case in enumerate(list(sizes) * settings.repeats):
+    with progress("timings", 0, settings["repeats"] * len(sizes), quiet=settings["quiet"]) as show:
+        for done, case in enumerate(list(sizes) * settings["repeats"]):
             mode, per_task, workers = case
             # On the fewest workers the two modes are the same case.
             if mode == "weak" and workers == fewest:

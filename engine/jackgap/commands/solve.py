@@ -4,13 +4,16 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from jackgap.commands.options import SolveOptions
+from jackgap.commands.settings import Settings
 from jackgap.errors import InputError, TruthUnknownError
-from jackgap.job import sample_optimum
-from jackgap.models.catalog import build_model, label_of
-from jackgap.options import Settings, SolveOptions
+from jackgap.inputs.catalog import build_model, label_of
+from jackgap.inputs.choices import ModelChoices
+from jackgap.jobs.preparation import sample_optimum
 from jackgap.output.exports import check_candidate_path, save_candidate
-from jackgap.record import installed_versions
+from jackgap.precision import resolution
 from jackgap.results import Solution
+from jackgap.store.record import installed_versions
 
 
 def solve(model: Any, **options: Unpack[SolveOptions]) -> Solution:
@@ -23,16 +26,14 @@ def solve(model: Any, **options: Unpack[SolveOptions]) -> Solution:
     0.73
     """
     settings = Settings(SolveOptions, options)
-    n = settings.single("n")
-    if settings.exact:
+    n, seed, exact, save = settings.single("n"), *(settings[k] for k in ("seed", "exact", "save"))
+    if exact:
         settings.refuse(["n"], "has no use with --exact")
-    if settings.save:
-        check_candidate_path(settings.save)
-    built = build_model(model, settings)
+    if save:
+        check_candidate_path(save)
+    built = build_model(model, settings.pick(ModelChoices))
     try:
-        optimum = (
-            built.exact_optimum() if settings.exact else sample_optimum(built, n, settings.seed)
-        )
+        optimum = built.exact_optimum() if exact else sample_optimum(built, n, seed)
     except TruthUnknownError as error:
         raise InputError(f"--exact is not possible: {error}. Solve a sample with -n.") from None
     if np.isnan(optimum.x).any():
@@ -42,21 +43,21 @@ def solve(model: Any, **options: Unpack[SolveOptions]) -> Solution:
         )
     # Adding 0.0 turns a solver's -0.0 into 0.0.
     solution = dict(zip(built.names, (optimum.x + 0.0).tolist(), strict=True))
-    if settings.save:
-        save_candidate(settings.save, solution)
+    if save:
+        save_candidate(save, solution)
     warnings, value_range = list(built.warnings), None
-    if optimum.slack > 2 * built.tolerance * max(1.0, abs(optimum.value)):
+    if optimum.slack > resolution(built.tolerance, optimum.value):
         found = optimum.value + (-optimum.slack if built.maximise else optimum.slack)
         value_range = sorted([float(optimum.value), float(found)])
         warnings.append(
             f"The solver stopped early. The value is its bound, {optimum.slack:.3g} better than "
             "this solution's own."
         )
-    sizes = {} if settings.exact else {"n": n, "seed": settings.seed}
+    sizes = {} if exact else {"n": n, "seed": seed}
     return Solution(
         value=float(optimum.value),
         solution=solution,
-        exact=settings.exact,
+        exact=exact,
         slack=float(optimum.slack),
         value_range=value_range,
         inputs={"model": label_of(model), "sense": "max" if built.maximise else "min", **sizes},

@@ -3,17 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError, TruthUnknownError
-from jackgap.plan import Plan
-
-if TYPE_CHECKING:
-    from jackgap.models.portfolio.utilities import CertaintyEquivalent
+from jackgap.models.hooks import Hooks
 
 
 @dataclass(frozen=True)
@@ -53,12 +49,21 @@ def as_sample(drawn: Any, n: int) -> Floats:
     return sample
 
 
-class Model(ABC):
+@dataclass(frozen=True)
+class Solving:
+    """Which solver leads, and what may stop an integer solve short."""
+
+    solver: str = "auto"
+    mip_gap: float = 0
+    time_limit: float | None = None
+
+
+class Model(Hooks, ABC):
     """A problem that optimises an expectation. Subclass it to bring your own solver.
 
-    Set ``names`` and ``maximise``, and write `sample`, `solve` and `evaluate`. The rest is
-    optional. A model is pickled to reach the workers, and each worker thread has its own copy.
-    A result must depend on the arguments alone, never on what was solved before.
+    Set ``names`` and ``maximise``, and write `sample`, `solve` and `evaluate`. The five groups
+    that follow them are optional. A model is pickled to reach the workers, and each worker thread
+    has its own copy. A result must depend on the arguments alone, never on what was solved before.
     """
 
     #: The first-stage decisions, in the order of ``x``.
@@ -66,27 +71,6 @@ class Model(ABC):
     maximise: bool
     #: The error of an optimal value, relative to max(1, |value|).
     tolerance: float = 1e-7
-    #: How many uniform numbers `from_uniform` turns into a scenario; None without that method.
-    dimension: int | None = None
-    #: The user's fixed data set, one scenario a row, for bagging and the bootstrap.
-    observations: Floats | None = None
-    #: Sentences for the output: what the model is, and what deserves a warning.
-    description: Sequence[str] = ()
-    warnings: Sequence[str] = ()
-    #: The value of a decision that a candidate does not name; None if all must be named.
-    unnamed_value: float | None = None
-    #: How to turn a gap into basis points a year, where that makes sense.
-    certainty_equivalent: "CertaintyEquivalent | None" = None
-    #: The largest sample that fits in memory, and the one from which a study takes the true gap
-    #: unasked when the model does not know it.
-    max_sample_size: int = 10_000_000
-    reference_size: int | None = None
-    #: Whether the exact optimum is quick enough for `assess` to show it unasked.
-    truth_is_cheap: bool = True
-    #: What the workers must have installed, beside jackgap and NumPy.
-    packages: Sequence[str] = ()
-    #: Set for a user's model: its files' text and some draws, which count in its identity.
-    evidence: Sequence[str | bytes] = ()
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
@@ -100,6 +84,45 @@ class Model(ABC):
     def evaluate(self, x: Floats, sample: Floats) -> Floats:
         """The objective of decision ``x`` in each scenario, under the best recourse."""
 
+    # Other ways to sample
+
+    #: How many uniform numbers `from_uniform` turns into a scenario; None without that method.
+    dimension: int | None = None
+    #: The user's fixed data set, one scenario a row, for bagging and the bootstrap.
+    observations: Floats | None = None
+    #: The largest sample that fits in memory.
+    max_sample_size: int = 10_000_000
+
+    def from_uniform(self, uniforms: Floats) -> Floats:
+        """Map each row of `dimension` numbers in (0, 1) to a scenario, by inverse transform."""
+        raise NotImplementedError
+
+    # Checking a candidate
+
+    def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
+        """Return a user's candidate with its rounding mended, and a sentence for each mend.
+
+        Raises `InputError`, naming the constraint, if the candidate is infeasible.
+        """
+        return x, []
+
+    # The true gap
+
+    #: Whether the exact optimum is quick enough for `assess` to show it unasked.
+    truth_is_cheap: bool = True
+    #: The sample from which a study takes the true gap unasked, if the model does not know it.
+    reference_size: int | None = None
+
+    def exact_optimum(self) -> Optimum:
+        """Solve the true problem."""
+        raise TruthUnknownError("this model does not know its exact optimum")
+
+    def exact_value(self, x: Floats) -> float:
+        """The true expected objective of decision ``x``."""
+        raise TruthUnknownError("this model does not know the exact value of a candidate")
+
+    # Speed
+
     def mean_value(self, x: Floats, sample: Floats) -> float:
         """The mean of `evaluate`, for models that have a faster way to it."""
         return float(np.mean(self.evaluate(x, sample)))
@@ -112,46 +135,13 @@ class Model(ABC):
         """
         return [self.solve(sample[rows]) for rows in subsets]
 
-    def replicate(self, plan: Plan, candidate: Floats, numbers: range) -> Floats | None:
-        """A faster way to whole replications, as rows of ``plan.columns``; None if there is none.
+    # Describing itself
 
-        A row with a NaN is done again by the ordinary methods.
-        """
-        return None
-
-    def floored(self, sample: Floats) -> int:
-        """How many of the sample's numbers were raised to a floor to keep the problem defined."""
-        return 0
-
-    def from_uniform(self, uniforms: Floats) -> Floats:
-        """Map each row of `dimension` numbers in (0, 1) to a scenario, by inverse transform."""
-        raise NotImplementedError
-
-    def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
-        """Return a user's candidate with its rounding mended, and a sentence for each mend.
-
-        Raises `InputError`, naming the constraint, if the candidate is infeasible.
-        """
-        return x, []
-
-    def exact_optimum(self) -> Optimum:
-        """Solve the true problem."""
-        raise TruthUnknownError("this model does not know its exact optimum")
-
-    def exact_value(self, x: Floats) -> float:
-        """The true expected objective of decision ``x``."""
-        raise TruthUnknownError("this model does not know the exact value of a candidate")
-
-    def __getstate__(self) -> Any:
-        """Leave out each `functools.cached_property`: solvers are built where they are used."""
-        state = super().__getstate__()
-        own = {
-            name: value
-            for name, value in sorted(vars(self).items())
-            if not isinstance(getattr(type(self), name, None), cached_property)
-        }
-        # A class with slots has them as a second part.
-        return (own, state[1]) if isinstance(state, tuple) else own
+    #: Sentences for the output: what the model is, and what deserves a warning.
+    description: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    #: What the workers must have installed, beside jackgap and NumPy.
+    packages: Sequence[str] = ()
 
     def identity(self) -> object:
         """The inputs that decide the values: arrays, numbers, text and containers of them.

@@ -13,7 +13,7 @@ import numpy as np
 from jackgap.errors import InputError
 from jackgap.output.document import Row
 from jackgap.output.plain import inert, printable
-from jackgap.plan import OPTIMA, Plan
+from jackgap.replication.plan import OPTIMA, Plan
 from jackgap.store.pieces import Rows
 
 ROWS_AT_ONCE = 20_000
@@ -74,7 +74,7 @@ def write_records(path: Path, records: Sequence[Row]) -> None:
 def export_values(path: Path, plan: Plan, rows: Rows) -> None:
     """Every replication that is present, at full precision. Unsolved levels stay empty."""
     columns = list(
-        dict.fromkeys([*([] if plan.stopping else [*OPTIMA, "candidate"]), *plan.value_columns])
+        dict.fromkeys([*([] if plan.search else [*OPTIMA, "candidate"]), *plan.value_columns])
     )
     numbers = np.flatnonzero(rows.present)
     if rows.array[numbers, plan.columns.index("slack")].any():

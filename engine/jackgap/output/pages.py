@@ -17,6 +17,8 @@ from jackgap.output.digits import (
     with_error,
 )
 from jackgap.output.document import Chart, Page, Table
+from jackgap.output.measures import MEASURES, coverage_table
+from jackgap.output.paper.page import reproduction_page
 from jackgap.results import (
     Assessment,
     Replay,
@@ -30,16 +32,6 @@ from jackgap.results import (
 )
 
 MOST_LISTED = 12
-MEASURES = {
-    "mean": "mean estimate",
-    "bias": "bias",
-    "mse": "MSE",
-    "mse_minus": "MSE-, from below",
-    "mse_plus": "MSE+, from above",
-    "below": "share below the gap",
-    "coverage": "coverage",
-    "mean_upper": "mean upper limit",
-}
 
 
 @singledispatch
@@ -212,13 +204,6 @@ def _study_page(result: Study) -> Page:
     )
 
 
-def coverage_table(name: str, title: str, functions: Mapping[str, Mapping[float, float]]) -> Table:
-    levels = next(iter(functions.values()))
-    records = [{"level": level, **{k: f[level] for k, f in functions.items()}} for level in levels]
-    rows = [[f"{value:.3f}" for value in record.values()] for record in records]
-    return Table(name, title, list(records[0]), rows, records, report_only=True)
-
-
 @page_of.register
 def _sweep_page(result: Sweep) -> Page:
     records = [
@@ -320,8 +305,4 @@ def _scaling_page(result: Scaling) -> Page:
     )
 
 
-@page_of.register
-def _reproduction_page(result: Reproduction) -> Page:
-    from jackgap.paper.page import reproduction_page
-
-    return reproduction_page(result)
+page_of.register(Reproduction, reproduction_page)

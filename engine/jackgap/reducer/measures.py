@@ -2,48 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jackgap.arrays import Floats
-from jackgap.reducer.estimators import Estimates, Estimator, Tuning
+from jackgap.reducer.estimates import Estimates, Estimator, Tuning
 from jackgap.reducer.values import Values
+from jackgap.results import Performance
 
 COVERAGE_LEVELS = (*(round(0.05 * k, 2) for k in range(1, 20)), 0.975, 0.99)
-
-
-@dataclass(frozen=True)
-class Performance:
-    """Each ``_se`` is the Monte Carlo standard error of the measure before it.
-
-    ``mse_minus`` and ``mse_plus`` are the parts of the MSE from estimates below and above the
-    true gap, and ``below`` is the share below. ``certified`` is the share of runs that gave an
-    interval, which is 1 except where a sequential procedure reaches its budget; ``coverage`` and
-    ``mean_upper`` are over those runs. A measure that is undefined is NaN.
-    """
-
-    mean: float
-    mean_se: float
-    bias: float
-    bias_se: float
-    mse: float
-    mse_se: float
-    mse_minus: float
-    mse_minus_se: float
-    mse_plus: float
-    mse_plus_se: float
-    below: float
-    below_se: float
-    coverage: float
-    coverage_se: float
-    mean_upper: float
-    mean_upper_se: float
-    certified: float
-    certified_se: float
-    #: Scenarios that one run draws for this estimator, on average.
-    scenarios: float
 
 
 def mean_and_error(outcomes: Floats | NDArray[np.bool_]) -> tuple[float, float]:

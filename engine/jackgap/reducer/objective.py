@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.reducer.estimators import t_quantile
+from jackgap.reducer.estimates import t_quantile
 from jackgap.reducer.values import Values
 
 
@@ -34,7 +34,7 @@ def objective_limits(values: Values, confidence: float) -> dict[str, Limits]:
     """The optimal value is no worse than the candidate's, and no better than a sample optimum's
     mean. Each side takes half of the error probability. Its estimate is that optimistic mean.
     """
-    if values.plan.stopping:
+    if values.replications == 1 and "full_sd" not in values.plan.columns:
         return {}
     own, best = (_mean_limits(values, name, confidence) for name in ("candidate", "full"))
     if values.maximise:

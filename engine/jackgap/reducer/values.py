@@ -1,61 +1,18 @@
 """The values of whole runs, and the sample moments that the estimators are made of."""
 
 import hashlib
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.plan import DIAGNOSTICS, OPTIMA, SPLIT_COLUMNS, Plan
+from jackgap.precision import resolution
+from jackgap.replication.gaps import gap_steps
+from jackgap.replication.plan import DIAGNOSTICS, Plan
 
 #: Replications reduced at once, which bounds the temporaries of a very large study.
 CHUNK = 20_000
-#: Solvers meet their tolerances only roughly, so a breach must be this many times larger.
-BREACH = 10
-
-
-def gap_steps(
-    columns: Sequence[str], rows: Floats, maximise: bool, *, split: bool = False
-) -> Floats:
-    """G1, G2 - G1 and G4 - G2 along a new first axis. Levels that were not solved give 0."""
-
-    def mean(names: Sequence[str]) -> Floats:
-        return sum((rows[..., columns.index(name)] for name in names), np.zeros(())) / len(names)
-
-    finer = [[name] for name in SPLIT_COLUMNS] if split else [OPTIMA[1:3], OPTIMA[3:]]
-    groups = [("candidate",), ("full",), *finer]
-    levels = [mean(group) for group in groups if group[0] in columns]
-    steps = np.zeros((3, *rows.shape[:-1]))
-    for k in range(len(levels) - 1):
-        steps[k] = levels[k + 1] - levels[k] if maximise else levels[k] - levels[k + 1]
-    return steps
-
-
-def first_disorder(
-    columns: Sequence[str], rows: Floats, maximise: bool, tolerance: float
-) -> tuple[int, str] | None:
-    """The first row that breaks 0 <= G1 <= G2 <= G4 beyond the solver's error, and how."""
-    scale = np.ones(len(rows))
-    for name in (name for name in ("candidate", *OPTIMA) if name in columns):
-        np.maximum(scale, np.abs(rows[:, columns.index(name)]), out=scale)
-    allowed = BREACH * tolerance * scale + rows[:, columns.index("slack")]
-    for split in (False, True)[: 1 + (SPLIT_COLUMNS[0] in columns)]:
-        steps = gap_steps(columns, rows, maximise, split=split)
-        sound = (steps >= -allowed).all(axis=0) & np.isfinite(scale)
-        if not sound.all():
-            row = int(np.argmin(sound))
-            if not np.isfinite(steps[:, row]).all():
-                return row, "a value is not a finite number"
-            level = int(np.argmin(steps[:, row]))
-            better, worse = [
-                ("the candidate", "the optimal value"),
-                ("the full problem", "the mean of its halves"),
-                ("the mean of the halves", "the mean of the quarters"),
-            ][level]
-            return row, f"{better} beats {worse} by {-steps[level, row]:.3g}, which cannot happen"
-    return None
 
 
 @dataclass(frozen=True)
@@ -103,9 +60,9 @@ class Values:
     @cached_property
     def precision(self) -> float:
         """The solver's error in the difference of two values, in the objective's units."""
-        if self.plan.stopping:
+        if self.plan.search:
             return 0.0
-        return 2 * self.tolerance * max(1.0, float(np.abs(self["full"]).mean()))
+        return float(resolution(self.tolerance, np.abs(self["full"]).mean()))
 
     @cached_property
     def moments(self) -> Moments:

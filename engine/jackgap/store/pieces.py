@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
-from jackgap.plan import Plan
+from jackgap.replication.plan import Plan
 from jackgap.store.folder import write_whole
 
 PIECE_NAME = re.compile(r"\d{12}-([0-9a-f]{32})\.npy")

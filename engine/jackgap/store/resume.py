@@ -1,28 +1,16 @@
 """Decide whether a job continues the one in a folder."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
-from jackgap.plan import OPTIMA, SPLIT_COLUMNS
-from jackgap.record import Record, version_changes
-from jackgap.reducer.values import BREACH
+from jackgap.precision import allowance
+from jackgap.replication.plan import OPTIMA
 from jackgap.store.folder import manifest_of_kind, write_manifest
-
-#: The plan's fields that no option of the same name sets.
-SET_BY = {
-    "parts": "--estimators",
-    "spreads": "--estimators",
-    "bootstrap": "--estimators",
-    "fixed_data": "--estimators",
-    "bagging_size": "--estimators or --resample-size",
-    "stopping": "--estimators, --tolerance, --budget or --confidence",
-}
-#: These do not depend on which of several optimal solutions a solver returns.
-REPEATABLE = (*OPTIMA, "candidate", *SPLIT_COLUMNS, "bagged_gap", "bootstrap_se", "gap")
+from jackgap.store.record import Record, version_changes
 
 
 def stored_record(folder: Path) -> Record | None:
@@ -37,7 +25,7 @@ def save_record(folder: Path, record: Record) -> None:
         record = replace(
             record, runs=max(stored.runs, record.runs), writers=stored.writers
         ).written_by(*record.writers)
-    write_manifest(folder, "values", columns=record.plan.columns, record=asdict(record))
+    write_manifest(folder, "values", columns=record.plan.columns, record=record.to_dict())
 
 
 def differences(stored: Record, wanted: Record) -> list[str]:
@@ -48,10 +36,13 @@ def differences(stored: Record, wanted: Record) -> list[str]:
         found.append(f"it uses version {stored.stream_version} of the random streams")
     if stored.fingerprint != wanted.fingerprint:
         found.append("the model, its data or its options have changed")
-    now = asdict(wanted.plan)
-    for name, before in asdict(stored.plan).items():
-        if before != now[name]:
-            found.append(f"{SET_BY[name]} differs" if name in SET_BY else f"its {name} is {before}")
+    before, now = stored.plan, wanted.plan
+    for name in ("n", "r", "seed", "sampling"):
+        if getattr(before, name) != getattr(now, name):
+            found.append(f"its {name} is {getattr(before, name)}")
+    if (before.parts, before.fixed_data) != (now.parts, now.fixed_data):
+        found.append("--estimators differs")
+    found += sorted(f"{step.set_by} differs" for step in {*before.steps} ^ {*now.steps})
     if not found and not _same_candidate(stored, wanted):
         solved = f", which solves a sample of {stored.candidate_sample:,}"
         found.append(f"it has another candidate{solved if stored.candidate_sample else ''}")
@@ -70,9 +61,9 @@ def continued(folder: Path, wanted: Record) -> Record:
     stored = stored_record(folder)
     if stored is None:
         return wanted
-    if (rule := wanted.plan.stopping) and stored.plan.stopping:
-        rule = replace(rule, version=stored.plan.stopping.version)
-        wanted = replace(wanted, plan=replace(wanted.plan, stopping=rule))
+    earlier = {type(step): step for step in stored.plan.steps}
+    steps = tuple(step.continuing(earlier.get(type(step), step)) for step in wanted.plan.steps)
+    wanted = replace(wanted, plan=replace(wanted.plan, steps=steps))
     if found := differences(stored, wanted):
         raise InputError(
             f"{folder} holds a job with other inputs: {'; '.join(found)}. Nothing was changed. "
@@ -84,12 +75,11 @@ def continued(folder: Path, wanted: Record) -> Record:
 def check_repeated(folder: Path, record: Record, number: int, before: Floats, now: Floats) -> None:
     """Refuse to go on unless a stored replication, solved again, came out as it did before."""
     old, new = (dict(zip(record.plan.columns, row.tolist(), strict=True)) for row in (before, now))
-    names = [name for name in REPEATABLE if name in old and not np.isnan(old[name])]
-    size = max(1.0, *(abs(old[name]) for name in names))
-    allowed = BREACH * record.tolerance * size + old["slack"] + new["slack"]
-    # A sequential run stores no objective value to measure the solver's error by.
-    if stopping := record.plan.stopping:
-        allowed += 1e-3 * (old["gap_se"] + stopping.tolerance * (stopping.rule == "fixed-width"))
+    steps = record.plan.steps
+    repeatable = (*OPTIMA, "candidate", *(name for step in steps for name in step.repeatable))
+    names = [name for name in repeatable if name in old and not np.isnan(old[name])]
+    slack = old["slack"] + new["slack"] + sum(step.leeway(old) for step in steps)
+    allowed = allowance(record.tolerance, *(old[name] for name in names), slack=slack)
     for name in (name for name in names if not abs(old[name] - new[name]) <= allowed):
         run, replication = divmod(number, record.plan.r)
         changes = version_changes([*record.writers, record.versions])

@@ -9,8 +9,8 @@ import pytest
 from scipy.optimize import linprog
 
 from jackgap.kernel.portfolio.binding import Solver
-from jackgap.models.portfolio.utilities import Utility
-from jackgap.sampling import nested_blocks
+from jackgap.models.utilities import Utility
+from jackgap.replication.sampling import nested_blocks
 from support import CANDIDATE, REFERENCE, TARGET, model_of
 
 

@@ -6,9 +6,9 @@ from scipy import stats
 
 from jackgap.kernel.portfolio.binding import Solver, normal_sampler
 from jackgap.kernel.portfolio.layout import QUADRATIC, Form
-from jackgap.plan import Plan
-from jackgap.replication import Replicator
-from jackgap.streams import Purpose, entropy_pool, stream
+from jackgap.models.streams import Purpose, entropy_pool, stream
+from jackgap.replication.plan import Plan
+from jackgap.replication.replicator import Replicator
 from support import EXAMPLES, model_of
 
 

@@ -8,7 +8,7 @@ from scipy import integrate, optimize, stats
 
 import jackgap
 from jackgap.kernel.portfolio.binding import Solver
-from jackgap.models import convex
+from jackgap.models.convex import solving
 from support import CASE, EXAMPLES, TARGET, model_of
 
 PRICES = EXAMPLES / "prices.csv"
@@ -97,7 +97,7 @@ def test_an_uncertified_solve_falls_back_on_clarabel_and_is_counted(monkeypatch)
 
 def test_a_solve_that_no_solver_certifies_stops_the_job_with_a_replay(monkeypatch):
     real = Solver.solve_subsets
-    monkeypatch.setattr(convex, "attempt", lambda *_: "failed")
+    monkeypatch.setattr(solving, "attempt", lambda *_: "failed")
     monkeypatch.setattr(
         Solver,
         "solve_subsets",

@@ -9,7 +9,7 @@ from jackgap.models.two_stage.cuts import SharedCuts
 from jackgap.models.two_stage.extensive import extensive_form
 from jackgap.models.two_stage.highs import Status
 from jackgap.models.two_stage.recourse import SecondStage
-from jackgap.sampling import nested_blocks
+from jackgap.replication.sampling import nested_blocks
 from smps_cases import Case
 from support import EXAMPLES, model_of
 

@@ -13,8 +13,8 @@ import pytest
 
 import jackgap
 from jackgap.commands import replicate
-from jackgap.job import Job
-from jackgap.replication import Replicator
+from jackgap.jobs.job import Job
+from jackgap.replication.replicator import Replicator
 from jackgap.store.folder import sole_writer
 from support import CASE, EXAMPLES, ROOT, run, snapshot, write
 

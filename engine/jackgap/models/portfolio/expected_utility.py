@@ -10,14 +10,15 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError
 from jackgap.kernel.portfolio.binding import Solver
 from jackgap.kernel.portfolio.layout import TOLERANCE
-from jackgap.models import convex
 from jackgap.models.base import Optimum
+from jackgap.models.convex import solving
+from jackgap.models.hooks import Batch
 from jackgap.models.portfolio import quadrature
 from jackgap.models.portfolio.allocation import REFERENCE_NUMBERS, Allocation, Mandate
 from jackgap.models.portfolio.distributions import Distribution, Historical
-from jackgap.models.portfolio.utilities import Utility
-from jackgap.plan import Plan
-from jackgap.streams import Purpose, entropy_pool
+from jackgap.models.streams import Purpose, entropy_pool
+from jackgap.models.utilities import Utility
+from jackgap.precision import solver_error
 
 #: What a solve by Clarabel is certified to, relative to max(1, |value|).
 CONIC_TOLERANCE = 1e-9
@@ -49,8 +50,8 @@ class Portfolio(Allocation):
         )
 
     @cached_property
-    def _conic(self) -> convex.Problems:
-        return convex.Problems(self._conic_problem)
+    def _conic(self) -> solving.Problems:
+        return solving.Problems(self._conic_problem)
 
     def _conic_problem(self, returns: Any) -> Any:
         import cvxpy as cp
@@ -95,17 +96,16 @@ class Portfolio(Allocation):
         return [self._conic_optimum(sample[rows]) for rows in subsets]
 
     def _conic_optimum(self, sample: Floats) -> Optimum | None:
-        with convex.LOCK:
+        with solving.LOCK:
             problem = self._conic.on(sample)
-            for options in convex.TIGHT_CLARABEL:
-                if not convex.attempt(problem, options).startswith("optimal"):
+            for options in solving.TIGHT_CLARABEL:
+                if not solving.attempt(problem, options).startswith("optimal"):
                     continue
                 x = self.mandate.bounds.mended(problem.var_dict["x"].value)
                 value = self.mean_value(x, sample)
                 slopes = np.abs(problem.constraints[0].dual_value) * len(sample)
-                if self._dual_bound(sample, x, slopes) - value <= CONIC_TOLERANCE * max(
-                    1, abs(value)
-                ):
+                shortfall = self._dual_bound(sample, x, slopes) - value
+                if shortfall <= solver_error(CONIC_TOLERANCE, value):
                     return Optimum(value, x)
         return None
 
@@ -122,7 +122,7 @@ class Portfolio(Allocation):
             gain = self.mandate.bounds.certificate(x, gradient, self.mandate.penalty)
             return float(tangents.mean()) - self.mandate.cost(x) + gain
 
-    def replicate(self, plan: Plan, candidate: Floats, numbers: range) -> Floats | None:
+    def replicate(self, plan: Batch, candidate: Floats, numbers: range) -> Floats | None:
         sampler = self.distribution.sampler(entropy_pool(plan.seed, Purpose.ASSESSMENT))
         if sampler is None or not self._compiled_first:
             return None
@@ -140,6 +140,5 @@ class Portfolio(Allocation):
     def exact_value(self, x: Floats) -> float:
         if isinstance(self.distribution, Historical):
             return self.mean_value(x, self.distribution.table)
-        return quadrature.expected_utility(
-            self._exact_normal(), self.utility, x
-        ) - self.mandate.cost(x)
+        utility = quadrature.expected_utility(self._exact_normal(), self.utility, x)
+        return utility - self.mandate.cost(x)

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.models import convex
-from jackgap.models.base import Optimum
+from jackgap.models.base import Optimum, Solving
+from jackgap.models.convex import solving
 from jackgap.models.portfolio.allocation import Allocation, Mandate
 from jackgap.models.portfolio.distributions import Distribution, Historical, Normal
-from jackgap.streams import Purpose, stream
+from jackgap.models.streams import Purpose, stream
 
 THRESHOLD = "(value at risk)"
 #: Scenarios behind a threshold that has no formula, at most, and numbers in them.
@@ -44,8 +44,8 @@ class MeanCvar(Allocation):
         self.reference_size = min(50_000, 1_000_000 // len(self.names))
 
     @cached_property
-    def _problems(self) -> convex.Problems:
-        return convex.Problems(self._sample_problem)
+    def _problems(self) -> solving.Problems:
+        return solving.Problems(self._sample_problem)
 
     def _sample_problem(self, gross: Any) -> Any:
         import cvxpy as cp
@@ -57,7 +57,7 @@ class MeanCvar(Allocation):
         return self.mandate.problem(x, (1 - self._risk_weight) * mean - self._risk_weight * risk)
 
     def _weights(self, problem: Any) -> tuple[Floats, int]:
-        solved = convex.solve(problem, self._solver, tight=True)
+        solved = solving.solve(problem, Solving(self._solver), tight=True)
         return self.mandate.bounds.mended(problem.var_dict["x"].value), solved.retries
 
     def _with_threshold(self, weights: Floats, sample: Floats) -> Floats:
@@ -65,7 +65,7 @@ class MeanCvar(Allocation):
         return np.append(weights, np.quantile(losses, self._level, method="inverted_cdf"))
 
     def solve(self, sample: Floats) -> Optimum:
-        with convex.LOCK:
+        with solving.LOCK:
             weights, retries = self._weights(self._problems.on(sample))
         x = self._with_threshold(weights, sample)
         return Optimum(self.mean_value(x, sample), x, retries=retries)
@@ -100,7 +100,7 @@ class MeanCvar(Allocation):
 
         normal, standard = self._exact_normal(), NormalDist()
         tail = standard.pdf(standard.inv_cdf(self._level)) / (1 - self._level)
-        with convex.LOCK:
+        with solving.LOCK:
             x = cp.Variable(len(normal.mean), name="x")
             objective = normal.mean @ x - self._risk_weight * tail * cp.norm(normal.factor.T @ x)
             weights, _ = self._weights(self.mandate.problem(x, objective))

@@ -12,7 +12,7 @@ from jackgap.kernel.portfolio.layout import FLOOR, QUADRATIC, TOLERANCE, Form
 from jackgap.models.base import Optimum
 from jackgap.models.portfolio.allocation import EXACT_ERROR, Mandate
 from jackgap.models.portfolio.distributions import Normal
-from jackgap.models.portfolio.utilities import Utility
+from jackgap.models.utilities import Utility
 
 #: Gauss-Hermite nodes. Twelve give 1e-13 at a deviation of 15%; more would reach past zero wealth.
 NODES, CHECK_NODES = 12, 10

@@ -7,7 +7,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
-from jackgap.rounding import last_digit
+from jackgap.precision import last_digit
 
 #: What a solver leaves behind, which is mended without a word, and what an export may leave.
 DUST, NOISE = 1e-9, 1e-4

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.errors import InputError, TruthUnknownError
-from jackgap.models.base import Model, Optimum
+from jackgap.errors import TruthUnknownError
+from jackgap.models.base import Model, Optimum, Solving
+from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.compiled import CompiledProgram, is_compilable
 from jackgap.models.two_stage.cuts import SharedCuts
 from jackgap.models.two_stage.extensive import WarmForms, solve_integer
@@ -18,8 +19,6 @@ from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.randomness import support, support_size
 from jackgap.models.two_stage.recourse import SecondStage
 from jackgap.models.two_stage.units import scaled
-from jackgap.options import Settings
-from jackgap.streams import Purpose, stream
 
 #: Limits in scenarios times the numbers that each adds: to a sample problem, to the true problem
 #: for HiGHS and for the compiled solver, and to one that `assess` solves unasked.
@@ -31,21 +30,11 @@ PILOT_SCENARIOS = 10
 class TwoStage(Model):
     packages = ("highspy", "llvmlite", "numba")
 
-    def __init__(self, program: Program, settings: Settings) -> None:
-        if settings.solver == "clarabel":
-            raise InputError("a two-stage program takes --solver auto or highs, not clarabel.")
+    def __init__(self, program: Program, solving: Solving) -> None:
         self.program, self.maximise = program, program.maximise
-        self.names, self.dimension = (
-            program.column_names[: program.first_columns],
-            len(program.sources),
-        )
-        self._is_integer = bool(program.integer.any())
-        if not self._is_integer:
-            settings.refuse(
-                ["time_limit", "mip_gap"], "is for integer programs; this one is linear"
-            )
-        self._limits = settings.mip_gap, settings.time_limit
-        self._plain = settings.solver == "highs"
+        self.names = program.column_names[: program.first_columns]
+        self.dimension, self._is_integer = len(program.sources), bool(program.integer.any())
+        self._limits, self._plain = (solving.mip_gap, solving.time_limit), solving.solver == "highs"
         safe = scaled(program)
         #: What the solvers see. Scenarios, solutions and values cross over in its `Units`.
         self._scaled, self._units = safe.program, safe.program.units
@@ -59,7 +48,7 @@ class TwoStage(Model):
             not self._is_integer and (self._support or math.inf) <= CHEAP_NUMBERS // self._numbers
         )
         self.warnings = [*program.warnings, *safe.warnings]
-        if settings.time_limit:
+        if solving.time_limit:
             self.warnings.append("With a time limit, the values depend on the machine's speed.")
         self.description = [
             program.origin,

@@ -1,0 +1,346 @@
+"""Every option, once. The Python keywords, the flags and the config file's keys come from here."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Annotated, Any, TypeAlias, TypedDict, is_typeddict
+
+from jackgap.commands import parsers as p
+from jackgap.jobs import MAX_REPLICATIONS
+
+FilePath: TypeAlias = str | PathLike[str]
+#: A file, "NAME=VALUE,...", a mapping, a pandas Series, or a result of `solve`.
+NamedValues: TypeAlias = Any
+
+MAX_SAMPLE_SIZE = 10_000_000
+#: Each of these says where to run.
+VENUE_OPTIONS = ("workers", "scheduler", "scheduler_file", "client", "cluster")
+
+
+@dataclass(frozen=True)
+class Option:
+    help: str
+    parse: p.Parser
+    default: Any = None
+    metavar: str = "X"
+    #: Its value may be a path, which a config file gives relative to itself.
+    may_be_path: bool = False
+    on_command_line: bool = True
+    #: The whole of its help, for the commands in which it means something else.
+    help_in: Mapping[str, str] = field(default_factory=dict)
+
+
+def _file(help: str, parse: p.Parser = p.path, metavar: str = "FILE") -> Option:
+    return Option(help, parse, metavar=metavar, may_be_path=True)
+
+
+def _choice(help: str, *choices: str, default: str | None = None) -> Option:
+    return Option(f"{help}: {', '.join(choices)}.", p.choice(*choices), default, "NAME")
+
+
+_size = p.whole(1, MAX_SAMPLE_SIZE)
+_count = p.whole(1, MAX_REPLICATIONS)
+
+
+class PortfolioOptions(TypedDict, total=False):
+    """Portfolios"""
+
+    utility: Annotated[
+        str, _choice("Objective", "power", "log", "crra", "exponential", "cvar", default="power")
+    ]
+    gamma: Annotated[
+        float,
+        Option(
+            "Exponent of the power utility.",
+            p.number(lambda x: 0 < x < 1, "a number strictly between 0 and 1"),
+            0.2,
+        ),
+    ]
+    risk_aversion: Annotated[
+        float,
+        Option("For crra (above 1) and exponential, default 3; cvar's weight, 0.5.", p.positive),
+    ]
+    cvar_level: Annotated[float, Option("Level of the CVaR.", p.probability, 0.95)]
+    target: Annotated[
+        NamedValues, _file("Weights to stay near: a file or NAME=VALUE,...", p.named_values, "W")
+    ]
+    penalty: Annotated[
+        float, Option("Cost of the squared distance to the target; default 0.002.", p.not_negative)
+    ]
+    min_weight: Annotated[
+        NamedValues, _file("Least weight: a number for all, or by name.", p.named_values, "W")
+    ]
+    max_weight: Annotated[
+        NamedValues, _file("Largest weight: a number for all, or by name.", p.named_values, "W")
+    ]
+    distribution: Annotated[
+        str, _choice("Fitted to the table", "historical", "normal", "lognormal", "t")
+    ]
+    dof: Annotated[
+        float,
+        Option(
+            "Degrees of freedom of t; default, from the kurtosis.",
+            p.number(lambda x: 2 < x < math.inf, "a number above 2"),
+        ),
+    ]
+    periods_per_year: Annotated[float, Option("Default: from the dates.", p.positive)]
+    assets: Annotated[
+        str | Sequence[str], Option("Use only these assets.", p.anything, metavar="A,B,...")
+    ]
+
+
+class TableOptions(TypedDict, total=False):
+    """Price and return tables"""
+
+    values: Annotated[str, _choice("What the numbers are", "prices", "returns", "percent", "gross")]
+    start: Annotated[str, Option("First date to use.", str, metavar="YYYY[-MM[-DD]]")]
+    end: Annotated[str, Option("Last date to use.", str, metavar="YYYY[-MM[-DD]]")]
+    sheet: Annotated[str | int, Option("Sheet of a workbook, by name or number.", str, None, "S")]
+    table: Annotated[str | int, Option("Table in the file, by title or number.", str, None, "T")]
+    date_order: Annotated[str, _choice("For dates like 01/02/03", "dmy", "mdy", "ymd")]
+    decimal: Annotated[str, _choice("The decimal mark", "point", "comma")]
+    encoding: Annotated[str, Option("The file's encoding, such as cp1252.", str, None, "NAME")]
+
+
+class SenseOption(TypedDict, total=False):
+    """Linear and integer programs"""
+
+    sense: Annotated[str, _choice("Where the file does not say", "min", "max")]
+
+
+class ProgramOptions(SenseOption, total=False):
+    """Linear and integer programs"""
+
+    stoch: Annotated[FilePath, _file("The SMPS stoch file, where there are several.")]
+    time_limit: Annotated[
+        float, Option("For each integer solve; its bound is used.", p.positive, None, "SECONDS")
+    ]
+    mip_gap: Annotated[float, Option("Relative gap that ends an integer solve.", p.not_negative, 0)]
+
+
+class ModelOptions(PortfolioOptions, TableOptions, ProgramOptions, total=False):
+    """Replications"""
+
+    solver: Annotated[str, _choice("Solver", "auto", "clarabel", "highs", default="auto")]
+    seed: Annotated[int, Option("Decides every random number.", p.whole(0, 2**128 - 1), 0, "N")]
+    n: Annotated[
+        int | Sequence[int],
+        Option(
+            "Scenarios in a sample.",
+            p.several(_size),
+            (100,),
+            "N",
+            help_in={"study": "Scenarios in a sample; a list makes a sweep.  [default: 100]"},
+        ),
+    ]
+
+
+class SolveOptions(ModelOptions, total=False):
+    """The solution"""
+
+    exact: Annotated[bool, Option("Solve the true problem, not a sample.", p.flag, False)]
+    save: Annotated[FilePath, _file("Write a candidate file: .csv, .json or .xlsx.")]
+
+
+class EstimatorOptions(TypedDict, total=False):
+    """Estimators"""
+
+    estimators: Annotated[
+        str | Sequence[str],
+        Option(
+            "From those listed below; default mrp, jackknife and adaptive.",
+            p.several(lambda name: str(name).lower()),
+            metavar="A,B,...",
+            help_in={"report": "From those listed below; default, as when the values were solved."},
+        ),
+    ]
+    confidence: Annotated[float, Option("Confidence level.", p.probability, 0.95)]
+    q: Annotated[
+        float,
+        Option(
+            "Order of bias for jackknife; 3 under lhs and sobol.",
+            p.number(lambda x: x >= 1e-6, "a number above 0, from 1e-6 on"),
+            1,
+        ),
+    ]
+    beta: Annotated[
+        float,
+        Option(
+            "Caution of adaptive; default (1 + confidence) / 2.",
+            p.number(lambda x: 0.5 <= x < 1, "a number from 0.5 up to, but not, 1"),
+        ),
+    ]
+
+
+class ReplicationOptions(ModelOptions, EstimatorOptions, total=False):
+    """Replications"""
+
+    candidate: Annotated[
+        NamedValues,
+        _file("A file or NAME=VALUE,...; default, solve a sample of 4n.", p.named_values, "W"),
+    ]
+    by_position: Annotated[
+        bool, Option("The candidate is a bare list, such as a .sol file.", p.flag, False)
+    ]
+    r: Annotated[
+        int | Sequence[int],
+        Option(
+            "Replications in a run.",
+            p.several(_count),
+            (40,),
+            "R",
+            help_in={"study": "Replications in a run; a list makes a sweep.  [default: 40]"},
+        ),
+    ]
+    sampling: Annotated[str, _choice("Scheme", "iid", "antithetic", "lhs", "sobol", default="iid")]
+    splits: Annotated[
+        int, Option("Partitions of each sample for calibrated.", p.whole(1, 1000), 6, "K")
+    ]
+    resamples: Annotated[int, Option("For bagging and bootstrap.", p.whole(20, 100_000), 500, "B")]
+    resample_size: Annotated[int, Option("For bagging; default n / 2.", _size, None, "K")]
+    tolerance: Annotated[
+        float, Option("The gap that sequential sampling is to certify.", p.positive)
+    ]
+    budget: Annotated[
+        int, Option("Scenarios that sequential sampling may draw.", _size, 1_000_000, "N")
+    ]
+
+
+class OutputOptions(TypedDict, total=False):
+    """Output"""
+
+    out: Annotated[
+        FilePath,
+        Option(
+            "Folder for the values, figures and report.",
+            p.path,
+            metavar="DIR",
+            may_be_path=True,
+            help_in=dict.fromkeys(("report", "scale"), "Folder for the figures and report.")
+            | {"reproduce": "Folder for the values, figures and report.  [default: reproduction]"},
+        ),
+    ]
+
+
+class ClusterOptions(OutputOptions, total=False):
+    """Where to run"""
+
+    workers: Annotated[
+        int | Sequence[int],
+        Option(
+            "Local processes; 0 runs in this one.",
+            p.several(p.whole(0, 10_000)),
+            metavar="W",
+            help_in={"scale": "A list of numbers of workers; default 1, 2, 4 and so on."},
+        ),
+    ]
+    scheduler: Annotated[str, Option("A running dask scheduler.", str, metavar="ADDRESS")]
+    scheduler_file: Annotated[FilePath, _file("The file that a dask scheduler wrote.")]
+    client: Annotated[Any, Option("A dask client.", p.anything, on_command_line=False)]
+    cluster: Annotated[Mapping[str, Any], Option("A batch system.", p.table, on_command_line=False)]
+    per_task: Annotated[
+        int | Sequence[int],
+        Option(
+            "Replications in a dask task; default, from their cost.",
+            p.several(_count),
+            metavar="K",
+            help_in={"scale": "A list of task sizes, in replications; default, from their cost."},
+        ),
+    ]
+    timeout: Annotated[
+        float, Option("How long to wait for a scheduler or workers.", p.positive, 30, "SECONDS")
+    ]
+    quiet: Annotated[bool, Option("Show no progress.", p.flag, False)]
+
+
+class AssessOptions(ReplicationOptions, ClusterOptions, total=False):
+    pass
+
+
+class TruthOption(TypedDict, total=False):
+    """The study"""
+
+    true_gap: Annotated[float, Option("The candidate's gap, if you know it.", p.not_negative)]
+
+
+class RunsOption(TypedDict, total=False):
+    """The study"""
+
+    runs: Annotated[
+        int,
+        Option(
+            "Runs of the whole procedure.",
+            _count,
+            2000,
+            "N",
+            help_in={
+                "scale": "Runs in a timing; default, as many as take two seconds.",
+                "replay": "As in the first command, if that was a study.",
+            },
+        ),
+    ]
+
+
+class StudyOptions(AssessOptions, RunsOption, TruthOption, total=False):
+    """The study"""
+
+    reference_size: Annotated[
+        int, Option("Take the true gap from a sample this large.", p.whole(2, 10**7), None, "N")
+    ]
+
+
+class LoadOptions(EstimatorOptions, TruthOption, SenseOption, OutputOptions, total=False):
+    """Output"""
+
+    csv: Annotated[FilePath, _file("Export the values.")]
+
+
+class ReplayOptions(ReplicationOptions, RunsOption, total=False):
+    """The replication"""
+
+    run: Annotated[int, Option("Its run, from 0.", p.whole(0, MAX_REPLICATIONS), 0, "N")]
+    replication: Annotated[int, Option("From 0.", p.whole(0, MAX_REPLICATIONS), 0, "N")]
+
+
+class ScaleOptions(AssessOptions, RunsOption, total=False):
+    """The study"""
+
+    repeats: Annotated[int, Option("Timings of each case.", p.whole(1, 1000), 3, "N")]
+
+
+class ReproduceOptions(ClusterOptions, RunsOption, total=False):
+    """Replications"""
+
+    solver: Annotated[str, _choice("Solver", "auto", "clarabel", default="auto")]
+    seed: Annotated[int, Option("Decides the replications.", p.whole(0, 2**128 - 1), 0, "N")]
+
+
+def options_of(group: type) -> dict[str, Option]:
+    return {name: hint.__metadata__[0] for name, hint in group.__annotations__.items()}
+
+
+def _size_of(group: Any) -> int:
+    return len(getattr(group, "__annotations__", ()))
+
+
+COMMANDS: dict[str, type] = {
+    "solve": SolveOptions,
+    "assess": AssessOptions,
+    "study": StudyOptions,
+    "report": LoadOptions,
+    "replay": ReplayOptions,
+    "scale": ScaleOptions,
+    "reproduce": ReproduceOptions,
+}
+ALL_OPTIONS = {
+    name: option
+    for group in reversed(COMMANDS.values())
+    for name, option in options_of(group).items()
+}
+#: The heading of an option in --help is the docstring of the smallest group that holds it.
+HEADINGS = {
+    name: str(group.__doc__)
+    for group in sorted(filter(is_typeddict, list(globals().values())), key=_size_of, reverse=True)
+    for name in getattr(group, "__annotations__", ())
+}

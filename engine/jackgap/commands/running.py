@@ -1,0 +1,96 @@
+"""What the commands that run jobs share: from settings to jobs, to a runner, and to values."""
+
+import shlex
+from typing import Any
+
+from jackgap.commands.options import VENUE_OPTIONS
+from jackgap.commands.settings import Settings
+from jackgap.errors import InputError, JackgapError, flag_of
+from jackgap.inputs.candidates import candidate_vector
+from jackgap.inputs.catalog import absolute_source, build_model, label_of
+from jackgap.inputs.choices import ModelChoices
+from jackgap.jobs.job import Job
+from jackgap.jobs.preparation import CANDIDATE_FACTOR, Request, prepare
+from jackgap.jobs.runner import Runner, cluster_errors
+from jackgap.jobs.truth import TruthChoices
+from jackgap.procedures.family import ProcedureChoices
+from jackgap.reducer.values import Values
+from jackgap.store.record import Record
+from jackgap_cluster.batch import BatchSystem
+from jackgap_cluster.venue import Venue
+
+
+def jobs_of(source: Any, settings: Settings, *, study: bool, truth: bool = True) -> list[Job]:
+    if not study:
+        settings.single("n"), settings.single("r")
+    model, candidate, mends = build_model(source, settings.pick(ModelChoices)), None, list[str]()
+    if (given := settings["candidate"]) is not None:
+        candidate, mends = candidate_vector(model, given, by_position=settings["by_position"])
+    elif not settings["tolerance"]:
+        settings.refuse(["by_position"], "needs a --candidate")
+    request = Request(
+        model=model,
+        candidate=candidate,
+        mends=mends,
+        procedures=settings.pick(ProcedureChoices),
+        sizes=[(n, r) for r in settings["r"] for n in settings["n"]],
+        runs=settings["runs"] if study else None,
+        truth=settings.pick(TruthChoices) if truth else None,
+        out=settings["out"],
+        label=label_of(source),
+        source=absolute_source(source),
+        options=settings.storable(),
+    )
+    return prepare(request)
+
+
+def venue_of(settings: Settings, workers: int | None) -> Venue:
+    given = [name for name in VENUE_OPTIONS[1:] if name in settings.given]
+    given += [] if workers is None else ["workers"]
+    if len(given) > 1:
+        names = [{"client": "client=", "cluster": "[cluster]"}.get(n, flag_of(n)) for n in given]
+        raise InputError(f"{' and '.join(names)} each say where to run. Give one of them.")
+    client, table = settings["client"], settings["cluster"]
+    if client is not None and not hasattr(client, "gather"):
+        raise InputError("client= takes a dask.distributed.Client. For an address, use scheduler=.")
+    with cluster_errors():
+        batch = None if table is None else BatchSystem.from_table(table)
+    address, file = settings["scheduler"], settings["scheduler_file"]
+    return Venue(workers, address, file, client, batch, settings["timeout"])
+
+
+def runner_of(settings: Settings, *, inline_if_short: bool = False) -> Runner:
+    venue, per_task = venue_of(settings, settings.single("workers")), settings.single("per_task")
+    return Runner(venue, per_task, quiet=settings["quiet"], inline_if_short=inline_if_short)
+
+
+def values_of(runner: Runner, job: Job) -> tuple[Record, Values]:
+    """An error in one replication comes with the command that replays it."""
+    try:
+        return runner.values(job)
+    except JackgapError as error:
+        if error.replication is None:
+            raise
+        run, replication = divmod(error.replication, job.record.plan.r)
+        replay = f"jackgap.replay(model, run={run}, replication={replication}, <same options>)"
+        if source := job.record.source:
+            words = [str(job.out)] if job.out else [source, *_flags(job.record)]
+            place = ["--run", str(run), "--replication", str(replication)]
+            replay = shlex.join(["jackgap", "replay", *words, *place])
+        message = f"run {run}, replication {replication}: {error}\nTo replay it: {replay}"
+        raise type(error)(message) from error
+
+
+def _flags(record: Record) -> list[str]:
+    words = []
+    options = record.options | ({"runs": record.runs} if record.command == "study" else {})
+    # In a sweep, the default candidate comes from the largest n.
+    if record.candidate and record.candidate_sample > CANDIDATE_FACTOR * record.plan.n:
+        options["candidate"] = dict(zip(record.names, record.candidate, strict=True))
+    for name, value in options.items():
+        if isinstance(value, dict):
+            value = [f"{key}={number!r}" for key, number in value.items()]
+        text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+        if value is not False:
+            words += [flag_of(name)] if value is True else [flag_of(name), text]
+    return words

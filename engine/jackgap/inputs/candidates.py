@@ -1,0 +1,123 @@
+"""Numbers given by name, such as a candidate or a target, as a vector in the model's order."""
+
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.errors import InputError, listed
+from jackgap.inputs.names import Entry, Names
+from jackgap.models.base import Model
+from jackgap.models.user_errors import explained
+
+#: Solvers take this for infinity.
+LARGEST = 1e20
+#: A name may hold commas and equals signs, as x[1,2] does; a value cannot.
+ASSIGNMENT = re.compile(r"\s*(.+?)\s*=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(%?)\s*(?:[,;]\s*|$)")
+
+
+def candidate_vector(model: Model, given: Any, *, by_position: bool) -> tuple[Floats, list[str]]:
+    """The user's candidate, checked by the model, and a sentence for each mend."""
+    if by_position:
+        x = _by_position(given, len(model.names))
+    else:
+        noun = "decision" if model.unnamed_value is None else "asset"
+        x = vector_by_name(given, model.names, model.unnamed_value, "--candidate", noun)
+    with explained(InputError):
+        return model.feasible(x)
+
+
+def vector_by_name(
+    given: Any, names: Sequence[str], default: float | None, flag: str, noun: str
+) -> Floats:
+    known, x = Names(names, noun), np.full(len(names), np.nan)
+    for entry in _entries(given, known, flag):
+        index = known.index(entry.name, entry.place)
+        if not math.isnan(x[index]):
+            raise InputError(f"{entry.place}: {names[index]!r} is named twice. Keep one of them.")
+        x[index] = _finite(entry)
+    missing = [name for name, value in zip(names, x, strict=True) if math.isnan(value)]
+    if default is None and missing:
+        raise InputError(
+            f"{flag} has no value for {listed(list(map(repr, missing)), 5)}. Name every "
+            "first-stage decision, the zeros too."
+        )
+    return np.nan_to_num(x, nan=default or 0.0)
+
+
+def _finite(entry: Entry) -> float:
+    written = entry.value.strip() if isinstance(entry.value, str) else ""
+    try:
+        value = float(written[:-1]) / 100 if written.endswith("%") else float(entry.value)
+        if abs(value) < LARGEST and not isinstance(entry.value, bool):
+            return value
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(
+        f"{entry.place}: the value of {entry.name!r} is {entry.value!r}. Give a number."
+    )
+
+
+def _entries(given: Any, known: Names, flag: str) -> list[Entry]:
+    if isinstance(given, str) and "=" in given and not os.path.exists(given):
+        return _assignments(given, flag)
+    if isinstance(given, str) or hasattr(given, "columns"):
+        from jackgap.inputs.named_values import read_named_values
+
+        source = Path(given).expanduser() if isinstance(given, str) else given
+        return read_named_values(source, known)
+    if not (isinstance(given, Mapping) or hasattr(given, "items")):
+        raise InputError(
+            f"{flag} is matched by name. Give a mapping of names to numbers, or for a candidate "
+            "that is a bare list in the model's order, by_position=True."
+        )
+    entries = []
+    for name, value in given.items():
+        # A whole vector may stand under the name of its variable.
+        for index in np.ndindex(np.shape(value)):
+            label = f"{name}[{','.join(map(str, index))}]" if index else str(name)
+            entries.append(Entry(label, np.asarray(value)[index] if index else value, flag))
+    return entries
+
+
+def _assignments(text: str, flag: str) -> list[Entry]:
+    entries, position = [], 0
+    while position < len(text):
+        found = ASSIGNMENT.match(text, position)
+        if not found or re.search(r"=.*,", found[1]):
+            raise InputError(
+                f"{flag}: cannot read {text[position:]!r}. Write NAME=NUMBER,NAME=NUMBER with a "
+                "decimal point, or name a file."
+            )
+        entries.append(Entry(found[1], found[2] + found[3], flag))
+        position = found.end()
+    return entries
+
+
+def _by_position(given: Any, count: int) -> Floats:
+    source = "--candidate"
+    if isinstance(given, str):
+        if os.path.exists(given):
+            from jackgap.inputs.text import read_text
+
+            source, given = given, read_text(Path(given)).text
+        given = [word for word in re.split(r"[\s,;\[\]]+", given) if word]
+    try:
+        numbers = [float(value) for value in given]
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{source}: --by-position needs a file or list of numbers ({error})."
+        ) from None
+    # A .sol file begins with the number of its values.
+    if len(numbers) == count + 1 and numbers[0] == count:
+        numbers = numbers[1:]
+    if len(numbers) != count or not np.isfinite(numbers).all():
+        raise InputError(
+            f"{source} has {len(numbers)} numbers; the model needs {count} finite ones."
+        )
+    return np.array(numbers)

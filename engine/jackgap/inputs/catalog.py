@@ -1,0 +1,53 @@
+"""Work out what a MODEL argument is, and build it."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from jackgap.errors import InputError, suggestion
+from jackgap.inputs import built_in
+from jackgap.inputs.choices import ModelChoices
+from jackgap.inputs.markets import source as markets
+from jackgap.inputs.own import source as own
+from jackgap.inputs.smps import source as smps
+from jackgap.models.base import Model
+
+#: The first that accepts an argument reads it. A table can have any name, so it comes last.
+KINDS = [
+    built_in.KIND,
+    own.KIND,
+    smps.KIND,
+    markets.KIND,
+]
+
+
+def label_of(source: Any) -> str:
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    return str(getattr(source, "__name__", type(source).__name__))
+
+
+def names_a_file(text: str) -> bool:
+    user_file = own.USER_FILE.fullmatch(text)
+    return text not in built_in.MODELS and os.path.exists(user_file["path"] if user_file else text)
+
+
+def absolute_source(source: Any) -> str | None:
+    """The argument as text that means the same in any folder; None for a Python object."""
+    if not isinstance(source, str | os.PathLike):
+        return None
+    return os.path.abspath(source) if names_a_file(text := os.fspath(source)) else text
+
+
+def build_model(source: Any, choices: ModelChoices) -> Model:
+    """A kind gets a name as text, any other path as a `Path`, and an object as it is."""
+    if isinstance(source, str | os.PathLike) and source not in (*built_in.MODELS, ""):
+        source = Path(os.path.expanduser(source))
+    for kind in (kind for kind in KINDS if kind.accepts(source)):
+        return kind.build(source, choices)
+    path = Path(source)
+    nearby = [entry.name for entry in path.parent.glob("*")] if path.suffix else []
+    raise InputError(
+        f"there is no file or built-in model {str(source)!r}. "
+        f"{suggestion(path.name, [*built_in.MODELS, *nearby])}"
+    )

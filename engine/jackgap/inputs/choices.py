@@ -1,0 +1,72 @@
+"""The options that say how to read a model, and the kinds of thing that MODEL can be."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from jackgap.errors import Choices
+from jackgap.models.base import Model, Solving
+
+
+@dataclass(frozen=True)
+class TableChoices(Choices):
+    values: str | None
+    start: str | None
+    end: str | None
+    sheet: str | None
+    table: str | None
+    date_order: str | None
+    decimal: str | None
+    encoding: str | None
+
+
+@dataclass(frozen=True)
+class PortfolioChoices(Choices):
+    utility: str
+    gamma: float
+    risk_aversion: float | None
+    cvar_level: float
+    penalty: float | None
+    distribution: str | None
+    dof: float | None
+    periods_per_year: float | None
+    #: These four name assets, and so are read once the assets are known.
+    assets: object
+    target: object
+    min_weight: object
+    max_weight: object
+
+
+@dataclass(frozen=True)
+class ProgramChoices(Choices):
+    sense: str | None
+    stoch: Path | None
+    time_limit: float | None
+    mip_gap: float
+
+
+@dataclass(frozen=True)
+class ModelChoices(Choices):
+    solver: str
+    portfolio: PortfolioChoices
+    reading: TableChoices
+    program: ProgramChoices
+
+    @property
+    def solving(self) -> Solving:
+        return Solving(self.solver, self.program.mip_gap, self.program.time_limit)
+
+    def refuse_portfolio(self, reason: str) -> None:
+        self.portfolio.refuse_all(reason)
+        self.reading.refuse_all(reason)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """``accepts`` only looks; ``build`` reads, and imports the heavy libraries that it needs."""
+
+    #: How --help names it.
+    help: str
+    accepts: Callable[[Any], bool]
+    build: Callable[[Any, ModelChoices], Model]

@@ -1,0 +1,63 @@
+"""The rows above a table's numbers, and what their words mean."""
+
+import re
+import unicodedata
+
+from jackgap.inputs.names import tidy
+from jackgap.inputs.tables.blocks import DATE_HEADING, Block
+
+#: The fields of a quote, as `key` spells them. Those that can stand for an asset come best first.
+ADJUSTED_FIELDS = ["adjclose", "adjustedclose", "closeadj", "closeadjusted", "adjusted", "adjprice"]
+CLOSE_FIELDS = """
+    close closelast closeprice closingprice pxlast lastprice last schlusskurs schluss zuletzt
+    fechamento cierre ultimo cloture dernier chiusura zamkniecie price prc mthprc dlyprc
+""".split()
+OTHER_FIELDS = """
+    open high low volume vol dividends stocksplits capitalgains change repaired adjopen adjhigh
+    adjlow adjvolume openint marketcap vwap erster eroffnung eroffn hoch tief volumen abertura
+    apertura maxima minima maximo minimo ouverture otwarcie najwyzszy najnizszy wolumen
+""".split()
+PRICE_FIELDS = [*ADJUSTED_FIELDS, *CLOSE_FIELDS]
+FIELDS = {*PRICE_FIELDS, *OTHER_FIELDS}
+#: A heading that is one of these words, and no more, names a part of a date.
+CALENDAR_WORDS = """
+    date datum data fecha time datetime timestamp year yr fy jahr ano annee anno quarter month
+    monat mes mois week day tag dia jour
+""".split()
+
+
+def key(heading: str) -> str:
+    return re.sub(r"[^a-z]", "", unicodedata.normalize("NFKD", heading).lower())
+
+
+def heading_rows(block: Block, numeric: list[int], width: int) -> list[list[str]]:
+    """The rows that name the columns of numbers. Except in quotes, the last has the assets."""
+    levels = [_aligned(block, row, width) for row in block.above[-5:]]
+    levels = [
+        own for own in levels if sum(bool(own[k]) for k in numeric) >= max(1, len(numeric) / 8)
+    ]
+
+    def names(level: list[str]) -> list[str]:
+        return [level[column] for column in numeric]
+
+    # Bloomberg and others repeat one field, in one or two spellings, under every asset's name.
+    while len(levels) > 2 and len(set(names(levels[-2]))) == 1 and all(names(levels[-3])):
+        del levels[-2]
+    if len(levels) > 1 and not any(key(heading) in FIELDS for heading in levels[-1]):
+        above, last = names(levels[-2]), names(levels[-1])
+        label = "" if block.date_column is None else levels[-1][block.date_column]
+        heads_dates = label and DATE_HEADING.fullmatch(label)
+        is_units = len(set(last)) < len(last) and (len(set(last)) == 1 or not heads_dates)
+        if is_units and all(above) and len(set(above)) == len(above):
+            levels[-2:] = levels[-1], levels[-2]
+    return levels
+
+
+def _aligned(block: Block, row: int, width: int) -> list[str]:
+    """R, and Kenneth French's text files, give the first column no heading at all."""
+    cells, dates = [tidy(cell) for cell in block.grid.rows[row]], block.date_column
+    if dates is not None and len(cells) + 1 == width == len(block.grid.rows[block.rows[0]]):
+        heads_dates = [bool(cell and DATE_HEADING.fullmatch(cell)) for cell in cells]
+        if cells[0] and (heads_dates[dates - 1] if dates else not heads_dates[0]):
+            return ["", *cells]
+    return cells + [""] * (width - len(cells))

@@ -1,0 +1,226 @@
+"""A file of numbers by name: a candidate, a target, or bounds on weights."""
+
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from jackgap.errors import InputError
+from jackgap.inputs.names import Entry, Names, tidy
+from jackgap.inputs.tables.blocks import SUMMARY, filled
+from jackgap.inputs.tables.dates import coded_date, is_written_date
+from jackgap.inputs.tables.grid import Grid, grids_of, text_grid
+from jackgap.inputs.tables.numbers import is_missing, is_number, read_numbers
+from jackgap.inputs.text import parse_json, read_text
+
+#: Headings of the numbers that we want, best first.
+VALUE_HEADINGS = """
+    weight allocation gewicht anteil poids peso solution value candidate
+""".split()
+#: An entry of a printed Python dictionary, as PyPortfolioOpt writes to a .txt file.
+PRINTED_ENTRY = re.compile(r"""(['"])(.+?)\1\s*[:,]\s*(?:np\.float\d+\()?([^\s,)}]+)""")
+
+
+def read_named_values(source: Any, known: Names) -> list[Entry]:
+    if isinstance(source, Path) and not source.exists():
+        raise InputError(f"there is no file {source}. Name a file, or write NAME=VALUE,NAME=VALUE.")
+    if isinstance(source, Path) and source.suffix.lower() == ".json":
+        return _json_entries(parse_json(read_text(source).text, source), known, str(source))
+    grids = list(grids_of(source))
+    if isinstance(source, Path) and grids and grids[0].lines:
+        text = read_text(source).text
+        if text.lstrip().startswith(("{", "OrderedDict(")):
+            return [
+                Entry(name, value, str(source)) for _, name, value in PRINTED_ENTRY.findall(text)
+            ]
+        # A few short lines say little about their separator, but the names settle it.
+        grids += [text_grid(text, str(source), mark) for mark in ";\t,:= "]
+    best = max(grids, key=lambda grid: len(_known_cells(grid, known)), default=None)
+    if best is None or not any(is_number(cell) for row in best.rows for cell in row):
+        raise InputError(f"{source if isinstance(source, Path) else 'the table'} holds no numbers.")
+    return _grid_entries(best, known)
+
+
+def _known_cells(grid: Grid, known: Names) -> list[tuple[int, int]]:
+    return [
+        (row, column)
+        for row, cells in enumerate(grid.rows)
+        for column, cell in enumerate(cells)
+        if cell != "" and known.find(cell) is not None
+    ]
+
+
+def _grid_entries(grid: Grid, known: Names) -> list[Entry]:
+    found = _known_cells(grid, known)
+    words = [
+        (row, column)
+        for row, cells in enumerate(grid.rows)
+        for column, cell in enumerate(cells)
+        if not (is_missing(cell) or is_number(cell))
+    ]
+    if not (found or words):
+        raise InputError(
+            f"{grid.source} holds numbers but no names. Candidates are matched by name; to read a "
+            "bare list in the model's order, add --by-position."
+        )
+    anchors = found or words
+    (row, across), (column, down) = (
+        Counter(axis).most_common(1)[0] for axis in zip(*anchors, strict=True)
+    )
+    if across == down:
+        row, column = anchors[-1]
+        across += not any(map(is_number, grid.rows[row][column + 1 :])) and not is_number(
+            grid.cell(row, 0)
+        )
+    if across > down:
+        grid, column, found = grid.turned(), row, [(c, r) for r, c in found]
+    named = [r for r, c in found if c == column] or list(range(len(grid.rows)))
+    values = _value_column(grid, column, named)
+    rows = [
+        row
+        for row in range(len(grid.rows))
+        if _is_entry(
+            grid,
+            known,
+            row,
+            column,
+            values,
+            among_names=named[0] <= row <= named[-1] and bool(found),
+        )
+    ]
+    numbers = read_numbers(grid, [(row, values) for row in rows], small=known.noun == "asset")
+    signed = numbers.percent[~(numbers.values == 0) & (numbers.values == numbers.values)]
+    if signed.any() and not signed.all():
+        raise InputError(
+            f"{grid.source}: some numbers have a percent sign and some none. Make them alike."
+        )
+    # An empty cell or a dash is how a spreadsheet shows nothing; NaN and n/a are faults.
+    return [
+        Entry(
+            tidy(grid.cell(row, column)),
+            value,
+            grid.place(row, column if grid.transposed else None),
+        )
+        for row, value in zip(rows, numbers.values.tolist(), strict=True)
+        if grid.cell(row, values) not in ("", "-")
+    ]
+
+
+def _is_entry(
+    grid: Grid, known: Names, row: int, column: int, values: int, *, among_names: bool
+) -> bool:
+    name, value = grid.cell(row, column), grid.cell(row, values)
+    if known.find(name) is not None:
+        return True
+    # The 0 that pandas puts above a Series, a row's label, and a total are no entries.
+    if name == "" and is_number(value) and among_names:
+        raise InputError(f"{grid.place(row)}: the number {value} has no name.")
+    is_label = (
+        name == "" or SUMMARY.fullmatch(str(name)) or (not among_names and tidy(value) == "0")
+    )
+    is_dated = (
+        not among_names
+        and (is_written_date(value) or coded_date(value))
+        and "date" in str(name).lower()
+    )
+    return is_number(value) and not is_label and not is_dated
+
+
+def _value_column(grid: Grid, name_column: int, named: list[int]) -> int:
+    width = max(len(grid.rows[row]) for row in named)
+    columns = [
+        column
+        for column in range(width)
+        if column != name_column and any(is_number(grid.cell(row, column)) for row in named)
+    ]
+    # A counter or a rank stands before the names.
+    columns = [column for column in columns if column > name_column] or columns
+    if len(columns) == 1:
+        return columns[0]
+    headings = {
+        column: " ".join(str(grid.cell(row, column)) for row in range(named[0])[-1:]).lower()
+        for column in columns
+    }
+    for word in VALUE_HEADINGS:
+        if (
+            len(
+                matches := [
+                    column
+                    for column in columns
+                    if re.fullmatch(rf"\W*(portfolio )?{word}(s|ung)?\W*", headings[column])
+                ]
+            )
+            == 1
+        ):
+            return matches[0]
+        if matches:
+            break
+    if not columns:
+        cells = filled(grid.rows[named[0]])
+        raise InputError(
+            f"{grid.place(named[0])}: no number stands beside {str(cells[0]) if cells else ''!r}."
+        )
+    raise InputError(
+        f"{grid.source} gives {len(columns)} numbers for a name. Keep one, or head it 'weight' or "
+        "'value'."
+    )
+
+
+def _json_entries(data: Any, known: Names, place: str) -> list[Entry]:
+    if isinstance(data, dict):
+        return _object_entries(data, known, place)
+    is_one_record = isinstance(data, list) and len(data) == 1 and isinstance(data[0], dict)
+    if is_one_record and any(known.find(key) is not None for key in data[0]):
+        return _object_entries(data[0], known, place)
+    if not isinstance(data, list) or not all(isinstance(item, dict | list) for item in data):
+        raise InputError(
+            f"{place} holds no names. Give an object of names and numbers, or add --by-position."
+        )
+    if all(isinstance(item, dict) for item in data):
+        keys = list(dict.fromkeys(key for item in data for key in item))
+        data = [keys, *([item.get(key) for key in keys] for item in data)]
+    return _table_entries(data, known, place)
+
+
+def _table_entries(rows: list[Any], known: Names, place: str) -> list[Entry]:
+    cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
+    return _grid_entries(Grid(place, list(map(list, cells))), known)
+
+
+def _object_entries(data: dict[str, Any], known: Names, place: str) -> list[Entry]:
+    nested = {key: value for key, value in data.items() if isinstance(value, dict | list)}
+    if not nested or any(known.find(key) is not None for key in data):
+        return [Entry(key, _json_number(value), place) for key, value in data.items()]
+    # pandas' "split" form, and parallel lists of names and numbers.
+    if isinstance(data.get("data"), list) and ("index" in data or "columns" in data):
+        body = [row if isinstance(row, list) else [row] for row in data["data"]]
+        labelled = zip(data.get("index") or [""] * len(body), body, strict=False)
+        return _table_entries(
+            [["", *data.get("columns", [])], *([k, *row] for k, row in labelled)], known, place
+        )
+    if len(nested) > 1 and all(isinstance(value, list) for value in nested.values()):
+        return _table_entries(
+            list(zip(*([k, *v] for k, v in nested.items()), strict=False)), known, place
+        )
+    wanted = [key for word in VALUE_HEADINGS for key in nested if word in key.lower()]
+    inner = nested[wanted[0]] if wanted else next(iter(nested.values()))
+    if isinstance(inner, dict) and all(
+        isinstance(v, dict) and v.keys() == inner.keys() for v in nested.values()
+    ):
+        rows = [
+            ["", *nested],
+            *([label, *(value[label] for value in nested.values())] for label in inner),
+        ]
+        return _table_entries(rows, known, place)
+    if not wanted and len(nested) > 1:
+        raise InputError(
+            f"{place} has several parts. Put the numbers under 'weights' or 'solution'."
+        )
+    return _json_entries(inner, known, place)
+
+
+def _json_number(value: Any) -> Any:
+    """Unwrap a one-row table's cell."""
+    if isinstance(value, dict | list) and len(value) == 1:
+        value = next(iter(value.values() if isinstance(value, dict) else value))
+    return value

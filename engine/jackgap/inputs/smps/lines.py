@@ -1,0 +1,108 @@
+"""The lines of an MPS-style file: section headers, and data in fixed or free format."""
+
+import math
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from jackgap.errors import InputError
+from jackgap.inputs.text import read_text
+
+#: Where the six fields of the fixed format lie, and the columns that must be blank between them.
+FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+FIXED_GAPS = (0, 3, 12, 13, 22, 23, 36, 37, 38, 47, 48)
+NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|inf|infinity)", re.I | re.ASCII)
+#: From here on a number means "no bound".
+INFINITE = 1e20
+SPELLINGS = {"ENDDATA": "ENDATA", "PERIOD": "PERIODS", "STOC": "STOCH"}
+SENSES = {
+    "MAX": True,
+    "MAXIMIZE": True,
+    "MAXIMISE": True,
+    "MIN": False,
+    "MINIMIZE": False,
+    "MINIMISE": False,
+}
+
+
+@dataclass(frozen=True)
+class Line:
+    path: Path
+    number: int
+    text: str
+    #: The section that this line opens, if it does.
+    header: str | None
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.path}, line {self.number}: {problem}")
+
+    @property
+    def fixed_fields(self) -> list[str] | None:
+        """The six fields, if the line keeps to their columns."""
+        text = self.text.ljust(61)
+        if "\t" in text or len(text) > 61 or any(text[gap] != " " for gap in FIXED_GAPS):
+            return None
+        return [text[start:stop].strip() for start, stop in FIXED_FIELDS]
+
+    def words(self, *, fixed: bool = False) -> list[str]:
+        """With ``fixed``, a name may hold spaces. A $ after a value starts a comment."""
+        fields = self.fixed_fields if fixed else None
+        words = [field for field in fields if field] if fields else self.text.split()
+        comments = [
+            k
+            for k, word in enumerate(words)
+            if k >= 2 and word[0] == "$" and (word == "$" or NUMBER.fullmatch(words[k - 1]))
+        ]
+        return words[: comments[0]] if comments else words
+
+    def value(self, word: str, *, may_be_infinite: bool = False) -> float:
+        if not NUMBER.fullmatch(word):
+            raise self.error(f"{word[:40]!r} is not a number.")
+        value = float(word.lower().replace("d", "e"))
+        if abs(value) >= INFINITE and not may_be_infinite:
+            raise self.error(f"{word[:40]} is too large here. The limit is {INFINITE:g}.")
+        return value if abs(value) < INFINITE else math.copysign(math.inf, value)
+
+
+def read_lines(path: Path, sections: Collection[str]) -> list[Line]:
+    """The lines up to ENDATA, without comments. A section that we do not know is refused."""
+    lines: list[Line] = []
+    numbered = enumerate(read_text(path).text.split("\n"), start=1)
+    for number, text in numbered:
+        words = text.split()
+        if (
+            not lines
+            and "OBJSENSE" in sections
+            and (pulp := re.fullmatch(r"\*SENSE:(\w+)\s*", text))
+        ):
+            # PuLP writes the sense as a comment.
+            lines.append(Line(path, number, f"OBJSENSE {pulp[1]}", "OBJSENSE"))
+        if not words or text.lstrip().startswith("*"):
+            continue
+        keyword = SPELLINGS.get(words[0].upper(), words[0].upper())
+        if keyword == "ENDATA" and len(words) <= 2:
+            for later, rest in numbered:
+                if re.match(r"[A-Z]{4}", rest) and not rest.startswith("END"):
+                    raise Line(path, later, rest, None).error(
+                        f"{rest.split()[0][:40]} follows ENDATA, and is not supported there."
+                    )
+            return lines
+        # Free format lets data begin in the first column too; those lines end in a number.
+        has_number = len(words) > 2 and bool(NUMBER.fullmatch(words[-1]))
+        is_flush = not text[0].isspace() or len(words) == 1 or not lines
+        is_header = is_flush and keyword in sections and not (has_number and lines)
+        line = Line(path, number, text.rstrip(), keyword if is_header else None)
+        looks_like_header = not text[0].isspace() and len(keyword) > 2 and words[0].isupper()
+        if not is_header and (
+            not lines
+            or (looks_like_header and not has_number and len(words) <= 2 and keyword not in SENSES)
+        ):
+            raise line.error(
+                f"the section {words[0][:40]} is not supported. jackgap reads "
+                f"{', '.join(sections)} in this file."
+            )
+        lines.append(line)
+    raise InputError(
+        f"{path} has no ENDATA line, so it may have been cut short. Add one if it is whole."
+    )

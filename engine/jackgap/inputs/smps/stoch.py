@@ -1,0 +1,252 @@
+"""The stoch file: which numbers of the core are random, and how."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from jackgap.errors import InputError, suggestion
+from jackgap.inputs.smps.core import Core, pairs
+from jackgap.inputs.smps.lines import NUMBER, Line, read_lines
+
+SECTIONS = ("STOCH", "NAME", "INDEP", "BLOCKS", "SCENARIOS")
+LAWS = {
+    "INDEP": ("DISCRETE", "NORMAL", "UNIFORM"),
+    "BLOCKS": ("DISCRETE",),
+    "SCENARIOS": ("DISCRETE",),
+}
+OPERATIONS = ("REPLACE", "ADD", "MULTIPLY")
+BOUND_SIDES = {"UP": ("upper",), "LO": ("lower",), "FX": ("lower", "upper")}
+#: Outcomes times random numbers, over all tables.
+MAX_NUMBERS = 20_000_000
+
+
+class Element(NamedTuple):
+    """A number of the core. Its kind is "rhs", "entry", "lower" or "upper"."""
+
+    kind: str
+    row: str = ""
+    column: str = ""
+
+    def __str__(self) -> str:
+        if self.kind == "entry":
+            return f"the entry of column {self.column!r} in row {self.row!r}"
+        return (
+            f"the right-hand side of {self.row!r}"
+            if self.row
+            else f"the {self.kind} bound of {self.column!r}"
+        )
+
+    def in_core(self, core: Core) -> float:
+        if self.kind == "entry":
+            return core.columns[self.column].get(self.row, 0.0)
+        if self.kind == "rhs":
+            return core.rhs.get(self.row, 0.0)
+        is_lower = self.kind == "lower"
+        return (
+            core.lower.get(self.column, 0.0) if is_lower else core.upper.get(self.column, math.inf)
+        )
+
+
+@dataclass
+class Outcome:
+    probability: float
+    #: What it changes, from an earlier outcome or (with None) from the core.
+    parent: int | None
+    changes: dict[Element, float] = field(default_factory=dict)
+
+
+@dataclass
+class Variable:
+    """A random vector, independent of all others."""
+
+    line: Line
+    law: str
+    #: Each number that it sets, and the line that first says so.
+    elements: dict[Element, Line] = field(default_factory=dict)
+    outcomes: list[Outcome] = field(default_factory=list)
+    #: A continuous law is location + scale times a standard normal or uniform number.
+    location: float = 0.0
+    scale: float = 0.0
+
+
+class _Reader:
+    def __init__(self, core: Core) -> None:
+        self.core = core
+        self.variables: dict[object, Variable] = {}
+        self._owners: dict[Element, Variable] = {}
+        self._scenarios: dict[str, int] = {}
+        self._section, self._law, self._operation = "", "DISCRETE", "REPLACE"
+        self._current: Variable | None = None
+
+    def read(self, line: Line) -> None:
+        if line.header:
+            self._open_section(line, line.header)
+            return
+        words = line.words(fixed=self.core.fixed)
+        # The right-hand side's name may be left out, as in the core.
+        if (
+            words[0] in self.core.rows
+            and len(words) > 1
+            and NUMBER.fullmatch(words[1])
+            and words[1] not in self.core.rows
+        ):
+            words.insert(0, "RHS")
+        opener = {"BLOCKS": "BL", "SCENARIOS": "SC"}.get(self._section)
+        names_entry = (
+            words[0] in self.core.columns and len(words) > 1 and words[1] in self.core.rows
+        )
+        if self._section == "INDEP":
+            self._read_independent(line, words)
+        elif words[0].upper() == opener and not names_entry:
+            (self._open_block if opener == "BL" else self._open_scenario)(line, words)
+        elif self._current is None:
+            raise line.error("a value stands outside INDEP, or before the first BL or SC line.")
+        else:
+            self._read_changes(line, words, self._current)
+
+    def _open_section(self, line: Line, section: str) -> None:
+        self._section, self._law, self._operation, self._current = (
+            section,
+            "DISCRETE",
+            "REPLACE",
+            None,
+        )
+        for word in (word.upper() for word in line.words()[1:] if section in LAWS):
+            if word in OPERATIONS:
+                self._operation = word
+            elif word in LAWS[section]:
+                self._law = word
+            elif not word.isdecimal():
+                raise line.error(
+                    f"{section} {word[:40]} is not supported. jackgap reads {section} "
+                    f"{', '.join(LAWS[section])}."
+                )
+
+    def _is_bound(self, words: list[str]) -> bool:
+        is_entry = words[0] in self.core.columns and len(words) > 1 and words[1] in self.core.rows
+        return words[0].upper() in BOUND_SIDES and not is_entry
+
+    def _bound(self, line: Line, words: list[str]) -> tuple[list[Element], list[str]]:
+        """The elements that a bound's line names, and the words after them."""
+        position = 2 if len(words) > 2 and words[2] in self.core.columns else 1
+        column = self.core.column(line, words[position] if len(words) > position else "")
+        return [Element(side, column=column) for side in BOUND_SIDES[words[0].upper()]], words[
+            position + 1 :
+        ]
+
+    def _element(self, line: Line, name: str, row: str) -> Element:
+        core, rhs_names = self.core, self.core.vector_names["RHS"]
+        if name in core.vector_names["RANGES"] - rhs_names and name not in core.columns:
+            raise line.error("random RANGES are not supported.")
+        if (
+            name not in core.columns
+            and name not in rhs_names
+            and name.upper()[:3] not in ("RHS", "RIG")
+        ):
+            hint = suggestion(name[:60], [*rhs_names, "RHS", *list(core.columns)[:5000]])
+            raise line.error(f"{name[:60]!r} is no column or right-hand side of the core. {hint}")
+        if core.rows[core.row(line, row)] == "N" and row != core.objective:
+            raise line.error(f"{row!r} is neither a constraint nor the objective.")
+        return Element("entry", row, name) if name in core.columns else Element("rhs", row)
+
+    def _claim(self, line: Line, variable: Variable, element: Element) -> None:
+        if (owner := self._owners.setdefault(element, variable)) is not variable:
+            raise line.error(
+                f"{element} is given twice: it is already random in line "
+                f"{owner.elements[element].number}."
+            )
+        variable.elements.setdefault(element, line)
+
+    def _combined(self, line: Line, element: Element, value: float) -> float:
+        if self._operation == "REPLACE":
+            return value
+        if math.isinf(before := element.in_core(self.core)) or math.isinf(value):
+            raise line.error(f"{self._operation} needs finite numbers, unlike those of {element}.")
+        return before + value if self._operation == "ADD" else before * value
+
+    def _probability(self, line: Line, word: str) -> float:
+        if not 0 <= (probability := line.value(word)) <= 1:
+            raise line.error(f"the probability {word[:40]} is not between 0 and 1.")
+        return probability
+
+    def _read_independent(self, line: Line, words: list[str]) -> None:
+        if len(words) < 4:
+            raise line.error("expected a column, a row, a value, and a probability or parameter.")
+        if self._is_bound(words):
+            elements, rest = self._bound(line, words)
+        else:
+            elements, rest = [self._element(line, words[0], words[1])], words[2:]
+        # The period, between the two numbers, is optional and may hold spaces.
+        if len(rest) < 2 or (len(rest) > 3 and rest[1] in self.core.rows):
+            raise line.error("expected one value, then one probability or parameter.")
+        first = line.value(rest[0], may_be_infinite=self._law == "DISCRETE")
+        key = tuple(elements) if self._law == "DISCRETE" else line.number
+        variable = self.variables.setdefault(key, Variable(line, self._law))
+        for element in elements:
+            self._claim(line, variable, element)
+        if self._law == "DISCRETE":
+            changes = {element: self._combined(line, element, first) for element in elements}
+            variable.outcomes.append(Outcome(self._probability(line, rest[-1]), None, changes))
+            return
+        second = line.value(rest[-1])
+        if second < (0 if self._law == "NORMAL" else first):
+            raise line.error(
+                "NORMAL takes a mean and a variance; UNIFORM, a lower and an upper end."
+            )
+        scale = math.sqrt(second) if self._law == "NORMAL" else second - first
+        variable.location = self._combined(line, elements[0], first)
+        variable.scale = scale * (
+            elements[0].in_core(self.core) if self._operation == "MULTIPLY" else 1
+        )
+
+    def _open_block(self, line: Line, words: list[str]) -> None:
+        if len(words) < 3:
+            raise line.error("expected BL, the block's name, its period and a probability.")
+        self._current = self.variables.setdefault(("block", words[1]), Variable(line, "DISCRETE"))
+        # Later outcomes of a block list only what differs from its first.
+        parent = 0 if self._current.outcomes else None
+        self._current.outcomes.append(Outcome(self._probability(line, words[-1]), parent))
+
+    def _open_scenario(self, line: Line, words: list[str]) -> None:
+        if len(words) < 4:
+            raise line.error("expected SC, the scenario's name, its parent and a probability.")
+        name, parent = words[1].strip("'"), words[2].strip("'")
+        if name in self._scenarios:
+            raise line.error(f"the scenario {name!r} is declared twice.")
+        if parent not in self._scenarios and parent.upper() != "ROOT":
+            raise line.error(f"the parent {parent[:60]!r} is neither ROOT nor an earlier scenario.")
+        self._current = self.variables.setdefault("scenarios", Variable(line, "DISCRETE"))
+        outcome = Outcome(self._probability(line, words[3]), self._scenarios.get(parent))
+        self._scenarios[name] = len(self._current.outcomes)
+        self._current.outcomes.append(outcome)
+
+    def _read_changes(self, line: Line, words: list[str], variable: Variable) -> None:
+        if self._is_bound(words):
+            elements, rest = self._bound(line, words)
+            if len(rest) != 1:
+                raise line.error("expected a bound's type, a name, a column and a value.")
+            changes = [(element, rest[0]) for element in elements]
+        else:
+            changes = [(self._element(line, words[0], row), v) for row, v in pairs(line, words[1:])]
+        for element, word in changes:
+            self._claim(line, variable, element)
+            if element in variable.outcomes[-1].changes:
+                raise line.error(f"{element} is given twice in one outcome.")
+            value = line.value(word, may_be_infinite=True)
+            variable.outcomes[-1].changes[element] = self._combined(line, element, value)
+
+
+def read_stoch(path: Path, core: Core) -> list[Variable]:
+    reader = _Reader(core)
+    for line in read_lines(path, SECTIONS):
+        reader.read(line)
+    variables, numbers = list(reader.variables.values()), 0
+    if not any(variable.elements for variable in variables):
+        raise InputError(f"{path} makes nothing random. It needs INDEP, BLOCKS or SCENARIOS.")
+    for variable in variables:
+        if (numbers := numbers + len(variable.outcomes) * len(variable.elements)) > MAX_NUMBERS:
+            raise variable.line.error(
+                f"outcomes times random numbers pass the limit of {MAX_NUMBERS:,}. Use fewer."
+            )
+    return variables

@@ -1,0 +1,82 @@
+"""Turn options into a plan, refusing every combination whose theory does not hold."""
+
+from collections.abc import Sequence
+
+from jackgap.errors import InputError
+from jackgap.jobs import MAX_REPLICATIONS
+from jackgap.models.base import Model
+from jackgap.procedures.family import Brief, ProcedureChoices
+from jackgap.procedures.registry import FAMILIES, chosen_estimators, estimators_named
+from jackgap.reducer.estimates import Estimator
+from jackgap.replication.plan import Plan
+from jackgap.replication.sampling import SOBOL_DIMENSIONS, check_sample_fits
+
+
+def make_plan(model: Model, choices: ProcedureChoices, n: int, r: int, *, runs: int | None) -> Plan:
+    """The plan for one sample size. ``runs`` is None for a single assessment."""
+    estimators = estimators_named(chosen_estimators(choices))
+    brief = Brief(model, estimators, choices, is_study=runs is not None)
+    for option, users in (pair for family in FAMILIES for pair in family.options.items()):
+        if brief.names.isdisjoint(users):
+            choices.refuse([option], f"is only for --estimators {' or '.join(users)}")
+    _check_scheme(model, choices.sampling, estimators)
+    is_replicated = any(estimator.replicated for estimator in estimators)
+    parts = max(estimator.parts for estimator in estimators)
+    plan = Plan(n, r if is_replicated else 1, choices.seed, parts, choices.sampling)
+    for family in FAMILIES:
+        if any(estimator in estimators for estimator in family.estimators):
+            plan = family.plan(plan, brief)
+
+    if plan.r != r:
+        choices.refuse(["r"], f"has no use: {', '.join(sorted(brief.names))} take one sample of n")
+    if is_replicated and r < 2:
+        raise InputError(f"-r is {r}, but an interval needs at least 2 replications. Try -r 40.")
+    if (runs or 1) * plan.r > MAX_REPLICATIONS:
+        raise InputError(
+            f"--runs {runs} times -r {r} is past the limit of {MAX_REPLICATIONS:,} replications. "
+            "Use fewer runs."
+        )
+    for estimator in sorted(estimators, key=lambda estimator: -estimator.parts):
+        _check_size(plan.n, plan.sampling, estimator)
+    check_sample_fits(model, plan.n)
+    return plan
+
+
+def _check_scheme(model: Model, scheme: str, estimators: Sequence[Estimator]) -> None:
+    for estimator in estimators:
+        if scheme not in estimator.schemes:
+            raise InputError(
+                f"{estimator.name} does not hold under --sampling {scheme}, whose scenarios depend "
+                f"on each other. Use --sampling {' or '.join(estimator.schemes)}, or an estimator "
+                "that needs only independent replications: mrp, jackknife or adaptive."
+            )
+    if scheme != "iid" and model.dimension is None:
+        raise InputError(
+            f"--sampling {scheme} needs a model that turns uniform numbers into scenarios. "
+            "Give the model `from_uniform` and `dimension`, or use --sampling iid."
+        )
+    if scheme == "sobol" and (model.dimension or 0) > SOBOL_DIMENSIONS:
+        raise InputError(
+            f"Sobol points have at most {SOBOL_DIMENSIONS:,} dimensions, and this model has "
+            f"{model.dimension:,}. Use --sampling lhs."
+        )
+
+
+def _check_size(n: int, scheme: str, estimator: Estimator) -> None:
+    step = estimator.parts * (2 if scheme == "antithetic" else 1)
+    # A single sample's variance needs two independent units in each part.
+    least = step if estimator.replicated else 2 * step
+    if scheme == "sobol" and (n & (n - 1) or n < least):
+        raise InputError(
+            f"-n is {n}, but the halves and quarters of a Sobol sample are balanced only when n "
+            f"is a power of 2. Use -n {max(least, 1 << n.bit_length())}."
+        )
+    if n % step or n < least:
+        reason = {1: "", 2: " to split the sample in halves", 4: " to split the sample in quarters"}
+        pairs = " of whole antithetic pairs" if scheme == "antithetic" else ""
+        need = f"a multiple of {step}{reason[estimator.parts]}{pairs}"
+        other = ", or --estimators mrp, which takes any n" if n % step and not pairs else ""
+        raise InputError(
+            f"-n is {n}, but {estimator.name} needs {need if n % step else f'at least {least}'}. "
+            f"Use -n {max(least, n + -n % step)}{other}."
+        )

@@ -1,0 +1,224 @@
+"""Put estimates, measures and warnings together as an assessment, a study or a sweep."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jackgap.errors import InputError
+from jackgap.models.utilities import CertaintyEquivalent
+from jackgap.procedures.jackknife import bias_order
+from jackgap.procedures.registry import estimators_named, every_estimator
+from jackgap.reducer import cautions
+from jackgap.reducer.estimates import Estimator, Tuning
+from jackgap.reducer.measures import coverage_function, fitted_order, mean_and_error, performance
+from jackgap.reducer.objective import objective_limits
+from jackgap.reducer.quoting import Quote, quote
+from jackgap.reducer.values import Values
+from jackgap.results import (
+    Assessment,
+    BiasOrder,
+    FittedOrder,
+    GapInterval,
+    Quoted,
+    Study,
+    Sweep,
+    ValueInterval,
+)
+from jackgap.store.record import Record, version_changes
+
+
+def summarise(
+    record: Record, values: Values, names: Sequence[str], tuning: Tuning, *, partial: bool = False
+) -> Assessment | Study:
+    chosen = estimators_named(names)
+    for estimator in chosen:
+        if not estimator.applies_to(values):
+            usable = [name for name, other in every_estimator().items() if other.applies_to(values)]
+            raise InputError(
+                f"these values lack the solves that {estimator.name} needs. "
+                f"They allow --estimators {','.join(usable)}."
+            )
+    quoted = quote(values, chosen, tuning)
+    plan, truth, is_study = record.plan, record.truth, record.command == "study"
+    true_gap = truth.gap if truth else None
+    if plan.search and truth:
+        true_gap = float(values["true_gap"].mean())
+    candidate = record.candidate or []
+    if plan.search and not is_study:
+        candidate = [float(values[f"x_{k + 1}"][0, 0]) for k in range(len(record.names))]
+    sizes = {"n": plan.n, "r": values.replications, "seed": plan.seed, "sampling": plan.sampling}
+    # A table of values from elsewhere does not say how it was sampled.
+    sizes = sizes if plan.n else {"r": values.replications}
+    options = record.options | {"estimators": list(names), **vars(tuning)}
+    shared: dict[str, Any] = {
+        "inputs": {"model": record.model, "sense": "max" if record.maximise else "min"}
+        | {name: value for name, value in (options | sizes).items() if value is not None}
+        | {"stream_version": record.stream_version},
+        "notes": record.notes + _notes(record),
+        "warnings": [
+            *record.warnings,
+            *cautions.about_the_job(values, quoted, tuning, truth.standard_error if truth else 0.0),
+            *cautions.about_the_estimators(values, quoted, tuning, is_study=is_study),
+        ],
+        "versions": record.versions,
+        "candidate": dict(zip(record.names, candidate, strict=False)),
+        "confidence": tuning.confidence,
+        "true_gap": true_gap,
+        "true_gap_se": truth.standard_error if truth else None,
+        "digest": values.digest(),
+        "writers": record.writers,
+        "partial": partial,
+        "retries": int(values["retries"].sum()),
+        "floored": int(values["floored"].sum()),
+        "values": {column: values[column] for column in plan.columns},
+    }
+    build = _study if is_study else _assessment
+    return build(record, values, quoted, tuning, shared)
+
+
+def _notes(record: Record) -> list[str]:
+    found = []
+    if record.plan.fixed_data:
+        found.append(
+            f"The {record.plan.n:,} rows are taken as an independent sample from an unknown "
+            "distribution, and the bound is on the gap under that one. It holds only if the "
+            "candidate was chosen without these rows."
+        )
+    if record.truth and record.truth.source == "reference":
+        found.append(
+            "The true gap is an estimate from a reference sample, with a standard error of "
+            f"{record.truth.standard_error:.2g}."
+        )
+    if changes := version_changes(record.writers):
+        found.append(f"The values were solved under several versions: {changes}.")
+    return found
+
+
+def _finite(number: float) -> float | None:
+    return float(number) if math.isfinite(number) else None
+
+
+def _scenarios(estimator: Estimator, values: Values) -> float:
+    if values.plan.search:
+        return float(values["scenarios"].mean())
+    return values.plan.n * (values.replications if estimator.replicated else 1)
+
+
+def _assessment(
+    record: Record,
+    values: Values,
+    quoted: Quote,
+    tuning: Tuning,
+    shared: dict[str, Any],
+) -> Assessment:
+    limits = {
+        name: ValueInterval(float(own.estimate[0]), float(own.lower[0]), float(own.upper[0]))
+        for name, own in objective_limits(values, tuning.confidence).items()
+    }
+    intervals = {}
+    for estimator in quoted.estimators:
+        own = quoted.estimates[estimator.name]
+        upper = _finite(own.upper[0])
+        details: dict[str, Any] = {key: _finite(array[0]) for key, array in own.details.items()}
+        details["scenarios"] = int(_scenarios(estimator, values))
+        if "iterations" in details:
+            details["iterations"] = int(details["iterations"])
+        if record.certainty_equivalent and upper is not None:
+            value = limits["candidate_value"].estimate if limits else None
+            worth = CertaintyEquivalent(**record.certainty_equivalent)
+            details["upper_basis_points"] = worth.basis_points(upper, value)
+        intervals[estimator.name] = GapInterval(
+            float(own.estimate[0]),
+            float(own.standard_error[0]),
+            upper,
+            upper is not None,
+            **details,
+        )
+    first_notes = [quoted.reason, cautions.rare_events(values, tuning.confidence)]
+    shared["notes"] = [*filter(None, first_notes), *shared["notes"]]
+    return Assessment(
+        estimators=intervals,
+        lead=str(quoted.lead[0]),
+        lead_reason=quoted.reason,
+        missable_probability=cautions.missable_probability(values, tuning.confidence),
+        candidate_value=limits.get("candidate_value"),
+        optimal_value=limits.get("optimal_value"),
+        **shared,
+    )
+
+
+def _study(
+    record: Record,
+    values: Values,
+    quoted: Quote,
+    tuning: Tuning,
+    shared: dict[str, Any],
+) -> Study:
+    chosen, estimates = estimators_named(shared["inputs"]["estimators"]), quoted.estimates
+    truth, gap = record.truth, shared["true_gap"]
+    assert truth is not None
+    gaps = values["true_gap"][:, 0] if values.plan.search else gap
+    value_coverage = {}
+    for name, limits in objective_limits(values, tuning.confidence).items():
+        if (value := getattr(truth, name)) is not None:
+            covered = np.abs(np.clip(value, limits.lower, limits.upper) - value) <= values.precision
+            coverage, error = mean_and_error(covered)
+            value_coverage[name] = {"coverage": coverage, "coverage_se": error}
+    upper = quoted.upper[certified := ~np.isnan(quoted.upper)]
+    covered = (quoted.upper >= gaps - values.precision)[certified]
+    shares = {name: float(np.mean(quoted.lead == name)) for name in quoted.estimates}
+    return Study(
+        quoted=Quoted(*mean_and_error(covered), *mean_and_error(upper), shares),
+        runs=len(values),
+        estimators={
+            e.name: performance(estimates[e.name], gaps, values.precision, _scenarios(e, values))
+            for e in chosen
+        },
+        bias_order=_bias_order(values),
+        coverage_function={
+            e.name: coverage_function(e, values, tuning, gap) for e in chosen if not e.searches
+        },
+        value_coverage=value_coverage,
+        estimates={e.name: estimates[e.name].estimate for e in chosen},
+        **shared,
+    )
+
+
+def _bias_order(values: Values) -> BiasOrder:
+    if not every_estimator()["adaptive"].applies_to(values):
+        return BiasOrder(None, None, None, 0)
+    p, _, _ = bias_order(values.moments, values.precision)
+    p = p[~np.isnan(p)]
+    mean, error = mean_and_error(p)
+    return BiasOrder(_finite(mean), _finite(error), _finite(error * math.sqrt(len(p))), len(p))
+
+
+def sweep(studies: list[Study]) -> Sweep:
+    first, orders = studies[0], []
+    for r in dict.fromkeys(study.inputs["r"] for study in studies):
+        series = [study for study in studies if study.inputs["r"] == r]
+        runs, sizes = min(study.runs for study in series), [study.inputs["n"] for study in series]
+        for name in first.coverage_function:
+            errors = [study.estimates[name][:runs] - (study.true_gap or 0.0) for study in series]
+            orders.append(FittedOrder(name, r, *fitted_order(sizes, errors)))
+    everywhere = [text for text in first.warnings if all(text in s.warnings for s in studies)]
+    return Sweep(
+        inputs=first.inputs | {k: list(dict.fromkeys(s.inputs[k] for s in studies)) for k in "nr"},
+        notes=first.notes,
+        warnings=everywhere
+        + [
+            f"n = {study.inputs['n']}, r = {study.inputs['r']}: {text}"
+            for study in studies
+            for text in study.warnings
+            if text not in everywhere
+        ],
+        versions=first.versions,
+        # A sequential procedure finds other solutions at each size.
+        true_gap=first.true_gap if first.candidate else None,
+        studies=studies,
+        fitted_orders=orders,
+        digest=hashlib.sha256("".join(study.digest for study in studies).encode()).hexdigest(),
+    )

@@ -1,0 +1,143 @@
+"""Solving through cvxpy: problems kept for reuse, and no answer taken unchecked."""
+
+import threading
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.errors import InputError, SolveError
+from jackgap.models.base import Solving
+
+#: cvxpy keeps global state while it builds and solves, so threads take turns.
+LOCK = threading.RLock()
+#: Past this many numbers in a sample, a parameterised problem is slower than a new one.
+MAX_PARAMETER_SIZE = 20_000
+MAX_KEPT_PROBLEMS = 8
+
+_TIGHT = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
+#: Clarabel stalls on some cones with its long steps, and on others with its scaling.
+_VARIATIONS: list[dict[str, Any]] = [
+    {},
+    {"max_step_fraction": 0.8},
+    {"max_step_fraction": 0.9, "equilibrate_enable": False},
+]
+CLARABEL = [{"solver": "CLARABEL", "max_threads": 1, **variation} for variation in _VARIATIONS]
+TIGHT_CLARABEL = [options | _TIGHT for options in CLARABEL]
+FINE_CLARABEL = CLARABEL[0] | dict.fromkeys(_TIGHT, 1e-9)
+SCS = {"solver": "SCS", "eps_abs": 1e-9, "eps_rel": 1e-9}
+
+
+class Problems:
+    """The problem of a sample, built once for each shape if the sample can be a parameter."""
+
+    def __init__(self, build: Callable[[Any], Any], *, parameterised: bool = True) -> None:
+        self._build, self._parameterised = build, parameterised
+        self._kept: dict[tuple[int, ...], tuple[Any, Any]] = {}
+
+    def on(self, sample: Floats) -> Any:
+        import cvxpy as cp
+
+        if not self._parameterised or sample.size > MAX_PARAMETER_SIZE:
+            return self._build(sample)
+        if sample.shape not in self._kept:
+            if len(self._kept) >= MAX_KEPT_PROBLEMS:
+                del self._kept[next(iter(self._kept))]
+            parameter = cp.Parameter(sample.shape)
+            self._kept[sample.shape] = parameter, self._build(parameter)
+        parameter, problem = self._kept[sample.shape]
+        parameter.value = sample
+        return problem
+
+
+def attempt(problem: Any, options: dict[str, Any]) -> str:
+    """The solver's status. Beware of "optimal_inaccurate", which may be off by 5e-5."""
+    import cvxpy as cp
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            # A warm start would make the answer depend on what this worker solved before.
+            problem.solve(warm_start=False, **options)
+    except cp.SolverError:
+        return "failed"
+    return str(problem.status)
+
+
+@dataclass(frozen=True)
+class Solved:
+    """The solution's value, and how much better the solver's bound is."""
+
+    value: float
+    slack: float
+    retries: int
+
+
+class NoOptimumError(SolveError):
+    """The problem is infeasible or unbounded."""
+
+
+def solve(problem: Any, choice: Solving, *, tight: bool = False) -> Solved:
+    """Solve, trying other settings and other solvers until one meets its tolerance."""
+    highs: dict[str, Any] = {"solver": "HIGHS"}
+    solver = choice.solver
+    if problem.is_mixed_integer():
+        limit = {"time_limit": choice.time_limit} if choice.time_limit else {}
+        gaps = {"mip_rel_gap": choice.mip_gap, "mip_abs_gap": 0.0}
+        return _solve_integer(problem, highs | gaps | limit)
+    first = [highs] if solver == "highs" else [TIGHT_CLARABEL[0] if tight else FINE_CLARABEL]
+    verdicts: dict[str, str] = {}
+    for tries, options in enumerate([*first, *CLARABEL, highs, SCS]):
+        if tries and options is highs and entry_lost_by_highs(problem):
+            continue
+        verdicts[options["solver"]] = attempt(problem, options)
+        if verdicts[options["solver"]] == "optimal":
+            # Clarabel's default tolerance is the one that we promise, so reaching it is no retry.
+            return Solved(float(problem.value), 0.0, int(tries > (solver != "highs")))
+        # One solver's verdict of infeasibility may be numerical trouble; two solvers are believed.
+        for verdict in ("infeasible", "unbounded"):
+            if list(verdicts.values()).count(verdict) > 1:
+                raise NoOptimumError(f"a sample problem is {verdict}")
+    raise SolveError(
+        f"no solver met its tolerance (Clarabel: {verdicts['CLARABEL']}). Rescale the model so "
+        "that its numbers are nearer to 1."
+    )
+
+
+def entry_lost_by_highs(problem: Any) -> float | None:
+    """A coefficient that HiGHS would drop or reject, unless it is a mere rounding error."""
+    import cvxpy as cp
+
+    try:
+        data, _, _ = problem.get_problem_data(cp.HIGHS)
+    except cp.SolverError:
+        return None
+    matrices = [data[key] for key in ("A", "F") if data.get(key) is not None]
+    sizes = np.abs(np.concatenate([np.empty(0), *(matrix.tocoo().data for matrix in matrices)]))
+    lost = sizes[((sizes > 1e-15 * sizes.max(initial=0)) & (sizes <= 1e-9)) | (sizes >= 1e15)]
+    return float(lost.max()) if len(lost) else None
+
+
+def _solve_integer(problem: Any, options: dict[str, Any]) -> Solved:
+    import cvxpy as cp
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            problem.solve(warm_start=False, **options)
+    except cp.SolverError as error:
+        raise InputError(
+            f"HiGHS, which takes linear integer programs only, says: {error}"
+        ) from error
+    if problem.status in cp.settings.INF_OR_UNB:
+        raise NoOptimumError(f"a sample problem is {problem.status.replace('_', ' ')}")
+    if problem.status not in (cp.OPTIMAL, cp.USER_LIMIT):
+        raise SolveError(f"HiGHS ends a sample problem as {problem.status.replace('_', ' ')}.")
+    info = problem.solver_stats.extra_stats
+    slack = abs(info.objective_function_value - info.mip_dual_bound)
+    if not slack < float("inf"):
+        raise SolveError("HiGHS stopped without a solution and a bound. Raise --time-limit.")
+    return Solved(float(problem.value), slack, 0)

@@ -1,0 +1,146 @@
+"""Learn a user's cvxpy problem from small samples: its decisions, its sense and its scale."""
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.errors import InputError, SolveError, suggestion
+from jackgap.models.base import Solving
+from jackgap.models.convex import solving
+from jackgap.precision import solver_error
+
+#: Two sizes that show the structure, unlikely to be a decision's, and one that shows the scale.
+PROBE_SIZES = (7, 11, 40)
+#: Solvers' tolerances are absolute, so an objective below this is scaled up.
+SMALL_OBJECTIVE = 0.01
+
+
+@dataclass(frozen=True)
+class Structure:
+    #: The first-stage variables, by name.
+    shapes: dict[str, tuple[int, ...]]
+    maximise: bool
+    is_integer: bool
+    has_recourse: bool
+    #: What the objective is multiplied by for the solver.
+    scale: float
+    takes_parameter: bool
+
+
+def brief(part: Any) -> str:
+    text = " ".join(str(part).split())
+    return text if len(text) <= 120 else f"{text[:60]} ... {text[-50:]}"
+
+
+def scaled(problem: Any, scale: float) -> Any:
+    return problem if scale == 1 else type(problem)(scale * problem.objective, problem.constraints)
+
+
+def structure_of(
+    build: Callable[[Any], Any],
+    samples: Sequence[Floats],
+    decisions: Sequence[str] | None,
+    solver: Solving,
+) -> Structure:
+    small, larger, largest = (_checked(build(sample)) for sample in samples)
+    shapes = _first_stage(small, larger, decisions)
+    goes_to_highs = small.is_mixed_integer() or solver.solver == "highs"
+    if goes_to_highs and (lost := solving.entry_lost_by_highs(largest)):
+        raise InputError(
+            f"a constraint has a coefficient of size {lost:g}, and HiGHS takes only those between "
+            "1e-9 and 1e15. Change the units of its variable."
+        )
+    scale = _scale(largest, solver)
+    return Structure(
+        shapes=shapes,
+        maximise=type(small.objective).__name__ == "Maximize",
+        is_integer=small.is_mixed_integer(),
+        has_recourse=len(small.variables()) > len(shapes),
+        scale=scale,
+        takes_parameter=_takes_parameter(
+            lambda rows: scaled(build(rows), scale), samples[0], solver
+        ),
+    )
+
+
+def _checked(problem: Any) -> Any:
+    import cvxpy as cp
+
+    if not isinstance(problem, cp.Problem):
+        raise InputError(
+            f"the model's problem function returns {type(problem).__name__}, not a cvxpy.Problem."
+        )
+    for index, part in enumerate([problem.objective, *problem.constraints]):
+        if not part.is_dcp():
+            which = f"constraint {index}" if index else "its objective"
+            raise InputError(
+                f"the problem is not convex by cvxpy's rules: see {which}, {brief(part)}. A local "
+                "optimum would give a wrong bound."
+            )
+    return problem
+
+
+def _first_stage(small: Any, larger: Any, decisions: Sequence[str] | None) -> dict[str, Any]:
+    """The variables that stay the same as the sample grows. Unnamed ones get new names."""
+    before, after = ({v.name(): v.shape for v in p.variables()} for p in (small, larger))
+    uses = Counter(variable.name() for variable in larger.variables())
+    steady = [name for name in before if after.get(name) == before[name] and uses[name] == 1]
+    for name in decisions or ():
+        if name not in steady:
+            raise InputError(
+                f"the problem has no single variable {name!r} of a fixed shape. "
+                f"{suggestion(name, steady)}"
+            )
+    # If s7 appears with the eighth scenario, then s0 belongs to the first.
+    numbered = {re.sub(r"\d+", "#", name) for name in after.keys() - before.keys()}
+    chosen = decisions or [name for name in steady if re.sub(r"\d+", "#", name) not in numbered]
+    if not chosen:
+        raise InputError(
+            "give each first-stage variable a name of its own: cp.Variable(3, name='x')."
+        )
+    # Recourse grows in proportion to the sample. Anything left over is shared by the scenarios.
+    few, many = (
+        sum(v.size for v in p.variables() if v.name() not in chosen) for p in (small, larger)
+    )
+    if few * PROBE_SIZES[1] != many * PROBE_SIZES[0]:
+        raise InputError(
+            "a variable that all scenarios share, such as a CVaR threshold, is a first-stage "
+            "decision. Give it a name of its own, and list it in `decisions` if you give that."
+        )
+    return {name: before[name] for name in chosen}
+
+
+def _scale(problem: Any, solver: Solving) -> float:
+    """A small value that survives being scaled up is the objective's size; noise does not."""
+    if abs(solving.solve(problem, solver).value) >= SMALL_OBJECTIVE:
+        return 1.0
+    try:
+        for scale in 10.0 ** np.arange(2, 13, 2):
+            value = solving.solve(scaled(problem, scale), solver).value
+            if abs(value) >= SMALL_OBJECTIVE:
+                again = solving.solve(scaled(problem, 7 * scale), solver).value
+                return float(scale) if abs(again / 7 - value) <= 1e-4 * abs(value) else 1.0
+    except SolveError:
+        pass
+    return 1.0
+
+
+def _takes_parameter(build: Callable[[Any], Any], sample: Floats, solver: Solving) -> bool:
+    """Whether a parameter gives the same problem: NumPy code may fail on one, or misread it."""
+    expected = solving.solve(build(sample), solver).value
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            problem = solving.Problems(build).on(sample)
+            if len(problem.parameters()) != 1 or not problem.is_dpp():
+                return False
+        value = solving.solve(problem, solver).value
+    except Exception:
+        return False
+    return bool(abs(value - expected) <= solver_error(1e-6, expected))

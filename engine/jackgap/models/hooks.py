@@ -1,0 +1,54 @@
+"""The parts of a model that only the built-in ones, and the engine, need to know of."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Protocol
+
+from jackgap.arrays import Floats
+from jackgap.models.utilities import CertaintyEquivalent
+
+
+class Batch(Protocol):
+    """Plain replications: each solves ``problems`` nested problems on one sample of ``n``."""
+
+    @property
+    def n(self) -> int: ...
+    @property
+    def r(self) -> int: ...
+    @property
+    def seed(self) -> int: ...
+    @property
+    def problems(self) -> int: ...
+    @property
+    def columns(self) -> tuple[str, ...]: ...
+
+
+class Hooks:
+    #: The value of a decision that a candidate does not name; None if all must be named.
+    unnamed_value: float | None = None
+    #: How to turn a gap into basis points a year, where that makes sense.
+    certainty_equivalent: CertaintyEquivalent | None = None
+    #: Set for a user's model: its files' text and some draws, which count in its identity.
+    evidence: Sequence[str | bytes] = ()
+
+    def floored(self, sample: Floats) -> int:
+        """How many of the sample's numbers were raised to a floor to keep the problem defined."""
+        return 0
+
+    def replicate(self, plan: Batch, candidate: Floats, numbers: range) -> Floats | None:
+        """A faster way to whole replications, as rows of ``plan.columns``; None if there is none.
+
+        A row with a NaN is done again by the ordinary methods.
+        """
+        return None
+
+    def __getstate__(self) -> Any:
+        """Leave out each `functools.cached_property`: solvers are built where they are used."""
+        state = super().__getstate__()
+        own = {
+            name: value
+            for name, value in sorted(vars(self).items())
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
+        # A class with slots has them as a second part.
+        return (own, state[1]) if isinstance(state, tuple) else own

@@ -1,0 +1,155 @@
+"""The paper's table and figures as a page."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jackgap.output import charts
+from jackgap.output.digits import ABSENT, short, significant, with_error
+from jackgap.output.document import Chart, Page, Row, Table
+from jackgap.output.drawing import COLOURS, series
+from jackgap.output.measures import MEASURES, coverage_table
+from jackgap.output.paper.printed import TABLE_3_ASSETS
+from jackgap.results import Reproduction
+
+WIDTH_PARTS = {"true_gap": "true gap", "bias": "bias", "sampling_error": "sampling error"}
+PANELS = {
+    "mse": "(a) Mean squared error",
+    "mse_minus": "(b) Its part from below the true gap",
+    "mse_plus": "(c) Its part from above the true gap",
+    "below": "(d) Share of estimates below the true gap",
+}
+
+
+def _figure_1(rows: Sequence[Row], figure: Any) -> None:
+    axes, bottom = figure.subplots(), np.zeros(len(rows))
+    looks = [(COLOURS[6], ""), (COLOURS[1], "//"), (COLOURS[5], "")]
+    for (key, label), (colour, hatch) in zip(WIDTH_PARTS.items(), looks, strict=True):
+        heights = [row[key] for row in rows]
+        sizes = [str(row["n"]) for row in rows]
+        axes.bar(sizes, heights, 0.55, bottom, color=colour, hatch=hatch, ec="white", label=label)
+        bottom += heights
+    axes.set(xlabel="sample size n", ylabel="mean width of the 95% interval")
+    axes.grid(visible=False, axis="x")
+    axes.legend(reverse=True)
+
+
+def _figure_2(rows: Sequence[Row], figure: Any) -> None:
+    panels = figure.subplots(2, 2, sharex=True)
+    fixed, adaptive = rows[:2], rows[2:]
+    for axes, (key, title) in zip(panels.flat, PANELS.items(), strict=True):
+        for index, row in enumerate(fixed):
+            style = {"color": COLOURS[index], "linestyle": ("--", "-.")[index]}
+            axes.axhline(row[key], **style, label=row["estimator"])
+        betas, heights, errors = ([row[k] for row in adaptive] for k in ("beta", key, f"{key}_se"))
+        axes.errorbar(betas, heights, errors, capsize=2, **series(2), label="adaptive")
+        top = 1.1 * axes.get_ylim()[1]
+        axes.set(ylim=(-0.03 * top, top), xlabel="beta" if axes in panels[1] else None)
+        axes.set_title(title, pad=14)
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+
+
+def _table_3(records: Sequence[Row]) -> Table:
+    keys = (*TABLE_3_ASSETS, "distance", "mse", "nonzeros")
+    rows = [
+        [
+            str(record["n"]),
+            record["source"],
+            *(
+                f"{record[k]:.{2 if k == 'nonzeros' else 3}f}" if k in record else ABSENT
+                for k in keys
+            ),
+        ]
+        for record in records
+    ]
+    title = "Table 3: the mean solution of sample problems (no penalty)"
+    return Table("table3", title, ["n", "source", *keys], rows, records)
+
+
+def reproduction_page(result: Reproduction) -> Page:
+    data = result.tables
+    numbers = [
+        [row["quantity"], with_error(row["ours"], row["ours_se"]), short(row["paper"])]
+        for row in data["comparison"]
+    ]
+    numbers[0][1] = short(data["comparison"][0]["ours"], 8)
+    widths = [
+        [str(row["n"]), *(significant(row[key]) for key in (*WIDTH_PARTS, "width"))]
+        for row in data["figure1"]
+    ]
+    keys = (*PANELS, "coverage")
+    errors = [
+        [
+            row["estimator"],
+            significant(row["beta"]),
+            *(with_error(row[k], row[f"{k}_se"]) for k in keys),
+        ]
+        for row in data["figure2"]
+    ]
+    labels = list(data["figure3"][0])[1:]
+    curves = {label: {row["level"]: row[label] for row in data["figure3"]} for label in labels}
+    tables = [
+        Table(
+            "comparison",
+            "Figures in the text",
+            ["quantity", "ours (s.e.)", "paper"],
+            numbers,
+            data["comparison"],
+        ),
+        _table_3(data["table3"]),
+        Table(
+            "figure1",
+            "Figure 1: the width of mrp",
+            ["n", *WIDTH_PARTS.values(), "width"],
+            widths,
+            data["figure1"],
+        ),
+        Table(
+            "figure2",
+            "Figure 2: errors at n = 100",
+            ["estimator", "beta", *map(MEASURES.__getitem__, keys)],
+            errors,
+            data["figure2"],
+            True,
+        ),
+        coverage_table("figure3", "Figure 3: the coverage function", curves),
+    ]
+    figures = [
+        Chart(
+            "figure1",
+            "Figure 1. The mean width of the interval of mrp, split into its three causes (r = "
+            "40).",
+            partial(_figure_1, data["figure1"]),
+            (4.8, 3.4),
+        ),
+        Chart(
+            "figure2",
+            "Figure 2. The error of each estimate of the gap (n = 100, r = 40). Bars are standard "
+            "errors.",
+            partial(_figure_2, data["figure2"]),
+            (6.8, 5.4),
+        ),
+        Chart(
+            "figure3",
+            "Figure 3. Coverage at each nominal level (n = 100, r = 40).",
+            partial(charts.coverage_function, curves),
+            (7.2, 4.2),
+        ),
+    ]
+    mrp, jackknife = data["figure2"][:2]
+    answer = (
+        f"Over {result.inputs['runs']:,} runs, bias is {mrp['bias'] / mrp['mean_upper']:.0%} of "
+        "the usual bound's width, and the jackknife cuts the mean squared error from "
+        f"{significant(mrp['mse'], 2)} to {significant(jackknife['mse'], 2)}."
+    )
+    remarks = [*result.notes, f"Seed {result.inputs['seed']}. Digest {result.digest}."]
+    return Page(
+        "Partani, Morton and Popova (2006), reproduced",
+        answer,
+        tables,
+        remarks,
+        result.warnings,
+        figures,
+    )

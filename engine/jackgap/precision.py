@@ -1,0 +1,32 @@
+"""When two numbers count as equal: within a solver's tolerance, or within the digits written."""
+
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from jackgap.arrays import Floats
+
+#: Solvers meet their tolerances only roughly, so a breach must be this many times larger.
+BREACH = 10
+
+
+def solver_error(tolerance: float, *values: Any) -> Any:
+    """How far off a solver may be on values, or arrays of them, of these sizes."""
+    return tolerance * reduce(np.maximum, map(np.abs, values), 1.0)
+
+
+def resolution(tolerance: float, *values: Any) -> Any:
+    """Two solved values that differ by no more than this may well be equal."""
+    return 2 * solver_error(tolerance, *values)
+
+
+def allowance(tolerance: float, *values: Any, slack: Any = 0.0) -> Any:
+    """Two that must be equal, or in order, are wrong if they miss that by more than this."""
+    return BREACH * solver_error(tolerance, *values) + slack
+
+
+def last_digit(numbers: Floats, noise: float = 1e-12) -> float:
+    """The worth of the last decimal that the numbers use, from 0.01 down to 1e-9."""
+    decimals = next((d for d in range(2, 9) if np.allclose(numbers, numbers.round(d), 0, noise)), 9)
+    return 10.0**-decimals

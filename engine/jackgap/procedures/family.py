@@ -1,0 +1,52 @@
+"""What a family of procedures tells the rest of the program."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from jackgap.errors import Choices
+from jackgap.models.base import Model
+from jackgap.reducer.estimates import Estimator
+from jackgap.replication.plan import Plan
+from jackgap.replication.steps import Step
+
+
+@dataclass(frozen=True)
+class ProcedureChoices(Choices):
+    estimators: tuple[str, ...] | None
+    confidence: float
+    seed: int
+    sampling: str
+    splits: int
+    resamples: int
+    resample_size: int | None
+    tolerance: float | None
+    budget: int
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What a plan is wanted for. ``estimators`` are all that were chosen, of any family."""
+
+    model: Model
+    estimators: Sequence[Estimator]
+    choices: ProcedureChoices
+    is_study: bool
+
+    @property
+    def names(self) -> set[str]:
+        return {estimator.name for estimator in self.estimators}
+
+
+@dataclass(frozen=True)
+class Family:
+    estimators: tuple[Estimator, ...]
+    #: Adds its steps to the plan, or refuses. It is called if one of its estimators was chosen.
+    plan: Callable[[Plan, Brief], Plan] = lambda plan, _: plan
+    #: The kinds of step that it owns, by which a stored plan is read.
+    steps: tuple[type[Step], ...] = ()
+    #: For each option of its own, the estimators that use it.
+    options: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+
+def with_step(plan: Plan, step: Step) -> Plan:
+    return plan if step in plan.steps else replace(plan, steps=(*plan.steps, step))

@@ -1,0 +1,272 @@
+"""The procedures of r replications: mrp, and its corrections for bias. See docs/method.md.
+
+A jackknife takes the bias to fall as a power of n. Where the optimum lies in a tail, or at a kink,
+it stays flat and then drops, and the correction is far too large. So a corrected limit is quoted
+only where the values support it. docs/calibration.md says how the constants were fixed.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jackgap.arrays import Floats, Indices
+from jackgap.models.streams import Purpose
+from jackgap.procedures.family import Brief, Family, with_step
+from jackgap.reducer.estimates import (
+    ANY_SCHEME,
+    NOTICEABLE,
+    PAIRS,
+    Doubt,
+    Estimates,
+    Estimator,
+    Tuning,
+    t_quantile,
+    zero_width,
+)
+from jackgap.reducer.values import Moments, Values
+from jackgap.replication.plan import SPLIT_COLUMNS, Plan
+from jackgap.replication.sampling import nested_blocks, shuffled_rows
+from jackgap.replication.steps import Step, Trial
+
+CALIBRATED_FLOOR, CALIBRATED_BETA = 0.75, 0.8
+#: Stratified samples shrink the bias as fast as 1 / n^3, and a q below its order is unsafe.
+STRATIFIED_Q = 3.0
+#: Below these, the calibration table and the paper's Figure 3 show too low a coverage.
+SAFE_REPLICATIONS, SAFE_BETA = 30, 0.9
+#: In large samples, no bias falls more slowly than this. A lower order shows a sample too small.
+LEAST_ORDER = 0.5
+#: A corrected limit must keep this share of its margin, even if the bias falls at this order.
+KEPT_MARGIN, STEEP_ORDER = 0.6, 1.5
+#: A smaller gain on mrp's limit is not worth an assumption.
+LEAST_GAIN = 0.125
+
+
+@dataclass(frozen=True)
+class Splits(Step):
+    """The halves and quarters of ``splits`` partitions: the consecutive one, then random ones."""
+
+    splits: int
+    label, set_by = "splits", "--estimators or --splits"
+    columns = repeatable = SPLIT_COLUMNS
+
+    def subsets(self, trial: Trial) -> list[Indices]:
+        rng, n = trial.stream(Purpose.SPLITS), len(trial.sample)
+        orders = [shuffled_rows(rng, n, trial.sampling) for _ in range(self.splits - 1)]
+        return [block for order in orders for block in nested_blocks(order, 4)[1:]]
+
+    def values(self, trial: Trial) -> Mapping[str, float]:
+        optima = np.reshape([best.value for best in trial.solves[1 : 1 + 6 * self.splits]], (-1, 6))
+        return {"split_half": optima[:, :2].mean(), "split_quarter": optima[:, 2:].mean()}
+
+
+def _plan(plan: Plan, brief: Brief) -> Plan:
+    return with_step(plan, Splits(brief.choices.splits)) if "calibrated" in brief.names else plan
+
+
+def correction_weight(q: Floats) -> Floats:
+    """1 / (2^q - 1), in a form that is accurate for small q and goes to 0 without overflow."""
+    return np.exp2(-q) / -np.expm1(-q * math.log(2))
+
+
+def _corrected(
+    values: Values, moments: Moments, tuning: Tuning, q: Floats, q_gradient: Floats | None = None
+) -> Estimates:
+    """G1 - (G2 - G1) / (2^q - 1).
+
+    With a gradient, the interval carries the variance of q and the skewness of the estimate.
+    """
+    step = moments.mean[:, 1]
+    # A step within the solver's error is no evidence of bias, and a small q would magnify it.
+    weight = np.where(step > values.precision, correction_weight(q), 0.0)
+    form = np.column_stack([np.ones_like(weight), -weight, np.zeros_like(weight)])
+    if q_gradient is not None:
+        form += (step * math.log(2) * weight * (1 + weight))[:, None] * q_gradient
+    estimate, error = moments.mean[:, 0] - weight * step, moments.standard_error(form)
+    quantile = t_quantile(values.replications - 1, tuning.confidence)
+    # Gaps are skewed to the right, so a low mean tends to come with a low standard error. The
+    # first Cornish-Fisher term of the t statistic allows for that; it may only widen the interval.
+    skewness = 0.0 if q_gradient is None else np.maximum(moments.skewness(form), 0.0)
+    margin = quantile + skewness * (2 * quantile**2 + 1) / 6
+    return Estimates(estimate, error, estimate + margin * error)
+
+
+def bias_order(moments: Moments, precision: float) -> tuple[Floats, Floats, Floats]:
+    """p = log2(A / B), its delta-method standard error, and its gradient in the three means.
+
+    Where A or B is zero to within ``precision``, p and its error are NaN.
+    """
+    defined = moments.mean[:, 1:].min(axis=1) > precision
+    b, a = np.where(defined, moments.mean[:, 1:].T, 1.0)
+    gradient = np.column_stack([np.zeros_like(a), -1 / b, 1 / a]) * defined[:, None] / math.log(2)
+    undefined = np.where(defined, 0.0, np.nan)
+    return np.log2(a / b) + undefined, moments.standard_error(gradient) + undefined, gradient
+
+
+def _adapted(
+    values: Values, moments: Moments, tuning: Tuning, floor: float, beta: float, *, carry: bool
+) -> Estimates:
+    p, p_se, gradient = bias_order(moments, values.precision)
+    q = np.maximum(p, floor) + t_quantile(values.replications - 1, beta) * p_se
+    q = np.where(np.isnan(q), np.inf, q)
+    estimates = _corrected(values, moments, tuning, q, gradient if carry else None)
+    estimates.details.update(p=p, p_se=p_se, q=q, beta=np.full(len(values), beta))
+    return estimates
+
+
+def mrp(values: Values, tuning: Tuning) -> Estimates:
+    return _corrected(values, values.moments, tuning, np.full(len(values), np.inf))
+
+
+def jackknife(values: Values, tuning: Tuning) -> Estimates:
+    q = np.full(len(values), float(tuning.q))
+    estimates = _corrected(values, values.moments, tuning, q)
+    estimates.details["q"] = q
+    return estimates
+
+
+def adaptive(values: Values, tuning: Tuning) -> Estimates:
+    beta = tuning.beta or (1 + tuning.confidence) / 2
+    return _adapted(values, values.moments, tuning, 0.5, beta, carry=False)
+
+
+def calibrated(values: Values, tuning: Tuning) -> Estimates:
+    moments = values.split_moments
+    return _adapted(values, moments, tuning, CALIBRATED_FLOOR, CALIBRATED_BETA, carry=True)
+
+
+def _spoilt_by_slack(values: Values, estimates: Estimates) -> NDArray[np.bool_]:
+    """Loose bounds on the halves look like bias, and correcting for them lowers the limit."""
+    shift = values["slack"].mean(axis=1) * correction_weight(estimates.details["q"])
+    return shift > np.maximum(NOTICEABLE * estimates.standard_error, values.precision)
+
+
+def _doubts_in_the_design(values: Values, tuning: Tuning) -> Iterator[Doubt]:
+    scheme, r = values.plan.sampling, values.replications
+    yield scheme not in PAIRS, f"under {scheme} sampling the bias need not fall as a power of n"
+    yield r < SAFE_REPLICATIONS, f"it takes {SAFE_REPLICATIONS} replications to test a correction"
+    yield (
+        tuning.beta is not None and tuning.beta < (1 + tuning.confidence) / 2 - 1e-9,
+        "--beta is below its default, which makes the correction too bold",
+    )
+
+
+def _doubts_in_the_values(
+    values: Values, tuning: Tuning, own: Estimates, moments: Moments
+) -> Iterator[Doubt]:
+    p, p_se, plain = own.details["p"], own.details["p_se"], mrp(values, tuning)
+    yield np.isnan(p), "the halves or quarters show no bias to correct"
+    yield _spoilt_by_slack(values, own), "the solver's loose bounds could pass for bias"
+    yield (
+        p - p_se < LEAST_ORDER,
+        f"the order of the bias, p = {p[0]:.2f} with a standard error of {p_se[0]:.2f}, is not "
+        "clearly above 1/2, so the bias may not yet fall as a power of n",
+    )
+    yield (
+        own.limit > (1 - LEAST_GAIN) * plain.limit,
+        "the correction is too small to be worth its assumption",
+    )
+    steep = plain.estimate - moments.mean[:, 1] * correction_weight(np.fmax(p, STEEP_ORDER))
+    margin = KEPT_MARGIN * t_quantile(values.replications - 1, tuning.confidence)
+    yield (
+        own.limit <= np.maximum(steep + margin * plain.standard_error, values.precision),
+        "the corrected limit would be too low if the bias fell only a little faster than the "
+        "halves and quarters suggest",
+    )
+
+
+def _adaptive_doubts(values: Values, tuning: Tuning, own: Estimates) -> Iterator[Doubt]:
+    yield from _doubts_in_the_design(values, tuning)
+    yield from _doubts_in_the_values(values, tuning, own, values.moments)
+
+
+def _calibrated_doubts(values: Values, tuning: Tuning, own: Estimates) -> Iterator[Doubt]:
+    """It corrects more boldly than adaptive, so it needs the support of both."""
+    yield from _doubts_in_the_design(values, tuning)
+    yield from _doubts_in_the_values(values, tuning, own, values.split_moments)
+    yield from _doubts_in_the_values(values, tuning, adaptive(values, tuning), values.moments)
+
+
+def _troubles(values: Values, own: Estimates) -> Iterator[Doubt]:
+    if "p" in own.details:
+        yield (
+            np.isnan(own.details["p"]),
+            "the halves or quarters show no bias beyond the solver's tolerance, so its order p is "
+            "undefined and no correction was applied.",
+        )
+    yield from zero_width(values, own)
+    yield (
+        _spoilt_by_slack(values, own),
+        f"the solver's bounds have a slack of up to {values['slack'].max():.3g}, enough to spoil "
+        "the jackknife. Use mrp, which stays valid, or tighten --time-limit and --mip-gap.",
+    )
+
+
+def _weaknesses(name: str, values: Values, tuning: Tuning) -> Iterator[str]:
+    if (r := values.replications) < SAFE_REPLICATIONS:
+        yield (
+            f"with only {r} replications, a corrected interval can cover less often than it "
+            f"claims. Use -r {SAFE_REPLICATIONS} or more, or mrp."
+        )
+    if name == "adaptive" and (tuning.beta or 1) < SAFE_BETA:
+        yield f"with beta below {SAFE_BETA:g}, the interval covers less often than it claims."
+    if name == "jackknife" and values.plan.parts < 4:
+        yield (
+            "the interval is too short if the bias falls faster than q assumes, as it often does "
+            "in linear programs. Add adaptive, which estimates that order."
+        )
+    elif name == "jackknife":
+        p, p_se, _ = bias_order(values.moments, values.precision)
+        if p[0] - 2 * p_se[0] > tuning.q:
+            yield (
+                f"the bias falls faster (p = {p[0]:.2f}) than q = {tuning.q:g} assumes, so it is "
+                "over-corrected and the limit may be too low. Use adaptive."
+            )
+
+
+MRP = Estimator(
+    "mrp", "The usual bound, valid but biased.", mrp, 40, replicated=True, schemes=ANY_SCHEME
+)
+_correction = partial(
+    Estimator, replicated=True, schemes=ANY_SCHEME, stand_in=MRP, troubles=_troubles
+)
+FAMILY = Family(
+    estimators=(
+        MRP,
+        _correction(
+            "jackknife",
+            "Removes a bias of the order -q.",
+            jackknife,
+            rank=30,
+            parts=2,
+            doubts=lambda *_: [(True, "its fixed q is an assumption that the values do not test")],
+            weaknesses=partial(_weaknesses, "jackknife"),
+        ),
+        _correction(
+            "adaptive",
+            "Estimates the order of the bias, and removes it.",
+            adaptive,
+            rank=20,
+            parts=4,
+            doubts=_adaptive_doubts,
+            weaknesses=partial(_weaknesses, "adaptive"),
+        ),
+        _correction(
+            "calibrated",
+            "The same, from several partitions of each sample.",
+            calibrated,
+            rank=10,
+            parts=4,
+            columns=SPLIT_COLUMNS,
+            schemes=PAIRS,
+            doubts=_calibrated_doubts,
+            weaknesses=partial(_weaknesses, "calibrated"),
+        ),
+    ),
+    plan=_plan,
+    steps=(Splits,),
+    options={"splits": ("calibrated",)},
+)

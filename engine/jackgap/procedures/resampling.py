@@ -1,0 +1,161 @@
+"""Bagging and the bootstrap: the variance of a gap estimate from one fixed sample.
+
+Both solve many resamples of the sample, and take each one's optimal value less the candidate's
+mean on the same rows.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from jackgap.arrays import Floats, Indices
+from jackgap.errors import InputError
+from jackgap.models.streams import Purpose
+from jackgap.procedures.family import Brief, Family, with_step
+from jackgap.procedures.single_sample import first_gap, normal_interval, weaknesses, with_spreads
+from jackgap.reducer.estimates import Estimates, Estimator, Tuning
+from jackgap.reducer.values import Values
+from jackgap.replication.plan import Plan
+from jackgap.replication.steps import Step, Trial
+
+NAMES = ("bagging", "bootstrap")
+BAGGING_COLUMNS, BOOTSTRAP_COLUMNS = ("bagged_gap", "bagged_se"), ("bootstrap_se",)
+#: With fewer, the calibration table has rows that cover too rarely.
+SAFE_RESAMPLES_PER_ROOT_N = 5
+#: The rows of the resamples that are held at once.
+MAX_ROWS = 2_000_000
+
+#: The gap on each of some subsets of the sample.
+GapsOf = Callable[[Sequence[Indices]], Floats]
+
+
+def _batches(n: int, resamples: int) -> list[int]:
+    step = max(1, MAX_ROWS // n)
+    return [min(step, resamples - done) for done in range(0, resamples, step)]
+
+
+def _bagged(
+    gaps_of: GapsOf, rng: np.random.Generator, n: int, size: int, resamples: int
+) -> tuple[float, float]:
+    """Lam and Qian's bagged gap and its standard error, for resamples drawn with replacement.
+
+    The variance is the infinitesimal jackknife: the sum over the rows of the squared covariance
+    between a row's count in a resample and that resample's gap. A finite number of resamples
+    inflates that sum, which is corrected, and adds the variance of their own mean.
+    """
+    batches, excess_sum, product_sum = [], np.zeros(n), np.zeros(n)
+    for count in _batches(n, resamples):
+        rows = rng.integers(n, size=(count, size))
+        batches.append(gaps_of(list(rows)))
+        excess = np.array([np.bincount(resample, minlength=n) for resample in rows]) - size / n
+        excess_sum += excess.sum(axis=0)
+        product_sum += batches[-1] @ excess
+    gaps = np.concatenate(batches)
+    covariances = (product_sum - gaps.mean() * excess_sum) / resamples
+    noise = gaps.var() / resamples
+    variance = max(covariances @ covariances - size * (n - 1) / n * noise, 0.0) + noise
+    return float(gaps.mean()), math.sqrt(variance)
+
+
+def _bootstrapped(gaps_of: GapsOf, rng: np.random.Generator, n: int, resamples: int) -> float:
+    """The standard deviation of the gap over resamples of full size."""
+    gaps = [gaps_of(list(rng.integers(n, size=(count, n)))) for count in _batches(n, resamples)]
+    return float(np.concatenate(gaps).std(ddof=1))
+
+
+@dataclass(frozen=True)
+class Resampling(Step):
+    resamples: int
+    #: 0 without bagging.
+    bagging_size: int
+    bootstrap: bool
+    label, is_first_only, repeatable = "resampling", True, ("bagged_gap", "bootstrap_se")
+    set_by = "--estimators, --resamples or --resample-size"
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return BAGGING_COLUMNS * bool(self.bagging_size) + BOOTSTRAP_COLUMNS * self.bootstrap
+
+    def values(self, trial: Trial) -> Mapping[str, float]:
+        n, sign, found = len(trial.sample), 1 if trial.model.maximise else -1, list[float]()
+
+        def gaps_of(subsets: Sequence[Indices]) -> Floats:
+            means = [trial.own[rows].mean() for rows in subsets]
+            return sign * (np.array([optimum.value for optimum in trial.solve(subsets)]) - means)
+
+        if self.bagging_size:
+            found += _bagged(
+                gaps_of, trial.stream(Purpose.BAGGING), n, self.bagging_size, self.resamples
+            )
+        if self.bootstrap:
+            found.append(_bootstrapped(gaps_of, trial.stream(Purpose.BOOTSTRAP), n, self.resamples))
+        return dict(zip(self.columns, found, strict=True))
+
+
+def _plan(plan: Plan, brief: Brief) -> Plan:
+    choices, observations = brief.choices, brief.model.observations
+    if observations is not None and not brief.is_study:
+        _check_fixed_data(brief)
+        plan = replace(plan, n=len(observations), fixed_data=True)
+    size = (choices.resample_size or max(1, plan.n // 2)) if "bagging" in brief.names else 0
+    if size > plan.n:
+        raise InputError(f"--resample-size is {size}. It can be at most n, which is {plan.n}.")
+    step = Resampling(choices.resamples, size, "bootstrap" in brief.names)
+    return with_step(with_spreads(plan, brief), step)
+
+
+def _check_fixed_data(brief: Brief) -> None:
+    if others := brief.names - set(NAMES):
+        raise InputError(
+            f"bagging and bootstrap take your rows as data, while {', '.join(sorted(others))} "
+            "take them as the distribution. These answer different questions: run them apart."
+        )
+    brief.choices.refuse(["n"], "has no use: bagging and bootstrap take all the rows of your data")
+    if "candidate" not in brief.choices.given:
+        raise InputError(
+            "bagging and bootstrap on a fixed data set need a --candidate that was chosen without "
+            "those rows."
+        )
+
+
+def bagging(values: Values, tuning: Tuning) -> Estimates:
+    return normal_interval(values["bagged_gap"][:, 0], values["bagged_se"][:, 0], tuning)
+
+
+def bootstrap(values: Values, tuning: Tuning) -> Estimates:
+    return normal_interval(first_gap(values, "full"), values["bootstrap_se"][:, 0], tuning)
+
+
+def _bagging_weaknesses(values: Values, tuning: Tuning) -> Iterator[str]:
+    yield from weaknesses(values, tuning)
+    enough = math.ceil(SAFE_RESAMPLES_PER_ROOT_N * math.sqrt(values.plan.n))
+    if any(isinstance(s, Resampling) and s.resamples < enough for s in values.plan.steps):
+        yield f"its variance is noisy with so few resamples. Use --resamples {enough} or more."
+
+
+FAMILY = Family(
+    estimators=(
+        Estimator(
+            "bagging",
+            "The mean over resamples of one sample, or of your data.",
+            bagging,
+            rank=50,
+            columns=BAGGING_COLUMNS,
+            weaknesses=_bagging_weaknesses,
+        ),
+        Estimator(
+            "bootstrap",
+            "One sample, or your data, with its error from resamples.",
+            bootstrap,
+            rank=70,
+            columns=BOOTSTRAP_COLUMNS,
+            weaknesses=partial(weaknesses, fails_at_corners=True),
+        ),
+    ),
+    plan=_plan,
+    steps=(Resampling,),
+    options={"resamples": NAMES, "resample_size": ("bagging",)},
+)

@@ -1,0 +1,114 @@
+"""The procedures of one sample that take their error from its scenarios: srp and a2rp."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.procedures.family import Brief, Family, with_step
+from jackgap.reducer.estimates import PAIRS, Estimates, Estimator, Tuning, normal_quantile
+from jackgap.reducer.values import Values
+from jackgap.replication.plan import Plan
+from jackgap.replication.sampling import unit_size
+from jackgap.replication.steps import Step, Trial
+
+#: Standard deviations over the scenarios: of the candidate's objective, of the objective of the
+#: full problem's solution, and of the differences between the two kinds.
+SPREAD_COLUMNS = ("candidate_sd", "full_sd", "gap_sd")
+HALF_SPREAD_COLUMNS = ("half_1_gap_sd", "half_2_gap_sd")
+#: Below this size, the calibration table has rows that cover too rarely.
+SAFE_SAMPLE = 1000
+
+
+@dataclass(frozen=True)
+class Spreads(Step):
+    #: The finest division whose solutions are evaluated scenario by scenario: 1 or 2.
+    spreads: int
+    label, is_first_only = "spreads", True
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return SPREAD_COLUMNS + (HALF_SPREAD_COLUMNS if self.spreads == 2 else ())
+
+    def values(self, trial: Trial) -> Mapping[str, float]:
+        unit, sample, own = unit_size(trial.sampling), trial.sample, trial.own
+
+        def spread(values: Floats) -> float:
+            # Scaled so that it gives the mean's standard error when divided by sqrt(scenarios).
+            return float(values.reshape(-1, unit).mean(axis=1).std(ddof=1) * math.sqrt(unit))
+
+        best = trial.model.evaluate(trial.solves[0].x, sample)
+        each = [own, best, best - own]
+        for k in (1, 2) if self.spreads == 2 else ():
+            rows = trial.subsets[k]
+            each.append(trial.model.evaluate(trial.solves[k].x, sample[rows]) - own[rows])
+        return dict(zip(self.columns, map(spread, each), strict=True))
+
+
+def with_spreads(plan: Plan, brief: Brief) -> Plan:
+    """Every procedure of one sample needs them, for its intervals on the objective values."""
+    return with_step(plan, Spreads(max(e.parts for e in brief.estimators if not e.replicated)))
+
+
+def first_gap(values: Values, *columns: str) -> Floats:
+    """The gap in each run's first replication, by the mean of some optimal values."""
+    gap = np.mean([values[name][:, 0] for name in columns], axis=0) - values["candidate"][:, 0]
+    return gap if values.maximise else -gap
+
+
+def normal_interval(estimate: Floats, error: Floats, tuning: Tuning) -> Estimates:
+    return Estimates(estimate, error, estimate + normal_quantile(tuning.confidence) * error)
+
+
+def srp(values: Values, tuning: Tuning) -> Estimates:
+    error = values["gap_sd"][:, 0] / math.sqrt(values.plan.n)
+    return normal_interval(first_gap(values, "full"), error, tuning)
+
+
+def a2rp(values: Values, tuning: Tuning) -> Estimates:
+    variance = np.mean([values[name][:, 0] ** 2 for name in HALF_SPREAD_COLUMNS], axis=0)
+    error = np.sqrt(variance / values.plan.n)
+    return normal_interval(first_gap(values, "half_1", "half_2"), error, tuning)
+
+
+def weaknesses(values: Values, _tuning: Tuning, *, fails_at_corners: bool = False) -> Iterator[str]:
+    if (n := values.plan.n) < SAFE_SAMPLE:
+        yield (
+            f"from one sample of only {n}, the interval can cover less often than it claims. "
+            f"Use {SAFE_SAMPLE:,} scenarios or more, or mrp."
+        )
+    if fails_at_corners:
+        yield (
+            "the interval is too short when samples often return the candidate itself, as at a "
+            "corner. Check it against a2rp or bagging."
+        )
+
+
+FAMILY = Family(
+    estimators=(
+        Estimator(
+            "srp",
+            "One sample, and one solve.",
+            srp,
+            rank=80,
+            columns=("gap_sd",),
+            schemes=PAIRS,
+            weaknesses=partial(weaknesses, fails_at_corners=True),
+        ),
+        Estimator(
+            "a2rp",
+            "One sample, solved as two halves.",
+            a2rp,
+            rank=60,
+            parts=2,
+            columns=HALF_SPREAD_COLUMNS,
+            schemes=PAIRS,
+            weaknesses=weaknesses,
+        ),
+    ),
+    plan=with_spreads,
+    steps=(Spreads,),
+)

@@ -1,0 +1,50 @@
+"""What each replication does, and the columns of values that it returns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from jackgap.replication.steps import Search, Step
+
+OPTIMA = ("full", "half_1", "half_2", "quarter_1", "quarter_2", "quarter_3", "quarter_4")
+#: Means of the optimal values over several partitions, the consecutive one included.
+SPLIT_COLUMNS = ("split_half", "split_quarter")
+#: These describe the solving, not the problem, and so stay out of the digest.
+DIAGNOSTICS = ("retries", "floored", "slack")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything but the model and the candidate that decides a replication's values."""
+
+    n: int
+    r: int
+    seed: int = 0
+    #: The finest division of the sample: 1, 2 or 4.
+    parts: int = 4
+    sampling: str = "iid"
+    #: The sample is the model's own observations, not a draw.
+    fixed_data: bool = False
+    #: What the chosen procedures need beside the optimal values and the candidate's.
+    steps: tuple[Step, ...] = ()
+
+    @property
+    def problems(self) -> int:
+        return 2 * self.parts - 1
+
+    @property
+    def is_plain(self) -> bool:
+        """Nothing but the optimal values and the candidate's, on an independent sample."""
+        return self.sampling == "iid" and not self.steps
+
+    @property
+    def search(self) -> Search | None:
+        return next((step for step in self.steps if isinstance(step, Search)), None)
+
+    @cached_property
+    def value_columns(self) -> tuple[str, ...]:
+        usual = () if self.search else (*OPTIMA[: self.problems], "candidate")
+        return (*usual, *(column for step in self.steps for column in step.columns))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.value_columns, *DIAGNOSTICS)

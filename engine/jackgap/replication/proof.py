@@ -1,0 +1,66 @@
+"""What a model computes on one small sample, to hold against what it computes elsewhere."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.models.base import Model
+from jackgap.models.streams import Purpose, stream
+from jackgap.precision import allowance
+
+#: Scenarios that are solved, and that are drawn to tell a sampler's randomness.
+SOLVED, DRAWN = 12, 1000
+
+
+def extreme_rows(sample: Floats) -> Floats:
+    """The scenarios that lie furthest out, on either side. Rare events are among them."""
+    table = sample.reshape(len(sample), -1)
+    scores = (table - table.mean(axis=0)) / np.maximum(table.std(axis=0), 1e-300)
+    # Rounding lets processors whose last bits differ agree on the order.
+    sides = (side.max(axis=1).round(6).argsort(kind="stable") for side in (scores, -scores))
+    return sample[np.concatenate([order[-SOLVED // 2 :] for order in sides])]
+
+
+def _summary(sample: Floats) -> Floats:
+    table = sample.reshape(len(sample), -1)
+    return np.array([table.min(axis=0), table.mean(axis=0), table.max(axis=0)], dtype=float)
+
+
+@dataclass(frozen=True)
+class Proof:
+    #: Of what `sample` and `from_uniform` draw, and of the observations.
+    summaries: dict[str, Floats]
+    x: Floats
+    values: dict[str, float]
+    slack: float
+
+    @classmethod
+    def of(cls, model: Model, x: Floats | None = None) -> "Proof":
+        """``x`` is the decision to evaluate; by default, the sample's solution."""
+        drawn = {"sample": model.sample(stream(0, Purpose.CHECK), DRAWN)}
+        if model.dimension is not None:
+            uniforms = stream(0, Purpose.CHECK).random((SOLVED, model.dimension))
+            drawn["from_uniform"] = model.from_uniform(uniforms)
+        if model.observations is not None:
+            drawn["observations"] = np.asarray(model.observations)
+        sample = np.concatenate([drawn["sample"][:SOLVED], extreme_rows(drawn["sample"])])
+        (best,) = model.solve_subsets(sample, [np.arange(len(sample))])
+        x = best.x if x is None else x
+        values = {"optimal value": best.value, "value of a decision": model.mean_value(x, sample)}
+        return cls({name: _summary(rows) for name, rows in drawn.items()}, x, values, best.slack)
+
+    def breach_by(self, model: Model) -> str | None:
+        """What ``model`` computes differently, if anything."""
+        other = Proof.of(model, self.x)
+        for name, own in self.summaries.items():
+            theirs = other.summaries.get(name, np.empty(0))
+            if theirs.shape != own.shape or (abs(theirs - own) > 1e-9 * abs(own).max(0)).any():
+                return f"`{name}` gives other scenarios"
+        for name, value in self.values.items():
+            allowed = allowance(2 * model.tolerance, value, slack=self.slack + other.slack)
+            if not abs(other.values[name] - value) <= allowed:
+                return (
+                    f"the {name} on a small sample is {other.values[name]:.10g}, not {value:.10g}"
+                )
+        return None

@@ -1,0 +1,109 @@
+"""All that is known about a job apart from its values: enough to reduce them with no model."""
+
+import platform
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache
+from typing import Any
+
+from jackgap.models.streams import STREAM_VERSION
+from jackgap.procedures.registry import FAMILIES
+from jackgap.replication.plan import Plan
+from jackgap_cluster import __version__
+
+LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "highspy", "dask", "distributed")
+
+
+def installed_versions() -> dict[str, str]:
+    return dict(_versions())
+
+
+@cache
+def _versions() -> dict[str, str]:
+    from importlib.metadata import PackageNotFoundError, version
+
+    versions = {"jackgap": __version__, "python": platform.python_version()}
+    for library in LIBRARIES:
+        try:
+            versions[library] = version(library)
+        except PackageNotFoundError:
+            versions[library] = "absent"
+    return versions
+
+
+def version_changes(writers: list[dict[str, str]]) -> str:
+    """The packages of which there is more than one version, or "" if there are none."""
+    seen = {name: dict.fromkeys(w[name] for w in writers if name in w) for name in _versions()}
+    return "; ".join(f"{name} {' and '.join(own)}" for name, own in seen.items() if len(own) > 1)
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The candidate's true gap. ``source`` is "exact", "given" or "reference"."""
+
+    gap: float | None
+    source: str
+    standard_error: float = 0.0
+    optimal_value: float | None = None
+    candidate_value: float | None = None
+
+
+@dataclass(frozen=True)
+class Record:
+    command: str
+    model: str
+    plan: Plan
+    runs: int
+    maximise: bool
+    tolerance: float
+    names: list[str] = field(default_factory=list)
+    candidate: list[float] | None = None
+    #: The size of the sample that was solved for the candidate; 0 if the user gave it.
+    candidate_sample: int = 0
+    truth: Truth | None = None
+    #: The model's terms for turning a gap into basis points.
+    certainty_equivalent: dict[str, Any] | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    #: The options as they were given, and the model's argument if it was text, for a replay.
+    options: dict[str, Any] = field(default_factory=dict)
+    source: str | None = None
+    fingerprint: str = ""
+    stream_version: int = STREAM_VERSION
+    versions: dict[str, str] = field(default_factory=installed_versions)
+    #: The versions of each client, or kind of worker, that has added values, earliest first.
+    writers: list[dict[str, str]] = field(default_factory=list)
+
+    @property
+    def total(self) -> int:
+        return self.runs * self.plan.r
+
+    def written_by(self, *writers: dict[str, str]) -> "Record":
+        return replace(
+            self, writers=[*self.writers, *(w for w in writers if w not in self.writers)]
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        stored = asdict(self)
+        stored["plan"]["steps"] = {step.label: dict(vars(step)) for step in self.plan.steps}
+        return stored
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Record":
+        stored = stored if "steps" in stored["plan"] else _from_format_1(stored)
+        kinds = {kind.label: kind for family in FAMILIES for kind in family.steps}
+        steps = tuple(kinds[label](**own) for label, own in stored["plan"]["steps"].items())
+        truth = stored["truth"] and Truth(**stored["truth"])
+        return cls(**stored | {"plan": Plan(**stored["plan"] | {"steps": steps}), "truth": truth})
+
+
+def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
+    """It had one writer, and every step's fields in the plan itself."""
+    plan = dict(stored["plan"])
+    steps = {
+        "splits": {"splits": plan.pop("splits")},
+        "spreads": {"spreads": plan.pop("spreads")},
+        "resampling": {name: plan.pop(name) for name in ("resamples", "bagging_size", "bootstrap")},
+        "stopping": {"version": 1} | rule if (rule := plan.pop("stopping")) else {},
+    }
+    plan["steps"] = {label: own for label, own in steps.items() if any(own.values())}
+    return stored | {"plan": plan, "writers": [stored["versions"]]}

@@ -1,0 +1,49 @@
+"""Under each scheme, the sample, its halves and its quarters are all samples of that scheme."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from jackgap.models.streams import Purpose, stream
+from jackgap.replication.sampling import SCHEMES, draw, shuffled_rows
+from support import EXAMPLES, model_of
+
+
+def blocks(points):
+    return [block for parts in (1, 2, 4) for block in np.split(points, parts)]
+
+
+@pytest.mark.parametrize(("scheme", "n"), [("lhs", 100), ("lhs", 4), ("sobol", 64)])
+def test_every_block_has_one_point_in_each_stratum(scheme, n):
+    for block in blocks(SCHEMES[scheme](stream(0, Purpose.CHECK), n, 5)):
+        strata = np.sort((block * len(block)).astype(int), axis=0)
+        assert (strata == np.arange(len(block))[:, None]).all()
+
+
+def test_antithetic_pairs_stay_together():
+    rng = stream(0, Purpose.CHECK)
+    points = SCHEMES["antithetic"](rng, 40, 3)
+    for block in blocks(points) + blocks(points[shuffled_rows(rng, 40, "antithetic")]):
+        np.testing.assert_allclose(block.mean(axis=0), 0.5)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_any_one_point_is_uniform_on_the_square(scheme):
+    points = np.array([SCHEMES[scheme](stream(1, Purpose.CHECK, k), 8, 2)[5] for k in range(800)])
+    cells, _, _ = np.histogram2d(*points.T, 4, [(0, 1)] * 2)
+    assert stats.chisquare(cells.ravel()).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("scheme", ["iid", *SCHEMES])
+@pytest.mark.parametrize("distribution", ["historical", "normal", "lognormal", "t"])
+def test_each_distribution_has_the_tables_moments(scheme, distribution):
+    table = model_of(EXAMPLES / "prices.csv").observations
+    model = model_of(
+        EXAMPLES / "prices.csv",
+        distribution=distribution,
+        **({"dof": 8} if distribution == "t" else {}),
+    )
+    sample = draw(model, stream(0, Purpose.CHECK), 2**15, scheme)
+    np.testing.assert_allclose(sample.mean(axis=0), table.mean(axis=0), atol=4 * 0.07 / 2**7.5)
+    np.testing.assert_allclose(sample.std(axis=0), table.std(axis=0), rtol=0.04)
+    np.testing.assert_allclose(np.corrcoef(sample.T), np.corrcoef(table.T), atol=0.04)
