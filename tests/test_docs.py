@@ -27,12 +27,26 @@ def commands(page):
 
 
 def workspace(page, folder):
+    """Lay out the page's files, and return the environment in which its commands run."""
     shutil.copytree(EXAMPLES, folder, dirs_exist_ok=True)
-    for _, title, body in BLOCK.findall(page.read_text()):
-        if title and (EXAMPLES / title).exists():
+    blocks = [block for block in BLOCK.findall(page.read_text()) if block[1]]
+    # A recipe for developers changes a copy of the package.
+    if is_recipe := any(title.startswith("engine/") for _, title, _ in blocks):
+        shutil.copytree(ROOT / "engine" / "jackgap", folder / "engine" / "jackgap")
+    for language, title, body in blocks:
+        if (EXAMPLES / title).exists():
             assert body == (EXAMPLES / title).read_text()
-        elif title:
-            (folder / title).write_text(body)
+        else:
+            path = folder / title
+            path.write_text(patched(path.read_text(), body) if language == "diff" else body)
+    return os.environ | ({"PYTHONPATH": str(folder / "engine")} if is_recipe else {})
+
+
+def patched(text, diff):
+    for kept, added in re.findall(r"^ (.*\n)\+(.*\n)", diff, re.MULTILINE):
+        assert text.count(kept) == 1, kept
+        text = text.replace(kept, kept + added)
+    return text
 
 
 def check(words, shown, folder, env=None):
@@ -43,12 +57,12 @@ def check(words, shown, folder, env=None):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page(page, tmp_path, processes):
-    workspace(page, tmp_path)
+    environment = workspace(page, tmp_path)
     for words, shown in commands(page):
         if "--scheduler-file" in words:
             processes.scheduler(), processes.worker()
         if words[0] == "jackgap" and "slurm.toml" not in words:
-            check(words, shown, tmp_path)
+            check(words, shown, tmp_path, environment)
         else:
             # The tests below, and test_install.py, run the rest.
             assert "slurm.toml" in words or words[0] in ("make", "pip", "python")

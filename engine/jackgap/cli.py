@@ -103,9 +103,8 @@ def _result(name: str, config: str | None, options: dict[str, Any]) -> Any:
 
 def _wants_local_cluster(name: str, options: dict[str, Any]) -> bool:
     is_local = not options.keys() & (set(VENUE_OPTIONS) - {"workers"})
-    return (
-        name in ("study", "reproduce", "scale") and is_local and str(options.get("workers")) != "0"
-    )
+    runs_much = name in ("study", "reproduce", "scale")
+    return runs_much and is_local and str(options.get("workers")) != "0"
 
 
 def _say(text: str) -> None:

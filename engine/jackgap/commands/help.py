@@ -13,33 +13,31 @@ class About(NamedTuple):
     summary: str
     example: str
     argument: str | None = "MODEL"
-    #: What the argument is, unless it is a model.
-    meaning: str = ""
 
 
 ABOUT = {
     "solve": About("Solve one sample problem, or the true problem.", "farmer --exact"),
-    "assess": About(
-        "Bound how far a candidate is from optimal.", "etf14 --candidate BTK=0.5,GOX=0.5"
-    ),
-    "study": About(
-        "Measure the estimators' bias, MSE and coverage.",
-        "newsvendor --candidate order=8 --runs 200 --out results",
-    ),
+    "assess": About("Bound how far a candidate is from optimal.", "newsvendor --candidate order=8"),
+    "study": About("Measure the estimators' bias, MSE and coverage.", "etf14 --runs 50 --out kept"),
     "reproduce": About("Remake the paper's table and figures.", "--runs 200", None),
-    "report": About(
-        "Reduce stored values again, with no solving.",
-        "results --confidence 0.99",
-        "SOURCE",
-        "an --out folder, or a table of values from any solver",
-    ),
-    "replay": About(
-        "Solve one replication again.",
-        "results --run 7 --replication 3",
-        "SOURCE",
-        "an --out folder, or a model with the options of the first command",
-    ),
+    "report": About("Reduce stored values again, with no solving.", "kept -q 0.8", "SOURCE"),
+    "replay": About("Solve one replication again.", "kept --run 7 --replication 3", "SOURCE"),
     "scale": About("Measure strong and weak scaling.", "etf14 --workers 1,2"),
+}
+#: What an argument or an option means in one command, where that is not what it means in others.
+MEANINGS = {
+    ("report", "SOURCE"): "an --out folder, or a table of values from any solver",
+    ("replay", "SOURCE"): "an --out folder, or a model with the options of the first command",
+    ("study", "n"): "Scenarios in a sample; a list makes a sweep.  [default: 100]",
+    ("study", "r"): "Replications in a run; a list makes a sweep.  [default: 40]",
+    ("reproduce", "out"): "Folder for the values, figures and report.  [default: reproduction]",
+    ("report", "estimators"): "From those below; default, as when the values were solved.",
+    ("report", "out"): "Folder for the figures and report.",
+    ("replay", "runs"): "As in the first command, if that was a study.",
+    ("scale", "out"): "Folder for the figures and report.",
+    ("scale", "workers"): "A list of numbers of workers; default 1, 2, 4 and so on.",
+    ("scale", "per_task"): "A list of task sizes, in replications; default, from their cost.",
+    ("scale", "runs"): "Runs in a timing; default, as many as take two seconds.",
 }
 #: Each is for one kind of model, so they come last.
 LATE = ("Portfolios", "Price and return tables", "Linear and integer programs")
@@ -53,8 +51,8 @@ SHARED = [
 def about_the_argument(command: str) -> str:
     from jackgap.inputs.catalog import KINDS
 
-    about, (*first, last) = ABOUT[command], [kind.help for kind in KINDS]
-    return f"{about.argument} is {about.meaning or '; '.join([*first, f'or {last}'])}."
+    argument, (*first, last) = str(ABOUT[command].argument), [kind.help for kind in KINDS]
+    return f"{argument} is {MEANINGS.get((command, argument), '; '.join([*first, f'or {last}']))}."
 
 
 def _line(command: str, name: str, option: Option) -> tuple[str, str]:
@@ -62,7 +60,7 @@ def _line(command: str, name: str, option: Option) -> tuple[str, str]:
         return flag_of(name), option.help
     default = option.default[0] if isinstance(option.default, tuple) else option.default
     usual = option.help + ("" if default is None else f"  [default: {default}]")
-    return f"{flag_of(name)} {option.metavar}", option.help_in.get(command, usual)
+    return f"{flag_of(name)} {option.metavar}", MEANINGS.get((command, name), usual)
 
 
 def write_help(command: str, path: str, formatter: click.HelpFormatter) -> None:
@@ -80,7 +78,10 @@ def write_help(command: str, path: str, formatter: click.HelpFormatter) -> None:
         if option.on_command_line:
             sections.setdefault(HEADINGS[name], []).append(_line(command, name, option))
     if "estimators" in options:
-        sections["Estimators"] += [(f"  {name}", e.help) for name, e in every_estimator().items()]
+        for name, estimator in every_estimator().items():
+            sections["Estimators"].append(
+                (f"  {name}", str(estimator.compute.__doc__).split("\n")[0])
+            )
     sections["Output"] = [*sections.pop("Output", []), *SHARED]
     for heading in sorted(sections, key=lambda heading: heading in LATE):
         with formatter.section(heading):

@@ -108,12 +108,8 @@ def _load_store(folder: Path, record: Record, settings: Settings) -> Assessment 
         state = f"{folder} is partial: it has {present.sum():,} of {record.total:,} replications"
         advice = "Repeat the command that wrote it to finish."
         array = array[:, present[0]] if record.runs == 1 else array[present.all(axis=1)]
-        lacks_first = (
-            any(step.is_first_only for step in plan.steps)
-            and record.runs == 1
-            and not present[0, 0]
-        )
-        if not len(array) or array.shape[1] < min(2, plan.r) or lacks_first:
+        needs_first = record.runs == 1 and any(step.is_first_only for step in plan.steps)
+        if not len(array) or array.shape[1] < min(2, plan.r) or (needs_first and not present[0, 0]):
             raise _TooFewValuesError(f"{state}, too few for an interval. {advice}")
         used = "them" if record.runs == 1 else f"its {len(array):,} complete runs"
         warnings.append(

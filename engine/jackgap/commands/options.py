@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from os import PathLike
 from typing import Annotated, Any, TypeAlias, TypedDict, is_typeddict
 
@@ -12,6 +12,8 @@ from jackgap.jobs import MAX_REPLICATIONS
 FilePath: TypeAlias = str | PathLike[str]
 #: A file, "NAME=VALUE,...", a mapping, a pandas Series, or a result of `solve`.
 NamedValues: TypeAlias = Any
+Counts: TypeAlias = int | Sequence[int]
+Names: TypeAlias = str | Sequence[str]
 
 MAX_SAMPLE_SIZE = 10_000_000
 #: Each of these says where to run.
@@ -27,12 +29,14 @@ class Option:
     #: Its value may be a path, which a config file gives relative to itself.
     may_be_path: bool = False
     on_command_line: bool = True
-    #: The whole of its help, for the commands in which it means something else.
-    help_in: Mapping[str, str] = field(default_factory=dict)
 
 
 def _file(help: str, parse: p.Parser = p.path, metavar: str = "FILE") -> Option:
     return Option(help, parse, metavar=metavar, may_be_path=True)
+
+
+def _weights(help: str) -> Option:
+    return _file(help, p.named_values, "W")
 
 
 def _choice(help: str, *choices: str, default: str | None = None) -> Option:
@@ -41,6 +45,12 @@ def _choice(help: str, *choices: str, default: str | None = None) -> Option:
 
 _size = p.whole(1, MAX_SAMPLE_SIZE)
 _count = p.whole(1, MAX_REPLICATIONS)
+_sizes, _counts, _names = p.several(_size), p.several(_count), p.several(lambda v: str(v).lower())
+_gamma = p.number(lambda x: 0 < x < 1, "a number strictly between 0 and 1")
+_dof = p.number(lambda x: 2 < x < math.inf, "a number above 2")
+_order = p.number(lambda x: x >= 1e-6, "a number above 0, from 1e-6 on")
+_beta = p.number(lambda x: 0.5 <= x < 1, "a number from 0.5 up to, but not, 1")
+_workers = p.several(p.whole(0, 10_000))
 
 
 class PortfolioOptions(TypedDict, total=False):
@@ -49,45 +59,24 @@ class PortfolioOptions(TypedDict, total=False):
     utility: Annotated[
         str, _choice("Objective", "power", "log", "crra", "exponential", "cvar", default="power")
     ]
-    gamma: Annotated[
-        float,
-        Option(
-            "Exponent of the power utility.",
-            p.number(lambda x: 0 < x < 1, "a number strictly between 0 and 1"),
-            0.2,
-        ),
-    ]
+    gamma: Annotated[float, Option("Exponent of the power utility.", _gamma, 0.2)]
     risk_aversion: Annotated[
         float,
         Option("For crra (above 1) and exponential, default 3; cvar's weight, 0.5.", p.positive),
     ]
     cvar_level: Annotated[float, Option("Level of the CVaR.", p.probability, 0.95)]
-    target: Annotated[
-        NamedValues, _file("Weights to stay near: a file or NAME=VALUE,...", p.named_values, "W")
-    ]
+    target: Annotated[NamedValues, _weights("Weights to stay near: a file or NAME=VALUE,...")]
     penalty: Annotated[
         float, Option("Cost of the squared distance to the target; default 0.002.", p.not_negative)
     ]
-    min_weight: Annotated[
-        NamedValues, _file("Least weight: a number for all, or by name.", p.named_values, "W")
-    ]
-    max_weight: Annotated[
-        NamedValues, _file("Largest weight: a number for all, or by name.", p.named_values, "W")
-    ]
+    min_weight: Annotated[NamedValues, _weights("Least weight: a number for all, or by name.")]
+    max_weight: Annotated[NamedValues, _weights("Largest weight: a number for all, or by name.")]
     distribution: Annotated[
         str, _choice("Fitted to the table", "historical", "normal", "lognormal", "t")
     ]
-    dof: Annotated[
-        float,
-        Option(
-            "Degrees of freedom of t; default, from the kurtosis.",
-            p.number(lambda x: 2 < x < math.inf, "a number above 2"),
-        ),
-    ]
+    dof: Annotated[float, Option("Degrees of freedom of t; default, from the kurtosis.", _dof)]
     periods_per_year: Annotated[float, Option("Default: from the dates.", p.positive)]
-    assets: Annotated[
-        str | Sequence[str], Option("Use only these assets.", p.anything, metavar="A,B,...")
-    ]
+    assets: Annotated[Names, Option("Use only these assets.", p.anything, metavar="A,B,...")]
 
 
 class TableOptions(TypedDict, total=False):
@@ -124,16 +113,7 @@ class ModelOptions(PortfolioOptions, TableOptions, ProgramOptions, total=False):
 
     solver: Annotated[str, _choice("Solver", "auto", "clarabel", "highs", default="auto")]
     seed: Annotated[int, Option("Decides every random number.", p.whole(0, 2**128 - 1), 0, "N")]
-    n: Annotated[
-        int | Sequence[int],
-        Option(
-            "Scenarios in a sample.",
-            p.several(_size),
-            (100,),
-            "N",
-            help_in={"study": "Scenarios in a sample; a list makes a sweep.  [default: 100]"},
-        ),
-    ]
+    n: Annotated[Counts, Option("Scenarios in a sample.", _sizes, (100,), "N")]
 
 
 class SolveOptions(ModelOptions, total=False):
@@ -147,109 +127,52 @@ class EstimatorOptions(TypedDict, total=False):
     """Estimators"""
 
     estimators: Annotated[
-        str | Sequence[str],
-        Option(
-            "From those listed below; default mrp, jackknife and adaptive.",
-            p.several(lambda name: str(name).lower()),
-            metavar="A,B,...",
-            help_in={"report": "From those listed below; default, as when the values were solved."},
-        ),
+        Names, Option("From those below; default, the first three.", _names, None, "A,B,...")
     ]
     confidence: Annotated[float, Option("Confidence level.", p.probability, 0.95)]
-    q: Annotated[
-        float,
-        Option(
-            "Order of bias for jackknife; 3 under lhs and sobol.",
-            p.number(lambda x: x >= 1e-6, "a number above 0, from 1e-6 on"),
-            1,
-        ),
-    ]
-    beta: Annotated[
-        float,
-        Option(
-            "Caution of adaptive; default (1 + confidence) / 2.",
-            p.number(lambda x: 0.5 <= x < 1, "a number from 0.5 up to, but not, 1"),
-        ),
-    ]
+    q: Annotated[float, Option("Order of bias for jackknife; 3 under lhs and sobol.", _order, 1)]
+    beta: Annotated[float, Option("Caution of adaptive; default (1 + confidence) / 2.", _beta)]
 
 
 class ReplicationOptions(ModelOptions, EstimatorOptions, total=False):
     """Replications"""
 
     candidate: Annotated[
-        NamedValues,
-        _file("A file or NAME=VALUE,...; default, solve a sample of 4n.", p.named_values, "W"),
+        NamedValues, _weights("A file or NAME=VALUE,...; default, solve a sample of 4n.")
     ]
     by_position: Annotated[
         bool, Option("The candidate is a bare list, such as a .sol file.", p.flag, False)
     ]
-    r: Annotated[
-        int | Sequence[int],
-        Option(
-            "Replications in a run.",
-            p.several(_count),
-            (40,),
-            "R",
-            help_in={"study": "Replications in a run; a list makes a sweep.  [default: 40]"},
-        ),
-    ]
+    r: Annotated[Counts, Option("Replications in a run.", _counts, (40,), "R")]
     sampling: Annotated[str, _choice("Scheme", "iid", "antithetic", "lhs", "sobol", default="iid")]
     splits: Annotated[
-        int, Option("Partitions of each sample for calibrated.", p.whole(1, 1000), 6, "K")
+        int, Option("Partitions of a sample, for calibrated.", p.whole(1, 1000), 6, "K")
     ]
     resamples: Annotated[int, Option("For bagging and bootstrap.", p.whole(20, 100_000), 500, "B")]
     resample_size: Annotated[int, Option("For bagging; default n / 2.", _size, None, "K")]
-    tolerance: Annotated[
-        float, Option("The gap that sequential sampling is to certify.", p.positive)
-    ]
-    budget: Annotated[
-        int, Option("Scenarios that sequential sampling may draw.", _size, 1_000_000, "N")
-    ]
+    tolerance: Annotated[float, Option("The gap that a sequential rule certifies.", p.positive)]
+    budget: Annotated[int, Option("Scenarios that a sequential rule may draw.", _size, 10**6, "N")]
 
 
 class OutputOptions(TypedDict, total=False):
     """Output"""
 
-    out: Annotated[
-        FilePath,
-        Option(
-            "Folder for the values, figures and report.",
-            p.path,
-            metavar="DIR",
-            may_be_path=True,
-            help_in=dict.fromkeys(("report", "scale"), "Folder for the figures and report.")
-            | {"reproduce": "Folder for the values, figures and report.  [default: reproduction]"},
-        ),
-    ]
+    out: Annotated[FilePath, _file("Folder for the values, figures and report.", metavar="DIR")]
 
 
 class ClusterOptions(OutputOptions, total=False):
     """Where to run"""
 
-    workers: Annotated[
-        int | Sequence[int],
-        Option(
-            "Local processes; 0 runs in this one.",
-            p.several(p.whole(0, 10_000)),
-            metavar="W",
-            help_in={"scale": "A list of numbers of workers; default 1, 2, 4 and so on."},
-        ),
-    ]
+    workers: Annotated[Counts, Option("Local processes; 0 runs in this one.", _workers, None, "W")]
     scheduler: Annotated[str, Option("A running dask scheduler.", str, metavar="ADDRESS")]
     scheduler_file: Annotated[FilePath, _file("The file that a dask scheduler wrote.")]
     client: Annotated[Any, Option("A dask client.", p.anything, on_command_line=False)]
     cluster: Annotated[Mapping[str, Any], Option("A batch system.", p.table, on_command_line=False)]
     per_task: Annotated[
-        int | Sequence[int],
-        Option(
-            "Replications in a dask task; default, from their cost.",
-            p.several(_count),
-            metavar="K",
-            help_in={"scale": "A list of task sizes, in replications; default, from their cost."},
-        ),
+        Counts, Option("Replications in a dask task; default, from their cost.", _counts, None, "K")
     ]
     timeout: Annotated[
-        float, Option("How long to wait for a scheduler or workers.", p.positive, 30, "SECONDS")
+        float, Option("To wait for a scheduler or workers.", p.positive, 30, "SECONDS")
     ]
     quiet: Annotated[bool, Option("Show no progress.", p.flag, False)]
 
@@ -267,19 +190,7 @@ class TruthOption(TypedDict, total=False):
 class RunsOption(TypedDict, total=False):
     """The study"""
 
-    runs: Annotated[
-        int,
-        Option(
-            "Runs of the whole procedure.",
-            _count,
-            2000,
-            "N",
-            help_in={
-                "scale": "Runs in a timing; default, as many as take two seconds.",
-                "replay": "As in the first command, if that was a study.",
-            },
-        ),
-    ]
+    runs: Annotated[int, Option("Runs of the whole procedure.", _count, 2000, "N")]
 
 
 class StudyOptions(AssessOptions, RunsOption, TruthOption, total=False):

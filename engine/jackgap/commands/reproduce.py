@@ -54,11 +54,10 @@ def reproduce(**options: Unpack[ReproduceOptions]) -> Reproduction:
         manifest_of_kind(out, "reproduce")
     with runner_of(settings) as runner:
         target, candidate = paper_recipe(CANDIDATE_SEED)
-        jobs = []
+        case, jobs = {"target": target, "candidate": candidate}, []
         for n, estimators in ESTIMATORS_AT.items():
             own = {"n": n, "estimators": estimators, "out": out and out / f"n{n}"}
-            given = shared | own | {"target": target, "candidate": candidate}
-            jobs += jobs_of("etf14", Settings(StudyOptions, given), study=True)
+            jobs += jobs_of("etf14", Settings(StudyOptions, shared | own | case), study=True)
         for job in jobs:
             job.check_store()
         with claimed(out, "reproduce", parts=[f"n{n}" for n in ESTIMATORS_AT]):
@@ -82,13 +81,7 @@ def reproduce(**options: Unpack[ReproduceOptions]) -> Reproduction:
                     "figure2": tables.figure_2(values, main.true_gap),
                     "figure3": tables.figure_3(values, main.true_gap),
                 },
-                inputs={
-                    "model": "etf14",
-                    "r": values.plan.r,
-                    **shared,
-                    "target": target,
-                    "candidate": candidate,
-                },
+                inputs={"model": "etf14", "r": values.plan.r, **shared, **case},
                 notes=[_recipe_note(target, candidate, main.true_gap), *printed.MISPRINTS],
                 warnings=list(dict.fromkeys(text for study in studies for text in study.warnings)),
                 versions=main.versions,

@@ -81,9 +81,8 @@ def _time_cases(
         base = size or stopwatch.time_for(CASE_SECONDS, fewest, per_task).pieces
         for mode in ("strong", "weak"):
             for workers in counts:
-                sizes[mode, per_task, workers] = (
-                    base * workers // fewest if mode == "weak" else base
-                )
+                share = workers if mode == "weak" else fewest
+                sizes[mode, per_task, workers] = base * share // fewest
     timings: dict[Case, list[Timing]] = {case: [] for case in sizes}
     with progress("timings", 0, settings["repeats"] * len(sizes), quiet=settings["quiet"]) as show:
         for done, case in enumerate(list(sizes) * settings["repeats"]):

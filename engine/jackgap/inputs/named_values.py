@@ -41,23 +41,10 @@ def read_named_values(source: Any, known: Names) -> list[Entry]:
     return _grid_entries(best, known)
 
 
-def _known_cells(grid: Grid, known: Names) -> list[tuple[int, int]]:
-    return [
-        (row, column)
-        for row, cells in enumerate(grid.rows)
-        for column, cell in enumerate(cells)
-        if cell != "" and known.find(cell) is not None
-    ]
-
-
 def _grid_entries(grid: Grid, known: Names) -> list[Entry]:
-    found = _known_cells(grid, known)
-    words = [
-        (row, column)
-        for row, cells in enumerate(grid.rows)
-        for column, cell in enumerate(cells)
-        if not (is_missing(cell) or is_number(cell))
-    ]
+    cells = {(i, j): cell for i, row in enumerate(grid.rows) for j, cell in enumerate(row)}
+    found = [at for at, cell in cells.items() if cell != "" and known.find(cell) is not None]
+    words = [at for at, cell in cells.items() if not (is_missing(cell) or is_number(cell))]
     if not (found or words):
         raise InputError(
             f"{grid.source} holds numbers but no names. Candidates are matched by name; to read a "
@@ -69,25 +56,14 @@ def _grid_entries(grid: Grid, known: Names) -> list[Entry]:
     )
     if across == down:
         row, column = anchors[-1]
-        across += not any(map(is_number, grid.rows[row][column + 1 :])) and not is_number(
-            grid.cell(row, 0)
-        )
+        beside = [*grid.rows[row][column + 1 :], grid.cell(row, 0)]
+        across += not any(map(is_number, beside))
     if across > down:
         grid, column, found = grid.turned(), row, [(c, r) for r, c in found]
     named = [r for r, c in found if c == column] or list(range(len(grid.rows)))
     values = _value_column(grid, column, named)
-    rows = [
-        row
-        for row in range(len(grid.rows))
-        if _is_entry(
-            grid,
-            known,
-            row,
-            column,
-            values,
-            among_names=named[0] <= row <= named[-1] and bool(found),
-        )
-    ]
+    among = range(named[0], named[-1] + 1) if found else range(0)
+    rows = [k for k in range(len(grid.rows)) if _is_entry(grid, known, k, column, values, among)]
     numbers = read_numbers(grid, [(row, values) for row in rows], small=known.noun == "asset")
     signed = numbers.percent[~(numbers.values == 0) & (numbers.values == numbers.values)]
     if signed.any() and not signed.all():
@@ -95,35 +71,24 @@ def _grid_entries(grid: Grid, known: Names) -> list[Entry]:
             f"{grid.source}: some numbers have a percent sign and some none. Make them alike."
         )
     # An empty cell or a dash is how a spreadsheet shows nothing; NaN and n/a are faults.
+    at = column if grid.transposed else None
     return [
-        Entry(
-            tidy(grid.cell(row, column)),
-            value,
-            grid.place(row, column if grid.transposed else None),
-        )
+        Entry(tidy(grid.cell(row, column)), value, grid.place(row, at))
         for row, value in zip(rows, numbers.values.tolist(), strict=True)
         if grid.cell(row, values) not in ("", "-")
     ]
 
 
-def _is_entry(
-    grid: Grid, known: Names, row: int, column: int, values: int, *, among_names: bool
-) -> bool:
-    name, value = grid.cell(row, column), grid.cell(row, values)
+def _is_entry(grid: Grid, known: Names, row: int, column: int, values: int, among: range) -> bool:
+    name, value, among_names = grid.cell(row, column), grid.cell(row, values), row in among
     if known.find(name) is not None:
         return True
     # The 0 that pandas puts above a Series, a row's label, and a total are no entries.
     if name == "" and is_number(value) and among_names:
         raise InputError(f"{grid.place(row)}: the number {value} has no name.")
-    is_label = (
-        name == "" or SUMMARY.fullmatch(str(name)) or (not among_names and tidy(value) == "0")
-    )
-    is_dated = (
-        not among_names
-        and (is_written_date(value) or coded_date(value))
-        and "date" in str(name).lower()
-    )
-    return is_number(value) and not is_label and not is_dated
+    is_dated = (is_written_date(value) or coded_date(value)) and "date" in str(name).lower()
+    is_heading = not among_names and (tidy(value) == "0" or is_dated)
+    return is_number(value) and not (name == "" or SUMMARY.fullmatch(str(name)) or is_heading)
 
 
 def _value_column(grid: Grid, name_column: int, named: list[int]) -> int:
@@ -142,16 +107,9 @@ def _value_column(grid: Grid, name_column: int, named: list[int]) -> int:
         for column in columns
     }
     for word in VALUE_HEADINGS:
-        if (
-            len(
-                matches := [
-                    column
-                    for column in columns
-                    if re.fullmatch(rf"\W*(portfolio )?{word}(s|ung)?\W*", headings[column])
-                ]
-            )
-            == 1
-        ):
+        pattern = rf"\W*(portfolio )?{word}(s|ung)?\W*"
+        matches = [column for column in columns if re.fullmatch(pattern, headings[column])]
+        if len(matches) == 1:
             return matches[0]
         if matches:
             break
@@ -199,14 +157,12 @@ def _object_entries(data: dict[str, Any], known: Names, place: str) -> list[Entr
             [["", *data.get("columns", [])], *([k, *row] for k, row in labelled)], known, place
         )
     if len(nested) > 1 and all(isinstance(value, list) for value in nested.values()):
-        return _table_entries(
-            list(zip(*([k, *v] for k, v in nested.items()), strict=False)), known, place
-        )
+        columns = ([name, *values] for name, values in nested.items())
+        return _table_entries(list(zip(*columns, strict=False)), known, place)
     wanted = [key for word in VALUE_HEADINGS for key in nested if word in key.lower()]
     inner = nested[wanted[0]] if wanted else next(iter(nested.values()))
-    if isinstance(inner, dict) and all(
-        isinstance(v, dict) and v.keys() == inner.keys() for v in nested.values()
-    ):
+    keys = [value.keys() if isinstance(value, dict) else None for value in nested.values()]
+    if isinstance(inner, dict) and all(own == inner.keys() for own in keys):
         rows = [
             ["", *nested],
             *([label, *(value[label] for value in nested.values())] for label in inner),

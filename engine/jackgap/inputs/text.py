@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import json
+import re
 import zipfile
 import zlib
 from collections import Counter
@@ -91,9 +92,7 @@ def _marked_encoding(content: bytes) -> str:
 def _legacy_encoding(content: bytes) -> str:
     """Western European, unless whole words are of other letters. Digits read the same in all."""
     lines = b"\n".join([line for line in content.splitlines() if not line.isascii()][:200])
-    if not any(
-        all(byte > 127 for byte in lines[k : k + 3]) for k in range(min(len(lines) - 2, 9999))
-    ):
+    if not re.search(rb"[\x80-\xff]{3}", lines[:10_001]):
         return "cp1252"
     from charset_normalizer import from_bytes
 

@@ -72,6 +72,7 @@ def read_value_table(
             f"{grid.source} holds {len(sizes):,} runs. A study of them needs --true-gap."
         )
     aim = ("maximised" if maximise else "minimised") + ("" if sense else ", as its values show")
+    summary = f"Read {len(lines):,} replications from {grid.source}. The problem is {aim}."
     record = Record(
         command="study" if len(sizes) > 1 else "assess",
         model=grid.source,
@@ -80,10 +81,7 @@ def read_value_table(
         maximise=maximise,
         tolerance=TOLERANCE,
         truth=None if true_gap is None else Truth(true_gap, "given"),
-        notes=[
-            f"Read {len(lines):,} replications from {grid.source}. The problem is {aim}.",
-            *notes,
-        ],
+        notes=[summary, *notes],
     )
     return record, Values(plan, rows.reshape(len(sizes), plan.r, -1), maximise, TOLERANCE)
 

@@ -108,11 +108,7 @@ def _scenarios(estimator: Estimator, values: Values) -> float:
 
 
 def _assessment(
-    record: Record,
-    values: Values,
-    quoted: Quote,
-    tuning: Tuning,
-    shared: dict[str, Any],
+    record: Record, values: Values, quoted: Quote, tuning: Tuning, shared: dict[str, Any]
 ) -> Assessment:
     limits = {
         name: ValueInterval(float(own.estimate[0]), float(own.lower[0]), float(own.upper[0]))
@@ -130,12 +126,9 @@ def _assessment(
             value = limits["candidate_value"].estimate if limits else None
             worth = CertaintyEquivalent(**record.certainty_equivalent)
             details["upper_basis_points"] = worth.basis_points(upper, value)
+        estimate, error = float(own.estimate[0]), float(own.standard_error[0])
         intervals[estimator.name] = GapInterval(
-            float(own.estimate[0]),
-            float(own.standard_error[0]),
-            upper,
-            upper is not None,
-            **details,
+            estimate, error, upper, upper is not None, **details
         )
     first_notes = [quoted.reason, cautions.rare_events(values, tuning.confidence)]
     shared["notes"] = [*filter(None, first_notes), *shared["notes"]]
@@ -151,11 +144,7 @@ def _assessment(
 
 
 def _study(
-    record: Record,
-    values: Values,
-    quoted: Quote,
-    tuning: Tuning,
-    shared: dict[str, Any],
+    record: Record, values: Values, quoted: Quote, tuning: Tuning, shared: dict[str, Any]
 ) -> Study:
     chosen, estimates = estimators_named(shared["inputs"]["estimators"]), quoted.estimates
     truth, gap = record.truth, shared["true_gap"]

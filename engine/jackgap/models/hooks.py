@@ -2,25 +2,20 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple
 
 from jackgap.arrays import Floats
 from jackgap.models.utilities import CertaintyEquivalent
 
 
-class Batch(Protocol):
+class Batch(NamedTuple):
     """Plain replications: each solves ``problems`` nested problems on one sample of ``n``."""
 
-    @property
-    def n(self) -> int: ...
-    @property
-    def r(self) -> int: ...
-    @property
-    def seed(self) -> int: ...
-    @property
-    def problems(self) -> int: ...
-    @property
-    def columns(self) -> tuple[str, ...]: ...
+    n: int
+    r: int
+    seed: int
+    problems: int
+    columns: tuple[str, ...]
 
 
 class Hooks:

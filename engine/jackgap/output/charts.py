@@ -51,11 +51,8 @@ def coverage_function(functions: Mapping[str, Mapping[float, float]], figure: An
     lowest = min(min(f[0.8], 0.8) for f in functions.values())
     whole.set(xlim=(0, 1), ylim=(0, 1.02), ylabel="share of runs that cover the true gap")
     corner.set(xlim=(0.79, 1), ylim=(lowest - 0.01, 1.005), title="the upper corner")
-    figure.legend(
-        *whole.get_legend_handles_labels(),
-        loc="outside lower center",
-        ncols=4 if len(functions) < 4 else 3,
-    )
+    columns = 4 if len(functions) < 4 else 3
+    figure.legend(*whole.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
 
 
 def estimates(result: Study, figure: Any) -> None:

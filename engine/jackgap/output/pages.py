@@ -265,17 +265,10 @@ def _scaling_page(result: Scaling) -> Page:
     header = ["mode", "workers", "per task", "replications", "seconds (range)", "per second"]
     header += ["speed-up", "efficiency", "scheduler"]
     rows = [
-        [
-            *(
-                case.mode,
-                str(case.workers),
-                str(case.per_task or "default"),
-                f"{case.replications:,}",
-            ),
-            f"{case.seconds:.2f} ({min(case.all_seconds):.2f}-{max(case.all_seconds):.2f})",
-            *(significant(case.throughput), f"{case.speedup:.2f}", f"{case.efficiency:.0%}"),
-            f"{case.scheduler_share:.0%}",
-        ]
+        [case.mode, str(case.workers), str(case.per_task or "default"), f"{case.replications:,}"]
+        + [f"{case.seconds:.2f} ({min(case.all_seconds):.2f}-{max(case.all_seconds):.2f})"]
+        + [significant(case.throughput), f"{case.speedup:.2f}"]
+        + [f"{share:.0%}" for share in (case.efficiency, case.scheduler_share)]
         for case in result.cases
     ]
     title = f"Measured: medians of {result.inputs['repeats']} timings"

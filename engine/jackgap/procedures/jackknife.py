@@ -6,9 +6,10 @@ only where the values support it. docs/calibration.md says how the constants wer
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -118,10 +119,12 @@ def _adapted(
 
 
 def mrp(values: Values, tuning: Tuning) -> Estimates:
+    """The usual bound, valid but biased."""
     return _corrected(values, values.moments, tuning, np.full(len(values), np.inf))
 
 
 def jackknife(values: Values, tuning: Tuning) -> Estimates:
+    """Removes a bias of the order -q."""
     q = np.full(len(values), float(tuning.q))
     estimates = _corrected(values, values.moments, tuning, q)
     estimates.details["q"] = q
@@ -129,11 +132,13 @@ def jackknife(values: Values, tuning: Tuning) -> Estimates:
 
 
 def adaptive(values: Values, tuning: Tuning) -> Estimates:
+    """Estimates the order of the bias, and removes it."""
     beta = tuning.beta or (1 + tuning.confidence) / 2
     return _adapted(values, values.moments, tuning, 0.5, beta, carry=False)
 
 
 def calibrated(values: Values, tuning: Tuning) -> Estimates:
+    """The same, from several partitions of each sample."""
     moments = values.split_moments
     return _adapted(values, moments, tuning, CALIBRATED_FLOOR, CALIBRATED_BETA, carry=True)
 
@@ -227,46 +232,19 @@ def _weaknesses(name: str, values: Values, tuning: Tuning) -> Iterator[str]:
             )
 
 
-MRP = Estimator(
-    "mrp", "The usual bound, valid but biased.", mrp, 40, replicated=True, schemes=ANY_SCHEME
-)
-_correction = partial(
-    Estimator, replicated=True, schemes=ANY_SCHEME, stand_in=MRP, troubles=_troubles
+def _correction(compute: Callable[[Values, Tuning], Estimates], **own: Any) -> Estimator:
+    name = compute.__name__
+    plain = replace(MRP, name=name, compute=compute, stand_in=MRP)
+    return replace(plain, troubles=_troubles, weaknesses=partial(_weaknesses, name), **own)
+
+
+_FIXED_Q = [(True, "its fixed q is an assumption that the values do not test")]
+MRP = Estimator("mrp", mrp, rank=40, replicated=True, schemes=ANY_SCHEME)
+JACKKNIFE = _correction(jackknife, rank=30, parts=2, doubts=lambda *_: _FIXED_Q)
+ADAPTIVE = _correction(adaptive, rank=20, parts=4, doubts=_adaptive_doubts)
+CALIBRATED = _correction(
+    calibrated, rank=10, parts=4, doubts=_calibrated_doubts, columns=SPLIT_COLUMNS, schemes=PAIRS
 )
 FAMILY = Family(
-    estimators=(
-        MRP,
-        _correction(
-            "jackknife",
-            "Removes a bias of the order -q.",
-            jackknife,
-            rank=30,
-            parts=2,
-            doubts=lambda *_: [(True, "its fixed q is an assumption that the values do not test")],
-            weaknesses=partial(_weaknesses, "jackknife"),
-        ),
-        _correction(
-            "adaptive",
-            "Estimates the order of the bias, and removes it.",
-            adaptive,
-            rank=20,
-            parts=4,
-            doubts=_adaptive_doubts,
-            weaknesses=partial(_weaknesses, "adaptive"),
-        ),
-        _correction(
-            "calibrated",
-            "The same, from several partitions of each sample.",
-            calibrated,
-            rank=10,
-            parts=4,
-            columns=SPLIT_COLUMNS,
-            schemes=PAIRS,
-            doubts=_calibrated_doubts,
-            weaknesses=partial(_weaknesses, "calibrated"),
-        ),
-    ),
-    plan=_plan,
-    steps=(Splits,),
-    options={"splits": ("calibrated",)},
+    (MRP, JACKKNIFE, ADAPTIVE, CALIBRATED), _plan, (Splits,), {"splits": ("calibrated",)}
 )

@@ -7,7 +7,6 @@ mean on the same rows.
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -15,7 +14,13 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
 from jackgap.models.streams import Purpose
 from jackgap.procedures.family import Brief, Family, with_step
-from jackgap.procedures.single_sample import first_gap, normal_interval, weaknesses, with_spreads
+from jackgap.procedures.single_sample import (
+    at_corners,
+    first_gap,
+    if_small,
+    normal_interval,
+    with_spreads,
+)
 from jackgap.reducer.estimates import Estimates, Estimator, Tuning
 from jackgap.reducer.values import Values
 from jackgap.replication.plan import Plan
@@ -122,40 +127,23 @@ def _check_fixed_data(brief: Brief) -> None:
 
 
 def bagging(values: Values, tuning: Tuning) -> Estimates:
+    """The mean over resamples of one sample, or of your data."""
     return normal_interval(values["bagged_gap"][:, 0], values["bagged_se"][:, 0], tuning)
 
 
 def bootstrap(values: Values, tuning: Tuning) -> Estimates:
+    """One sample, or your data, with its error from resamples."""
     return normal_interval(first_gap(values, "full"), values["bootstrap_se"][:, 0], tuning)
 
 
-def _bagging_weaknesses(values: Values, tuning: Tuning) -> Iterator[str]:
-    yield from weaknesses(values, tuning)
+def _if_noisy(values: Values, tuning: Tuning) -> Iterator[str]:
+    yield from if_small(values, tuning)
     enough = math.ceil(SAFE_RESAMPLES_PER_ROOT_N * math.sqrt(values.plan.n))
     if any(isinstance(s, Resampling) and s.resamples < enough for s in values.plan.steps):
         yield f"its variance is noisy with so few resamples. Use --resamples {enough} or more."
 
 
-FAMILY = Family(
-    estimators=(
-        Estimator(
-            "bagging",
-            "The mean over resamples of one sample, or of your data.",
-            bagging,
-            rank=50,
-            columns=BAGGING_COLUMNS,
-            weaknesses=_bagging_weaknesses,
-        ),
-        Estimator(
-            "bootstrap",
-            "One sample, or your data, with its error from resamples.",
-            bootstrap,
-            rank=70,
-            columns=BOOTSTRAP_COLUMNS,
-            weaknesses=partial(weaknesses, fails_at_corners=True),
-        ),
-    ),
-    plan=_plan,
-    steps=(Resampling,),
-    options={"resamples": NAMES, "resample_size": ("bagging",)},
-)
+BAGGING = Estimator("bagging", bagging, rank=50, columns=BAGGING_COLUMNS, weaknesses=_if_noisy)
+BOOTSTRAP = Estimator("bootstrap", bootstrap, 70, columns=BOOTSTRAP_COLUMNS, weaknesses=at_corners)
+OPTIONS = {"resamples": NAMES, "resample_size": ("bagging",)}
+FAMILY = Family((BAGGING, BOOTSTRAP), _plan, (Resampling,), OPTIONS)

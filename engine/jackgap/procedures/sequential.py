@@ -7,7 +7,7 @@ on another sample of n_k. Every sample is fresh.
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -22,7 +22,7 @@ from jackgap.reducer.estimates import Doubt, Estimates, Estimator, Tuning, t_qua
 from jackgap.reducer.values import Values
 from jackgap.replication.plan import Plan
 from jackgap.replication.sampling import check_sample_fits
-from jackgap.replication.steps import Search
+from jackgap.replication.steps import Outcome, Search
 
 RULES = ("fixed-width", "relative-width")
 GROWTH = 1.5
@@ -58,10 +58,32 @@ class Stopping(Search):
         solution = (f"x_{k + 1}" for k in range(self.decisions))
         return (*last, *["last_sample"] * (self.version > 1), *solution)
 
-    def run(
-        self, model: Model, n: int, seed: int, run: int
-    ) -> tuple[dict[str, float], list[Optimum]]:
-        return _run(self, model, n, seed, run)
+    def run(self, model: Model, n: int, seed: int, run: int) -> Outcome:
+        """``limit`` is NaN if the budget ran out first."""
+        limit, drawn = math.nan, 0
+        steps: list[Look] = []
+        largest = model.max_sample_size // 4 * 2
+        while math.isnan(limit):
+            size = _next_size(self, n, steps, largest)
+            room = min((self.budget - drawn) // 6 * 2, largest)
+            if steps and size > room:
+                break
+            # With no room for a step that counts, a smaller one still finds a solution.
+            steps.append(_look(model, seed, (run, len(steps)), min(size, room)))
+            drawn += 3 * steps[-1].size
+            limit = _certified_limit(self, n, steps, largest)
+        last = steps[-1]
+        values = {
+            "gap": last.gap,
+            "gap_se": last.deviation / math.sqrt(last.size) if _has_variance(last) else 0.0,
+            "limit": limit,
+            "iterations": len(steps),
+            "scenarios": drawn,
+            "last_sample": last.size,
+            "floored": sum(step.floored for step in steps),
+            **{f"x_{k + 1}": value for k, value in enumerate(last.x)},
+        }
+        return values, [solve for step in steps for solve in step.solves]
 
     def tested_size(self, n: int, row: Mapping[str, float]) -> int:
         return int(row.get("last_sample") or scheduled_size(self, n, int(row["iterations"])))
@@ -200,36 +222,6 @@ def _certified_limit(stopping: Stopping, first: int, steps: list[Look], largest:
     return _limit(stopping, step, level) if counts else math.nan
 
 
-def _run(
-    stopping: Stopping, model: Model, n: int, seed: int, run: int
-) -> tuple[dict[str, float], list[Optimum]]:
-    """The columns of one run, and its solves. ``limit`` is NaN if the budget ran out first."""
-    limit, drawn = math.nan, 0
-    steps: list[Look] = []
-    largest = model.max_sample_size // 4 * 2
-    while math.isnan(limit):
-        size = _next_size(stopping, n, steps, largest)
-        room = min((stopping.budget - drawn) // 6 * 2, largest)
-        if steps and size > room:
-            break
-        # With no room for a step that counts, a smaller one still finds a solution.
-        steps.append(_look(model, seed, (run, len(steps)), min(size, room)))
-        drawn += 3 * steps[-1].size
-        limit = _certified_limit(stopping, n, steps, largest)
-    last = steps[-1]
-    values = {
-        "gap": last.gap,
-        "gap_se": last.deviation / math.sqrt(last.size) if _has_variance(last) else 0.0,
-        "limit": limit,
-        "iterations": len(steps),
-        "scenarios": drawn,
-        "last_sample": last.size,
-        "floored": sum(step.floored for step in steps),
-        **{f"x_{k + 1}": value for k, value in enumerate(last.x)},
-    }
-    return values, [solve for step in steps for solve in step.solves]
-
-
 def _plan(plan: Plan, brief: Brief) -> Plan:
     choices, rule = brief.choices, next(e.name for e in brief.estimators if e.searches)
     if len(brief.estimators) > 1:
@@ -251,6 +243,7 @@ def _plan(plan: Plan, brief: Brief) -> Plan:
 
 
 def _last_step(values: Values, _tuning: Tuning) -> Estimates:
+    """Sequential: finds a solution, and certifies it to --tolerance."""
     details = {name: values[name][:, 0] for name in ("iterations", "scenarios")}
     return Estimates(values["gap"][:, 0], values["gap_se"][:, 0], values["limit"][:, 0], details)
 
@@ -267,13 +260,6 @@ def _troubles(_values: Values, own: Estimates) -> Iterator[Doubt]:
     )
 
 
-_rule = partial(Estimator, compute=_last_step, rank=0, parts=2, searches=True, troubles=_troubles)
-FAMILY = Family(
-    estimators=(
-        _rule("fixed-width", "Finds a solution whose gap is at most --tolerance."),
-        _rule("relative-width", "The same, in standard deviations of a scenario's gap."),
-    ),
-    plan=_plan,
-    steps=(Stopping,),
-    options={"tolerance": RULES, "budget": RULES},
-)
+FIXED = Estimator(RULES[0], _last_step, rank=0, parts=2, searches=True, troubles=_troubles)
+RELATIVE = replace(FIXED, name=RULES[1])
+FAMILY = Family((FIXED, RELATIVE), _plan, (Stopping,), {"tolerance": RULES, "budget": RULES})

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -64,51 +63,34 @@ def normal_interval(estimate: Floats, error: Floats, tuning: Tuning) -> Estimate
 
 
 def srp(values: Values, tuning: Tuning) -> Estimates:
+    """One sample, and one solve."""
     error = values["gap_sd"][:, 0] / math.sqrt(values.plan.n)
     return normal_interval(first_gap(values, "full"), error, tuning)
 
 
 def a2rp(values: Values, tuning: Tuning) -> Estimates:
+    """One sample, solved as two halves."""
     variance = np.mean([values[name][:, 0] ** 2 for name in HALF_SPREAD_COLUMNS], axis=0)
     error = np.sqrt(variance / values.plan.n)
     return normal_interval(first_gap(values, "half_1", "half_2"), error, tuning)
 
 
-def weaknesses(values: Values, _tuning: Tuning, *, fails_at_corners: bool = False) -> Iterator[str]:
+def if_small(values: Values, _tuning: Tuning) -> Iterator[str]:
     if (n := values.plan.n) < SAFE_SAMPLE:
         yield (
             f"from one sample of only {n}, the interval can cover less often than it claims. "
             f"Use {SAFE_SAMPLE:,} scenarios or more, or mrp."
         )
-    if fails_at_corners:
-        yield (
-            "the interval is too short when samples often return the candidate itself, as at a "
-            "corner. Check it against a2rp or bagging."
-        )
 
 
-FAMILY = Family(
-    estimators=(
-        Estimator(
-            "srp",
-            "One sample, and one solve.",
-            srp,
-            rank=80,
-            columns=("gap_sd",),
-            schemes=PAIRS,
-            weaknesses=partial(weaknesses, fails_at_corners=True),
-        ),
-        Estimator(
-            "a2rp",
-            "One sample, solved as two halves.",
-            a2rp,
-            rank=60,
-            parts=2,
-            columns=HALF_SPREAD_COLUMNS,
-            schemes=PAIRS,
-            weaknesses=weaknesses,
-        ),
-    ),
-    plan=with_spreads,
-    steps=(Spreads,),
-)
+def at_corners(values: Values, tuning: Tuning) -> Iterator[str]:
+    yield from if_small(values, tuning)
+    yield (
+        "the interval is too short when samples often return the candidate itself, as at a "
+        "corner. Check it against a2rp or bagging."
+    )
+
+
+SRP = Estimator("srp", srp, rank=80, columns=("gap_sd",), schemes=PAIRS, weaknesses=at_corners)
+A2RP = Estimator("a2rp", a2rp, 60, 2, HALF_SPREAD_COLUMNS, schemes=PAIRS, weaknesses=if_small)
+FAMILY = Family((SRP, A2RP), with_spreads, (Spreads,))

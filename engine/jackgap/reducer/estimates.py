@@ -68,8 +68,7 @@ def zero_width(values: Values, own: Estimates) -> Iterable[Doubt]:
 @dataclass(frozen=True)
 class Estimator:
     name: str
-    #: One line for --help.
-    help: str
+    #: The first line of its docstring is the estimator's line in --help.
     compute: Callable[[Values, Tuning], Estimates]
     #: Of those that were chosen and are not in doubt, the lowest rank is quoted.
     rank: int

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from jackgap.models.hooks import Batch
 from jackgap.replication.steps import Search, Step
 
 OPTIMA = ("full", "half_1", "half_2", "quarter_1", "quarter_2", "quarter_3", "quarter_4")
@@ -35,6 +36,10 @@ class Plan:
     def is_plain(self) -> bool:
         """Nothing but the optimal values and the candidate's, on an independent sample."""
         return self.sampling == "iid" and not self.steps
+
+    @property
+    def batch(self) -> Batch:
+        return Batch(self.n, self.r, self.seed, self.problems, self.columns)
 
     @property
     def search(self) -> Search | None:

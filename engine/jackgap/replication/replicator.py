@@ -52,7 +52,7 @@ class Replicator:
         model, plan = self.model, self.plan
         rows = None
         if plan.is_plain and self.candidate is not None:
-            rows = model.replicate(plan, self.candidate, numbers)
+            rows = model.replicate(plan.batch, self.candidate, numbers)
         if rows is None:
             rows = np.array([self._row(number) for number in numbers])
         else:
@@ -77,10 +77,10 @@ class Replicator:
         if not (count and self.plan.is_plain and self.candidate is not None):
             return None
         # The first call loads the solver.
-        if self.model.replicate(self.plan, self.candidate, range(1)) is None:
+        if self.model.replicate(self.plan.batch, self.candidate, range(1)) is None:
             return None
         began = time.perf_counter()
-        self.model.replicate(self.plan, self.candidate, range(count))
+        self.model.replicate(self.plan.batch, self.candidate, range(count))
         return count, time.perf_counter() - began
 
     def _row(self, number: int) -> list[float]:

@@ -12,6 +12,9 @@ from jackgap.arrays import Floats, Indices
 from jackgap.models.base import Model, Optimum
 from jackgap.models.streams import Purpose, stream
 
+#: The columns of a replication, and its solves.
+Outcome = tuple[dict[str, float], list[Optimum]]
+
 
 @dataclass
 class Trial:
@@ -89,10 +92,8 @@ class Search(Step):
         """The one that reads its columns."""
 
     @abstractmethod
-    def run(
-        self, model: Model, n: int, seed: int, run: int
-    ) -> tuple[dict[str, float], list[Optimum]]:
-        """The columns of one run, and its solves."""
+    def run(self, model: Model, n: int, seed: int, run: int) -> Outcome:
+        """One whole run."""
 
     @abstractmethod
     def tested_size(self, n: int, row: Mapping[str, float]) -> int:

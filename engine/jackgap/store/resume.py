@@ -22,9 +22,8 @@ def save_record(folder: Path, record: Record) -> None:
     """A smaller ``--runs`` reads a part of the store, and must not hide the rest."""
     stored = stored_record(folder)
     if stored:
-        record = replace(
-            record, runs=max(stored.runs, record.runs), writers=stored.writers
-        ).written_by(*record.writers)
+        kept = replace(record, runs=max(stored.runs, record.runs), writers=stored.writers)
+        record = kept.written_by(*record.writers)
     write_manifest(folder, "values", columns=record.plan.columns, record=record.to_dict())
 
 

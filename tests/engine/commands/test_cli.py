@@ -1,7 +1,10 @@
 """The command line: its messages, its exit statuses, and the config file."""
 
+import dataclasses
 import subprocess
 import sys
+import types
+import typing
 from contextlib import nullcontext
 
 import pytest
@@ -9,8 +12,13 @@ from click.testing import CliRunner
 
 import jackgap
 from jackgap.cli import main
+from jackgap.commands.help import ABOUT
 from jackgap.commands.options import COMMANDS, options_of
+from jackgap.commands.settings import Settings
 from jackgap.errors import flag_of
+from jackgap.inputs.choices import ModelChoices
+from jackgap.jobs.truth import TruthChoices
+from jackgap.procedures.family import ProcedureChoices
 from support import CASE, CASE_FLAGS, EXAMPLES, run, run_json, write
 
 
@@ -111,3 +119,33 @@ def test_python_takes_options_by_keyword_only_and_refuses_unknown_ones():
     with pytest.raises(jackgap.InputError, match="Did you mean 'confidence'"):
         jackgap.assess("etf14", confidance=0.9)
     assert all(getattr(jackgap, name) for name in jackgap.__all__)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_leads_with_the_argument_and_keeps_to_its_own_command(name):
+    shown = CliRunner().invoke(main, [name, "--help"], prog_name="jackgap").output
+    argument = {"reproduce": "", "report": "SOURCE ", "replay": "SOURCE "}.get(name, "MODEL ")
+    assert shown.startswith(f"Usage: jackgap {name} {argument}[OPTIONS]")
+    assert f"Example:\n  jackgap {name} " in shown.partition("\n  -")[0]
+    assert ("sweep" in shown, "A list of" in shown) == (name == "study", name == "scale")
+
+
+def test_the_examples_in_help_run(tmp_path):
+    for name in ("solve", "assess", "study", "report", "replay"):
+        done = run(name, *ABOUT[name].example.split(), cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("kind", [ModelChoices, ProcedureChoices, TruthChoices])
+def test_the_typed_records_hold_what_their_fields_promise(kind):
+    flags = "--start 2020 --sheet 2 --gamma 0.5 --stoch a.sto --mip-gap 0.1 --tolerance 2 --dof 5"
+    flags += " --estimators mrp --resample-size 9 --true-gap 1 --reference-size 50 --seed 3"
+    words = flags.replace("--", "").replace("-", "_").split()
+    given = dict(zip(words[::2], words[1::2], strict=True))
+    records = [Settings(COMMANDS["study"], given).pick(kind)]
+    for record in records:
+        for field in dataclasses.fields(record):
+            value, union = getattr(record, field.name), isinstance(field.type, types.UnionType)
+            allowed = typing.get_args(field.type) if union else [field.type]
+            assert isinstance(value, tuple(typing.get_origin(t) or t for t in allowed)), field.name
+            records += [value] if dataclasses.is_dataclass(value) else []

@@ -59,14 +59,10 @@ def layout_of(block: Block) -> Layout:
     levels = heading_rows(block, numeric, width)
     headings = levels[-1] if levels else [""] * width
     asset_column = _asset_column(block, headings, kinds)
-    for column in numeric:
-        if column != asset_column and (
-            label := _label_kind(block, column, headings[column], numeric)
-        ):
-            kinds[column] = label
-    numeric = [
-        column for column in numeric if kinds[column] == "numbers" and column != asset_column
-    ]
+    others = [column for column in numeric if column != asset_column]
+    for column in others:
+        kinds[column] = _label_kind(block, column, headings[column], numeric) or kinds[column]
+    numeric = [column for column in others if kinds[column] == "numbers"]
     if asset_column is not None:
         return _long_layout(block, headings, asset_column, numeric)
     layout = Layout()

@@ -33,11 +33,9 @@ class Market:
         """The moments of some of the assets."""
         assert self.mean is not None and self.covariance is not None
         keep = Names(self.assets, "asset").chosen(assets, "--assets")
+        mean, covariance = self.mean[keep], self.covariance[np.ix_(keep, keep)]
         return replace(
-            self,
-            assets=[self.assets[k] for k in keep],
-            mean=self.mean[keep],
-            covariance=self.covariance[np.ix_(keep, keep)],
+            self, assets=[self.assets[k] for k in keep], mean=mean, covariance=covariance
         )
 
 
@@ -56,9 +54,8 @@ def market_of_moments(given: Mapping[str, Any], place: str) -> Market:
     prefix = "annual_" if "annual_mean" in given else ""
     spread = ["covariance"] if "covariance" in given else [f"{prefix}sd", "correlation"]
     needed = {"assets", f"{prefix}mean", *spread}
-    if needed != given.keys() - {"periods_per_year"} or not isinstance(
-        given["assets"], list | tuple
-    ):
+    is_list = isinstance(given.get("assets"), list | tuple)
+    if needed != given.keys() - {"periods_per_year"} or not is_list:
         raise InputError(
             f"{place} needs a list of assets, mean, sd and correlation; or annual_mean and "
             "annual_sd in place of mean and sd; or covariance in place of sd and correlation."
@@ -73,9 +70,8 @@ def market_of_moments(given: Mapping[str, Any], place: str) -> Market:
         value = given[key]
         try:
             # A labelled Series or DataFrame is matched by name.
-            value = (
-                value.loc[(list(given["assets"]),) * len(shape)] if hasattr(value, "loc") else value
-            )
+            if hasattr(value, "loc"):
+                value = value.loc[(list(given["assets"]),) * len(shape)]
             array = np.asarray(value, dtype=float)
         except (TypeError, ValueError, KeyError):
             array = np.array(np.nan)

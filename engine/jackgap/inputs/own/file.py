@@ -27,11 +27,8 @@ def load_user_file(path: Path, name: str | None) -> tuple[Any, list[bytes]]:
     try:
         with explained(InputError, str(path)):
             exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
-            own = [
-                k
-                for k, v in vars(module).items()
-                if getattr(v, "__module__", None) == module.__name__
-            ]
+            homes = {key: getattr(item, "__module__", None) for key, item in vars(module).items()}
+            own = [key for key, home in homes.items() if home == module.__name__]
             if name not in vars(module):
                 hint = suggestion(name or "model", own) if own else "It defines none."
                 raise InputError(

@@ -104,9 +104,8 @@ def read_core(path: Path) -> Core:
 
 
 def _is_marker(core: Core, words: list[str]) -> bool:
-    return (
-        len(words) > 1 and words[-2].upper().strip("'") == "MARKER" and words[-2] not in core.rows
-    )
+    name = words[-2] if len(words) > 1 else ""
+    return name.upper().strip("'") == "MARKER" and name not in core.rows
 
 
 def _read_objective(core: Core, line: Line, section: str, words: list[str]) -> None:
@@ -155,11 +154,8 @@ def _read_bound(core: Core, line: Line, words: list[str]) -> None:
         what = "a semi-continuous variable (SC)" if kind == "SC" else f"the bound type {kind[:9]!r}"
         raise line.error(f"{what} is not supported.")
     value = 0.0
-    if (
-        kind in BOUNDS_WITH_VALUE
-        or len(rest) == 3
-        or (len(rest) == 2 and rest[1] not in core.columns)
-    ):
+    ends_in_value = len(rest) == 3 or (len(rest) == 2 and rest[1] not in core.columns)
+    if kind in BOUNDS_WITH_VALUE or ends_in_value:
         value = line.value(rest.pop() if rest else "", may_be_infinite=True)
     if len(rest) not in (1, 2):
         raise line.error("expected a bound's type, a name, a column and a value.")
@@ -185,18 +181,13 @@ def _apply_conventions(core: Core) -> None:
     bare = sorted(core.integers - core.lower.keys() - core.upper.keys())
     core.lower |= dict.fromkeys(negative, -math.inf)
     core.upper |= dict.fromkeys(bare, 1.0)
+    unused = f"further rows of type N constrain nothing, and the objective is {core.objective!r}"
+    several = {section: own for section, own in core.vector_names.items() if len(own) > 1}
     for names, meaning in [
-        (
-            free,
-            f"further rows of type N constrain nothing, and the objective is {core.objective!r}",
-        ),
+        (free, unused),
         (negative, "a negative upper bound with no lower bound makes the lower bound -infinity"),
         (bare, "an integer column with no bounds is binary"),
-        *(
-            (sorted(names), f"{section} has several vectors, and all are applied")
-            for section, names in core.vector_names.items()
-            if len(names) > 1
-        ),
+        *((sorted(v), f"{k} has several vectors, and all are applied") for k, v in several.items()),
     ]:
         if names:
             core.warnings.append(f"{core.path}: {meaning} ({len(names)}, such as {names[0]!r}).")

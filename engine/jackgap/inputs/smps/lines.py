@@ -71,11 +71,8 @@ def read_lines(path: Path, sections: Collection[str]) -> list[Line]:
     numbered = enumerate(read_text(path).text.split("\n"), start=1)
     for number, text in numbered:
         words = text.split()
-        if (
-            not lines
-            and "OBJSENSE" in sections
-            and (pulp := re.fullmatch(r"\*SENSE:(\w+)\s*", text))
-        ):
+        pulp = not lines and "OBJSENSE" in sections and re.fullmatch(r"\*SENSE:(\w+)\s*", text)
+        if pulp:
             # PuLP writes the sense as a comment.
             lines.append(Line(path, number, f"OBJSENSE {pulp[1]}", "OBJSENSE"))
         if not words or text.lstrip().startswith("*"):
@@ -94,10 +91,8 @@ def read_lines(path: Path, sections: Collection[str]) -> list[Line]:
         is_header = is_flush and keyword in sections and not (has_number and lines)
         line = Line(path, number, text.rstrip(), keyword if is_header else None)
         looks_like_header = not text[0].isspace() and len(keyword) > 2 and words[0].isupper()
-        if not is_header and (
-            not lines
-            or (looks_like_header and not has_number and len(words) <= 2 and keyword not in SENSES)
-        ):
+        is_unknown = looks_like_header and len(words) <= 2 and keyword not in SENSES
+        if not is_header and (not lines or is_unknown):
             raise line.error(
                 f"the section {words[0][:40]} is not supported. jackgap reads "
                 f"{', '.join(sections)} in this file."

@@ -33,9 +33,8 @@ def locate(path: Path, stoch: Path | None) -> dict[str, Path]:
     folder = path if path.is_dir() else path.parent
     files = {} if path.is_dir() else {_role(path) or "stoch": path}
     if stoch:
-        files["stoch"] = (
-            stoch if stoch.exists() or not (folder / stoch).exists() else folder / stoch
-        )
+        is_beside = not stoch.exists() and (folder / stoch).exists()
+        files["stoch"] = folder / stoch if is_beside else stoch
     entries = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
     for role, suffixes in SUFFIXES.items():
         if role in files:

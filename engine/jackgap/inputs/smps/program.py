@@ -103,12 +103,8 @@ def _fix_first_stage(
     """
     others = []
     for k, (element, line) in enumerate(variable.elements.items()):
-        is_later = (
-            element.row in second.rows or element.row == core.objective
-            if element.row
-            else element.column in second.columns
-        )
-        if is_later:
+        in_later_row = element.row in second.rows or element.row == core.objective
+        if in_later_row if element.row else element.column in second.columns:
             others.append(k)
             continue
         if not isinstance(source, Discrete) or (source.table[:, k] != source.table[0, k]).any():
@@ -131,9 +127,8 @@ def _limits(kind: str, extent: float | None) -> tuple[float, float]:
     """A row's lower and upper limits, measured from its right-hand side."""
     if extent is None:
         return {"L": (-math.inf, 0.0), "G": (0.0, math.inf), "E": (0.0, 0.0)}[kind]
-    return (
-        (-abs(extent), 0.0) if kind == "L" or (kind == "E" and extent < 0) else (0.0, abs(extent))
-    )
+    is_below = kind == "L" or (kind == "E" and extent < 0)
+    return (-abs(extent), 0.0) if is_below else (0.0, abs(extent))
 
 
 def _builder(core: Core, second: SecondStage, time_file: Path) -> ProgramBuilder:

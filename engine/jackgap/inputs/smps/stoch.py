@@ -31,21 +31,18 @@ class Element(NamedTuple):
     def __str__(self) -> str:
         if self.kind == "entry":
             return f"the entry of column {self.column!r} in row {self.row!r}"
-        return (
-            f"the right-hand side of {self.row!r}"
-            if self.row
-            else f"the {self.kind} bound of {self.column!r}"
-        )
+        if self.row:
+            return f"the right-hand side of {self.row!r}"
+        return f"the {self.kind} bound of {self.column!r}"
 
     def in_core(self, core: Core) -> float:
         if self.kind == "entry":
             return core.columns[self.column].get(self.row, 0.0)
         if self.kind == "rhs":
             return core.rhs.get(self.row, 0.0)
-        is_lower = self.kind == "lower"
-        return (
-            core.lower.get(self.column, 0.0) if is_lower else core.upper.get(self.column, math.inf)
-        )
+        if self.kind == "lower":
+            return core.lower.get(self.column, 0.0)
+        return core.upper.get(self.column, math.inf)
 
 
 @dataclass
@@ -85,20 +82,13 @@ class _Reader:
             return
         words = line.words(fixed=self.core.fixed)
         # The right-hand side's name may be left out, as in the core.
-        if (
-            words[0] in self.core.rows
-            and len(words) > 1
-            and NUMBER.fullmatch(words[1])
-            and words[1] not in self.core.rows
-        ):
+        rows, second = self.core.rows, "".join(words[1:2])
+        if words[0] in rows and NUMBER.fullmatch(second) and second not in rows:
             words.insert(0, "RHS")
         opener = {"BLOCKS": "BL", "SCENARIOS": "SC"}.get(self._section)
-        names_entry = (
-            words[0] in self.core.columns and len(words) > 1 and words[1] in self.core.rows
-        )
         if self._section == "INDEP":
             self._read_independent(line, words)
-        elif words[0].upper() == opener and not names_entry:
+        elif words[0].upper() == opener and not self._is_entry(words):
             (self._open_block if opener == "BL" else self._open_scenario)(line, words)
         elif self._current is None:
             raise line.error("a value stands outside INDEP, or before the first BL or SC line.")
@@ -106,12 +96,8 @@ class _Reader:
             self._read_changes(line, words, self._current)
 
     def _open_section(self, line: Line, section: str) -> None:
-        self._section, self._law, self._operation, self._current = (
-            section,
-            "DISCRETE",
-            "REPLACE",
-            None,
-        )
+        self._section, self._law, self._operation = section, "DISCRETE", "REPLACE"
+        self._current = None
         for word in (word.upper() for word in line.words()[1:] if section in LAWS):
             if word in OPERATIONS:
                 self._operation = word
@@ -123,27 +109,25 @@ class _Reader:
                     f"{', '.join(LAWS[section])}."
                 )
 
+    def _is_entry(self, words: list[str]) -> bool:
+        return words[0] in self.core.columns and len(words) > 1 and words[1] in self.core.rows
+
     def _is_bound(self, words: list[str]) -> bool:
-        is_entry = words[0] in self.core.columns and len(words) > 1 and words[1] in self.core.rows
-        return words[0].upper() in BOUND_SIDES and not is_entry
+        return words[0].upper() in BOUND_SIDES and not self._is_entry(words)
 
     def _bound(self, line: Line, words: list[str]) -> tuple[list[Element], list[str]]:
         """The elements that a bound's line names, and the words after them."""
         position = 2 if len(words) > 2 and words[2] in self.core.columns else 1
         column = self.core.column(line, words[position] if len(words) > position else "")
-        return [Element(side, column=column) for side in BOUND_SIDES[words[0].upper()]], words[
-            position + 1 :
-        ]
+        sides = BOUND_SIDES[words[0].upper()]
+        return [Element(side, column=column) for side in sides], words[position + 1 :]
 
     def _element(self, line: Line, name: str, row: str) -> Element:
         core, rhs_names = self.core, self.core.vector_names["RHS"]
         if name in core.vector_names["RANGES"] - rhs_names and name not in core.columns:
             raise line.error("random RANGES are not supported.")
-        if (
-            name not in core.columns
-            and name not in rhs_names
-            and name.upper()[:3] not in ("RHS", "RIG")
-        ):
+        is_rhs = name in rhs_names or name.upper()[:3] in ("RHS", "RIG")
+        if name not in core.columns and not is_rhs:
             hint = suggestion(name[:60], [*rhs_names, "RHS", *list(core.columns)[:5000]])
             raise line.error(f"{name[:60]!r} is no column or right-hand side of the core. {hint}")
         if core.rows[core.row(line, row)] == "N" and row != core.objective:
@@ -196,9 +180,8 @@ class _Reader:
             )
         scale = math.sqrt(second) if self._law == "NORMAL" else second - first
         variable.location = self._combined(line, elements[0], first)
-        variable.scale = scale * (
-            elements[0].in_core(self.core) if self._operation == "MULTIPLY" else 1
-        )
+        factor = elements[0].in_core(self.core) if self._operation == "MULTIPLY" else 1
+        variable.scale = scale * factor
 
     def _open_block(self, line: Line, words: list[str]) -> None:
         if len(words) < 3:

@@ -174,15 +174,11 @@ def _date_column(block: Block) -> int | None:
         # Whole-number prices may look like years or serial numbers, but not under such a heading
         # and not with eight digits.
         is_named = DATE_HEADING.fullmatch(heading) and (heading or column == columns[0])
-        is_plain = (
-            column == columns[0]
-            and re.fullmatch(r"\d{6}(\d\d)?", tidy(sample[-1]))
-            and _is_sorted(sample[1:])
-        )
+        is_code = column == columns[0] and re.fullmatch(r"\d{6}(\d\d)?", tidy(sample[-1]))
+        is_plain = is_code and _is_sorted(sample[1:])
         is_shifted = block.above and len(grid.rows[block.above[-1]]) == width - 1 and column == 0
-        if (is_named or is_plain or is_shifted) and sum(
-            map(bool, map(coded_date, sample))
-        ) >= 0.8 * len(sample):
+        may_be_dates = is_named or is_plain or is_shifted
+        if may_be_dates and sum(map(bool, map(coded_date, sample))) >= 0.8 * len(sample):
             return column
     return None
 

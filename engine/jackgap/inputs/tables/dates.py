@@ -70,9 +70,8 @@ def _calendar_date(text: str, order: str) -> datetime:
         if len(a) == 4 or (order == "ymd" and len(c) < 4):
             return _day(a, b, c)
         return _day(c, a, b) if order == "mdy" else _day(c, b, a)
-    if (found := NAMED.fullmatch(text)) and (
-        month := MONTHS.get(found[2][:4], MONTHS.get(found[2][:3]))
-    ):
+    found = NAMED.fullmatch(text)
+    if found and (month := MONTHS.get(found[2][:4], MONTHS.get(found[2][:3]))):
         before, _, after, last = found.groups()
         if before is None:
             return _day(last, month, after) if last else _day(after, month)

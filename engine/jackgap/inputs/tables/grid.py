@@ -197,9 +197,8 @@ def _sheet_rows(values: Any, formulas: Any, path: Path) -> list[list[Cell]]:
         row = []
         for cell, source in zip(cells, sources, strict=False):
             # A formula that was never calculated must not pass for an empty cell.
-            uncalculated = (
-                cell.value is None and source.data_type == "f" and cell.data_type != "str"
-            )
+            is_formula = source.data_type == "f" and cell.data_type != "str"
+            uncalculated = is_formula and cell.value is None
             value = _native(source.value if uncalculated else cell.value)
             if isinstance(value, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
                 value = Percentage(value)
@@ -233,8 +232,5 @@ def _frame_grid(data: Any) -> Grid:
     rows[-1][: len(levels)] = [level.name or "" for level in levels]
     cells = frame.to_numpy(dtype=object).tolist()
     rows += [[*labels, *row] for *labels, row in zip(*levels, cells, strict=True)]
-    return Grid(
-        "the table",
-        [[_native(value) for value in row] for row in rows],
-        heading_rows=frame.columns.nlevels,
-    )
+    cells = [[_native(value) for value in row] for row in rows]
+    return Grid("the table", cells, heading_rows=frame.columns.nlevels)

@@ -97,9 +97,8 @@ def read_numbers(
     other = "," if mark == "." else "."
     for k, (negative, digits, exponent, in_percent) in written.items():
         fits = (other not in digits and digits.count(mark) < 2) or GROUPED[mark].fullmatch(digits)
-        number = (
-            float(digits.replace(other, "").replace(mark, ".") + exponent) if fits else math.inf
-        )
+        plain = digits.replace(other, "").replace(mark, ".")
+        number = float(plain + exponent) if fits else math.inf
         if math.isinf(number):
             raise InputError(
                 f"{grid.place(*cells[k])}: {grid.cell(*cells[k])!r} is not a number in a table "

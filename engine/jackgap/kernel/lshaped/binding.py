@@ -74,9 +74,8 @@ def _recourse(stage: Stage, basic: Indices, at_upper: np.ndarray) -> Recourse:
 
 def _master(stage: Stage) -> Master:
     size = len(stage.cost) + 1
-    bounds = np.column_stack(
-        [np.append(stage.lower, -np.inf), -np.append(stage.upper, np.inf)]
-    ).ravel()
+    lower, upper = np.append(stage.lower, -np.inf), np.append(stage.upper, np.inf)
+    bounds = np.column_stack([lower, -upper]).ravel()
     stand_ins = np.repeat([*[-FAR] * (size - 1), -VERY_FAR], 2)
     rows = np.hstack([stage.matrix, np.zeros((len(stage.matrix), 1))])
     limits = np.concatenate(

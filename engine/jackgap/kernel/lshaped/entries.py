@@ -32,10 +32,8 @@ def _solve(
         return math.nan
     least, decisions = 1e300, scenarios.decisions
     for cut in range(master.fixed, master.fixed + MAX_CUTS):
-        x, normal = (
-            best if warm and cut == master.fixed else master.point,
-            shifted(master.normals, cut * master.size),
-        )
+        x = best if warm and cut == master.fixed else master.point
+        normal = shifted(master.normals, cut * master.size)
         master.limits[cut], cost = make_cut(recourse, scenarios, weights, x, normal)
         if math.isnan(cost):
             break

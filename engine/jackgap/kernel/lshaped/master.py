@@ -117,9 +117,8 @@ def proven_bound(master: Master) -> float:
     """The lower bound that the multipliers prove on the original data; -infinity for none."""
     size, bound = master.size, 0.0
     for k in range(size):
-        is_void = master.multipliers[k] < 0.0 or (
-            master.active[k] < 2 * size and master.artificial[master.active[k]]
-        )
+        is_stand_in = master.active[k] < 2 * size and master.artificial[master.active[k]]
+        is_void = master.multipliers[k] < 0.0 or is_stand_in
         master.column[k] = 0.0 if is_void else master.multipliers[k]
         bound += master.column[k] * master.limits[master.active[k]]
     for j in range(size):

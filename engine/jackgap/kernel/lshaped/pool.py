@@ -31,26 +31,19 @@ def negated_duals(recourse: Recourse, basis: int) -> FloatPointer:
 def complete(recourse: Recourse, basis: int) -> bool:
     """Derive the rest from a basis's tableau. Returns whether it agrees with the original data."""
     rows, width = recourse.rows, recourse.width
-    values, reduced = (
-        shifted(recourse.values, basis * width),
-        shifted(recourse.reduced, basis * width),
-    )
+    values = shifted(recourse.values, basis * width)
+    reduced = shifted(recourse.reduced, basis * width)
     for column in range(width):
         reduced[column] = recourse.cost[column]
     for row in range(rows):
-        basic, entries, taken = (
-            recourse.basics[basis * rows + row],
-            tableau_row(recourse, basis, row),
-            0.0,
-        )
+        at, entries, taken = basis * rows + row, tableau_row(recourse, basis, row), 0.0
+        basic = recourse.basics[at]
         for column in range(width):
             reduced[column] -= recourse.cost[basic] * entries[column]
             taken += entries[column] * values[column]
-        recourse.lows[basis * rows + row] = recourse.lower[basic] + taken
-        recourse.highs[basis * rows + row] = recourse.upper[basic] + taken
-        recourse.links[2 * (basis * rows + row)] = recourse.links[2 * (basis * rows + row) + 1] = (
-            UNKNOWN
-        )
+        recourse.lows[at] = recourse.lower[basic] + taken
+        recourse.highs[at] = recourse.upper[basic] + taken
+        recourse.links[2 * at] = recourse.links[2 * at + 1] = UNKNOWN
     recourse.constants[basis] = 0.0
     for column in range(width):
         recourse.constants[basis] += reduced[column] * values[column]
@@ -61,10 +54,8 @@ def complete(recourse: Recourse, basis: int) -> bool:
 def _is_sound(recourse: Recourse, basis: int) -> bool:
     """The basis times its tableau is the matrix, and no reduced cost invites a move."""
     rows, width = recourse.rows, recourse.width
-    values, reduced = (
-        shifted(recourse.values, basis * width),
-        shifted(recourse.reduced, basis * width),
-    )
+    values = shifted(recourse.values, basis * width)
+    reduced = shifted(recourse.reduced, basis * width)
     scale = 1.0
     for column in range(width):
         scale = max(scale, abs(reduced[column]))
@@ -81,9 +72,8 @@ def _is_sound(recourse: Recourse, basis: int) -> bool:
         for k in range(rows):
             coefficient = recourse.matrix[row * width + recourse.basics[basis * rows + k]]
             for column in range(width if coefficient else 0):
-                term = (
-                    coefficient * tableau_row(recourse, basis, k)[column] * (1.0 + column / width)
-                )
+                entry = tableau_row(recourse, basis, k)[column]
+                term = coefficient * entry * (1.0 + column / width)
                 residual -= term
                 size += abs(term)
         if not abs(residual) <= DRIFT * size:
@@ -98,10 +88,8 @@ def _entering(recourse: Recourse, basis: int, row: int, side: int) -> int:
     leaving = recourse.basics[basis * recourse.rows + row]
     best, least, pivot = -1, math.inf, 0.0
     for column in range(recourse.width):
-        entry, value = (
-            entries[column] if side else -entries[column],
-            recourse.values[start + column],
-        )
+        entry = entries[column] if side else -entries[column]
+        value = recourse.values[start + column]
         can_move = value < recourse.upper[column] if entry > 0 else value > recourse.lower[column]
         if column != leaving and abs(entry) > SMALLEST_PIVOT and can_move:
             ratio = max(recourse.reduced[start + column] / entry, 0.0)
@@ -143,15 +131,13 @@ def pivot(recourse: Recourse, basis: int, row: int, side: int) -> int:
         return INFEASIBLE
     leaving = recourse.basics[basis * rows + row]
     for k in range(rows):
-        recourse.basics[new * rows + k] = (
-            entering if k == row else recourse.basics[basis * rows + k]
-        )
+        recourse.basics[new * rows + k] = recourse.basics[basis * rows + k]
+    recourse.basics[new * rows + row] = entering
     for column in range(width):
         recourse.values[new * width + column] = recourse.values[basis * width + column]
     recourse.values[new * width + entering] = 0.0
-    recourse.values[new * width + leaving] = (
-        recourse.upper[leaving] if side else recourse.lower[leaving]
-    )
+    bounds = recourse.upper if side else recourse.lower
+    recourse.values[new * width + leaving] = bounds[leaving]
     recourse.keys[new] = _key(recourse, new)
     for known in range(new):
         if recourse.keys[known] == recourse.keys[new]:
@@ -161,11 +147,8 @@ def pivot(recourse: Recourse, basis: int, row: int, side: int) -> int:
         old, fresh = tableau_row(recourse, basis, k), tableau_row(recourse, new, k)
         factor = old[entering] / source[entering]
         for column in range(width):
-            fresh[column] = (
-                source[column] / source[entering]
-                if k == row
-                else old[column] - factor * source[column]
-            )
+            own = source[column]
+            fresh[column] = own / source[entering] if k == row else old[column] - factor * own
         fresh[entering] = k == row
     recourse.size[0] += 1
     return new if complete(recourse, new) else FAILED

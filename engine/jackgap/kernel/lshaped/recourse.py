@@ -43,9 +43,8 @@ def _fill_h(recourse: Recourse, scenarios: Scenarios, scenario: int, x: FloatPoi
         scenarios.h[row] = scenarios.rhs[scenario * recourse.rows + row] - scenarios.shift[row]
         largest = max(largest, abs(scenarios.h[row]))
     for k in range(scenarios.entries):
-        product = (
-            scenarios.entry_values[scenario * scenarios.entries + k] * x[scenarios.entry_columns[k]]
-        )
+        entry = scenarios.entry_values[scenario * scenarios.entries + k]
+        product = entry * x[scenarios.entry_columns[k]]
         scenarios.h[scenarios.entry_rows[k]] -= product
         largest = max(largest, abs(product))
     return FEASIBILITY * largest
@@ -59,10 +58,8 @@ def _broken_bound(
     worst, excess = -1, tolerance
     for row in range(recourse.rows):
         value = dot(inverse_row(recourse, basis, row), h, recourse.rows)
-        low, high = (
-            recourse.lows[basis * recourse.rows + row] - value,
-            value - recourse.highs[basis * recourse.rows + row],
-        )
+        low = recourse.lows[basis * recourse.rows + row] - value
+        high = value - recourse.highs[basis * recourse.rows + row]
         if max(low, high) > excess:
             worst, excess = 2 * row + (high > low), math.inf if first else max(low, high)
     return worst
@@ -163,8 +160,7 @@ def make_cut(
         cost += weight * settled_cost(recourse, scenarios, scenario)
     for row in range(recourse.rows):
         for column in range(scenarios.decisions):
-            normal[column] += (
-                scenarios.duals[row] * scenarios.technology[row * scenarios.decisions + column]
-            )
+            entry = scenarios.technology[row * scenarios.decisions + column]
+            normal[column] += scenarios.duals[row] * entry
     normal[scenarios.decisions] = cost < math.inf
     return limit, cost

@@ -61,10 +61,8 @@ class Solver:
         self._assets = len(target)
         # A cap that the other bounds imply must not pin an asset that holds all the rest.
         upper = np.where(upper - lower >= 1.0 - lower.sum(), np.inf, upper)
-        self._objective = (
-            *(self._assets, form.kind, form.parameter, form.scale, penalty),
-            *(contiguous(target), contiguous(lower), upper),
-        )
+        arrays = contiguous(target), contiguous(lower), upper
+        self._objective = (self._assets, form.kind, form.parameter, form.scale, penalty, *arrays)
         self._capacity = 0
 
     def _problem(self, scenarios: int) -> bytes:
@@ -103,10 +101,7 @@ class Solver:
         """Whole replications for the candidate ``x``, as the rows that `Batch` describes."""
         values, solutions = np.empty((len(numbers), problems + 2)), np.empty((7, self._assets))
         source = Packed(sampler)
-        batch = Packed(
-            Batch(
-                numbers.start, numbers.stop, per_run, n, problems, contiguous(x), solutions, values
-            )
-        )
+        sizes = numbers.start, numbers.stop, per_run, n, problems
+        batch = Packed(Batch(*sizes, contiguous(x), solutions, values))
         entry_point("portfolio", "replicate", 3)(self._problem(n), source.bytes, batch.bytes)
         return values

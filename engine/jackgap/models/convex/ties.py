@@ -79,9 +79,8 @@ def _links(constraint: Any, first_of: dict[int, int], total: int) -> Any:
         with suppress(Exception):
             for variable, slopes in side.grad.items():
                 if variable.id in first_of and slopes is not None:
-                    entries, rows = sparse.coo_array(
-                        slopes if np.ndim(slopes) else [[slopes]]
-                    ).nonzero()
+                    matrix = slopes if np.ndim(slopes) else [[slopes]]
+                    entries, rows = sparse.coo_array(matrix).nonzero()
                     at[0] += (first_of[variable.id] + entries).tolist()
                     at[1] += rows.tolist()
         blocks.append(sparse.coo_array((np.ones(len(at[0])), at), shape=(total, side.size)))
@@ -125,9 +124,8 @@ def _tied_by_recourse(
     for links in _links_at_points(build(sample), decisions):
         every = list(links.values())
         largest, each = _largest_cluster(every), every[0].shape[0] // n
-        if largest > each or (
-            largest >= n and largest == 2 * _largest_cluster(list(next(half, links).values()))
-        ):
+        grows = largest >= n and largest == 2 * _largest_cluster([*next(half, links).values()])
+        if largest > each or grows:
             return _culprit(links, each)
     return None
 

@@ -76,9 +76,8 @@ class MeanCvar(Allocation):
 
     def _objective(self, x: Floats, loss: Any, excess: Any) -> Any:
         risk = x[-1] + excess / (1 - self._level)
-        return (
-            -(1 - self._risk_weight) * loss - self._risk_weight * risk - self.mandate.cost(x[:-1])
-        )
+        weight = self._risk_weight
+        return -(1 - weight) * loss - weight * risk - self.mandate.cost(x[:-1])
 
     def _loss_moments(self, normal: Normal, weights: Floats) -> tuple[float, float]:
         return float(1 - normal.mean @ weights), float(np.linalg.norm(weights @ normal.factor))

@@ -53,10 +53,8 @@ class CompiledProgram:
             limits = rhs + p.below[rows], rhs + p.above[rows]
             return Stage(p.sign * p.cost.base[columns], *bounds, p.dense(rows, columns), *limits)
 
-        first, second = (
-            stage(slice(m1), slice(n1), p.rhs.base[:m1]),
-            stage(slice(m1, None), slice(n1, None), 0.0),
-        )
+        first = stage(slice(m1), slice(n1), p.rhs.base[:m1])
+        second = stage(slice(m1, None), slice(n1, None), 0.0)
         random = p.entry_rows[p.entry.positions] - m1, p.entry_columns[p.entry.positions]
         linking = Linking(p.dense(slice(m1, None), slice(n1)), *random)
         return cls(p, Solver(first, second, linking, basic, np.array(at_upper)))

@@ -36,11 +36,8 @@ class SharedCuts:
         n1, shares, centre = p.first_columns, weights[members] * len(members), self._start
         master, first = self._master(shares), np.arange(n1, dtype=np.int32)
         for k, member in enumerate(members.tolist()):
-            _add_cuts(
-                master,
-                np.full(len(self._cuts[member]), k),
-                np.array(self._cuts[member]).reshape(-1, n1 + 1),
-            )
+            known = np.array(self._cuts[member]).reshape(-1, n1 + 1)
+            _add_cuts(master, np.full(len(known), k), known)
         best, radius = np.inf, 0.1 * max(np.abs(centre).mean(), 1e-3)
         point, estimates, bound = centre, np.full(len(members), -np.inf), -np.inf
         for _ in range(MAX_ITERATIONS):
@@ -55,10 +52,8 @@ class SharedCuts:
             elif success < -1:
                 radius /= 2
             while True:
-                lower, upper = (
-                    np.maximum(p.lower.base[:n1], centre - radius),
-                    np.minimum(p.upper.base[:n1], centre + radius),
-                )
+                lower = np.maximum(p.lower.base[:n1], centre - radius)
+                upper = np.minimum(p.upper.base[:n1], centre + radius)
                 master.changeColsBounds(n1, first, lower, upper)
                 if master.run() != Status.kOptimal:
                     return None
@@ -68,9 +63,8 @@ class SharedCuts:
                     break
                 # The bound holds everywhere only if the trust region is not what stops the master.
                 pull = np.array(solution.col_dual[:n1])
-                held = ((pull > 1e-9) & (lower > p.lower.base[:n1])) | (
-                    (pull < -1e-9) & (upper < p.upper.base[:n1])
-                )
+                is_inside = np.where(pull > 0, lower > p.lower.base[:n1], upper < p.upper.base[:n1])
+                held = (np.abs(pull) > 1e-9) & is_inside
                 if not held.any():
                     self._start = centre
                     return Optimum(p.sign * best / len(members), centre)

@@ -79,9 +79,8 @@ class WarmForms:
 
     def solve(self, weights: Floats) -> Optimum:
         members = np.flatnonzero(weights)
-        highs = extensive_form(
-            self._program, self._scenarios[members], weights[members] * len(members)
-        )
+        shares = weights[members] * len(members)
+        highs = extensive_form(self._program, self._scenarios[members], shares)
         if self._first:
             highs.setBasis(self._basis(members.tolist(), self._first))
         status, retries = highs.solve_linear()
@@ -90,9 +89,8 @@ class WarmForms:
         self.iterations = highs.getInfo().simplex_iteration_count
         self._remember(members.tolist(), highs.getBasis())
         x = np.array(highs.getSolution().col_value[: self._program.first_columns])
-        return Optimum(
-            self._program.sign * highs.getObjectiveValue() / len(members), x, 0.0, retries
-        )
+        value = self._program.sign * highs.getObjectiveValue() / len(members)
+        return Optimum(value, x, 0.0, retries)
 
     def _basis(self, members: list[int], first: tuple[list[Any], list[Any]]) -> Any:
         columns, rows, known = list(first[0]), list(first[1]), list(self._later.values())
@@ -110,7 +108,5 @@ class WarmForms:
         (m2, n2), columns, rows = self._program.recourse_shape, basis.col_status, basis.row_status
         self._first = columns[:n1], rows[:m1]
         for k, member in enumerate(members):
-            self._later[member] = (
-                columns[n1 + k * n2 : n1 + (k + 1) * n2],
-                rows[m1 + k * m2 : m1 + (k + 1) * m2],
-            )
+            column, row = n1 + k * n2, m1 + k * m2
+            self._later[member] = columns[column : column + n2], rows[row : row + m2]

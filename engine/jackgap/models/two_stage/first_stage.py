@@ -29,11 +29,8 @@ def admitted(program: Program, x: Floats) -> tuple[Floats, list[str]]:
     excess = np.maximum(lower - values, values - upper) / np.maximum(1.0, sizes)
     if excess[worst := int(excess.argmax())] <= DUST:
         return whole, []
-    what = (
-        f"the bound on {p.column_names[worst]!r}"
-        if worst < n1
-        else f"the constraint {p.row_names[worst - n1]!r}"
-    )
+    kind, names = ("bound on", p.column_names) if worst < n1 else ("constraint", p.row_names)
+    what = f"the {kind} {names[worst if worst < n1 else worst - n1]!r}"
     unit = np.append(p.units.columns[:n1], p.units.rows[:m1])[worst]
     side, limit = ("least", lower) if values[worst] < lower[worst] else ("most", upper)
     mended = _nearest_feasible(p, whole, lower, upper) if excess[worst] <= ROUNDING else None

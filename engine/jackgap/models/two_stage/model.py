@@ -44,9 +44,8 @@ class TwoStage(Model):
         self._numbers = len(program.entry.base) - program.first_entries + rows + columns
         self._support = support_size(program.sources)
         self.max_sample_size = max(1, MAX_SAMPLE_NUMBERS // self._numbers)
-        self.truth_is_cheap = (
-            not self._is_integer and (self._support or math.inf) <= CHEAP_NUMBERS // self._numbers
-        )
+        is_small = (self._support or math.inf) <= CHEAP_NUMBERS // self._numbers
+        self.truth_is_cheap = is_small and not self._is_integer
         self.warnings = [*program.warnings, *safe.warnings]
         if solving.time_limit:
             self.warnings.append("With a time limit, the values depend on the machine's speed.")

@@ -128,10 +128,8 @@ class Program:
 
     def dense(self, rows: slice, columns: slice) -> Floats:
         """A block of the core's matrix."""
-        (top, bottom, _), (left, right, _) = (
-            rows.indices(len(self.row_names)),
-            columns.indices(len(self.column_names)),
-        )
+        top, bottom, _ = rows.indices(len(self.row_names))
+        left, right, _ = columns.indices(len(self.column_names))
         i, j, block = self.entry_rows, self.entry_columns, np.zeros((bottom - top, right - left))
         inside = (top <= i) & (i < bottom) & (left <= j) & (j < right)
         block[i[inside] - top, j[inside] - left] = self.entry.base[inside]

@@ -94,12 +94,10 @@ class SecondStage:
         written = zip(p.random_names, self._scenarios[index] * p.units.scenario, strict=True)
         setting = [f"{name} = {value:g}" for name, value in written]
         _, has_ray, ray = self.highs.getDualRay() if not self._is_integer else (None, False, [])
-        rows = (
-            [p.row_names[p.first_rows + k] for k in np.flatnonzero(np.abs(ray) > 1e-9)]
-            if has_ray
-            else []
+        rows = [p.row_names[p.first_rows + k] for k in np.flatnonzero(np.abs(ray) > 1e-9)]
+        conflict = (
+            f" These constraints conflict: {listed(rows, MOST_NAMED)}." if has_ray and rows else ""
         )
-        conflict = f" These constraints conflict: {listed(rows, MOST_NAMED)}." if rows else ""
         return InputError(
             "the candidate has no feasible recourse in the scenario with "
             f"{listed(setting, MOST_NAMED)}."

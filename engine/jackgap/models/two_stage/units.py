@@ -158,10 +158,8 @@ def _in_units(p: Program, rows: Floats, objective: float, columns: Floats) -> Pr
     scenario, parts = np.ones(len(p.random_names)), {}
     for name, unit in units.items():
         part = getattr(p, name)
-        scenario[part.columns], parts[name] = (
-            unit[part.positions],
-            replace(part, base=part.base / unit),
-        )
+        scenario[part.columns] = unit[part.positions]
+        parts[name] = replace(part, base=part.base / unit)
     sides = {"below": p.below / rows, "above": p.above / rows}
     return replace(p, **parts, **sides, units=Units(columns, rows, scenario, objective))  # type: ignore[arg-type]
 

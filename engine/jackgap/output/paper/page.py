@@ -53,15 +53,10 @@ def _figure_2(rows: Sequence[Row], figure: Any) -> None:
 
 def _table_3(records: Sequence[Row]) -> Table:
     keys = (*TABLE_3_ASSETS, "distance", "mse", "nonzeros")
+    forms = {key: ".2f" if key == "nonzeros" else ".3f" for key in keys}
     rows = [
-        [
-            str(record["n"]),
-            record["source"],
-            *(
-                f"{record[k]:.{2 if k == 'nonzeros' else 3}f}" if k in record else ABSENT
-                for k in keys
-            ),
-        ]
+        [str(record["n"]), record["source"]]
+        + [format(record[k], forms[k]) if k in record else ABSENT for k in keys]
         for record in records
     ]
     title = "Table 3: the mean solution of sample problems (no penalty)"
@@ -81,46 +76,33 @@ def reproduction_page(result: Reproduction) -> Page:
     ]
     keys = (*PANELS, "coverage")
     errors = [
-        [
-            row["estimator"],
-            significant(row["beta"]),
-            *(with_error(row[k], row[f"{k}_se"]) for k in keys),
-        ]
+        [row["estimator"], significant(row["beta"])]
+        + [with_error(row[k], row[f"{k}_se"]) for k in keys]
         for row in data["figure2"]
     ]
     labels = list(data["figure3"][0])[1:]
     curves = {label: {row["level"]: row[label] for row in data["figure3"]} for label in labels}
+
+    def table(name: str, title: str, header: list[str], rows: Any, long: bool = False) -> Table:
+        return Table(name, title, header, rows, data[name], report_only=long)
+
+    measures = [MEASURES[key] for key in keys]
     tables = [
-        Table(
-            "comparison",
-            "Figures in the text",
-            ["quantity", "ours (s.e.)", "paper"],
-            numbers,
-            data["comparison"],
-        ),
+        table("comparison", "Figures in the text", ["quantity", "ours (s.e.)", "paper"], numbers),
         _table_3(data["table3"]),
-        Table(
-            "figure1",
-            "Figure 1: the width of mrp",
-            ["n", *WIDTH_PARTS.values(), "width"],
-            widths,
-            data["figure1"],
+        table(
+            "figure1", "Figure 1: the width of mrp", ["n", *WIDTH_PARTS.values(), "width"], widths
         ),
-        Table(
-            "figure2",
-            "Figure 2: errors at n = 100",
-            ["estimator", "beta", *map(MEASURES.__getitem__, keys)],
-            errors,
-            data["figure2"],
-            True,
+        table(
+            "figure2", "Figure 2: errors at n = 100", ["estimator", "beta", *measures], errors, True
         ),
         coverage_table("figure3", "Figure 3: the coverage function", curves),
     ]
     figures = [
         Chart(
             "figure1",
-            "Figure 1. The mean width of the interval of mrp, split into its three causes (r = "
-            "40).",
+            "Figure 1. The mean width of the interval of mrp, split into its three causes "
+            "(r = 40).",
             partial(_figure_1, data["figure1"]),
             (4.8, 3.4),
         ),
@@ -145,11 +127,5 @@ def reproduction_page(result: Reproduction) -> Page:
         f"{significant(mrp['mse'], 2)} to {significant(jackknife['mse'], 2)}."
     )
     remarks = [*result.notes, f"Seed {result.inputs['seed']}. Digest {result.digest}."]
-    return Page(
-        "Partani, Morton and Popova (2006), reproduced",
-        answer,
-        tables,
-        remarks,
-        result.warnings,
-        figures,
-    )
+    title = "Partani, Morton and Popova (2006), reproduced"
+    return Page(title, answer, tables, remarks, result.warnings, figures)

@@ -25,17 +25,11 @@ def table_3(assets: Sequence[str], solutions: Mapping[int, Floats], optimum: Flo
     rows: list[Row] = []
     for n, xs in solutions.items():
         distances = np.linalg.norm(xs - optimum, axis=1)
-        ours: Row = {
-            "n": n,
-            "source": "ours",
-            **dict(zip(assets, xs.mean(axis=0).tolist(), strict=True)),
-        }
+        means = dict(zip(assets, xs.mean(axis=0).tolist(), strict=True))
+        ours: Row = {"n": n, "source": "ours", **means}
         nonzeros = (xs > ZERO_WEIGHT).sum(axis=1).astype(float)
-        for name, outcomes in {
-            "distance": distances,
-            "mse": distances**2,
-            "nonzeros": nonzeros,
-        }.items():
+        measures = {"distance": distances, "mse": distances**2, "nonzeros": nonzeros}
+        for name, outcomes in measures.items():
             ours[name], ours[f"{name}_se"] = mean_and_error(outcomes)
         keys = (*printed.TABLE_3_ASSETS, "distance", "nonzeros")
         rows += [ours | {"runs": len(xs)}]
@@ -52,11 +46,8 @@ def figure_1(studies: Sequence[Study]) -> list[Row]:
     rows = []
     for study in sorted(studies, key=lambda study: study.inputs["n"]):
         mrp = study.estimators["mrp"]
-        parts = {
-            "true_gap": study.true_gap,
-            "bias": mrp.bias,
-            "sampling_error": mrp.mean_upper - mrp.mean,
-        }
+        noise = mrp.mean_upper - mrp.mean
+        parts = {"true_gap": study.true_gap, "bias": mrp.bias, "sampling_error": noise}
         errors = {"bias_se": mrp.bias_se, "width_se": mrp.mean_upper_se}
         rows.append({"n": study.inputs["n"], **parts, "width": mrp.mean_upper, **errors})
     return rows
@@ -64,11 +55,8 @@ def figure_1(studies: Sequence[Study]) -> list[Row]:
 
 def figure_2(values: Values, gap: float) -> list[Row]:
     rows = []
-    for name, beta in [
-        ("mrp", None),
-        ("jackknife", None),
-        *(("adaptive", b) for b in FIGURE_2_BETAS),
-    ]:
+    adaptive = [("adaptive", beta) for beta in FIGURE_2_BETAS]
+    for name, beta in [("mrp", None), ("jackknife", None), *adaptive]:
         estimates = every_estimator()[name].compute(values, Tuning(beta=beta))
         measures = performance(estimates, gap, values.precision, values.plan.n * values.plan.r)
         rows.append({"estimator": name, "beta": beta, **asdict(measures)})
