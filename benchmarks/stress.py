@@ -26,7 +26,8 @@ from jackgap.replication.sampling import draw, shuffled_rows
 from stress_problems import DIMENSION, families
 
 #: The rule was fixed on the runs of seed 0, and on these families alone.
-SEED, TUNING_FAMILIES = 1, ("lognormal demand", "Pareto demand", "discrete demand")
+SEED = 1
+TUNING_FAMILIES = ("lognormal demand", "Pareto demand", "discrete demand", "long shots")
 RUNS, SCENARIOS_AT_ONCE, TOLERANCE = size(1000, 4), 1_000_000, 1e-10
 
 

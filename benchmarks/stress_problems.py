@@ -123,6 +123,33 @@ class Knapsack:
             yield optima, costs[..., k].mean(axis=1), true[k] - true.min()
 
 
+class Menu:
+    """Choose one option. The candidate costs 0, a steady one is better, and many risky ones are
+    worse, but tempting in a small sample. ``risks`` gives their costs, of mean 0 and variance 1.
+    """
+
+    def __init__(self, risks):
+        self.risks = risks
+
+    def solve(self, uniforms, orders):
+        each = np.concatenate([ndtri(uniforms[..., 4:]), self.risks(uniforms[..., :4])], axis=-1)
+        means = over_blocks(lambda rows: np.moveaxis(rows.mean(axis=2), -1, 0), each, orders)
+        # Costs are in standard errors of a risky option's mean over the whole sample.
+        steady, risky = np.sqrt(each.shape[1]) * np.array([means[0], means[1:].min(axis=0)])
+        for gap, worse, spread in itertools.product((0.2, 0.6), (1, 2, 2.5, 3), (0.03, 0.3)):
+            optima = np.minimum(np.minimum(spread * steady, risky + worse) - gap, 0.0)
+            yield optima, np.zeros(len(optima)), gap
+
+
+def mixtures(count):
+    directions = np.random.default_rng(0).standard_normal((4, count))
+    return lambda uniforms: ndtri(uniforms) @ (directions / np.linalg.norm(directions, axis=0))
+
+
+def jackpots(chance):
+    return lambda uniforms: (chance - (uniforms < chance)) / np.sqrt(chance * (1 - chance))
+
+
 class RareLoss:
     """Track a signal near 1, with a rare loss in proportion to x. The best x is 0.9."""
 
@@ -156,6 +183,8 @@ def families():
             Reserve(discrete(counts, stats.poisson.pmf(counts, 6))),
             Reserve(discrete([1, 3, 10, 40], [0.8, 0.16, 0.033, 0.007])),
         ],
+        "long shots": [Menu(mixtures(count)) for count in (2, 30)],
+        "skewed long shots": [Menu(jackpots(0.05)), Menu(lambda uniforms: -np.log(uniforms) - 1)],
         "Weibull demand": [Reserve(stats.weibull_min(shape)) for shape in (0.6, 1, 3)],
         "bimodal demand": [Reserve(two_modes(*modes)) for modes in ((0.03, 10), (0.15, 5))],
         # Every x between the two modes is optimal.

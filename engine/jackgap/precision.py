@@ -9,6 +9,8 @@ from jackgap.arrays import Floats
 
 #: Solvers meet their tolerances only roughly, so a breach must be this many times larger.
 BREACH = 10
+#: How far from whole HiGHS may leave an integer: its default, then what is tried if that fails.
+INTEGER_TOLERANCES = (1e-6, 1e-8, 1e-10)
 
 
 def solver_error(tolerance: float, *values: Any) -> Any:

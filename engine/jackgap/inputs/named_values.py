@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -41,10 +42,17 @@ def read_named_values(source: Any, known: Names) -> list[Entry]:
     return _grid_entries(best, known)
 
 
+def _cells(grid: Grid, is_wanted: Callable[[Any], bool]) -> list[tuple[int, int]]:
+    return [(i, j) for i, row in enumerate(grid.rows) for j, c in enumerate(row) if is_wanted(c)]
+
+
+def _known_cells(grid: Grid, known: Names) -> list[tuple[int, int]]:
+    return _cells(grid, lambda cell: cell != "" and known.find(cell) is not None)
+
+
 def _grid_entries(grid: Grid, known: Names) -> list[Entry]:
-    cells = {(i, j): cell for i, row in enumerate(grid.rows) for j, cell in enumerate(row)}
-    found = [at for at, cell in cells.items() if cell != "" and known.find(cell) is not None]
-    words = [at for at, cell in cells.items() if not (is_missing(cell) or is_number(cell))]
+    found = _known_cells(grid, known)
+    words = _cells(grid, lambda cell: not (is_missing(cell) or is_number(cell)))
     if not (found or words):
         raise InputError(
             f"{grid.source} holds numbers but no names. Candidates are matched by name; to read a "

@@ -13,7 +13,7 @@ from jackgap.models.user_errors import explained
 from jackgap.replication.proof import Proof
 from jackgap.replication.replicator import Replicator
 from jackgap.replication.transport import Parcel
-from jackgap.store.pieces import last_row
+from jackgap.store.pieces import telling_rows
 from jackgap.store.record import Record
 from jackgap.store.resume import check_repeated
 
@@ -39,8 +39,9 @@ class Job:
 
     def check_store(self) -> None:
         """Today's code and libraries must repeat a stored replication."""
-        if self.out and (stored := last_row(self.out, self.record.plan)):
-            number, before = stored
+        stored = telling_rows(self.out, self.record.plan) if self.out else {}
+        # Only a user's model can read data that its fingerprint does not see.
+        for number in list(stored)[: None if self.model.evidence else 1]:
             with threadpool_limits(1):
                 (now,) = self.replicator(range(number, number + 1))
-            check_repeated(self.out, self.record, number, before, now)
+            check_repeated(str(self.out), self.record, number, stored[number], now)

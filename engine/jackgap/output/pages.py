@@ -72,8 +72,8 @@ def _solution_page(result: Solution) -> Page:
     if result.value_range:
         low, high = (short(end, 11) for end in result.value_range)
         answer = (
-            f"Between {low} and {high} lies the optimal value of the {problem}: the solver stopped "
-            "before it could prove a solution optimal."
+            f"Between {low} and {high} lies the optimal value of the {problem}: the solver did not "
+            "prove a solution optimal."
         )
     table = _decisions("solution", result.solution, report_only=False)
     return Page("Solution", answer, [table], result.notes, result.warnings)

@@ -38,12 +38,14 @@ CALIBRATED_FLOOR, CALIBRATED_BETA = 0.75, 0.8
 STRATIFIED_Q = 3.0
 #: Below these, the calibration table and the paper's Figure 3 show too low a coverage.
 SAFE_REPLICATIONS, SAFE_BETA = 30, 0.9
-#: In large samples, no bias falls more slowly than this. A lower order shows a sample too small.
-LEAST_ORDER = 0.5
+#: A bias that is a power of n has an order from 1/2 to 1; the rest allows for the error of p.
+LEAST_ORDER, MOST_ORDER = 0.5, 1.25
+#: Under a power law, G1 varies between samples at least this much, beside G2 - G1.
+LEAST_NOISE = 0.9
 #: A corrected limit must keep this share of its margin, even if the bias falls at this order.
-KEPT_MARGIN, STEEP_ORDER = 0.6, 1.5
-#: A smaller gain on mrp's limit is not worth an assumption.
-LEAST_GAIN = 0.125
+KEPT_MARGIN, STEEP_ORDER = 0.3, 1.5
+#: It may lie this many standard errors below the plain estimate, and must gain this much on mrp.
+MOST_ERRORS, LEAST_GAIN = 2, 0.15
 
 
 @dataclass(frozen=True)
@@ -162,22 +164,22 @@ def _doubts_in_the_design(values: Values, tuning: Tuning) -> Iterator[Doubt]:
 def _doubts_in_the_values(
     values: Values, tuning: Tuning, own: Estimates, moments: Moments
 ) -> Iterator[Doubt]:
-    p, p_se, plain = own.details["p"], own.details["p_se"], mrp(values, tuning)
+    p, plain = own.details["p"], mrp(values, tuning)
     yield np.isnan(p), "the halves or quarters show no bias to correct"
     yield _spoilt_by_slack(values, own), "the solver's loose bounds could pass for bias"
+    order = f"the order of the bias, p = {p[0]:.2f}, is"
+    yield p < LEAST_ORDER, f"{order} below 1/2, so the bias does not yet fall as a power of n"
+    yield own.limit > (1 - LEAST_GAIN) * plain.limit, "the gain is too small for its assumption"
+    yield p > MOST_ORDER, f"{order} well above 1, so the bias may be vanishing faster than a power"
     yield (
-        p - p_se < LEAST_ORDER,
-        f"the order of the bias, p = {p[0]:.2f} with a standard error of {p_se[0]:.2f}, is not "
-        "clearly above 1/2, so the bias may not yet fall as a power of n",
-    )
-    yield (
-        own.limit > (1 - LEAST_GAIN) * plain.limit,
-        "the correction is too small to be worth its assumption",
+        plain.standard_error < LEAST_NOISE * np.sqrt(moments.covariance[:, 1, 1]),
+        "the full problems vary too little beside their halves, so their bias may be gone already",
     )
     steep = plain.estimate - moments.mean[:, 1] * correction_weight(np.fmax(p, STEEP_ORDER))
-    margin = KEPT_MARGIN * t_quantile(values.replications - 1, tuning.confidence)
+    steep += KEPT_MARGIN * (plain.limit - plain.estimate)
+    least = np.maximum(steep, plain.estimate - MOST_ERRORS * plain.standard_error)
     yield (
-        own.limit <= np.maximum(steep + margin * plain.standard_error, values.precision),
+        own.limit <= np.maximum(least, values.precision),
         "the corrected limit would be too low if the bias fell only a little faster than the "
         "halves and quarters suggest",
     )

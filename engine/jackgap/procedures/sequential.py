@@ -5,9 +5,10 @@ on another sample of n_k. Every sample is fresh.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Self
 
 import numpy as np
@@ -25,6 +26,7 @@ from jackgap.replication.sampling import check_sample_fits
 from jackgap.replication.steps import Outcome, Search
 
 RULES = ("fixed-width", "relative-width")
+#: From step to step under fixed-width, in version 1. Doubling wastes fewer looks.
 GROWTH = 1.5
 #: No step counts whose sample could miss an event that comes once in this many scenarios.
 RAREST = 1000
@@ -34,6 +36,8 @@ DEMANDED_SHARE = 1 / 12
 LEAST_WITHOUT_VARIANCE = 2000
 #: The relative-width schedule's parameter p. It minimises the total sample over 50 steps.
 SCHEDULE_P = 0.191
+#: The parts of a sample whose solutions are a candidate's rivals, and those that test each rival.
+RIVALS, BATCHES = 10, 30
 
 
 @dataclass(frozen=True)
@@ -66,9 +70,10 @@ class Stopping(Search):
         while math.isnan(limit):
             size = _next_size(self, n, steps, largest)
             room = min((self.budget - drawn) // 6 * 2, largest)
-            if steps and size > room:
+            # A last step may be cut down to what is left, and a first one that cannot count still
+            # finds a solution.
+            if steps and size > room and (self.version == 1 or room <= steps[-1].size):
                 break
-            # With no room for a step that counts, a smaller one still finds a solution.
             steps.append(_look(model, seed, (run, len(steps)), min(size, room)))
             drawn += 3 * steps[-1].size
             limit = _certified_limit(self, n, steps, largest)
@@ -112,6 +117,8 @@ class Look:
 
     x: Floats
     size: int
+    #: The most by which a rival may beat it, at a given confidence level.
+    rivalry: Callable[[float], float]
     gap: float
     #: Standard deviations over the scenarios: of their shares in the gap, and of the objective.
     deviation: float
@@ -187,6 +194,7 @@ def _look(model: Model, seed: int, place: tuple[int, int], size: int) -> Look:
     return Look(
         x=x,
         size=size,
+        rivalry=partial(_rivalry, model, sample, own),
         gap=float(np.mean(gaps)),
         deviation=math.sqrt(np.mean(variances)),
         spread=float(own.std(ddof=1)),
@@ -194,6 +202,22 @@ def _look(model: Model, seed: int, place: tuple[int, int], size: int) -> Look:
         floored=model.floored(sample),
         solves=[best, *optima],
     )
+
+
+def _rivalry(model: Model, sample: Floats, own: Floats, level: float) -> float:
+    """Both halves may return the candidate, and so show no variance, though another solution is
+    a little better. Smaller parts of the sample find such rivals, and the whole tests each.
+    """
+    rows, limits = np.arange(len(sample)), [0.0]
+    optima = model.solve_subsets(sample, np.array_split(rows, RIVALS))
+    for x in np.unique([optimum.x for optimum in optima], axis=0):
+        # A rival that some scenario cannot take is none.
+        with suppress(InputError):
+            batches = np.array_split(rows, BATCHES)
+            gains = np.array([model.mean_value(x, sample[k]) - own[k].mean() for k in batches])
+            margin = t_quantile(BATCHES - 1, level) * gains.std(ddof=1) / math.sqrt(BATCHES)
+            limits.append((gains.mean() if model.maximise else -gains.mean()) + margin)
+    return max(limits)
 
 
 def _has_variance(step: Look) -> bool:
@@ -205,7 +229,7 @@ def _next_size(stopping: Stopping, first: int, steps: list[Look], largest: int) 
     if stopping.version == 1:
         return size if all(map(_has_variance, steps)) else max(size, LEAST_WITHOUT_VARIANCE)
     if steps and stopping.rule == "fixed-width":
-        size = _even(GROWTH * steps[-1].size)
+        size = 2 * steps[-1].size
     spread = steps[-1].spread if steps else 0.0
     return max(size, least_size(stopping, spread, largest))
 
@@ -219,7 +243,11 @@ def _certified_limit(stopping: Stopping, first: int, steps: list[Look], largest:
     # Every look is another chance to be wrong. These shares of the risk add up to 1.
     level = 1 - (1 - stopping.confidence) / (k * (k + 1))
     counts = step.size >= least_size(stopping, step.spread, largest)
-    return _limit(stopping, step, level) if counts else math.nan
+    counts &= stopping.rule == RULES[0] or step.size >= scheduled_size(stopping, first, k)
+    limit = _limit(stopping, step, level) if counts else math.nan
+    if math.isnan(limit) or step.rivalry(level) > limit + BREACH * step.precision:
+        return math.nan
+    return limit
 
 
 def _plan(plan: Plan, brief: Brief) -> Plan:

@@ -1,5 +1,6 @@
 """What a model computes on one small sample, to hold against what it computes elsewhere."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from jackgap.precision import allowance
 
 #: Scenarios that are solved, and that are drawn to tell a sampler's randomness.
 SOLVED, DRAWN = 12, 1000
+QUICK_SECONDS, MOST_NUMBERS = 0.003, 300_000
 
 
 def extreme_rows(sample: Floats) -> Floats:
@@ -34,11 +36,18 @@ class Proof:
     x: Floats
     values: dict[str, float]
     slack: float
+    count: int
 
     @classmethod
-    def of(cls, model: Model, x: Floats | None = None) -> "Proof":
-        """``x`` is the decision to evaluate; by default, the sample's solution."""
-        drawn = {"sample": model.sample(stream(0, Purpose.CHECK), DRAWN)}
+    def of(cls, model: Model, like: "Proof | None" = None) -> "Proof":
+        """With ``like``, it draws as many scenarios as that did, and evaluates its decision."""
+        began, count = time.perf_counter(), like.count if like else DRAWN
+        drawn = {"sample": model.sample(stream(0, Purpose.CHECK), count)}
+        # A larger sample holds rarer events, so draw one where that costs little.
+        if not like and time.perf_counter() - began < QUICK_SECONDS:
+            count *= min(100, max(1, MOST_NUMBERS // drawn["sample"].size))
+            count = max(DRAWN, min(count, model.max_sample_size))
+            drawn = {"sample": model.sample(stream(0, Purpose.CHECK), count)}
         if model.dimension is not None:
             uniforms = stream(0, Purpose.CHECK).random((SOLVED, model.dimension))
             drawn["from_uniform"] = model.from_uniform(uniforms)
@@ -46,13 +55,14 @@ class Proof:
             drawn["observations"] = np.asarray(model.observations)
         sample = np.concatenate([drawn["sample"][:SOLVED], extreme_rows(drawn["sample"])])
         (best,) = model.solve_subsets(sample, [np.arange(len(sample))])
-        x = best.x if x is None else x
+        x = like.x if like else best.x
         values = {"optimal value": best.value, "value of a decision": model.mean_value(x, sample)}
-        return cls({name: _summary(rows) for name, rows in drawn.items()}, x, values, best.slack)
+        summaries = {name: _summary(rows) for name, rows in drawn.items()}
+        return cls(summaries, x, values, best.slack, count)
 
     def breach_by(self, model: Model) -> str | None:
         """What ``model`` computes differently, if anything."""
-        other = Proof.of(model, self.x)
+        other = Proof.of(model, self)
         for name, own in self.summaries.items():
             theirs = other.summaries.get(name, np.empty(0))
             if theirs.shape != own.shape or (abs(theirs - own) > 1e-9 * abs(own).max(0)).any():

@@ -20,7 +20,7 @@ PIECE_NAME = re.compile(r"\d{12}-([0-9a-f]{32})\.npy")
 #: A piece is written every second at first, and a long job slows to one in a hundredth of its
 #: age or a minute. That bounds both the work that a kill can lose and the number of files.
 SHORTEST_WAIT, AGE_SHARE, LONGEST_WAIT = 1.0, 0.01, 60.0
-MAX_WAITING_ROWS = 200_000
+MAX_WAITING_ROWS, TELLING_PIECES = 200_000, 10
 
 
 def _row_type(plan: Plan) -> np.dtype[np.void]:
@@ -65,13 +65,17 @@ def read_rows(folder: Path, plan: Plan, total: int) -> Rows:
     return rows
 
 
-def last_row(folder: Path, plan: Plan) -> tuple[int, Floats] | None:
-    """The number and the values of one stored replication, from the last piece that is sound."""
-    for path in sorted((folder / "values").glob("*.npy"), reverse=True):
+def telling_rows(folder: Path, plan: Plan) -> dict[int, Floats]:
+    """By their numbers: a late replication, then the two most extreme, which hold rare events."""
+    found, column = [], "candidate" if "candidate" in plan.columns else plan.columns[0]
+    for path in sorted((folder / "values").glob("*.npy"))[-TELLING_PIECES:]:
         if (piece := _read_piece(path, plan)) is not None:
-            run, replication, *values = piece[-1].tolist()
-            return run * plan.r + replication, np.array(values)
-    return None
+            found.append(piece[np.array([piece[column].argmin(), piece[column].argmax(), -1])])
+    if not found:
+        return {}
+    rows = np.concatenate(found)
+    chosen = rows[np.array([-1, rows[column].argmax(), rows[column].argmin()])].tolist()
+    return {run * plan.r + replication: np.array(values) for run, replication, *values in chosen}
 
 
 def _read_piece(path: Path, plan: Plan) -> NDArray[np.void] | None:

@@ -71,7 +71,7 @@ def continued(folder: Path, wanted: Record) -> Record:
     return replace(wanted, candidate=stored.candidate, writers=stored.writers)
 
 
-def check_repeated(folder: Path, record: Record, number: int, before: Floats, now: Floats) -> None:
+def check_repeated(folder: str, record: Record, number: int, before: Floats, now: Floats) -> None:
     """Refuse to go on unless a stored replication, solved again, came out as it did before."""
     old, new = (dict(zip(record.plan.columns, row.tolist(), strict=True)) for row in (before, now))
     steps = record.plan.steps

@@ -48,6 +48,7 @@ COUPLED = {
     "cvar by hand": cvar_by_hand,
     "cvar atom": lambda x, y, d, n: [cp.cvar(d @ x, 0.98) <= 1e4],
     "cvar of recourse": lambda x, y, d, n: [cp.cvar(y[:, 0] + y[:, 1], 0.98) <= 1e4],
+    "mean in each row": lambda x, y, d, n: [y[:, 0] <= np.mean(d) + 100],
     "norm": lambda x, y, d, n: [cp.norm(y[:, 0]) <= 1e4],
     "neighbours": lambda x, y, d, n: [y[1:, 0] - y[:-1, 0] <= 100],
     "fair share": lambda x, y, d, n: [y[:, 0] <= cp.mean(y[:, 0]) + 100],
@@ -63,6 +64,11 @@ SEPARATE = {
     "cone": lambda x, y, d, n: [cp.SOC(90 * np.ones(n), y, axis=1)],
     "loop": lambda x, y, d, n: [y[k, 0] + y[k, 1] <= 20 + d[k, 0] for k in range(n)],
     "big M": big_m,
+    "some scenarios": lambda x, y, d, n: [y[d > 5] <= 20],
+    "some in a loop": lambda x, y, d, n: [
+        y[k, 0] <= d[k, 1] + 9 for k in np.flatnonzero(d[:, 0] > 5)
+    ],
+    "in order": lambda x, y, d, n: [x[0] + 9 >= np.sort(d[:, 0])],
 }
 
 

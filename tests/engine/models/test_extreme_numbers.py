@@ -3,6 +3,7 @@
 import copy
 import re
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -150,3 +151,35 @@ def test_no_status_of_highs_goes_unread(entry):
     highs.addVar(0, 1)
     with pytest.raises(jackgap.SolveError, match="addRow"):
         highs.addRow(0, 1, 1, np.zeros(1, np.int32), np.array([entry]))
+
+
+def fixed_charge(folder, big_m, *, later):
+    """Pay 100 to open, now or ``later``, 100 a unit made and 400 a unit short of 0.3 or 0.8."""
+    opening = f" M 'MARKER' 'INTORG'\n Z OBJ 100 LINK {-big_m}\n M 'MARKER' 'INTEND'\n"
+    columns = f"COLUMNS\n W OBJ 1\n{opening} X OBJ 100 LINK 1\n X DEM 1\n S OBJ 400 DEM 1\n"
+    write(folder, "t.cor", f"NAME T\nROWS\n N OBJ\n L LINK\n G DEM\n{columns}ENDATA\n")
+    second = "Z LINK" if later else "S DEM"
+    write(folder, "t.tim", f"TIME T\nPERIODS\n W OBJ P1\n {second} P2\nENDATA\n")
+    write(folder, "t.sto", "STOCH T\nINDEP DISCRETE\n RHS DEM 0.3 0.5\n RHS DEM 0.8 0.5\nENDATA\n")
+    return folder
+
+
+@pytest.mark.parametrize("big_m", [1e4, 1e6, 1e7, 1e8, 1e9, 1e10, 1e12])
+@pytest.mark.parametrize(("later", "optimum"), [(False, 180), (True, (120 + 180) / 2)])
+def test_a_big_m_buys_nothing_with_a_fraction_of_an_integer(tmp_path, big_m, later, optimum):
+    try:
+        model = model_of(fixed_charge(tmp_path, big_m, later=later))
+        best = model.exact_optimum()
+        assert (best.value, model.exact_value(best.x)) == pytest.approx((optimum, optimum))
+    except jackgap.JackgapError as error:
+        assert big_m > 1e9 and f"{big_m:g}" in str(error)
+
+
+def test_a_big_m_in_cvxpy():
+    def problem(d):
+        x, z = cp.Variable(nonneg=True, name="x"), cp.Variable(boolean=True, name="z")
+        cost = 100 * z + 100 * x + 400 * cp.mean(cp.pos(d - x))
+        return cp.Problem(cp.Minimize(cost), [x <= 1e6 * z])
+
+    model = jackgap.CvxpyModel(lambda rng, n: rng.choice([0.3, 0.8], n), problem)
+    assert jackgap.solve(model, n=200).value == pytest.approx(180)

@@ -275,3 +275,9 @@ def test_a_coefficient_that_highs_would_drop_is_refused():
 
     with pytest.raises(jackgap.InputError, match="coefficient of size 1e-10"):
         jackgap.solve(jackgap.CvxpyModel(demand, problem))
+
+
+def test_a_sampler_of_nothing_but_a_very_rare_event():
+    problem = objective(lambda x, d: cp.mean(cp.abs(x - d)))
+    model = jackgap.CvxpyModel(lambda rng, n: 1.0 * (rng.random(n) < 5e-5), problem)
+    assert jackgap.solve(model).solution["x"] == pytest.approx(0, abs=1e-6)

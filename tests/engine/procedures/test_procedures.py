@@ -99,6 +99,16 @@ def a2rp_step(step, size):
     return order, mean(map(mean, halves)), math.sqrt(mean(map(variance, halves)))
 
 
+def best_rivals_limit(step, size, order, level):
+    sample, limits = np.array(demands(size, replication=step)), []
+    for tenth in np.array_split(sample, 10):
+        rival = sorted(tenth)[int(len(tenth) * (1 - 5 / 15))]
+        each = np.subtract(profits(rival, sample), profits(order, sample))
+        gains = [batch.mean() for batch in np.array_split(each, 30)]
+        limits.append(mean(gains) + stats.t.ppf(level, 29) * math.sqrt(variance(gains) / 30))
+    return max(limits)
+
+
 def test_fixed_width_stops_at_the_first_step_that_passes():
     # The first step sees an event of 1 in 1,000; the second, one that could add the tolerance.
     order, _, _ = a2rp_step(0, 2996)
@@ -107,9 +117,10 @@ def test_fixed_width_stops_at_the_first_step_that_passes():
     for step in range(1, 20):
         order, gap, deviation = a2rp_step(step, size)
         level = 1 - 0.05 / ((step + 1) * (step + 2))
-        if gap + stats.t.ppf(level, size - 1) * deviation / math.sqrt(size) <= 0.012:
+        limit = gap + stats.t.ppf(level, size - 1) * deviation / math.sqrt(size)
+        if limit <= 0.012 and best_rivals_limit(step, size, order, level) <= 0.012:
             break
-        size = 2 * math.ceil(1.5 * size / 2)
+        size *= 2
     result = jackgap.assess("newsvendor", tolerance=0.012)
     own = result.estimators["fixed-width"]
     assert step > 1
@@ -164,6 +175,35 @@ def test_sequential_coverage_with_a_rare_loss(name, tolerance, unit):
     study = jackgap.study(RareLoss(0.002, unit), **options)
     assert study.estimators[name].certified > 0.9
     assert study.quoted.coverage == study.estimators[name].coverage >= 0.95
+
+
+class Insurance(jackgap.Model):
+    """Pay 1, or risk 106 once in a hundred times, which is worse by 0.06. y is beside the point."""
+
+    names, maximise, tolerance = ("insure", "y"), False, 1e-12
+
+    def sample(self, rng, n):
+        return np.c_[106.0 * (rng.random(n) < 0.01), rng.normal(0, 0.1, n)]
+
+    def evaluate(self, x, sample):
+        return x[0] + (1 - x[0]) * sample[:, 0] + (x[1] - sample[:, 1]) ** 2
+
+    def solve(self, sample):
+        x = [float(sample[:, 0].mean() > 1), sample[:, 1].mean()]
+        return jackgap.Optimum(self.evaluate(x, sample).mean(), x)
+
+    def exact_value(self, x):
+        return 1.07 - 0.06 * x[0] + x[1] ** 2
+
+    def exact_optimum(self):
+        return jackgap.Optimum(1.01, [1, 0])
+
+
+@pytest.mark.parametrize(("name", "tolerance"), [("fixed-width", 0.05), ("relative-width", 0.1)])
+def test_sequential_coverage_where_samples_often_agree_on_the_wrong_choice(name, tolerance):
+    options = {"estimators": name, "tolerance": tolerance, "runs": 200, "workers": 0}
+    own = jackgap.study(Insurance(), **options).estimators[name]
+    assert own.certified > 0.5 and own.coverage >= 0.95
 
 
 def test_a_tighter_tolerance_forces_a_larger_sample_though_nothing_seems_amiss():

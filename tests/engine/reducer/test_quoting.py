@@ -57,6 +57,27 @@ def test_an_optimum_in_the_tail(options):
     assert_covers(study)
 
 
+class LongShots(jackgap.Model):
+    """Pick one payoff: nothing, 2 with a deviation of 3, or one of thirty of -10 with 50."""
+
+    names, maximise, tolerance = ("choice",), True, 1e-12
+
+    def sample(self, rng, n):
+        return rng.normal([0, 2, *[-10] * 30], [0, 3, *[50] * 30], (n, 32))
+
+    def evaluate(self, x, sample):
+        return sample[:, int(x[0])]
+
+    def solve(self, sample):
+        return jackgap.Optimum(sample.mean(axis=0).max(), sample.mean(axis=0).argmax())
+
+
+def test_a_bias_that_has_all_but_vanished_in_the_full_sample():
+    study = jackgap.study(LongShots(), candidate={"choice": 0}, true_gap=2, runs=300, workers=0)
+    assert study.estimators["adaptive"].coverage < 0.4
+    assert_covers(study)
+
+
 def test_the_reference_case_keeps_a_tenth_of_the_gain():
     study = jackgap.study("etf14", **CASE, workers=0)
     assert study.quoted.mean_upper <= 0.9 * study.estimators["mrp"].mean_upper
@@ -92,7 +113,7 @@ def test_a_study_reports_what_each_assessment_would_quote():
         ({"beta": 0.8}, "--beta is below its default"),
         ({"estimators": "jackknife"}, "its fixed q is an assumption"),
         ({"estimators": "adaptive", "r": 2000}, "if the bias fell only a little faster"),
-        ({"candidate": {"MDY": 1}, "n": 4000, "r": 400}, "too small to be worth its assumption"),
+        ({"candidate": {"MDY": 1}, "n": 4000, "r": 400}, "the gain is too small"),
     ],
 )
 def test_mrp_stands_in_with_the_reason(options, reason):

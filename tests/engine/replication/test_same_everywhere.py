@@ -93,12 +93,15 @@ for SCALE in (1.0, 100.0):
     [
         ({"scale": "settings.K"}, "`sample` gives other scenarios"),
         ({"cost": "settings.K"}, "the optimal value on a small sample is"),
-        ({"cost": "np.where(sample > 6, settings.K, 1)"}, "on a small sample is"),
+        ({"cost": "np.where(sample > 9, settings.K, 1)"}, "on a small sample is"),
     ],
 )
 def test_a_worker_that_computes_something_else_is_refused(tmp_path, changes, message):
-    write(tmp_path, "settings.py", "K = 1\n")
+    (tmp_path / "elsewhere").mkdir()
+    write(tmp_path / "elsewhere", "settings.py", "K = 1\n")
     call = """
+import sys
+sys.path.append(str(pathlib.Path(__file__).with_name("elsewhere")))
 import settings
 settings.K = 2
 try:
@@ -109,6 +112,18 @@ except jackgap.JackgapError as error:
     (said,) = printed(median(tmp_path, call.format(out=tmp_path / "out"), **changes))
     assert "something else on a worker" in said and message in said
     assert not list(tmp_path.glob("out/values/*"))
+
+
+def test_what_a_script_sets_in_its_neighbour_travels(tmp_path):
+    write(tmp_path, "settings.py", "K = 1\n")
+    calls = """
+import settings
+settings.K = 2
+for workers in (0, 1):
+    print(jackgap.assess(Median(), candidate="x=1", workers=workers).digest)
+"""
+    here, there = printed(median(tmp_path, calls, cost="settings.K"))
+    assert here == there
 
 
 def test_a_model_that_remembers_earlier_solves_is_refused(tmp_path):
@@ -133,15 +148,18 @@ def test_a_model_that_cannot_travel_still_runs_here(tmp_path):
         jackgap.study(model, **options, workers=1)
 
 
-def test_a_store_is_not_resumed_once_hidden_data_has_changed(tmp_path):
-    cost = f"float(pathlib.Path({str(write(tmp_path, 'cost.txt', '1'))!r}).read_text())"
-    study = ["study", f"{median(tmp_path, cost=cost)}:Median", "--candidate", "x=1", "-r", 4]
+@pytest.mark.parametrize("where", ["True", "sample > 8"])
+def test_a_store_is_not_resumed_once_hidden_data_has_changed(tmp_path, where):
+    read = f"float(pathlib.Path({str(write(tmp_path, 'cost.txt', '100'))!r}).read_text())"
+    model = median(tmp_path, cost=f"np.where({where}, {read}, 1)")
+    model.write_text(model.read_text().replace("np.median(sample)", "1.0"))
+    study = ["study", f"{model}:Median", "--candidate", "x=1", "-r", 40]
     study += ["--true-gap", 0.04, "--workers", 0, "--out", tmp_path / "out"]
     run_json(*study, "--runs", 2)
     before = snapshot(tmp_path / "out")
-    write(tmp_path, "cost.txt", "1.001")
+    write(tmp_path, "cost.txt", "100.1")
     done = run(*study, "--runs", 4)
-    assert done.returncode == 2 and "run 1, replication 3 was stored with full = " in done.stderr
+    assert done.returncode == 2 and "was stored with full = " in done.stderr
     assert snapshot(tmp_path / "out") == before
 
 

@@ -20,7 +20,7 @@ from jackgap.precision import allowance
 from jackgap.replication.proof import DRAWN, SOLVED, Proof, extreme_rows
 from jackgap.replication.transport import Parcel
 
-MAX_COLUMNS = 200
+MAX_COLUMNS, RARE_DRAWN = 200, 200_000
 #: The mixtures that are solved: random splits, then ever more copies, for as long as time allows.
 SPLITS, COPIES, MIXTURE_SECONDS = 8, (3, 15, 80), 1.0
 
@@ -105,7 +105,9 @@ def _check_sampler(model: Model) -> None:
             "the sampler ignores the generator that it is given: the same one gave two different "
             "samples. Draw everything from `rng`, as in rng.normal(size=n), not from np.random."
         )
-    if np.array_equal(first, other):
+    # All of a thousand scenarios may be alike, where only a rare event varies.
+    rare = min(RARE_DRAWN, model.max_sample_size)
+    if np.array_equal(first, other) and (_draw(model, rare) == _draw(model, rare, 1)).all():
         raise InputError(
             "the sampler ignores the generator that it is given: two different ones gave the same "
             "sample. Draw everything from `rng`, and set no seed of your own."
@@ -174,12 +176,12 @@ def _check_objective(model: Model) -> None:
             )
 
 
-def _mixtures(drawn: Floats) -> Iterator[list[tuple[Floats, int]]]:
+def _mixtures(drawn: Floats, most_copies: int) -> Iterator[list[tuple[Floats, int]]]:
     """Samples as parts, each with its number of copies. The later ones are the larger."""
     for k, rows in enumerate(np.split(drawn[: 3 * SOLVED * SPLITS], SPLITS)):
         yield [(part, 1) for part in np.split(rows, [SOLVED + k])]
     usual = drawn[:SOLVED]
-    for copies in COPIES:
+    for copies in (copies for copies in COPIES if copies <= most_copies):
         yield [(usual, copies)]
         yield [(usual, copies), (np.concatenate([usual, extreme_rows(drawn)]), 1)]
 
@@ -191,7 +193,8 @@ def _check_mixtures(model: Model, drawn: Floats) -> None:
     do each with a solution of its own, however small a share one has.
     """
     deadline = time.perf_counter() + MIXTURE_SECONDS
-    for parts in _mixtures(drawn):
+    # A cvxpy problem has had its constraints looked into, and is slow to build when large.
+    for parts in _mixtures(drawn, COPIES[1 if isinstance(model, CvxpyModel) else -1]):
         try:
             whole = model.solve(np.concatenate([rows for rows, k in parts for _ in range(k)]))
             optima = [model.solve(rows) for rows, _ in parts]

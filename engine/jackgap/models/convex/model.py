@@ -193,7 +193,9 @@ class CvxpyModel(Model):
             is_own = all(variable.name() in self._shapes for variable in constraint.variables())
             if is_own or not self._structure.has_recourse:
                 excess = float(np.max(constraint.violation()))
-                if not excess <= FEASIBILITY and not excess <= FEASIBILITY * _size(constraint):
+                if not excess <= FEASIBILITY and not excess <= FEASIBILITY * solving.size_of(
+                    constraint
+                ):
                     return f"constraint {index + 1}, {brief(constraint)}, by {excess:.3g}"
         return None
 
@@ -239,7 +241,3 @@ class CvxpyModel(Model):
         if self._expected_value is None:
             raise TruthUnknownError("the model has no `expected_value`")
         return float(self._expected_value(self._by_name(x)))
-
-
-def _size(constraint: Any) -> float:
-    return max(float(np.max(np.abs(side.value))) for side in constraint.args)

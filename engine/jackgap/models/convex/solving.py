@@ -3,7 +3,7 @@
 import threading
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, SolveError
 from jackgap.models.base import Solving
+from jackgap.precision import INTEGER_TOLERANCES, allowance
 
 #: cvxpy keeps global state while it builds and solves, so threads take turns.
 LOCK = threading.RLock()
@@ -87,7 +88,12 @@ def solve(problem: Any, choice: Solving, *, tight: bool = False) -> Solved:
     if problem.is_mixed_integer():
         limit = {"time_limit": choice.time_limit} if choice.time_limit else {}
         gaps = {"mip_rel_gap": choice.mip_gap, "mip_abs_gap": 0.0}
-        return _solve_integer(problem, highs | gaps | limit)
+        for retries, tolerance in enumerate(INTEGER_TOLERANCES):
+            options = highs | gaps | limit | {"mip_feasibility_tolerance": tolerance}
+            solved = _solve_integer(problem, options)
+            if _holds_when_rounded(problem):
+                return replace(solved, retries=min(retries, 1))
+        raise SolveError('HiGHS takes a fraction for an integer. Use a smaller "big M".')
     first = [highs] if solver == "highs" else [TIGHT_CLARABEL[0] if tight else FINE_CLARABEL]
     verdicts: dict[str, str] = {}
     for tries, options in enumerate([*first, *CLARABEL, highs, SCS]):
@@ -119,6 +125,18 @@ def entry_lost_by_highs(problem: Any) -> float | None:
     sizes = np.abs(np.concatenate([np.empty(0), *(matrix.tocoo().data for matrix in matrices)]))
     lost = sizes[((sizes > 1e-15 * sizes.max(initial=0)) & (sizes <= 1e-9)) | (sizes >= 1e15)]
     return float(lost.max()) if len(lost) else None
+
+
+def size_of(constraint: Any) -> float:
+    return max(float(np.max(np.abs(side.value), initial=0)) for side in constraint.args)
+
+
+def _holds_when_rounded(problem: Any) -> bool:
+    """HiGHS takes a number within its tolerance of 0 for 0, which a "big M" makes much of."""
+    for variable in problem.variables():
+        variable.save_value(variable.project(variable.value))
+    excesses = ((c, np.max(c.violation(), initial=0)) for c in problem.constraints)
+    return all(not e or e <= allowance(INTEGER_TOLERANCES[0], size_of(c)) for c, e in excesses)
 
 
 def _solve_integer(problem: Any, options: dict[str, Any]) -> Solved:

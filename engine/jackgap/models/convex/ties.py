@@ -7,9 +7,11 @@ Such a constraint may be slack on any small sample, so this looks at what it dep
 
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jackgap.arrays import Floats
 
@@ -18,6 +20,7 @@ MOST_SCENARIOS, MOST_NUMBERS, MOST_CONSTRAINTS = 400, 20_000, 200
 GROUPS, POINTS = 8, 8
 #: A row may depend on its own scenario, and on the largest, through a "big M".
 MOST_GROUPS = 2
+Build = Callable[[Floats], Any]
 
 
 def _sides(constraint: Any) -> list[Any]:
@@ -25,47 +28,55 @@ def _sides(constraint: Any) -> list[Any]:
     return [constraint.expr] if is_comparison else list(constraint.args)
 
 
-def _at_random_points(problem: Any) -> Iterator[None]:
-    """Give the variables values of all sizes, the same ones in every problem of this shape."""
+def _at_random_points(problem: Any, decisions: Collection[str] | None = None) -> Iterator[None]:
+    """Give the variables values of all sizes. With ``decisions``, all others share one value."""
     rng = np.random.default_rng(0)
+
+    def values(point: int, shape: tuple[int, ...]) -> Floats:
+        return np.asarray(rng.uniform(-(point % 2), 1, shape) * 10 ** rng.uniform(-3, 3))
+
     for point in range(POINTS):
+        shared = values(point, ())
         for variable in problem.variables():
-            values = rng.uniform(-(point % 2), 1, variable.shape) * 10 ** rng.uniform(-3, 3)
-            variable.save_value(np.asarray(values))
+            is_own, shape = decisions is None or variable.name() in decisions, variable.shape
+            variable.save_value(values(point, shape) if is_own else np.full(shape, shared))
         yield
 
 
-def _rows(problem: Any) -> tuple[Floats, list[int]]:
-    """The value of every row of the constraints at each point, and each constraint's rows."""
-    table = []
-    for _ in _at_random_points(problem):
-        own = [
-            np.hstack([np.ravel(_dense(s.value)) for s in _sides(c)]) for c in problem.constraints
-        ]
-        table.append(np.hstack(own))
-    return np.array(table), [len(rows) for rows in own]
+def _rows(problem: Any, decisions: Collection[str]) -> list[Floats]:
+    """For each constraint, the value of its rows at each point."""
+
+    def rows_of(constraint: Any) -> Floats:
+        sides = [side.value for side in _sides(constraint)]
+        return np.hstack([np.ravel(v.toarray() if hasattr(v, "toarray") else v) for v in sides])
+
+    table = [list(map(rows_of, problem.constraints)) for _ in _at_random_points(problem, decisions)]
+    return [np.array(own) for own in zip(*table, strict=True)]
 
 
-def _dense(value: Any) -> Any:
-    return value.toarray() if hasattr(value, "toarray") else value
+def _is_new(values: Floats, known: Floats) -> NDArray[np.bool_]:
+    """Whether each value is unlike all that the same point gave before, which are sorted."""
+    at = np.array([np.searchsorted(*pair) for pair in zip(known, values, strict=True)])
+    sides = (np.take_along_axis(known, k.clip(0, known.shape[1] - 1), 1) for k in (at - 1, at))
+    return ~np.any([np.isclose(values, side, 1e-11, 0) for side in sides], axis=0)
 
 
-def _tied_by_data(build: Callable[[Floats], Any], sample: Floats) -> int | None:
-    """A row that falls when any of several groups of scenarios gives way to a copy of another.
+def _tied_by_data(build: Build, sample: Floats, decisions: Collection[str]) -> int | None:
+    """A row that falls to a new value when any of several groups gives way to a copy of another.
 
-    A worst case is a constraint for each scenario, and falls only when the worst one goes.
+    One scenario's row can only take a value that some scenario had. A worst case is a constraint
+    for each scenario too, and falls only when the worst one goes.
     """
-    before, lengths = _rows(build(sample))
-    falls = np.zeros(before.shape, dtype=int)
-    for group in range(GROUPS):
-        for step in (1, -1):
-            changed = sample.copy()
-            changed[group::GROUPS] = sample[(group + step) % GROUPS :: GROUPS]
-            after, other_lengths = _rows(build(changed))
-            if other_lengths == lengths:
-                falls |= (before - after > 1e-11 * (abs(before) + abs(after))) << group
-    tied = np.flatnonzero((np.bitwise_count(falls) > MOST_GROUPS).any(axis=0))
-    return int(np.searchsorted(np.cumsum(lengths), tied[0], side="right")) if len(tied) else None
+    before = _rows(build(sample), decisions)
+    known, falls = np.sort(np.hstack(before)), [np.zeros(own.shape, dtype=int) for own in before]
+    for group, step in product(range(GROUPS), (1, -1)):
+        changed = sample.copy()
+        changed[group::GROUPS] = sample[(group + step) % GROUPS :: GROUPS]
+        for k, pair in enumerate(zip(before, _rows(build(changed), decisions), strict=False)):
+            if pair[0].shape == pair[1].shape and (is_lower := pair[1] < pair[0]).any():
+                falls[k] |= (is_lower & _is_new(pair[1], known)) << group
+    counts = (np.bitwise_count(own).max(initial=0) for own in falls)
+    return next((k for k, count in enumerate(counts) if count > MOST_GROUPS), None)
 
 
 def _links(constraint: Any, first_of: dict[int, int], total: int) -> Any:
@@ -116,9 +127,7 @@ def _links_at_points(problem: Any, decisions: Collection[str]) -> Iterator[dict[
         yield links
 
 
-def _tied_by_recourse(
-    build: Callable[[Floats], Any], sample: Floats, decisions: Collection[str]
-) -> int | None:
+def _tied_by_recourse(build: Build, sample: Floats, decisions: Collection[str]) -> int | None:
     """A constraint that joins more recourse than one scenario has, or ever more as they add up."""
     n, half = len(sample), _links_at_points(build(sample[: len(sample) // 2]), decisions)
     for links in _links_at_points(build(sample), decisions):
@@ -141,7 +150,7 @@ def _culprit(links: dict[int, Any], each: int) -> int:
 
 
 def tying_constraint(
-    build: Callable[[Floats], Any], drawn: Floats, decisions: Collection[str]
+    build: Build, drawn: Floats, decisions: Collection[str]
 ) -> tuple[int, Any] | None:
     """The number and the form of such a constraint. ``drawn`` has `MOST_SCENARIOS` rows or more."""
     least = 2 * GROUPS
@@ -157,5 +166,5 @@ def tying_constraint(
     sample = drawn[: min(max(room, 1) * least, MOST_SCENARIOS)]
     with np.errstate(all="ignore"):
         index = _tied_by_recourse(build, sample, decisions)
-        index = _tied_by_data(build, sample) if index is None else index
+        index = _tied_by_data(build, sample, decisions) if index is None else index
     return None if index is None else (index + 1, build(sample).constraints[index])

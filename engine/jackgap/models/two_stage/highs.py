@@ -8,6 +8,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import SolveError
+from jackgap.precision import INTEGER_TOLERANCES, allowance
 
 Status = highspy.HighsModelStatus
 #: HiGHS drops matrix entries up to the first, or if told to, only up to the second. It rejects
@@ -94,15 +95,37 @@ class Highs:
         return status, 1
 
     def solve_integer(self) -> tuple[Any, int]:
-        """The same for an integer program, whose solution may fail HiGHS's own last check."""
-        self.clearSolver()
-        if (status := self.run()) != Status.kSolveError:
-            return status, 0
-        self.clearSolver()
-        self.setOptionValue("mip_feasibility_tolerance", 1e-8)
-        status = self.run()
-        self.setOptionValue("mip_feasibility_tolerance", 1e-6)
-        return status, 1
+        """The same for an integer program, with a solution that holds once it is rounded.
+
+        HiGHS takes a number within its tolerance of 0 for 0, which a "big M" makes much of.
+        """
+        for retries, tolerance in enumerate(INTEGER_TOLERANCES):
+            self.clearSolver()
+            self.setOptionValue("mip_feasibility_tolerance", tolerance)
+            status = self.run()
+            if status != Status.kSolveError and not (entry := self._abused_entry()):
+                return status, min(retries, 1)
+        if status == Status.kSolveError:
+            return status, 1
+        raise SolveError(
+            f"HiGHS cannot tell 0 from a fraction of an integer whose entry is {entry:g}. Make "
+            'that "big M" no larger than it has to be.'
+        )
+
+    def _abused_entry(self) -> float | None:
+        """The largest entry of an integer in a row that breaks when the integers are rounded."""
+        if self.getInfo().max_integrality_violation in (0, np.inf):
+            return None
+        from scipy.sparse import csc_array, csr_array
+
+        lp, x = self.getLp(), np.array(self.getSolution().col_value)
+        own, is_integer = lp.a_matrix_, np.array(list(map(int, lp.integrality_)), dtype=bool)
+        kind = csc_array if own.format_ == highspy.MatrixFormat.kColwise else csr_array
+        matrix = kind((own.value_, own.index_, own.start_), shape=(lp.num_row_, lp.num_col_))
+        x = np.where(is_integer, x.round(), x)
+        excess = np.maximum(lp.row_lower_ - matrix @ x, matrix @ x - lp.row_upper_)
+        broken = np.flatnonzero(excess > allowance(INTEGER_TOLERANCES[0], abs(matrix) @ abs(x)))
+        return float(abs(matrix.tocsr()[broken] * is_integer).max()) if len(broken) else None
 
     def no_optimum(self, status: Any) -> SolveError:
         advice = {

@@ -189,7 +189,9 @@ def scaled(p: Program) -> Scaled:
 
     logs, excess = judged(np.zeros(m + 2), np.zeros(n + 1))
     # A residue beside a huge bound could matter in theory. It gets a warning, but no refusal.
-    program, excess = p, np.where(_is_residue(numbers), excess.clip(0, DOUBTFUL + 1), excess)
+    # So does a prohibitive cost, which HiGHS takes as it is.
+    is_usual = _is_residue(numbers) | (numbers.kinds == COST) & (logs > 0) & (logs < 60)
+    program, excess = p, np.where(is_usual, excess.clip(0, DOUBTFUL + 1), excess)
     if excess.any():
         rows, columns = _equilibrated(p, numbers)
         other_logs, other_excess = judged(rows, columns)
