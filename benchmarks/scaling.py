@@ -1,4 +1,4 @@
-"""Two workers against one, and time and memory as a study grows. About twelve minutes."""
+"""Two workers against one, and time and memory as a study grows. About half an hour."""
 
 import json
 import multiprocessing
@@ -66,24 +66,17 @@ def separate_cluster(folder):
         yield started
 
 
+def bytes_sent():
+    """On loopback, where all that a worker returns goes to the scheduler, and on to the client."""
+    return psutil.net_io_counters(pernic=True)["lo"].bytes_sent
+
+
 def watched(folder, cluster, runs, *flags):
-    """Seconds, digest, and the peak megabytes of the client, the scheduler and a worker."""
-    command = [
-        sys.executable,
-        "-m",
-        "jackgap",
-        "study",
-        "etf14",
-        "--json",
-        "--quiet",
-        *map(str, flags),
-    ]
-    command += [
-        "--runs",
-        str(size(runs, runs // 500)),
-        "--scheduler-file",
-        folder / "scheduler.json",
-    ]
+    """Seconds, digest, and megabytes: each process's peak, and the traffic."""
+    command = [sys.executable, "-m", "jackgap", "study", "etf14", "--json", "--quiet"]
+    command += [*map(str, flags), "--runs", str(size(runs, min(runs // 500, 500)))]
+    command += ["--scheduler-file", folder / "scheduler.json"]
+    sent = bytes_sent()
     began, peaks = time.perf_counter(), [0.0] * 4
     with (folder / "result.json").open("w") as result:
         client = psutil.Popen(command, stdout=result, stderr=subprocess.DEVNULL)
@@ -94,6 +87,7 @@ def watched(folder, cluster, runs, *flags):
     digest = json.loads((folder / "result.json").read_text())["digest"]
     seconds = time.perf_counter() - began
     memory = {"client": peaks[0], "scheduler": peaks[1], "worker": max(peaks[2:])}
+    memory["traffic"] = (bytes_sent() - sent) / 1e6
     print(
         f"       {runs:,} runs {' '.join(map(str, flags))}: {seconds:.1f} s;",
         *(f"{k} {v:.0f} MB" for k, v in memory.items()),
@@ -118,9 +112,14 @@ def growth(folder):
                 at_most=1.1,
                 detail=detail,
             )
+        _, _, summed = run(250_000, "--keep", "summaries")
+        verdict("the client's megabytes at 10 million, as summaries", summed["client"], at_most=350)
+        share = summed["traffic"] / huge["traffic"]
+        verdict("their traffic over that of values", share, at_most=0.1)
+        run(2_500_000, "--keep", "summaries")
         _, _, fewer = run(500, "--per-task", 1)
         _, unpacked, all_tasks = run(2000, "--per-task", 1)
-        ratio = max(all_tasks[role] / fewer[role] for role in fewer)
+        ratio = max(all_tasks[role] / fewer[role] for role in ("client", "scheduler", "worker"))
         verdict(
             "memory for 80,000 tasks over 20,000",
             ratio,
@@ -128,8 +127,23 @@ def growth(folder):
         )
 
 
+def bagging():
+    """The bakery, a cvxpy model, with its 500 resamples. Start-up is included."""
+    model = f"{Path(__file__).parents[1] / 'docs' / 'examples' / 'bakery.py'}:model"
+    options = {"n": size(2000, 40), "resamples": size(500, 20), "estimators": "bagging"}
+    options["candidate"], digests = {"bake": [100, 70, 60]}, set()
+
+    def on(workers):
+        digests.add(jackgap.assess(model, **options, workers=workers, quiet=True).digest)
+
+    seconds = interleaved({workers: partial(on, workers) for workers in (1, 2)}, rounds=2)
+    detail = f"{seconds[1]:.1f} s and {seconds[2]:.1f} s; same digest: {len(digests) == 1}"
+    verdict("bagging on two workers over one", seconds[1] / seconds[2], at_least=1.7, detail=detail)
+
+
 if __name__ == "__main__":
     print(machine())
     two_workers()
+    bagging()
     with tempfile.TemporaryDirectory() as scratch:
         growth(Path(scratch))

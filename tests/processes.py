@@ -123,11 +123,10 @@ class Processes:
         self.address = json.loads(self.scheduler_file.read_text())["address"]
         return process
 
-    def worker(self, *flags, host="127.0.0.1", threads=1, **keywords):
+    def worker(self, *flags, host="127.0.0.1", threads=1, python=sys.executable, **keywords):
         where = ["--host", host, "--dashboard-address", f"{host}:0", "--no-dashboard", "--no-nanny"]
-        return self.start(
-            *DASK, "worker", self.address, *where, "--nthreads", threads, *flags, **keywords
-        )
+        command = [python, *DASK[1:], "worker", self.address, *where, "--nthreads", threads]
+        return self.start(*command, *flags, **keywords)
 
     def end_all(self):
         for process in self._started:

@@ -6,6 +6,7 @@ import shlex
 import shutil
 import signal
 import subprocess
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from typing import Any
 
 from jackgap_cluster.abrupt import on_abrupt_exit
 from jackgap_cluster.errors import ClusterError, SettingsError
+from jackgap_cluster.wall_time import example, wall_seconds
 
 CLUSTER_CLASSES = {
     "slurm": "SLURMCluster",
@@ -27,19 +29,23 @@ OWN_KEYS = {"kind": "slurm", "jobs": 1, "min_jobs": 1, "queue_timeout": 86_400}
 CLUSTER_KEYS = {"scheduler_options", "interface", "protocol", "shared_temp_directory"}
 #: Workers retire at 85% of the wall time, give or take 5%, so that they do not all leave at once.
 LIFETIME_SHARE, STAGGER_SHARE = 0.85, 0.05
+_importing = threading.Lock()
 
 
 def _jobqueue() -> Any:
-    # Its import makes Ctrl-C exit with status 0, as if the job had succeeded.
-    handler = signal.getsignal(signal.SIGINT)
-    try:
-        import dask_jobqueue
-    except ImportError:
-        raise SettingsError(
-            "a [cluster] table needs the package dask-jobqueue: pip install dask-jobqueue"
-        ) from None
-    if signal.getsignal(signal.SIGINT) is not handler:
-        signal.signal(signal.SIGINT, handler)
+    # Its import sets a handler that makes Ctrl-C exit with status 0, as if the job had succeeded.
+    # Outside the main thread, that would even make the import fail.
+    with _importing:
+        real = signal.signal
+        signal.signal = lambda *_: None  # type: ignore[assignment]
+        try:
+            import dask_jobqueue
+        except ImportError:
+            raise SettingsError(
+                "a [cluster] table needs the package dask-jobqueue: pip install dask-jobqueue"
+            ) from None
+        finally:
+            signal.signal = real
     return dask_jobqueue
 
 
@@ -56,21 +62,6 @@ def _marking_refusals(job_class: Any) -> Any:
                 raise
 
     return Job
-
-
-def wall_seconds(walltime: str, kind: str) -> int:
-    """Read a wall time as the batch system does: they disagree on '30' and on '1:30'."""
-    days, dash, clock = walltime.rpartition("-")
-    fields = clock.split(":")
-    if not all(field.isdigit() for field in [*fields, days or "0"]) or len(fields) > 3:
-        raise SettingsError(f"[cluster] walltime is {walltime!r}. Write it like '02:00:00'.")
-    if dash or len(fields) == 3 or (kind == "lsf" and len(fields) == 2):
-        units = [3600, 60, 1]
-    elif len(fields) == 2 or kind in ("slurm", "lsf"):
-        units = [60, 1]
-    else:
-        units = [1]
-    return int(days or 0) * 86_400 + sum(int(f) * u for f, u in zip(fields, units, strict=False))
 
 
 @dataclass(frozen=True)
@@ -92,7 +83,7 @@ class BatchSystem:
         if kind not in CLUSTER_CLASSES:
             raise SettingsError(f"[cluster] kind is {kind!r}. Use {', '.join(CLUSTER_CLASSES)}.")
         cluster_class = getattr(_jobqueue(), CLUSTER_CLASSES[kind])
-        _check_keys(arguments, cluster_class.job_cls)
+        _check_keys(arguments, cluster_class.job_cls, kind)
         for key, value in {**own, "cores": arguments["cores"]}.items():
             if type(value) is not int or value < 1:
                 raise SettingsError(f"[cluster] {key} is {value!r}. Use a whole number >= 1.")
@@ -103,9 +94,13 @@ class BatchSystem:
         arguments.setdefault("job_name", "jackgap")
         arguments["walltime"] = str(arguments["walltime"])
         wall = wall_seconds(arguments["walltime"], kind)
-        extra = list(arguments.get("worker_extra_args", []))
-        if not any(argument.startswith("--lifetime") for argument in extra):
-            extra += ["--lifetime", f"{wall * LIFETIME_SHARE:.0f}s"]
+        extra = list(map(str, arguments.get("worker_extra_args", [])))
+        # dask pauses a worker at a share of its limit, and the job would wait for ever. The batch
+        # system keeps its own limit, and the last of two such flags counts.
+        if not any(argument.startswith("--memory-limit") for argument in extra):
+            extra += ["--memory-limit", "0"]
+        if wall and not any(argument.startswith("--lifetime") for argument in extra):
+            extra += ["--lifetime", f"{max(1, wall * LIFETIME_SHARE):.0f}s"]
             extra += ["--lifetime-stagger", f"{wall * STAGGER_SHARE:.0f}s"]
         arguments["worker_extra_args"] = extra
         return cls(kind, cluster_class, arguments=arguments, **own)
@@ -153,7 +148,7 @@ def _cancel_jobs(cluster: Any) -> None:
         subprocess.Popen(command, stdout=quiet, stderr=quiet, start_new_session=True)
 
 
-def _check_keys(arguments: Mapping[str, Any], job_class: type) -> None:
+def _check_keys(arguments: Mapping[str, Any], job_class: type, kind: str) -> None:
     known = set(OWN_KEYS) | CLUSTER_KEYS
     for base in job_class.__mro__[:-1]:
         known |= set(inspect.signature(base).parameters)
@@ -162,9 +157,9 @@ def _check_keys(arguments: Mapping[str, Any], job_class: type) -> None:
         nearest = get_close_matches(key, known, n=1)
         hint = f"Did you mean {nearest[0]!r}?" if nearest else "See dask-jobqueue's options."
         raise SettingsError(f"[cluster] has an unknown key {key!r}. {hint}")
-    for key, example in {"cores": "8", "memory": '"16GB"', "walltime": '"02:00:00"'}.items():
+    for key, value in {"cores": "8", "memory": '"16GB"', "walltime": f'"{example(kind)}"'}.items():
         if key not in arguments:
-            raise SettingsError(f"[cluster] needs {key} for each job, such as {key} = {example}.")
+            raise SettingsError(f"[cluster] needs {key} for each job, such as {key} = {value}.")
 
 
 def _submit_first_job(cluster: Any) -> None:

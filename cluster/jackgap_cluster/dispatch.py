@@ -1,6 +1,7 @@
 """Keep a bounded window of tasks on a dask cluster until every piece is done."""
 
 import queue
+import sys
 import time
 import uuid
 from collections import Counter
@@ -12,7 +13,7 @@ from typing import Any
 from distributed import KilledWorker
 
 from jackgap_cluster import __version__
-from jackgap_cluster.couriers import job_releaser, task_runner
+from jackgap_cluster.couriers import as_text, release_job, run_pieces
 from jackgap_cluster.errors import ClusterError, DeadlyPieceError
 from jackgap_cluster.link import Link
 from jackgap_cluster.sizing import Sizer
@@ -23,6 +24,7 @@ MAX_INLINE_BYTES = 20_000
 #: dask blames every task that sat on a dying worker, so the first verdicts prove nothing.
 MAX_VERDICTS = 3
 CENSUS_SECONDS = 1.0
+NEEDS = f"Python {sys.version_info.major}.{sys.version_info.minor} with jackgap {__version__}"
 
 
 @dataclass
@@ -58,8 +60,7 @@ class Dispatch:
                 future.release()
         if not self._link.ours:
             with suppress(OSError, ClusterError):
-                client = self._link.client
-                self._link.call(client.run, job_releaser(), self._token, on_error="ignore")
+                self._link.on_workers(release_job, token=self._token)
 
     def run(
         self,
@@ -75,7 +76,7 @@ class Dispatch:
         ``probe``, some pieces and the seconds that they took, spares the first small tasks.
         """
         self._workers, self._census_at, self._round = workers, -CENSUS_SECONDS, []
-        sizer, tally = Sizer(per_task), Tally()
+        sizer, tally = Sizer(per_task, is_elastic=self._link.is_elastic), Tally()
         if probe:
             sizer.observe(*probe)
         while backlog or self._in_flight:
@@ -126,15 +127,13 @@ class Dispatch:
         if not batch:
             return
         self._link.require_scheduler()
+        shared = {"needs": NEEDS, "token": self._token, "payload": self._payload()}
         futures = self._link.client.map(
-            task_runner(),
-            [numbers.start for numbers in batch],
-            [numbers.stop for numbers in batch],
+            eval,
+            [as_text(run_pieces)] * len(batch),
+            [{"given": {"start": own.start, "stop": own.stop, **shared}} for own in batch],
             key=[self._new_key() for _ in batch],
             workers=self._workers,
-            version=__version__,
-            token=self._token,
-            payload=self._payload(),
         )
         for future, numbers in zip(futures, batch, strict=True):
             self._in_flight[future] = numbers

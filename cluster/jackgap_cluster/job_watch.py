@@ -1,4 +1,4 @@
-"""Ask a batch system whether our jobs are still alive."""
+"""Replace the batch jobs whose workers have gone, and notice those that never bring one."""
 
 import re
 import subprocess
@@ -16,23 +16,46 @@ QUEUE_QUERIES = {
     "lsf": (["bjobs"], r"not found|\s(DONE|EXIT)\s"),
 }
 QUEUE_POLL_SECONDS = 10.0
+#: Long enough for a job to restart a worker that has crashed.
+GRACE_SECONDS = 8.0
 
 
 class JobWatch:
-    """Notices when our jobs have all ended without a worker, which dask would wait on for ever."""
-
     def __init__(self, system: BatchSystem, cluster: Any) -> None:
         self._system, self._cluster = system, cluster
         self._asked_at = time.monotonic()
         self._ended: list[set[str]] = []
+        #: When each job that has had workers was last seen with one.
+        self._staffed_at: dict[str, float] = {}
+
+    def replace_spent_jobs(self) -> None:
+        """dask looks a worker's name up among the jobs' names, and so misses a job of several."""
+        from tornado.ioloop import PeriodicCallback
+
+        timer = PeriodicCallback(self._drop_spent_jobs, 500)
+        self._cluster.periodic_callbacks["jackgap"] = timer
+        self._cluster.loop.add_callback(timer.start)
+
+    async def _drop_spent_jobs(self) -> None:
+        now, cluster = time.monotonic(), self._cluster
+        workers = [str(worker.name) for worker in cluster.scheduler.workers.values()]
+        staffed = {*workers, *(name.rpartition("-")[0] for name in workers)}
+        self._staffed_at |= dict.fromkeys(staffed & cluster.worker_spec.keys(), now)
+        spent = [job for job, seen in self._staffed_at.items() if now - seen > GRACE_SECONDS]
+        for job in spent:
+            del self._staffed_at[job]
+        # Adaptive scaling then submits new ones, as many as the work needs.
+        if spent := [job for job in spent if job in cluster.worker_spec]:
+            await cluster.scale_down(spent)
 
     def check(self) -> None:
+        """Raise if all jobs have ended without a worker, which dask would wait on for ever."""
         if time.monotonic() - self._asked_at < QUEUE_POLL_SECONDS:
             return
         self._asked_at = time.monotonic()
         jobs = {job.job_id for job in list(self._cluster.workers.values()) if job.job_id}
-        all_ended = jobs and all(map(self._has_ended, jobs))
-        # Jobs whose workers retired are replaced within two polls.
+        all_ended = jobs and not self._staffed_at and all(map(self._has_ended, jobs))
+        # A queue may be slow to list a new job.
         self._ended = [*self._ended[-2:], jobs] if all_ended else []
         if self._ended == [jobs] * 3:
             logs = self._system.arguments.get("log_directory", "this folder")

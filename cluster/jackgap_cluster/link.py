@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from jackgap_cluster.couriers import version_reader
-from jackgap_cluster.errors import ClusterError
+from jackgap_cluster.couriers import as_text, read_versions
+from jackgap_cluster.errors import ClusterError, SettingsError
 
 
 @dataclass
@@ -22,13 +22,21 @@ class Link:
     ours: bool = False
     #: Called while there are no workers. It raises if it knows that none will come.
     check_prospects: Callable[[], None] = lambda: None
+    #: Somebody else's cluster that may grow with its tasks: it says so, or it began empty.
+    is_elastic: bool = False
     #: What `check_packages` found on the workers, without repeats.
     worker_versions: list[dict[str, str]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
+        if self.client.asynchronous:
+            raise SettingsError(
+                "client= is an asynchronous dask client, and jackgap would block its event loop. "
+                "Pass an ordinary one, or call jackgap through asyncio.to_thread."
+            )
         if self.client.scheduler is None or self.client.status != "running":
             raise ClusterError("the dask client is closed. Pass one that is connected.")
         self.address = str(self.client.scheduler.address)
+        self.is_elastic = not self.ours and bool(getattr(self.client.cluster, "_adaptive", None))
 
     def call(self, method: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
         """Call a method of the client; raises `TimeoutError` if the cluster is silent."""
@@ -43,6 +51,11 @@ class Link:
 
         self.require_scheduler()
         return self.client.sync(on_loop)
+
+    def on_workers(self, courier: Callable[..., Any], **given: Any) -> dict[str, Any]:
+        """What it returns on each worker. One that leaves meanwhile is ignored."""
+        text = as_text(courier)
+        return dict(self.call(self.client.run, eval, text, {"given": given}, on_error="ignore"))
 
     def require_scheduler(self) -> None:
         if self.client.status != "running":
@@ -71,7 +84,11 @@ class Link:
 
     def wait_for_workers(self, count: int = 1) -> dict[str, int]:
         deadline = time.monotonic() + self.worker_timeout
+        beacon = None
         while len(threads := self.threads()) < count:
+            if not (threads or self.ours or beacon):
+                # An adaptive cluster starts no worker until it has a task.
+                beacon, self.is_elastic = self.client.submit(int, pure=False), True
             if time.monotonic() > deadline:
                 if not threads:
                     raise self.no_workers()
@@ -87,18 +104,21 @@ class Link:
 
         Returns a warning for each of the other packages whose version differs somewhere.
         """
-        read_versions = version_reader()
-        here, warnings = read_versions(packages), {}
+        here, warnings = read_versions(list(packages)), {}
         self.wait_for_workers()
         try:
-            # A worker that leaves meanwhile is ignored.
-            found = self.call(self.client.run, read_versions, packages, on_error="ignore")
+            found = self.on_workers(read_versions, packages=list(packages))
         except OSError as error:
             raise ClusterError(
                 f"the workers of {self.address} did not report their packages within "
                 f"{self.timeout:g} seconds. Check them, or wait longer with --timeout."
             ) from error
         for worker, there in found.items():
+            if there["python"].split(".")[:2] != str(here["python"]).split(".")[:2]:
+                raise ClusterError(
+                    f"worker {worker} has Python {there['python']}, and the client "
+                    f"{here['python']}. Code cannot travel between them: use one version on both."
+                )
             for name in (name for name in packages if there[name] != here[name]):
                 if there[name] is None:
                     raise ClusterError(

@@ -12,6 +12,7 @@ from importlib.machinery import ModuleSpec
 from typing import Any
 
 from jackgap_cluster.abrupt import on_abrupt_exit
+from jackgap_cluster.errors import SettingsError
 
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS", "NUMBA")}
 #: dask's profiler samples every worker a hundred times a second, for a dashboard that is off.
@@ -26,6 +27,17 @@ def usable_cores() -> int:
     from dask.system import CPU_COUNT
 
     return int(CPU_COUNT)
+
+
+def is_in_a_task() -> bool:
+    worker = sys.modules.get("distributed.worker")
+    return bool(worker and getattr(worker.thread_state, "key", None))
+
+
+def why_no_local_cluster() -> str | None:
+    if is_in_a_task():
+        return "inside a dask task"
+    return "in a daemon process" if multiprocessing.current_process().daemon else None
 
 
 @contextmanager
@@ -92,6 +104,10 @@ def start_importing(modules: Sequence[str]) -> None:
 @contextmanager
 def local_client(workers: int) -> Iterator[Any]:
     """A client of ``workers`` new single-threaded processes, which end with the block."""
+    if where := why_no_local_cluster():
+        raise SettingsError(
+            f"local workers cannot be started {where}. Use workers=0, client= or scheduler=."
+        )
     import dask
     from distributed import Client, LocalCluster
 

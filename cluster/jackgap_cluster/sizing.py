@@ -14,6 +14,8 @@ SHORTEST_LAST_TASK = 0.12
 MAX_GROWTH = 200
 MAX_PIECES = 1_000_000
 MAX_TASKS_PER_THREAD = 64
+#: An adaptive cluster grows only while it sees more than five seconds of tasks for each thread.
+ELASTIC_TASK = 5.0
 
 
 def task_seconds(threads: int, scheduler_seconds: float = SCHEDULER_SECONDS_PER_TASK) -> float:
@@ -29,6 +31,7 @@ class Sizer:
     #: Seconds for a piece, and the size of the task that showed it.
     cost: float = 0.0
     evidence: int = 0
+    is_elastic: bool = False
 
     def observe(self, pieces: int, seconds: float) -> None:
         # A task much smaller than the last one measures its own set-up more than its pieces.
@@ -43,7 +46,8 @@ class Sizer:
         # Tasks shrink towards the end of the job, so that the workers finish together.
         share = remaining * self.cost / (2 * threads)
         shortest = max(SHORTEST_LAST_TASK, threads * SCHEDULER_SECONDS_PER_TASK)
-        seconds = max(min(task_seconds(threads), share), shortest)
+        longest = max(task_seconds(threads), ELASTIC_TASK * self.is_elastic)
+        seconds = max(min(longest, share), shortest)
         most = max(1, min(int(seconds / self.cost), MAX_GROWTH * self.evidence, MAX_PIECES))
         # Whole rounds of equal tasks leave no sliver for one worker to finish alone.
         return math.ceil(remaining / (threads * math.ceil(remaining / (threads * most))))

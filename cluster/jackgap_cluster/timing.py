@@ -7,6 +7,9 @@ from typing import Any
 from jackgap_cluster.link import Link
 from jackgap_cluster.work import Backlog, Work
 
+#: Up to this many workers are each made to load the work. More share a round of it.
+FEW_WORKERS = 8
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -23,12 +26,14 @@ class Stopwatch:
         from jackgap_cluster.dispatch import Dispatch
 
         self._link, self._workers, self._dispatch = link, workers, Dispatch(link, work)
+        self._everyone = len(link.threads())
 
     def __enter__(self) -> "Stopwatch":
         # Each worker loads the work before anything is timed.
         threads = self._link.threads()
-        for worker in self._workers:
+        for worker in self._workers if len(self._workers) <= FEW_WORKERS else ():
             self._dispatch.run(Backlog([range(threads[worker])]), self, 1, workers=[worker])
+        self.time(2 * sum(threads[worker] for worker in self._workers), len(self._workers), 1)
         return self
 
     def __exit__(self, *details: object) -> None:
@@ -46,7 +51,9 @@ class Stopwatch:
     def time(self, pieces: int, workers: int, per_task: int | None) -> Timing:
         clock, began = self._scheduler_clock(), time.perf_counter()
         backlog = Backlog([range(pieces)])
-        tally = self._dispatch.run(backlog, self, per_task, workers=self._workers[:workers])
+        # A long list of allowed workers would cost the scheduler more than the task itself.
+        chosen = self._workers[:workers] if workers < self._everyone else None
+        tally = self._dispatch.run(backlog, self, per_task, workers=chosen)
         seconds = time.perf_counter() - began
         return Timing(
             pieces, tally.tasks, seconds, tally.busy_seconds, self._scheduler_clock() - clock

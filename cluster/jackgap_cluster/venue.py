@@ -3,6 +3,7 @@
 import asyncio
 import json
 import logging
+import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +16,7 @@ from jackgap_cluster.batch import BatchSystem
 from jackgap_cluster.errors import ClusterError, SettingsError
 from jackgap_cluster.job_watch import JobWatch
 from jackgap_cluster.link import Link
-from jackgap_cluster.local import local_client, usable_cores
+from jackgap_cluster.local import is_in_a_task, local_client, usable_cores
 
 #: A job script often starts the scheduler a moment before the client.
 SCHEDULER_FILE_SECONDS = 10.0
@@ -39,12 +40,18 @@ class Venue:
     @contextmanager
     def link(self, *, adaptive: bool = True) -> Iterator[Link]:
         """Connect. What this starts it also ends; what it found it leaves running."""
+        with _thread_given_back(), self._link(adaptive) as link:
+            yield link
+
+    @contextmanager
+    def _link(self, adaptive: bool) -> Iterator[Link]:
         if self.client is not None:
             yield Link(self.client, self.timeout, self.timeout)
         elif self.batch:
             with self.batch.client(adaptive=adaptive) as client:
                 threads = self.batch.threads if adaptive else 0
                 watch = JobWatch(self.batch, client.cluster)
+                watch.replace_spent_jobs()
                 yield Link(
                     client, self.timeout, self.batch.queue_timeout, threads, True, watch.check
                 )
@@ -95,6 +102,27 @@ class Venue:
                     "seconds. Give the path that `dask scheduler --scheduler-file` writes."
                 )
             time.sleep(0.1)
+
+
+@contextmanager
+def _thread_given_back() -> Iterator[None]:
+    """A task that waits for tasks must free its worker's thread, which may be the only one."""
+    if not is_in_a_task():
+        yield
+        return
+    from distributed import get_worker, rejoin, secede
+    from distributed.threadpoolexecutor import thread_state
+
+    # A task that has already left the pool, as under `worker_client`, takes care of its return.
+    pool = getattr(thread_state, "executor", get_worker().executor)
+    has_thread = threading.current_thread() in getattr(pool, "_threads", ())
+    if has_thread:
+        secede()
+    try:
+        yield
+    finally:
+        if has_thread:
+            rejoin()
 
 
 async def _knock(address: str, timeout: float) -> None:

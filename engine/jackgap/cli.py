@@ -90,9 +90,7 @@ def _result(name: str, config: str | None, options: dict[str, Any]) -> Any:
             if _wants_local_cluster(name, options):
                 from jackgap_cluster.local import start_importing
 
-                start_importing(
-                    ["jackgap.replication.replicator", "jackgap.inputs.markets.portfolio"]
-                )
+                start_importing(["jackgap.jobs.summarising", "jackgap.inputs.markets.portfolio"])
             return getattr(jackgap, "load" if name == "report" else name)(*source, **options)
     except JackgapError as error:
         _say(f"Error: {error}")

@@ -100,7 +100,7 @@ class Replicated(Result):
     #: Solves that needed a second solver, and returns that were raised to the floor.
     retries: int
     floored: int
-    #: For each column of values, an array of runs by replications.
+    #: For each column of values, an array of runs by replications. Empty for summaries.
     values: dict[str, "Floats"] = field(compare=False, metadata=RAW)
 
 

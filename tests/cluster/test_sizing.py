@@ -1,12 +1,14 @@
 """Packing pieces into tasks, and the arithmetic of batch jobs."""
 
 import random
+import re
 
 import pytest
 
-from jackgap_cluster.batch import BatchSystem, wall_seconds
+from jackgap_cluster.batch import BatchSystem
 from jackgap_cluster.errors import SettingsError
 from jackgap_cluster.sizing import SCHEDULER_SECONDS_PER_TASK, Sizer
+from jackgap_cluster.wall_time import wall_seconds
 from jackgap_cluster.work import Backlog
 
 TABLE = {"cores": 4, "memory": "8GB", "walltime": "01:00:00", "jobs": 3}
@@ -48,20 +50,40 @@ def test_quick_pieces_are_packed_so_that_the_scheduler_keeps_up(threads):
         ("lsf", "1:30", 5400),
         ("pbs", "90", 90),
         ("sge", "00:10:00", 600),
+        ("slurm", "2-01:30:15", 178_215),
+        ("slurm", "0", None),
+        ("slurm", "UNLIMITED", None),
+        ("slurm", "infinite", None),
+        ("pbs", "1:00:00:00", 86_400),
+        ("pbs", "01:00:00.5", 3600),
+        ("sge", "::3600", 3600),
+        ("sge", "2::", 7200),
+        ("sge", "INFINITY", None),
+        ("lsf", "90", 5400),
     ],
 )
 def test_wall_times(kind, text, seconds):
     assert wall_seconds(text, kind) == seconds
 
 
+def job_script(**changes):
+    batch = BatchSystem.from_table(TABLE | changes)
+    return batch.cluster_class.job_cls(
+        "tcp://127.0.0.1:1", name="w", **batch.arguments
+    ).job_script()
+
+
+@pytest.mark.parametrize("walltime", [0, "UNLIMITED"])
+def test_workers_without_a_wall_time_never_retire(walltime):
+    assert "--lifetime" not in job_script(walltime=walltime)
+
+
 @pytest.mark.parametrize(
     ("kind", "directive"), [("slurm", "#SBATCH"), ("pbs", "#PBS"), ("sge", "#$"), ("lsf", "#BSUB")]
 )
 def test_job_scripts_retire_workers_inside_the_wall_time(kind, directive):
-    batch = BatchSystem.from_table(TABLE | {"kind": kind})
-    script = batch.cluster_class.job_cls(
-        "tcp://127.0.0.1:1", name="w", **batch.arguments
-    ).job_script()
+    script = job_script(kind=kind, walltime="01:00" if kind == "lsf" else "01:00:00")
+    assert re.findall(r"--memory-limit (\S+)", script)[-1] == "0"
     assert directive in script and "--nworkers 4" in script
     assert "--lifetime 3060s --lifetime-stagger 180s" in script
 
@@ -72,6 +94,7 @@ def test_job_scripts_retire_workers_inside_the_wall_time(kind, directive):
         ({"qeueu": "a"}, "Did you mean 'queue'"),
         ({"kind": "torque"}, "slurm, pbs"),
         ({"walltime": "1h"}, "02:00:00"),
+        ({"kind": "lsf"}, "Write it like '02:00'"),
         ({"jobs": 0}, ">= 1"),
     ],
 )

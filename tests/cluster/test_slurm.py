@@ -28,14 +28,14 @@ pytestmark = [
 ]
 
 
-def config(folder, extra="", lifetime=""):
+def config(folder, extra="", lifetime="", jobs=2, cores=1, walltime="00:10:00"):
     table = f"""
         [cluster]
         kind = "slurm"
-        jobs = 2
-        cores = 1
+        jobs = {jobs}
+        cores = {cores}
         memory = "2GB"
-        walltime = "00:10:00"
+        walltime = "{walltime}"
         log_directory = "{folder}/logs"
         worker_extra_args = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"{lifetime}]
         scheduler_options = {{ host = "127.0.0.1" }}
@@ -54,11 +54,27 @@ def test_the_same_digest_and_no_job_left(tmp_path):
     wait_until(lambda: not queue(), 30)
 
 
-def test_retired_workers_are_replaced(processes, tmp_path):
-    flags = config(tmp_path, lifetime=', "--lifetime", "8s"')
-    client = processes.client("study", sleeper(tmp_path), *study_flags(80), *flags)
-    assert finished_json(client)["digest"] == undisturbed_digest(tmp_path, 80)
-    assert len(list((tmp_path / "logs").glob("*.err"))) > 2
+@pytest.mark.parametrize(("jobs", "cores"), [(2, 1), (1, 2)])
+def test_a_study_outlives_three_generations_of_workers(processes, tmp_path, jobs, cores):
+    # Two workers of eight seconds each get through at most 533 of these 1,700 replications.
+    flags = config(tmp_path, lifetime=', "--lifetime", "8s"', jobs=jobs, cores=cores)
+    client = processes.client("study", sleeper(tmp_path), *study_flags(170), *flags)
+    assert finished_json(client)["digest"] == undisturbed_digest(tmp_path, 170)
+    assert len(list((tmp_path / "logs").glob("*.err"))) > 3 * jobs
+    wait_until(lambda: not queue(), 30)
+
+
+def test_from_a_thread_with_no_wall_time_and_no_memory_limit(tmp_path):
+    _, file = config(tmp_path, jobs=1, cores=2, walltime="0")
+    # dask would pause a worker that holds more than its half of this memory.
+    script = f"""
+import tomllib, jackgap
+from concurrent.futures import ThreadPoolExecutor
+table = tomllib.load(open({str(file)!r}, "rb"))["cluster"] | {{"memory": "200MB"}}
+print(ThreadPoolExecutor().submit(jackgap.study, "etf14", runs=50, cluster=table).result().digest)
+"""
+    digest = subprocess.check_output([sys.executable, "-c", script], text=True, timeout=120)
+    assert digest.strip() == jackgap.study("etf14", runs=50, workers=0).digest
     wait_until(lambda: not queue(), 30)
 
 

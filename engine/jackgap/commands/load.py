@@ -9,7 +9,7 @@ from typing import Any, Unpack
 from jackgap.commands.options import EstimatorOptions, LoadOptions, options_of
 from jackgap.commands.settings import Settings
 from jackgap.errors import InputError, JackgapError
-from jackgap.jobs.summary import summarise, sweep
+from jackgap.jobs.outcome import summarise, sweep
 from jackgap.output.exports import export_values
 from jackgap.output.report import write_report
 from jackgap.procedures.registry import DEFAULT_ESTIMATORS, estimators_named
@@ -98,28 +98,33 @@ class _TooFewValuesError(JackgapError):
 
 
 def _load_store(folder: Path, record: Record, settings: Settings) -> Assessment | Study:
-    plan = record.plan
-    rows = read_rows(folder, plan, record.total)
-    array = rows.array.reshape(record.runs, plan.r, -1)
-    present = rows.present.reshape(record.runs, plan.r)
+    plan, layout = record.plan, record.layout
+    rows = read_rows(folder, layout, record.row_count)
+    array = rows.array.reshape(record.runs, layout.per_run, -1)
+    present = rows.present.reshape(record.runs, layout.per_run)
     warnings = [f"{path} is damaged, and was not read." for path in rows.damaged]
     partial = not present.all()
     if partial:
-        state = f"{folder} is partial: it has {present.sum():,} of {record.total:,} replications"
+        stored = present.sum() * (plan.r // layout.per_run)
+        state = f"{folder} is partial: it has {stored:,} of {record.total:,} replications"
         advice = "Repeat the command that wrote it to finish."
         array = array[:, present[0]] if record.runs == 1 else array[present.all(axis=1)]
         needs_first = record.runs == 1 and any(step.is_first_only for step in plan.steps)
-        if not len(array) or array.shape[1] < min(2, plan.r) or (needs_first and not present[0, 0]):
+        if (
+            not len(array)
+            or array.shape[1] < min(2, layout.per_run)
+            or (needs_first and not present[0, 0])
+        ):
             raise _TooFewValuesError(f"{state}, too few for an interval. {advice}")
         used = "them" if record.runs == 1 else f"its {len(array):,} complete runs"
         warnings.append(
             f"{state}. These figures come from {used}, which may be the quicker ones. {advice}"
         )
-    values = Values(plan, array, record.maximise, record.tolerance)
+    values = record.as_values(array)
     record = replace(record, warnings=record.warnings + warnings)
     result = _reduce(record, values, settings, partial=partial)
     if settings["csv"]:
-        export_values(settings["csv"], plan, rows)
+        export_values(settings["csv"], plan, layout, rows)
     return result
 
 

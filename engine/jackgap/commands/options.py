@@ -196,6 +196,7 @@ class RunsOption(TypedDict, total=False):
 class StudyOptions(AssessOptions, RunsOption, TruthOption, total=False):
     """The study"""
 
+    keep: Annotated[str, _choice("What workers return", "values", "summaries", default="values")]
     reference_size: Annotated[
         int, Option("Take the true gap from a sample this large.", p.whole(2, 10**7), None, "N")
     ]

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from jackgap.arrays import Floats
 from jackgap.commands.options import ReplayOptions, StudyOptions
 from jackgap.commands.running import jobs_of
 from jackgap.commands.settings import Settings
@@ -42,12 +43,7 @@ def replay(source: Any, **options: Unpack[ReplayOptions]) -> Replay:
         )
     number = settings["run"] * plan.r + settings["replication"]
     row = job.replicator(range(number, number + 1))[0]
-    difference = None
-    if job.out and number < job.record.total:
-        stored = read_rows(job.out, plan, number + 1)
-        if stored.present[number]:
-            count = len(plan.value_columns)
-            difference = float(np.nanmax(np.abs(stored.array[number] - row)[:count]))
+    difference = _difference(job, number, row) if job.out and number < job.record.total else None
     return Replay(
         run=settings["run"],
         replication=settings["replication"],
@@ -58,6 +54,19 @@ def replay(source: Any, **options: Unpack[ReplayOptions]) -> Replay:
         warnings=job.record.warnings,
         versions=installed_versions(),
     )
+
+
+def _difference(job: Job, number: int, row: Floats) -> float | None:
+    """From the stored values. Of a summary, that takes the replication's whole run."""
+    plan, layout = job.record.plan, job.record.layout
+    number //= plan.r // layout.per_run
+    stored = read_rows(Path(str(job.out)), layout, number + 1)
+    if not stored.present[number]:
+        return None
+    if not plan.summaries:
+        return float(np.nanmax(np.abs(stored.array[number] - row)[: len(plan.value_columns)]))
+    *moments, hashes = np.abs(stored.array[number] - job.task().work(range(number, number + 1))[0])
+    return float(np.nanmax(moments)) if hashes else 0.0
 
 
 def _stored_job(folder: Path) -> Job:
@@ -74,6 +83,7 @@ def _stored_job(folder: Path) -> Job:
     options = {k: v for k, v in stored.options.items() if k != "by_position"}
     if stored.candidate is not None:
         options["candidate"] = dict(zip(stored.names, stored.candidate, strict=True))
+    options["keep"] = "summaries" if stored.plan.summaries else None
     settings = Settings(StudyOptions, options | {"out": folder, "runs": stored.runs})
     (job,) = jobs_of(stored.source, settings, study=stored.command == "study", truth=False)
     return replace(job, record=stored)

@@ -6,9 +6,10 @@ from jackgap.commands.options import AssessOptions, StudyOptions
 from jackgap.commands.running import jobs_of, runner_of, values_of
 from jackgap.commands.settings import Settings
 from jackgap.errors import InputError
+from jackgap.jobs.filling import hold
 from jackgap.jobs.job import Job
+from jackgap.jobs.outcome import summarise, sweep
 from jackgap.jobs.runner import Runner
-from jackgap.jobs.summary import summarise, sweep
 from jackgap.output.report import write_report
 from jackgap.results import Assessment, Study, Sweep
 from jackgap.store.folder import claimed, manifest_of_kind
@@ -29,7 +30,7 @@ def assess(model: Any, **options: Unpack[AssessOptions]) -> Assessment:
     with runner_of(settings, inline_if_short=True) as runner:
         (job,) = jobs_of(model, settings, study=False)
         job.check_store()
-        runner.hold([job])
+        hold(runner, [job])
         result = run_and_summarise(runner, job, settings)
     assert isinstance(result, Assessment)
     return result
@@ -58,7 +59,7 @@ def study(model: Any, **options: Unpack[StudyOptions]) -> Any:
         for job in jobs:
             job.check_store()
         with claimed(out if is_sweep else None, "sweep", parts=parts):
-            runner.hold(jobs)
+            hold(runner, jobs)
             studies: list[Any] = [run_and_summarise(runner, job, settings) for job in jobs]
             result: Study | Sweep = sweep(studies) if is_sweep else studies[0]
             if is_sweep and out:

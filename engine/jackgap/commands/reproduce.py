@@ -7,9 +7,10 @@ from jackgap.commands.running import jobs_of, runner_of, values_of
 from jackgap.commands.settings import Settings
 from jackgap.inputs.catalog import build_model
 from jackgap.inputs.choices import ModelChoices
+from jackgap.jobs.filling import hold
+from jackgap.jobs.outcome import summarise
 from jackgap.jobs.preparation import sample_optimum
 from jackgap.jobs.runner import Runner, Task
-from jackgap.jobs.summary import summarise
 from jackgap.models.base import Model
 from jackgap.models.streams import Purpose
 from jackgap.output.digits import short, significant
@@ -61,7 +62,7 @@ def reproduce(**options: Unpack[ReproduceOptions]) -> Reproduction:
         for job in jobs:
             job.check_store()
         with claimed(out, "reproduce", parts=[f"n{n}" for n in ESTIMATORS_AT]):
-            runner.hold(jobs)
+            hold(runner, jobs)
             solved = [values_of(runner, job) for job in jobs]
             studies: list[Any] = [
                 summarise(record, values, record.options["estimators"], Tuning())

@@ -9,6 +9,7 @@ from jackgap.errors import InputError, JackgapError, flag_of
 from jackgap.inputs.candidates import candidate_vector
 from jackgap.inputs.catalog import absolute_source, build_model, label_of
 from jackgap.inputs.choices import ModelChoices
+from jackgap.jobs.filling import filled
 from jackgap.jobs.job import Job
 from jackgap.jobs.preparation import CANDIDATE_FACTOR, Request, prepare
 from jackgap.jobs.runner import Runner, cluster_errors
@@ -35,6 +36,7 @@ def jobs_of(source: Any, settings: Settings, *, study: bool, truth: bool = True)
         procedures=settings.pick(ProcedureChoices),
         sizes=[(n, r) for r in settings["r"] for n in settings["n"]],
         runs=settings["runs"] if study else None,
+        summaries=settings["keep"] == "summaries",
         truth=settings.pick(TruthChoices) if truth else None,
         out=settings["out"],
         label=label_of(source),
@@ -67,7 +69,7 @@ def runner_of(settings: Settings, *, inline_if_short: bool = False) -> Runner:
 def values_of(runner: Runner, job: Job) -> tuple[Record, Values]:
     """An error in one replication comes with the command that replays it."""
     try:
-        return runner.values(job)
+        return filled(runner, job)
     except JackgapError as error:
         if error.replication is None:
             raise

@@ -41,7 +41,7 @@ def scale(model: Any, **options: Unpack[ScaleOptions]) -> Scaling:
     job_settings = Settings(AssessOptions, {k: v for k, v in settings.given.items() if k in wanted})
     (job,) = jobs_of(model, job_settings, study=False, truth=False)
     plan, warnings = job.record.plan, list(job.record.warnings)
-    work = job.for_workers()
+    work = task.for_workers() if (task := job.task()).for_workers else task.work
 
     with claimed(settings["out"], "scale"), cluster_errors(), venue.link(adaptive=False) as link:
         warnings += check_workers(venue, link, job.model.packages)
@@ -120,17 +120,24 @@ def _case(case: Case, timings: dict[Case, list[Timing]], fewest: int) -> Scaling
 def _project(timings: dict[Case, list[Timing]], unpacked: Timing, row_bytes: int) -> Projection:
     cost = min(median(t.busy_seconds / t.pieces for t in own) for own in timings.values())
     overhead = max(unpacked.scheduler_seconds / unpacked.tasks, 1e-6)
-    per_task = min(math.ceil(task_seconds(PROJECTED_WORKERS, overhead) / cost), MAX_PIECES)
-    throughput = min(PROJECTED_WORKERS / cost, per_task / overhead)
+    return projection(
+        PROJECTED_WORKERS, cost, overhead, unpacked.busy_seconds / unpacked.pieces, row_bytes
+    )
+
+
+def projection(
+    workers: int, cost: float, overhead: float, alone: float, row_bytes: int
+) -> Projection:
+    """From the seconds of a replication, of the scheduler for a task, and of a task of one."""
+    per_task = min(math.ceil(task_seconds(workers, overhead) / cost), MAX_PIECES)
+    throughput = min(workers / cost, per_task / overhead)
     return Projection(
-        workers=PROJECTED_WORKERS,
+        workers=workers,
         replication_seconds=cost,
         scheduler_seconds_per_task=overhead,
         per_task=per_task,
         scheduler_share=throughput / per_task * overhead,
         throughput=throughput,
-        unpacked_throughput=min(
-            PROJECTED_WORKERS * unpacked.pieces / unpacked.busy_seconds, 1 / overhead
-        ),
+        unpacked_throughput=min(workers / alone, 1 / overhead),
         result_bytes_per_second=throughput * row_bytes,
     )

@@ -1,21 +1,30 @@
-"""A job that is ready to run."""
+"""A job that is ready to run, and its work in the form that a runner takes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from jackgap.arrays import Floats
 from jackgap.errors import JackgapError
+from jackgap.jobs.runner import Task
+from jackgap.jobs.summarising import summarise_runs
 from jackgap.models.base import Model
 from jackgap.models.user_errors import explained
 from jackgap.replication.proof import Proof
 from jackgap.replication.replicator import Replicator
 from jackgap.replication.transport import Parcel
-from jackgap.store.pieces import telling_rows
+from jackgap.store.pieces import Layout, read_rows, telling_rows
 from jackgap.store.record import Record
 from jackgap.store.resume import check_repeated
+from jackgap_cluster.work import Work
+
+#: The steps of a search that are kept. Any further ones are taken in one task.
+MOST_STEPS = 10_000
 
 
 @dataclass(frozen=True)
@@ -31,17 +40,57 @@ class Job:
         optimal_value = record.truth.optimal_value if record.truth else None
         return Replicator(self.model, record.plan, candidate, optimal_value)
 
-    def for_workers(self) -> Any:
-        """What unpickles as `replicator`. A user's model takes along its proof."""
+    @cached_property
+    def _proof(self) -> Proof | None:
         with explained(JackgapError):
-            proof = Proof.of(self.model) if self.model.evidence else None
-        return Parcel(replace(self.replicator, proof=proof))
+            return Proof.of(self.model) if self.model.evidence else None
+
+    @property
+    def part_layout(self) -> Layout | None:
+        if (step := self.record.plan.divided) is None:
+            return None
+        return Layout(step.part_columns, step.part_count or MOST_STEPS, "parts")
+
+    def _task(self, label: str, how: Callable[..., Floats], solved: dict[int, Floats]) -> Task:
+        replicator = replace(self.replicator, solved_parts=solved)
+
+        def for_workers() -> Any:
+            return Parcel(partial(how, replace(replicator, proof=self._proof)))
+
+        return Task(label, partial(how, replicator), self.model.packages, for_workers)
+
+    def task(self, solved_parts: dict[int, Floats] | None = None) -> Task:
+        """Its pieces are the rows of the record's layout."""
+        plan = self.record.plan
+        how = summarise_runs if plan.summaries else Replicator.__call__
+        task = self._task(f"n = {plan.n}", how, solved_parts or {})
+        return replace(task, probe=self.replicator.probe, worth=plan.r if plan.summaries else 1)
+
+    def part_task(self, solved_parts: dict[int, Floats] | None = None) -> Task:
+        """Its pieces are the rows of `part_layout`."""
+        layout, r = self.part_layout, self.record.plan.r
+        assert layout is not None
+        task = self._task("parts of a sample", Replicator.parts, solved_parts or {})
+        return replace(task, replication_of=lambda number: number // layout.per_run * r)
 
     def check_store(self) -> None:
-        """Today's code and libraries must repeat a stored replication."""
-        stored = telling_rows(self.out, self.record.plan) if self.out else {}
+        """Today's code and libraries must repeat what is stored."""
+        if not self.out:
+            return
+        layout = self.record.layout
         # Only a user's model can read data that its fingerprint does not see.
-        for number in list(stored)[: None if self.model.evidence else 1]:
-            with threadpool_limits(1):
-                (now,) = self.replicator(range(number, number + 1))
-            check_repeated(str(self.out), self.record, number, stored[number], now)
+        stored = list(telling_rows(self.out, layout).items())[: None if self.model.evidence else 1]
+        for number, row in stored:
+            run, replication = divmod(number, layout.per_run)
+            place = f"run {run}" + f", replication {replication}" * (not self.record.plan.summaries)
+            self._check_row(self.task().work, layout, number, row, place)
+        if not stored and (parts := self.part_layout):
+            rows = read_rows(self.out, parts, parts.per_run)
+            for number in np.flatnonzero(rows.present)[:1].tolist():
+                self._check_row(self.part_task().work, parts, number, rows.array[number], "a part")
+
+    def _check_row(self, work: Work, layout: Layout, number: int, row: Floats, place: str) -> None:
+        with threadpool_limits(1):
+            (again,) = work(range(number, number + 1))
+        old, new = (dict(zip(layout.columns, own.tolist(), strict=True)) for own in (row, again))
+        check_repeated(Path(str(self.out)), self.record, place, old, new)

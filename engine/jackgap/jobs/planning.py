@@ -8,8 +8,12 @@ from jackgap.models.base import Model
 from jackgap.procedures.family import Brief, ProcedureChoices
 from jackgap.procedures.registry import FAMILIES, chosen_estimators, estimators_named
 from jackgap.reducer.estimates import Estimator
+from jackgap.reducer.summaries import summary_columns
 from jackgap.replication.plan import Plan
 from jackgap.replication.sampling import SOBOL_DIMENSIONS, check_sample_fits
+
+#: What reducing takes for each run, beside what is kept, and what any machine can spare.
+REDUCING_BYTES, SURELY_FITS = 600, 500_000_000
 
 
 def make_plan(model: Model, choices: ProcedureChoices, n: int, r: int, *, runs: int | None) -> Plan:
@@ -80,3 +84,18 @@ def _check_size(n: int, scheme: str, estimator: Estimator) -> None:
             f"-n is {n}, but {estimator.name} needs {need if n % step else f'at least {least}'}. "
             f"Use -n {max(least, n + -n % step)}{other}."
         )
+
+
+def check_fits(plans: Sequence[Plan], runs: int) -> None:
+    """Refuse a study that the client could not hold, before it has cost anything."""
+    numbers = [len(summary_columns(p)) if p.summaries else p.r * len(p.columns) for p in plans]
+    needed = runs * (8 * sum(numbers) + REDUCING_BYTES)
+    if needed > SURELY_FITS:
+        from distributed.system import MEMORY_LIMIT
+
+        if needed > MEMORY_LIMIT:
+            smaller = any(plan.r > 1 and not plan.summaries for plan in plans)
+            raise InputError(
+                f"the study needs {needed / 1e9:.1f} GB in the client, and this machine has "
+                f"{MEMORY_LIMIT / 1e9:.1f}. Use {'--keep summaries, or ' * smaller}fewer runs."
+            )

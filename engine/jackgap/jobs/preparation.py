@@ -6,7 +6,7 @@ from typing import Any
 
 from jackgap.arrays import Floats
 from jackgap.jobs.job import Job
-from jackgap.jobs.planning import make_plan
+from jackgap.jobs.planning import check_fits, make_plan
 from jackgap.jobs.truth import TruthChoices, truth_for_study, truth_if_cheap
 from jackgap.models.base import Model, Optimum
 from jackgap.models.streams import Purpose, stream
@@ -32,6 +32,8 @@ class Request:
     sizes: list[tuple[int, int]]
     #: None for a single assessment.
     runs: int | None
+    #: A study keeps a summary of each run in place of its values.
+    summaries: bool
     #: None if the true gap is not wanted.
     truth: TruthChoices | None
     out: Path | None
@@ -47,6 +49,9 @@ def prepare(request: Request) -> list[Job]:
     plans = [
         make_plan(model, request.procedures, n, r, runs=request.runs) for n, r in request.sizes
     ]
+    # A run of one replication is no larger than its summary.
+    plans = [replace(plan, summaries=request.summaries and plan.r > 1) for plan in plans]
+    check_fits(plans, request.runs or 1)
     first, jobs = _first_record(request, plans), []
     for plan in plans:
         sizes = {name: getattr(plan, name) for name in ("n", "r") if name in first.options}

@@ -1,104 +1,36 @@
-"""Compile the kernel once for each machine, and load it in a few milliseconds ever after.
-
-The cache holds plain object code. numba's own cache would cost every process most of a second,
-fails on a read-only install, can race on NFS, and misses edits to functions in other files.
-"""
+"""The compiled functions, or the reason why this process has to do without them."""
 
 import ctypes
-import hashlib
-import os
-import sys
 import threading
 from functools import cache
-from importlib import import_module
-from pathlib import Path
 from typing import Any
-
-import llvmlite
-import llvmlite.binding as llvm
-
-from jackgap.errors import JackgapError
-from jackgap.kernel.cache import cache_folder, keep_code, read_code, turn_to_compile
 
 _loading = threading.Lock()
 
 
-def host() -> tuple[str, str]:
-    """The processor's name and features. numba's variables override them, as they do for numba."""
-    name = os.environ.get("NUMBA_CPU_NAME")
-    features = os.environ.get("NUMBA_CPU_FEATURES")
-    if features is None:
-        features = "" if name else llvm.get_host_cpu_features().flatten()
-    return name or llvm.get_host_cpu_name(), features
-
-
-def target_machine() -> Any:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    name, features = host()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(cpu=name, features=features, opt=3, jit=True)
-
-
-def optimised_module(unit: str) -> Any:
-    """A unit as one LLVM module that exports the entry points and needs no runtime."""
-    module = llvm.parse_assembly("")
-    for name, entry in import_module(f"jackgap.kernel.{unit}.entries").ENTRIES.items():
-        part = llvm.parse_assembly(entry.inspect_llvm())
-        # Once they are private, LLVM sees that no function raises, and drops the calls to Python.
-        for symbol in [*part.functions, *part.global_variables]:
-            if symbol.name == entry.native_name:
-                symbol.name = f"jackgap_{name}"
-            elif not symbol.is_declaration:
-                symbol.linkage = "internal"
-        module.link_in(part)
-    passes = llvm.create_pass_builder(target_machine(), llvm.create_pipeline_tuning_options(2))
-    passes.getModulePassManager().run(module, passes)
-    unresolved = [f.name for f in module.functions if f.is_declaration and f.name[:5] != "llvm."]
-    if unresolved:
-        raise JackgapError(
-            f"this version of numba leaves the solver in need of {', '.join(unresolved)}. "
-            "Use --solver clarabel, or another version of numba."
-        )
-    return module
-
-
-def _file_name(unit: str) -> str:
-    key = hashlib.sha256(repr((llvmlite.__version__, llvm.get_process_triple(), host())).encode())
-    here = Path(__file__).parent
-    for source in sorted([*here.glob("*.py"), *(here / unit).glob("*.py")]):
-        key.update(source.read_bytes())
-    return f"{unit}-{key.hexdigest()[:24]}.bin"
-
-
-def _compile(unit: str) -> bytes:
-    print(f"Compiling the {unit} solver: about ten seconds, once on this machine.", file=sys.stderr)
-    return bytes(target_machine().emit_object(optimised_module(unit)))
-
-
-def _object_code(unit: str) -> bytes:
-    if (folder := cache_folder()) is None:
-        return _compile(unit)
-    if code := read_code(path := folder / _file_name(unit)):
-        return code
-    with turn_to_compile(path):
-        if (code := read_code(path)) is None:
-            keep_code(path, code := _compile(unit))
-    return code
-
-
 @cache
-def _engine(unit: str) -> Any:
-    code = _object_code(unit)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    return engine
+def _attempt(unit: str) -> Any:
+    try:
+        from jackgap.kernel.machine_code import loaded
+
+        return loaded(unit)
+    except Exception as error:
+        # numba or llvmlite may be missing, switched off, or unable to serve this processor.
+        return error
+
+
+def obstacle(unit: str) -> str | None:
+    """A sentence for the user, if the unit cannot be built or loaded."""
+    with _loading:
+        if not isinstance(error := _attempt(unit), Exception):
+            return None
+    cause = (str(error).strip() or type(error).__name__).splitlines()[0]
+    return f"The compiled solver cannot be used ({cause}), so a general one is, which is slower."
 
 
 @cache
 def entry_point(unit: str, name: str, records: int) -> Any:
     """A compiled function of that many records. It releases the GIL while it runs."""
     with _loading:
-        address = _engine(unit).get_function_address(f"jackgap_{name}")
+        address = _attempt(unit).get_function_address(f"jackgap_{name}")
     return ctypes.CFUNCTYPE(None, *[ctypes.c_char_p] * records)(address)

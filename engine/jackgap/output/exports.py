@@ -14,7 +14,7 @@ from jackgap.errors import InputError
 from jackgap.output.document import Row
 from jackgap.output.plain import inert, printable
 from jackgap.replication.plan import OPTIMA, Plan
-from jackgap.store.pieces import Rows
+from jackgap.store.pieces import Layout, Rows
 
 ROWS_AT_ONCE = 20_000
 
@@ -71,23 +71,22 @@ def write_records(path: Path, records: Sequence[Row]) -> None:
         writer.writerows([_cell(record.get(key)) for key in header] for record in records)
 
 
-def export_values(path: Path, plan: Plan, rows: Rows) -> None:
-    """Every replication that is present, at full precision. Unsolved levels stay empty."""
-    columns = list(
-        dict.fromkeys([*([] if plan.search else [*OPTIMA, "candidate"]), *plan.value_columns])
-    )
-    numbers = np.flatnonzero(rows.present)
-    if rows.array[numbers, plan.columns.index("slack")].any():
-        columns.append("slack")
+def export_values(path: Path, plan: Plan, layout: Layout, rows: Rows) -> None:
+    """Every row that is present, at full precision. Unsolved levels stay empty."""
+    numbers, columns = np.flatnonzero(rows.present), list(layout.columns)
+    if not plan.summaries:
+        usual = [] if plan.search else [*OPTIMA, "candidate"]
+        has_slack = rows.array[numbers, columns.index("slack")].any()
+        columns = list(dict.fromkeys([*usual, *plan.value_columns, *["slack"] * bool(has_slack)]))
     with _writing(path), path.open("w", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(["run", "replication", *columns])
         for first in range(0, len(numbers), ROWS_AT_ONCE):
             chunk = numbers[first : first + ROWS_AT_ONCE]
-            cells: list[Any] = [part.tolist() for part in np.divmod(chunk, plan.r)]
+            cells: list[Any] = [part.tolist() for part in np.divmod(chunk, layout.per_run)]
             for name in columns:
-                if name in plan.columns:
-                    cells.append(map(_cell, rows.array[chunk, plan.columns.index(name)].tolist()))
+                if name in layout.columns:
+                    cells.append(map(_cell, rows.array[chunk, layout.columns.index(name)].tolist()))
                 else:
                     cells.append([None] * len(chunk))
             writer.writerows(zip(*cells, strict=True))

@@ -288,7 +288,8 @@ def _scaling_page(result: Scaling) -> Page:
         f"It rests on {significant(ahead.replication_seconds)} s for a replication and "
         f"{significant(ahead.scheduler_seconds_per_task)} s of the scheduler for a task. It leaves "
         f"out the network, which would carry {significant(ahead.result_bytes_per_second / 1e6, 2)} "
-        "MB of values a second through the scheduler to the client.",
+        "MB of values a second through the scheduler to the client; "
+        "a study with --keep summaries sends far less.",
         *result.notes,
     ]
     caption = "Measured scaling: the median of the repeats, with their range."

@@ -147,7 +147,7 @@ def calibrated(values: Values, tuning: Tuning) -> Estimates:
 
 def _spoilt_by_slack(values: Values, estimates: Estimates) -> NDArray[np.bool_]:
     """Loose bounds on the halves look like bias, and correcting for them lowers the limit."""
-    shift = values["slack"].mean(axis=1) * correction_weight(estimates.details["q"])
+    shift = values.per_run("mean", "slack") * correction_weight(estimates.details["q"])
     return shift > np.maximum(NOTICEABLE * estimates.standard_error, values.precision)
 
 
@@ -205,10 +205,11 @@ def _troubles(values: Values, own: Estimates) -> Iterator[Doubt]:
             "undefined and no correction was applied.",
         )
     yield from zero_width(values, own)
+    slack = values.per_run("max", "slack").max()
     yield (
         _spoilt_by_slack(values, own),
-        f"the solver's bounds have a slack of up to {values['slack'].max():.3g}, enough to spoil "
-        "the jackknife. Use mrp, which stays valid, or tighten --time-limit and --mip-gap.",
+        f"the solver's bounds have a slack of up to {slack:.3g}, enough to spoil the jackknife. "
+        "Use mrp, which stays valid, or tighten --time-limit and --mip-gap.",
     )
 
 

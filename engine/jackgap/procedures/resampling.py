@@ -12,6 +12,7 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
+from jackgap.models.base import Optimum
 from jackgap.models.streams import Purpose
 from jackgap.procedures.family import Brief, Family, with_step
 from jackgap.procedures.single_sample import (
@@ -24,7 +25,7 @@ from jackgap.procedures.single_sample import (
 from jackgap.reducer.estimates import Estimates, Estimator, Tuning
 from jackgap.reducer.values import Values
 from jackgap.replication.plan import Plan
-from jackgap.replication.steps import Step, Trial
+from jackgap.replication.steps import Step, Trial, diagnostics
 
 NAMES = ("bagging", "bootstrap")
 BAGGING_COLUMNS, BOOTSTRAP_COLUMNS = ("bagged_gap", "bagged_se"), ("bootstrap_se",)
@@ -32,6 +33,9 @@ BAGGING_COLUMNS, BOOTSTRAP_COLUMNS = ("bagged_gap", "bagged_se"), ("bootstrap_se
 SAFE_RESAMPLES_PER_ROOT_N = 5
 #: The rows of the resamples that are held at once.
 MAX_ROWS = 2_000_000
+#: The resamples in a part, which share a solver's state. It decides the values' last digits.
+PART_SIZE = 10
+PART_OPTIMA = tuple(f"resample_{k + 1}" for k in range(PART_SIZE))
 
 #: The gap on each of some subsets of the sample.
 GapsOf = Callable[[Sequence[Indices]], Floats]
@@ -77,24 +81,57 @@ class Resampling(Step):
     #: 0 without bagging.
     bagging_size: int
     bootstrap: bool
-    label, is_first_only, repeatable = "resampling", True, ("bagged_gap", "bootstrap_se")
+    label, is_first_only = "resampling", True
+    repeatable, part_columns = (
+        ("bagged_gap", "bootstrap_se", *PART_OPTIMA),
+        (*PART_OPTIMA, "retries", "slack"),
+    )
     set_by = "--estimators, --resamples or --resample-size"
 
     @property
     def columns(self) -> tuple[str, ...]:
         return BAGGING_COLUMNS * bool(self.bagging_size) + BOOTSTRAP_COLUMNS * self.bootstrap
 
+    @property
+    def part_count(self) -> int:
+        return math.ceil(self.resamples / PART_SIZE) * (bool(self.bagging_size) + self.bootstrap)
+
+    def _resamples(self, trial: Trial, numbers: range) -> Iterator[Indices]:
+        """The rows of each of these parts' resamples. Bagging's come first."""
+        n, firsts = len(trial.sample), range(0, self.resamples, PART_SIZE)
+        kinds = [(Purpose.BAGGING, self.bagging_size), (Purpose.BOOTSTRAP, n * self.bootstrap)]
+        for kind, (purpose, size) in enumerate(kind for kind in kinds if kind[1]):
+            rng, own = trial.stream(purpose), range(kind * len(firsts), (kind + 1) * len(firsts))
+            # A kind has one stream, so the parts before the wanted ones are drawn and dropped.
+            for number in (
+                range(own.start, min(own.stop, numbers.stop)) if numbers.start < own.stop else ()
+            ):
+                count = min(PART_SIZE, self.resamples - firsts[number - own.start])
+                rows = rng.integers(n, size=(count, size))
+                if number in numbers:
+                    yield rows
+
+    def parts(self, trial: Trial, numbers: range) -> Floats:
+        table = np.full((len(numbers), len(self.part_columns)), np.nan)
+        for row, resamples in zip(table, self._resamples(trial, numbers), strict=True):
+            optima = trial.model.solve_subsets(trial.sample, list(resamples))
+            row[: len(optima)] = [optimum.value for optimum in optima]
+            row[PART_SIZE:] = list(diagnostics(optima).values())
+        return table
+
     def values(self, trial: Trial) -> Mapping[str, float]:
         n, sign, found = len(trial.sample), 1 if trial.model.maximise else -1, list[float]()
+        table = self.parts(trial, range(self.part_count)) if trial.parts is None else trial.parts
+        trial.solves += [Optimum(0.0, np.empty(0), row[-1], int(row[-2])) for row in table]
+        kinds = table[:, :PART_SIZE].reshape(bool(self.bagging_size) + self.bootstrap, -1)
+        optima = iter(kinds[:, : self.resamples].ravel())
 
         def gaps_of(subsets: Sequence[Indices]) -> Floats:
-            means = [trial.own[rows].mean() for rows in subsets]
-            return sign * (np.array([optimum.value for optimum in trial.solve(subsets)]) - means)
+            return sign * np.array([next(optima) - trial.own[rows].mean() for rows in subsets])
 
         if self.bagging_size:
-            found += _bagged(
-                gaps_of, trial.stream(Purpose.BAGGING), n, self.bagging_size, self.resamples
-            )
+            rng = trial.stream(Purpose.BAGGING)
+            found += _bagged(gaps_of, rng, n, self.bagging_size, self.resamples)
         if self.bootstrap:
             found.append(_bootstrapped(gaps_of, trial.stream(Purpose.BOOTSTRAP), n, self.resamples))
         return dict(zip(self.columns, found, strict=True))
@@ -128,12 +165,12 @@ def _check_fixed_data(brief: Brief) -> None:
 
 def bagging(values: Values, tuning: Tuning) -> Estimates:
     """The mean over resamples of one sample, or of your data."""
-    return normal_interval(values["bagged_gap"][:, 0], values["bagged_se"][:, 0], tuning)
+    return normal_interval(values.first("bagged_gap"), values.first("bagged_se"), tuning)
 
 
 def bootstrap(values: Values, tuning: Tuning) -> Estimates:
     """One sample, or your data, with its error from resamples."""
-    return normal_interval(first_gap(values, "full"), values["bootstrap_se"][:, 0], tuning)
+    return normal_interval(first_gap(values, "full"), values.first("bootstrap_se"), tuning)
 
 
 def _if_noisy(values: Values, tuning: Tuning) -> Iterator[str]:

@@ -5,6 +5,7 @@ on another sample of n_k. Every sample is fresh.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -21,9 +22,9 @@ from jackgap.precision import BREACH, allowance, solver_error
 from jackgap.procedures.family import Brief, Family, with_step
 from jackgap.reducer.estimates import Doubt, Estimates, Estimator, Tuning, t_quantile
 from jackgap.reducer.values import Values
-from jackgap.replication.plan import Plan
+from jackgap.replication.plan import DIAGNOSTICS, Plan
 from jackgap.replication.sampling import check_sample_fits
-from jackgap.replication.steps import Outcome, Search
+from jackgap.replication.steps import Row, Search, diagnostics
 
 RULES = ("fixed-width", "relative-width")
 #: From step to step under fixed-width, in version 1. Doubling wastes fewer looks.
@@ -62,33 +63,53 @@ class Stopping(Search):
         solution = (f"x_{k + 1}" for k in range(self.decisions))
         return (*last, *["last_sample"] * (self.version > 1), *solution)
 
-    def run(self, model: Model, n: int, seed: int, run: int) -> Outcome:
-        """``limit`` is NaN if the budget ran out first."""
-        limit, drawn = math.nan, 0
-        steps: list[Look] = []
-        largest = model.max_sample_size // 4 * 2
-        while math.isnan(limit):
-            size = _next_size(self, n, steps, largest)
-            room = min((self.budget - drawn) // 6 * 2, largest)
-            # A last step may be cut down to what is left, and a first one that cannot count still
-            # finds a solution.
-            if steps and size > room and (self.version == 1 or room <= steps[-1].size):
-                break
-            steps.append(_look(model, seed, (run, len(steps)), min(size, room)))
-            drawn += 3 * steps[-1].size
-            limit = _certified_limit(self, n, steps, largest)
-        last = steps[-1]
-        values = {
-            "gap": last.gap,
-            "gap_se": last.deviation / math.sqrt(last.size) if _has_variance(last) else 0.0,
+    @property
+    def part_columns(self) -> tuple[str, ...]:
+        return (*self.columns, *DIAGNOSTICS, "next_size", "least_size")
+
+    def advance(self, model: Model, n: int, seed: int, run: int, last: Row | None) -> Row:
+        """``limit`` is NaN unless the step certifies its solution."""
+        largest, last = model.max_sample_size // 4 * 2, last or defaultdict(float)
+        k, drawn, least = int(last["iterations"]) + 1, last["scenarios"], last["least_size"]
+
+        def room() -> int:
+            return int(min((self.budget - drawn) // 6 * 2, largest))
+
+        # A first step that has no room to count still finds a solution.
+        first = min(_next_size(self, n, 1, None, largest), room())
+        step = _look(model, seed, (run, k - 1), int(last["next_size"]) or first)
+        limit, drawn = _certified_limit(self, n, k, step, largest), drawn + 3 * step.size
+        if self.version == 1 and not _has_variance(step):
+            least = LEAST_WITHOUT_VARIANCE
+        size = max(_next_size(self, n, k + 1, step, largest), least)
+        # A last step is cut down to what is left, if that is more than this one had.
+        if size > room():
+            size = room() if self.version > 1 and room() > step.size else 0
+        solving = diagnostics(step.solves)
+        return {
+            "gap": step.gap,
+            "gap_se": step.deviation / math.sqrt(step.size) if _has_variance(step) else 0.0,
             "limit": limit,
-            "iterations": len(steps),
+            "iterations": k,
             "scenarios": drawn,
-            "last_sample": last.size,
-            "floored": sum(step.floored for step in steps),
-            **{f"x_{k + 1}": value for k, value in enumerate(last.x)},
+            "last_sample": step.size,
+            **{f"x_{j + 1}": value for j, value in enumerate(step.x)},
+            "retries": last["retries"] + solving["retries"],
+            "floored": last["floored"] + step.floored,
+            "slack": max(last["slack"], solving["slack"]),
+            "next_size": size if math.isnan(limit) else 0,
+            "least_size": least,
         }
-        return values, [solve for step in steps for solve in step.solves]
+
+    def told(self, part: Row) -> str:
+        outcome = (
+            f"the next tests {part['next_size']:,.0f}" if part["next_size"] else "it is the last"
+        )
+        return (
+            f"Step {part['iterations']:.0f}: the gap is estimated at {part['gap']:.3g} (standard "
+            f"error {part['gap_se']:.2g}), after {part['scenarios']:,.0f} scenarios in all; "
+            f"{outcome if math.isnan(part['limit']) else 'certified'}."
+        )
 
     def tested_size(self, n: int, row: Mapping[str, float]) -> int:
         return int(row.get("last_sample") or scheduled_size(self, n, int(row["iterations"])))
@@ -224,18 +245,16 @@ def _has_variance(step: Look) -> bool:
     return step.deviation > BREACH * step.precision
 
 
-def _next_size(stopping: Stopping, first: int, steps: list[Look], largest: int) -> int:
-    size = scheduled_size(stopping, first, len(steps) + 1)
+def _next_size(stopping: Stopping, first: int, k: int, before: Look | None, largest: int) -> int:
+    size = scheduled_size(stopping, first, k)
     if stopping.version == 1:
-        return size if all(map(_has_variance, steps)) else max(size, LEAST_WITHOUT_VARIANCE)
-    if steps and stopping.rule == "fixed-width":
-        size = 2 * steps[-1].size
-    spread = steps[-1].spread if steps else 0.0
-    return max(size, least_size(stopping, spread, largest))
+        return size
+    if before and stopping.rule == "fixed-width":
+        size = 2 * before.size
+    return max(size, least_size(stopping, before.spread if before else 0.0, largest))
 
 
-def _certified_limit(stopping: Stopping, first: int, steps: list[Look], largest: int) -> float:
-    step, k = steps[-1], len(steps)
+def _certified_limit(stopping: Stopping, first: int, k: int, step: Look, largest: int) -> float:
     if stopping.version == 1:
         counts = _has_variance(step) or step.size >= LEAST_WITHOUT_VARIANCE
         inflation = stopping.tolerance / 2 * math.sqrt(first / step.size)
@@ -272,8 +291,8 @@ def _plan(plan: Plan, brief: Brief) -> Plan:
 
 def _last_step(values: Values, _tuning: Tuning) -> Estimates:
     """Sequential: finds a solution, and certifies it to --tolerance."""
-    details = {name: values[name][:, 0] for name in ("iterations", "scenarios")}
-    return Estimates(values["gap"][:, 0], values["gap_se"][:, 0], values["limit"][:, 0], details)
+    details = {name: values.first(name) for name in ("iterations", "scenarios")}
+    return Estimates(values.first("gap"), values.first("gap_se"), values.first("limit"), details)
 
 
 def _troubles(_values: Values, own: Estimates) -> Iterator[Doubt]:

@@ -54,7 +54,7 @@ def with_spreads(plan: Plan, brief: Brief) -> Plan:
 
 def first_gap(values: Values, *columns: str) -> Floats:
     """The gap in each run's first replication, by the mean of some optimal values."""
-    gap = np.mean([values[name][:, 0] for name in columns], axis=0) - values["candidate"][:, 0]
+    gap = np.mean([values.first(name) for name in columns], axis=0) - values.first("candidate")
     return gap if values.maximise else -gap
 
 
@@ -64,13 +64,13 @@ def normal_interval(estimate: Floats, error: Floats, tuning: Tuning) -> Estimate
 
 def srp(values: Values, tuning: Tuning) -> Estimates:
     """One sample, and one solve."""
-    error = values["gap_sd"][:, 0] / math.sqrt(values.plan.n)
+    error = values.first("gap_sd") / math.sqrt(values.plan.n)
     return normal_interval(first_gap(values, "full"), error, tuning)
 
 
 def a2rp(values: Values, tuning: Tuning) -> Estimates:
     """One sample, solved as two halves."""
-    variance = np.mean([values[name][:, 0] ** 2 for name in HALF_SPREAD_COLUMNS], axis=0)
+    variance = np.mean([values.first(name) ** 2 for name in HALF_SPREAD_COLUMNS], axis=0)
     error = np.sqrt(variance / values.plan.n)
     return normal_interval(first_gap(values, "half_1", "half_2"), error, tuning)
 

@@ -60,10 +60,10 @@ def about_the_job(
         )
     for step in values.plan.steps:
         yield from step.warnings()
-    if retries := int(values["retries"].sum()):
+    if retries := int(values.per_run("sum", "retries").sum()):
         yield f"{retries:,} solves missed their tolerance, and were done again by another solver."
-    floored = values["floored"]
-    if floored.any() and floored.mean() >= FREQUENT_FLOORING * values.plan.n:
+    floored = values.per_run("sum", "floored")
+    if floored.any() and floored.mean() >= FREQUENT_FLOORING * values.plan.n * values.replications:
         yield (
             f"{int(floored.sum()):,} sampled gross returns were zero or less, and were raised to a "
             "tiny positive floor. The bound is for that floored distribution; lognormal has none."

@@ -22,10 +22,10 @@ class Limits:
 def _mean_limits(values: Values, column: str, confidence: float) -> Limits:
     count = values.replications
     if count > 1:
-        deviation = values[column].std(axis=1, ddof=1)
+        deviation = values.per_run("sd", column)
     else:
-        count, deviation = values.plan.n, values[f"{column}_sd"][:, 0]
-    mean = values[column].mean(axis=1)
+        count, deviation = values.plan.n, values.first(f"{column}_sd")
+    mean = values.per_run("mean", column)
     margin = t_quantile(count - 1, (1 + confidence) / 2) * deviation / math.sqrt(count)
     return Limits(mean, mean - margin, mean + margin)
 

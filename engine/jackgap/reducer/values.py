@@ -1,6 +1,7 @@
 """The values of whole runs, and the sample moments that the estimators are made of."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +14,15 @@ from jackgap.replication.plan import DIAGNOSTICS, Plan
 
 #: Replications reduced at once, which bounds the temporaries of a very large study.
 CHUNK = 20_000
+#: What may be asked of one column in each run, from an array of runs by replications.
+STATISTICS: dict[str, Callable[[Floats], Floats]] = {
+    "first": lambda values: values[:, 0],
+    "mean": lambda values: values.mean(axis=1),
+    "sd": lambda values: values.std(axis=1, ddof=1),
+    "size": lambda values: np.abs(values).mean(axis=1),
+    "sum": lambda values: values.sum(axis=1),
+    "max": lambda values: values.max(axis=1),
+}
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,17 @@ class Values:
     def __getitem__(self, column: str) -> Floats:
         return self.array[:, :, self.plan.columns.index(column)]
 
+    def per_run(self, statistic: str, column: str) -> Floats:
+        """Estimators that ask only this, and for `moments`, work on summaries too."""
+        return STATISTICS[statistic](self[column])
+
+    def first(self, column: str) -> Floats:
+        return self.per_run("first", column)
+
+    @property
+    def by_column(self) -> dict[str, Floats]:
+        return {column: self[column] for column in self.plan.columns}
+
     def __len__(self) -> int:
         return len(self.array)
 
@@ -62,7 +83,7 @@ class Values:
         """The solver's error in the difference of two values, in the objective's units."""
         if self.plan.search:
             return 0.0
-        return float(resolution(self.tolerance, np.abs(self["full"]).mean()))
+        return float(resolution(self.tolerance, self.per_run("size", "full").mean()))
 
     @cached_property
     def moments(self) -> Moments:

@@ -27,6 +27,8 @@ class Plan:
     fixed_data: bool = False
     #: What the chosen procedures need beside the optimal values and the candidate's.
     steps: tuple[Step, ...] = ()
+    #: Workers return a summary of each run in place of its replications' values.
+    summaries: bool = False
 
     @property
     def problems(self) -> int:
@@ -44,6 +46,11 @@ class Plan:
     @property
     def search(self) -> Search | None:
         return next((step for step in self.steps if isinstance(step, Search)), None)
+
+    @property
+    def divided(self) -> Step | None:
+        """The step that comes in parts, if there is one."""
+        return next((step for step in self.steps if step.part_columns), None)
 
     @cached_property
     def value_columns(self) -> tuple[str, ...]:

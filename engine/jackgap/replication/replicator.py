@@ -2,21 +2,23 @@
 
 import math
 import time
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import JackgapError, SolveError
-from jackgap.models.base import Model, Optimum
+from jackgap.models.base import Model
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
 from jackgap.replication.gaps import first_disorder
 from jackgap.replication.plan import OPTIMA, Plan
 from jackgap.replication.proof import Proof
 from jackgap.replication.sampling import draw, nested_blocks
-from jackgap.replication.steps import Search, Trial
+from jackgap.replication.steps import Row, Search, Trial, diagnostics
 
 #: Rows checked at once, so that the check's temporaries stay in the cache.
 CHECKED_ROWS = 4096
@@ -35,20 +37,25 @@ class Replicator:
     optimal_value: float | None = None
     #: What a user's model computed in the client. Each copy must repeat it before its values count.
     proof: Proof | None = None
+    #: For some runs, the rows of the parts that are already solved.
+    solved_parts: Mapping[int, Floats] = field(default_factory=dict)
 
     @cached_property
     def _breach(self) -> str | None:
         with explained(JackgapError):
             return self.proof.breach_by(self.model) if self.proof else None
 
-    def __call__(self, numbers: range) -> Floats:
-        """A row of `Plan.columns` for each replication."""
+    def _prove(self) -> None:
         if self._breach:
             raise JackgapError(
                 "the model computes something else on a worker than in the client: "
                 f"{self._breach}. It may depend on a file, an environment variable, or a setting "
                 "of an imported module. Keep such data in the model itself, or use --workers 0."
             )
+
+    def __call__(self, numbers: range) -> Floats:
+        """A row of `Plan.columns` for each replication."""
+        self._prove()
         model, plan = self.model, self.plan
         rows = None
         if plan.is_plain and self.candidate is not None:
@@ -83,49 +90,75 @@ class Replicator:
         self.model.replicate(self.plan.batch, self.candidate, range(count))
         return count, time.perf_counter() - began
 
-    def _row(self, number: int) -> list[float]:
-        run, replication = divmod(number, self.plan.r)
+    def parts(self, numbers: range) -> Floats:
+        """Piece k is part ``k % count`` of run ``k // count``, or the next part of a search."""
+        self._prove()
+        step, rows = self.plan.divided, []
+        assert step is not None
+        if isinstance(step, Search):
+            with self._blamed(0):
+                part = self._advanced(step, 0, self._last_part(step, 0) if numbers.start else None)
+            return np.array([[part.get(column, math.nan) for column in step.part_columns]])
+        count = step.part_count
+        for run in range(numbers[0] // count, numbers[-1] // count + 1):
+            own = range(count)[max(0, numbers.start - run * count) : numbers.stop - run * count]
+            with self._blamed(run * self.plan.r):
+                rows.append(step.parts(self._trial(run, 0), own))
+        return np.concatenate(rows)
+
+    @contextmanager
+    def _blamed(self, number: int) -> Iterator[None]:
         try:
             with explained(JackgapError):
-                if search := self.plan.search:
-                    values, solves = self._searched(search, run)
-                else:
-                    values, solves = self._fixed_sample(run, replication)
+                yield
         except JackgapError as error:
             error.replication = number
             raise
-        values["retries"] = sum(optimum.retries for optimum in solves)
-        values["slack"] = max(optimum.slack for optimum in solves)
+
+    def _row(self, number: int) -> list[float]:
+        run, replication = divmod(number, self.plan.r)
+        with self._blamed(number):
+            search = self.plan.search
+            values = self._searched(search, run) if search else self._fixed_sample(run, replication)
         return [values.get(column, math.nan) for column in self.plan.columns]
 
-    def _fixed_sample(self, run: int, replication: int) -> tuple[dict[str, float], list[Optimum]]:
-        model, plan = self.model, self.plan
-        assert self.candidate is not None
-        if plan.fixed_data:
-            assert model.observations is not None
-            sample = model.observations
-        else:
+    def _trial(self, run: int, replication: int) -> Trial:
+        model, plan, sample = self.model, self.plan, self.model.observations
+        if not plan.fixed_data:
             rng = stream(plan.seed, Purpose.ASSESSMENT, run, replication)
             sample = draw(model, rng, plan.n, plan.sampling)
+        assert self.candidate is not None and sample is not None
+        place, subsets = (plan.seed, run, replication), nested_blocks(np.arange(plan.n), plan.parts)
+        parts = self.solved_parts.get(run)
+        return Trial(model, self.candidate, sample, plan.sampling, place, subsets, parts=parts)
+
+    def _fixed_sample(self, run: int, replication: int) -> Row:
+        model, plan, trial = self.model, self.plan, self._trial(run, replication)
         # The candidate comes first: if it is infeasible, that is the error to report.
-        values = {"candidate": model.mean_value(self.candidate, sample)}
-        subsets = nested_blocks(np.arange(plan.n), plan.parts)
-        place = plan.seed, run, replication
-        trial = Trial(model, self.candidate, sample, plan.sampling, place, subsets)
+        values = {"candidate": model.mean_value(trial.candidate, trial.sample)}
         steps = [step for step in plan.steps if replication == 0 or not step.is_first_only]
         for step in steps:
-            subsets += step.subsets(trial)
-        optima = trial.solve(subsets)[: plan.problems]
+            trial.subsets += step.subsets(trial)
+        optima = trial.solve(trial.subsets)[: plan.problems]
         values |= {name: optimum.value for name, optimum in zip(OPTIMA, optima, strict=False)}
-        values["floored"] = model.floored(sample)
+        values["floored"] = model.floored(trial.sample)
         for step in steps:
             values |= step.values(trial)
-        return values, trial.solves
+        return values | diagnostics(trial.solves)
 
-    def _searched(self, search: Search, run: int) -> tuple[dict[str, float], list[Optimum]]:
-        values, solves = search.run(self.model, self.plan.n, self.plan.seed, run)
+    def _last_part(self, search: Search, run: int) -> Row | None:
+        rows = self.solved_parts.get(run, np.empty(0)).tolist()
+        return dict(zip(search.part_columns, rows[-1], strict=True)) if rows else None
+
+    def _advanced(self, search: Search, run: int, last: Row | None) -> Row:
+        return search.advance(self.model, self.plan.n, self.plan.seed, run, last)
+
+    def _searched(self, search: Search, run: int) -> Row:
+        values = self._last_part(search, run)
+        while values is None or values["next_size"]:
+            values = self._advanced(search, run, values)
         if self.optimal_value is not None:
             x = np.array([values[f"x_{k + 1}"] for k in range(len(self.model.names))])
             shortfall = self.optimal_value - self.model.exact_value(x)
             values["true_gap"] = max(0.0, shortfall if self.model.maximise else -shortfall)
-        return values, solves
+        return values

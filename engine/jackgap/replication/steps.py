@@ -12,8 +12,11 @@ from jackgap.arrays import Floats, Indices
 from jackgap.models.base import Model, Optimum
 from jackgap.models.streams import Purpose, stream
 
-#: The columns of a replication, and its solves.
-Outcome = tuple[dict[str, float], list[Optimum]]
+Row = dict[str, float]
+
+
+def diagnostics(solves: Sequence[Optimum]) -> Row:
+    return {"retries": sum(s.retries for s in solves), "slack": max(s.slack for s in solves)}
 
 
 @dataclass
@@ -28,6 +31,8 @@ class Trial:
     place: tuple[int, int, int]
     subsets: list[Indices]
     solves: list[Optimum] = field(default_factory=list)
+    #: The rows of the replication's parts, if they were solved beforehand.
+    parts: Floats | None = None
 
     def stream(self, purpose: Purpose) -> np.random.Generator:
         return stream(self.place[0], purpose, *self.place[1:])
@@ -65,6 +70,19 @@ class Step(ABC):
     def values(self, trial: Trial) -> Mapping[str, float]:
         return {}
 
+    @property
+    def part_count(self) -> int:
+        """A first-only step may come in parts, which many workers can solve, and a store keep."""
+        return 0
+
+    @property
+    def part_columns(self) -> tuple[str, ...]:
+        return ()
+
+    def parts(self, trial: Trial, numbers: range) -> Floats:
+        """A row for each of these parts. It must not depend on which others come with it."""
+        raise NotImplementedError
+
     def leeway(self, row: Mapping[str, float]) -> float:
         """How much further than the solver's error a repeated row may be from a stored one."""
         return 0.0
@@ -81,6 +99,8 @@ class Search(Step):
     """A step that is the whole of a run, and finds its own solution.
 
     Its columns include ``scenarios``, ``true_gap``, and the solution as ``x_1``, ``x_2``, ...
+    Its parts come one after another. Each holds the run's columns as they then stand, with
+    ``retries``, ``floored`` and ``slack``, and ``next_size``, which is 0 once the run has ended.
     """
 
     #: The confidence that it stops by.
@@ -92,8 +112,12 @@ class Search(Step):
         """The one that reads its columns."""
 
     @abstractmethod
-    def run(self, model: Model, n: int, seed: int, run: int) -> Outcome:
-        """One whole run."""
+    def advance(self, model: Model, n: int, seed: int, run: int, last: Row | None) -> Row:
+        """The part that follows ``last``, or else the first."""
+
+    @abstractmethod
+    def told(self, part: Row) -> str:
+        """A line that shows the user how far it has come."""
 
     @abstractmethod
     def tested_size(self, n: int, row: Mapping[str, float]) -> int:

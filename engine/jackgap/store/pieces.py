@@ -5,16 +5,19 @@ import io
 import re
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
-from jackgap.replication.plan import Plan
 from jackgap.store.folder import write_whole
+from jackgap_cluster.abrupt import on_abrupt_exit
 
 PIECE_NAME = re.compile(r"\d{12}-([0-9a-f]{32})\.npy")
 #: A piece is written every second at first, and a long job slows to one in a hundredth of its
@@ -23,17 +26,27 @@ SHORTEST_WAIT, AGE_SHARE, LONGEST_WAIT = 1.0, 0.01, 60.0
 MAX_WAITING_ROWS, TELLING_PIECES = 200_000, 10
 
 
-def _row_type(plan: Plan) -> np.dtype[np.void]:
-    return np.dtype([("run", "<i8"), ("replication", "<i8"), *((c, "<f8") for c in plan.columns)])
+class Layout(NamedTuple):
+    """The columns of some rows, how many rows a run has, and the subfolder that holds them."""
+
+    columns: tuple[str, ...]
+    per_run: int
+    subfolder: str = "values"
+
+
+def _row_type(layout: Layout) -> np.dtype[np.void]:
+    return np.dtype([("run", "<i8"), ("replication", "<i8"), *((c, "<f8") for c in layout.columns)])
 
 
 @dataclass
 class Rows:
-    """Room for every replication of a job, and which of them are there."""
+    """Room for every row of a job, and which of them are there."""
 
     array: Floats
     present: NDArray[np.bool_]
     damaged: list[Path]
+    #: Keeps what is added, while the rows are `opened`.
+    writer: "PieceWriter | None" = None
 
     @classmethod
     def empty(cls, total: int, width: int) -> "Rows":
@@ -41,44 +54,74 @@ class Rows:
             return cls(np.empty((total, width)), np.zeros(total, dtype=bool), [])
         except MemoryError:
             raise InputError(
-                f"the values of {total:,} replications need {total * width * 8e-9:.1f} "
-                "GB, which this machine lacks. Use fewer runs."
+                f"the values need {total * width * 8e-9:.1f} GB, which this machine lacks. Use "
+                "--keep summaries, or fewer runs."
             ) from None
 
-    def missing(self) -> list[range]:
-        edges = np.flatnonzero(np.diff(self.present, prepend=True, append=True)).tolist()
+    def add(self, numbers: range, rows: Floats) -> None:
+        self.array[numbers.start : numbers.stop] = rows
+        self.present[numbers.start : numbers.stop] = True
+        if self.writer:
+            self.writer.add(numbers)
+
+    def missing(self, within: range | None = None) -> list[range]:
+        within = within or range(len(self.present))
+        changes = np.diff(self.present[within.start : within.stop], prepend=True, append=True)
+        edges = (within.start + np.flatnonzero(changes)).tolist()
         return list(map(range, edges[::2], edges[1::2]))
 
 
-def read_rows(folder: Path, plan: Plan, total: int) -> Rows:
-    """The first ``total`` replications, from every piece whose checksum holds."""
-    rows = Rows.empty(total, len(plan.columns))
-    for path in sorted((folder / "values").glob("*.npy")):
-        piece = _read_piece(path, plan)
+def read_rows(folder: Path, layout: Layout, total: int) -> Rows:
+    """The first ``total`` rows, from every piece whose checksum holds."""
+    rows = Rows.empty(total, len(layout.columns))
+    for path in sorted((folder / layout.subfolder).glob("*.npy")):
+        piece = _read_piece(path, layout)
         if piece is None:
             rows.damaged.append(path)
             continue
-        numbers = piece["run"] * plan.r + piece["replication"]
+        numbers = piece["run"] * layout.per_run + piece["replication"]
         wanted = numbers < total
         rows.array[numbers[wanted]] = piece.view("<f8").reshape(len(piece), -1)[wanted, 2:]
         rows.present[numbers[wanted]] = True
     return rows
 
 
-def telling_rows(folder: Path, plan: Plan) -> dict[int, Floats]:
+@contextmanager
+def opened(folder: Path | None, layout: Layout, total: int) -> Iterator[Rows]:
+    """The stored rows, if there is a folder. What is added is stored, however the block ends."""
+    if folder is None:
+        yield Rows.empty(total, len(layout.columns))
+        return
+    rows = read_rows(folder, layout, total)
+    for path in rows.damaged:
+        path.replace(path.with_suffix(".damaged"))
+    rows.writer = PieceWriter(folder, layout, rows)
+    try:
+        with on_abrupt_exit(rows.writer.write):
+            yield rows
+    finally:
+        rows.writer.write()
+
+
+def telling_rows(folder: Path, layout: Layout) -> dict[int, Floats]:
     """By their numbers: a late replication, then the two most extreme, which hold rare events."""
-    found, column = [], "candidate" if "candidate" in plan.columns else plan.columns[0]
-    for path in sorted((folder / "values").glob("*.npy"))[-TELLING_PIECES:]:
-        if (piece := _read_piece(path, plan)) is not None:
+    found = []
+    column = next(
+        (c for c in layout.columns if c in ("candidate", "mean_candidate")), layout.columns[0]
+    )
+    for path in sorted((folder / layout.subfolder).glob("*.npy"))[-TELLING_PIECES:]:
+        if (piece := _read_piece(path, layout)) is not None:
             found.append(piece[np.array([piece[column].argmin(), piece[column].argmax(), -1])])
     if not found:
         return {}
     rows = np.concatenate(found)
     chosen = rows[np.array([-1, rows[column].argmax(), rows[column].argmin()])].tolist()
-    return {run * plan.r + replication: np.array(values) for run, replication, *values in chosen}
+    return {
+        run * layout.per_run + replication: np.array(values) for run, replication, *values in chosen
+    }
 
 
-def _read_piece(path: Path, plan: Plan) -> NDArray[np.void] | None:
+def _read_piece(path: Path, layout: Layout) -> NDArray[np.void] | None:
     try:
         content, name = path.read_bytes(), PIECE_NAME.fullmatch(path.name)
     except OSError:
@@ -86,14 +129,14 @@ def _read_piece(path: Path, plan: Plan) -> NDArray[np.void] | None:
     if not (name and hashlib.sha256(content).hexdigest().startswith(name[1])):
         return None
     piece = np.load(io.BytesIO(content), allow_pickle=False)
-    return piece if piece.dtype == _row_type(plan) else None
+    return piece if piece.dtype == _row_type(layout) else None
 
 
 class PieceWriter:
     """Gathers results for a moment, and appends them as one piece."""
 
-    def __init__(self, folder: Path, plan: Plan, rows: Rows) -> None:
-        self._folder, self._plan, self._rows = folder / "values", plan, rows
+    def __init__(self, folder: Path, layout: Layout, rows: Rows) -> None:
+        self._folder, self._layout, self._rows = folder / layout.subfolder, layout, rows
         self._waiting: list[range] = []
         self._count, self._lock = 0, threading.Lock()
         self._began = self._written_at = time.monotonic()
@@ -116,8 +159,8 @@ class PieceWriter:
 
     def _write_waiting(self) -> None:
         numbers = np.sort(np.concatenate([np.arange(r.start, r.stop) for r in self._waiting]))
-        piece = np.empty(len(numbers), _row_type(self._plan))
-        piece["run"], piece["replication"] = np.divmod(numbers, self._plan.r)
+        piece = np.empty(len(numbers), _row_type(self._layout))
+        piece["run"], piece["replication"] = np.divmod(numbers, self._layout.per_run)
         piece.view("<f8").reshape(len(piece), -1)[:, 2:] = self._rows.array[numbers]
         content = io.BytesIO()
         np.save(content, piece, allow_pickle=False)

@@ -5,9 +5,13 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from typing import Any
 
+from jackgap.arrays import Floats
 from jackgap.models.streams import STREAM_VERSION
 from jackgap.procedures.registry import FAMILIES
+from jackgap.reducer.summaries import Summaries, summary_columns
+from jackgap.reducer.values import Values
 from jackgap.replication.plan import Plan
+from jackgap.store.pieces import Layout
 from jackgap_cluster import __version__
 
 LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "highspy", "dask", "distributed")
@@ -76,6 +80,21 @@ class Record:
     @property
     def total(self) -> int:
         return self.runs * self.plan.r
+
+    @property
+    def layout(self) -> Layout:
+        """Of what is kept: a row for each replication, or a summary of each run."""
+        plan = self.plan
+        return Layout(summary_columns(plan), 1) if plan.summaries else Layout(plan.columns, plan.r)
+
+    @property
+    def row_count(self) -> int:
+        return self.runs * self.layout.per_run
+
+    def as_values(self, array: Floats) -> Values:
+        """From an array of runs by rows by the layout's columns."""
+        kind = Summaries if self.plan.summaries else Values
+        return kind(self.plan, array, self.maximise, self.tolerance)
 
     def written_by(self, *writers: dict[str, str]) -> "Record":
         return replace(

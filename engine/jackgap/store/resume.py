@@ -1,11 +1,11 @@
 """Decide whether a job continues the one in a folder."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from jackgap.arrays import Floats
 from jackgap.errors import InputError
 from jackgap.precision import allowance
 from jackgap.replication.plan import OPTIMA
@@ -24,7 +24,7 @@ def save_record(folder: Path, record: Record) -> None:
     if stored:
         kept = replace(record, runs=max(stored.runs, record.runs), writers=stored.writers)
         record = kept.written_by(*record.writers)
-    write_manifest(folder, "values", columns=record.plan.columns, record=record.to_dict())
+    write_manifest(folder, "values", columns=record.layout.columns, record=record.to_dict())
 
 
 def differences(stored: Record, wanted: Record) -> list[str]:
@@ -41,6 +41,8 @@ def differences(stored: Record, wanted: Record) -> list[str]:
             found.append(f"its {name} is {getattr(before, name)}")
     if (before.parts, before.fixed_data) != (now.parts, now.fixed_data):
         found.append("--estimators differs")
+    if before.summaries != now.summaries:
+        found.append(f"it has --keep {'summaries' if before.summaries else 'values'}")
     found += sorted(f"{step.set_by} differs" for step in {*before.steps} ^ {*now.steps})
     if not found and not _same_candidate(stored, wanted):
         solved = f", which solves a sample of {stored.candidate_sample:,}"
@@ -71,20 +73,22 @@ def continued(folder: Path, wanted: Record) -> Record:
     return replace(wanted, candidate=stored.candidate, writers=stored.writers)
 
 
-def check_repeated(folder: str, record: Record, number: int, before: Floats, now: Floats) -> None:
-    """Refuse to go on unless a stored replication, solved again, came out as it did before."""
-    old, new = (dict(zip(record.plan.columns, row.tolist(), strict=True)) for row in (before, now))
+def check_repeated(
+    folder: Path, record: Record, place: str, old: Mapping[str, float], new: Mapping[str, float]
+) -> None:
+    """Refuse to go on unless a stored row, solved again, came out as it did before."""
     steps = record.plan.steps
-    repeatable = (*OPTIMA, "candidate", *(name for step in steps for name in step.repeatable))
+    repeatable = [*OPTIMA, "candidate", "mean_full", "mean_candidate"]
+    repeatable += [name for step in steps for name in step.repeatable]
     names = [name for name in repeatable if name in old and not np.isnan(old[name])]
-    slack = old["slack"] + new["slack"] + sum(step.leeway(old) for step in steps)
+    slack = sum(row.get("slack", row.get("max_slack", 0.0)) for row in (old, new))
+    slack += sum(step.leeway(old) for step in steps)
     allowed = allowance(record.tolerance, *(old[name] for name in names), slack=slack)
     for name in (name for name in names if not abs(old[name] - new[name]) <= allowed):
-        run, replication = divmod(number, record.plan.r)
         changes = version_changes([*record.writers, record.versions])
         raise InputError(
-            f"{folder} cannot be resumed: run {run}, replication {replication} was stored with "
-            f"{name} = {old[name]:.10g}, and now gives {new[name]:.10g}. Something that the model "
-            f"reads has changed{changes and f', or a version matters ({changes})'}. Nothing was "
-            "changed. Restore what wrote the store, or give --out a new folder."
+            f"{folder} cannot be resumed: {place} was stored with {name} = {old[name]:.10g}, and "
+            f"now gives {new[name]:.10g}. Something that the model reads has changed"
+            f"{changes and f', or a version matters ({changes})'}. Nothing was changed. Restore "
+            "what wrote the store, or give --out a new folder."
         )

@@ -9,7 +9,7 @@ import llvmlite.binding as llvm
 import numpy as np
 import pytest
 
-from jackgap.kernel import loader
+from jackgap.kernel import machine_code
 from support import CASE_FLAGS, JACKGAP, run, run_json
 
 pytestmark = pytest.mark.long
@@ -32,7 +32,7 @@ def test_workers_compile_once_between_them_and_again_after_damage(tmp_path):
 
 @x86_only
 def test_the_inner_loops_use_vector_instructions():
-    module = loader.optimised_module("portfolio")
+    module = machine_code.optimised_module("portfolio")
     target = llvm.Target.from_triple(llvm.get_process_triple())
     assembly = target.create_target_machine(cpu="haswell", opt=3).emit_assembly(module)
     functions = dict(re.findall(r"^(_Z\w+):\n(.*?)\.Lfunc_end", assembly, re.MULTILINE | re.DOTALL))
@@ -58,7 +58,9 @@ def test_the_kernel_lowers_to_arm_vectors():
         target = llvm.Target.from_triple("aarch64-unknown-linux-gnu")
     except RuntimeError:
         pytest.skip("this llvmlite has no ARM back end")
-    text = re.sub(r"^target .*$", "", str(loader.optimised_module("portfolio")), flags=re.MULTILINE)
+    text = re.sub(
+        r"^target .*$", "", str(machine_code.optimised_module("portfolio")), flags=re.MULTILINE
+    )
     assembly = target.create_target_machine(opt=3).emit_assembly(llvm.parse_assembly(text))
     assert re.search(r"fmla\s+v\d+\.2d", assembly)
 

@@ -166,6 +166,7 @@ class RareLoss(jackgap.Model):
         return jackgap.Optimum(self.exact_value(x := [0.9 if self.chance else 1]), x)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "tolerance", "unit"),
     [("fixed-width", 0.001, 1), ("fixed-width", 3000, 1e6), ("relative-width", 0.5, 1)],
@@ -199,6 +200,7 @@ class Insurance(jackgap.Model):
         return jackgap.Optimum(1.01, [1, 0])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "tolerance"), [("fixed-width", 0.05), ("relative-width", 0.1)])
 def test_sequential_coverage_where_samples_often_agree_on_the_wrong_choice(name, tolerance):
     options = {"estimators": name, "tolerance": tolerance, "runs": 200, "workers": 0}

@@ -9,6 +9,7 @@ from jackgap.errors import InputError
 from jackgap.inputs.candidates import vector_by_name
 from jackgap.inputs.choices import PortfolioChoices
 from jackgap.inputs.markets.market import Market
+from jackgap.kernel.loader import obstacle
 from jackgap.kernel.portfolio.layout import FLOOR
 from jackgap.models.portfolio import distributions as laws
 from jackgap.models.portfolio.allocation import Allocation, Mandate
@@ -33,7 +34,10 @@ def build_portfolio(market: Market, choices: PortfolioChoices, solver: str) -> A
         if solver == "highs":
             raise InputError("HiGHS cannot maximise a utility. Use --solver auto or clarabel.")
         utility = Utility(choices.utility, parameter)
-        model = Portfolio(distribution, mandate, utility, compiled_first=solver == "auto")
+        if trouble := solver == "auto" and obstacle("portfolio"):
+            warnings.append(trouble)
+        is_compiled = solver == "auto" and not trouble
+        model = Portfolio(distribution, mandate, utility, compiled_first=is_compiled)
         aim = f"expected {utility}"
         if utility.is_unbounded_below and _reaches_zero(distribution):
             warnings.append(

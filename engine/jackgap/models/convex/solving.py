@@ -11,6 +11,7 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, SolveError
 from jackgap.models.base import Solving
+from jackgap.models.highs_threads import ONE_THREAD, forget_other_threads
 from jackgap.precision import INTEGER_TOLERANCES, allowance
 
 #: cvxpy keeps global state while it builds and solves, so threads take turns.
@@ -54,15 +55,21 @@ class Problems:
         return problem
 
 
+def _run(problem: Any, options: dict[str, Any]) -> None:
+    if options["solver"] == "HIGHS":
+        forget_other_threads()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        # A warm start would make the answer depend on what this worker solved before.
+        problem.solve(warm_start=False, **options)
+
+
 def attempt(problem: Any, options: dict[str, Any]) -> str:
     """The solver's status. Beware of "optimal_inaccurate", which may be off by 5e-5."""
     import cvxpy as cp
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            # A warm start would make the answer depend on what this worker solved before.
-            problem.solve(warm_start=False, **options)
+        _run(problem, options)
     except cp.SolverError:
         return "failed"
     return str(problem.status)
@@ -83,7 +90,7 @@ class NoOptimumError(SolveError):
 
 def solve(problem: Any, choice: Solving, *, tight: bool = False) -> Solved:
     """Solve, trying other settings and other solvers until one meets its tolerance."""
-    highs: dict[str, Any] = {"solver": "HIGHS"}
+    highs: dict[str, Any] = {"solver": "HIGHS", **ONE_THREAD}
     solver = choice.solver
     if problem.is_mixed_integer():
         limit = {"time_limit": choice.time_limit} if choice.time_limit else {}
@@ -143,9 +150,7 @@ def _solve_integer(problem: Any, options: dict[str, Any]) -> Solved:
     import cvxpy as cp
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            problem.solve(warm_start=False, **options)
+        _run(problem, options)
     except cp.SolverError as error:
         raise InputError(
             f"HiGHS, which takes linear integer programs only, says: {error}"

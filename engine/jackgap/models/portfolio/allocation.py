@@ -16,6 +16,8 @@ from jackgap.models.portfolio.weights import Bounds
 MAX_SAMPLE_NUMBERS, REFERENCE_NUMBERS = 200_000_000, 30_000_000
 #: The error in an expected value up to which it still counts as exact.
 EXACT_ERROR = 1e-7
+#: What a solve by Clarabel is certified to, relative to max(1, |value|).
+CONIC_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)

@@ -8,26 +8,29 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError
+from jackgap.kernel.loader import obstacle
 from jackgap.kernel.portfolio.binding import Solver
 from jackgap.kernel.portfolio.layout import TOLERANCE
 from jackgap.models.base import Optimum
 from jackgap.models.convex import solving
 from jackgap.models.hooks import Batch
 from jackgap.models.portfolio import quadrature
-from jackgap.models.portfolio.allocation import REFERENCE_NUMBERS, Allocation, Mandate
+from jackgap.models.portfolio.allocation import (
+    CONIC_TOLERANCE,
+    REFERENCE_NUMBERS,
+    Allocation,
+    Mandate,
+)
 from jackgap.models.portfolio.distributions import Distribution, Historical
 from jackgap.models.streams import Purpose, entropy_pool
 from jackgap.models.utilities import Utility
 from jackgap.precision import solver_error
 
-#: What a solve by Clarabel is certified to, relative to max(1, |value|).
-CONIC_TOLERANCE = 1e-9
-
 
 class Portfolio(Allocation):
     """Each of the two solvers is the other's fallback; ``compiled_first`` says which leads."""
 
-    packages = ("llvmlite", "numba", "cvxpy", "clarabel")
+    packages = ("cvxpy", "clarabel")
 
     def __init__(
         self,
@@ -88,6 +91,8 @@ class Portfolio(Allocation):
         return optima
 
     def _by_kernel(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum | None]:
+        if obstacle("portfolio"):
+            return [None] * len(subsets)
         values, solutions = self._kernel.solve_subsets(sample, subsets)
         pairs = zip(values.tolist(), solutions, strict=True)
         return [Optimum(value, x) if value == value else None for value, x in pairs]
@@ -124,7 +129,7 @@ class Portfolio(Allocation):
 
     def replicate(self, plan: Batch, candidate: Floats, numbers: range) -> Floats | None:
         sampler = self.distribution.sampler(entropy_pool(plan.seed, Purpose.ASSESSMENT))
-        if sampler is None or not self._compiled_first:
+        if sampler is None or not self._compiled_first or obstacle("portfolio"):
             return None
         values = self._kernel.replicate(sampler, numbers, plan.r, plan.n, plan.problems, candidate)
         rows = np.zeros((len(numbers), len(plan.columns)))

@@ -7,12 +7,15 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import TruthUnknownError
+from jackgap.kernel.loader import obstacle
 from jackgap.kernel.portfolio.binding import Solver
 from jackgap.kernel.portfolio.layout import FLOOR, QUADRATIC, TOLERANCE, Form
-from jackgap.models.base import Optimum
-from jackgap.models.portfolio.allocation import EXACT_ERROR, Mandate
+from jackgap.models.base import Optimum, Solving
+from jackgap.models.convex import solving
+from jackgap.models.portfolio.allocation import CONIC_TOLERANCE, EXACT_ERROR, Mandate
 from jackgap.models.portfolio.distributions import Normal
 from jackgap.models.utilities import Utility
+from jackgap.precision import solver_error
 
 #: Gauss-Hermite nodes. Twelve give 1e-13 at a deviation of 15%; more would reach past zero wealth.
 NODES, CHECK_NODES = 12, 10
@@ -51,6 +54,16 @@ def _trade_off(normal: Normal, utility: Utility, x: Floats) -> tuple[float, floa
     return float(weights @ slopes), max(0.0, float(-(weights * points) @ slopes) / deviation)
 
 
+def _by_clarabel(normal: Normal, mandate: Mandate, a: float, b: float) -> Floats:
+    import cvxpy as cp
+
+    with solving.LOCK:
+        x = cp.Variable(len(normal.mean))
+        objective = a * (normal.mean - 1) @ x - b / 2 * cp.sum_squares(normal.factor.T @ x)
+        solving.solve(mandate.problem(x, objective), Solving(), tight=True)
+    return mandate.bounds.mended(np.asarray(x.value))
+
+
 def optimum(normal: Normal, utility: Utility, mandate: Mandate) -> Optimum:
     """Solve mean-variance problems that share the gradient at the last point, until it is optimal.
 
@@ -60,11 +73,16 @@ def optimum(normal: Normal, utility: Utility, mandate: Mandate) -> Optimum:
     bounds, count = mandate.bounds, len(normal.mean)
     spread = math.sqrt(count) * np.concatenate([normal.factor.T, -normal.factor.T])
     x = bounds.mended(np.full(count, 1 / count))
+    is_compiled = not obstacle("portfolio")
+    tolerance = TOLERANCE if is_compiled else CONIC_TOLERANCE
     for _ in range(MAX_ROUNDS):
         a, b = _trade_off(normal, utility, x)
         gradient = a * normal.mean - b * normal.covariance @ x - mandate.cost_gradient(x)
-        if bounds.certificate(x, gradient) <= TOLERANCE * max(1.0, a):
+        if bounds.certificate(x, gradient) <= solver_error(tolerance, a):
             return Optimum(expected_utility(normal, utility, x) - mandate.cost(x), x)
+        if not is_compiled:
+            x = _by_clarabel(normal, mandate, a, b)
+            continue
         form = Form(QUADRATIC, b / a, a)
         solver = Solver(form, mandate.penalty, mandate.target, bounds.lower, bounds.upper)
         scenarios = spread + (normal.mean - normal.mean @ x + 1)

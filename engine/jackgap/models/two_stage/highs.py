@@ -8,6 +8,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import SolveError
+from jackgap.models.highs_threads import ONE_THREAD, forget_other_threads
 from jackgap.precision import INTEGER_TOLERANCES, allowance
 
 Status = highspy.HighsModelStatus
@@ -25,6 +26,7 @@ class Highs:
     def __init__(self) -> None:
         self._highs = highspy.Highs()
         self._highs.silent()
+        self.setOptionValue("threads", ONE_THREAD["threads"])
         #: Whether a solve may take long enough to be worth interrupting.
         self.is_slow = False
 
@@ -47,6 +49,9 @@ class Highs:
         """Solve, and return the model's status."""
         hears_signals = self.is_slow and threading.current_thread() is threading.main_thread()
         outcome = self._run_aside() if hears_signals else self._highs.run()
+        if outcome == highspy.HighsStatus.kError and self.getModelStatus() == Status.kNotset:
+            forget_other_threads()
+            outcome = self._highs.run()
         failed = outcome in (highspy.HighsStatus.kError, None)
         return Status.kSolveError if failed else self._highs.getModelStatus()
 

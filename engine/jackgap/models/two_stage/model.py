@@ -9,6 +9,7 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import TruthUnknownError
+from jackgap.kernel.loader import obstacle
 from jackgap.models.base import Model, Optimum, Solving
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.compiled import CompiledProgram, is_compilable
@@ -28,7 +29,7 @@ PILOT_SCENARIOS = 10
 
 
 class TwoStage(Model):
-    packages = ("highspy", "llvmlite", "numba")
+    packages = ("highspy",)
 
     def __init__(self, program: Program, solving: Solving) -> None:
         self.program, self.maximise = program, program.maximise
@@ -47,6 +48,9 @@ class TwoStage(Model):
         is_small = (self._support or math.inf) <= CHEAP_NUMBERS // self._numbers
         self.truth_is_cheap = is_small and not self._is_integer
         self.warnings = [*program.warnings, *safe.warnings]
+        if trouble := self._wants_kernel and obstacle("lshaped"):
+            self._wants_kernel = False
+            self.warnings.append(trouble)
         if solving.time_limit:
             self.warnings.append("With a time limit, the values depend on the machine's speed.")
         self.description = [
@@ -78,8 +82,9 @@ class TwoStage(Model):
     @cached_property
     def _kernel(self) -> CompiledProgram | None:
         typical = self.from_uniform(np.full((1, len(self.program.sources)), 0.5))
+        is_there = self._wants_kernel and not obstacle("lshaped")
         typical = typical / self._units.scenario
-        return CompiledProgram.of(self._scaled, typical) if self._wants_kernel else None
+        return CompiledProgram.of(self._scaled, typical) if is_there else None
 
     @cached_property
     def _prefers_cuts(self) -> bool:

@@ -52,6 +52,7 @@ def summarise(
     sizes = {"n": plan.n, "r": values.replications, "seed": plan.seed, "sampling": plan.sampling}
     # A table of values from elsewhere does not say how it was sampled.
     sizes = sizes if plan.n else {"r": values.replications}
+    sizes |= {"keep": "summaries"} if plan.summaries else {}
     options = record.options | {"estimators": list(names), **vars(tuning)}
     shared: dict[str, Any] = {
         "inputs": {"model": record.model, "sense": "max" if record.maximise else "min"}
@@ -71,9 +72,9 @@ def summarise(
         "digest": values.digest(),
         "writers": record.writers,
         "partial": partial,
-        "retries": int(values["retries"].sum()),
-        "floored": int(values["floored"].sum()),
-        "values": {column: values[column] for column in plan.columns},
+        "retries": int(values.per_run("sum", "retries").sum()),
+        "floored": int(values.per_run("sum", "floored").sum()),
+        "values": values.by_column,
     }
     build = _study if is_study else _assessment
     return build(record, values, quoted, tuning, shared)
@@ -149,7 +150,7 @@ def _study(
     chosen, estimates = estimators_named(shared["inputs"]["estimators"]), quoted.estimates
     truth, gap = record.truth, shared["true_gap"]
     assert truth is not None
-    gaps = values["true_gap"][:, 0] if values.plan.search else gap
+    gaps = values.first("true_gap") if values.plan.search else gap
     value_coverage = {}
     for name, limits in objective_limits(values, tuning.confidence).items():
         if (value := getattr(truth, name)) is not None:

@@ -1,0 +1,18 @@
+"""The work of a study that keeps summaries: a worker solves whole runs, and reduces them."""
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.reducer.summaries import summarised
+from jackgap.reducer.values import CHUNK, Values
+from jackgap.replication.replicator import Replicator
+
+
+def summarise_runs(replicator: Replicator, runs: range) -> Floats:
+    plan, model, rows = replicator.plan, replicator.model, []
+    step = max(1, CHUNK // plan.r)
+    for first in runs[::step]:
+        values = replicator(range(first * plan.r, min(first + step, runs.stop) * plan.r))
+        array = values.reshape(-1, plan.r, len(plan.columns))
+        rows.append(summarised(Values(plan, array, model.maximise, model.tolerance)))
+    return np.concatenate(rows)

@@ -1,0 +1,89 @@
+"""A run reduced to the few numbers that the estimators need, for any q, beta and confidence."""
+
+import hashlib
+from dataclasses import dataclass
+from itertools import combinations_with_replacement, permutations
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.errors import InputError
+from jackgap.reducer.values import Moments, Values
+from jackgap.replication.plan import DIAGNOSTICS, SPLIT_COLUMNS, Plan
+
+ALWAYS = [
+    *((statistic, column) for column in ("full", "candidate") for statistic in ("mean", "sd")),
+    *(("size", "full"), ("sum", "retries"), ("sum", "floored")),
+    *(("mean", "slack"), ("max", "slack")),
+]
+#: The bytes of a run's SHA-256 that are kept, as a whole number that a double holds exactly.
+HASH_BYTES = 6
+
+
+def _statistics(plan: Plan) -> list[tuple[str, str]]:
+    has_single_sample = any(step.is_first_only for step in plan.steps)
+    return ALWAYS + [("first", column) for column in plan.value_columns if has_single_sample]
+
+
+def _moments(plan: Plan) -> list[tuple[bool, tuple[int, ...]]]:
+    """Whether each is over all partitions, and which of the three steps it multiplies."""
+    kinds = [(False, 2), *([(True, 3)] if SPLIT_COLUMNS[0] in plan.columns else [])]
+    return [
+        (split, steps)
+        for split, highest in kinds
+        for order in range(1, highest + 1)
+        for steps in combinations_with_replacement(range(3), order)
+    ]
+
+
+def summary_columns(plan: Plan) -> tuple[str, ...]:
+    moments = (
+        "split_" * split + "moment_" + "".join("124"[k] for k in steps)
+        for split, steps in _moments(plan)
+    )
+    return (*moments, *(f"{statistic}_{column}" for statistic, column in _statistics(plan)), "hash")
+
+
+def summarised(values: Values) -> Floats:
+    """A row of `summary_columns` for each run."""
+    columns = []
+    for split, steps in _moments(values.plan):
+        own = values.split_moments if split else values.moments
+        table = (own.mean, own.covariance, own.third)[len(steps) - 1]
+        columns.append(np.moveaxis(np.asarray(table), 0, -1)[steps])
+    columns += [values.per_run(*pair) for pair in _statistics(values.plan)]
+    runs = np.ascontiguousarray(values.array[:, :, : -len(DIAGNOSTICS)], dtype="<f8")
+    hashes = [int.from_bytes(hashlib.sha256(run).digest()[:HASH_BYTES]) for run in runs]
+    return np.column_stack([*columns, np.array(hashes, dtype=float)])
+
+
+@dataclass(frozen=True)
+class Summaries(Values):
+    """``array[run, 0]`` holds the `summary_columns` of one run."""
+
+    def __getitem__(self, column: str) -> Floats:
+        raise InputError("this estimator needs every value. Run the study with --keep values.")
+
+    def per_run(self, statistic: str, column: str) -> Floats:
+        if (name := f"{statistic}_{column}") in (columns := summary_columns(self.plan)):
+            return self.array[:, 0, columns.index(name)]
+        return super().per_run(statistic, column)
+
+    @property
+    def by_column(self) -> dict[str, Floats]:
+        return {}
+
+    @property
+    def replications(self) -> int:
+        return self.plan.r
+
+    def _moments(self, *, split: bool) -> Moments:
+        tables = [np.empty((len(self), *[3] * order)) for order in range(1, 3 + split)]
+        for k, (is_split, steps) in enumerate(_moments(self.plan)):
+            for at in set(permutations(steps)) if is_split == split else ():
+                np.moveaxis(tables[len(steps) - 1], 0, -1)[at] = self.array[:, 0, k]
+        return Moments(*tables)
+
+    def digest(self) -> str:
+        """SHA-256 of the runs' hashes. A moment's last bit may depend on its task; they do not."""
+        return hashlib.sha256(self.array[:, 0, -1].astype("<f8").tobytes()).hexdigest()
