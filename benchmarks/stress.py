@@ -2,7 +2,7 @@
 
     python benchmarks/stress.py
 
-It takes about ten minutes on two cores. The samples are the engine's own, and the values
+It takes about twenty minutes on two cores. The samples are the engine's own, and the values
 go through its reducer. Only the solves are done here, for thousands of samples at once.
 """
 

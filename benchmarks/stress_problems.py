@@ -6,6 +6,7 @@ splits, n). For each of its problems it yields the optimal values, the candidate
 """
 
 import itertools
+from functools import cache
 
 import numpy as np
 from scipy import integrate, stats
@@ -174,6 +175,7 @@ def two_modes(share, far):
     return stats.rv_histogram(([1 - share, 0, share], [1, 2, far, far + 1]), density=False)
 
 
+@cache
 def families():
     counts = np.arange(60)
     return {
