@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jackgap.arrays import Floats
+from jackgap.arrays import Floats, Indices
 from jackgap.models.base import Model
 from jackgap.models.streams import Purpose, stream
 from jackgap.precision import allowance
@@ -15,13 +15,12 @@ SOLVED, DRAWN = 12, 1000
 QUICK_SECONDS, MOST_NUMBERS = 0.003, 300_000
 
 
-def extreme_rows(sample: Floats) -> Floats:
+def extreme_rows(sample: Floats) -> Indices:
     """The scenarios that lie furthest out, on either side. Rare events are among them."""
     table = sample.reshape(len(sample), -1)
     scores = (table - table.mean(axis=0)) / np.maximum(table.std(axis=0), 1e-300)
-    # Rounding lets processors whose last bits differ agree on the order.
-    sides = (side.max(axis=1).round(6).argsort(kind="stable") for side in (scores, -scores))
-    return sample[np.concatenate([order[-SOLVED // 2 :] for order in sides])]
+    sides = (side.max(axis=1).argsort(kind="stable") for side in (scores, -scores))
+    return np.concatenate([order[-SOLVED // 2 :] for order in sides])
 
 
 def _summary(sample: Floats) -> Floats:
@@ -36,11 +35,13 @@ class Proof:
     x: Floats
     values: dict[str, float]
     slack: float
+    #: How many scenarios are drawn, and which of them are solved.
     count: int
+    rows: Indices
 
     @classmethod
     def of(cls, model: Model, like: "Proof | None" = None) -> "Proof":
-        """With ``like``, it draws as many scenarios as that did, and evaluates its decision."""
+        """With ``like``, it solves the scenarios that that did, and evaluates its decision."""
         began, count = time.perf_counter(), like.count if like else DRAWN
         drawn = {"sample": model.sample(stream(0, Purpose.CHECK), count)}
         # A larger sample holds rarer events, so draw one where that costs little.
@@ -53,12 +54,13 @@ class Proof:
             drawn["from_uniform"] = model.from_uniform(uniforms)
         if model.observations is not None:
             drawn["observations"] = np.asarray(model.observations)
-        sample = np.concatenate([drawn["sample"][:SOLVED], extreme_rows(drawn["sample"])])
+        rows = like.rows if like else np.append(np.arange(SOLVED), extreme_rows(drawn["sample"]))
+        sample = drawn["sample"][rows]
         (best,) = model.solve_subsets(sample, [np.arange(len(sample))])
         x = like.x if like else best.x
         values = {"optimal value": best.value, "value of a decision": model.mean_value(x, sample)}
         summaries = {name: _summary(rows) for name, rows in drawn.items()}
-        return cls(summaries, x, values, best.slack, count)
+        return cls(summaries, x, values, best.slack, count, rows)
 
     def breach_by(self, model: Model) -> str | None:
         """What ``model`` computes differently, if anything."""

@@ -183,7 +183,7 @@ def _mixtures(drawn: Floats, most_copies: int) -> Iterator[list[tuple[Floats, in
     usual = drawn[:SOLVED]
     for copies in (copies for copies in COPIES if copies <= most_copies):
         yield [(usual, copies)]
-        yield [(usual, copies), (np.concatenate([usual, extreme_rows(drawn)]), 1)]
+        yield [(usual, copies), (np.concatenate([usual, drawn[extreme_rows(drawn)]]), 1)]
 
 
 def _check_mixtures(model: Model, drawn: Floats) -> None:
