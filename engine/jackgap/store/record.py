@@ -112,7 +112,8 @@ class Record:
         kinds = {kind.label: kind for family in FAMILIES for kind in family.steps}
         steps = tuple(kinds[label](**own) for label, own in stored["plan"]["steps"].items())
         truth = stored["truth"] and Truth(**stored["truth"])
-        return cls(**stored | {"plan": Plan(**stored["plan"] | {"steps": steps}), "truth": truth})
+        plan = Plan(**stored["plan"] | {"steps": steps})
+        return replace(cls(**stored), plan=plan, truth=truth)
 
 
 def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:

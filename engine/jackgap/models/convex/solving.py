@@ -106,8 +106,8 @@ def solve(problem: Any, choice: Solving, *, tight: bool = False) -> Solved:
     for tries, options in enumerate([*first, *CLARABEL, highs, SCS]):
         if tries and options is highs and entry_lost_by_highs(problem):
             continue
-        verdicts[options["solver"]] = attempt(problem, options)
-        if verdicts[options["solver"]] == "optimal":
+        verdicts[str(options["solver"])] = outcome = attempt(problem, options)
+        if outcome == "optimal":
             # Clarabel's default tolerance is the one that we promise, so reaching it is no retry.
             return Solved(float(problem.value), 0.0, int(tries > (solver != "highs")))
         # One solver's verdict of infeasibility may be numerical trouble; two solvers are believed.
