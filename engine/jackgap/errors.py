@@ -47,6 +47,10 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"Choose from {listed(choices, 20)}."
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def flag_of(option: str) -> str:
     return f"-{option}" if len(option) == 1 else f"--{option.replace('_', '-')}"
 

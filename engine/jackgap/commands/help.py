@@ -32,6 +32,7 @@ MEANINGS = {
     ("study", "r"): "Replications in a run; a list makes a sweep.  [default: 40]",
     ("reproduce", "out"): "Folder for the values, figures and report.  [default: reproduction]",
     ("report", "estimators"): "From those below; default, as when the values were solved.",
+    ("report", "sense"): "For a table of values that does not show it: min, max.",
     ("report", "out"): "Folder for the figures and report.",
     ("replay", "runs"): "As in the first command, if that was a study.",
     ("scale", "out"): "Folder for the figures and report.",
@@ -39,6 +40,8 @@ MEANINGS = {
     ("scale", "per_task"): "A list of task sizes, in replications; default, from their cost.",
     ("scale", "runs"): "Runs in a timing; default, as many as take two seconds.",
 }
+#: These are taken, so that another command's options can be repeated, but change nothing.
+UNLISTED = {(command, name) for command in ("replay", "scale") for name in ("q", "beta")}
 #: Each is for one kind of model, so they come last.
 LATE = ("Portfolios", "Price and return tables", "Linear and integer programs")
 SHARED = [
@@ -75,8 +78,9 @@ def write_help(command: str, path: str, formatter: click.HelpFormatter) -> None:
     formatter.write(f"\nExample:\n  jackgap {command} {about.example}\n")
     sections: dict[str, list[tuple[str, str]]] = {}
     for name, option in options.items():
-        if option.on_command_line:
-            sections.setdefault(HEADINGS[name], []).append(_line(command, name, option))
+        if option.on_command_line and (command, name) not in UNLISTED:
+            heading = "Estimators" if (command, name) == ("report", "sense") else HEADINGS[name]
+            sections.setdefault(heading, []).append(_line(command, name, option))
     if "estimators" in options:
         for name, estimator in every_estimator().items():
             sections["Estimators"].append(

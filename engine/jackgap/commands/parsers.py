@@ -97,7 +97,7 @@ def path(value: Any) -> Path:
 
 def table(value: Any) -> dict[str, Any]:
     if not isinstance(value, Mapping):
-        raise ValueError("Give a table of keys and values.")
+        raise ValueError("Give a table of keys and values, or for a dask cluster, client=.")
     return dict(value)
 
 

@@ -19,6 +19,8 @@ from jackgap.store.pieces import read_rows
 from jackgap.store.record import installed_versions
 from jackgap.store.resume import stored_record
 
+UNSTORED = "The store does not hold this replication, so nothing was compared."
+
 
 def replay(source: Any, **options: Unpack[ReplayOptions]) -> Replay:
     """Solve replication ``replication`` of run ``run`` in this process, and show its values.
@@ -50,7 +52,7 @@ def replay(source: Any, **options: Unpack[ReplayOptions]) -> Replay:
         values=dict(zip(plan.columns, row.tolist(), strict=True)),
         difference=difference,
         inputs={"model": job.record.model, "n": plan.n, "r": plan.r, "seed": plan.seed},
-        notes=job.record.notes,
+        notes=job.record.notes + [UNSTORED] * bool(job.out and difference is None),
         warnings=job.record.warnings,
         versions=installed_versions(),
     )

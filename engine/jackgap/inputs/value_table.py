@@ -101,6 +101,10 @@ def _columns(grid: Grid) -> tuple[list[int], dict[str, Floats], list[str]]:
         ]
         if {"full", "candidate"} <= set(names):
             break
+        if {"mean_full", "hash"} <= set(names):
+            raise InputError(
+                f"{grid.source} holds summaries. Name the --out folder that kept them."
+            )
     else:
         raise InputError(
             f"{grid.source} needs a row of headings with full and candidate, and optionally "

@@ -4,10 +4,12 @@ import shutil
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from jackgap.arrays import Floats
+from jackgap.errors import counted
 from jackgap.jobs.job import Job
 from jackgap.jobs.runner import Runner
 from jackgap.reducer.values import Values
@@ -40,6 +42,7 @@ class _Filling:
     def __init__(self, runner: Runner, job: Job) -> None:
         self._runner, self._job, self._record = runner, job, job.record
         self._notes: list[str] = []
+        self._damaged: list[Path] = []
 
     def run(self) -> tuple[Record, Values]:
         job, layout, runs = self._job, self._record.layout, self._record.runs
@@ -56,8 +59,11 @@ class _Filling:
             self._runner.fill(job.task(solved), rows, None, self._note_writer)
         if job.out and (parts := job.part_layout):
             shutil.rmtree(job.out / parts.subfolder, ignore_errors=True)
+        warnings = [
+            f"{path} was damaged, and its rows were solved again." for path in self._damaged
+        ]
         damage = "was damaged. It is set aside, and its rows were solved again."
-        warnings = [*(f"{path} {damage}" for path in rows.damaged), *self._runner.warnings]
+        warnings += [*(f"{path} {damage}" for path in rows.damaged), *self._runner.warnings]
         record = self._record
         record = replace(
             record, notes=record.notes + self._notes, warnings=record.warnings + warnings
@@ -76,9 +82,15 @@ class _Filling:
             return {}
         count = layout.per_run
         with opened(job.out, layout, (runs[-1] + 1) * count) as rows:
+            self._damaged = rows.damaged
+            if search:
+                rows.present = np.logical_and.accumulate(rows.present)
             if stored := int(rows.present.sum()):
-                what = "steps" if search else f"of the resamples' {len(runs) * count:,} parts"
-                self._notes.append(f"Resumed: {stored:,} {what} were in the store.")
+                parts = f"{stored:,} of the resamples' {len(runs) * count:,} parts"
+                what = counted(stored, "step") if search else parts
+                self._notes.append(
+                    f"Resumed: {what} {'were' if stored > 1 else 'was'} in the store."
+                )
             if search:
                 return {0: self._steps(search, rows)}
             own = [range(run * count, (run + 1) * count) for run in runs]

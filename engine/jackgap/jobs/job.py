@@ -86,7 +86,9 @@ class Job:
             self._check_row(self.task().work, layout, number, row, place)
         if not stored and (parts := self.part_layout):
             rows = read_rows(self.out, parts, parts.per_run)
-            for number in np.flatnonzero(rows.present)[:1].tolist():
+            # The steps of a search build on the first, and do not count without it.
+            present = rows.present[: 1 if self.record.plan.search else None]
+            for number in np.flatnonzero(present)[:1].tolist():
                 self._check_row(self.part_task().work, parts, number, rows.array[number], "a part")
 
     def _check_row(self, work: Work, layout: Layout, number: int, row: Floats, place: str) -> None:

@@ -1,14 +1,17 @@
 """Turn options into a plan, refusing every combination whose theory does not hold."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from jackgap.errors import InputError
 from jackgap.jobs import MAX_REPLICATIONS
 from jackgap.models.base import Model
 from jackgap.procedures.family import Brief, ProcedureChoices
 from jackgap.procedures.registry import FAMILIES, chosen_estimators, estimators_named
-from jackgap.reducer.estimates import Estimator
-from jackgap.reducer.summaries import summary_columns
+from jackgap.reducer.estimates import Estimator, Tuning
+from jackgap.reducer.summaries import Summaries, summary_columns
 from jackgap.replication.plan import Plan
 from jackgap.replication.sampling import SOBOL_DIMENSIONS, check_sample_fits
 
@@ -32,7 +35,9 @@ def make_plan(model: Model, choices: ProcedureChoices, n: int, r: int, *, runs: 
             plan = family.plan(plan, brief)
 
     if plan.r != r:
-        choices.refuse(["r"], f"has no use: {', '.join(sorted(brief.names))} take one sample of n")
+        choices.refuse(
+            ["r"], f"has no use: one sample of n serves {', '.join(sorted(brief.names))}"
+        )
     if is_replicated and r < 2:
         raise InputError(f"-r is {r}, but an interval needs at least 2 replications. Try -r 40.")
     if (runs or 1) * plan.r > MAX_REPLICATIONS:
@@ -84,6 +89,21 @@ def _check_size(n: int, scheme: str, estimator: Estimator) -> None:
             f"-n is {n}, but {estimator.name} needs {need if n % step else f'at least {least}'}. "
             f"Use -n {max(least, n + -n % step)}{other}."
         )
+
+
+def as_summaries(plan: Plan, choices: ProcedureChoices) -> Plan:
+    """Each estimator shows on a blank run, before any work, that a summary is all that it needs."""
+    # A run of one replication is no larger than its summary.
+    if plan.r == 1:
+        return plan
+    plan = replace(plan, summaries=True)
+    blank = Summaries(plan, np.ones((1, 1, len(summary_columns(plan)))), False, 1.0)
+    for estimator in estimators_named(chosen_estimators(choices)):
+        try:
+            estimator.compute(blank, Tuning())
+        except InputError as error:
+            raise InputError(f"{estimator.name}: {error}") from None
+    return plan
 
 
 def check_fits(plans: Sequence[Plan], runs: int) -> None:

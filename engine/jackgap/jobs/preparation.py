@@ -6,7 +6,7 @@ from typing import Any
 
 from jackgap.arrays import Floats
 from jackgap.jobs.job import Job
-from jackgap.jobs.planning import check_fits, make_plan
+from jackgap.jobs.planning import as_summaries, check_fits, make_plan
 from jackgap.jobs.truth import TruthChoices, truth_for_study, truth_if_cheap
 from jackgap.models.base import Model, Optimum
 from jackgap.models.streams import Purpose, stream
@@ -49,8 +49,8 @@ def prepare(request: Request) -> list[Job]:
     plans = [
         make_plan(model, request.procedures, n, r, runs=request.runs) for n, r in request.sizes
     ]
-    # A run of one replication is no larger than its summary.
-    plans = [replace(plan, summaries=request.summaries and plan.r > 1) for plan in plans]
+    if request.summaries:
+        plans = [as_summaries(plan, request.procedures) for plan in plans]
     check_fits(plans, request.runs or 1)
     first, jobs = _first_record(request, plans), []
     for plan in plans:

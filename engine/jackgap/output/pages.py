@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from functools import partial, singledispatch
 
-from jackgap.errors import listed
+from jackgap.errors import counted, listed
 from jackgap.output import charts
 from jackgap.output.digits import (
     ABSENT,
@@ -81,6 +81,8 @@ def _solution_page(result: Solution) -> Page:
 
 def _verdict(result: Assessment) -> str:
     lead = result.estimators[result.lead]
+    if lead.upper is None and not lead.iterations:
+        return f"No limit: {result.lead} gives none on these values."
     if lead.upper is None:
         return (
             f"Not certified: the budget ran out after {lead.scenarios:,} scenarios, with the last "
@@ -271,13 +273,13 @@ def _scaling_page(result: Scaling) -> Page:
         + [f"{share:.0%}" for share in (case.efficiency, case.scheduler_share)]
         for case in result.cases
     ]
-    title = f"Measured: medians of {result.inputs['repeats']} timings"
+    title = f"Measured: medians of {counted(result.inputs['repeats'], 'timing')}"
     table = Table("scaling", title, header, rows, [asdict(case) for case in result.cases])
     strong = [case for case in result.cases if case.mode == "strong"]
     best, ahead = max(strong, key=lambda case: (case.workers, case.throughput)), result.projection
     answer = (
-        f"On {best.workers} workers the study does {significant(best.throughput)} replications a "
-        f"second, {best.speedup:.2f} times as many as on {strong[0].workers} "
+        f"On {counted(best.workers, 'worker')} the study does {significant(best.throughput)} "
+        f"replications a second, {best.speedup:.2f} times as many as on {strong[0].workers} "
         f"({best.efficiency:.0%} efficiency)."
     )
     remarks = [

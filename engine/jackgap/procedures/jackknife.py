@@ -53,7 +53,7 @@ class Splits(Step):
     """The halves and quarters of ``splits`` partitions: the consecutive one, then random ones."""
 
     splits: int
-    label, set_by = "splits", "--estimators or --splits"
+    label = "splits"
     columns = repeatable = SPLIT_COLUMNS
 
     def subsets(self, trial: Trial) -> list[Indices]:

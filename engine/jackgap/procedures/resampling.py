@@ -86,7 +86,6 @@ class Resampling(Step):
         ("bagged_gap", "bootstrap_se", *PART_OPTIMA),
         (*PART_OPTIMA, "retries", "slack"),
     )
-    set_by = "--estimators, --resamples or --resample-size"
 
     @property
     def columns(self) -> tuple[str, ...]:

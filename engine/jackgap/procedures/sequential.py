@@ -51,7 +51,6 @@ class Stopping(Search):
     #: Version 1 can certify from a small sample. It lives on only in the stores that it wrote.
     version: int = 2
     label, repeatable = "stopping", ("gap",)
-    set_by = "--estimators, --tolerance, --budget or --confidence"
 
     @property
     def estimator(self) -> str:

@@ -56,8 +56,6 @@ class Step(ABC):
     is_first_only: ClassVar[bool] = False
     #: The columns that do not depend on which of several optimal solutions a solver returns.
     repeatable: ClassVar[tuple[str, ...]] = ()
-    #: The options that decide it, for the message when a store holds another.
-    set_by: ClassVar[str] = "--estimators"
 
     @property
     @abstractmethod

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 from jackgap.arrays import Floats
+from jackgap.errors import InputError
 from jackgap.models.streams import STREAM_VERSION
 from jackgap.procedures.registry import FAMILIES
 from jackgap.reducer.summaries import Summaries, summary_columns
@@ -110,6 +111,11 @@ class Record:
     def from_dict(cls, stored: dict[str, Any]) -> "Record":
         stored = stored if "steps" in stored["plan"] else _from_format_1(stored)
         kinds = {kind.label: kind for family in FAMILIES for kind in family.steps}
+        for label in stored["plan"]["steps"].keys() - kinds.keys():
+            raise InputError(
+                f"the store needs the procedure {label!r}, which this jackgap lacks. Open it with "
+                f"the one that wrote it (version {stored['versions']['jackgap']})."
+            )
         steps = tuple(kinds[label](**own) for label, own in stored["plan"]["steps"].items())
         truth = stored["truth"] and Truth(**stored["truth"])
         plan = Plan(**stored["plan"] | {"steps": steps})

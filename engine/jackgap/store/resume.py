@@ -43,7 +43,11 @@ def differences(stored: Record, wanted: Record) -> list[str]:
         found.append("--estimators differs")
     if before.summaries != now.summaries:
         found.append(f"it has --keep {'summaries' if before.summaries else 'values'}")
-    found += sorted(f"{step.set_by} differs" for step in {*before.steps} ^ {*now.steps})
+    old, new = ({step.label: vars(step) for step in plan.steps} for plan in (before, now))
+    found += ["--estimators differs"] * (old.keys() != new.keys())
+    for label in (label for label in old if label in new):
+        changed = (name for name, value in old[label].items() if value != new[label][name])
+        found += [f"it has {name.replace('_', ' ')} = {old[label][name]}" for name in changed]
     if not found and not _same_candidate(stored, wanted):
         solved = f", which solves a sample of {stored.candidate_sample:,}"
         found.append(f"it has another candidate{solved if stored.candidate_sample else ''}")

@@ -89,3 +89,17 @@ def test_a_sequential_run_shows_its_steps_and_resumes_from_the_last(assess, tmp_
     # The halves of the second step's sample are not solved again.
     second = int(steps[0].rpartition(" ")[2].strip(".").replace(",", ""))
     assert not solvers_of(tmp_path, second // 2)
+
+
+def test_a_sequential_run_whose_first_step_is_damaged_starts_again(assess, tmp_path):
+    command = [*assess, "--tolerance", 0.001, "--workers", 0]
+    whole = run(*command, "--json")
+    third = int(whole.stderr.splitlines()[1].rpartition(" ")[2].strip(".").replace(",", ""))
+    run(*command, "--out", "out", env=os.environ | {"FAILS_AT": str(2 * third), "PASSES": "0"})
+    first, _ = sorted((tmp_path / "out" / "parts").glob("*.npy"))
+    first.write_bytes(first.read_bytes() + b"x")
+    refused = run(*command, "--out", "out", "--confidence", 0.9)
+    assert refused.returncode == 2 and "it has confidence = 0.95" in refused.stderr
+    resumed = run_json(*command, "--out", "out")
+    assert resumed["digest"] == json.loads(whole.stdout)["digest"]
+    assert any(f"{first.name} was damaged" in warning for warning in resumed["warnings"])

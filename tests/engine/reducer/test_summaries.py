@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 import jackgap
+from jackgap.procedures import registry
+from jackgap.procedures.family import Family
+from jackgap.reducer.estimates import Estimator
 from support import CASE, snapshot
 
 EVERY = "mrp,jackknife,adaptive,calibrated,srp,a2rp,bagging,bootstrap"
@@ -84,3 +87,23 @@ def test_a_study_that_would_not_fit_names_the_option(monkeypatch):
     monkeypatch.setattr("distributed.system.MEMORY_LIMIT", 20 * 10**9)
     with pytest.raises(jackgap.InputError, match=r"103\.0 GB .* 20\.0\. Use --keep summaries"):
         jackgap.study("etf14", runs=25_000_000)
+
+
+def test_an_estimator_that_needs_every_value_is_refused_before_any_work(tmp_path, monkeypatch):
+    greedy = Estimator("greedy", lambda values, _: values["full"], rank=99, replicated=True)
+    monkeypatch.setattr(registry, "FAMILIES", [*registry.FAMILIES, Family((greedy,))])
+    with pytest.raises(jackgap.InputError, match="greedy: this estimator needs every value"):
+        jackgap.study("newsvendor", estimators="greedy", keep="summaries", out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_what_cannot_be_read_or_compared_is_said(tmp_path, monkeypatch):
+    out, table = tmp_path / "out", tmp_path / "summaries.csv"
+    jackgap.study("newsvendor", splits=2, runs=2, keep="summaries", workers=0, out=out)
+    assert "nothing was compared" in jackgap.replay(out, run=600).notes[-1]
+    jackgap.load(out, csv=table)
+    with pytest.raises(jackgap.InputError, match="holds summaries"):
+        jackgap.load(table)
+    monkeypatch.setattr("jackgap.store.record.FAMILIES", [])
+    with pytest.raises(jackgap.InputError, match="needs the procedure 'splits'"):
+        jackgap.load(out)
