@@ -192,3 +192,12 @@ class Case:
         for suffix, lines in {"cor": core, "tim": time, "sto": stoch}.items():
             (folder / f"test.{suffix}").write_text("\n".join([*lines, "ENDATA", ""]))
         return folder
+
+
+def with_infinite_outcomes(case, rng):
+    """In some scenarios a limit is absent. This changes the problem, and so comes first."""
+    for (name, at), values in zip(case.random, case.outcomes, strict=True):
+        if name == "rhs" and case.types[at] != "E" and np.isnan(case.ranges[at]):
+            values[rng.integers(3)] = np.inf if case.types[at] == "L" else -np.inf
+        if name == "upper" and case.sign * case.cost[at] > 0:
+            values[rng.integers(3)] = np.inf

@@ -116,7 +116,13 @@ class ModelOptions(PortfolioOptions, TableOptions, ProgramOptions, total=False):
     n: Annotated[Counts, Option("Scenarios in a sample.", _sizes, (100,), "N")]
 
 
-class SolveOptions(ModelOptions, total=False):
+class QuietOption(TypedDict, total=False):
+    """Output"""
+
+    quiet: Annotated[bool, Option("Show no progress.", p.flag, False)]
+
+
+class SolveOptions(ModelOptions, QuietOption, total=False):
     """The solution"""
 
     exact: Annotated[bool, Option("Solve the true problem, not a sample.", p.flag, False)]
@@ -160,7 +166,7 @@ class OutputOptions(TypedDict, total=False):
     out: Annotated[FilePath, _file("Folder for the values, figures and report.", metavar="DIR")]
 
 
-class ClusterOptions(OutputOptions, total=False):
+class ClusterOptions(OutputOptions, QuietOption, total=False):
     """Where to run"""
 
     workers: Annotated[Counts, Option("Local processes; 0 runs in this one.", _workers, None, "W")]
@@ -174,7 +180,6 @@ class ClusterOptions(OutputOptions, total=False):
     timeout: Annotated[
         float, Option("To wait for a scheduler or workers.", p.positive, 30, "SECONDS")
     ]
-    quiet: Annotated[bool, Option("Show no progress.", p.flag, False)]
 
 
 class AssessOptions(ReplicationOptions, ClusterOptions, total=False):

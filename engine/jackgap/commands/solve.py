@@ -10,6 +10,7 @@ from jackgap.errors import InputError, TruthUnknownError
 from jackgap.inputs.catalog import build_model, label_of
 from jackgap.inputs.choices import ModelChoices
 from jackgap.jobs.preparation import sample_optimum
+from jackgap.jobs.waiting import waiting
 from jackgap.output.exports import check_candidate_path, save_candidate
 from jackgap.precision import resolution
 from jackgap.results import Solution
@@ -33,7 +34,8 @@ def solve(model: Any, **options: Unpack[SolveOptions]) -> Solution:
         check_candidate_path(save)
     built = build_model(model, settings.pick(ModelChoices))
     try:
-        optimum = built.exact_optimum() if exact else sample_optimum(built, n, seed)
+        with waiting(quiet=settings["quiet"]):
+            optimum = built.exact_optimum() if exact else sample_optimum(built, n, seed)
     except TruthUnknownError as error:
         raise InputError(f"--exact is not possible: {error}. Solve a sample with -n.") from None
     if np.isnan(optimum.x).any():

@@ -10,12 +10,16 @@ FIRST_LINE_SECONDS = 5.0
 LONGEST_SILENCE_SECONDS = 600.0
 
 
+def is_interactive() -> bool:
+    return sys.stderr.isatty() or "ipykernel" in sys.modules
+
+
 @contextmanager
 def progress(label: str, done: int, total: int, *, quiet: bool) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with the number done so far."""
     if quiet or done == total:
         yield lambda _done: None
-    elif sys.stderr.isatty() or "ipykernel" in sys.modules:
+    elif is_interactive():
         with _bar(label, done, total) as update:
             yield update
     else:

@@ -1,10 +1,23 @@
-"""The logarithm and the exponential on vectors, to a few units in the last place."""
+"""The logarithm, the exponential and the normal quantile on vectors, nearly to the last place."""
 
 import math
 from typing import Any
 
-from jackgap.kernel.jit import inlined
-from jackgap.kernel.lanes import maximum, minimum, nearest_power_of_two, split_binary
+from jackgap.kernel.jit import compiled, inlined, shifted
+from jackgap.kernel.lanes import (
+    below,
+    leading,
+    load,
+    maximum,
+    minimum,
+    nearest_power_of_two,
+    splat,
+    split_binary,
+    store,
+    total,
+)
+from jackgap.kernel.records import LANES, FloatPointer
+from jackgap.kernel.series import BODY_END, BODY_TERMS, TAIL_RANGE, TAIL_TERMS
 
 LN2 = math.log(2.0)
 #: ln 2 in two parts; the first has so few bits that its multiples are exact.
@@ -44,3 +57,37 @@ def exp(x: Any) -> Any:
     tail = _cubic(r, r2, EXP_SERIES, 8) + (EXP_SERIES[12] + EXP_SERIES[13] * r) * r4
     middle = _cubic(r, r2, EXP_SERIES, 4) + tail * r4
     return (_cubic(r, r2, EXP_SERIES, 0) + middle * r4) * power
+
+
+@inlined
+def scalar_log(x: float) -> float:
+    return float(total(log(splat(x)) * leading(1)))
+
+
+@inlined
+def chebyshev(series: FloatPointer, terms: int, x: Any, lowest: float, highest: float) -> Any:
+    """Clenshaw's sum of a series that was fitted between those two ends."""
+    x = (x - 0.5 * (lowest + highest)) * (2.0 / (highest - lowest))
+    twice, near, far = x + x, splat(0.0), splat(0.0)
+    for k in range(terms - 1, 0, -1):
+        near, far = (series[k] - far) + twice * near, near
+    return (series[0] - far) + x * near
+
+
+@compiled
+def normal_quantiles(
+    series: FloatPointer, uniforms: FloatPointer, count: int, normals: FloatPointer
+) -> None:
+    """By `series.quantile_series`. Two short loops overlap better in time than one long one."""
+    for i in range(0, count, LANES):
+        u = load(uniforms, i)
+        store(normals, i, 0.0 - log(4.0 * u * (1.0 - u)))
+    for i in range(0, count, LANES):
+        depth = load(normals, i)
+        ratio = chebyshev(series, BODY_TERMS, minimum(depth, BODY_END), 0.0, BODY_END)
+        is_far = below(BODY_END, depth)
+        if total(is_far):
+            far = log(maximum(depth, BODY_END))
+            far = chebyshev(shifted(series, BODY_TERMS), TAIL_TERMS, far, *TAIL_RANGE)
+            ratio += is_far * (far - ratio)
+        store(normals, i, ratio * (2.0 * load(uniforms, i) - 1.0))

@@ -76,8 +76,13 @@ _define_operator([operator.sub], "fsub")
 _define_operator([operator.mul], "fmul")
 _define_operator([operator.truediv], "fdiv")
 
+
+def _greater(ops: Any, a: Any, b: Any) -> Any:
+    return ops.select(ops.fcmp_ordered(">", a, b), a, b)
+
+
 splat_first = _lanewise(lambda _ops, a, _b: a)
-maximum = _lanewise(lambda ops, a, b: ops.select(ops.fcmp_ordered(">", a, b), a, b))
+maximum = _lanewise(_greater)
 minimum = _lanewise(lambda ops, a, b: ops.select(ops.fcmp_ordered("<", a, b), a, b))
 #: 1 in the lanes where the first operand is below the second, and 0 elsewhere.
 below = _lanewise(
@@ -120,21 +125,27 @@ def store(_typing: Any, pointer: Any, _index: Any, _vector: Any) -> Any:
     return types.void(pointer, types.int64, lanes), generate
 
 
-@intrinsic
-def total(_typing: Any, _vector: Any) -> Any:
-    """The sum of the lanes, by halving, so that its order is the same on every processor."""
+def _across(combine: Callable[..., Any]) -> Any:
+    """An intrinsic that joins the lanes by halving, in the same order on every processor."""
 
-    def generate(_context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
-        vector, width = operands[0], LANES
-        while width > 1:
-            width //= 2
-            picks = ir.VectorType(ir.IntType(32), width)
-            low = builder.shuffle_vector(vector, vector, picks(list(range(width))))
-            high = builder.shuffle_vector(vector, vector, picks(list(range(width, 2 * width))))
-            vector = builder.fadd(low, high)
-        return builder.extract_element(vector, ir.IntType(32)(0))
+    @intrinsic
+    def operation(_typing: Any, _vector: Any) -> Any:
+        def generate(_context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
+            vector, width = operands[0], LANES
+            while width > 1:
+                width //= 2
+                picks = ir.VectorType(ir.IntType(32), width)
+                low = builder.shuffle_vector(vector, vector, picks(list(range(width))))
+                high = builder.shuffle_vector(vector, vector, picks(list(range(width, 2 * width))))
+                vector = combine(builder, low, high)
+            return builder.extract_element(vector, ir.IntType(32)(0))
 
-    return types.float64(lanes), generate
+        return types.float64(lanes), generate
+
+    return operation
+
+
+total, largest = _across(lambda ops, a, b: ops.fadd(a, b)), _across(_greater)
 
 
 @intrinsic

@@ -57,8 +57,7 @@ def optimised_module(unit: str) -> Any:
 
 def _file_name(unit: str) -> str:
     key = hashlib.sha256(repr((llvmlite.__version__, llvm.get_process_triple(), host())).encode())
-    here = Path(__file__).parent
-    for source in sorted([*here.glob("*.py"), *(here / unit).glob("*.py")]):
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
         key.update(source.read_bytes())
     return f"{unit}-{key.hexdigest()[:24]}.bin"
 
@@ -66,7 +65,7 @@ def _file_name(unit: str) -> str:
 def _compile(unit: str) -> bytes:
     if import_module("numba").config.DISABLE_JIT:
         raise JackgapError("NUMBA_DISABLE_JIT is set")
-    print(f"Compiling the {unit} solver: about ten seconds, once on this machine.", file=sys.stderr)
+    print(f"Compiling the {unit} solver: some seconds, once on this machine.", file=sys.stderr)
     return bytes(target_machine().emit_object(optimised_module(unit)))
 
 

@@ -135,6 +135,12 @@ class Model(Hooks, ABC):
         """
         return [self.solve(sample[rows]) for rows in subsets]
 
+    def solve_beside(
+        self, candidate: Floats, sample: Floats, subsets: Sequence[Indices]
+    ) -> tuple[float, list[Optimum]]:
+        """The candidate's mean value, and `solve_subsets`, for solvers that can start from it."""
+        return self.mean_value(candidate, sample), self.solve_subsets(sample, subsets)
+
     # Describing itself
 
     #: Sentences for the output: what the model is, and what deserves a warning.

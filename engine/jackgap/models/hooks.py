@@ -9,13 +9,21 @@ from jackgap.models.utilities import CertaintyEquivalent
 
 
 class Batch(NamedTuple):
-    """Plain replications: each solves ``problems`` nested problems on one sample of ``n``."""
+    """Replications that each solve ``problems`` nested problems on one sample of ``n``."""
 
     n: int
     r: int
     seed: int
     problems: int
     columns: tuple[str, ...]
+    sampling: str = "iid"
+    #: The partitions whose halves and quarters are averaged, in the two columns after the
+    #: candidate's; 0 without those columns.
+    splits: int = 0
+
+    @property
+    def is_plain(self) -> bool:
+        return self.sampling == "iid" and not self.splits
 
 
 class Hooks:
@@ -25,6 +33,8 @@ class Hooks:
     certainty_equivalent: CertaintyEquivalent | None = None
     #: Set for a user's model: its files' text and some draws, which count in its identity.
     evidence: Sequence[str | bytes] = ()
+    #: Whether `replicate` serves every batch, or is offered only plain ones.
+    takes_any_batch = False
 
     def floored(self, sample: Floats) -> int:
         """How many of the sample's numbers were raised to a floor to keep the problem defined."""

@@ -56,6 +56,10 @@ class Splits(Step):
     label = "splits"
     columns = repeatable = SPLIT_COLUMNS
 
+    @property
+    def partitions(self) -> int:
+        return self.splits
+
     def subsets(self, trial: Trial) -> list[Indices]:
         rng, n = trial.stream(Purpose.SPLITS), len(trial.sample)
         orders = [shuffled_rows(rng, n, trial.sampling) for _ in range(self.splits - 1)]

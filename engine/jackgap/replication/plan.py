@@ -35,13 +35,12 @@ class Plan:
         return 2 * self.parts - 1
 
     @property
-    def is_plain(self) -> bool:
-        """Nothing but the optimal values and the candidate's, on an independent sample."""
-        return self.sampling == "iid" and not self.steps
-
-    @property
-    def batch(self) -> Batch:
-        return Batch(self.n, self.r, self.seed, self.problems, self.columns)
+    def batch(self) -> Batch | None:
+        """None if a replication needs more than optimal values and the candidate's."""
+        splits = [step.partitions for step in self.steps]
+        if self.fixed_data or not all(splits):
+            return None
+        return Batch(self.n, self.r, self.seed, self.problems, self.columns, self.sampling, *splits)
 
     @property
     def search(self) -> Search | None:

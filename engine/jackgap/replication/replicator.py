@@ -57,9 +57,7 @@ class Replicator:
         """A row of `Plan.columns` for each replication."""
         self._prove()
         model, plan = self.model, self.plan
-        rows = None
-        if plan.is_plain and self.candidate is not None:
-            rows = model.replicate(plan.batch, self.candidate, numbers)
+        rows = self._replicated(numbers)
         if rows is None:
             rows = np.array([self._row(number) for number in numbers])
         else:
@@ -78,16 +76,21 @@ class Replicator:
                 raise error
         return rows
 
+    def _replicated(self, numbers: range) -> Floats | None:
+        batch = self.plan.batch
+        if batch and self.candidate is not None and (batch.is_plain or self.model.takes_any_batch):
+            return self.model.replicate(batch, self.candidate, numbers)
+        return None
+
     def probe(self) -> tuple[int, float] | None:
         """Some replications and their seconds, where they cost less than asking a worker would."""
-        count = PROBED_NUMBERS // (self.plan.n * len(self.model.names))
-        if not (count and self.plan.is_plain and self.candidate is not None):
-            return None
+        partitions = sum(step.partitions for step in self.plan.steps) or 1
+        count = PROBED_NUMBERS // (self.plan.n * len(self.model.names) * partitions)
         # The first call loads the solver.
-        if self.model.replicate(self.plan.batch, self.candidate, range(1)) is None:
+        if not count or self._replicated(range(1)) is None:
             return None
         began = time.perf_counter()
-        self.model.replicate(self.plan.batch, self.candidate, range(count))
+        self._replicated(range(count))
         return count, time.perf_counter() - began
 
     def parts(self, numbers: range) -> Floats:
@@ -134,13 +137,15 @@ class Replicator:
 
     def _fixed_sample(self, run: int, replication: int) -> Row:
         model, plan, trial = self.model, self.plan, self._trial(run, replication)
-        # The candidate comes first: if it is infeasible, that is the error to report.
-        values = {"candidate": model.mean_value(trial.candidate, trial.sample)}
         steps = [step for step in plan.steps if replication == 0 or not step.is_first_only]
         for step in steps:
             trial.subsets += step.subsets(trial)
-        optima = trial.solve(trial.subsets)[: plan.problems]
-        values |= {name: optimum.value for name, optimum in zip(OPTIMA, optima, strict=False)}
+        own, optima = model.solve_beside(trial.candidate, trial.sample, trial.subsets)
+        trial.solves += optima
+        values = {
+            name: best.value for name, best in zip(OPTIMA[: plan.problems], optima, strict=False)
+        }
+        values["candidate"] = own
         values["floored"] = model.floored(trial.sample)
         for step in steps:
             values |= step.values(trial)

@@ -1,14 +1,18 @@
-"""Sampling schemes under which every half and quarter is a sample of the same scheme."""
+"""Sampling schemes under which every half and quarter is a sample of the same scheme.
+
+`kernel.sampling.designs` draws the same numbers, so the order of the draws here must not change.
+"""
 
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
+from jackgap.kernel.portfolio.layout import SOBOL_BITS
+from jackgap.kernel.series import EDGE
 from jackgap.models.base import Model
+from jackgap.models.streams import sobol_directions
 
 SOBOL_DIMENSIONS = 21_201
-#: Inverse transforms are infinite at 0 and 1.
-EDGE = 2.0**-53
 
 
 def check_sample_fits(model: Model, n: int) -> None:
@@ -39,9 +43,11 @@ def latin_hypercube(rng: np.random.Generator, n: int, dimension: int) -> Floats:
     In each coordinate, every two neighbouring strata make one stratum of half as many points.
     Sending one of the two points to each half, at random, stratifies both halves.
     """
-    from scipy.stats import qmc
-
-    blocks = [np.sort(qmc.LatinHypercube(dimension, rng=rng).random(n), axis=0)]
+    (own,), rising = rng.spawn(1), np.empty((n, dimension))
+    offsets = own.random((n, dimension))
+    strata = own.permuted(np.tile(np.arange(n), (dimension, 1)), axis=1).T
+    np.put_along_axis(rising, strata, (strata + 1 - offsets) / n, axis=0)
+    blocks = [rising]
     while len(blocks) < 4 and len(blocks[0]) % 2 == 0:
         halves = []
         for block in blocks:
@@ -52,10 +58,20 @@ def latin_hypercube(rng: np.random.Generator, n: int, dimension: int) -> Floats:
 
 
 def sobol(rng: np.random.Generator, n: int, dimension: int) -> Floats:
-    """Scrambled Sobol points. For n a power of 2, each half and quarter is a scrambled net."""
-    from scipy.stats import qmc
+    """Sobol points under a random triangular matrix and a random shift of their digits.
 
-    return np.asarray(qmc.Sobol(dimension, bits=53, rng=rng).random(n))
+    For n a power of 2, each half and quarter is a scrambled net.
+    """
+    (own,), directions = rng.spawn(1), sobol_directions(dimension, n)
+    depth, worths = len(directions), 1 << np.arange(SOBOL_BITS)[::-1]
+    points = np.empty((n, dimension), np.int64)
+    points[0] = own.integers(2, size=(dimension, SOBOL_BITS), dtype=np.uint32) @ worths[::-1]
+    matrices = own.integers(2, size=(dimension, SOBOL_BITS, SOBOL_BITS), dtype=np.uint32)
+    columns = worths @ np.tril(matrices[:, :, :depth], -1) + worths[:depth]
+    moves = np.bitwise_xor.reduce(columns * (directions[:, :, None] & worths[:depth] > 0), axis=2)
+    for k, move in enumerate(moves):
+        points[2**k : 2 ** (k + 1)] = points[: 2**k][::-1] ^ move
+    return np.asarray(points * 2.0**-SOBOL_BITS)
 
 
 SCHEMES = {"antithetic": antithetic, "lhs": latin_hypercube, "sobol": sobol}

@@ -69,6 +69,11 @@ class Step(ABC):
         return {}
 
     @property
+    def partitions(self) -> int:
+        """`Batch.splits`, for the one step that a compiled replication can take."""
+        return 0
+
+    @property
     def part_count(self) -> int:
         """A first-only step may come in parts, which many workers can solve, and a store keep."""
         return 0

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jackgap.kernel.portfolio.binding import Solver, normal_sampler
+from jackgap.kernel.portfolio.binding import Sampling, Solver, normal_sampler
 from jackgap.kernel.portfolio.layout import QUADRATIC, Form
 from jackgap.models.streams import Purpose, entropy_pool, stream
 from jackgap.replication.plan import Plan
@@ -16,7 +16,7 @@ def compiled_means(seed, numbers, per_run, n, purpose=Purpose.ASSESSMENT):
     """The mean of n normals in each replication: one asset under a linear utility shows it."""
     solver = Solver(Form(QUADRATIC, 0.0), 0.0, np.zeros(1), np.zeros(1), np.ones(1))
     sampler = normal_sampler(np.array([101.0]), np.eye(1), entropy_pool(seed, purpose))
-    return solver.replicate(sampler, numbers, per_run, n, 1, np.ones(1))[:, 0] - 100
+    return solver.replicate(sampler, numbers, (per_run, n, 1), np.ones(1), Sampling())[:, 0] - 100
 
 
 @pytest.mark.parametrize("seed", [0, 7, 2**32 + 5, 2**128 - 1])

@@ -9,19 +9,10 @@ import pytest
 
 import jackgap
 from jackgap.models.two_stage.highs import Highs
-from smps_cases import Case
+from smps_cases import Case, with_infinite_outcomes
 from support import model_of, write
 
 KINDS = ("rhs", "technology", "recourse", "cost", "upper")
-
-
-def with_infinite_outcomes(case, rng):
-    """In some scenarios a limit is absent. This changes the problem, and so comes first."""
-    for (name, at), values in zip(case.random, case.outcomes, strict=True):
-        if name == "rhs" and case.types[at] != "E" and np.isnan(case.ranges[at]):
-            values[rng.integers(3)] = np.inf if case.types[at] == "L" else -np.inf
-        if name == "upper" and case.sign * case.cost[at] > 0:
-            values[rng.integers(3)] = np.inf
 
 
 def in_other_units(case, rng):

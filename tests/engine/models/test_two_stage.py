@@ -5,7 +5,6 @@ import pytest
 
 import jackgap
 from jackgap.kernel.lshaped import binding
-from jackgap.models.two_stage.cuts import SharedCuts
 from jackgap.models.two_stage.extensive import extensive_form
 from jackgap.models.two_stage.highs import Status
 from jackgap.models.two_stage.recourse import SecondStage
@@ -56,7 +55,7 @@ def test_the_compiled_method_against_highs(tmp_path, monkeypatch, complete, base
     assert proven >= (48 if complete else 30)
 
 
-def test_shared_cuts_and_warm_bases_against_cold_solves(tmp_path):
+def test_warm_bases_against_cold_solves(tmp_path):
     for seed in range(25):
         model = model_of(
             Case(seed, integer=False).write(tmp_path, fixed=False, section="INDEP"), solver="highs"
@@ -65,12 +64,10 @@ def test_shared_cuts_and_warm_bases_against_cold_solves(tmp_path):
             model.sample(np.random.default_rng(seed), 12),
             nested_blocks(np.arange(12), 4),
         )
-        cuts = SharedCuts(model.program, sample)
         for rows, warm in zip(subsets, model.solve_subsets(sample, subsets), strict=True):
-            by_cuts = cuts.solve(np.bincount(rows, minlength=12) / len(rows))
             expected = pytest.approx(cold_value(model.program, sample[rows]), rel=1e-7, abs=1e-7)
-            assert warm.value == expected and by_cuts.value == expected, seed
-            assert model.mean_value(by_cuts.x, sample[rows]) == expected
+            assert warm.value == expected, seed
+            assert model.mean_value(warm.x, sample[rows]) == expected
 
 
 def test_an_integer_solve_that_stops_short_gives_its_bound(tmp_path):

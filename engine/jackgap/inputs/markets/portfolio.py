@@ -27,6 +27,9 @@ def build_portfolio(market: Market, choices: PortfolioChoices, solver: str) -> A
     distribution, law = _distribution(market, kind, choices)
     parameter = _parameter(choices)
     model: Allocation
+    unit = "cvar" if choices.utility == "cvar" else "portfolio"
+    if trouble := solver == "auto" and obstacle(unit):
+        warnings.append(trouble)
     if choices.utility == "cvar":
         model = MeanCvar(distribution, mandate, parameter, choices.cvar_level, solver)
         aim = f"{1 - parameter:g} mean return - {parameter:g} CVaR at {choices.cvar_level:g}"
@@ -34,8 +37,6 @@ def build_portfolio(market: Market, choices: PortfolioChoices, solver: str) -> A
         if solver == "highs":
             raise InputError("HiGHS cannot maximise a utility. Use --solver auto or clarabel.")
         utility = Utility(choices.utility, parameter)
-        if trouble := solver == "auto" and obstacle("portfolio"):
-            warnings.append(trouble)
         is_compiled = solver == "auto" and not trouble
         model = Portfolio(distribution, mandate, utility, compiled_first=is_compiled)
         aim = f"expected {utility}"

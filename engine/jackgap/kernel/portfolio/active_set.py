@@ -14,6 +14,9 @@ MAX_ITERATIONS = 500
 MAX_HALVINGS = 60
 #: A step may lose this much of the objective, relatively: it is below the rounding of the sum.
 ROUNDING = 1e-14
+#: A tangent that promises this many times the objective shows such a loss, and a leap of this
+#: weight is tried.
+STEEP, LEAP = 100.0, 0.01
 
 
 @compiled
@@ -122,18 +125,38 @@ def _search_line(
     return math.nan
 
 
+@inlined
+def _leap(
+    problem: Problem, block: FloatPointer, count: int, x: FloatPointer, value: float
+) -> float:
+    """Buy a little of the best asset, unless that makes matters worse."""
+    buy, sell = _best_to_buy(problem, x), _best_to_sell(problem, x)
+    bought, sold = x[buy], x[sell]
+    move = min(LEAP, 0.5 * (problem.upper[buy] - x[buy]), 0.5 * (x[sell] - problem.lower[sell]))
+    x[buy], x[sell] = bought + move, sold - move
+    reached = evaluate(problem, block, count, x)
+    if reached > value:
+        return reached
+    x[buy], x[sell] = bought, sold
+    return evaluate(problem, block, count, x)
+
+
 @compiled
 def solve(problem: Problem, block: FloatPointer, count: int, x: FloatPointer) -> float:
     """Improve the feasible ``x`` in place. Return its certified value, or NaN for none."""
-    value = evaluate(problem, block, count, x)
+    value, may_leap = evaluate(problem, block, count, x), True
     for _ in range(MAX_ITERATIONS):
         # Near 1e300 the exponential has saturated, and the value means nothing.
         if not abs(value) < 1e250:
             break
         fill_gradient(problem, block, count, x)
         buy = _best_to_buy(problem, x)
-        if buy < 0 or _certificate(problem, x, buy) <= 0.5 * TOLERANCE * max(1.0, abs(value)):
+        promise = 0.0 if buy < 0 else _certificate(problem, x, buy)
+        if promise <= 0.5 * TOLERANCE * max(1.0, abs(value)):
             return value
+        if may_leap and STEEP * max(1.0, abs(value)) < promise < math.inf:
+            value, may_leap = _leap(problem, block, count, x, value), False
+            continue
         size = _choose_members(problem, x, buy)
         if problem.members[size - 1] < 0:
             break

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.kernel.loader import entry_point
-from jackgap.kernel.portfolio.layout import TILE, Batch, Form, Problem, Sampler, Subsets
+from jackgap.kernel.loader import entry_point, obstacle
+from jackgap.kernel.portfolio import layout
+from jackgap.kernel.portfolio.layout import TILE, Batch, Design, Form, Problem, Sampler, Subsets
 from jackgap.kernel.records import LANES, Packed, contiguous
+from jackgap.kernel.series import chi_square_series, quantile_series
 
 #: Where the tail of a 256-layer normal ziggurat begins (Marsaglia and Tsang).
 ZIGGURAT_EDGE = 3.6541528853610088
@@ -38,18 +40,58 @@ def _ziggurat() -> tuple[Floats, Floats, Floats]:
 
 def table_sampler(table: Floats, pool: Indices) -> Sampler:
     """Draws rows of ``table`` with equal probability."""
-    return Sampler(
-        len(table), contiguous(table), np.empty(TILE, np.int64), 0, 0, 0, 0, 0, 0, 0, pool
-    )
+    picks = np.empty(TILE, np.int64)
+    return Sampler(len(table), contiguous(table), picks, 0, 0, 0, 0, 0, 0, 0, pool, 0, 0.0)
 
 
-def normal_sampler(mean: Floats, factor: Floats, pool: Indices) -> Sampler:
-    """Draws ``mean + factor @ z``."""
+def normal_sampler(
+    mean: Floats, factor: Floats, pool: Indices, *, is_logarithm: bool = False, dof: float = 0.0
+) -> Sampler:
+    """Draws ``mean + factor @ z``, or its exponential. With ``dof``, z is a t of variance 1."""
     triangular = int(not np.triu(factor, 1).any())
-    normals = _aligned(len(mean) * TILE, 0.0)
-    return Sampler(
-        0, 0, 0, contiguous(mean), contiguous(factor), triangular, normals, *_ziggurat(), pool
+    normals = _aligned((len(mean) + 1) * TILE, 0.0)
+    moments = contiguous(mean), contiguous(factor), triangular
+    return Sampler(0, 0, 0, *moments, normals, *_ziggurat(), pool, int(is_logarithm), dof)
+
+
+class Sampling(NamedTuple):
+    """How a sample is drawn, and how often it is partitioned at random, from which pool."""
+
+    scheme: str = "iid"
+    directions: Indices = np.empty((0, 0), np.int64)
+    shuffles: int = 0
+    pool: Indices = np.zeros(4, np.int64)
+
+
+def _stride(scenarios: int) -> int:
+    """With room for a last vector that overruns.
+
+    An odd number of cache lines to a row keeps the rows from competing for the same cache sets.
+    """
+    return (-(-scenarios // LANES) + 1 | 1) * LANES
+
+
+def _design(sampler: Sampler, sampling: Sampling, n: int) -> Design:
+    is_independent, stride = sampling.scheme == "iid", _stride(n)
+    dimension = 1 if sampler.periods else len(sampler.mean) + bool(sampler.dof)
+    # Independent draws, but for a t, go straight into the returns.
+    dimension *= bool(sampler.dof) or not is_independent
+    return Design(
+        layout.SCHEMES.index(sampling.scheme),
+        dimension,
+        _aligned(dimension * stride, 0.5),
+        stride,
+        np.empty(n),
+        np.zeros(max(n, 2 * layout.SOBOL_BITS + dimension), np.int64),
+        len(sampling.directions),
+        np.ascontiguousarray(sampling.directions),
+        0 if is_independent or sampler.periods else quantile_series(),
+        0 if is_independent or not sampler.dof else chi_square_series(sampler.dof),
     )
+
+
+def unit_of(form: Form) -> str:
+    return "cvar" if form.kind == layout.CVAR else "portfolio"
 
 
 class Solver:
@@ -58,7 +100,7 @@ class Solver:
     def __init__(
         self, form: Form, penalty: float, target: Floats, lower: Floats, upper: Floats
     ) -> None:
-        self._assets = len(target)
+        self._assets, self.unit = len(target), unit_of(form)
         # A cap that the other bounds imply must not pin an asset that holds all the rest.
         upper = np.where(upper - lower >= 1.0 - lower.sum(), np.inf, upper)
         arrays = contiguous(target), contiguous(lower), upper
@@ -67,9 +109,9 @@ class Solver:
 
     def _problem(self, scenarios: int) -> bytes:
         if scenarios > self._capacity:
-            # Room for a last vector that overruns. An odd number of cache lines to a row keeps
-            # the assets from competing for the same cache sets.
-            stride, assets = (-(-scenarios // LANES) + 1 | 1) * LANES, self._assets
+            stride, assets = _stride(scenarios), self._assets
+            spare = layout.CVAR_LINES * stride
+            spare += (layout.CVAR_ASSET_LINES + layout.CVAR_TILE) * assets
             fields: list[Any] = [
                 *self._objective,
                 *(_aligned(assets * stride, 1.0), stride),
@@ -78,6 +120,7 @@ class Solver:
                 *(np.empty(assets + 1, np.int64) for _ in ("held", "members", "moving")),
                 *(np.empty(assets) for _ in ("residual", "direction")),
                 *(np.empty(assets * assets) for _ in ("hessian", "cholesky")),
+                _aligned(spare * (self.unit == "cvar"), 0.0),
             ]
             self._packed, self._capacity = Packed(Problem(*fields)), scenarios
         return self._packed.bytes
@@ -92,16 +135,34 @@ class Solver:
         values, solutions = np.empty(len(sizes)), np.empty((len(sizes), self._assets))
         offsets = np.cumsum([0, *sizes], dtype=np.int64)
         work = Packed(Subsets(len(sizes), contiguous(sample), rows, offsets, solutions, values))
-        entry_point("portfolio", "solve_subsets", 2)(self._problem(max(sizes)), work.bytes)
+        entry_point(self.unit, "solve_subsets", 2)(self._problem(max(sizes)), work.bytes)
         return values, solutions
 
     def replicate(
-        self, sampler: Sampler, numbers: range, per_run: int, n: int, problems: int, x: Floats
-    ) -> Floats:
-        """Whole replications for the candidate ``x``, as the rows that `Batch` describes."""
-        values, solutions = np.empty((len(numbers), problems + 2)), np.empty((7, self._assets))
-        source = Packed(sampler)
-        sizes = numbers.start, numbers.stop, per_run, n, problems
-        batch = Packed(Batch(*sizes, contiguous(x), solutions, values))
-        entry_point("portfolio", "replicate", 3)(self._problem(n), source.bytes, batch.bytes)
+        self,
+        sampler: Sampler,
+        numbers: range,
+        shape: tuple[int, int, int],
+        x: Floats,
+        sampling: Sampling,
+    ) -> Floats | None:
+        """Whole replications for the candidate ``x``, as the rows that `Batch` describes.
+
+        ``shape`` is the replications in a run, the scenarios in a sample, and its problems.
+        None if the code for such sampling cannot be built.
+        """
+        (per_run, n, problems), problem = shape, self._problem(shape[1])
+        design, unit = _design(sampler, sampling, n), self.unit
+        if unit == "portfolio" and (design.dimension or sampling.shuffles):
+            unit = "sampling"
+        if obstacle(unit):
+            return None
+        values, solutions = np.empty((len(numbers), problems + 4)), np.empty((7, self._assets))
+        shuffled = _aligned(
+            bool(sampling.shuffles) * self._assets * self._packed.record.stride, 1.0
+        )
+        results = contiguous(x), solutions, values, sampling.shuffles, sampling.pool, shuffled
+        batch = Batch(numbers.start, numbers.stop, per_run, n, problems, *results)
+        records = [Packed(record) for record in (sampler, design, batch)]
+        entry_point(unit, "replicate", 4)(problem, *(record.bytes for record in records))
         return values

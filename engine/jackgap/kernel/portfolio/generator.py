@@ -1,4 +1,4 @@
-"""NumPy's SeedSequence, SFC64 and ziggurat, so that compiled code follows `jackgap.streams`.
+"""NumPy's SeedSequence, SFC64 and its draws, so that compiled code follows `models.streams`.
 
 The generator's state is a tuple that each step returns, which keeps it in registers.
 """
@@ -7,8 +7,8 @@ from typing import Any
 
 from numba import int64, uint64
 
-from jackgap.kernel.elementary import exp, log
-from jackgap.kernel.jit import compiled, inlined
+from jackgap.kernel.elementary import exp, scalar_log
+from jackgap.kernel.jit import compiled, inlined, square_root
 from jackgap.kernel.lanes import leading, splat, total
 from jackgap.kernel.portfolio.layout import Sampler
 from jackgap.kernel.records import IntPointer
@@ -50,10 +50,14 @@ def next_word(state: Any) -> tuple[Any, Any]:
 
 
 @compiled
-def seed(pool: IntPointer, run: int, replication: int) -> Any:
-    """The state of ``SFC64(SeedSequence(seed, spawn_key=(purpose, run, replication)))``."""
+def seed(pool: IntPointer, run: int, replication: int, generation: int) -> Any:
+    """The state of ``SFC64(SeedSequence(seed, spawn_key=(purpose, run, replication)))``.
+
+    In ``generation`` 1, that of the first generator that it spawns.
+    """
     p0, p1, p2, p3, multiplier = pool[0], pool[1], pool[2], pool[3], ENTROPY_START
-    for word in (run, replication):
+    for k in range(2 + generation):
+        word = run if k == 0 else replication if k == 1 else 0
         p0, multiplier = _mix(p0, word, multiplier)
         p1, multiplier = _mix(p1, word, multiplier)
         p2, multiplier = _mix(p2, word, multiplier)
@@ -76,7 +80,7 @@ def next_uniform(state: Any) -> tuple[float, Any]:
 @compiled
 def _next_exponential(state: Any) -> tuple[float, Any]:
     uniform, state = next_uniform(state)
-    return -total(log(splat(1.0 - uniform)) * leading(1)), state
+    return -scalar_log(1.0 - uniform), state
 
 
 @compiled
@@ -110,3 +114,47 @@ def next_normal(sampler: Sampler, state: Any) -> tuple[float, Any]:
         height = (sampler.heights[layer - 1] - bottom) * uniform + bottom
         if height < total(exp(splat(-0.5 * size * size)) * leading(1)):
             return signed, state
+
+
+@compiled
+def next_chi_square(sampler: Sampler, state: Any) -> tuple[float, Any]:
+    """Marsaglia and Tsang's gamma draw, for more than two degrees of freedom."""
+    mode = sampler.dof / 2 - 1 / 3
+    step = 1.0 / square_root(9.0 * mode)
+    while True:
+        normal, state = next_normal(sampler, state)
+        root, square = 1.0 + step * normal, normal * normal
+        if root <= 0.0:
+            continue
+        cube = root * root * root
+        uniform, state = next_uniform(state)
+        if uniform < 1.0 - 0.0331 * square * square:
+            return 2.0 * mode * cube, state
+        if scalar_log(uniform) < 0.5 * square + mode * (1.0 - cube + scalar_log(cube)):
+            return 2.0 * mode * cube, state
+
+
+@inlined
+def next_half(state: Any, spare: int) -> tuple[int, Any, int]:
+    """32 bits. The other half of their word is ``spare`` for the next call, or -1 once used."""
+    if spare >= 0:
+        return spare, state, -1
+    word, state = next_word(state)
+    return int64(word & uint64(WORD)), state, int64(word >> uint64(32))
+
+
+@inlined
+def shuffle(items: Any, count: int, state: Any, spare: int) -> tuple[Any, int]:
+    """Fisher and Yates's shuffle. A draw that is too large swaps nothing, which needs no branch."""
+    last, mask = count - 1, 0
+    while mask < last:
+        mask += mask + 1
+    while last > 0:
+        lowest = mask >> 1
+        while last > lowest:
+            half, state, spare = next_half(state, spare)
+            other = min(half & mask, last)
+            items[last], items[other] = items[other], items[last]
+            last -= (half & mask) <= last
+        mask = lowest
+    return state, spare

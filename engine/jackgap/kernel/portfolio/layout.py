@@ -13,6 +13,15 @@ FLOOR = 1e-12
 
 #: With a the parameter and w the wealth: w^a, ln w, exp(-a (w - 1)), (w - 1) - a (w - 1)^2 / 2.
 POWER, LOG, EXPONENTIAL, QUADRATIC = range(4)
+#: No utility, but mean-CVaR. The parameter is the level, and the scale is the weight of the risk.
+CVAR = 4
+#: What that solver needs beside: lines of ``stride`` numbers, of one number for each asset, and of
+#: `CVAR_TILE` scenarios for each asset.
+CVAR_LINES, CVAR_ASSET_LINES, CVAR_TILE = 10, 14, 256
+
+SCHEMES = ("iid", "antithetic", "lhs", "sobol")
+IID, ANTITHETIC, LHS, SOBOL = range(4)
+SOBOL_BITS = 53
 
 
 class Form(NamedTuple):
@@ -53,6 +62,7 @@ class Problem(NamedTuple):
     direction: FloatPointer
     hessian: FloatPointer
     cholesky: FloatPointer
+    spare: FloatPointer
 
 
 class Sampler(NamedTuple):
@@ -71,6 +81,27 @@ class Sampler(NamedTuple):
     heights: FloatPointer
     #: NumPy's entropy pool after the seed and the purpose have been mixed in.
     pool: IntPointer
+    #: If not 0: the result is a logarithm; the normals are mixed into a t with so many degrees.
+    is_logarithm: int
+    dof: float
+
+
+class Design(NamedTuple):
+    """A sampling scheme, and the memory for the numbers that a sample is made from."""
+
+    scheme: int
+    dimension: int
+    #: A line of ``stride`` numbers for each dimension, and a spare line of each type.
+    points: FloatPointer
+    stride: int
+    scratch: FloatPointer
+    order: IntPointer
+    #: Sobol's first ``depth`` directions, each with a whole number for each dimension.
+    depth: int
+    directions: IntPointer
+    #: From `kernel.series`.
+    quantiles: FloatPointer
+    chi_squares: FloatPointer
 
 
 class Batch(NamedTuple):
@@ -84,8 +115,13 @@ class Batch(NamedTuple):
     problems: int
     candidate: FloatPointer
     solutions: FloatPointer
-    #: A row for each replication: the optimal values, the candidate's value, the floored draws.
+    #: A row for each replication: the optimal values, the candidate's value, the mean values of
+    #: the halves and of the quarters over all partitions, and the floored draws.
     values: FloatPointer
+    #: The partitions after the consecutive one, their entropy pool, and room for their returns.
+    shuffles: int
+    pool: IntPointer
+    shuffled: FloatPointer
 
 
 class Subsets(NamedTuple):

@@ -2,10 +2,17 @@
 
 from typing import Any
 
-from jackgap.kernel.jit import compiled, inlined, shifted
+from jackgap.kernel.elementary import exp
+from jackgap.kernel.jit import compiled, shifted
 from jackgap.kernel.lanes import below, leading, load, maximum, splat, store, total
-from jackgap.kernel.portfolio.generator import next_normal, next_uniform
-from jackgap.kernel.portfolio.layout import FLOOR, TILE, Problem, Sampler
+from jackgap.kernel.portfolio.generator import next_normal, next_uniform, seed
+from jackgap.kernel.portfolio.layout import (
+    FLOOR,
+    TILE,
+    Design,
+    Problem,
+    Sampler,
+)
 from jackgap.kernel.records import LANES, FloatPointer, IntPointer
 
 
@@ -24,16 +31,18 @@ def place(problem: Problem, first: int, count: int, table: FloatPointer, rows: I
 
 
 @compiled
-def _draw_tile(sampler: Sampler, assets: int, count: int, state: Any) -> Any:
+def draw_normals(
+    sampler: Sampler, assets: int, count: int, state: Any, normals: FloatPointer, stride: int
+) -> Any:
     for scenario in range(count):
         for asset in range(assets):
             normal, state = next_normal(sampler, state)
-            sampler.normals[asset * TILE + scenario] = normal
+            normals[asset * stride + scenario] = normal
     return state
 
 
-@inlined
-def _correlate_tile(problem: Problem, sampler: Sampler, first: int, count: int) -> float:
+@compiled
+def correlate_tile(problem: Problem, sampler: Sampler, first: int, count: int) -> float:
     """Turn a tile of normals into floored gross returns, and count the floored ones."""
     floored = splat(0.0)
     for asset in range(problem.assets):
@@ -43,23 +52,27 @@ def _correlate_tile(problem: Problem, sampler: Sampler, first: int, count: int) 
             gross = splat(sampler.mean[asset])
             for k in range(terms):
                 gross += load(sampler.normals, k * TILE + i) * loadings[k]
+            if sampler.is_logarithm:
+                gross = exp(gross)
             floored += below(gross, FLOOR) * leading(count - i)
             store(problem.returns, asset * problem.stride + first + i, maximum(gross, FLOOR))
     return total(floored)
 
 
 @compiled
-def draw(problem: Problem, sampler: Sampler, sample_size: int, state: Any) -> float:
-    """Draw a sample, and return how many of its returns were floored."""
-    floored = 0.0
-    for first in range(0, sample_size, TILE):
-        count = min(TILE, sample_size - first)
+def draw_directly(
+    problem: Problem, sampler: Sampler, _design: Design, n: int, run: int, replication: int
+) -> float:
+    """Draw independent scenarios, and return how many of their returns were floored."""
+    floored, state = 0.0, seed(sampler.pool, run, replication, 0)
+    for first in range(0, n, TILE):
+        count = min(TILE, n - first)
         if sampler.periods:
             for k in range(count):
                 uniform, state = next_uniform(state)
                 sampler.picks[k] = int(uniform * sampler.periods)
             floored += place(problem, first, count, sampler.table, sampler.picks)
         else:
-            state = _draw_tile(sampler, problem.assets, count, state)
-            floored += _correlate_tile(problem, sampler, first, count)
+            state = draw_normals(sampler, problem.assets, count, state, sampler.normals, TILE)
+            floored += correlate_tile(problem, sampler, first, count)
     return floored

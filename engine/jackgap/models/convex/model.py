@@ -10,6 +10,7 @@ from jackgap.arrays import Floats
 from jackgap.errors import InputError, TruthUnknownError
 from jackgap.models.base import Model, Optimum, Solving, as_sample
 from jackgap.models.convex import solving
+from jackgap.models.convex.stack import HEIGHT, Stack
 from jackgap.models.convex.structure import PROBE_SIZES, brief, scaled, structure_of
 from jackgap.models.convex.ties import tying_constraint
 from jackgap.models.identity import labelled
@@ -18,6 +19,8 @@ from jackgap.precision import allowance
 
 #: How far a candidate may break a constraint, relative to the size of its terms.
 FEASIBILITY = 1e-7
+#: From this many scenarios on, a stack repays its building.
+STACKED_FROM = 200
 
 
 class CvxpyModel(Model):
@@ -166,7 +169,27 @@ class CvxpyModel(Model):
         return Optimum(bound / scale, x, solved.slack / scale, solved.retries)
 
     def evaluate(self, x: Floats, sample: Floats) -> Floats:
-        return np.array([self.mean_value(x, sample[k : k + 1]) for k in range(len(sample))])
+        values, own = np.full(len(sample), np.nan), self._structure
+        can_stack = own.has_recourse and own.takes_parameter and not own.is_integer
+        if can_stack and len(sample) >= STACKED_FROM:
+            self._fill_by_stacks(values, x, sample)
+        for k in np.flatnonzero(~np.isfinite(values)):
+            values[k] = self.mean_value(x, sample[k : k + 1])
+        return values
+
+    @cached_property
+    def _stacks(self) -> dict[tuple[int, ...], Stack]:
+        return {}
+
+    def _fill_by_stacks(self, values: Floats, x: Floats, sample: Floats) -> None:
+        pins = {f"pinned {name}": part for name, part in self._by_name(x).items()}
+        with solving.LOCK:
+            if (shape := sample[:1].shape) not in self._stacks:
+                self._stacks[shape] = Stack(self._pinned_problem, shape, self._shapes)
+            stack = self._stacks[shape]
+            for k in range(0, len(sample) - HEIGHT + 1, HEIGHT) if stack.is_sound else ():
+                found = stack.values(pins, sample[k : k + HEIGHT], self._solving)
+                values[k : k + HEIGHT] = found / self._structure.scale
 
     def mean_value(self, x: Floats, sample: Floats) -> float:
         with solving.LOCK:

@@ -1,16 +1,22 @@
 """What every portfolio model has: a distribution, bounds, and a pull towards a target."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from jackgap.arrays import Floats
+from jackgap.arrays import Floats, Indices
 from jackgap.errors import TruthUnknownError
-from jackgap.kernel.portfolio.layout import FLOOR
-from jackgap.models.base import Model
+from jackgap.kernel.loader import obstacle
+from jackgap.kernel.portfolio.binding import Sampling, Solver, unit_of
+from jackgap.kernel.portfolio.layout import FLOOR, Form
+from jackgap.models.base import Model, Optimum
+from jackgap.models.hooks import Batch
 from jackgap.models.portfolio.distributions import Distribution, Normal
 from jackgap.models.portfolio.weights import Bounds
+from jackgap.models.streams import Purpose, entropy_pool, sobol_directions
 
 #: Numbers in one sample, and in the reference sample that a study takes unasked.
 MAX_SAMPLE_NUMBERS, REFERENCE_NUMBERS = 200_000_000, 30_000_000
@@ -47,8 +53,12 @@ class Mandate:
 class Allocation(Model):
     maximise = True
     unnamed_value = 0.0
+    takes_any_batch = True
 
-    def __init__(self, distribution: Distribution, mandate: Mandate) -> None:
+    def __init__(
+        self, distribution: Distribution, mandate: Mandate, form: Form, *, compiled_first: bool
+    ) -> None:
+        self._form, self._compiled_first = form, compiled_first
         self.distribution, self.mandate = distribution, mandate
         self.names, self.dimension = mandate.bounds.names, distribution.dimension
         self.max_sample_size = min(self.max_sample_size, MAX_SAMPLE_NUMBERS // len(self.names))
@@ -60,6 +70,42 @@ class Allocation(Model):
 
     def from_uniform(self, uniforms: Floats) -> Floats:
         return self.distribution.from_uniform(uniforms)
+
+    def solve(self, sample: Floats) -> Optimum:
+        return self.solve_subsets(sample, [np.arange(len(sample))])[0]
+
+    @cached_property
+    def _kernel(self) -> Solver | None:
+        mandate, bounds = self.mandate, self.mandate.bounds
+        if obstacle(unit_of(self._form)):
+            return None
+        return Solver(self._form, mandate.penalty, mandate.target, bounds.lower, bounds.upper)
+
+    def _by_kernel(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum | None]:
+        """None for each problem that it cannot certify."""
+        if not self._kernel:
+            return [None] * len(subsets)
+        values, solutions = self._kernel.solve_subsets(sample, subsets)
+        pairs = zip(values.tolist(), solutions, strict=True)
+        return [Optimum(value, x) if value == value else None for value, x in pairs]
+
+    def replicate(self, plan: Batch, candidate: Floats, numbers: range) -> Floats | None:
+        if not (self._compiled_first and self._kernel):
+            return None
+        sampling = Sampling(plan.sampling)
+        if plan.sampling == "sobol":
+            sampling = sampling._replace(directions=sobol_directions(self.dimension, plan.n))
+        if plan.splits:
+            pool = entropy_pool(plan.seed, Purpose.SPLITS)
+            sampling = sampling._replace(shuffles=plan.splits - 1, pool=pool)
+        sampler = self.distribution.sampler(entropy_pool(plan.seed, Purpose.ASSESSMENT))
+        shape, width = (plan.r, plan.n, plan.problems), plan.problems + (3 if plan.splits else 1)
+        values = self._kernel.replicate(sampler, numbers, shape, candidate, sampling)
+        if values is None:
+            return None
+        rows = np.zeros((len(numbers), len(plan.columns)))
+        rows[:, :width], rows[:, plan.columns.index("floored")] = values[:, :width], values[:, -1]
+        return rows
 
     def floored(self, sample: Floats) -> int:
         return int(np.count_nonzero(sample <= FLOOR))

@@ -42,9 +42,9 @@ class Distribution(ABC):
     @abstractmethod
     def from_uniform(self, uniforms: Floats) -> Floats: ...
 
-    def sampler(self, pool: Indices) -> Sampler | None:
-        """The compiled twin of `sample`, if there is one."""
-        return None
+    @abstractmethod
+    def sampler(self, pool: Indices) -> Sampler:
+        """The compiled twin of `sample` and `from_uniform`."""
 
 
 class Historical(Distribution):
@@ -114,6 +114,9 @@ class LogNormal(Elliptical):
     def _gross(self, normals: Floats) -> Floats:
         return np.maximum(np.exp(self.mean + normals @ self.factor.T), FLOOR)
 
+    def sampler(self, pool: Indices) -> Sampler:
+        return binding.normal_sampler(self.mean, self.factor, pool, is_logarithm=True)
+
 
 @dataclass
 class StudentT(Elliptical):
@@ -135,6 +138,9 @@ class StudentT(Elliptical):
         from scipy.special import chdtri, ndtri
 
         return self._mixed(ndtri(uniforms[:, :-1]), chdtri(self.dof, uniforms[:, -1]))
+
+    def sampler(self, pool: Indices) -> Sampler:
+        return binding.normal_sampler(self.mean, self.factor, pool, dof=self.dof)
 
 
 def fitted_dof(table: Floats) -> float:

@@ -8,12 +8,9 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError
-from jackgap.kernel.loader import obstacle
-from jackgap.kernel.portfolio.binding import Solver
 from jackgap.kernel.portfolio.layout import TOLERANCE
 from jackgap.models.base import Optimum
 from jackgap.models.convex import solving
-from jackgap.models.hooks import Batch
 from jackgap.models.portfolio import quadrature
 from jackgap.models.portfolio.allocation import (
     CONIC_TOLERANCE,
@@ -22,7 +19,6 @@ from jackgap.models.portfolio.allocation import (
     Mandate,
 )
 from jackgap.models.portfolio.distributions import Distribution, Historical
-from jackgap.models.streams import Purpose, entropy_pool
 from jackgap.models.utilities import Utility
 from jackgap.precision import solver_error
 
@@ -40,17 +36,10 @@ class Portfolio(Allocation):
         *,
         compiled_first: bool = True,
     ) -> None:
-        super().__init__(distribution, mandate)
-        self.utility, self._compiled_first = utility, compiled_first
+        super().__init__(distribution, mandate, utility.form, compiled_first=compiled_first)
+        self.utility = utility
         self.tolerance = TOLERANCE if compiled_first else CONIC_TOLERANCE
         self.reference_size = min(2_000_000, REFERENCE_NUMBERS // len(self.names))
-
-    @cached_property
-    def _kernel(self) -> Solver:
-        mandate, bounds = self.mandate, self.mandate.bounds
-        return Solver(
-            self.utility.form, mandate.penalty, mandate.target, bounds.lower, bounds.upper
-        )
 
     @cached_property
     def _conic(self) -> solving.Problems:
@@ -69,9 +58,6 @@ class Portfolio(Allocation):
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
         return self.mandate.bounds.admitted(x, "candidate")
 
-    def solve(self, sample: Floats) -> Optimum:
-        return self.solve_subsets(sample, [np.arange(len(sample))])[0]
-
     def solve_subsets(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum]:
         first, second = self._by_kernel, self._by_clarabel
         if not self._compiled_first:
@@ -89,13 +75,6 @@ class Portfolio(Allocation):
                 optimum = Optimum(retried.value, retried.x, retries=1)
             optima.append(optimum)
         return optima
-
-    def _by_kernel(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum | None]:
-        if obstacle("portfolio"):
-            return [None] * len(subsets)
-        values, solutions = self._kernel.solve_subsets(sample, subsets)
-        pairs = zip(values.tolist(), solutions, strict=True)
-        return [Optimum(value, x) if value == value else None for value, x in pairs]
 
     def _by_clarabel(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum | None]:
         return [self._conic_optimum(sample[rows]) for rows in subsets]
@@ -126,16 +105,6 @@ class Portfolio(Allocation):
             gradient = slopes @ sample / len(sample) - self.mandate.cost_gradient(x)
             gain = self.mandate.bounds.certificate(x, gradient, self.mandate.penalty)
             return float(tangents.mean()) - self.mandate.cost(x) + gain
-
-    def replicate(self, plan: Batch, candidate: Floats, numbers: range) -> Floats | None:
-        sampler = self.distribution.sampler(entropy_pool(plan.seed, Purpose.ASSESSMENT))
-        if sampler is None or not self._compiled_first or obstacle("portfolio"):
-            return None
-        values = self._kernel.replicate(sampler, numbers, plan.r, plan.n, plan.problems, candidate)
-        rows = np.zeros((len(numbers), len(plan.columns)))
-        rows[:, : plan.problems + 1] = values[:, :-1]
-        rows[:, plan.columns.index("floored")] = values[:, -1]
-        return rows
 
     def exact_optimum(self) -> Optimum:
         if isinstance(self.distribution, Historical):

@@ -1,13 +1,15 @@
 """The portfolio that trades mean return against conditional value at risk."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from jackgap.arrays import Floats
+from jackgap.arrays import Floats, Indices
+from jackgap.kernel.portfolio.layout import CVAR, Form
 from jackgap.models.base import Optimum, Solving
 from jackgap.models.convex import solving
 from jackgap.models.portfolio.allocation import Allocation, Mandate
@@ -38,7 +40,8 @@ class MeanCvar(Allocation):
         level: float,
         solver: str = "auto",
     ) -> None:
-        super().__init__(distribution, mandate)
+        form = Form(CVAR, level, risk_weight)
+        super().__init__(distribution, mandate, form, compiled_first=solver == "auto")
         self.names = [*self.names, THRESHOLD]
         self._risk_weight, self._level, self._solver = risk_weight, level, solver
         self.reference_size = min(50_000, 1_000_000 // len(self.names))
@@ -62,13 +65,27 @@ class MeanCvar(Allocation):
 
     def _with_threshold(self, weights: Floats, sample: Floats) -> Floats:
         losses = 1 - sample @ weights
-        return np.append(weights, np.quantile(losses, self._level, method="inverted_cdf"))
+        rank = math.ceil(len(losses) * self._level) - 1
+        return np.append(weights, np.partition(losses, rank)[rank])
 
-    def solve(self, sample: Floats) -> Optimum:
+    def solve_subsets(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum]:
+        if not (self._compiled_first and self._kernel):
+            return [self._by_cvxpy(sample[rows], 0) for rows in subsets]
+        optima = []
+        for rows, found in zip(subsets, self._by_kernel(sample, subsets), strict=True):
+            own = sample.take(rows, axis=0)
+            if found is None:
+                optima.append(self._by_cvxpy(own, 1))
+            else:
+                weights = self.mandate.bounds.swept(found.x)
+                optima.append(Optimum(found.value, self._with_threshold(weights, own)))
+        return optima
+
+    def _by_cvxpy(self, sample: Floats, failures: int) -> Optimum:
         with solving.LOCK:
             weights, retries = self._weights(self._problems.on(sample))
         x = self._with_threshold(weights, sample)
-        return Optimum(self.mean_value(x, sample), x, retries=retries)
+        return Optimum(self.mean_value(x, sample), x, retries=failures + retries)
 
     def evaluate(self, x: Floats, sample: Floats) -> Floats:
         loss, threshold = 1 - sample @ x[:-1], x[-1]

@@ -45,6 +45,15 @@ class Bounds:
                 x = x + np.sign(missing) * room * min(1.0, abs(missing) / room.sum())
         return np.clip(x, self.lower, self.upper)
 
+    def swept(self, x: Floats) -> Floats:
+        """Without the dust that an interior point method leaves beside the bounds."""
+        x = np.where(
+            x - self.lower < DUST, self.lower, np.where(self.upper - x < DUST, self.upper, x)
+        )
+        freest = np.minimum(x - self.lower, self.upper - x).argmax()
+        x[freest] = min(max(x[freest] + 1 - x.sum(), self.lower[freest]), self.upper[freest])
+        return x
+
     def certificate(self, x: Floats, gradient: Floats, penalty: float = 0.0) -> float:
         """The most that ``gradient . d - penalty |d|^2`` can be over feasible moves d from ``x``.
 

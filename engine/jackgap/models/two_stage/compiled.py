@@ -18,9 +18,7 @@ def is_compilable(program: Program) -> bool:
     p, (rows, columns) = program, program.recourse_shape
     is_small = p.first_columns <= MOST_DECISIONS and p.first_rows <= MOST_FIRST_ROWS
     is_small = is_small and 0 < rows <= MOST_ROWS and columns <= MOST_COLUMNS
-    is_fixed = not any(part.is_random for part in (p.cost, p.offset, p.lower, p.upper))
-    is_fixed = is_fixed and bool((p.entry_columns[p.entry.positions] < p.first_columns).all())
-    return is_small and is_fixed and not p.integer.any()
+    return is_small and p.has_fixed_recourse and not p.integer.any()
 
 
 class CompiledProgram:

@@ -49,24 +49,6 @@ def extensive_form(program: Program, scenarios: Floats, weights: Floats) -> High
     return highs
 
 
-def solve_integer(
-    program: Program, scenarios: Floats, weights: Floats, mip_gap: float, time_limit: float | None
-) -> Optimum:
-    """The solver's bound, which stays valid when it stops short, and its best solution."""
-    highs = extensive_form(program, scenarios, weights * len(weights))
-    highs.setOptionValue("mip_rel_gap", max(mip_gap, EXACT_GAP))
-    highs.setOptionValue("mip_abs_gap", EXACT_GAP)
-    if time_limit:
-        highs.setOptionValue("time_limit", time_limit)
-    (status, retries), info = highs.solve_integer(), highs.getInfo()
-    slack = abs(info.objective_function_value - info.mip_dual_bound) / len(weights)
-    if status not in (Status.kOptimal, Status.kTimeLimit) or not slack < np.inf:
-        raise highs.no_optimum(status)
-    x = np.array(highs.getSolution().col_value[: program.first_columns])
-    x = np.where(program.integer[: len(x)], x.round(), x)
-    return Optimum(program.sign * info.mip_dual_bound / len(weights), x, slack, retries)
-
-
 class WarmForms:
     """Linear extensive forms over one set of scenarios, each started from the bases so far."""
 

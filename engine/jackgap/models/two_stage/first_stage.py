@@ -1,6 +1,6 @@
 """Check a user's candidate against the first stage's constraints."""
 
-from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,22 @@ from jackgap.models.two_stage.program import Program
 #: How far a constraint may be broken, relative to the size of its terms: by a solver's own error,
 #: which is let be, and by rounding for print, which is mended.
 DUST, ROUNDING = 1e-9, 1e-4
+
+
+class Region(NamedTuple):
+    """The points with ``lower <= matrix x <= upper``. The matrix may be sparse."""
+
+    matrix: Any
+    lower: Floats
+    upper: Floats
+
+
+def first_rows(program: Program) -> Region:
+    from scipy.sparse import csr_array
+
+    p, own = program, slice(program.first_entries)
+    entries = p.entry.base[own], (p.entry_rows[own], p.entry_columns[own])
+    return Region(csr_array(entries, shape=(p.first_rows, p.first_columns)), *p.first_limits)
 
 
 def admitted(program: Program, x: Floats) -> tuple[Floats, list[str]]:
@@ -33,7 +49,7 @@ def admitted(program: Program, x: Floats) -> tuple[Floats, list[str]]:
     what = f"the {kind} {names[worst if worst < n1 else worst - n1]!r}"
     unit = np.append(p.units.columns[:n1], p.units.rows[:m1])[worst]
     side, limit = ("least", lower) if values[worst] < lower[worst] else ("most", upper)
-    mended = _nearest_feasible(p, whole, lower, upper) if excess[worst] <= ROUNDING else None
+    mended = nearest_feasible(p, whole) if excess[worst] <= ROUNDING else None
     if mended is None:
         raise InputError(
             f"the candidate breaks {what}: it comes to {values[worst] * unit:.10g}, and must be "
@@ -45,22 +61,20 @@ def admitted(program: Program, x: Floats) -> tuple[Floats, list[str]]:
     ]
 
 
-def _nearest_feasible(program: Program, x: Floats, lower: Floats, upper: Floats) -> Floats | None:
+def nearest_feasible(program: Program, x: Floats, *more: Region) -> Floats | None:
     """The feasible point at the least sum of distances, with the integers left alone."""
+    from scipy.sparse import csr_array, eye_array, hstack
+
     p, highs, n1 = program, Highs(), len(x)
     highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
     room = np.where(p.integer[:n1], 0.0, np.inf)
     # The variables are the moves up, then the moves down.
     highs.addVars(2 * n1, np.zeros(2 * n1), np.tile(room, 2))
     highs.changeColsCost(2 * n1, np.arange(2 * n1, dtype=np.int32), np.ones(2 * n1))
-    starts = np.searchsorted(p.entry_rows, np.arange(p.first_rows + 1))
-    rows = [(np.array([k]), np.ones(1)) for k in range(n1)]
-    rows += [(p.entry_columns[a:b], p.entry.base[a:b]) for a, b in pairwise(starts)]
-    for (columns, entries), least, most in zip(rows, lower, upper, strict=True):
-        now, both = entries @ x[columns], np.append(columns, columns + n1).astype(np.int32)
-        highs.addRow(
-            least - now, most - now, len(both), both, highs.taking(np.append(entries, -entries))
-        )
+    bounds = Region(eye_array(n1), p.lower.base[:n1], p.upper.base[:n1])
+    for matrix, lower, upper in (bounds, first_rows(p), *more):
+        rows = csr_array(matrix)
+        highs.add_rows(lower - rows @ x, upper - rows @ x, hstack([rows, -rows]))
     if highs.run() != Status.kOptimal:
         return None
     up, down = np.reshape(highs.getSolution().col_value, (2, n1))

@@ -1,6 +1,7 @@
 """HiGHS, with the status of every call checked."""
 
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import highspy
@@ -74,6 +75,10 @@ class Highs:
             raise
         return outcome[0]
 
+    def subscribe(self, listener: Callable[[Any], None]) -> None:
+        """It is called now and then during an integer solve."""
+        self._highs.cbMipInterrupt.subscribe(listener)
+
     def taking(self, entries: Floats) -> Floats:
         """Get ready for these entries. `units` has made sure that those left out do not matter."""
         sizes = np.abs(entries)
@@ -81,6 +86,14 @@ class Highs:
             return entries
         self.setOptionValue("small_matrix_value", SMALLEST_ENTRY)
         return np.where(sizes > SMALLEST_ENTRY, entries, 0.0)
+
+    def add_rows(self, lower: Floats, upper: Floats, matrix: Any) -> None:
+        """From a dense or sparse matrix."""
+        from scipy.sparse import csr_array
+
+        rows = csr_array(matrix)
+        starts, columns = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
+        self.addRows(len(lower), lower, upper, rows.nnz, starts, columns, self.taking(rows.data))
 
     def set_entry(self, row: int, column: int, value: float) -> None:
         # HiGHS warns of a 0 where there already is one.
@@ -99,7 +112,7 @@ class Highs:
             self.setOptionValue(name, "choose")
         return status, 1
 
-    def solve_integer(self) -> tuple[Any, int]:
+    def solve_integer(self, start: Floats | None = None) -> tuple[Any, int]:
         """The same for an integer program, with a solution that holds once it is rounded.
 
         HiGHS takes a number within its tolerance of 0 for 0, which a "big M" makes much of.
@@ -107,6 +120,8 @@ class Highs:
         for retries, tolerance in enumerate(INTEGER_TOLERANCES):
             self.clearSolver()
             self.setOptionValue("mip_feasibility_tolerance", tolerance)
+            if start is not None:
+                self.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
             status = self.run()
             if status != Status.kSolveError and not (entry := self._abused_entry()):
                 return status, min(retries, 1)

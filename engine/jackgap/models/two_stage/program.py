@@ -107,6 +107,18 @@ class Program:
         return len(self.row_names) - self.first_rows, len(self.column_names) - self.first_columns
 
     @property
+    def scenario_numbers(self) -> int:
+        """What each scenario adds to an extensive form."""
+        return len(self.entry.base) - self.first_entries + sum(self.recourse_shape)
+
+    @property
+    def has_fixed_recourse(self) -> bool:
+        """Only right-hand sides, and the entries of the first stage's columns, are random."""
+        if any(part.is_random for part in (self.cost, self.offset, self.lower, self.upper)):
+            return False
+        return bool((self.entry_columns[self.entry.positions] < self.first_columns).all())
+
+    @property
     def first_limits(self) -> tuple[Floats, Floats]:
         first = slice(self.first_rows)
         return row_limits(self.rhs.base[first], self.below[first], self.above[first])

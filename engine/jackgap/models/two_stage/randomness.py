@@ -68,6 +68,11 @@ class Continuous:
 Source: TypeAlias = Discrete | Continuous
 
 
+def scenarios_of(sources: Sequence[Source], uniforms: Floats) -> Floats:
+    parts = [source.values(uniforms[:, k]) for k, source in enumerate(sources)]
+    return np.hstack([np.empty((len(uniforms), 0)), *parts])
+
+
 def support_size(sources: Sequence[Source]) -> int | None:
     """The number of scenarios; None if there is a continuous source."""
     sizes = [len(source.table) for source in sources if isinstance(source, Discrete)]

@@ -1,7 +1,5 @@
 """The second stage alone, for one scenario after another, by HiGHS."""
 
-from typing import Any
-
 import numpy as np
 
 from jackgap.arrays import Floats
@@ -14,14 +12,18 @@ MOST_NAMED = 8
 
 
 class SecondStage:
-    """One small model that takes on each scenario's numbers. It keeps a basis for each scenario."""
+    """One small model that takes on each scenario's numbers."""
 
     def __init__(
         self, program: Program, scenarios: Floats, time_limit: float | None = None
     ) -> None:
         self._program, self._scenarios = program, scenarios
         self._is_integer = bool(program.integer[program.first_columns :].any())
-        self._bases: dict[int, Any] = {}
+        rows = program.rhs.positions
+        self._rows = (rows - program.first_rows).astype(np.int32)
+        self._limits = row_limits(
+            scenarios[:, program.rhs.columns], program.below[rows], program.above[rows]
+        )
         self.highs = extensive_form(program, scenarios[:1], np.ones(1))
         self._entries = self.highs.taking(scenarios[:, program.entry.columns])
         self.highs.is_slow = self._is_integer
@@ -39,21 +41,19 @@ class SecondStage:
     def fix(self, x: Floats) -> None:
         self.highs.changeColsBounds(len(x), np.arange(len(x), dtype=np.int32), x, x)
 
-    def _load(self, index: int) -> None:
+    def load(self, index: int) -> None:
         p, highs, scenario = self._program, self.highs, self._scenarios[index : index + 1]
-        if p.rhs.is_random:
-            rows, rhs = p.rhs.positions, scenario[0, p.rhs.columns]
-            positions = (rows - p.first_rows).astype(np.int32)
-            limits = row_limits(rhs, p.below[rows], p.above[rows])
-            highs.changeRowsBounds(len(rows), positions, *limits)
+        lower, upper = self._limits
+        highs.changeRowsBounds(len(self._rows), self._rows, lower[index], upper[index])
         if p.cost.is_random:
             costs = p.sign * scenario[0, p.cost.columns]
             highs.changeColsCost(len(costs), p.cost.positions.astype(np.int32), costs)
         if p.lower.is_random or p.upper.is_random:
             later = np.arange(p.first_columns, len(p.column_names), dtype=np.int32)
             highs.changeColsBounds(len(later), later, *(b[0] for b in p.later_bounds(scenario)))
-        for at, value in zip(p.entry.positions, self._entries[index], strict=True):
-            highs.set_entry(p.entry_rows[at] - p.first_rows, p.entry_columns[at], value)
+        if p.entry.is_random:
+            for at, value in zip(p.entry.positions, self._entries[index], strict=True):
+                highs.set_entry(p.entry_rows[at] - p.first_rows, p.entry_columns[at], value)
         if p.offset.is_random:
             highs.changeObjectiveOffset(-p.sign * scenario[0, p.offset.columns[0]])
 
@@ -63,22 +63,14 @@ class SecondStage:
         Under a time limit this is the best recourse found, which can only overstate a gap.
         """
         highs = self.highs
-        self._load(index)
-        if self._is_integer:
-            status, _ = highs.solve_integer()
-        else:
-            if index in self._bases:
-                highs.setBasis(self._bases[index])
-            status, _ = highs.solve_linear()
+        self.load(index)
+        status, _ = highs.solve_integer() if self._is_integer else highs.solve_linear()
         value = highs.getObjectiveValue()
         if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
             return None
         if status not in (Status.kOptimal, Status.kTimeLimit) or not np.isfinite(value):
             raise highs.no_optimum(status)
         return float(value)
-
-    def keep_basis(self, index: int) -> None:
-        self._bases[index] = self.highs.getBasis()
 
     def objectives(self, x: Floats) -> Floats:
         self.fix(x)

@@ -1,0 +1,1 @@
+"""Every sampling scheme and distribution, and random partitions, in whole replications."""

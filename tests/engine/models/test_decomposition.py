@@ -1,0 +1,128 @@
+"""Decomposition against an extensive form that the test builds, and its cost in counts."""
+
+import numpy as np
+import pytest
+
+import jackgap
+from jackgap.models.two_stage import solvers
+from jackgap.models.two_stage.decomposition import master, pool
+from jackgap.models.two_stage.decomposition.search import Decomposition
+from jackgap.models.two_stage.recourse import SecondStage
+from jackgap.models.watching import watcher
+from jackgap.replication.sampling import nested_blocks
+from smps_cases import Case, with_infinite_outcomes
+from supply_network import network
+from support import model_of
+
+KINDS = ("rhs", "technology", "recourse", "cost", "upper")
+
+
+def never_the_form(monkeypatch):
+    monkeypatch.setattr(solvers.Solvers, "decomposes", lambda *_: True)
+    monkeypatch.setattr(solvers.Solvers, "kernel", None)
+    monkeypatch.setattr(solvers, "POOLED_SCENARIOS", 1)
+
+
+@pytest.mark.parametrize("complete", [True, False])
+@pytest.mark.parametrize("kinds", [KINDS[:2], KINDS])
+def test_random_problems(tmp_path, monkeypatch, complete, kinds):
+    never_the_form(monkeypatch)
+    solved = proven = 0
+    for seed in range(40):
+        case = Case(seed, kinds=kinds, integer=False, complete=complete)
+        if seed % 2:
+            with_infinite_outcomes(case, np.random.default_rng(seed))
+        model = model_of(case.write(tmp_path, fixed=False, section="INDEP"))
+        if (expected := case.optimum()) is None:
+            with pytest.raises(jackgap.SolveError, match=r"Infeasible|Unbounded|no value of"):
+                model.exact_optimum()
+            continue
+        best = model.exact_optimum()
+        for value in (best.value, model.exact_value(best.x)):
+            assert value == pytest.approx(expected, rel=1e-7, abs=1e-7), seed
+        solved, proven = solved + 1, proven + (not best.retries)
+    assert proven == solved >= 20
+
+
+NETWORKS = [
+    {},
+    {"complete": False},
+    {"random": ("demand", "yield")},
+    {"random": ("demand", "cost", "loss", "lane"), "complete": False},
+]
+
+
+@pytest.mark.parametrize("options", NETWORKS, ids=str)
+def test_a_replication_against_the_extensive_form(monkeypatch, options):
+    model, plain = network(4, 6, **options), network(4, 6, **options, solver="highs")
+    sample, subsets = model.sample(np.random.default_rng(0), 200), nested_blocks(np.arange(200), 4)
+    candidate = np.full(len(model.names), 60.0)
+    expected, theirs = plain.solve_beside(candidate, sample, subsets)
+    never_the_form(monkeypatch)
+    value, ours = model.solve_beside(candidate, sample, subsets)
+    assert value == pytest.approx(expected, rel=1e-9)
+    for rows, own, other in zip(subsets, ours, theirs, strict=True):
+        assert not own.retries and own.value == pytest.approx(other.value, rel=2e-8)
+        assert plain.mean_value(own.x, sample[rows]) == pytest.approx(own.value, rel=1e-9)
+
+
+@pytest.mark.parametrize("options", NETWORKS, ids=str)
+def test_a_settled_scenario_has_the_value_that_highs_gives_it(options):
+    model = network(4, 6, **options)
+    sample, members = model.sample(np.random.default_rng(1), 300), np.arange(300)
+    shared, alone = pool.Pool(model.program, sample), SecondStage(model.program, sample)
+    for x in np.random.default_rng(2).uniform(55, 56, (4, len(model.names))):
+        np.testing.assert_allclose(shared.objectives(x, members), alone.objectives(x), rtol=1e-10)
+    assert shared.solves < 400
+
+
+def test_a_scenario_costs_no_more_solves_or_cuts_in_a_large_sample():
+    model, counts = network(6, 10), []
+    for n in (300, 3000):
+        search = Decomposition(model.program, model.sample(np.random.default_rng(0), n))
+        assert search.solve(np.full(n, 1 / n))
+        counts.append(np.array([search.oracle.pool.solves, len(search.oracle.cuts.owners)]) / n)
+    assert (counts[1] <= counts[0]).all()
+
+
+def test_a_master_that_misleads_cannot_prove_a_wrong_value(monkeypatch):
+    model = network(4, 6)
+    sample, honest = model.sample(np.random.default_rng(0), 100), master.minimise
+    monkeypatch.setattr(
+        master, "minimise", lambda *a: honest(*a)._replace(d=0 * a[0].cost, value=0.0, gap=0.0)
+    )
+    assert Decomposition(model.program, sample).solve(np.full(100, 0.01)) is None
+
+
+def test_without_compiled_code_highs_solves_every_scenario(monkeypatch):
+    model = network(4, 6)
+    sample, weights = model.sample(np.random.default_rng(0), 100), np.full(100, 0.01)
+    expected = Decomposition(model.program, sample).solve(weights).value
+    monkeypatch.setattr(pool, "obstacle", lambda _: "no compiler")
+    found = Decomposition(model.program, sample).solve(weights)
+    assert found.value == pytest.approx(expected, rel=2e-8)
+
+
+def test_a_candidate_without_recourse_is_named(monkeypatch):
+    never_the_form(monkeypatch)
+    with pytest.raises(jackgap.InputError, match="no feasible recourse in the scenario with"):
+        model = network(4, 6, complete=False)
+        jackgap.assess(model, candidate=dict.fromkeys(model.names, 1.0), workers=0)
+
+
+class Listener(list):
+    is_curious, hear = (lambda _: True), list.append
+
+
+@pytest.mark.parametrize("integer", [False, True])
+def test_the_bounds_that_are_shown_hold_and_change_nothing(monkeypatch, integer):
+    never_the_form(monkeypatch)
+    model, heard = network(4, 6, integer=integer), Listener([None])
+    sample = model.sample(np.random.default_rng(0), 20 if integer else 200)
+    token = watcher.set(heard)
+    watched = model.solve(sample)
+    watcher.reset(token)
+    assert watched.value == model.solve(sample).value
+    bounds = np.array([standing.bounds for standing in heard[1:] if standing.bounds])
+    assert len(bounds) > 1 and np.isfinite(bounds[-1]).all()
+    assert (bounds * [1, -1] <= np.array([1, -1]) * watched.value + 1e-6).all()
