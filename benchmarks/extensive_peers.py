@@ -43,6 +43,7 @@ def by_clarabel(program, sample, method, limit):
     return time.perf_counter() - began, value if is_solved else None
 
 
+PATIENCE_SECONDS = 400
 PEERS = {
     "Clarabel": (by_clarabel, "qdldl"),
     "HiGHS's simplex": (by_highs, "simplex"),
@@ -50,10 +51,11 @@ PEERS = {
 }
 
 
-def fastest(program, sample):
+def fastest(program, sample, favourite):
     """Its name, seconds and value. Each is stopped once it is slower than the best so far."""
     best = ("none", np.inf, np.nan)
-    for name, (peer, method) in PEERS.items():
-        seconds, value = peer(program, sample, method, best[1])
+    for name in sorted(PEERS, key=lambda name: name != favourite):
+        peer, method = PEERS[name]
+        seconds, value = peer(program, sample, method, min(best[1], PATIENCE_SECONDS))
         best = (name, seconds, value) if value is not None and seconds < best[1] else best
     return best

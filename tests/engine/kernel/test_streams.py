@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from numpy.polynomial import Chebyshev
 from scipy import stats
 
+from jackgap.kernel import series
 from jackgap.kernel.portfolio.binding import Sampling, Solver, normal_sampler
 from jackgap.kernel.portfolio.layout import QUADRATIC, Form
 from jackgap.models.streams import Purpose, entropy_pool, stream
+from jackgap.procedures.jackknife import Splits
 from jackgap.replication.plan import Plan
 from jackgap.replication.replicator import Replicator
 from support import EXAMPLES, model_of
@@ -67,6 +70,48 @@ def test_whole_compiled_replications_equal_the_ordinary_route(source, n, parts):
         blocks = [block for k in (1, 2, 4) if k <= parts for block in np.split(sample, k)]
         expected = [*(model.solve(block).value for block in blocks), model.mean_value(x, sample)]
         np.testing.assert_allclose(row[: len(expected)], expected, rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize("utility", ["power", "cvar"])
+@pytest.mark.parametrize("distribution", ["historical", "normal", "lognormal", "t"])
+@pytest.mark.parametrize(
+    ("scheme", "n", "parts", "splits"),
+    [
+        ("iid", 100, 4, 3),
+        ("antithetic", 104, 4, 6),
+        ("antithetic", 2, 1, 0),
+        ("lhs", 1000, 4, 0),
+        ("lhs", 6, 2, 0),
+        ("lhs", 75, 1, 0),
+        ("sobol", 512, 4, 0),
+        ("sobol", 1, 1, 0),
+    ],
+)
+def test_every_scheme_and_distribution_equals_the_ordinary_route(
+    monkeypatch, utility, distribution, scheme, n, parts, splits
+):
+    options = {"dof": 2.5} if distribution == "t" else {}
+    model = model_of(EXAMPLES / "prices.csv", utility=utility, distribution=distribution, **options)
+    plan = Plan(n, 3, 9, parts, scheme, steps=(Splits(splits),) * bool(splits))
+    x = np.append(np.full(5, 0.2), 0.05)[: len(model.names)]
+    compiled = model.replicate(plan.batch, x, range(2, 8))
+    monkeypatch.setattr(model, "takes_any_batch", False)
+    np.testing.assert_allclose(compiled, Replicator(model, plan, x)(range(2, 8)), 0, 2e-10)
+
+
+def test_the_series_are_scipys_quantiles_out_to_the_last_uniform_number():
+    u = np.geomspace(series.EDGE, 0.49, 2000)
+    depth, (body, tail) = -np.log(4 * u * (1 - u)), np.split(series.quantile_series(), [22])
+    near = Chebyshev(body, (0, series.BODY_END))(depth)
+    ratio = np.where(
+        depth <= series.BODY_END, near, Chebyshev(tail, series.TAIL_RANGE)(np.log(depth))
+    )
+    np.testing.assert_allclose(ratio * (2 * u - 1), stats.norm.ppf(u), rtol=1e-13)
+    for dof in (2.01, 5, 1000):
+        logs = Chebyshev(series.chi_square_series(dof), (-series.FARTHEST, series.FARTHEST))
+        for side, quantile in ((1, stats.chi2.isf), (-1, stats.chi2.ppf)):
+            found = np.exp(logs(side * stats.norm.ppf(u)))
+            np.testing.assert_allclose(found, quantile(u, dof), rtol=1e-11)
 
 
 def test_floored_draws_are_counted_alike_on_both_routes():

@@ -9,6 +9,7 @@ import pytest
 
 import jackgap
 from jackgap.models.two_stage.highs import Highs
+from jackgap.models.two_stage.solvers import Solvers
 from smps_cases import Case, with_infinite_outcomes
 from support import model_of, write
 
@@ -81,6 +82,14 @@ def test_random_problems_against_an_independent_extensive_form(tmp_path, name):
     verdicts = [verdict(tmp_path, seed, DISGUISES[name]) for seed in range(60)]
     assert verdicts.count("right") >= (20 if name == "all" else 50)
     assert name == "all" or "refused" not in verdicts
+
+
+@pytest.mark.parametrize("name", ["placeholders", "huge bounds", "units and placeholders"])
+def test_the_same_by_decomposition(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(Solvers, "decomposes", lambda *_: True)
+    monkeypatch.setattr(Solvers, "kernel", None)
+    monkeypatch.setattr(Solvers, "_check_fits", lambda *_: pytest.fail("it fell back on the form"))
+    assert {verdict(tmp_path, seed, DISGUISES[name]) for seed in range(160, 190)} == {"right"}
 
 
 def newsvendor(folder, *, x="5 CAP 1", link=(-1, 1), demand=5, bound="UP BND X 10", more=""):

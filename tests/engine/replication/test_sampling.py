@@ -20,6 +20,18 @@ def test_every_block_has_one_point_in_each_stratum(scheme, n):
         assert (strata == np.arange(len(block))[:, None]).all()
 
 
+@pytest.mark.parametrize(("n", "dimension"), [(1, 1), (256, 40)])
+def test_the_points_are_scipys(n, dimension):
+    """The first release drew them with SciPy, and its stores go on with the same numbers."""
+    ours = {
+        name: SCHEMES[name](stream(3, Purpose.CHECK), n, dimension) for name in ("lhs", "sobol")
+    }
+    cube = stats.qmc.LatinHypercube(dimension, rng=stream(3, Purpose.CHECK)).random(n)
+    np.testing.assert_array_equal(np.sort(ours["lhs"], axis=0), np.sort(cube, axis=0))
+    net = stats.qmc.Sobol(dimension, bits=53, rng=stream(3, Purpose.CHECK)).random(n)
+    np.testing.assert_array_equal(ours["sobol"], net)
+
+
 def test_antithetic_pairs_stay_together():
     rng = stream(0, Purpose.CHECK)
     points = SCHEMES["antithetic"](rng, 40, 3)

@@ -10,7 +10,7 @@ from jackgap.kernel.records import FloatPointer, IntPointer
 
 #: How far a limit may be broken, outright and relative to its size; and a price that counts as 0.
 #: None is looser than what HiGHS allows itself.
-BREACH, ROUNDING, NO_PRICE = 1e-8, 1e-15, 1e-7
+BREACH, ROUNDING, NO_PRICE = 1e-9, 1e-15, 1e-7
 
 
 @inlined

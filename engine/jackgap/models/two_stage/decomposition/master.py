@@ -1,6 +1,5 @@
 """The master problem: where the cuts say to look next, and the bound that they prove."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy.sparse import csr_array, hstack
 
 from jackgap.arrays import Floats, Indices
 from jackgap.models.two_stage.decomposition.interior import Kinked, minimise
+from jackgap.models.two_stage.decomposition.planes import Planes
 from jackgap.models.two_stage.first_stage import Region, first_rows, nearest_feasible
 from jackgap.models.two_stage.highs import SMALL_ENTRY, Highs, Status
 from jackgap.models.two_stage.program import Program
@@ -16,31 +16,6 @@ from jackgap.models.two_stage.program import Program
 DUST = 1e-9
 #: HiGHS's tolerances are absolute, so a proof's weights are multiplied by up to this.
 MOST_SCALE = 1e4
-
-
-@dataclass
-class Planes:
-    """Affine functions of the first stage. Each belongs to a scenario."""
-
-    owners: Indices
-    slopes: Floats
-    constants: Floats
-
-    @classmethod
-    def none(cls, width: int) -> "Planes":
-        return cls(np.empty(0, np.int64), np.empty((0, width)), np.empty(0))
-
-    def add(self, owners: Indices, slopes: Floats, constants: Floats) -> None:
-        self.owners, self.slopes = np.append(self.owners, owners), np.vstack([self.slopes, slopes])
-        self.constants = np.append(self.constants, constants)
-
-    def at(self, x: Floats) -> Floats:
-        return self.constants + self.slopes @ x
-
-    def highest(self, x: Floats, scenarios: int) -> Floats:
-        found = np.full(scenarios, -np.inf)
-        np.maximum.at(found, self.owners, self.at(x))
-        return found
 
 
 class Proposal(NamedTuple):
@@ -87,11 +62,11 @@ class Master:
         )
 
     def propose(
-        self, centre: Floats, radius: float, newest: int, gap: float, share_of_gain: float
+        self, centre: Floats, radius: float, since: int, gap: float, share_of_gain: float
     ) -> Proposal | None:
         """The best point within ``radius``, by the cuts that are likely to matter there.
 
-        Those from number ``newest`` on are used wherever they could, so no step is tried twice.
+        Those touched ``since`` that visit are used wherever they could, so no step is tried twice.
         """
         used, levels = np.flatnonzero(self.weights[self._cuts.owners]), self._cuts.at(centre)
         used = used[np.lexsort((-levels[used], self._cuts.owners[used]))]
@@ -100,7 +75,9 @@ class Master:
         weights = self.weights[self._cuts.owners[tops]]
         slopes = radius * (self._cuts.slopes[used] - self._cuts.slopes[tops[groups]])
         below, most = levels[tops[groups]] - levels[used], np.abs(slopes).sum(axis=1)
-        reach = np.where(used >= newest, most, np.sqrt(np.einsum("ij,ij->i", slopes, slopes)))
+        reach = np.where(
+            self._cuts.touched[used] >= since, most, np.sqrt(np.einsum("ij,ij->i", slopes, slopes))
+        )
         is_kept = is_top | (weights[groups] * (reach - below) > 1e-3 * gap / len(tops))
         is_kinked = np.bincount(groups, is_kept) > 1
         inside = is_kept & is_kinked[groups]

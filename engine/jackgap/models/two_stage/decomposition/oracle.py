@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.models.two_stage.decomposition.master import Planes
-from jackgap.models.two_stage.decomposition.pool import Pool
+from jackgap.models.two_stage.decomposition.planes import Planes
+from jackgap.models.two_stage.decomposition.pool import Pool, UndecidedError
 from jackgap.models.two_stage.program import Program
 from jackgap.precision import solver_error
 
 #: The distance between the bounds at which a solve ends, relative to max(1, |value|).
 TOLERANCE = 1e-8
+#: A cut that lies this far above its scenario shows duals that no proof can rest on.
+FALSE_CUT = 1e-5
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Visit:
 class Oracle:
     def __init__(self, program: Program, scenarios: Floats) -> None:
         self.pool, self._count = Pool(program, scenarios), len(scenarios)
-        self.cuts, self.walls = (Planes.none(program.first_columns) for _ in range(2))
+        self.cuts, self.walls = (Planes(program.first_columns) for _ in range(2))
         #: The share of the scenarios last solved that gave a new cut or wall.
         self.news = 1.0
 
@@ -42,7 +44,12 @@ class Oracle:
         at.values[members] = self.pool.objectives(at.x, members)
         feasible = members[np.isfinite(at.values[members])]
         values, expected = at.values[feasible], self.cuts.highest(at.x, self._count)[feasible]
-        owners = feasible[values - expected > solver_error(1e-3 * TOLERANCE, values)]
+        if (expected - values > solver_error(FALSE_CUT, values)).any():
+            raise UndecidedError
+        levels = np.full(self._count, np.inf)
+        levels[feasible] = values - solver_error(1e-3 * TOLERANCE, values)
+        self.cuts.touch(at.x, levels)
+        owners = feasible[expected < levels[feasible]]
         slopes = self.pool.slopes(owners)
         self.cuts.add(owners, slopes, at.values[owners] - slopes @ at.x)
         if walls := self.pool.walls:

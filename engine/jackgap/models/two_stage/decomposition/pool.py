@@ -16,6 +16,8 @@ from jackgap.models.two_stage.recourse import SecondStage
 LENDERS, FIRST_GROUP, LARGEST_GROUP = 512, 8, 2048
 #: A sum of terms counts as 0 below this share of the largest multiplier.
 CANCELLED = 1e-9
+#: Interior points lie a hair from kinks, which HiGHS's usual tolerance would pass over.
+TIGHT, USUAL = 1e-9, 1e-7
 
 
 class UndecidedError(Exception):
@@ -42,6 +44,7 @@ class Pool:
         p, count, rows = program, len(scenarios), program.recourse_shape[0]
         self._program, self._scenarios = p, np.ascontiguousarray(scenarios)
         self._second = SecondStage(p, scenarios)
+        self._second.highs.setOptionValue("primal_feasibility_tolerance", TIGHT)
         self._settler = None if obstacle("bases") else _settler(p)
         self._offsets = p.sign * p.offset.under(scenarios)[:, 0]
         self._bases: list[Any] = [None] * count
@@ -87,10 +90,10 @@ class Pool:
     def slopes(self, members: Indices) -> Floats:
         """Of their objectives in x, where they were last found."""
         p, n1 = self._program, self._program.first_columns
-        slopes = p.sign * p.cost.base[:n1] - self._weighed(self._duals[members], members, n1)
-        at, columns = (own[p.cost.positions < n1] for own in (p.cost.positions, p.cost.columns))
-        slopes[:, at] += p.sign * (self._scenarios[np.ix_(members, columns)] - p.cost.base[at])
-        return slopes
+        costs, is_first = np.tile(p.cost.base[:n1], (len(members), 1)), p.cost.positions < n1
+        own = self._scenarios[np.ix_(members, p.cost.columns[is_first])]
+        costs[:, p.cost.positions[is_first]] = own
+        return p.sign * costs - self._weighed(self._duals[members], members, n1)
 
     def _weighed(self, multipliers: Floats, members: Indices, width: int) -> Floats:
         """The sum of each member's rows times its multipliers, in the first columns."""
@@ -140,8 +143,12 @@ class Pool:
         if (status := highs.run()) == Status.kInfeasible and (wall := self._wall(x, member)):
             self._values[member], self.walls[member] = np.inf, wall
             return
-        if status != Status.kOptimal and highs.solve_linear()[0] != Status.kOptimal:
-            raise UndecidedError
+        if status != Status.kOptimal:
+            highs.setOptionValue("primal_feasibility_tolerance", USUAL)
+            status, _ = highs.solve_linear()
+            highs.setOptionValue("primal_feasibility_tolerance", TIGHT)
+            if status != Status.kOptimal:
+                raise UndecidedError
         self._values[member], self._bases[member] = highs.getObjectiveValue(), highs.getBasis()
         self._duals[member], self._is_known[member] = highs.getSolution().row_dual, True
         basics = highs.getBasicVariables()[1]
@@ -157,7 +164,7 @@ class Pool:
         (sums,) = self._weighed(ray[None], np.array([member]), len(p.column_names))
         slope, rest = np.split(-np.where(np.abs(sums) > CANCELLED, sums, 0.0), [len(x)])
         constant = _least(ray, *p.later_limits(scenario)) + _least(rest, *p.later_bounds(scenario))
-        if not constant + slope @ x > 0:
+        if not constant + slope @ x > TIGHT:
             return None
         size = np.abs(slope).max() or 1.0
         return slope / size, constant / size

@@ -9,7 +9,7 @@ from jackgap.models.two_stage.decomposition.master import Master, Proposal
 from jackgap.models.two_stage.decomposition.oracle import TOLERANCE, Oracle, Visit
 from jackgap.models.two_stage.decomposition.pool import UndecidedError
 from jackgap.models.watching import Standing, is_wanted, report
-from jackgap.precision import solver_error
+from jackgap.precision import BREACH, solver_error
 
 MAX_STEPS, LARGEST_RADIUS = 500, 1e15
 #: A subsample is left once what it could still gain is this share of what it has gained.
@@ -25,8 +25,8 @@ class TrustRegion:
     def __init__(self, oracle: Oracle, master: Master, start: Visit, radius: float) -> None:
         self._oracle, self._master = oracle, master
         self.centre, self.radius, self._steps = start, radius, 0
-        #: The first cut that was made at the centre or since.
-        self._newest = len(oracle.cuts.owners)
+        #: The number of the visit to the centre.
+        self._since = oracle.cuts.visits + 1
         #: What the last step promised, if it made matters much worse.
         self._refuted = math.inf
         self._most_apart = 2 * len(start.x) + 20
@@ -67,7 +67,7 @@ class TrustRegion:
                 self._try(proposal)
                 continue
             bound, self._vertex = self._master.prove(proposal, self._most_apart)
-            if abs(self.value - bound) <= self._enough:
+            if -BREACH * self._enough <= self.value - bound <= self._enough:
                 return
             self._most_apart *= 1 if self._is_held(proposal) else 4
             self.radius *= 4
@@ -88,7 +88,7 @@ class TrustRegion:
     def _propose(self) -> Proposal:
         self._count_step()
         accuracy = self._enough / 8, CENTRAL * self._oracle.news
-        proposal = self._master.propose(self.centre.x, self.radius, self._newest, *accuracy)
+        proposal = self._master.propose(self.centre.x, self.radius, self._since, *accuracy)
         if proposal is None or not self._master.admits(proposal.x):
             raise UndecidedError
         return proposal
@@ -106,10 +106,10 @@ class TrustRegion:
         if promise > self._refuted / 2:
             self.radius, self._refuted = max(self._length(proposal), self.radius / 8) / 2, math.inf
             return
-        trial, before = self._oracle.unvisited(proposal.x), len(self._oracle.cuts.owners)
+        trial = self._oracle.unvisited(proposal.x)
         success = (self.value - self._oracle.value(trial, self._master.weights)) / promise
         self._refuted = promise if -math.inf < success < -0.5 else math.inf
         if success > 1e-4:
             if self._is_held(proposal) and success > 0.5:
                 self.radius *= 4 if success > 0.8 else 2
-            self.centre, self._newest = trial, before
+            self.centre, self._since = trial, self._oracle.cuts.visits

@@ -1,0 +1,169 @@
+"""One core: what large samples, sampling schemes and mean-CVaR cost. About twenty minutes.
+
+Name some of growth, peers, schemes, cvar and integers to run only those.
+"""
+
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from resource import RUSAGE_SELF, getrusage
+from statistics import geometric_mean
+
+import cvxpy as cp
+import numpy as np
+import psutil
+from threadpoolctl import threadpool_limits
+
+from extensive_peers import fastest
+from harness import REFERENCE_CASE, interleaved, machine, public_data, replicator, size, verdict
+from jackgap.models.streams import Purpose, stream
+from jackgap.replication.sampling import nested_blocks
+
+#: The peer that is tried first, which only spares the time of the others.
+PROBLEMS = {"20term": "Clarabel", "ssn": "Clarabel", "storm": "HiGHS's simplex"}
+PROBLEMS = size(PROBLEMS, {}) | {"transship": "Clarabel"}
+
+
+def sample_of(work, n, number=0):
+    return work.model.sample(stream(0, Purpose.ASSESSMENT, 0, number), n)
+
+
+def warm(name, n):
+    """A worker that has solved a replication before. The candidate solves a sample of 100."""
+    small = replicator(public_data() / "smps" / name, n=25, estimators="mrp")
+    candidate = dict(zip(small.model.names, small.candidate, strict=True))
+    work = replicator(public_data() / "smps" / name, n=n, candidate=candidate)
+    work.model.solve(sample_of(work, 150))
+    return work
+
+
+def one_solve(name, n):
+    """In a process of its own: the seconds, its peak megabytes, and those that it began with."""
+    with threadpool_limits(1):
+        work = warm(name, 100)
+        before, began = psutil.Process().memory_info().rss / 1e6, time.perf_counter()
+        assert not work.model.solve(sample_of(work, n)).retries
+    return time.perf_counter() - began, getrusage(RUSAGE_SELF).ru_maxrss / 1e3, before
+
+
+def growth():
+    for name in PROBLEMS:
+        with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+            small, large = pool.map(partial(one_solve, name), size((500, 5000), (30, 300)))
+        detail = f"{small[0]:.2f} and {large[0]:.1f} s"
+        verdict(f"{name}: time at 5,000 over 500", large[0] / small[0], at_most=12, detail=detail)
+        detail = f"{small[1]:.0f} and {large[1]:.0f} MB, of which {large[2]:.0f} before the solve"
+        verdict(f"{name}: memory", large[1] / small[1], at_most=12, detail=detail)
+
+
+def peers():
+    ratios, n, count = [], size(1000, 200), size(3, 1)
+    for name, favourite in PROBLEMS.items():
+        work, seconds = warm(name, n), []
+        for number in reversed(range(count)):
+            sample, began = sample_of(work, n, number), time.perf_counter()
+            value, between = work.model.solve(sample).value, time.perf_counter()
+            work(range(number, number + 1))
+            seconds.append([between - began, time.perf_counter() - between])
+        peer, theirs, expected = fastest(work.model.program, sample, favourite)
+        ratios.append(theirs / seconds[-1][0])
+        detail = (
+            f"{theirs:.1f} and {seconds[-1][0]:.2f} s; differ by {abs(value / expected - 1):.0e}"
+        )
+        verdict(f"{name}: {peer} over our solve", ratios[-1], at_least=1, detail=detail)
+        solve, whole = np.mean(seconds, axis=0)
+        detail = f"{whole:.2f} and {solve:.2f} s, on {count} samples"
+        verdict(f"{name}: a replication over its solve", whole / solve, at_most=2, detail=detail)
+    verdict("the best peer over our solve, in geometric mean", geometric_mean(ratios), at_least=5)
+
+
+def relative_costs(variants, n, count):
+    """Each one's seconds over the first's, and its distance from the uncompiled route."""
+    works = {
+        name: replicator("etf14", **REFERENCE_CASE, n=n, **own) for name, own in variants.items()
+    }
+    rows = {name: work(range(3)) for name, work in works.items()}
+    seconds = interleaved({name: partial(w, range(count)) for name, w in works.items()}, 15)
+    for name, work in works.items():
+        work.model.takes_any_batch = False
+        error = abs(work(range(3)) - rows[name]).max()
+        detail = (
+            f"{seconds[name] / count * 1e6:,.0f} microseconds; differs from NumPy's by {error:.0e}"
+        )
+        yield name, seconds[name] / next(iter(seconds.values())), detail
+
+
+def schemes():
+    variants = {scheme: {"sampling": scheme} for scheme in ("iid", "antithetic", "lhs", "sobol")}
+    variants |= {"lognormal": {"distribution": "lognormal"}}
+    variants |= {f"t with {dof} degrees": {"distribution": "t", "dof": dof} for dof in (8, 3)}
+    variants |= {"t with 8 under lhs": {"distribution": "t", "dof": 8, "sampling": "lhs"}}
+    for name, ratio, detail in list(relative_costs(variants, 4096, size(50, 1)))[1:]:
+        verdict(f"{name} over plain normal draws", ratio, at_most=2.5, detail=detail)
+    variants = {"adaptive": {}, "calibrated": {"estimators": "calibrated"}}
+    _, (_, ratio, detail) = relative_costs(variants, 100, size(1000, 1))
+    verdict("calibrated over adaptive", ratio, at_most=6, detail=detail)
+
+
+def cvar():
+    work = replicator("etf14", utility="cvar")
+    samples, found = [sample_of(work, 1000, number) for number in range(size(20, 1))], {}
+    gains, x, threshold = cp.Parameter((1000, 14)), cp.Variable(14, nonneg=True), cp.Variable()
+    risk = threshold + cp.mean(cp.pos(-gains @ x - threshold)) / 0.05
+    problem = cp.Problem(cp.Maximize((cp.mean(gains @ x) - risk) / 2), [cp.sum(x) == 1])
+
+    def solve(solver):
+        found[solver] = []
+        for sample in samples:
+            gains.value = sample - 1
+            found[solver].append(problem.solve(solver))
+
+    def side_by_side(solver):
+        # cvxpy compiles the problem again whenever the solver changes.
+        solve(solver)
+        ours = {"ours": lambda: [work.model.solve(sample) for sample in samples]}
+        return interleaved({"theirs": partial(solve, solver), **ours}, 5)
+
+    seconds = {solver: side_by_side(solver) for solver in ("CLARABEL", "HIGHS", "SCIPY")}
+    best = min(seconds, key=lambda solver: seconds[solver]["theirs"])
+    theirs, ours = (own / len(samples) for own in seconds[best].values())
+    error = max(
+        abs(work.model.solve(s).value - v) for s, v in zip(samples, found[best], strict=True)
+    )
+    detail = f"{theirs * 1e3:.1f} and {ours * 1e3:.2f} ms; differ by {error:.0e}"
+    verdict(f"mean-CVaR: cvxpy with {best} over ours", theirs / ours, at_least=30, detail=detail)
+
+
+def integers():
+    work = replicator(public_data() / "smps" / "sslp_5_25_50", n=(n := size(40, 4)))
+    count, found = size(4, 1), {}
+
+    def cold():
+        samples = [sample_of(work, n, number) for number in range(count)]
+        blocks = nested_blocks(np.arange(n), 4)
+        found["cold"] = [
+            [
+                *(work.model.solve(own[rows]).value for rows in blocks),
+                work.model.mean_value(work.candidate, own),
+            ]
+            for own in samples
+        ]
+
+    seconds = interleaved({"cold": cold, "ours": lambda: found.update(ours=work(range(count)))}, 1)
+    error = abs(found["ours"][:, :8] - found["cold"]).max()
+    detail = (
+        f"{seconds['cold'] / count:.1f} and {seconds['ours'] / count:.1f} s; differ by {error:.0e}"
+    )
+    verdict(
+        "sslp: cold solves over our replication", seconds["cold"] / seconds["ours"], detail=detail
+    )
+
+
+if __name__ == "__main__":
+    print(machine())
+    parts = [growth, peers, schemes, cvar, integers]
+    with threadpool_limits(1):
+        for part in [part for part in parts if part.__name__ in sys.argv] or parts:
+            part()
