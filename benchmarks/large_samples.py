@@ -87,7 +87,7 @@ def relative_costs(variants, n, count):
     rows = {name: work(range(3)) for name, work in works.items()}
     seconds = interleaved({name: partial(w, range(count)) for name, w in works.items()}, 15)
     for name, work in works.items():
-        work.model.takes_any_batch = False
+        work.model.replicate = lambda *_: None
         error = abs(work(range(3)) - rows[name]).max()
         detail = (
             f"{seconds[name] / count * 1e6:,.0f} microseconds; differs from NumPy's by {error:.0e}"

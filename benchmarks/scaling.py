@@ -128,15 +128,15 @@ def growth(folder):
 
 
 def bagging():
-    """The bakery, a cvxpy model, with its 500 resamples. Start-up is included."""
+    """The bakery, a cvxpy model, with resamples for about a minute. Start-up is included."""
     model = f"{Path(__file__).parents[1] / 'docs' / 'examples' / 'bakery.py'}:model"
-    options = {"n": size(2000, 40), "resamples": size(500, 20), "estimators": "bagging"}
+    options = {"n": size(2000, 40), "resamples": size(2000, 20), "estimators": "bagging"}
     options["candidate"], digests = {"bake": [100, 70, 60]}, set()
 
     def on(workers):
         digests.add(jackgap.assess(model, **options, workers=workers, quiet=True).digest)
 
-    seconds = interleaved({workers: partial(on, workers) for workers in (1, 2)}, rounds=2)
+    seconds = interleaved({workers: partial(on, workers) for workers in (1, 2)}, rounds=1)
     detail = f"{seconds[1]:.1f} s and {seconds[2]:.1f} s; same digest: {len(digests) == 1}"
     verdict("bagging on two workers over one", seconds[1] / seconds[2], at_least=1.7, detail=detail)
 

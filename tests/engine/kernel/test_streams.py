@@ -95,7 +95,7 @@ def test_every_scheme_and_distribution_equals_the_ordinary_route(
     plan = Plan(n, 3, 9, parts, scheme, steps=(Splits(splits),) * bool(splits))
     x = np.append(np.full(5, 0.2), 0.05)[: len(model.names)]
     compiled = model.replicate(plan.batch, x, range(2, 8))
-    monkeypatch.setattr(model, "takes_any_batch", False)
+    monkeypatch.setattr(model, "replicate", lambda *_: None)
     np.testing.assert_allclose(compiled, Replicator(model, plan, x)(range(2, 8)), 0, 2e-10)
 
 

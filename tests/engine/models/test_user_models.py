@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import jackgap
+from jackgap.models.convex import solving
 from support import CANDIDATE, CASE, EXAMPLES, TARGET, model_of, run, run_json, write
 
 
@@ -281,3 +282,24 @@ def test_a_sampler_of_nothing_but_a_very_rare_event():
     problem = objective(lambda x, d: cp.mean(cp.abs(x - d)))
     model = jackgap.CvxpyModel(lambda rng, n: 1.0 * (rng.random(n) < 5e-5), problem)
     assert jackgap.solve(model).solution["x"] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_many_scenarios_are_evaluated_in_stacks(monkeypatch, shared):
+    kept = {}
+
+    def problem(demand):
+        order, sold = cp.Variable(name="order"), cp.Variable(demand.shape[0])
+        sold = kept.setdefault(demand.shape, sold) if shared else sold
+        rules = [sold <= order, sold <= demand, sold >= 0.5 * demand]
+        return cp.Problem(cp.Maximize(15 * cp.mean(sold) - 5 * order), rules)
+
+    model = model_of(jackgap.CvxpyModel(lambda rng, n: rng.uniform(0, 10, n), problem))
+    demand, solves, solve = np.linspace(0, 10, 210), [], solving.solve
+    monkeypatch.setattr(solving, "solve", lambda *a, **k: solves.append(1) or solve(*a, **k))
+    values = model.evaluate(np.array([6.0]), demand)
+    np.testing.assert_allclose(values, 15 * np.minimum(demand, 6) - 30, atol=1e-6)
+    assert len(solves) == (210 if shared else 18)
+    demand[100] = 13
+    with pytest.raises(jackgap.InputError, match=r"no feasible recourse.*scenario 13"):
+        model.evaluate(np.array([6.0]), demand)

@@ -95,7 +95,7 @@ def _start_weights(problem: Problem, assets: Assets, x: FloatPointer) -> bool:
 
 @inlined
 def _start_rest(problem: Problem, s: Scenarios, assets: Assets, x: FloatPointer) -> float:
-    """Returns the threshold."""
+    """Returns the threshold, which starts at the mean loss."""
     fill_mask(s)
     weigh(problem, s, s.mask, assets.mean)
     mean, squares = 0.0, splat(0.0)
@@ -106,11 +106,11 @@ def _start_rest(problem: Problem, s: Scenarios, assets: Assets, x: FloatPointer)
     for i in range(0, s.size, LANES):
         squares += load(problem.wealth, i) * load(problem.wealth, i) * load(s.mask, i)
     spread = max(square_root(total(squares) / s.size), 1e-6)
-    lift, price = 2.0 * spread * problem.parameter, problem.scale / s.size
+    price = problem.scale / s.size
     for i in range(0, s.size, LANES):
-        gain = (load(problem.wealth, i) + lift) * load(s.mask, i)
-        store(s.slack, i, maximum(gain, 0.0) + 0.3 * spread)
-        store(s.excess, i, maximum(0.0 - gain, 0.0) + 0.3 * spread)
+        gain = load(problem.wealth, i) * load(s.mask, i)
+        store(s.slack, i, maximum(gain, 0.0) + 0.1 * spread)
+        store(s.excess, i, maximum(0.0 - gain, 0.0) + 0.1 * spread)
         store(s.price, i, splat(price))
         store(s.rest, i, splat(_most_price(problem, s) - price))
         for steps in (s.price_step, s.slack_step, s.excess_step):
@@ -120,7 +120,7 @@ def _start_rest(problem: Problem, s: Scenarios, assets: Assets, x: FloatPointer)
         for side in (assets.below, assets.above):
             side.price[a] = (spread + problem.penalty) / (problem.assets * side.room[a]) * 0.3
             side.price_step[a] = 0.0
-    return lift - mean
+    return -mean
 
 
 @compiled
