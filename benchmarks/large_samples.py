@@ -49,6 +49,9 @@ def one_solve(name, n):
 
 
 def growth():
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        # Compiling, if it is needed, must not count as a solve's memory.
+        pool.submit(one_solve, "transship", 4).result()
     for name in PROBLEMS:
         with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
             small, large = pool.map(partial(one_solve, name), size((500, 5000), (30, 300)))

@@ -100,7 +100,7 @@ class Solver:
     def __init__(
         self, form: Form, penalty: float, target: Floats, lower: Floats, upper: Floats
     ) -> None:
-        self._assets, self.unit = len(target), unit_of(form)
+        self._assets, self.unit, self._upper = len(target), unit_of(form), upper
         # A cap that the other bounds imply must not pin an asset that holds all the rest.
         upper = np.where(upper - lower >= 1.0 - lower.sum(), np.inf, upper)
         arrays = contiguous(target), contiguous(lower), upper
@@ -136,7 +136,7 @@ class Solver:
         offsets = np.cumsum([0, *sizes], dtype=np.int64)
         work = Packed(Subsets(len(sizes), contiguous(sample), rows, offsets, solutions, values))
         entry_point(self.unit, "solve_subsets", 2)(self._problem(max(sizes)), work.bytes)
-        return values, solutions
+        return values, np.minimum(solutions, self._upper)
 
     def replicate(
         self,
