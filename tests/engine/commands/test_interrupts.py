@@ -1,5 +1,6 @@
 """A signal ends any command, whatever it is inside. Each of these would go on for hours."""
 
+import re
 import signal
 import sys
 import time
@@ -120,3 +121,12 @@ def test_a_stopped_integer_solve_is_headed_as_a_range(tmp_path):
     assert (low, high - low) == pytest.approx((stopped.value, stopped.slack))
     assert str(stopped).startswith(f"Between {low:.11g} and {high:.11g} ")
     assert "minimum" not in str(stopped).splitlines()[0]
+
+
+def test_a_long_solve_shows_its_bounds_unless_it_is_quiet(processes, tmp_path):
+    command = ["solve", market_split(tmp_path), "--exact"]
+    quiet, client = processes.client(*command, "--quiet"), processes.client(*command)
+    line = client.stderr.readline()
+    found = re.fullmatch(r"Solving for .*, node .* is at least (.*) and at most (.*)\n", line)
+    assert 1.5 <= float(found[1]) < float(found[2])
+    assert "Solving" not in ended_by(signal.SIGINT, quiet)

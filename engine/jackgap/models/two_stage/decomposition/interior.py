@@ -4,12 +4,12 @@ The simplex method would take a pivot for each scenario, and each pivot would vi
 is found here only guides the search: `master` proves its bounds by other means.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse import csr_array
 
 from jackgap.arrays import Floats, Indices
@@ -74,7 +74,7 @@ def minimise(problem: Kinked, gap: float, share_of_gain: float) -> Answer | None
     point = _start(problem)
     # Measured residuals would stall at their rounding error. These follow from the steps.
     primal_left, dual_left = 1.0, np.abs(_dual_residual(problem, point)).sum()
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         for _ in range(MAX_STEPS):
             value, left = problem.value(point.d), point.slacks @ point.prices + dual_left
             if not np.isfinite(value + left):
@@ -135,7 +135,7 @@ class _Newton:
         bends = planes.T @ planes + rows.T @ rows
         np.fill_diagonal(bends, bends.diagonal() * (1 + RIDGE))
         corner = np.diag(-RIDGE * (p.equations**2 @ (1 / bends.diagonal())))
-        self._factors = dgetrf(np.block([[bends, p.equations.T], [p.equations, corner]]))[:2]
+        self._matrix = np.block([[bends, p.equations.T], [p.equations, corner]])
         self._breach = p.rows @ point.d - p.limits - point.slacks[count:]
         self._residual = _dual_residual(p, point)
 
@@ -155,7 +155,7 @@ class _Newton:
         lifts = (p.sums(own + point.prices[:count]) - p.weights) / self._totals
         wanted = (of_rows - ratios[1] * self._breach) @ p.rows - self._residual
         wanted -= (own - ratios[0] * lifts[p.groups]) @ p.slopes
-        solved, _ = dgetrs(*self._factors, np.append(wanted, p.targets - p.equations @ point.d))
+        solved = np.linalg.solve(self._matrix, np.append(wanted, p.targets - p.equations @ point.d))
         d, free_prices = np.split(solved, [len(p.cost)])
         of_planes = (lifts + self._means @ d)[p.groups] - p.slopes @ d
         slacks = np.append(of_planes, p.rows @ d + self._breach)
