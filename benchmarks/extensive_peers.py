@@ -43,7 +43,6 @@ def by_clarabel(program, sample, method, limit):
     return time.perf_counter() - began, value if is_solved else None
 
 
-PATIENCE_SECONDS = 400
 PEERS = {
     "Clarabel": (by_clarabel, "qdldl"),
     "HiGHS's simplex": (by_highs, "simplex"),
@@ -56,6 +55,6 @@ def fastest(program, sample, favourite):
     best = ("none", np.inf, np.nan)
     for name in sorted(PEERS, key=lambda name: name != favourite):
         peer, method = PEERS[name]
-        seconds, value = peer(program, sample, method, min(best[1], PATIENCE_SECONDS))
+        seconds, value = peer(program, sample, method, best[1])
         best = (name, seconds, value) if value is not None and seconds < best[1] else best
     return best

@@ -1,4 +1,4 @@
-"""One core: what large samples, sampling schemes and mean-CVaR cost. About twenty minutes.
+"""One core: what large samples, sampling schemes and mean-CVaR cost. About half an hour.
 
 Name some of growth, peers, schemes, cvar and integers to run only those.
 """

@@ -9,16 +9,16 @@ from jackgap.models.two_stage.randomness import Continuous
 
 
 def network(
-    plants, markets, *, random=("demand",), complete=True, integer=False, seed=0, **solving
+    plants, markets, *, random=("demand",), complete=True, integer=False, budget=None, **solving
 ):
     """Without ``complete`` recourse, every demand must be met."""
-    rng, builder = np.random.default_rng(seed), ProgramBuilder()
+    rng, builder = np.random.default_rng(0), ProgramBuilder()
 
     def vary(kind, slot, least, most):
         if kind in random:
             builder.make_random([slot], Continuous(False, least, most - least))
 
-    builder.add_row("budget", 60.0 * markets, -np.inf, 0.0, later=False)
+    builder.add_row("budget", budget or 60.0 * markets, -np.inf, 0.0, later=False)
     for i in range(plants):
         builder.add_row(f"supply{i}", 0.0, -np.inf, 0.0, later=True)
         entries = {"budget": 1.0, f"supply{i}": -1.0}

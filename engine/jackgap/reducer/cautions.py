@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from jackgap.errors import counted
 from jackgap.reducer.estimates import NOTICEABLE, Tuning
 from jackgap.reducer.quoting import Quote
 from jackgap.reducer.values import Values
@@ -61,7 +62,7 @@ def about_the_job(
     for step in values.plan.steps:
         yield from step.warnings()
     if retries := int(values.per_run("sum", "retries").sum()):
-        yield f"{retries:,} solves missed their tolerance, and were done again by another solver."
+        yield f"Another solver took over {counted(retries, 'solve')} that the first could not prove."
     floored = values.per_run("sum", "floored")
     if floored.any() and floored.mean() >= FREQUENT_FLOORING * values.plan.n * values.replications:
         yield (

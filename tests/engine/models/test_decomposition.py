@@ -4,9 +4,14 @@ import numpy as np
 import pytest
 
 import jackgap
+from jackgap.models.base import Solving
 from jackgap.models.two_stage import solvers
 from jackgap.models.two_stage.decomposition import master, pool
+from jackgap.models.two_stage.decomposition.recession import has_endless_gain
 from jackgap.models.two_stage.decomposition.search import Decomposition
+from jackgap.models.two_stage.model import TwoStage
+from jackgap.models.two_stage.program import ProgramBuilder
+from jackgap.models.two_stage.randomness import Continuous
 from jackgap.models.two_stage.recourse import SecondStage
 from jackgap.models.watching import watcher
 from jackgap.replication.sampling import nested_blocks
@@ -108,6 +113,43 @@ def test_a_candidate_without_recourse_is_named(monkeypatch):
     with pytest.raises(jackgap.InputError, match="no feasible recourse in the scenario with"):
         model = network(4, 6, complete=False)
         jackgap.assess(model, candidate=dict.fromkeys(model.names, 1.0), workers=0)
+
+
+def long_short(assets, drift=0.0):
+    """The least CVaR at 0.9 over free weights. Fewer scenarios than assets leave it unbounded."""
+    builder, free = ProgramBuilder(), (-np.inf, np.inf)
+    builder.add_row("whole", 1.0, 0.0, 0.0, later=False)
+    builder.add_row("loss", 0.0, 0.0, np.inf, later=True)
+    builder.add_column("threshold", 1.0, {"loss": 1.0}, free, later=False)
+    builder.add_column("excess", 10.0, {"loss": 1.0}, later=True)
+    for k in range(assets):
+        builder.add_column(f"w{k}", 0.0, {"whole": 1.0}, free, later=False)
+        builder.make_random([("entry", "loss", f"w{k}")], Continuous(True, drift * k, 0.05))
+    return TwoStage(builder.build(maximise=False, origin="Long and short."), Solving())
+
+
+def test_an_unbounded_subsample_is_passed_over():
+    model = long_short(30)
+    sample = model.sample(np.random.default_rng(0), 320)
+    found = Decomposition(model.program, sample).solve(np.full(320, 1 / 320))
+    assert found.value == pytest.approx(model.solve(sample).value, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("model", "verdict"),
+    [(long_short(5, drift=0.1), "Unbounded"), (network(3, 4, complete=False, budget=80), "Infeas")],
+)
+def test_no_optimum_is_reported_without_the_extensive_form(monkeypatch, model, verdict):
+    never_the_form(monkeypatch)
+    monkeypatch.setattr(solvers.Solvers, "_check_fits", lambda *_: pytest.fail("it used the form"))
+    with pytest.raises(jackgap.SolveError, match=verdict):
+        model.solve(model.sample(np.random.default_rng(0), 400))
+
+
+def test_a_bounded_problem_has_no_endless_gain():
+    for model in (long_short(5), network(3, 4, complete=False)):
+        sample = model.sample(np.random.default_rng(0), 200)
+        assert not has_endless_gain(model.program, sample, np.full(200, 1 / 200))
 
 
 class Listener(list):

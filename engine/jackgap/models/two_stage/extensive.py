@@ -7,7 +7,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.models.base import Optimum
-from jackgap.models.two_stage.highs import LONG_SOLVE_ENTRIES, Highs, Status
+from jackgap.models.two_stage.highs import LONG_SOLVE_ENTRIES, Highs, Status, no_optimum
 from jackgap.models.two_stage.program import Program
 
 #: The gap at which an integer program counts as solved.
@@ -67,7 +67,7 @@ class WarmForms:
             highs.setBasis(self._basis(members.tolist(), self._first))
         status, retries = highs.solve_linear()
         if status != Status.kOptimal:
-            raise highs.no_optimum(status)
+            raise no_optimum(status)
         self.iterations = highs.getInfo().simplex_iteration_count
         self._remember(members.tolist(), highs.getBasis())
         x = np.array(highs.getSolution().col_value[: self._program.first_columns])

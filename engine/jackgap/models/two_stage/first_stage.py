@@ -6,7 +6,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
-from jackgap.models.two_stage.highs import Highs, Status
+from jackgap.models.two_stage.highs import Highs, Status, no_optimum
 from jackgap.models.two_stage.program import Program
 
 #: How far a constraint may be broken, relative to the size of its terms: by a solver's own error,
@@ -75,7 +75,9 @@ def nearest_feasible(program: Program, x: Floats, *more: Region) -> Floats | Non
     for matrix, lower, upper in (bounds, first_rows(p), *more):
         rows = csr_array(matrix)
         highs.add_rows(lower - rows @ x, upper - rows @ x, hstack([rows, -rows]))
-    if highs.run() != Status.kOptimal:
+    if (status := highs.solve_linear()[0]) == Status.kInfeasible:
         return None
+    if status != Status.kOptimal:
+        raise no_optimum(status)
     up, down = np.reshape(highs.getSolution().col_value, (2, n1))
     return np.asarray(x + up - down)

@@ -147,10 +147,12 @@ class Highs:
         broken = np.flatnonzero(excess > allowance(INTEGER_TOLERANCES[0], abs(matrix) @ abs(x)))
         return float(abs(matrix.tocsr()[broken] * is_integer).max()) if len(broken) else None
 
-    def no_optimum(self, status: Any) -> SolveError:
-        advice = {
-            Status.kInfeasible: "No first-stage decision suits all of its scenarios.",
-            Status.kUnbounded: "Check the bounds, and the sense (--sense).",
-            Status.kTimeLimit: "It found no solution and bound in time; raise --time-limit.",
-        }.get(status, "Check the model's bounds and scaling.")
-        return SolveError(f"HiGHS ends a problem as '{self.modelStatusToString(status)}'. {advice}")
+
+def no_optimum(status: Any) -> SolveError:
+    advice = {
+        Status.kInfeasible: "No first-stage decision suits all of its scenarios.",
+        Status.kUnbounded: "Check the bounds, and the sense (--sense).",
+        Status.kTimeLimit: "It found no solution and bound in time; raise --time-limit.",
+    }.get(status, "Check the model's bounds and scaling.")
+    verdict = highspy.Highs().modelStatusToString(status)
+    return SolveError(f"HiGHS ends a problem as '{verdict}'. {advice}")

@@ -10,7 +10,7 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError
 from jackgap.models.base import Optimum
 from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form
-from jackgap.models.two_stage.highs import Highs, Status
+from jackgap.models.two_stage.highs import Highs, Status, no_optimum
 from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.recourse import SecondStage
 from jackgap.models.watching import Standing, watcher
@@ -96,7 +96,7 @@ class IntegerForms:
         (status, retries), info = highs.solve_integer(start), highs.getInfo()
         slack = abs(info.objective_function_value - info.mip_dual_bound) / count
         if status not in (Status.kOptimal, Status.kTimeLimit) or not slack < np.inf:
-            raise highs.no_optimum(status)
+            raise no_optimum(status)
         x, later = np.split(np.array(highs.getSolution().col_value), [n1])
         whole = np.hstack([np.tile(x, (count, 1)), later.reshape(count, -1)])
         values = (p.cost.under(scenarios) * whole).sum(axis=1) - p.offset.under(scenarios)[:, 0]

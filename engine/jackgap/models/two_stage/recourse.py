@@ -5,7 +5,7 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, listed
 from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form
-from jackgap.models.two_stage.highs import Status
+from jackgap.models.two_stage.highs import Status, no_optimum
 from jackgap.models.two_stage.program import Program, row_limits
 
 MOST_NAMED = 8
@@ -69,7 +69,7 @@ class SecondStage:
         if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
             return None
         if status not in (Status.kOptimal, Status.kTimeLimit) or not np.isfinite(value):
-            raise highs.no_optimum(status)
+            raise no_optimum(status)
         return float(value)
 
     def objectives(self, x: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Which solver takes a program's problems. The choice rests on counts, never on the clock."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,15 +14,18 @@ from jackgap.models.base import Optimum, Solving
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.compiled import CompiledProgram
 from jackgap.models.two_stage.extensive import WarmForms
+from jackgap.models.two_stage.highs import Status, no_optimum
 from jackgap.models.two_stage.integer import IntegerForms
 from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.randomness import scenarios_of
 from jackgap.models.two_stage.recourse import SecondStage
+from jackgap.models.watching import Standing, report
 
 #: The most numbers in an extensive form.
 MAX_FORM_NUMBERS = 50_000_000
-#: A step of the decomposition costs the cube of the decisions.
-MOST_DECISIONS = 2000
+#: A step of the decomposition costs the cube of the decisions. Past the first of these, it pays
+#: only with several scenarios for each, and past the second never.
+MANY_DECISIONS, MOST_DECISIONS, SCENARIOS_PER_DECISION = 150, 2000, 3
 #: Below and above these, the choice needs no pilot. An evaluation shares bases from the third on.
 FEW_SCENARIOS, MANY_SCENARIOS, POOLED_SCENARIOS = 20, 3000, 200
 PILOT_SCENARIOS = 10
@@ -63,14 +67,16 @@ class Solvers:
             try:
                 forms.solve(half)
             except SolveError:
-                return 0.0
+                return math.inf
         return forms.iterations / PILOT_SCENARIOS
 
     def decomposes(self, scenarios: int) -> bool:
         """Each scenario adds pivots to an extensive form, and each pivot visits all its rows."""
         if not can_decompose(self.program, self.solving) or scenarios <= FEW_SCENARIOS:
             return False
-        rows = self.program.recourse_shape[0]
+        decisions, rows = self.program.first_columns, self.program.recourse_shape[0]
+        if decisions > MANY_DECISIONS and scenarios < SCENARIOS_PER_DECISION * decisions:
+            return False
         even = (FIXED_WORK + WORK_PER_NUMBER * self.program.scenario_numbers) / (scenarios * rows)
         return (
             scenarios > MANY_SCENARIOS
@@ -94,12 +100,15 @@ class Solvers:
             own = self._start(lambda x: self.evaluate(x, scenarios), candidate, scenarios)
             optima, has_failed = self.kernel.solve(scenarios, weights), True
         if not all(optima) and self.decomposes(np.count_nonzero(weights, axis=1).max()):
+            from jackgap.models.two_stage.decomposition.recession import has_endless_gain
             from jackgap.models.two_stage.decomposition.search import Decomposition
 
             search = Decomposition(self.program, scenarios)
             own = self._start(search.start_from, candidate, scenarios)
             for k in (k for k in range(len(weights)) if not optima[k]):
                 if not (best := search.solve(weights[k], at_vertex=len(weights) == 1)):
+                    if has_endless_gain(self.program, scenarios, weights[k]):
+                        raise no_optimum(Status.kUnbounded)
                     break
                 optima[k] = replace(best, retries=int(has_failed))
             has_failed = True
@@ -108,6 +117,7 @@ class Solvers:
         forms = WarmForms(self.program, scenarios)
         for k in [] if all(optima) else (k for k in _small_first(weights) if not optima[k]):
             self._check_fits(int(np.count_nonzero(weights[k])))
+            report(Standing("by HiGHS on the extensive form"))
             best = forms.solve(weights[k])
             optima[k] = replace(best, retries=max(int(has_failed), best.retries))
         return own, [optimum for optimum in optima if optimum]

@@ -11,6 +11,7 @@ from jackgap.models.two_stage.decomposition.planes import Planes
 from jackgap.models.two_stage.first_stage import Region, first_rows, nearest_feasible
 from jackgap.models.two_stage.highs import SMALL_ENTRY, Highs, Status
 from jackgap.models.two_stage.program import Program
+from jackgap.precision import solver_error
 
 #: How far a point may break a constraint, relative to the size of its terms.
 DUST = 1e-9
@@ -46,8 +47,11 @@ class Master:
         """In the program's own sense and units."""
         return self._program.sign * self._program.units.objective * value
 
-    def nearest(self, x: Floats) -> Floats | None:
-        return nearest_feasible(self._program, x, self.walls)
+    def nearest(self, x: Floats, margin: float = 0.0) -> Floats | None:
+        """Within the walls, each moved out by that share of its distance from 0."""
+        matrix, lower, upper = self.walls
+        walls = Region(matrix, lower, upper + solver_error(margin, upper))
+        return nearest_feasible(self._program, x, walls)
 
     def value(self, x: Floats) -> float:
         """What the cuts make of it."""
@@ -75,9 +79,8 @@ class Master:
         weights = self.weights[self._cuts.owners[tops]]
         slopes = radius * (self._cuts.slopes[used] - self._cuts.slopes[tops[groups]])
         below, most = levels[tops[groups]] - levels[used], np.abs(slopes).sum(axis=1)
-        reach = np.where(
-            self._cuts.touched[used] >= since, most, np.sqrt(np.einsum("ij,ij->i", slopes, slopes))
-        )
+        likely = np.sqrt(np.einsum("ij,ij->i", slopes, slopes))
+        reach = np.where(self._cuts.touched[used] >= since, most, likely)
         is_kept = is_top | (weights[groups] * (reach - below) > 1e-3 * gap / len(tops))
         is_kinked = np.bincount(groups, is_kept) > 1
         inside = is_kept & is_kinked[groups]

@@ -21,7 +21,10 @@ TIGHT, USUAL = 1e-9, 1e-7
 
 
 class UndecidedError(Exception):
-    """A second stage is unbounded, or HiGHS gives no proof of its answer."""
+    """The search cannot go on. ``status`` is set if that proves that there is no optimum."""
+
+    def __init__(self, status: Any = None) -> None:
+        self.status = status
 
 
 def _settler(p: Program) -> Settler:
@@ -148,7 +151,7 @@ class Pool:
             status, _ = highs.solve_linear()
             highs.setOptionValue("primal_feasibility_tolerance", TIGHT)
             if status != Status.kOptimal:
-                raise UndecidedError
+                raise UndecidedError(status if status == Status.kUnbounded else None)
         self._values[member], self._bases[member] = highs.getObjectiveValue(), highs.getBasis()
         self._duals[member], self._is_known[member] = highs.getSolution().row_dual, True
         basics = highs.getBasicVariables()[1]

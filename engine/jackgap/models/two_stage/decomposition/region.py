@@ -8,12 +8,16 @@ from jackgap.arrays import Floats
 from jackgap.models.two_stage.decomposition.master import Master, Proposal
 from jackgap.models.two_stage.decomposition.oracle import TOLERANCE, Oracle, Visit
 from jackgap.models.two_stage.decomposition.pool import UndecidedError
+from jackgap.models.two_stage.highs import Status
 from jackgap.models.watching import Standing, is_wanted, report
 from jackgap.precision import BREACH, solver_error
 
 MAX_STEPS, LARGEST_RADIUS = 500, 1e15
-#: A subsample is left once what it could still gain is this share of what it has gained.
-ROUGHLY = 0.03
+#: A subsample is left once what it could still gain is this share of what it has gained, or after
+#: this many steps. If the radius has then grown this much, it is taken to be unbounded.
+ROUGHLY, ROUGH_STEPS, RUNAWAY = 0.03, 24, 1e8
+#: Walls that leave no point even with this margin prove that the problem is infeasible.
+HOPELESS = 1e-5
 #: While most scenarios bring news, the master is solved to this share of its gain. That keeps its
 #: points central, where the cuts are more trustworthy than at their vertices.
 CENTRAL = 0.05
@@ -34,7 +38,8 @@ class TrustRegion:
         while self.value == math.inf:
             self._count_step()
             if (x := master.nearest(self.centre.x)) is None:
-                raise UndecidedError
+                is_hopeless = master.nearest(self.centre.x, HOPELESS) is None
+                raise UndecidedError(Status.kInfeasible if is_hopeless else None)
             self.centre = oracle.unvisited(x)
 
     @property
@@ -45,14 +50,16 @@ class TrustRegion:
     def _enough(self) -> float:
         return float(solver_error(TOLERANCE, self.value))
 
-    def approach(self) -> None:
-        first = self.value
-        while True:
+    def approach(self) -> bool:
+        """Come roughly near the optimum. False if there seems to be none."""
+        first, most = self.value, RUNAWAY * self.radius
+        while self._steps < ROUGH_STEPS and self.radius < most:
             proposal = self._propose()
             rough = 0.0 if self._is_held(proposal) else ROUGHLY * (first - self.value)
             if self.value - proposal.bound <= max(self._enough, rough):
-                return
+                break
             self._try(proposal)
+        return self.radius < most
 
     def prove(self) -> None:
         """Go on until the cuts prove that the centre is optimal."""

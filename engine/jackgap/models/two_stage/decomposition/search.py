@@ -18,6 +18,7 @@ from jackgap.models.two_stage.decomposition.pool import UndecidedError
 from jackgap.models.two_stage.decomposition.region import TrustRegion
 from jackgap.models.two_stage.extensive import WarmForms
 from jackgap.models.two_stage.first_stage import nearest_feasible
+from jackgap.models.two_stage.highs import Status, no_optimum
 from jackgap.models.two_stage.program import Program
 from jackgap.models.watching import Standing, report
 
@@ -44,7 +45,7 @@ class Decomposition:
         return self._program.sign * start.values
 
     def solve(self, weights: Floats, *, at_vertex: bool = False) -> Optimum | None:
-        """None if it cannot prove an optimum, as when there is none."""
+        """None if it can prove neither an optimum nor that there is none."""
         root = math.sqrt(np.count_nonzero(weights))
         try:
             if self._start and self._spread:
@@ -55,7 +56,9 @@ class Decomposition:
             region.prove()
             if at_vertex:
                 region.move_to_vertex()
-        except (UndecidedError, SolveError):
+        except (UndecidedError, SolveError) as error:
+            if status := getattr(error, "status", None):
+                raise no_optimum(status) from None
             return None
         if not self._spread:
             self._start, self._spread = region.centre, radius * root
@@ -78,7 +81,9 @@ class Decomposition:
             own = np.zeros(len(weights))
             own[order[:size]] = weights[order[:size]].clip(priorities[order[size]])
             region = self._region(own / own.sum(), start, radius)
-            region.approach()
+            # So few scenarios may be unbounded where more are not.
+            if not region.approach():
+                continue
             moved = math.sqrt(np.mean((region.centre.x - start.x) ** 2))
             start, radius = region.centre, min(region.radius, max(moved / 2, radius / 8))
         return start, radius
@@ -87,7 +92,6 @@ class Decomposition:
         p = self._program
         with suppress(SolveError):
             return WarmForms(p, self._scenarios[members]).solve(np.ones(len(members))).x
-        # So few scenarios may be unbounded where more are not.
         if (x := nearest_feasible(p, np.zeros(p.first_columns))) is None:
-            raise UndecidedError
+            raise UndecidedError(Status.kInfeasible)
         return x
