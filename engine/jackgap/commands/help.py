@@ -40,8 +40,11 @@ MEANINGS = {
     ("scale", "per_task"): "A list of task sizes, in replications; default, from their cost.",
     ("scale", "runs"): "Runs in a timing; default, as many as take two seconds.",
 }
-#: These are taken, so that another command's options can be repeated, but change nothing.
-UNLISTED = {(command, name) for command in ("replay", "scale") for name in ("q", "beta")}
+MEANINGS |= {
+    (command, name): "As in assess. It changes nothing here."
+    for command in ("replay", "scale")
+    for name in ("q", "beta")
+}
 #: Each is for one kind of model, so they come last.
 LATE = ("Portfolios", "Price and return tables", "Linear and integer programs")
 SHARED = [
@@ -78,7 +81,7 @@ def write_help(command: str, path: str, formatter: click.HelpFormatter) -> None:
     formatter.write(f"\nExample:\n  jackgap {command} {about.example}\n")
     sections: dict[str, list[tuple[str, str]]] = {}
     for name, option in options.items():
-        if option.on_command_line and (command, name) not in UNLISTED:
+        if option.on_command_line:
             heading = "Estimators" if (command, name) == ("report", "sense") else HEADINGS[name]
             sections.setdefault(heading, []).append(_line(command, name, option))
     if "estimators" in options:

@@ -26,7 +26,7 @@ SAFE_SAMPLE = 1000
 class Spreads(Step):
     #: The finest division whose solutions are evaluated scenario by scenario: 1 or 2.
     spreads: int
-    label, is_first_only = "spreads", True
+    label, is_first_only, reads_solutions = "spreads", True, True
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -62,7 +62,7 @@ def about_the_job(
     for step in values.plan.steps:
         yield from step.warnings()
     if retries := int(values.per_run("sum", "retries").sum()):
-        yield f"Another solver took over {counted(retries, 'solve')} that the first could not prove."
+        yield f"Another solver took over {counted(retries, 'solve')} that one could not prove."
     floored = values.per_run("sum", "floored")
     if floored.any() and floored.mean() >= FREQUENT_FLOORING * values.plan.n * values.replications:
         yield (

@@ -29,6 +29,9 @@ class Plan:
     steps: tuple[Step, ...] = ()
     #: Workers return a summary of each run in place of its replications' values.
     summaries: bool = False
+    #: Solvers may start from the candidate. That moves the bound of a solve that stops short, so a
+    #: store that began without such starts goes on without them.
+    starts: bool = True
 
     @property
     def problems(self) -> int:
@@ -41,6 +44,10 @@ class Plan:
         if self.fixed_data or not all(splits):
             return None
         return Batch(self.n, self.r, self.seed, self.problems, self.columns, self.sampling, *splits)
+
+    @property
+    def starts_from_candidate(self) -> bool:
+        return self.starts and not any(step.reads_solutions for step in self.steps)
 
     @property
     def search(self) -> Search | None:

@@ -140,7 +140,8 @@ class Replicator:
         steps = [step for step in plan.steps if replication == 0 or not step.is_first_only]
         for step in steps:
             trial.subsets += step.subsets(trial)
-        own, optima = model.solve_beside(trial.candidate, trial.sample, trial.subsets)
+        solver = type(model) if plan.starts_from_candidate else Model
+        own, optima = solver.solve_beside(model, trial.candidate, trial.sample, trial.subsets)
         trial.solves += optima
         values = {
             name: best.value for name, best in zip(OPTIMA[: plan.problems], optima, strict=False)

@@ -54,6 +54,9 @@ class Step(ABC):
     label: ClassVar[str]
     #: It runs in the first replication of each run alone. Elsewhere its columns are NaN.
     is_first_only: ClassVar[bool] = False
+    #: It reads optimal solutions. No solver then starts from the candidate, which would win every
+    #: tie and so hide the variance of the gap.
+    reads_solutions: ClassVar[bool] = False
     #: The columns that do not depend on which of several optimal solutions a solver returns.
     repeatable: ClassVar[tuple[str, ...]] = ()
 

@@ -132,4 +132,4 @@ def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
         "stopping": {"version": 1} | rule if (rule := plan.pop("stopping")) else {},
     }
     plan["steps"] = {label: own for label, own in steps.items() if any(own.values())}
-    return stored | {"plan": plan, "writers": [stored["versions"]]}
+    return stored | {"plan": plan | {"starts": False}, "writers": [stored["versions"]]}

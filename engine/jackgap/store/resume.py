@@ -68,7 +68,7 @@ def continued(folder: Path, wanted: Record) -> Record:
         return wanted
     earlier = {type(step): step for step in stored.plan.steps}
     steps = tuple(step.continuing(earlier.get(type(step), step)) for step in wanted.plan.steps)
-    wanted = replace(wanted, plan=replace(wanted.plan, steps=steps))
+    wanted = replace(wanted, plan=replace(wanted.plan, steps=steps, starts=stored.plan.starts))
     if found := differences(stored, wanted):
         raise InputError(
             f"{folder} holds a job with other inputs: {'; '.join(found)}. Nothing was changed. "

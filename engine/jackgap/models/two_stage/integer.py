@@ -37,13 +37,16 @@ class IntegerForms:
         self._solved: list[Solved] = []
 
     def start_from(self, x: Floats) -> Floats:
-        """Each scenario's objective at ``x``. It is not finite where that is in any doubt."""
+        """Each scenario's objective at ``x``. It is not finite where that is in any doubt.
+
+        Without such a start, every problem is solved cold.
+        """
         self._starts.append(x)
         return self._program.sign * self._objectives(x, np.arange(len(self._scenarios)))
 
     def solve(self, weights: Floats) -> Optimum:
         """The solver's bound, which stays valid when it stops short, and its best solution."""
-        members, halves = np.flatnonzero(weights), self._halves(weights)
+        members, halves = np.flatnonzero(weights), self._halves(weights) if self._starts else []
         starts = [*(half.x for half in halves), *self._starts]
         values = [float(weights[members] @ self._objectives(x, members)) for x in starts]
         best = min(values, default=np.inf)
