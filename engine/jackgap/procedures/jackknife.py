@@ -38,6 +38,8 @@ CALIBRATED_FLOOR, CALIBRATED_BETA = 0.75, 0.8
 STRATIFIED_Q = 3.0
 #: Below these, the calibration table and the paper's Figure 3 show too low a coverage.
 SAFE_REPLICATIONS, SAFE_BETA = 30, 0.9
+#: The tests below pass a wrong correction rarely, but not rarely enough for a higher level.
+SAFE_CONFIDENCE = 0.95
 #: A bias that is a power of n has an order from 1/2 to 1; the rest allows for the error of p.
 LEAST_ORDER, MOST_ORDER = 0.5, 1.25
 #: Under a power law, G1 varies between samples at least this much, beside G2 - G1.
@@ -159,6 +161,10 @@ def _doubts_in_the_design(values: Values, tuning: Tuning) -> Iterator[Doubt]:
     scheme, r = values.plan.sampling, values.replications
     yield scheme not in PAIRS, f"under {scheme} sampling the bias need not fall as a power of n"
     yield r < SAFE_REPLICATIONS, f"it takes {SAFE_REPLICATIONS} replications to test a correction"
+    yield (
+        tuning.confidence > SAFE_CONFIDENCE,
+        f"above {SAFE_CONFIDENCE:.0%} confidence, a correction fails more often than is allowed",
+    )
     yield (
         tuning.beta is not None and tuning.beta < (1 + tuning.confidence) / 2 - 1e-9,
         "--beta is below its default, which makes the correction too bold",

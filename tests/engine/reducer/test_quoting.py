@@ -110,6 +110,7 @@ def test_a_study_reports_what_each_assessment_would_quote():
     [
         ({"sampling": "lhs"}, "under lhs sampling"),
         ({"r": 10}, "it takes 30 replications"),
+        ({"confidence": 0.99}, "above 95% confidence"),
         ({"beta": 0.8}, "--beta is below its default"),
         ({"estimators": "jackknife"}, "its fixed q is an assumption"),
         ({"estimators": "adaptive", "r": 2000}, "if the bias fell only a little faster"),
