@@ -12,7 +12,8 @@ test: $(VENV)/.test
 	$(BIN)/pytest -n 2 -m "not long"
 
 test-long: $(VENV)/.test $(VENV)/.benchmark
-	$(BIN)/pytest -m "long or slurm"
+	$(BIN)/pytest -n 2 --dist loadfile -m "long and not slurm"
+	$(BIN)/pytest -m slurm
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Two workers against one, and time and memory as a study grows. About half an hour."""
+"""Two workers against one, and time and memory as a study grows. About twenty minutes."""
 
 import json
 import multiprocessing
@@ -116,7 +116,8 @@ def growth(folder):
         verdict("the client's megabytes at 10 million, as summaries", summed["client"], at_most=350)
         share = summed["traffic"] / huge["traffic"]
         verdict("their traffic over that of values", share, at_most=0.1)
-        run(2_500_000, "--keep", "summaries")
+        # What is kept and sent does not depend on n.
+        run(2_500_000, "--keep", "summaries", "-n", 4)
         _, _, fewer = run(500, "--per-task", 1)
         _, unpacked, all_tasks = run(2000, "--per-task", 1)
         ratio = max(all_tasks[role] / fewer[role] for role in ("client", "scheduler", "worker"))

@@ -55,7 +55,14 @@ def check(words, shown, folder, env=None):
     assert set(filter(None, shown)) <= set(done.stdout.splitlines()), (words, done.stdout)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+SLOW_PAGES = ("architecture", "clusters", "method", "models", "store")
+
+
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[pytest.mark.long] * (page.stem in SLOW_PAGES)) for page in PAGES],
+    ids=lambda page: page.name,
+)
 def test_a_page(page, tmp_path, processes):
     environment = workspace(page, tmp_path)
     for words, shown in commands(page):

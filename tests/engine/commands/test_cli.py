@@ -130,6 +130,7 @@ def test_help_leads_with_the_argument_and_keeps_to_its_own_command(name):
     assert ("sweep" in shown, "A list of" in shown) == (name == "study", name == "scale")
 
 
+@pytest.mark.long
 def test_the_examples_in_help_run(tmp_path):
     for name in ("solve", "assess", "study", "report", "replay"):
         done = run(name, *ABOUT[name].example.split(), cwd=tmp_path)

@@ -160,6 +160,7 @@ def mutated(content, rng):
     return b"\n".join(lines)
 
 
+@pytest.mark.long
 def test_mutated_files_are_read_or_refused_in_little_memory(tmp_path):
     rng, outcomes = random.Random(0), {"read": 0, "refused": 0}
     tracemalloc.start()
