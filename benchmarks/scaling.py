@@ -116,8 +116,8 @@ def growth(folder):
         verdict("the client's megabytes at 10 million, as summaries", summed["client"], at_most=350)
         share = summed["traffic"] / huge["traffic"]
         verdict("their traffic over that of values", share, at_most=0.1)
-        # What is kept and sent does not depend on n.
-        run(2_500_000, "--keep", "summaries", "-n", 4)
+        # What is kept and sent does not depend on the problem.
+        run(2_500_000, "--keep", "summaries", "-n", 4, "--assets", "BTK,GOX")
         _, _, fewer = run(500, "--per-task", 1)
         _, unpacked, all_tasks = run(2000, "--per-task", 1)
         ratio = max(all_tasks[role] / fewer[role] for role in ("client", "scheduler", "worker"))
