@@ -94,8 +94,8 @@ def start_importing(modules: Sequence[str]) -> None:
         return
     from multiprocessing import forkserver
 
-    # dask imports pandas on every worker, to report its version.
-    forkserver.set_forkserver_preload(["distributed", "pandas", "jackgap_cluster.worker", *modules])
+    usual = ["jackgap_cluster.fork_server", "distributed", "jackgap_cluster.worker"]
+    forkserver.set_forkserver_preload([*usual, *modules])
     with _environment(ONE_THREAD), _interrupts_held():
         forkserver.ensure_running()
     DASK_SETTINGS["distributed.worker.multiprocessing-method"] = "forkserver"

@@ -22,6 +22,14 @@ from jackgap.errors import InputError, JackgapError, flag_of
 from jackgap.output import as_text
 from jackgap.output.plain import printable
 
+#: What the workers of most jobs import.
+FOR_WORKERS = (
+    "jobs.summarising",
+    "replication.transport",
+    "inputs.markets.portfolio",
+    "kernel.machine_code",
+)
+
 
 def _parameter(name: str, option: Option) -> click.Option:
     names = [flag_of(name), name]
@@ -90,7 +98,7 @@ def _result(name: str, config: str | None, options: dict[str, Any]) -> Any:
             if _wants_local_cluster(name, options):
                 from jackgap_cluster.local import start_importing
 
-                start_importing(["jackgap.jobs.summarising", "jackgap.inputs.markets.portfolio"])
+                start_importing([f"jackgap.{module}" for module in FOR_WORKERS])
             return getattr(jackgap, "load" if name == "report" else name)(*source, **options)
     except JackgapError as error:
         _say(f"Error: {error}")
