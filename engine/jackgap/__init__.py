@@ -1,9 +1,9 @@
 """How far from optimal is a solution to a stochastic program?
 
 >>> import jackgap
->>> result = jackgap.assess("etf14", candidate={"MDY": 0.2, "BTK": 0.66, "GOX": 0.14})
->>> result.estimators["adaptive"].upper < 0.002
-True
+>>> result = jackgap.certify("etf14", candidate={"MDY": 0.2, "BTK": 0.66, "GOX": 0.14})
+>>> result.exact, round(result.upper_basis_points)
+(True, 11)
 """
 
 from importlib import import_module
@@ -13,6 +13,7 @@ from jackgap.errors import InputError, JackgapError, SolveError
 from jackgap_cluster import __version__
 
 if TYPE_CHECKING:
+    from jackgap.commands.certify import certify
     from jackgap.commands.load import load
     from jackgap.commands.replay import replay
     from jackgap.commands.replicate import assess, study
@@ -21,10 +22,11 @@ if TYPE_CHECKING:
     from jackgap.commands.solve import solve
     from jackgap.models.base import Model, Optimum
     from jackgap.models.convex.model import CvxpyModel
-    from jackgap.results import Assessment, Solution, Study, Sweep
+    from jackgap.results import Assessment, Certificate, Solution, Study, Sweep
 
 __all__ = [
     "Assessment",
+    "Certificate",
     "CvxpyModel",
     "InputError",
     "JackgapError",
@@ -36,6 +38,7 @@ __all__ = [
     "Sweep",
     "__version__",
     "assess",
+    "certify",
     "load",
     "replay",
     "reproduce",
@@ -46,10 +49,13 @@ __all__ = [
 
 # Each name is imported when it is first used, which keeps `jackgap --help` instant.
 _HOMES = {
-    **{name: f"commands.{name}" for name in ("load", "replay", "reproduce", "scale", "solve")},
+    **{
+        name: f"commands.{name}"
+        for name in ("certify", "load", "replay", "reproduce", "scale", "solve")
+    },
     **dict.fromkeys(("assess", "study"), "commands.replicate"),
     **dict.fromkeys(("Model", "Optimum"), "models.base"),
-    **dict.fromkeys(("Assessment", "Solution", "Study", "Sweep"), "results"),
+    **dict.fromkeys(("Assessment", "Certificate", "Solution", "Study", "Sweep"), "results"),
     "CvxpyModel": "models.convex.model",
 }
 

@@ -118,7 +118,7 @@ def _say(text: str) -> None:
 
 
 def _say_how_to_resume(name: str, options: dict[str, Any], *, only_if_stored: bool) -> None:
-    if name not in ("assess", "study", "reproduce"):
+    if name not in ("certify", "assess", "study", "reproduce"):
         return
     if "out" in options:
         _say(
@@ -152,7 +152,7 @@ def _show(result: Any, as_json: bool, out: Any) -> None:
 def main() -> None:
     """How far from optimal is a solution to a stochastic program?
 
-    Start with: jackgap assess etf14 --candidate MDY=0.2,BTK=0.66,GOX=0.14
+    Start with: jackgap certify etf14 --candidate MDY=0.2,BTK=0.66,GOX=0.14
     """
     # Imports make countless objects that never become garbage. Searching them, over and over and
     # once more at exit, costs a quarter of a second.

@@ -27,6 +27,10 @@ class TruthUnknownError(InputError):
     """The model cannot compute an exact expectation."""
 
 
+class NoRecourseError(InputError):
+    """The candidate is infeasible in a scenario, so its gap is infinite."""
+
+
 class SolveError(JackgapError):
     """No solver reached the tolerance on a sample problem."""
 

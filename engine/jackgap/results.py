@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, is_dataclass
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
@@ -32,15 +33,27 @@ class Result:
     notes: list[str]
     warnings: list[str]
     versions: dict[str, str]
-    #: `jackgap.output`, which knows every kind of result, puts its report here.
+    #: `jackgap.output`, which knows every kind of result, puts its reports here.
     as_text: ClassVar[Callable[["Result"], str]] = lambda result: repr(result.to_dict())
+    as_html: ClassVar[Callable[["Result"], str]]
+    as_dataframe: ClassVar[Callable[["Result", str | None], Any]]
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for strict JSON: what is undefined is None."""
         return dict(_plain(self))
 
+    def to_dataframe(self, table: str | None = None) -> Any:
+        """The report's first table, or the one of that name, as a pandas DataFrame."""
+        # A result that was unpickled has not met the code that shows it.
+        import_module("jackgap.output")
+        return Result.as_dataframe(self, table)
+
     def __repr__(self) -> str:
         return Result.as_text(self)
+
+    def _repr_html_(self) -> str:
+        import_module("jackgap.output")
+        return Result.as_html(self)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -117,6 +130,59 @@ class Assessment(Replicated):
     missable_probability: float | None
     candidate_value: ValueInterval | None
     optimal_value: ValueInterval | None
+
+
+@dataclass(frozen=True)
+class QuotedRun:
+    """The assessment behind an upper limit. Its ``confidence`` may be stricter than was asked."""
+
+    sampling: str
+    n: int
+    r: int
+    estimator: str
+    confidence: float
+    seed: int
+    #: Counted from 1. Without a tolerance there is one look.
+    look: int
+    digest: str
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The upper limit that a longer budget should give. It is no limit itself."""
+
+    seconds: float
+    upper: float
+    upper_basis_points: float | None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Certificate(Result):
+    """The candidate's gap lies between ``lower`` and ``upper``, which are equal if it is exact."""
+
+    lower: float
+    upper: float
+    exact: bool
+    #: None if no tolerance was given, or if it lies between the limits.
+    within_tolerance: bool | None
+    candidate: dict[str, float]
+    #: A solution that is shown to gain at least ``lower``.
+    better: dict[str, float] | None
+    #: The `assess` command that gives ``upper`` again. None if it is exact, or a Python object's.
+    repeat: list[str] | None
+    #: Of each limit alone, and of both together.
+    confidence: float = 1.0
+    joint_confidence: float = 1.0
+    #: The limits as certainty-equivalent return, in basis points a year.
+    lower_basis_points: float | None
+    upper_basis_points: float | None
+    candidate_value: ValueInterval
+    optimal_value: ValueInterval
+    missable_probability: float | None = None
+    run: QuotedRun | None = None
+    forecast: Forecast | None = None
+    #: What it took, without start-up.
+    seconds: float
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,11 @@ class About(NamedTuple):
 
 
 ABOUT = {
+    "certify": About(
+        "How far from optimal is a candidate? Start here.", "newsvendor --candidate order=8"
+    ),
     "solve": About("Solve one sample problem, or the true problem.", "farmer --exact"),
-    "assess": About("Bound how far a candidate is from optimal.", "newsvendor --candidate order=8"),
+    "assess": About("Bound the gap, with settings of your own.", "newsvendor --candidate order=8"),
     "study": About("Measure the estimators' bias, MSE and coverage.", "etf14 --runs 50 --out kept"),
     "reproduce": About("Remake the paper's table and figures.", "--runs 200", None),
     "report": About("Reduce stored values again, with no solving.", "kept -q 0.8", "SOURCE"),
@@ -32,7 +35,6 @@ MEANINGS = {
     ("study", "r"): "Replications in a run; a list makes a sweep.  [default: 40]",
     ("reproduce", "out"): "Folder for the values, figures and report.  [default: reproduction]",
     ("report", "estimators"): "From those below; default, as when the values were solved.",
-    ("report", "sense"): "For a table of values that does not show it: min, max.",
     ("report", "out"): "Folder for the figures and report.",
     ("replay", "runs"): "As in the first command, if that was a study.",
     ("scale", "out"): "Folder for the figures and report.",
@@ -82,8 +84,7 @@ def write_help(command: str, path: str, formatter: click.HelpFormatter) -> None:
     sections: dict[str, list[tuple[str, str]]] = {}
     for name, option in options.items():
         if option.on_command_line:
-            heading = "Estimators" if (command, name) == ("report", "sense") else HEADINGS[name]
-            sections.setdefault(heading, []).append(_line(command, name, option))
+            sections.setdefault(HEADINGS[option], []).append(_line(command, name, option))
     if "estimators" in options:
         for name, estimator in every_estimator().items():
             sections["Estimators"].append(

@@ -1,6 +1,5 @@
 """Reduce values that are already solved."""
 
-import re
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -11,20 +10,14 @@ from jackgap.commands.settings import Settings
 from jackgap.errors import InputError, JackgapError
 from jackgap.jobs.outcome import summarise, sweep
 from jackgap.output.exports import export_values
-from jackgap.output.report import write_report
+from jackgap.output.report import check_not_own_file, write_report
 from jackgap.procedures.registry import DEFAULT_ESTIMATORS, estimators_named
 from jackgap.reducer.estimates import Tuning
 from jackgap.reducer.values import Values
 from jackgap.results import Assessment, Study
-from jackgap.store.folder import MANIFESTS, claimed, read_manifest, sole_writer
+from jackgap.store.folder import claimed, read_manifest, sole_writer
 from jackgap.store.pieces import read_rows
 from jackgap.store.record import Record, Truth
-
-#: The names that a store and its report use.
-OWN_FILE = re.compile(
-    r"(manifest|manifest.copy|result)\.json|report\.html|"
-    r"(estimators|candidate|coverage|sweep|orders|comparison|table3|figure\d)\.csv"
-)
 
 
 def load(source: Any, **options: Unpack[LoadOptions]) -> Any:
@@ -60,13 +53,10 @@ def _check_targets(folder: Path, settings: Settings) -> None:
     """Neither the export nor the report may replace something else that we wrote."""
     out = settings["out"]
     if csv := settings["csv"]:
-        home = csv.absolute().parent
-        is_ours = (home / MANIFESTS[1]).exists() or (out and out.absolute() == home)
-        if is_ours and OWN_FILE.fullmatch(csv.name):
-            raise InputError(f"--csv {csv} is one of jackgap's own files. Give it another name.")
-    is_paper = (read_manifest(folder) or {}).get("kind") == "reproduce"
-    if is_paper and out and out.resolve() == folder.resolve():
-        raise InputError(f"{folder} holds the report of `reproduce`. Give --out another folder.")
+        check_not_own_file(csv, out, "--csv")
+    kind = (read_manifest(folder) or {}).get("kind")
+    if kind in ("reproduce", "certify") and out and out.resolve() == folder.resolve():
+        raise InputError(f"{folder} holds the report of `{kind}`. Give --out another folder.")
 
 
 def _load_folder(folder: Path, settings: Settings) -> Any:

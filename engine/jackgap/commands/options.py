@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from os import PathLike
 from typing import Annotated, Any, TypeAlias, TypedDict, is_typeddict
 
@@ -16,6 +17,7 @@ Counts: TypeAlias = int | Sequence[int]
 Names: TypeAlias = str | Sequence[str]
 
 MAX_SAMPLE_SIZE = 10_000_000
+SCHEMES = ("iid", "antithetic", "lhs", "sobol", "varied-lhs", "blurred-sobol")
 #: Each of these says where to run.
 VENUE_OPTIONS = ("workers", "scheduler", "scheduler_file", "client", "cluster")
 
@@ -92,15 +94,10 @@ class TableOptions(TypedDict, total=False):
     encoding: Annotated[str, Option("The file's encoding, such as cp1252.", str, None, "NAME")]
 
 
-class SenseOption(TypedDict, total=False):
+class ProgramOptions(TypedDict, total=False):
     """Linear and integer programs"""
 
     sense: Annotated[str, _choice("Where the file does not say", "min", "max")]
-
-
-class ProgramOptions(SenseOption, total=False):
-    """Linear and integer programs"""
-
     stoch: Annotated[FilePath, _file("The SMPS stoch file, where there are several.")]
     time_limit: Annotated[
         float, Option("For each integer solve; its bound is used.", p.positive, None, "SECONDS")
@@ -150,7 +147,7 @@ class ReplicationOptions(ModelOptions, EstimatorOptions, total=False):
         bool, Option("The candidate is a bare list, such as a .sol file.", p.flag, False)
     ]
     r: Annotated[Counts, Option("Replications in a run.", _counts, (40,), "R")]
-    sampling: Annotated[str, _choice("Scheme", "iid", "antithetic", "lhs", "sobol", default="iid")]
+    sampling: Annotated[str, _choice("Scheme", *SCHEMES, default="iid")]
     splits: Annotated[
         int, Option("Partitions of a sample, for calibrated.", p.whole(1, 1000), 6, "K")
     ]
@@ -166,7 +163,7 @@ class OutputOptions(TypedDict, total=False):
     out: Annotated[FilePath, _file("Folder for the values, figures and report.", metavar="DIR")]
 
 
-class ClusterOptions(OutputOptions, QuietOption, total=False):
+class VenueOptions(OutputOptions, QuietOption, total=False):
     """Where to run"""
 
     workers: Annotated[Counts, Option("Local processes; 0 runs in this one.", _workers, None, "W")]
@@ -174,12 +171,43 @@ class ClusterOptions(OutputOptions, QuietOption, total=False):
     scheduler_file: Annotated[FilePath, _file("The file that a dask scheduler wrote.")]
     client: Annotated[Any, Option("A dask client.", p.anything, on_command_line=False)]
     cluster: Annotated[Mapping[str, Any], Option("A batch system.", p.table, on_command_line=False)]
-    per_task: Annotated[
-        Counts, Option("Replications in a dask task; default, from their cost.", _counts, None, "K")
-    ]
     timeout: Annotated[
         float, Option("To wait for a scheduler or workers.", p.positive, 30, "SECONDS")
     ]
+
+
+class ClusterOptions(VenueOptions, total=False):
+    """Where to run"""
+
+    per_task: Annotated[
+        Counts, Option("Replications in a dask task; default, from their cost.", _counts, None, "K")
+    ]
+
+
+class QuestionOptions(TypedDict, total=False):
+    """The question"""
+
+    candidate: Annotated[NamedValues, _weights("A file or NAME=VALUE,...; default, find one.")]
+    by_position: Annotated[bool, Option("It is a bare list, such as a .sol file.", p.flag, False)]
+    time: Annotated[
+        float | str | timedelta,
+        Option("The budget; 90s, 10m and 2h work too.", p.duration, 10, "SECONDS"),
+    ]
+    tolerance: Annotated[
+        float | str,
+        Option("Stop once the gap is shown to be below or above X, 0.1% or 10bp.", p.gap_size),
+    ]
+    confidence: Annotated[float, Option("Of each limit.", p.probability, 0.95)]
+    no_exact: Annotated[bool, Option("Sample, even if the gap can be computed.", p.flag, False)]
+    save: Annotated[FilePath, _file("Write the best solution: .csv, .json or .xlsx.")]
+    seed: Annotated[int, Option("Decides the samples.", p.whole(0, 2**128 - 1), 0, "N")]
+    solver: Annotated[str, _choice("The solver", "auto", "clarabel", "highs", default="auto")]
+
+
+class CertifyOptions(
+    QuestionOptions, PortfolioOptions, TableOptions, ProgramOptions, VenueOptions, total=False
+):
+    pass
 
 
 class AssessOptions(ReplicationOptions, ClusterOptions, total=False):
@@ -205,6 +233,12 @@ class StudyOptions(AssessOptions, RunsOption, TruthOption, total=False):
     reference_size: Annotated[
         int, Option("Take the true gap from a sample this large.", p.whole(2, 10**7), None, "N")
     ]
+
+
+class SenseOption(TypedDict, total=False):
+    """Estimators"""
+
+    sense: Annotated[str, _choice("For a table of values that does not show it", "min", "max")]
 
 
 class LoadOptions(EstimatorOptions, TruthOption, SenseOption, OutputOptions, total=False):
@@ -249,6 +283,7 @@ COMMANDS: dict[str, type] = {
     "replay": ReplayOptions,
     "scale": ScaleOptions,
     "reproduce": ReproduceOptions,
+    "certify": CertifyOptions,
 }
 ALL_OPTIONS = {
     name: option
@@ -257,7 +292,7 @@ ALL_OPTIONS = {
 }
 #: The heading of an option in --help is the docstring of the smallest group that holds it.
 HEADINGS = {
-    name: str(group.__doc__)
+    option: str(group.__doc__)
     for group in sorted(filter(is_typeddict, list(globals().values())), key=_size_of, reverse=True)
-    for name in getattr(group, "__annotations__", ())
+    for option in options_of(group).values()
 }

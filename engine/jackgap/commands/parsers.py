@@ -7,6 +7,7 @@ import math
 import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
+from datetime import timedelta
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -58,6 +59,33 @@ def probability(value: Any) -> float:
     if not 0 < _as_number(value) < 1:
         raise ValueError("Use a number strictly between 0 and 1, such as 0.95.")
     return parsed
+
+
+def _with_unit(value: Any, units: Iterable[str]) -> tuple[float, str]:
+    text = value.strip().lower() if isinstance(value, str) else ""
+    unit = next((unit for unit in units if text.endswith(unit)), "")
+    return _as_number(text.removesuffix(unit) if unit else value), unit
+
+
+SECONDS = {"min": 60, "s": 1, "m": 60, "h": 3600}
+
+
+def duration(value: Any) -> float:
+    """In seconds."""
+    amount, unit = _with_unit(
+        value.total_seconds() if isinstance(value, timedelta) else value, SECONDS
+    )
+    if not 0 < amount < 1e9:
+        raise ValueError("Use a number of seconds above 0, or a time such as 90s, 10m or 2h.")
+    return amount * SECONDS.get(unit, 1)
+
+
+def gap_size(value: Any) -> tuple[float, str]:
+    """An amount, and its unit: none, "%" or "bp"."""
+    amount, unit = _with_unit(value, ("%", "bp", "bps"))
+    if not 0 < amount < 1e100:
+        raise ValueError("Use a number above 0, or one such as 0.1% or 10bp.")
+    return amount, unit.removesuffix("s")
 
 
 def choice(*choices: str) -> Parser:

@@ -1,8 +1,9 @@
 """What the commands that run jobs share: from settings to jobs, to a runner, and to values."""
 
 import shlex
-from typing import Any
+from typing import Any, NamedTuple
 
+from jackgap.arrays import Floats
 from jackgap.commands.options import VENUE_OPTIONS
 from jackgap.commands.settings import Settings
 from jackgap.errors import InputError, JackgapError, flag_of
@@ -14,6 +15,7 @@ from jackgap.jobs.job import Job
 from jackgap.jobs.preparation import CANDIDATE_FACTOR, Request, prepare
 from jackgap.jobs.runner import Runner, cluster_errors
 from jackgap.jobs.truth import TruthChoices
+from jackgap.models.base import Model
 from jackgap.procedures.family import ProcedureChoices
 from jackgap.reducer.values import Values
 from jackgap.store.record import Record
@@ -21,14 +23,34 @@ from jackgap_cluster.batch import BatchSystem
 from jackgap_cluster.venue import Venue
 
 
-def jobs_of(source: Any, settings: Settings, *, study: bool, truth: bool = True) -> list[Job]:
+class Subject(NamedTuple):
+    """A model, the user's candidate if there is one, and a sentence for each mend of that."""
+
+    model: Model
+    candidate: Floats | None
+    mends: list[str]
+
+
+def subject_of(source: Any, settings: Settings) -> Subject:
+    model = build_model(source, settings.pick(ModelChoices))
+    if (given := settings["candidate"]) is not None:
+        return Subject(model, *candidate_vector(model, given, by_position=settings["by_position"]))
+    if not settings["tolerance"]:
+        settings.refuse(["by_position"], "needs a --candidate")
+    return Subject(model, None, [])
+
+
+def jobs_of(
+    source: Any,
+    settings: Settings,
+    *,
+    study: bool,
+    truth: bool = True,
+    subject: Subject | None = None,
+) -> list[Job]:
     if not study:
         settings.single("n"), settings.single("r")
-    model, candidate, mends = build_model(source, settings.pick(ModelChoices)), None, list[str]()
-    if (given := settings["candidate"]) is not None:
-        candidate, mends = candidate_vector(model, given, by_position=settings["by_position"])
-    elif not settings["tolerance"]:
-        settings.refuse(["by_position"], "needs a --candidate")
+    model, candidate, mends = subject or subject_of(source, settings)
     request = Request(
         model=model,
         candidate=candidate,
@@ -61,9 +83,9 @@ def venue_of(settings: Settings, workers: int | None) -> Venue:
     return Venue(workers, address, file, client, batch, settings["timeout"])
 
 
-def runner_of(settings: Settings, *, inline_if_short: bool = False) -> Runner:
+def runner_of(settings: Settings, **habits: bool) -> Runner:
     venue, per_task = venue_of(settings, settings.single("workers")), settings.single("per_task")
-    return Runner(venue, per_task, quiet=settings["quiet"], inline_if_short=inline_if_short)
+    return Runner(venue, per_task, quiet=settings["quiet"], **habits)
 
 
 def values_of(runner: Runner, job: Job) -> tuple[Record, Values]:
@@ -84,11 +106,16 @@ def values_of(runner: Runner, job: Job) -> tuple[Record, Values]:
 
 
 def _flags(record: Record) -> list[str]:
-    words = []
     options = record.options | ({"runs": record.runs} if record.command == "study" else {})
     # In a sweep, the default candidate comes from the largest n.
     if record.candidate and record.candidate_sample > CANDIDATE_FACTOR * record.plan.n:
         options["candidate"] = dict(zip(record.names, record.candidate, strict=True))
+    return as_flags(options)
+
+
+def as_flags(options: dict[str, Any]) -> list[str]:
+    """Options as `Settings.storable` gives them, in the words of a command."""
+    words = []
     for name, value in options.items():
         if isinstance(value, dict):
             value = [f"{key}={number!r}" for key, number in value.items()]

@@ -15,7 +15,7 @@ from jackgap.inputs.catalog import absolute_source
 from jackgap.procedures.family import ProcedureChoices
 from jackgap.procedures.jackknife import STRATIFIED_Q
 from jackgap.procedures.registry import chosen_estimators
-from jackgap.reducer.estimates import Tuning
+from jackgap.reducer.estimates import PAIRS, Tuning
 
 Record = TypeVar("Record", bound=Choices)
 
@@ -57,7 +57,7 @@ class Settings:
 
     @property
     def tuning(self) -> Tuning:
-        is_stratified = self["sampling"] in ("lhs", "sobol") and "q" not in self.given
+        is_stratified = self["sampling"] not in PAIRS and "q" not in self.given
         q = STRATIFIED_Q if is_stratified else float(self["q"])
         return Tuning(self["confidence"], q, self["beta"])
 

@@ -10,12 +10,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from jackgap.arrays import Floats
-from jackgap.errors import JackgapError
 from jackgap.jobs.runner import Task
 from jackgap.jobs.summarising import summarise_runs
 from jackgap.models.base import Model
-from jackgap.models.user_errors import explained
-from jackgap.replication.proof import Proof
+from jackgap.replication.proof import Proof, proof_if_needed
 from jackgap.replication.replicator import Replicator
 from jackgap.replication.transport import Parcel
 from jackgap.store.pieces import Layout, read_rows, telling_rows
@@ -42,8 +40,7 @@ class Job:
 
     @cached_property
     def _proof(self) -> Proof | None:
-        with explained(JackgapError):
-            return Proof.of(self.model) if self.model.evidence else None
+        return proof_if_needed(self.model)
 
     @property
     def part_layout(self) -> Layout | None:

@@ -131,13 +131,18 @@ def _assessment(
         intervals[estimator.name] = GapInterval(
             estimate, error, upper, upper is not None, **details
         )
-    first_notes = [quoted.reason, cautions.rare_events(values, tuning.confidence)]
+    missable = cautions.missable_probability(values, tuning.confidence)
+    first_notes = [
+        quoted.reason,
+        cautions.mostly_slack(values, quoted, shared["true_gap"]),
+        cautions.rare_events(missable, tuning.confidence),
+    ]
     shared["notes"] = [*filter(None, first_notes), *shared["notes"]]
     return Assessment(
         estimators=intervals,
         lead=str(quoted.lead[0]),
         lead_reason=quoted.reason,
-        missable_probability=cautions.missable_probability(values, tuning.confidence),
+        missable_probability=missable,
         candidate_value=limits.get("candidate_value"),
         optimal_value=limits.get("optimal_value"),
         **shared,

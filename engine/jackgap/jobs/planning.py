@@ -13,7 +13,7 @@ from jackgap.procedures.registry import FAMILIES, chosen_estimators, estimators_
 from jackgap.reducer.estimates import Estimator, Tuning
 from jackgap.reducer.summaries import Summaries, summary_columns
 from jackgap.replication.plan import Plan
-from jackgap.replication.sampling import SOBOL_DIMENSIONS, check_sample_fits
+from jackgap.replication.sampling import SOBOL_DIMENSIONS, VARIATION, VARIED, check_sample_fits
 
 #: What reducing takes for each run, beside what is kept, and what any machine can spare.
 REDUCING_BYTES, SURELY_FITS = 600, 500_000_000
@@ -47,7 +47,7 @@ def make_plan(model: Model, choices: ProcedureChoices, n: int, r: int, *, runs: 
         )
     for estimator in sorted(estimators, key=lambda estimator: -estimator.parts):
         _check_size(plan.n, plan.sampling, estimator)
-    check_sample_fits(model, plan.n)
+    check_sample_fits(model, int(plan.n * (1 + VARIATION * (plan.sampling == VARIED))))
     return plan
 
 
@@ -64,7 +64,7 @@ def _check_scheme(model: Model, scheme: str, estimators: Sequence[Estimator]) ->
             f"--sampling {scheme} needs a model that turns uniform numbers into scenarios. "
             "Give the model `from_uniform` and `dimension`, or use --sampling iid."
         )
-    if scheme == "sobol" and (model.dimension or 0) > SOBOL_DIMENSIONS:
+    if scheme.endswith("sobol") and (model.dimension or 0) > SOBOL_DIMENSIONS:
         raise InputError(
             f"Sobol points have at most {SOBOL_DIMENSIONS:,} dimensions, and this model has "
             f"{model.dimension:,}. Use --sampling lhs."
@@ -75,7 +75,7 @@ def _check_size(n: int, scheme: str, estimator: Estimator) -> None:
     step = estimator.parts * (2 if scheme == "antithetic" else 1)
     # A single sample's variance needs two independent units in each part.
     least = step if estimator.replicated else 2 * step
-    if scheme == "sobol" and (n & (n - 1) or n < least):
+    if scheme.endswith("sobol") and (n & (n - 1) or n < least):
         raise InputError(
             f"-n is {n}, but the halves and quarters of a Sobol sample are balanced only when n "
             f"is a power of 2. Use -n {max(least, 1 << n.bit_length())}."

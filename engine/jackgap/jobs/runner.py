@@ -44,7 +44,7 @@ class Task:
     work: Work
     packages: Sequence[str]
     #: Makes what is sent in place of ``work``, if that is not sent as it is.
-    for_workers: Callable[[], Work] | None = None
+    for_workers: Callable[[], Any] | None = None
     #: Times a few replications, if that is cheap, which spares the first small tasks.
     probe: Callable[[], tuple[int, float] | None] = lambda: None
     #: The replications in a piece, and the one that a piece belongs to if it is less than one.
@@ -73,12 +73,20 @@ class Runner:
     """Starts or joins a cluster when work first needs one, and keeps it for later jobs."""
 
     def __init__(
-        self, venue: Venue, per_task: int | None, *, quiet: bool, inline_if_short: bool = False
+        self,
+        venue: Venue,
+        per_task: int | None,
+        *,
+        quiet: bool,
+        inline_if_short: bool = False,
+        adaptive: bool = True,
     ) -> None:
-        self._venue, self._per_task, self.quiet = venue, per_task, quiet
-        self._is_our_choice = venue.is_local and venue.workers is None
-        self._inline_seconds = START_UP_SECONDS if inline_if_short and self._is_our_choice else 0.0
-        if venue.workers == 0 or (self._is_our_choice and why_no_local_cluster()):
+        self._venue, self._per_task, self.quiet, self._adaptive = venue, per_task, quiet, adaptive
+        self.is_local = venue.is_local
+        #: The user has not said where to run.
+        self.is_our_choice = venue.is_local and venue.workers is None
+        self._inline_seconds = START_UP_SECONDS if inline_if_short and self.is_our_choice else 0.0
+        if venue.workers == 0 or (self.is_our_choice and why_no_local_cluster()):
             self._inline_seconds = math.inf
         self._link: Link | None = None
         #: What ends with the runner. Others may add to it.
@@ -115,15 +123,9 @@ class Runner:
             collector = _Collector(rows, show, done, worth)
             if self._inline_seconds:
                 run_inline(task.work, backlog, collector, per_task, self._inline_seconds)
-            try:
-                sent = task.for_workers() if backlog and task.for_workers else task.work
-            except UnsendableError as error:
-                if not self._is_our_choice:
-                    raise
-                self.warnings.append(f"All work was done in one process: {error}")
-                self._inline_seconds = math.inf
+            if backlog and (sent := self._sent(task)) is None:
                 run_inline(task.work, backlog, collector, per_task)
-            if backlog:
+            if backlog and sent:
                 from jackgap_cluster.dispatch import Dispatch
 
                 link, probe = self._connected(task.packages), None
@@ -135,9 +137,27 @@ class Runner:
                         probe = pieces, timed[1] * pieces * worth / timed[0]
                     dispatch.run(backlog, collector, per_task, probe=probe)
 
+    def _sent(self, task: Task) -> Work | None:
+        """None if the work cannot travel. All work then stays in this process."""
+        try:
+            return task.for_workers() if task.for_workers else task.work
+        except UnsendableError as error:
+            if not self.is_our_choice:
+                raise
+            self.warnings.append(f"All work was done in one process: {error}")
+            self._inline_seconds = math.inf
+            return None
+
+    def threads(self, task: Task) -> int:
+        """How many of its pieces would now run at once, once there is a worker."""
+        if self._inline_seconds == math.inf or not (self._link or self._sent(task)):
+            return 1
+        with cluster_errors():
+            return sum(self._connected(task.packages).wait_for_workers().values())
+
     def _connected(self, packages: Sequence[str]) -> Link:
         if self._link is None:
-            self._link = self.stack.enter_context(self._venue.link())
+            self._link = self.stack.enter_context(self._venue.link(adaptive=self._adaptive))
             self.warnings += check_workers(self._venue, self._link, packages)
         return self._link
 

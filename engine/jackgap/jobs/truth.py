@@ -7,7 +7,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import Choices, InputError, TruthUnknownError
-from jackgap.models.base import Model
+from jackgap.models.base import Model, Optimum
 from jackgap.models.streams import Purpose, stream
 from jackgap.precision import resolution
 from jackgap.replication.sampling import check_sample_fits
@@ -21,8 +21,8 @@ class TruthChoices(Choices):
     seed: int
 
 
-def exact_truth(model: Model, candidate: Floats | None) -> Truth:
-    optimum = model.exact_optimum()
+def exact_truth(model: Model, candidate: Floats | None, optimum: Optimum | None = None) -> Truth:
+    optimum = optimum or model.exact_optimum()
     precision = resolution(model.tolerance, optimum.value)
     if optimum.slack > precision:
         raise TruthUnknownError(

@@ -35,6 +35,23 @@ class Hooks:
     evidence: Sequence[str | bytes] = ()
     #: Whether `replicate` serves every batch, or is offered only plain ones.
     takes_any_batch = False
+    #: Whether the scenarios are the periods of a table.
+    replays_history = False
+
+    @property
+    def mixes_solutions(self) -> bool:
+        """Whether the mean of feasible decisions is feasible, and no worse than they are."""
+        return False
+
+    @property
+    def evaluates_exactly(self) -> bool:
+        """False if an integer recourse may stop short, and so make a decision look worse."""
+        return True
+
+    @property
+    def exact_scenarios(self) -> int | None:
+        """The exact optimum costs as much as a sample of so many different scenarios."""
+        return None
 
     def floored(self, sample: Floats) -> int:
         """How many of the sample's numbers were raised to a floor to keep the problem defined."""

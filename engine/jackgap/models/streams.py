@@ -23,6 +23,8 @@ class Purpose(IntEnum):
     CHECK = 7
     AUXILIARY = 8
     SOLUTIONS = 9
+    SIZES = 10
+    SEEDS = 11
 
 
 def stream(seed: int, purpose: Purpose, run: int = 0, replication: int = 0) -> np.random.Generator:
@@ -40,6 +42,15 @@ def sobol_directions(dimension: int, n: int) -> Indices:
     """Row k holds the digits that change from Sobol's point 2^k - 1 to the next, below point n."""
     from scipy.stats import qmc
 
-    points = qmc.Sobol(dimension, scramble=False, bits=SOBOL_BITS).random(n) * 2.0**SOBOL_BITS
-    after = 1 << np.arange(n.bit_length() - 1)
-    return points[after].astype(np.int64) ^ points[after - 1].astype(np.int64)
+    # Row k has no digit past the first k + 1, so SciPy's default of 30 is enough.
+    series = qmc.Sobol(dimension, scramble=False)
+    directions = np.empty((n.bit_length() - 1, dimension), np.int64)
+    point = series.random(1)
+    for k, direction in enumerate(directions):
+        if skipped := max(0, 2**k - 1 - series.num_generated):
+            series.fast_forward(skipped)
+        before = series.random(1) if series.num_generated < 2**k else point
+        point = series.random(1)
+        both = (np.vstack([before, point]) * 2.0**SOBOL_BITS).astype(np.int64)
+        direction[:] = both[0] ^ both[1]
+    return directions

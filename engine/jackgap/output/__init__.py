@@ -1,5 +1,7 @@
 """Results as text, tables, figures and a web page."""
 
+from typing import Any
+
 from jackgap.results import Result
 
 
@@ -10,4 +12,16 @@ def as_text(result: Result, *, with_warnings: bool = True) -> str:
     return render(page_of(result), with_warnings=with_warnings)
 
 
-Result.as_text = as_text
+def _as_html(result: Result) -> str:
+    from jackgap.output.notebook import as_html
+
+    return as_html(result)
+
+
+def _as_dataframe(result: Result, table: str | None) -> Any:
+    from jackgap.output.notebook import as_dataframe
+
+    return as_dataframe(result, table)
+
+
+Result.as_text, Result.as_html, Result.as_dataframe = as_text, _as_html, _as_dataframe

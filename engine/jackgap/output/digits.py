@@ -1,7 +1,7 @@
 """Numbers, to the digits that their errors support."""
 
 import math
-from decimal import ROUND_CEILING, Context
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 ABSENT = "-"
 
@@ -27,12 +27,23 @@ def short(number: float, digits: int = 6) -> str:
     return f"{number:.{digits}g}"
 
 
-def rounded_up(number: float | None, digits: int = 2) -> str:
-    """An upper limit must not shrink by being printed."""
+def _rounded(number: float | None, digits: int, rounding: str) -> str:
     if number is None or not math.isfinite(number):
         return ABSENT
-    ceiling = Context(prec=digits, rounding=ROUND_CEILING).create_decimal(repr(float(number)))
-    return significant(float(ceiling), digits)
+    rounded = Context(prec=digits, rounding=rounding).create_decimal(repr(float(number)))
+    return significant(float(rounded), digits)
+
+
+def rounded_up(number: float | None, digits: int = 2) -> str:
+    """An upper limit must not shrink by being printed."""
+    return _rounded(number, digits, ROUND_CEILING)
+
+
+def rounded_out(lower: float, upper: float, more: int = 0) -> tuple[str, str]:
+    """Two limits, to the first digit of their distance, within two to four; then ``more``."""
+    digits = _exponent(upper) - _exponent(upper - lower) + 1 if upper > lower else 4
+    digits = min(max(digits, 2), 4) + more
+    return _rounded(lower, digits, ROUND_FLOOR), rounded_up(upper, digits)
 
 
 def supported(number: float | None, error: float | None) -> str:

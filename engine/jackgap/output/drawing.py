@@ -1,6 +1,9 @@
 """One look for every figure, fit for print: colour-blind safe, and readable in grey."""
 
+import io
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -46,8 +49,8 @@ def plain_log_axis(axis: Any, ticks: Any = None) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def save_chart(chart: Chart, folder: Path) -> Path:
-    """Write the PDF and the PNG, and return the PNG's path."""
+@contextmanager
+def _drawn(chart: Chart) -> Iterator[Any]:
     from matplotlib import style
     from matplotlib.figure import Figure
 
@@ -55,6 +58,19 @@ def save_chart(chart: Chart, folder: Path) -> Path:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=chart.size, layout="constrained")
         chart.draw(figure)
+        yield figure
+
+
+def save_chart(chart: Chart, folder: Path) -> Path:
+    """Write the PDF and the PNG, and return the PNG's path."""
+    with _drawn(chart) as figure:
         figure.savefig(folder / f"{chart.name}.pdf", metadata={"CreationDate": None})
         figure.savefig(folder / f"{chart.name}.png")
     return folder / f"{chart.name}.png"
+
+
+def chart_image(chart: Chart) -> bytes:
+    """A PNG for the screen."""
+    with _drawn(chart) as figure, io.BytesIO() as image:
+        figure.savefig(image, format="png", dpi=160)
+        return image.getvalue()

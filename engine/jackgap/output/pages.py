@@ -1,26 +1,27 @@
 """The page of each kind of result: the answer in a sentence, then its tables."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import asdict
 from functools import partial, singledispatch
 
-from jackgap.errors import counted, listed
+from jackgap.errors import counted
 from jackgap.output import charts
+from jackgap.output.certificate import certificate_page
 from jackgap.output.digits import (
     ABSENT,
     percent,
     rounded_up,
     short,
     significant,
-    supported,
     with_error,
 )
 from jackgap.output.document import Chart, Page, Table
 from jackgap.output.measures import MEASURES, coverage_table
 from jackgap.output.paper.page import reproduction_page
+from jackgap.output.phrases import candidate_line, decision_table, value_lines
 from jackgap.results import (
     Assessment,
+    Certificate,
     Replay,
     Replicated,
     Reproduction,
@@ -31,24 +32,10 @@ from jackgap.results import (
     Sweep,
 )
 
-MOST_LISTED = 12
-
 
 @singledispatch
 def page_of(result: Result) -> Page:
     raise NotImplementedError(type(result))
-
-
-def _decisions(name: str, values: Mapping[str, float], *, report_only: bool) -> Table:
-    rows = [[key, short(value, 7)] for key, value in values.items() if abs(value) > 1e-9]
-    title = name.capitalize() + (" (the rest are 0)" if len(rows) < len(values) else "")
-    records = [{"name": key, "value": value} for key, value in values.items()]
-    return Table(name, title, ["name", "value"], rows, records, report_only)
-
-
-def _candidate_line(values: Mapping[str, float]) -> list[str]:
-    held = [f"{name} = {short(value, 4)}" for name, value in values.items() if abs(value) > 1e-9]
-    return [f"Candidate: {listed(held, MOST_LISTED) or 'all 0'}."] if values else []
 
 
 def _provenance(result: Replicated) -> str:
@@ -75,7 +62,7 @@ def _solution_page(result: Solution) -> Page:
             f"Between {low} and {high} lies the optimal value of the {problem}: the solver did not "
             "prove a solution optimal."
         )
-    table = _decisions("solution", result.solution, report_only=False)
+    table = decision_table("solution", result.solution, report_only=False)
     return Page("Solution", answer, [table], result.notes, result.warnings)
 
 
@@ -125,26 +112,19 @@ def _assessment_page(result: Assessment) -> Page:
         missed = [name for name, i in own.items() if i.upper and i.upper < result.true_gap]
         verdict = f" This time the interval of {', '.join(missed)} misses it." if missed else ""
         remarks.append(f"The true gap is known here: {significant(result.true_gap, 4)}.{verdict}")
-    values = {"candidate's value": result.candidate_value, "optimal value": result.optimal_value}
-    for name, limits in values.items():
-        if limits:
-            width = (limits.upper - limits.lower) / 4 or 1e-9 * abs(limits.upper)
-            remarks.append(
-                f"The {name} lies between {supported(limits.lower, width)} and "
-                f"{supported(limits.upper, width)}, at {percent(result.confidence)} confidence."
-            )
+    remarks += value_lines(result)
     caption = "Each estimator's interval on the gap, from 0 to its upper limit."
     figures = [
         Chart("intervals", caption, partial(charts.intervals, result), (6.5, 1.3 + 0.4 * len(own)))
     ]
     if result.candidate:
-        tables.append(_decisions("candidate", result.candidate, report_only=True))
+        tables.append(decision_table("candidate", result.candidate, report_only=True))
         caption = "The candidate's largest entries."
         bars = min(len(tables[-1].rows), charts.MOST_BARS)
         figures.append(
             Chart("candidate", caption, partial(charts.candidate, result), (6.5, 1.3 + 0.2 * bars))
         )
-    remarks += [*_candidate_line(result.candidate), *notes, _provenance(result)]
+    remarks += [*candidate_line(result.candidate), *notes, _provenance(result)]
     title = f"Assessment of {result.inputs['model']}"
     return Page(
         title, _partial(result) + _verdict(result), tables, remarks, result.warnings, figures
@@ -199,8 +179,8 @@ def _study_page(result: Study) -> Page:
         )
         figures.insert(0, Chart("coverage", caption, partial(charts.coverage_function, functions)))
     if result.candidate:
-        tables.append(_decisions("candidate", result.candidate, report_only=True))
-    remarks += [*_candidate_line(result.candidate), *result.notes, _provenance(result)]
+        tables.append(decision_table("candidate", result.candidate, report_only=True))
+    remarks += [*candidate_line(result.candidate), *result.notes, _provenance(result)]
     return Page(
         f"Study of {result.inputs['model']}", answer, tables, remarks, result.warnings, figures
     )
@@ -242,7 +222,7 @@ def _sweep_page(result: Sweep) -> Page:
         )
         figures.append(Chart("bias", caption, partial(charts.bias_against_size, result)))
     first = result.studies[0]
-    remarks = [*_candidate_line(first.candidate), *result.notes, f"Digest {result.digest}."]
+    remarks = [*candidate_line(first.candidate), *result.notes, f"Digest {result.digest}."]
     return Page(
         f"Sweep of {result.inputs['model']}", answer, tables, remarks, result.warnings, figures
     )
@@ -302,3 +282,4 @@ def _scaling_page(result: Scaling) -> Page:
 
 
 page_of.register(Reproduction, reproduction_page)
+page_of.register(Certificate, certificate_page)

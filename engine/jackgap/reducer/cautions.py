@@ -25,8 +25,8 @@ def missable_probability(values: Values, confidence: float) -> float | None:
     return -math.expm1(math.log1p(-confidence) / count) if count else None
 
 
-def rare_events(values: Values, confidence: float) -> str:
-    if probability := missable_probability(values, confidence):
+def rare_events(probability: float | None, confidence: float) -> str:
+    if probability:
         odds = f"about 1 in {float(f'{1 / probability:.2g}'):,.10g}"
     else:
         odds = f"about {-math.log1p(-confidence):.2g} in all the scenarios that you drew"
@@ -76,3 +76,19 @@ def about_the_job(
                 f"The true gap's own error ({error:.2g}) is not small beside an estimate's "
                 f"({least:.2g}), so bias and coverage are uncertain. Raise --reference-size."
             )
+
+
+def mostly_slack(values: Values, quoted: Quote, true_gap: float | None) -> str | None:
+    """Says so if over half of the first run's limit is not gap, as far as can be told."""
+    plan, upper = values.plan, float(quoted.upper[0])
+    if plan.search or plan.fixed_data or not plan.n or not upper > values.precision:
+        return None
+    if true_gap is None:
+        # G1 less G2 - G1, which removes a bias of order 1.
+        first, step, _ = values.moments.mean[0]
+        true_gap = first - step
+    if true_gap >= upper / 2:
+        return None
+    return (
+        "Most of this limit is bias or noise. `jackgap certify` chooses settings for a tighter one."
+    )

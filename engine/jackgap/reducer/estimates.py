@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from jackgap.arrays import Floats
 from jackgap.reducer.values import Values
+from jackgap.replication.sampling import BLURRED, VARIED
 
 #: The runs in which something is amiss, and a sentence that says what.
 Doubt: TypeAlias = tuple[NDArray[np.bool_] | bool, str]
 #: An error of this share of an estimate's standard error starts to show in the coverage.
 NOTICEABLE = 0.1
-ANY_SCHEME, PAIRS = ("iid", "antithetic", "lhs", "sobol"), ("iid", "antithetic")
+PAIRS = ("iid", "antithetic")
+ANY_SCHEME = (*PAIRS, "lhs", "sobol", VARIED, BLURRED)
 
 
 @dataclass(frozen=True)

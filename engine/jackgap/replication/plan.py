@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from jackgap.models.hooks import Batch
+from jackgap.replication.sampling import VARIED
 from jackgap.replication.steps import Search, Step
 
 OPTIMA = ("full", "half_1", "half_2", "quarter_1", "quarter_2", "quarter_3", "quarter_4")
@@ -39,9 +40,9 @@ class Plan:
 
     @property
     def batch(self) -> Batch | None:
-        """None if a replication needs more than optimal values and the candidate's."""
+        """None if replications differ in size, or need more than the usual values."""
         splits = [step.partitions for step in self.steps]
-        if self.fixed_data or not all(splits):
+        if self.fixed_data or self.sampling == VARIED or not all(splits):
             return None
         return Batch(self.n, self.r, self.seed, self.problems, self.columns, self.sampling, *splits)
 

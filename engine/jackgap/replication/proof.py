@@ -2,12 +2,15 @@
 
 import time
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
+from jackgap.errors import JackgapError
 from jackgap.models.base import Model
 from jackgap.models.streams import Purpose, stream
+from jackgap.models.user_errors import explained
 from jackgap.precision import allowance
 
 #: Scenarios that are solved, and that are drawn to tell a sampler's randomness.
@@ -76,3 +79,28 @@ class Proof:
                     f"the {name} on a small sample is {other.values[name]:.10g}, not {value:.10g}"
                 )
         return None
+
+
+class Proven:
+    """Work whose copy of a user's model must repeat the client's proof before its values count."""
+
+    model: Model
+    proof: Proof | None
+
+    @cached_property
+    def _breach(self) -> str | None:
+        with explained(JackgapError):
+            return self.proof.breach_by(self.model) if self.proof else None
+
+    def prove(self) -> None:
+        if self._breach:
+            raise JackgapError(
+                "the model computes something else on a worker than in the client: "
+                f"{self._breach}. It may depend on a file, an environment variable, or a setting "
+                "of an imported module. Keep such data in the model itself, or use --workers 0."
+            )
+
+
+def proof_if_needed(model: Model) -> Proof | None:
+    with explained(JackgapError):
+        return Proof.of(model) if model.evidence else None

@@ -4,8 +4,7 @@ import math
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,8 +15,8 @@ from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
 from jackgap.replication.gaps import first_disorder
 from jackgap.replication.plan import OPTIMA, Plan
-from jackgap.replication.proof import Proof
-from jackgap.replication.sampling import draw, nested_blocks
+from jackgap.replication.proof import Proof, Proven
+from jackgap.replication.sampling import VARIED, draw, nested_blocks, sized
 from jackgap.replication.steps import Row, Search, Trial, diagnostics
 
 #: Rows checked at once, so that the check's temporaries stay in the cache.
@@ -27,7 +26,7 @@ PROBED_NUMBERS = 140_000
 
 
 @dataclass(frozen=True)
-class Replicator:
+class Replicator(Proven):
     """The work of a job. Piece k is replication ``k % r`` of run ``k // r``."""
 
     model: Model
@@ -35,27 +34,15 @@ class Replicator:
     #: None for a `Search`, which needs the optimal value instead to know its gap.
     candidate: Floats | None
     optimal_value: float | None = None
-    #: What a user's model computed in the client. Each copy must repeat it before its values count.
     proof: Proof | None = None
     #: For some runs, the rows of the parts that are already solved.
     solved_parts: Mapping[int, Floats] = field(default_factory=dict)
 
-    @cached_property
-    def _breach(self) -> str | None:
-        with explained(JackgapError):
-            return self.proof.breach_by(self.model) if self.proof else None
-
-    def _prove(self) -> None:
-        if self._breach:
-            raise JackgapError(
-                "the model computes something else on a worker than in the client: "
-                f"{self._breach}. It may depend on a file, an environment variable, or a setting "
-                "of an imported module. Keep such data in the model itself, or use --workers 0."
-            )
-
     def __call__(self, numbers: range) -> Floats:
         """A row of `Plan.columns` for each replication."""
-        self._prove()
+        self.prove()
+        if self.plan.sampling == VARIED:
+            return np.concatenate([self._sized(k)(range(k, k + 1)) for k in numbers])
         model, plan = self.model, self.plan
         rows = self._replicated(numbers)
         if rows is None:
@@ -76,6 +63,11 @@ class Replicator:
                 raise error
         return rows
 
+    def _sized(self, number: int) -> "Replicator":
+        plan = self.plan
+        scheme, n = sized(plan.sampling, plan.n, plan.parts, plan.seed, *divmod(number, plan.r))
+        return replace(self, plan=replace(plan, sampling=scheme, n=n), proof=None)
+
     def _replicated(self, numbers: range) -> Floats | None:
         batch = self.plan.batch
         if batch and self.candidate is not None and (batch.is_plain or self.model.takes_any_batch):
@@ -95,7 +87,7 @@ class Replicator:
 
     def parts(self, numbers: range) -> Floats:
         """Piece k is part ``k % count`` of run ``k // count``, or the next part of a search."""
-        self._prove()
+        self.prove()
         step, rows = self.plan.divided, []
         assert step is not None
         if isinstance(step, Search):

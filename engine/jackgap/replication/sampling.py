@@ -1,4 +1,8 @@
-"""Sampling schemes under which every half and quarter is a sample of the same scheme.
+"""Sampling schemes under which every half and quarter is a fair sample too.
+
+With one point in each of n strata, an event of probability p is met either just under or just over
+n p times. If n p is nearly whole, every replication may show the same count, and the interval is
+then both wrong and narrow. `VARIED` and `BLURRED` each break that up, and keep most of the gain.
 
 `kernel.sampling.designs` draws the same numbers, so the order of the draws here must not change.
 """
@@ -7,12 +11,15 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
-from jackgap.kernel.portfolio.layout import SOBOL_BITS
+from jackgap.kernel.portfolio.layout import BLUR, SOBOL_BITS
 from jackgap.kernel.series import EDGE
 from jackgap.models.base import Model
-from jackgap.models.streams import sobol_directions
+from jackgap.models.streams import Purpose, sobol_directions, stream
 
 SOBOL_DIMENSIONS = 21_201
+VARIED, BLURRED = "varied-lhs", "blurred-sobol"
+#: A varied sample's size is within this share of n.
+VARIATION = 0.2
 
 
 def check_sample_fits(model: Model, n: int) -> None:
@@ -21,6 +28,15 @@ def check_sample_fits(model: Model, n: int) -> None:
             f"a sample of {n:,} scenarios is past this model's limit of "
             f"{model.max_sample_size:,}. Use a smaller one."
         )
+
+
+def sized(scheme: str, n: int, step: int, *place: int) -> tuple[str, int]:
+    """The scheme and size to `draw`, at a seed, run and replication. It moves by whole steps."""
+    if scheme != VARIED:
+        return scheme, n
+    seed, run, replication = place
+    reach, rng = int(VARIATION * n / step), stream(seed, Purpose.SIZES, run, replication)
+    return "lhs", n + step * int(rng.integers(-reach, reach + 1))
 
 
 def draw(model: Model, rng: np.random.Generator, n: int, scheme: str) -> Floats:
@@ -74,7 +90,14 @@ def sobol(rng: np.random.Generator, n: int, dimension: int) -> Floats:
     return np.asarray(points * 2.0**-SOBOL_BITS)
 
 
-SCHEMES = {"antithetic": antithetic, "lhs": latin_hypercube, "sobol": sobol}
+def blurred_sobol(rng: np.random.Generator, n: int, dimension: int) -> Floats:
+    """Each number moves a little at random, and bounces off 0 and 1, which keeps it uniform."""
+    points = sobol(rng, n, dimension)
+    moved = np.abs(points + (2 * rng.random((dimension, n)).T - 1) * (BLUR / n))
+    return np.minimum(moved, 2 - moved)
+
+
+SCHEMES = {"antithetic": antithetic, "lhs": latin_hypercube, "sobol": sobol, BLURRED: blurred_sobol}
 
 
 def unit_size(scheme: str) -> int:

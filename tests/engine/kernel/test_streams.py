@@ -85,6 +85,7 @@ def test_whole_compiled_replications_equal_the_ordinary_route(source, n, parts):
         ("lhs", 75, 1, 0),
         ("sobol", 512, 4, 0),
         ("sobol", 1, 1, 0),
+        ("blurred-sobol", 64, 4, 0),
     ],
 )
 def test_every_scheme_and_distribution_equals_the_ordinary_route(

@@ -19,9 +19,11 @@ CVAR = 4
 #: `CVAR_TILE` scenarios for each asset.
 CVAR_LINES, CVAR_ASSET_LINES, CVAR_TILE = 10, 14, 256
 
-SCHEMES = ("iid", "antithetic", "lhs", "sobol")
-IID, ANTITHETIC, LHS, SOBOL = range(4)
+SCHEMES = ("iid", "antithetic", "lhs", "sobol", "blurred-sobol")
+IID, ANTITHETIC, LHS, SOBOL, BLURRED_SOBOL = range(5)
 SOBOL_BITS = 53
+#: A blurred point moves by up to this many strata, either way.
+BLUR = 0.75
 
 
 class Form(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Any
 
 from jackgap.kernel.jit import compiled, inlined, shifted
 from jackgap.kernel.portfolio.generator import next_half, next_uniform, shuffle
-from jackgap.kernel.portfolio.layout import SOBOL_BITS, Design
+from jackgap.kernel.portfolio.layout import BLUR, SOBOL_BITS, Design
 from jackgap.kernel.records import FloatPointer
 
 
@@ -99,3 +99,14 @@ def fill_sobol(design: Design, n: int, state: Any) -> None:
             while i >> k & 1:
                 k += 1
             point ^= moves[k]
+
+
+@compiled
+def blur(design: Design, n: int, state: Any) -> None:
+    reach = BLUR / n
+    for axis in range(design.dimension):
+        own = line(design, axis)
+        for i in range(n):
+            uniform, state = next_uniform(state)
+            moved = abs(own[i] + (2.0 * uniform - 1.0) * reach)
+            own[i] = min(moved, 2.0 - moved)

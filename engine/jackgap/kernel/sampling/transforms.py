@@ -4,10 +4,19 @@ from jackgap.kernel.elementary import chebyshev, exp, log, normal_quantiles
 from jackgap.kernel.jit import compiled, inlined, shifted
 from jackgap.kernel.lanes import load, maximum, minimum, splat, store
 from jackgap.kernel.portfolio.generator import next_chi_square, seed
-from jackgap.kernel.portfolio.layout import ANTITHETIC, IID, LHS, TILE, Design, Problem, Sampler
+from jackgap.kernel.portfolio.layout import (
+    ANTITHETIC,
+    BLURRED_SOBOL,
+    IID,
+    LHS,
+    TILE,
+    Design,
+    Problem,
+    Sampler,
+)
 from jackgap.kernel.portfolio.scenarios import correlate_tile, draw_directly, draw_normals, place
 from jackgap.kernel.records import LANES
-from jackgap.kernel.sampling.designs import fill_hypercube, fill_sobol, fill_uniformly, line
+from jackgap.kernel.sampling.designs import blur, fill_hypercube, fill_sobol, fill_uniformly, line
 from jackgap.kernel.series import EDGE, FARTHEST, MIXING_TERMS
 
 
@@ -27,6 +36,8 @@ def _fill_design(design: Design, sampler: Sampler, n: int, run: int, replication
         fill_hypercube(design, n, state, seed(sampler.pool, run, replication, 1))
     else:
         fill_sobol(design, n, seed(sampler.pool, run, replication, 1))
+    if design.scheme == BLURRED_SOBOL:
+        blur(design, n, state)
     for i in range(0, design.dimension * design.stride, LANES):
         store(design.points, i, minimum(maximum(load(design.points, i), EDGE), 1.0 - EDGE))
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.errors import InputError, TruthUnknownError
+from jackgap.errors import InputError, NoRecourseError, TruthUnknownError
 from jackgap.models.base import Model, Optimum, Solving, as_sample
 from jackgap.models.convex import solving
 from jackgap.models.convex.stack import HEIGHT, Stack
@@ -83,6 +83,15 @@ class CvxpyModel(Model):
             f"Your cvxpy model is {'maximised' if self.maximise else 'minimised'} over "
             f"{', '.join(found.shapes)}, {'with' if found.has_recourse else 'without'} recourse."
         ]
+
+    @property
+    def mixes_solutions(self) -> bool:
+        return not self._structure.is_integer
+
+    @property
+    def evaluates_exactly(self) -> bool:
+        own, may_stop = self._structure, self._solving.time_limit or self._solving.mip_gap
+        return not (own.is_integer and own.has_recourse and may_stop)
 
     def identity(self) -> object:
         learnt = "shapes maximise is_integer has_recourse scale takes_parameter"
@@ -231,7 +240,7 @@ class CvxpyModel(Model):
             f"breaks {broken}" if broken else "has no feasible recourse, or no finite objective,"
         )
         scenario = np.array2string(sample[0], precision=6, threshold=12)
-        return InputError(
+        return NoRecourseError(
             f"the candidate {cause} in the scenario {scenario}. Give a feasible one, with all its "
             "digits."
         )

@@ -14,7 +14,7 @@ from jackgap.kernel.portfolio.binding import Sampling, Solver, unit_of
 from jackgap.kernel.portfolio.layout import FLOOR, Form
 from jackgap.models.base import Model, Optimum
 from jackgap.models.hooks import Batch
-from jackgap.models.portfolio.distributions import Distribution, Normal
+from jackgap.models.portfolio.distributions import Distribution, Historical, Normal
 from jackgap.models.portfolio.weights import Bounds
 from jackgap.models.streams import Purpose, entropy_pool, sobol_directions
 
@@ -53,13 +53,14 @@ class Mandate:
 class Allocation(Model):
     maximise = True
     unnamed_value = 0.0
-    takes_any_batch = True
+    takes_any_batch = mixes_solutions = True
 
     def __init__(
         self, distribution: Distribution, mandate: Mandate, form: Form, *, compiled_first: bool
     ) -> None:
         self._form, self._compiled_first = form, compiled_first
         self.distribution, self.mandate = distribution, mandate
+        self.replays_history = isinstance(distribution, Historical)
         self.names, self.dimension = mandate.bounds.names, distribution.dimension
         self.max_sample_size = min(self.max_sample_size, MAX_SAMPLE_NUMBERS // len(self.names))
         #: The data and options that the model was built from.
@@ -93,7 +94,7 @@ class Allocation(Model):
         if not (self._compiled_first and self._kernel):
             return None
         sampling = Sampling(plan.sampling)
-        if plan.sampling == "sobol":
+        if plan.sampling.endswith("sobol"):
             sampling = sampling._replace(directions=sobol_directions(self.dimension, plan.n))
         if plan.splits:
             pool = entropy_pool(plan.seed, Purpose.SPLITS)

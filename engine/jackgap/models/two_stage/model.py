@@ -69,6 +69,18 @@ class TwoStage(Model):
             return f"{self._support:,} scenarios"
         return f"about 10^{math.log10(self._support):.0f} scenarios"
 
+    @property
+    def mixes_solutions(self) -> bool:
+        return not self.program.integer.any()
+
+    @property
+    def evaluates_exactly(self) -> bool:
+        return not (self._solving.time_limit and self.program.integer[len(self.names) :].any())
+
+    @property
+    def exact_scenarios(self) -> int | None:
+        return self._support if (self._support or math.inf) <= self._most_exact else None
+
     def identity(self) -> object:
         own = self._solving
         return [self.program.identity(), (own.mip_gap, own.time_limit), own.solver == "highs"]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.errors import InputError, listed
+from jackgap.errors import NoRecourseError, listed
 from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form
 from jackgap.models.two_stage.highs import Status, no_optimum
 from jackgap.models.two_stage.program import Program, row_limits
@@ -81,7 +81,7 @@ class SecondStage:
             values[index] = self._program.sign * value
         return values
 
-    def _infeasible(self, index: int) -> InputError:
+    def _infeasible(self, index: int) -> NoRecourseError:
         p = self._program
         written = zip(p.random_names, self._scenarios[index] * p.units.scenario, strict=True)
         setting = [f"{name} = {value:g}" for name, value in written]
@@ -90,7 +90,7 @@ class SecondStage:
         conflict = (
             f" These constraints conflict: {listed(rows, MOST_NAMED)}." if has_ray and rows else ""
         )
-        return InputError(
+        return NoRecourseError(
             "the candidate has no feasible recourse in the scenario with "
             f"{listed(setting, MOST_NAMED)}."
             f"{conflict} Its gap is infinite: change it, or let the model pay for a shortfall."

@@ -1,0 +1,1 @@
+"""`certify`: the tightest limits that the time allows. Nothing else plans by the clock."""

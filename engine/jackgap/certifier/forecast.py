@@ -1,0 +1,147 @@
+"""From a pilot's measurements to the run that promises the lowest limit. See docs/certify.md.
+
+A poor forecast costs time or width. It cannot cost coverage, since the run is fixed before its
+samples are drawn.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.procedures.jackknife import LEAST_GAIN, SAFE_CONFIDENCE, SAFE_REPLICATIONS
+from jackgap.replication.sampling import VARIATION, VARIED
+
+LEAST_SIZE, LEAST_REPLICATIONS, MOST_REPLICATIONS = 4, 10, 100_000
+#: Few replications, or stratified ones, are not quite normal. Their limit is therefore taken at
+#: this share of the error rate, which the stress set shows to be enough.
+ERROR_SHARE = 0.6
+#: The powers of n at which the bias falls, and the noise of independent and stratified samples.
+BIAS_ORDER, PLAIN_ORDER, STRATIFIED_ORDER = 0.8, 0.5, 0.75
+#: A pilot can hardly see a bias below its noise, so it assumes at least this share of that.
+LEAST_BIAS = 0.5
+#: At least this share of the last cost is taken to grow with n, and no cost faster than this power.
+LEAST_GROWING_SHARE, STEEPEST_COST = 0.7, 4.0
+#: On the reference case, a correction takes this share of the bias, up to so many standard errors,
+#: and is quoted in this share of the runs.
+CORRECTED_SHARE, CORRECTED_ERRORS, QUOTED_SHARE = 0.5, 3.7, 0.35
+#: Workers wait for the last of them for this share of a replication.
+STRAGGLING = 0.25
+
+
+class Rung(NamedTuple):
+    """Some samples of ``n``: the seconds of one, and the mean and variance of their values."""
+
+    n: int
+    seconds: float
+    samples: int = 1
+    mean: float = 0.0
+    variance: float = 0.0
+
+
+def seconds_at(rungs: Sequence[Rung], n: Any) -> Any:
+    """Between the rungs, or beyond them as a power of n if that is steep, and else as a line."""
+    top, growth = rungs[-1], np.divide(n, rungs[-1].n)
+    beyond = growth**2
+    if len(rungs) > 1:
+        below = rungs[-2]
+        power = math.log(top.seconds / below.seconds) / math.log(top.n / below.n)
+        share = max((1 - below.seconds / top.seconds) / (1 - below.n / top.n), LEAST_GROWING_SHARE)
+        beyond = growth ** min(power, STEEPEST_COST) if power > 1 else 1 + share * (growth - 1)
+    sizes, seconds = np.log([rung[:2] for rung in rungs]).T
+    return np.where(growth > 1, top.seconds * beyond, np.exp(np.interp(np.log(n), sizes, seconds)))
+
+
+def noise_order(sampling: str) -> float:
+    return PLAIN_ORDER if sampling == "iid" else STRATIFIED_ORDER
+
+
+def level_of(error: float, sampling: str, r: Any) -> Any:
+    """The confidence at which a limit is taken, if it may be wrong at the rate ``error``."""
+    is_usual = (sampling == "iid") & (np.asarray(r) >= SAFE_REPLICATIONS)
+    return np.round(1 - error * np.where(is_usual, 1.0, ERROR_SHARE), 12)
+
+
+@dataclass(frozen=True)
+class Design:
+    """An assessment. ``bias`` and ``excess``, the limit less the gap, are forecasts."""
+
+    sampling: str
+    n: int
+    r: int
+    estimator: str
+    confidence: float
+    seconds: float
+    bias: float
+    excess: float
+
+
+@dataclass(frozen=True)
+class Profile:
+    """How the cost, bias and noise of a replication go with n, under one scheme."""
+
+    sampling: str
+    rungs: Sequence[Rung]
+
+    @cached_property
+    def _at_the_top(self) -> tuple[float, float, float]:
+        """The gap, the bias and the standard deviation, at the last rung's size."""
+        n, _, count, mean, variance = np.array(self.rungs, dtype=float).T
+        precision = (n / n[-1]) ** (2 * noise_order(self.sampling))
+        fall, weights = (n / n[-1]) ** -BIAS_ORDER, count * precision
+        spread = fall - np.average(fall, weights=weights)
+        bias = weights @ (spread * mean) / (weights @ spread**2) if len(n) > 1 else mean[0] / 2
+        noise = abs(bias)
+        if (freedom := (count - 1) * np.sqrt(n)).any():
+            noise = math.sqrt(np.average(variance * precision, weights=freedom))
+        bias = max(bias, LEAST_BIAS * noise)
+        # Where nothing shows, the choice must still favour large samples.
+        bias, noise = (bias, noise) if bias > 0 else (1e-300, 1e-300)
+        return max(float(np.average(mean - bias * fall, weights=weights)), 0.0), bias, noise
+
+    def _sizes(self, most: int) -> Floats:
+        steps = 1 if self.sampling.endswith("sobol") else 8
+        most = max(LEAST_SIZE, int(most / (1 + VARIATION * (self.sampling == VARIED))))
+        sizes = LEAST_SIZE * 2 ** (np.arange(30 * steps) / steps) // 4 * 4
+        return np.unique(sizes[sizes <= most])
+
+    def least_seconds(self, threads: int) -> float:
+        waves = math.ceil(LEAST_REPLICATIONS / threads) + STRAGGLING * (threads > 1)
+        return waves * float(seconds_at(self.rungs, LEAST_SIZE))
+
+    def best(self, seconds: float, threads: int, most: int, error: float) -> Design | None:
+        """None if not even the smallest run fits."""
+        may_correct = self.sampling == "iid" and 1 - error <= SAFE_CONFIDENCE + 1e-12
+        found = (
+            self._best(estimator, seconds, threads, self._sizes(most), error)
+            for estimator in ("mrp", "adaptive")[: 1 + may_correct]
+        )
+        return min(filter(None, found), key=lambda design: design.excess, default=None)
+
+    def _best(
+        self, estimator: str, seconds: float, threads: int, n: Floats, error: float
+    ) -> Design | None:
+        from scipy.special import stdtrit
+
+        corrects = estimator == "adaptive"
+        each = sum(k * seconds_at(self.rungs, n / k) for k in ((1, 2, 4) if corrects else (1,)))
+        waves = np.floor(seconds / each - STRAGGLING * (threads > 1))
+        r = np.minimum(threads * waves, MOST_REPLICATIONS)
+        if not (fits := r >= (SAFE_REPLICATIONS if corrects else LEAST_REPLICATIONS)).any():
+            return None
+        n, r, each = n[fits], r[fits], np.asarray(each)[fits]
+        (gap, bias, noise), growth = self._at_the_top, n / self.rungs[-1].n
+        biases, level = bias * growth**-BIAS_ORDER, level_of(error, self.sampling, r)
+        errors = noise * growth ** -noise_order(self.sampling) / np.sqrt(r)
+        excess = biases + np.maximum(stdtrit(r - 1, level), 1.0) * errors
+        if corrects:
+            correction = np.minimum(CORRECTED_SHARE * biases, CORRECTED_ERRORS * errors)
+            is_quotable = correction >= LEAST_GAIN * (gap + excess)
+            excess = np.where(is_quotable, excess - QUOTED_SHARE * correction, np.inf)
+        k = int(np.argmin(excess))
+        figures = level[k], each[k] * math.ceil(r[k] / threads), biases[k], excess[k]
+        return Design(self.sampling, int(n[k]), int(r[k]), estimator, *map(float, figures))

@@ -1,0 +1,186 @@
+"""One look at the gap: find a solution, test it, pilot, fix a run, and make that run."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.certifier.forecast import Design, level_of
+from jackgap.certifier.lab import Lab, Limit
+from jackgap.certifier.pilot import pilot, schemes_for
+from jackgap.certifier.rival import Solved, Tested, solved, tested
+from jackgap.certifier.terms import Finding, Terms, TooLittleTimeError
+from jackgap.errors import JackgapError, NoRecourseError, TruthUnknownError, counted
+from jackgap.jobs.truth import exact_truth
+from jackgap.models.streams import Purpose, stream
+from jackgap.models.user_errors import explained
+from jackgap.precision import resolution
+from jackgap.reducer.estimates import t_quantile
+from jackgap.replication.errands import Gain, Gap, Solve
+from jackgap.store.journal import Journal
+
+#: Shares of a look's time: to find a candidate or else a rival, to test that, and for the pilot.
+CANDIDATE_SHARE, RIVAL_SHARE, TEST_SHARE, PILOT_SHARE = 0.25, 0.04, 0.06, 0.07
+#: A forecast tells what this many times the time would buy.
+MORE_TIME = 10
+
+
+class Look:
+    """It ends at the moment ``deadline``. Each limit may be wrong at the rate ``error``."""
+
+    def __init__(
+        self, lab: Lab, terms: Terms, journal: Journal, number: int, deadline: float, error: float
+    ) -> None:
+        self._lab, self._terms, self._journal, self._number = lab, terms, journal, number
+        self._deadline, self._error, self._began = deadline, error, lab.now()
+        self._model, self._seconds = lab.model, deadline - self._began
+        self._schemes = schemes_for(lab.model, may_stratify=terms.may_stratify)
+        self._may_be_exact = terms.may_be_exact and lab.model.evaluates_exactly
+
+    def _once(self, name: str, step: Callable[[], Any]) -> Any:
+        """A step that the journal holds is not taken again, but its time still counts."""
+        steps, key = self._journal.steps, f"look {self._number}: {name}"
+        if key not in steps:
+            steps[key] = {"found": step(), "seconds": self._lab.now()}
+            self._journal.write()
+        self._lab.skip_to(steps[key]["seconds"])
+        return steps[key]["found"]
+
+    def _seed(self, use: int) -> int:
+        return int(stream(self._terms.seed, Purpose.SEEDS, self._number, use).integers(2**48))
+
+    def _threads(self) -> int:
+        return self._lab.threads(self._schemes)
+
+    def take(self, *, is_last: bool) -> Finding:
+        self._lab.expect(self._seconds)
+        is_cheap = self._model.truth_is_cheap and self._number == 1
+        is_in_reach = self._may_be_exact and (is_cheap or self._is_exact_in_reach())
+        if is_in_reach and (exact := self._once("exact", self._exact)):
+            x, better = (exact[key] and np.array(exact[key]) for key in ("x", "better"))
+            notes = self._origin() if exact["is_sampled"] else []
+            return Finding(x, exact["value"], exact["gap"], exact["gap"], better, notes=notes)
+        if self._terms.candidate is not None:
+            return self._sampled(self._terms.candidate, is_last)
+        try:
+            return self._sampled(np.array(self._solved.x), is_last)
+        except NoRecourseError as error:
+            raise NoRecourseError(
+                f"the solution of {counted(self._solved.n, 'scenario')} that was to be certified "
+                f"fails on others: {error} More --time gives it a larger sample."
+            ) from error
+
+    def _is_exact_in_reach(self) -> bool:
+        return bool(self._model.exact_scenarios) and self._solved.is_exact_in_reach
+
+    @cached_property
+    def _solved(self) -> Solved:
+        def step() -> dict[str, Any]:
+            share = CANDIDATE_SHARE if self._terms.candidate is None else RIVAL_SHARE
+            solve = Solve(self._model, self._schemes[0], 0, self._seed(0))
+            exact_by = self._terms.seconds * self._may_be_exact
+            return solved(
+                self._lab, solve, self._threads(), share * self._seconds, exact_by
+            )._asdict()
+
+        return Solved(**self._once("solution", step))
+
+    def _origin(self) -> list[str]:
+        n, count = self._solved.n, self._solved.samples
+        is_mean = count > 1 and self._model.mixes_solutions
+        source = f"is the mean solution of {count:,} samples" if is_mean else "solves a sample"
+        return [f"No candidate was given, so this one {source} of {n:,} scenarios."]
+
+    def _exact(self) -> dict[str, Any] | None:
+        model, x, best = self._model, self._terms.candidate, None
+        try:
+            with explained(JackgapError):
+                optimum = self._lab.exact_optimum()
+                if not np.isnan(optimum.x).any():
+                    best, _ = model.feasible(optimum.x)
+                is_sampled = x is None and best is None
+                if x is None:
+                    x = np.array(self._solved.x) if best is None else best
+                truth = exact_truth(model, x, optimum)
+        except TruthUnknownError:
+            return None
+        better = best.tolist() if truth.gap and best is not None and x is not best else None
+        found = {"gap": truth.gap, "value": truth.candidate_value, "is_sampled": is_sampled}
+        return {"x": x.tolist(), "better": better, **found}
+
+    def _sampled(self, x: Floats, is_last: bool) -> Finding:
+        is_found = self._terms.candidate is None
+        test = Tested(None) if is_found else self._tested(x)
+        plan = self._once("plan", lambda: self._plan(x))
+        if "least" in plan:
+            raise TooLittleTimeError(plan["least"])
+        design, seed = Design(**plan["design"]), self._terms.seed if is_last else self._seed(3)
+        limit = self._lab.assess(design, x, seed, f"look-{self._number}")
+        self._once("run", lambda: None)
+        lower = self._lower(test, limit, design)
+        # What more time cannot remove is the gap itself, unless it also finds a better candidate.
+        gap = 0.0 if is_found else min(max(lower, limit.estimate - design.bias), limit.upper)
+        return Finding(
+            x,
+            limit.value,
+            lower,
+            limit.upper,
+            np.array(self._solved.x) if lower else None,
+            design,
+            gap + (limit.upper - gap) * plan["later_share"],
+            self._number,
+            self._origin() if is_found else [self._about(test, lower)],
+        )
+
+    def _tested(self, x: Floats) -> Tested:
+        if not self._model.evaluates_exactly:
+            return Tested(None)
+        if np.allclose(rival := np.array(self._solved.x), x, rtol=1e-9, atol=1e-12):
+            return Tested(0.0)
+
+        def step() -> dict[str, Any]:
+            gain = Gain(self._model, self._schemes[0], 0, self._seed(1), candidate=x, rival=rival)
+            allowance = TEST_SHARE * self._seconds
+            return tested(self._lab, gain, self._threads(), allowance, self._error)._asdict()
+
+        return Tested(**self._once("test", step))
+
+    def _plan(self, x: Floats) -> dict[str, Any]:
+        lab, threads, allowance = self._lab, self._threads(), PILOT_SHARE * self._seconds
+        gap = Gap(self._model, self._schemes[0], 0, self._seed(2), candidate=x)
+        run = self._deadline - lab.now() - allowance
+        profile = pilot(lab, gap, self._schemes, threads, allowance, run)
+        left, most = self._deadline - lab.now() - lab.overhead, lab.most_scenarios(threads)
+        if not (design := profile.best(left, threads, most, self._error)):
+            # In a longer look the other steps grow too.
+            return {"least": 2 * (lab.now() - self._began + profile.least_seconds(threads))}
+        later = profile.best(MORE_TIME * left, threads, most, self._error) or design
+        return {"design": asdict(design), "later_share": min(later.excess / design.excess, 1.0)}
+
+    def _lower(self, test: Tested, limit: Limit, design: Design) -> float:
+        """The run draws far more scenarios than the test, so it may see what that has missed."""
+        level = float(level_of(self._error, design.sampling, design.r))
+        least = limit.estimate - t_quantile(design.r - 1, level) * limit.standard_error
+        lower = min(test.limit or 0.0, least, limit.upper)
+        return lower if lower > resolution(self._model.tolerance, limit.value) else 0.0
+
+    def _about(self, test: Tested, lower: float) -> str:
+        if not self._model.evaluates_exactly:
+            return (
+                "There is no lower limit, since an integer recourse that stops short makes the "
+                "candidate look worse than it is. For one, leave out --time-limit and --mip-gap."
+            )
+        found = f"the solution that was found from {self._solved.n:,} scenarios"
+        if not test.is_feasible:
+            return f"The lower limit is 0, since {found} has no feasible recourse in some others."
+        if test.limit is None:
+            return f"The lower limit is 0, since there was no time to test {found}."
+        if not test.scenarios:
+            return f"The lower limit is 0, since {found} is the candidate itself."
+        tried = f"{test.scenarios:,} fresh scenarios"
+        if not lower:
+            return f"The lower limit is 0, since {found} is not clearly better on {tried}."
+        return f"The lower limit is the least that {found} gains, by a test on {tried}."

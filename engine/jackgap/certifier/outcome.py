@@ -1,0 +1,87 @@
+"""Put a finding together as a certificate."""
+
+from dataclasses import asdict
+from typing import Any
+
+from jackgap.arrays import Floats
+from jackgap.certifier.look import MORE_TIME
+from jackgap.certifier.terms import Finding, Terms
+from jackgap.models.base import Model
+from jackgap.reducer.cautions import rare_events
+from jackgap.results import Assessment, Certificate, Forecast, QuotedRun, ValueInterval
+from jackgap.store.record import installed_versions
+
+
+def certificate(
+    model: Model,
+    terms: Terms,
+    finding: Finding,
+    assessment: Assessment | None,
+    *,
+    inputs: dict[str, Any],
+    repeat: list[str] | None,
+    seconds: float,
+    warnings: list[str],
+) -> Certificate:
+    """``assessment`` is the run behind the upper limit, unless the gap is exact."""
+    worth, design = model.certainty_equivalent, finding.design
+
+    def named(x: Floats) -> dict[str, float]:
+        # Adding 0.0 turns a solver's -0.0 into 0.0.
+        return dict(zip(model.names, (x + 0.0).tolist(), strict=True))
+
+    def points(gap: float) -> float | None:
+        return worth.basis_points(gap, finding.value) if worth else None
+
+    notes, shared = list(finding.notes), dict[str, Any]()
+    if design and assessment and finding.later_upper is not None:
+        notes += [rare_events(assessment.missable_probability, design.confidence)]
+        notes += filter(None, [assessment.lead_reason])
+        notes += (note for note in assessment.notes if note.startswith("Resumed"))
+        warnings = [*warnings, *assessment.warnings]
+        run = {key: asdict(design)[key] for key in ("sampling", "n", "r", "confidence")}
+        later = finding.later_upper
+        shared = {
+            "run": QuotedRun(
+                **run,
+                estimator=assessment.lead,
+                seed=assessment.inputs["seed"],
+                look=finding.look,
+                digest=assessment.digest,
+            ),
+            "forecast": Forecast(MORE_TIME * seconds, later, points(later)),
+            "missable_probability": assessment.missable_probability,
+            "candidate_value": assessment.candidate_value,
+            "optimal_value": assessment.optimal_value,
+            "confidence": terms.confidence,
+            # Without a candidate to beat, the lower limit is 0 and cannot be wrong.
+            "joint_confidence": terms.confidence
+            if terms.candidate is None
+            else round(max(0.0, 2 * terms.confidence - 1), 12),
+        }
+    else:
+        best = finding.value + (finding.upper if model.maximise else -finding.upper)
+        shared["candidate_value"] = ValueInterval(*[finding.value] * 3)
+        shared["optimal_value"] = ValueInterval(*[best] * 3)
+    if model.replays_history:
+        advice = " For the gap under the unknown distribution behind it, use `assess` with "
+        advice += "--estimators bagging, on a candidate that was chosen without these periods."
+        has_rows = model.observations is not None
+        notes.insert(0, f"This is the gap within the history in the table.{advice * has_rows}")
+    return Certificate(
+        lower=finding.lower,
+        upper=finding.upper,
+        exact=design is None,
+        within_tolerance=finding.is_within(terms.tolerance, worth),
+        candidate=named(finding.candidate),
+        better=None if finding.better is None else named(finding.better),
+        repeat=repeat,
+        lower_basis_points=points(finding.lower),
+        upper_basis_points=points(finding.upper),
+        seconds=seconds,
+        inputs=inputs,
+        notes=[*model.description, *notes],
+        warnings=list(dict.fromkeys([*model.warnings, *warnings])),
+        versions=installed_versions(),
+        **shared,
+    )

@@ -1,0 +1,89 @@
+"""The best solution that some time can find, and what it gains on the candidate."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.certifier.forecast import LEAST_REPLICATIONS, LEAST_SIZE, level_of
+from jackgap.certifier.lab import Lab
+from jackgap.certifier.ladder import Ladder
+from jackgap.errors import InputError, JackgapError
+from jackgap.models.base import Model
+from jackgap.models.user_errors import explained
+from jackgap.reducer.estimates import t_quantile
+from jackgap.replication.errands import Gain, Solve
+from jackgap.replication.proof import proof_if_needed
+
+#: The true problem is forecast from a sample that holds at least this share of its scenarios.
+EXACT_SHARE = 1 / 16
+#: A gain has no bias to make up for a skewed mean, so it takes more samples than a gap.
+TEST_SAMPLES = 32
+
+
+class Solved(NamedTuple):
+    """A solution from some samples of ``n``, and whether the true problem is within reach."""
+
+    x: list[float]
+    n: int
+    samples: int
+    is_exact_in_reach: bool
+
+
+def solved(lab: Lab, solve: Solve, threads: int, allowance: float, exact_by: float) -> Solved:
+    """The search ends early if the true problem can be solved by the moment ``exact_by``."""
+    ladder, scenarios = Ladder(lab, solve, threads, "solving"), lab.model.exact_scenarios
+    is_in_reach = False
+    for rung in ladder.climb(lab.now() + allowance):
+        seen = ladder.rows[:, -1].mean() / (scenarios or np.inf)
+        if seen >= (EXACT_SHARE if len(ladder.rungs) > 1 else 0.5):
+            # Its solve and the candidate's evaluation, with room for a forecast that is too low.
+            is_in_reach = lab.now() + 2 * ladder.seconds(rung.n / seen) <= exact_by
+        if is_in_reach:
+            break
+    x = _merged(lab.model, ladder.rows[:, :-1])
+    return Solved(x.tolist(), ladder.top.n, ladder.top.samples, bool(is_in_reach))
+
+
+def _merged(model: Model, solutions: Floats) -> Floats:
+    """Their mean where the problem is convex, and otherwise the most typical of them."""
+    mean = solutions.mean(axis=0)
+    with explained(JackgapError):
+        if model.mixes_solutions:
+            with suppress(InputError):
+                return model.feasible(mean)[0]
+        return model.feasible(solutions[np.abs(solutions - mean).sum(axis=1).argmin()])[0]
+
+
+class Tested(NamedTuple):
+    """A lower limit on a rival's gain, from so many fresh scenarios. It is None without a test."""
+
+    limit: float | None
+    scenarios: int = 0
+    is_feasible: bool = True
+
+
+def tested(lab: Lab, gain: Gain, threads: int, allowance: float, error: float) -> Tested:
+    deadline, waves = lab.now() + allowance, -(-TEST_SAMPLES // threads)
+    ladder = Ladder(lab, gain, threads, "timing a test")
+    for _ in ladder.climb(deadline, allowance / waves / 3):
+        if not np.isfinite(ladder.rows).all():
+            return Tested(None, is_feasible=False)
+    left, n = max(deadline - lab.now(), allowance / 2), LEAST_SIZE
+    while 2.5 * n <= ladder.most and waves * ladder.seconds(2 * n) <= left:
+        n *= 2
+    each = ladder.seconds(n)
+    count = min(threads * int(left / each), 2 * max(TEST_SAMPLES, threads))
+    if count < LEAST_REPLICATIONS:
+        return Tested(None)
+    # Its samples are not those that were timed, whose values may have steered the timing.
+    final = replace(gain, n=n, seed=gain.seed + 1)
+    if lab.is_remote():
+        final = replace(final, proof=proof_if_needed(lab.model))
+    gains = lab.run(final, count, each, "testing a better solution")[:, 0]
+    if not np.isfinite(gains).all():
+        return Tested(None, is_feasible=False)
+    quantile = t_quantile(count - 1, float(level_of(error, gain.sampling, 0)))
+    return Tested(float(gains.mean() - quantile * gains.std(ddof=1) / count**0.5), n * count)

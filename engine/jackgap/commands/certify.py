@@ -1,0 +1,175 @@
+"""Bound a candidate's gap from both sides, as tightly as some time allows."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Unpack
+
+from threadpoolctl import threadpool_limits
+
+from jackgap.arrays import Floats
+from jackgap.certifier.forecast import Design
+from jackgap.certifier.lab import Lab, Limit
+from jackgap.certifier.looks import looked
+from jackgap.certifier.outcome import certificate
+from jackgap.certifier.terms import Terms, Tolerance
+from jackgap.commands.options import AssessOptions, CertifyOptions, ModelOptions, options_of
+from jackgap.commands.running import Subject, as_flags, jobs_of, runner_of, subject_of, values_of
+from jackgap.commands.settings import Settings
+from jackgap.errors import InputError
+from jackgap.inputs.catalog import absolute_source, label_of
+from jackgap.inputs.own.uniforms import doubt_in_from_uniform
+from jackgap.jobs.filling import hold
+from jackgap.jobs.outcome import summarise
+from jackgap.jobs.runner import Runner
+from jackgap.models.streams import STREAM_VERSION
+from jackgap.output.exports import check_candidate_path, save_candidate
+from jackgap.output.report import check_not_own_file, write_report
+from jackgap.results import Assessment, Certificate
+from jackgap.store.fingerprint import fingerprint_of
+from jackgap.store.journal import Journal, journal_in
+
+
+def certify(model: Any, **options: Unpack[CertifyOptions]) -> Certificate:
+    """How far from optimal a candidate is, as closely as ``time`` seconds can tell.
+
+    The gap is exact if it can be computed in that time. Otherwise a pilot chooses the assessment
+    that promises the lowest upper limit, and a better solution gives a lower one. With no
+    candidate, one is found first.
+
+    >>> result = certify("newsvendor", candidate={"order": 8}, time=0.5, no_exact=True)
+    >>> round(result.lower, 2), round(result.upper, 2), round(result.better["order"], 1)
+    (1.33, 1.33, 6.7)
+    """
+    settings = Settings(CertifyOptions, options)
+    save, out = settings["save"], settings["out"]
+    if settings["candidate"] is None:
+        settings.refuse(["by_position"], "needs a --candidate")
+    if save:
+        _check_save(save, model, settings)
+    with runner_of(settings, adaptive=False) as runner:
+        subject = subject_of(model, settings)
+        doubt = doubt_in_from_uniform(subject.model)
+        terms = _terms(subject, settings, may_stratify=not doubt)
+        with journal_in(out, _identity(subject, terms) if out else {}) as journal:
+            resumed = ["Resumed: the plan was in the store."] * bool(journal.steps)
+            assessor = _Assessor(model, settings, subject, journal)
+            # One thread, as on the workers, so that what is timed here holds there.
+            with threadpool_limits(1):
+                lab = Lab(subject.model, runner, assessor)
+                finding = looked(lab, terms, journal)
+            result = certificate(
+                subject.model,
+                terms,
+                replace(finding, notes=finding.notes + resumed),
+                assessor.latest if finding.design else None,
+                inputs=_inputs(model, settings, subject, terms),
+                repeat=assessor.repeat if finding.design else None,
+                seconds=journal.steps.setdefault("seconds", lab.now()),
+                warnings=[*subject.mends, *filter(None, [doubt]), *runner.warnings],
+            )
+            journal.write()
+            if save:
+                save_candidate(save, result.better or result.candidate)
+                which = "better solution" if result.better else "candidate"
+                result.notes.append(f"The {which} is saved in {save}.")
+            if out:
+                write_report(out, result)
+    return result
+
+
+def _check_save(save: Path, source: Any, settings: Settings) -> None:
+    # Its folder may be the one that --out is about to make.
+    if not (settings["out"] and save.parent.resolve() == settings["out"].resolve()):
+        check_candidate_path(save)
+    check_not_own_file(save, settings["out"], "--save")
+    for read in (source, *(value for key, value in settings.given.items() if key != "save")):
+        is_file = isinstance(read, str | os.PathLike) and os.path.isfile(read)
+        if is_file and save.exists() and save.samefile(read):
+            raise InputError(
+                f"--save would overwrite {save}, which is an input. Name another file."
+            )
+
+
+def _terms(subject: Subject, settings: Settings, *, may_stratify: bool) -> Terms:
+    tolerance = Tolerance(*given) if (given := settings["tolerance"]) else None
+    if tolerance and tolerance.unit == "bp" and not subject.model.certainty_equivalent:
+        raise InputError(
+            f"--tolerance {tolerance} needs a portfolio whose periods have a known length. Give "
+            "--periods-per-year, or a tolerance in the objective's units or in percent."
+        )
+    if (confidence := settings["confidence"]) < 0.5:
+        raise InputError(
+            f"--confidence {confidence:g} gives limits that are usually wrong. Did you mean "
+            f"{1 - confidence:g}?"
+        )
+    return Terms(
+        subject.candidate,
+        settings["time"],
+        confidence,
+        tolerance,
+        settings["seed"],
+        may_be_exact=not settings["no_exact"],
+        may_stratify=may_stratify,
+    )
+
+
+def _asked(terms: Terms) -> dict[str, Any]:
+    return {
+        "time": terms.seconds,
+        "confidence": terms.confidence,
+        "tolerance": terms.tolerance and str(terms.tolerance),
+        "seed": terms.seed,
+        "no_exact": not terms.may_be_exact,
+    }
+
+
+def _identity(subject: Subject, terms: Terms) -> dict[str, Any]:
+    candidate = [] if subject.candidate is None else subject.candidate.tolist()
+    own = {"fingerprint": fingerprint_of(subject.model), "stream_version": STREAM_VERSION}
+    return _asked(terms) | own | {"candidate": candidate}
+
+
+def _inputs(source: Any, settings: Settings, subject: Subject, terms: Terms) -> dict[str, Any]:
+    given = {k: v for k, v in settings.storable().items() if k not in ("estimators", "q")}
+    sense = "max" if subject.model.maximise else "min"
+    inputs = {"model": label_of(source), "sense": sense} | given | _asked(terms)
+    return {name: value for name, value in inputs.items() if value is not None}
+
+
+@dataclass
+class _Assessor:
+    """Makes a look's run as `assess` would, and keeps the latest with the words that repeat it."""
+
+    source: Any
+    settings: Settings
+    subject: Subject
+    journal: Journal
+    latest: Assessment | None = None
+    repeat: list[str] | None = None
+
+    def __call__(self, design: Design, x: Floats, seed: int, name: str, runner: Runner) -> Limit:
+        given, model = self.settings.given, self.subject.model
+        options = {key: given[key] for key in options_of(ModelOptions) if key in given}
+        if isinstance(given.get("candidate"), str):
+            options |= {key: given[key] for key in ("candidate", "by_position") if key in given}
+        else:
+            pairs = zip(model.names, (x + 0.0).tolist(), strict=True)
+            options["candidate"] = {key: v for key, v in pairs if v != model.unnamed_value}
+            # The command would mend what it reads, however slightly.
+            x, _ = model.feasible(x)
+        options |= {key: getattr(design, key) for key in ("sampling", "n", "r", "confidence")}
+        options |= {"estimators": list(dict.fromkeys(["mrp", design.estimator])), "seed": seed}
+        own = Settings(AssessOptions, options | {"out": self.journal.store_for(name)})
+        subject = Subject(model, x, [])
+        (job,) = jobs_of(self.source, own, study=False, truth=False, subject=subject)
+        job.check_store()
+        hold(runner, [job])
+        result = summarise(*values_of(runner, job), options["estimators"], own.tuning)
+        assert isinstance(result, Assessment) and result.candidate_value
+        flags = as_flags({key: v for key, v in job.record.options.items() if key != "q"})
+        source = absolute_source(self.source)
+        self.latest, self.repeat = result, ["jackgap", "assess", source, *flags] if source else None
+        plain, upper = result.estimators["mrp"], result.estimators[result.lead].upper
+        assert upper is not None
+        return Limit(upper, plain.estimate, plain.standard_error, result.candidate_value.estimate)

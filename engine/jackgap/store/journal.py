@@ -1,0 +1,69 @@
+"""The steps of a job that plans by the clock. Each is taken once, and read back on resuming."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jackgap.errors import InputError
+from jackgap.store.folder import manifest_of_kind, sole_writer, write_manifest
+
+KIND = "certify"
+
+
+@dataclass
+class Journal:
+    """With no folder, it lasts as long as the job. ``parts`` names the stores inside the folder."""
+
+    folder: Path | None = None
+    inputs: dict[str, Any] = field(default_factory=dict)
+    steps: dict[str, Any] = field(default_factory=dict)
+    parts: list[str] = field(default_factory=list)
+
+    def write(self) -> None:
+        if self.folder:
+            write_manifest(
+                self.folder, KIND, inputs=self.inputs, steps=self.steps, parts=self.parts
+            )
+
+    def store_for(self, name: str) -> Path | None:
+        """The latest comes first, as the one that `report` reads."""
+        if name not in self.parts:
+            self.parts.insert(0, name)
+            self.write()
+        return self.folder and self.folder / name
+
+
+def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]:
+    for name, before in stored.items():
+        now = wanted[name]
+        if name == "candidate":
+            if np.shape(before) != np.shape(now) or not np.allclose(before, now, 1e-12, 1e-15):
+                yield "it has another candidate" if before else "it has no --candidate"
+        elif name == "fingerprint" and before != now:
+            yield "the model, its data or its options have changed"
+        elif before != now:
+            yield f"it has {name.replace('_', ' ')} = {before}"
+
+
+@contextmanager
+def journal_in(folder: Path | None, inputs: dict[str, Any]) -> Iterator[Journal]:
+    """A folder that holds steps for other ``inputs`` is refused."""
+    if folder is None:
+        yield Journal()
+        return
+    manifest_of_kind(folder, KIND)
+    with sole_writer(folder):
+        journal, stored = Journal(folder, inputs), manifest_of_kind(folder, KIND)
+        if stored and stored["steps"]:
+            if found := list(_differences(stored["inputs"], inputs)):
+                raise InputError(
+                    f"{folder} holds a job with other inputs: {'; '.join(found)}. Nothing was "
+                    "changed. Repeat the first command to resume it, or give --out a new folder."
+                )
+            journal.steps, journal.parts = stored["steps"], stored["parts"]
+        journal.write()
+        yield journal
