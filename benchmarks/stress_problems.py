@@ -113,13 +113,17 @@ class Knapsack:
     def __init__(self, capacity, price, spread):
         self.capacity, self.price, self.deviations = capacity, price, spread * self.SIZES
 
-    def solve(self, uniforms, orders):
+    def costs(self, uniforms):
         loads = (self.SIZES + self.deviations * ndtri(uniforms)) @ self.CHOICES.T
-        rewards = self.CHOICES @ self.REWARDS
-        costs = self.price * np.maximum(loads - self.capacity, 0) - rewards
-        optima = over_blocks(lambda rows: rows.mean(axis=2).min(axis=-1), costs, orders)
+        return self.price * np.maximum(loads - self.capacity, 0) - self.CHOICES @ self.REWARDS
+
+    def true_costs(self):
         moments = self.CHOICES @ self.SIZES, np.sqrt(self.CHOICES @ self.deviations**2)
-        true = self.price * normal_excess(*moments, self.capacity) - rewards
+        return self.price * normal_excess(*moments, self.capacity) - self.CHOICES @ self.REWARDS
+
+    def solve(self, uniforms, orders):
+        costs, true = self.costs(uniforms), self.true_costs()
+        optima = over_blocks(lambda rows: rows.mean(axis=2).min(axis=-1), costs, orders)
         for k in np.argsort(true)[[1, 2, 4, 8, 16]]:
             yield optima, costs[..., k].mean(axis=1), true[k] - true.min()
 
@@ -129,15 +133,21 @@ class Menu:
     worse, but tempting in a small sample. ``risks`` gives their costs, of mean 0 and variance 1.
     """
 
+    #: The gap, how much worse the risky options are, and the steady one's spread.
+    SETTINGS = tuple(itertools.product((0.2, 0.6), (1, 2, 2.5, 3), (0.03, 0.3)))
+
     def __init__(self, risks):
         self.risks = risks
 
+    def draws(self, uniforms):
+        return np.concatenate([ndtri(uniforms[..., 4:]), self.risks(uniforms[..., :4])], axis=-1)
+
     def solve(self, uniforms, orders):
-        each = np.concatenate([ndtri(uniforms[..., 4:]), self.risks(uniforms[..., :4])], axis=-1)
+        each = self.draws(uniforms)
         means = over_blocks(lambda rows: np.moveaxis(rows.mean(axis=2), -1, 0), each, orders)
         # Costs are in standard errors of a risky option's mean over the whole sample.
         steady, risky = np.sqrt(each.shape[1]) * np.array([means[0], means[1:].min(axis=0)])
-        for gap, worse, spread in itertools.product((0.2, 0.6), (1, 2, 2.5, 3), (0.03, 0.3)):
+        for gap, worse, spread in self.SETTINGS:
             optima = np.minimum(np.minimum(spread * steady, risky + worse) - gap, 0.0)
             yield optima, np.zeros(len(optima)), gap
 
@@ -154,15 +164,20 @@ def jackpots(chance):
 class RareLoss:
     """Track a signal near 1, with a rare loss in proportion to x. The best x is 0.9."""
 
+    CANDIDATES = (0.5, 0.88, 1.0, 2.0)
+
     def __init__(self, chance):
         self.chance = chance
 
-    def solve(self, uniforms, orders):
+    def pulls(self, uniforms):
         losses = (uniforms[..., 1] < self.chance) * 0.2 / self.chance
-        pulls = 1 + 0.01 * ndtri(uniforms[..., 0]) - losses / 2
+        return 1 + 0.01 * ndtri(uniforms[..., 0]) - losses / 2
+
+    def solve(self, uniforms, orders):
+        pulls = self.pulls(uniforms)
         # The cost is x^2 - 2 x pull, and a term that is the same for every x.
         optima = over_blocks(lambda rows: -(rows.mean(axis=-1) ** 2), pulls, orders)
-        for x in (0.5, 0.88, 1.0, 2.0):
+        for x in self.CANDIDATES:
             yield optima, x * x - 2 * x * pulls.mean(axis=1), (x - 0.9) ** 2
 
 

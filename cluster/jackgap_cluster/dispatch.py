@@ -46,6 +46,7 @@ class Dispatch:
         self._shared: Any = None
         self._submissions = 0
         self._round: list[int] = []
+        self._hands: list[str] = []
         self._in_flight: dict[Any, range] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._verdicts: Counter[int] = Counter()
@@ -70,13 +71,17 @@ class Dispatch:
         *,
         workers: Sequence[str] | None = None,
         probe: tuple[int, float] | None = None,
+        dealt: bool = False,
     ) -> Tally:
         """Empty the backlog. ``workers`` confines the tasks to those addresses.
 
-        ``probe``, some pieces and the seconds that they took, spares the first small tasks.
+        ``probe``, some pieces and the seconds that they took, spares the first small tasks. If
+        the first tasks are ``dealt``, each thread gets one; dask may put a few all on one worker.
         """
         self._workers, self._census_at, self._round = workers, -CENSUS_SECONDS, []
         sizer, tally = Sizer(per_task, is_elastic=self._link.is_elastic), Tally()
+        if dealt:
+            self._hands = [name for name, n in self._link.threads().items() for _ in range(n)]
         if probe:
             sizer.observe(*probe)
         while backlog or self._in_flight:
@@ -124,8 +129,12 @@ class Dispatch:
             if not self._round:
                 self._round = [sizer.size(len(backlog), self._threads)] * self._threads
             batch.append(backlog.take(self._round.pop()))
-        if not batch:
-            return
+        while batch and self._hands:
+            self._submit([batch.pop(0)], workers=[self._hands.pop()], allow_other_workers=True)
+        if batch:
+            self._submit(batch, workers=self._workers)
+
+    def _submit(self, batch: list[range], **placement: Any) -> None:
         self._link.require_scheduler()
         shared = {"needs": NEEDS, "token": self._token, "payload": self._payload()}
         futures = self._link.client.map(
@@ -133,7 +142,7 @@ class Dispatch:
             [as_text(run_pieces)] * len(batch),
             [{"given": {"start": own.start, "stop": own.stop, **shared}} for own in batch],
             key=[self._new_key() for _ in batch],
-            workers=self._workers,
+            **placement,
         )
         for future, numbers in zip(futures, batch, strict=True):
             self._in_flight[future] = numbers

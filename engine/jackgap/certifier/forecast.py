@@ -8,15 +8,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.procedures.jackknife import LEAST_GAIN, SAFE_CONFIDENCE, SAFE_REPLICATIONS
-from jackgap.replication.sampling import VARIATION, VARIED
+from jackgap.replication.sampling import largest_size
 
 LEAST_SIZE, LEAST_REPLICATIONS, MOST_REPLICATIONS = 4, 10, 100_000
+#: The sizes that are weighed: multiples of 4, eight to a doubling.
+SIZES = np.unique(LEAST_SIZE * 2 ** (np.arange(200) / 8) // 4 * 4)
 #: Few replications, or stratified ones, are not quite normal. Their limit is therefore taken at
 #: this share of the error rate, which the stress set shows to be enough.
 ERROR_SHARE = 0.6
@@ -26,6 +29,8 @@ BIAS_ORDER, PLAIN_ORDER, STRATIFIED_ORDER = 0.8, 0.5, 0.75
 LEAST_BIAS = 0.5
 #: At least this share of the last cost is taken to grow with n, and no cost faster than this power.
 LEAST_GROWING_SHARE, STEEPEST_COST = 0.7, 4.0
+#: A cost that outgrows n by less than this factor between two rungs counts as linear.
+TIMING_NOISE = 1.3
 #: On the reference case, a correction takes this share of the bias, up to so many standard errors,
 #: and is quoted in this share of the runs.
 CORRECTED_SHARE, CORRECTED_ERRORS, QUOTED_SHARE = 0.5, 3.7, 0.35
@@ -43,17 +48,19 @@ class Rung(NamedTuple):
     variance: float = 0.0
 
 
-def seconds_at(rungs: Sequence[Rung], n: Any) -> Any:
+def seconds_at(rungs: Sequence[Rung], n: float) -> float:
     """Between the rungs, or beyond them as a power of n if that is steep, and else as a line."""
-    top, growth = rungs[-1], np.divide(n, rungs[-1].n)
-    beyond = growth**2
-    if len(rungs) > 1:
-        below = rungs[-2]
-        power = math.log(top.seconds / below.seconds) / math.log(top.n / below.n)
-        share = max((1 - below.seconds / top.seconds) / (1 - below.n / top.n), LEAST_GROWING_SHARE)
-        beyond = growth ** min(power, STEEPEST_COST) if power > 1 else 1 + share * (growth - 1)
-    sizes, seconds = np.log([rung[:2] for rung in rungs]).T
-    return np.where(growth > 1, top.seconds * beyond, np.exp(np.interp(np.log(n), sizes, seconds)))
+    top, growth = rungs[-1], n / rungs[-1].n
+    if n <= rungs[0].n:
+        return rungs[0].seconds
+    if len(rungs) == 1:
+        return top.seconds * growth**2
+    below, above = next((pair for pair in pairwise(rungs) if n <= pair[1].n), rungs[-2:])
+    sizes, costs = above.n / below.n, above.seconds / below.seconds
+    if growth <= 1 or costs > TIMING_NOISE * sizes:
+        return float(above.seconds * (n / above.n) ** min(math.log(costs, sizes), STEEPEST_COST))
+    share = max((1 - 1 / costs) / (1 - 1 / sizes), LEAST_GROWING_SHARE)
+    return top.seconds * (1 + share * (growth - 1))
 
 
 def noise_order(sampling: str) -> float:
@@ -104,14 +111,13 @@ class Profile:
         return max(float(np.average(mean - bias * fall, weights=weights)), 0.0), bias, noise
 
     def _sizes(self, most: int) -> Floats:
-        steps = 1 if self.sampling.endswith("sobol") else 8
-        most = max(LEAST_SIZE, int(most / (1 + VARIATION * (self.sampling == VARIED))))
-        sizes = LEAST_SIZE * 2 ** (np.arange(30 * steps) / steps) // 4 * 4
-        return np.unique(sizes[sizes <= most])
+        most = max(LEAST_SIZE, largest_size(self.sampling, most))
+        sizes = SIZES[np.log2(SIZES) % 1 == 0] if self.sampling.endswith("sobol") else SIZES
+        return sizes[sizes <= most]
 
     def least_seconds(self, threads: int) -> float:
         waves = math.ceil(LEAST_REPLICATIONS / threads) + STRAGGLING * (threads > 1)
-        return waves * float(seconds_at(self.rungs, LEAST_SIZE))
+        return waves * seconds_at(self.rungs, LEAST_SIZE)
 
     def best(self, seconds: float, threads: int, most: int, error: float) -> Design | None:
         """None if not even the smallest run fits."""
@@ -128,12 +134,15 @@ class Profile:
         from scipy.special import stdtrit
 
         corrects = estimator == "adaptive"
-        each = sum(k * seconds_at(self.rungs, n / k) for k in ((1, 2, 4) if corrects else (1,)))
+        parts = (1, 2, 4) if corrects else (1,)
+        costs = (sum(k * seconds_at(self.rungs, m / k) for k in parts) for m in n.tolist())
+        each = np.array(list(takewhile(lambda cost: cost <= seconds, costs)))
+        n = n[: len(each)]
         waves = np.floor(seconds / each - STRAGGLING * (threads > 1))
         r = np.minimum(threads * waves, MOST_REPLICATIONS)
         if not (fits := r >= (SAFE_REPLICATIONS if corrects else LEAST_REPLICATIONS)).any():
             return None
-        n, r, each = n[fits], r[fits], np.asarray(each)[fits]
+        n, r, each = n[fits], r[fits], each[fits]
         (gap, bias, noise), growth = self._at_the_top, n / self.rungs[-1].n
         biases, level = bias * growth**-BIAS_ORDER, level_of(error, self.sampling, r)
         errors = noise * growth ** -noise_order(self.sampling) / np.sqrt(r)

@@ -6,14 +6,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from psutil import virtual_memory
+
 from jackgap.arrays import Floats
 from jackgap.certifier.forecast import LEAST_SIZE, Design
 from jackgap.jobs.runner import START_UP_SECONDS, Runner, Task
 from jackgap.jobs.waiting import waiting
 from jackgap.models.base import Model, Optimum
+from jackgap.reducer.estimates import t_quantile
 from jackgap.replication.errands import Errand, WarmUp
 from jackgap.replication.transport import Parcel
 from jackgap.store.pieces import Rows
+from jackgap.store.record import installed_versions
 from jackgap_cluster.local import usable_cores
 from jackgap_cluster.venue import Venue
 
@@ -65,7 +69,8 @@ class Lab:
         """Use the workers from now on, if a look of this length is worth them."""
         least = CLUSTER_SECONDS
         if self._there.is_our_choice and seconds >= least:
-            least = START_UP_SECONDS if usable_cores() > 1 else math.inf
+            with self._off_the_clock():
+                least = START_UP_SECONDS if usable_cores() > 1 else math.inf
         if seconds >= least:
             self._runner = self._there
 
@@ -74,9 +79,7 @@ class Lab:
         with self._off_the_clock():
             warm_up = WarmUp(self.model, schemes[0], LEAST_SIZE, 0, schemes=schemes)
             if not self._warm:
-                import scipy.special  # noqa: F401
-
-                warm_up(range(1))
+                warm_up(range(1)), t_quantile(1, 0.5), installed_versions()
                 self._warm.add(self._here)
             if self._runner not in self._warm:
                 task = self._task(warm_up, "starting the workers")
@@ -85,8 +88,6 @@ class Lab:
             return self._runner.threads(self._task(warm_up, ""))
 
     def most_scenarios(self, threads: int) -> int:
-        from psutil import virtual_memory
-
         room = REMOTE_BYTES
         if self._runner.is_local:
             room = virtual_memory().available / 2 / threads

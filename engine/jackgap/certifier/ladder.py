@@ -9,15 +9,17 @@ import numpy as np
 from jackgap.certifier.forecast import LEAST_SIZE, Rung, seconds_at
 from jackgap.certifier.lab import SHORT_SECONDS, Lab
 from jackgap.replication.errands import Errand
+from jackgap.replication.sampling import largest_size
 
-#: A quick rung is timed up to this often, within this share of the time for the climb.
-MOST_TIMINGS, TIMING_SHARE = 3, 0.03
+#: A quick rung is timed up to this often, within one share of the climb's time, or if it would be
+#: the last, within another.
+MOST_TIMINGS, TIMING_SHARE, RETIMING_SHARE = 3, 0.03, 0.1
 
 
 class Ladder:
     def __init__(self, lab: Lab, errand: Errand, threads: int, label: str) -> None:
         self._lab, self._errand, self._threads, self._label = lab, errand, threads, label
-        self.most = lab.most_scenarios(threads)
+        self.most = largest_size(errand.sampling, lab.most_scenarios(threads))
         self.rungs: list[Rung] = []
         #: Of the last rung, without their seconds.
         self.rows = np.empty((0, errand.width - 1))
@@ -27,7 +29,7 @@ class Ladder:
         return self.rungs[-1]
 
     def seconds(self, n: float) -> float:
-        return float(seconds_at(self.rungs, n))
+        return seconds_at(self.rungs, n)
 
     def step(self, n: int, count: int, each: float) -> Rung:
         """It takes the place of a rung of the same size."""
@@ -46,13 +48,18 @@ class Ladder:
         allowance = deadline - self._lab.now()
         if not self.rungs:
             yield self.step(LEAST_SIZE, 1, 0.0)
-        while True:
+        while 2 * self.top.n <= self.most:
             room = min(deadline - self._lab.now(), dearest)
-            sizes = (n for n in (4 * self.top.n, 2 * self.top.n) if 1.25 * n <= self.most)
+            sizes = (n for n in (4 * self.top.n, 2 * self.top.n) if n <= self.most)
             if not (n := next((n for n in sizes if self.seconds(n) <= room), 0)):
-                return
+                # One slow timing must not end a climb that could well afford to check it.
+                is_cheap = self.top.seconds * MOST_TIMINGS < RETIMING_SHARE * allowance
+                if not (is_cheap and self.top.samples < MOST_TIMINGS):
+                    return
+                yield self.step(self.top.n, MOST_TIMINGS, 0.0)
+                continue
             each = self.seconds(n)
-            count = int(np.clip(TIMING_SHARE * allowance / each, 1, MOST_TIMINGS))
+            count = min(max(int(TIMING_SHARE * allowance / each), 1), MOST_TIMINGS)
             if self._threads > 1 and 2 * each >= SHORT_SECONDS:
                 count = self._threads
             yield self.step(n, count, each)

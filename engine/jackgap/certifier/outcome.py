@@ -7,9 +7,16 @@ from jackgap.arrays import Floats
 from jackgap.certifier.look import MORE_TIME
 from jackgap.certifier.terms import Finding, Terms
 from jackgap.models.base import Model
+from jackgap.precision import resolution
 from jackgap.reducer.cautions import rare_events
 from jackgap.results import Assessment, Certificate, Forecast, QuotedRun, ValueInterval
 from jackgap.store.record import installed_versions
+
+HISTORY = "This is the gap within the history in the table."
+BAGGING = (
+    " For the gap under the unknown distribution behind it, use `assess` with --estimators "
+    "bagging, on a candidate that was chosen without these periods."
+)
 
 
 def certificate(
@@ -38,7 +45,14 @@ def certificate(
         notes += [rare_events(assessment.missable_probability, design.confidence)]
         notes += filter(None, [assessment.lead_reason])
         notes += (note for note in assessment.notes if note.startswith("Resumed"))
-        warnings = [*warnings, *assessment.warnings]
+        # The estimators' own warnings are advice on settings, which nobody chose here.
+        advice = tuple(assessment.estimators)
+        warnings = [*warnings, *(w for w in assessment.warnings if not w.startswith(advice))]
+        if finding.upper <= resolution(model.tolerance, finding.value):
+            warnings.append(
+                "Every sample found the candidate optimal, to within the solver's tolerance. It "
+                "is, unless the samples have missed rare scenarios."
+            )
         run = {key: asdict(design)[key] for key in ("sampling", "n", "r", "confidence")}
         later = finding.later_upper
         shared = {
@@ -64,10 +78,7 @@ def certificate(
         shared["candidate_value"] = ValueInterval(*[finding.value] * 3)
         shared["optimal_value"] = ValueInterval(*[best] * 3)
     if model.replays_history:
-        advice = " For the gap under the unknown distribution behind it, use `assess` with "
-        advice += "--estimators bagging, on a candidate that was chosen without these periods."
-        has_rows = model.observations is not None
-        notes.insert(0, f"This is the gap within the history in the table.{advice * has_rows}")
+        notes.insert(0, HISTORY + BAGGING * (model.observations is not None))
     return Certificate(
         lower=finding.lower,
         upper=finding.upper,

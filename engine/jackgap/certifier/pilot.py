@@ -36,7 +36,8 @@ def pilot(
     favourite = ladders[winner := schemes[0]]
     waves = -(-RACE_REPLICATIONS // threads) * len(schemes)
     dearest = RACE_SHARE * allowance / waves
-    *_, top = favourite.climb(deadline, dearest)
+    list(favourite.climb(deadline, dearest))
+    top = favourite.top
 
     def promise(scheme: str) -> float:
         """The noise of the largest sample that the run could afford."""
@@ -46,7 +47,7 @@ def pilot(
         return float(noise if scheme == schemes[0] else HANDICAP * noise)
 
     if top.seconds <= 2 * dearest:
-        raced = schemes if top.n >= LEAST_RACED else schemes[:1]
+        raced = [s for s in schemes if s == winner or LEAST_RACED <= top.n <= ladders[s].most]
         for scheme in raced:
             ladders[scheme].step(top.n, RACE_REPLICATIONS, top.seconds)
         # A scheme that shows no noise at all has missed something that another has seen.

@@ -72,7 +72,7 @@ def tested(lab: Lab, gain: Gain, threads: int, allowance: float, error: float) -
         if not np.isfinite(ladder.rows).all():
             return Tested(None, is_feasible=False)
     left, n = max(deadline - lab.now(), allowance / 2), LEAST_SIZE
-    while 2.5 * n <= ladder.most and waves * ladder.seconds(2 * n) <= left:
+    while 2 * n <= ladder.most and waves * ladder.seconds(2 * n) <= left:
         n *= 2
     each = ladder.seconds(n)
     count = min(threads * int(left / each), 2 * max(TEST_SAMPLES, threads))

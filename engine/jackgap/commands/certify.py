@@ -47,7 +47,7 @@ def certify(model: Any, **options: Unpack[CertifyOptions]) -> Certificate:
         settings.refuse(["by_position"], "needs a --candidate")
     if save:
         _check_save(save, model, settings)
-    with runner_of(settings, adaptive=False) as runner:
+    with runner_of(settings, eager=True) as runner:
         subject = subject_of(model, settings)
         doubt = doubt_in_from_uniform(subject.model)
         terms = _terms(subject, settings, may_stratify=not doubt)

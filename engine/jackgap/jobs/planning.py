@@ -13,7 +13,7 @@ from jackgap.procedures.registry import FAMILIES, chosen_estimators, estimators_
 from jackgap.reducer.estimates import Estimator, Tuning
 from jackgap.reducer.summaries import Summaries, summary_columns
 from jackgap.replication.plan import Plan
-from jackgap.replication.sampling import SOBOL_DIMENSIONS, VARIATION, VARIED, check_sample_fits
+from jackgap.replication.sampling import SOBOL_DIMENSIONS, check_sample_fits
 
 #: What reducing takes for each run, beside what is kept, and what any machine can spare.
 REDUCING_BYTES, SURELY_FITS = 600, 500_000_000
@@ -47,7 +47,7 @@ def make_plan(model: Model, choices: ProcedureChoices, n: int, r: int, *, runs: 
         )
     for estimator in sorted(estimators, key=lambda estimator: -estimator.parts):
         _check_size(plan.n, plan.sampling, estimator)
-    check_sample_fits(model, int(plan.n * (1 + VARIATION * (plan.sampling == VARIED))))
+    check_sample_fits(model, plan.n, plan.sampling)
     return plan
 
 

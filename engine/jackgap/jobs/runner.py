@@ -79,9 +79,10 @@ class Runner:
         *,
         quiet: bool,
         inline_if_short: bool = False,
-        adaptive: bool = True,
+        eager: bool = False,
     ) -> None:
-        self._venue, self._per_task, self.quiet, self._adaptive = venue, per_task, quiet, adaptive
+        """An ``eager`` one asks for all batch jobs at once, and starts a task on each worker."""
+        self._venue, self._per_task, self.quiet, self._eager = venue, per_task, quiet, eager
         self.is_local = venue.is_local
         #: The user has not said where to run.
         self.is_our_choice = venue.is_local and venue.workers is None
@@ -135,7 +136,7 @@ class Runner:
                     if timed := task.probe():
                         pieces = max(1, timed[0] // worth)
                         probe = pieces, timed[1] * pieces * worth / timed[0]
-                    dispatch.run(backlog, collector, per_task, probe=probe)
+                    dispatch.run(backlog, collector, per_task, probe=probe, dealt=self._eager)
 
     def _sent(self, task: Task) -> Work | None:
         """None if the work cannot travel. All work then stays in this process."""
@@ -157,7 +158,7 @@ class Runner:
 
     def _connected(self, packages: Sequence[str]) -> Link:
         if self._link is None:
-            self._link = self.stack.enter_context(self._venue.link(adaptive=self._adaptive))
+            self._link = self.stack.enter_context(self._venue.link(adaptive=not self._eager))
             self.warnings += check_workers(self._venue, self._link, packages)
         return self._link
 

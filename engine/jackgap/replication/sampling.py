@@ -22,11 +22,16 @@ VARIED, BLURRED = "varied-lhs", "blurred-sobol"
 VARIATION = 0.2
 
 
-def check_sample_fits(model: Model, n: int) -> None:
-    if n > model.max_sample_size:
+def largest_size(scheme: str, most: int) -> int:
+    """The largest n at which no sample has over ``most`` scenarios."""
+    return int(most / (1 + VARIATION)) if scheme == VARIED else most
+
+
+def check_sample_fits(model: Model, n: int, scheme: str = "iid") -> None:
+    if n > (most := largest_size(scheme, model.max_sample_size)):
         raise InputError(
-            f"a sample of {n:,} scenarios is past this model's limit of "
-            f"{model.max_sample_size:,}. Use a smaller one."
+            f"a sample of {n:,} scenarios is past this model's limit of {most:,}. Use a smaller "
+            "one."
         )
 
 
