@@ -22,7 +22,7 @@ LEAST_SIZE, LEAST_REPLICATIONS, MOST_REPLICATIONS = 4, 10, 100_000
 SIZES = np.unique(LEAST_SIZE * 2 ** (np.arange(200) / 8) // 4 * 4)
 #: Few replications, or stratified ones, are not quite normal. Their limit is therefore taken at
 #: this share of the error rate, which the stress set shows to be enough.
-ERROR_SHARE = 0.6
+ERROR_SHARE = 0.7
 #: The powers of n at which the bias falls, and the noise of independent and stratified samples.
 BIAS_ORDER, PLAIN_ORDER, STRATIFIED_ORDER = 0.8, 0.5, 0.75
 #: A pilot can hardly see a bias below its noise, so it assumes at least this share of that.

@@ -23,7 +23,7 @@ from jackgap.replication.errands import Gain, Gap, Solve
 from jackgap.store.journal import Journal
 
 #: Shares of a look's time: to find a candidate or else a rival, to test that, and for the pilot.
-CANDIDATE_SHARE, RIVAL_SHARE, TEST_SHARE, PILOT_SHARE = 0.25, 0.04, 0.06, 0.07
+CANDIDATE_SHARE, RIVAL_SHARE, TEST_SHARE, PILOT_SHARE = 0.25, 0.03, 0.04, 0.05
 #: A forecast tells what this many times the time would buy.
 MORE_TIME = 10
 
@@ -161,9 +161,12 @@ class Look:
         return {"design": asdict(design), "later_share": min(later.excess / design.excess, 1.0)}
 
     def _lower(self, test: Tested, limit: Limit, design: Design) -> float:
-        """The run draws far more scenarios than the test, so it may see what that has missed."""
+        """A test that misses a rare loss flatters the rival. The run draws far more scenarios, and
+        such a loss shows in their spread, so the limit is kept below nearly all of their gaps.
+        """
         level = float(level_of(self._error, design.sampling, design.r))
-        least = limit.estimate - t_quantile(design.r - 1, level) * limit.standard_error
+        spread = limit.standard_error * design.r**0.5
+        least = limit.estimate - t_quantile(design.r - 1, level) * spread
         lower = min(test.limit or 0.0, least, limit.upper)
         return lower if lower > resolution(self._model.tolerance, limit.value) else 0.0
 

@@ -7,7 +7,7 @@ from jackgap.errors import InputError, NoRecourseError
 from jackgap.store.journal import Journal
 
 #: The last look aims to end at this share of the budget, which leaves room for a slow run.
-AIM = 0.95
+AIM = 0.97
 #: With a tolerance, early looks end at these shares of it. Each takes this share of the error rate.
 EARLY_ENDS, EARLY_ERROR = (1 / 64, 1 / 16, 1 / 4), 1 / 8
 
