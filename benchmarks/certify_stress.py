@@ -42,16 +42,18 @@ class Setting(NamedTuple):
 SMALL, PLAIN = Budget(5000), Budget(5000, is_stratified=False)
 SETTINGS = {
     "5,000 scenarios": Setting(SMALL, False, slice(0, None, 3)),
-    "5,000, tolerance at the gap": Setting(SMALL, True, slice(1, None, 3)),
-    "5,000, independent samples only": Setting(PLAIN, False, slice(2, None, 3)),
-    "the same, tolerance at the gap": Setting(PLAIN, True, slice(0, None, 7)),
-    "50,000 scenarios": Setting(Budget(50_000), False, slice(1, None, 7)),
-    "only small problems": Setting(Budget(400_000, False, 4, 8), False, slice(2, None, 7)),
+    "5,000, independent samples only": Setting(PLAIN, False, slice(1, None, 3)),
+    "40,000, tolerance at the gap": Setting(Budget(40_000), True, slice(2, None, 3)),
+    "the same, independent only": Setting(Budget(40_000, False), True, slice(0, None, 5)),
+    "40,000 scenarios": Setting(Budget(40_000), False, slice(1, None, 5)),
+    "only small problems": Setting(Budget(400_000, False, 4, 8), False, slice(2, None, 5)),
 }
 
 
 def outcomes(name, numbers, first):
-    """Some runs by problems by: both limits hold, the excesses, and the jackknife's part."""
+    """Some runs by problems by: each limit holds; the excess, and mrp's; the jackknife is planned,
+    and quoted; the lower limit is over half the gap.
+    """
     setting, rows = SETTINGS[name], []
     problems = setting.problems()
     with threadpool_limits(1):
@@ -62,14 +64,15 @@ def outcomes(name, numbers, first):
                 slack = found.upper - model.gap, model.gap - found.lower
                 holds = [own >= -lab.precision for own in slack]
                 jackknife = found.design.estimator != "mrp", lab.lead != "mrp"
-                rows.append([*holds, abs(slack[0]), abs(lab.plain_upper - model.gap), *jackknife])
+                excesses = abs(slack[0]), abs(lab.plain_upper - model.gap)
+                rows.append([*holds, *excesses, *jackknife, found.lower > model.gap / 2])
     return np.reshape(rows, (SEEDS_AT_ONCE, len(numbers), -1))
 
 
 def measured(pool, name):
     """For each problem, the means of `outcomes`."""
     numbers = np.arange(len(SETTINGS[name].problems()))
-    sums, counts, done = np.zeros((len(numbers), 6)), np.zeros((len(numbers), 1)), 0
+    sums, counts, done = np.zeros((len(numbers), 7)), np.zeros((len(numbers), 1)), 0
     for runs, doubtful in ROUNDS:
         firsts = range(FIRST_SEED + done, FIRST_SEED + runs, SEEDS_AT_ONCE) if len(numbers) else ()
         for rows in pool.map(partial(outcomes, name, numbers), firsts):
@@ -111,13 +114,14 @@ def report(pool, name):
     if failures:
         print(f"       under 0.93: {dict(failures)}")
     row = [name, f"{len(means) - len(excused)} of {len(means)}", f"{upper:.3f}", f"{lower:.3f}"]
+    row.append(f"{means[:, 6].mean():.0%}")
     if setting.has_tolerance:
         return [*row, "", ""]
     budget = setting.budget
     own = settings_within(budget.cost, budget.units, is_stratified=budget.is_stratified)
     ratios = excess_ratios(means[:, 2], np.array(list(pool.map(partial(grid_row, name), own))))
     verdict(f"{name}: excess over the grid's best that covers", ratios[0], at_most=1.5)
-    planned, quoted = means[:, 4:].mean(axis=0)
+    planned, quoted = means[:, 4:6].mean(axis=0)
     if planned:
         gain = 1 - np.exp(np.log((means[:, 2] + 1e-9) / (means[:, 3] + 1e-9)).mean())
         print(
@@ -130,7 +134,8 @@ def report(pool, name):
 def main():
     with ProcessPoolExecutor(2) as pool:
         rows = [report(pool, name) for name in SETTINGS]
-    header = ["budget", "problems", "upper limit", "lower limit", "excess", "against any setting"]
+    header = ["budget", "problems", "upper limit", "lower limit", "lower over half the gap"]
+    header += ["excess", "against any setting"]
     print(f"\n{table(header, rows)}")
 
 

@@ -33,7 +33,7 @@ class Budget(NamedTuple):
 
     FIXED = 10
 
-    def cost(self, n, parts=1):
+    def cost(self, n, parts=1, _scheme=None):
         sizes = [n // k for k in (1, 2, 4) if k <= parts for _ in range(k)]
         return sum(self.FIXED + m + bool(self.power) * (m / self.knee) ** self.power for m in sizes)
 

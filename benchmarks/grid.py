@@ -12,12 +12,12 @@ DUST = 1e-9
 
 
 def settings_within(cost, budget, *, is_stratified=False):
-    """The scheme, n, r and estimator, where ``cost(n, parts)`` is that of a replication."""
+    """The scheme, n, r and estimator. A replication takes ``cost(n, parts, scheme)``."""
     found = []
     for scheme, r, estimator in PLAIN + STRATIFIED * is_stratified:
         steps, parts = 1 if scheme == "sobol" else 16, 4 if estimator == "adaptive" else 1
         sizes = (int(2 ** (k / steps)) * 4 for k in range(20 * steps, -1, -1))
-        if n := next((n for n in sizes if r * cost(n, parts) <= budget), 0):
+        if n := next((n for n in sizes if r * cost(n, parts, scheme) <= budget), 0):
             found.append((scheme, n, r, estimator))
     return found
 

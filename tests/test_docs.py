@@ -16,6 +16,7 @@ from support import EXAMPLES, ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e-?\d+)?)")
 
 
 def commands(page):
@@ -49,10 +50,23 @@ def patched(text, diff):
     return text
 
 
+def alike(shown, printed, share):
+    """The same words, and numbers that differ by no more than the share."""
+    first, second = (NUMBER.split(line) for line in (shown, printed))
+    if not share or first[::2] != second[::2]:
+        return shown == printed
+    numbers = [[float(number) for number in own[1::2]] for own in (first, second)]
+    return numbers[1] == pytest.approx(numbers[0], rel=share)
+
+
 def check(words, shown, folder, env=None):
     done = run(*words[1:], cwd=folder, env=env)
     assert done.returncode == 0, (words, done.stderr)
-    assert set(filter(None, shown)) <= set(done.stdout.splitlines()), (words, done.stdout)
+    printed = done.stdout.splitlines()
+    for line in filter(None, shown):
+        # What `certify` samples depends on the machine's speed.
+        is_near = "certify" in words and "That is exact" not in done.stdout
+        assert any(alike(line, own, 0.25 * is_near) for own in printed), (words, line, printed)
 
 
 SLOW_PAGES = ("architecture", "clusters", "method", "models", "store")
@@ -107,7 +121,14 @@ def test_a_benchmark_at_a_token_size(words, public_data):
 
 @pytest.mark.parametrize(
     "module",
-    ["", ".commands.solve", ".commands.replicate", ".commands.load", ".models.convex.model"],
+    [
+        "",
+        ".commands.certify",
+        ".commands.solve",
+        ".commands.replicate",
+        ".commands.load",
+        ".models.convex.model",
+    ],
 )
 def test_docstrings(module):
     outcome = doctest.testmod(importlib.import_module(jackgap.__name__ + module))

@@ -3,7 +3,7 @@
 >>> import jackgap
 >>> result = jackgap.certify("etf14", candidate={"MDY": 0.2, "BTK": 0.66, "GOX": 0.14})
 >>> result.exact, round(result.upper_basis_points)
-(True, 11)
+(True, 5)
 """
 
 from importlib import import_module

@@ -29,6 +29,8 @@ BIAS_ORDER, PLAIN_ORDER, STRATIFIED_ORDER = 0.8, 0.5, 0.75
 LEAST_BIAS = 0.5
 #: At least this share of the last cost is taken to grow with n, and no cost faster than this power.
 LEAST_GROWING_SHARE, STEEPEST_COST = 0.7, 4.0
+#: A sample past this size leaves the processor's cache, and costs more by this power of its size.
+CACHED_SCENARIOS, SLOWING = 2**16, 0.12
 #: A cost that outgrows n by less than this factor between two rungs counts as linear.
 TIMING_NOISE = 1.3
 #: On the reference case, a correction takes this share of the bias, up to so many standard errors,
@@ -60,7 +62,8 @@ def seconds_at(rungs: Sequence[Rung], n: float) -> float:
     if growth <= 1 or costs > TIMING_NOISE * sizes:
         return float(above.seconds * (n / above.n) ** min(math.log(costs, sizes), STEEPEST_COST))
     share = max((1 - 1 / costs) / (1 - 1 / sizes), LEAST_GROWING_SHARE)
-    return top.seconds * (1 + share * (growth - 1))
+    slowing = max(1.0, n / max(top.n, CACHED_SCENARIOS)) ** SLOWING
+    return float(top.seconds * (1 + share * (growth - 1)) * slowing)
 
 
 def noise_order(sampling: str) -> float:

@@ -49,7 +49,8 @@ class Ladder:
         if not self.rungs:
             yield self.step(LEAST_SIZE, 1, 0.0)
         while 2 * self.top.n <= self.most:
-            room = min(deadline - self._lab.now(), dearest)
+            # One rung shows nothing of the growth, so a second is worth more than usual.
+            room = min(deadline - self._lab.now(), dearest * (8 if len(self.rungs) == 1 else 1))
             sizes = (n for n in (4 * self.top.n, 2 * self.top.n) if n <= self.most)
             if not (n := next((n for n in sizes if self.seconds(n) <= room), 0)):
                 # One slow timing must not end a climb that could well afford to check it.

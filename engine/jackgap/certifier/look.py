@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.certifier.forecast import Design, level_of
-from jackgap.certifier.lab import Lab, Limit
+from jackgap.certifier.forecast import Design
+from jackgap.certifier.lab import Lab
 from jackgap.certifier.pilot import pilot, schemes_for
 from jackgap.certifier.rival import Solved, Tested, solved, tested
 from jackgap.certifier.terms import Finding, Terms, TooLittleTimeError
@@ -18,12 +18,13 @@ from jackgap.jobs.truth import exact_truth
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
 from jackgap.precision import resolution
-from jackgap.reducer.estimates import t_quantile
 from jackgap.replication.errands import Gain, Gap, Solve
 from jackgap.store.journal import Journal
 
 #: Shares of a look's time: to find a candidate or else a rival, to test that, and for the pilot.
 CANDIDATE_SHARE, RIVAL_SHARE, TEST_SHARE, PILOT_SHARE = 0.25, 0.03, 0.04, 0.05
+#: An early look with fewer scenarios could stop the job for want of having met a rare event.
+LEAST_EARLY_SCENARIOS = 4000
 #: A forecast tells what this many times the time would buy.
 MORE_TIME = 10
 
@@ -118,9 +119,12 @@ class Look:
         if "least" in plan:
             raise TooLittleTimeError(plan["least"])
         design, seed = Design(**plan["design"]), self._terms.seed if is_last else self._seed(3)
+        if not is_last and design.n * design.r < LEAST_EARLY_SCENARIOS:
+            raise TooLittleTimeError(0.0)
         limit = self._lab.assess(design, x, seed, f"look-{self._number}")
         self._once("run", lambda: None)
-        lower = self._lower(test, limit, design)
+        lower = test.beside(limit, design)
+        lower = lower if lower > resolution(self._model.tolerance, limit.value) else 0.0
         # What more time cannot remove is the gap itself, unless it also finds a better candidate.
         gap = 0.0 if is_found else min(max(lower, limit.estimate - design.bias), limit.upper)
         return Finding(
@@ -160,16 +164,6 @@ class Look:
         later = profile.best(MORE_TIME * left, threads, most, self._error) or design
         return {"design": asdict(design), "later_share": min(later.excess / design.excess, 1.0)}
 
-    def _lower(self, test: Tested, limit: Limit, design: Design) -> float:
-        """A test that misses a rare loss flatters the rival. The run draws far more scenarios, and
-        such a loss shows in their spread, so the limit is kept below nearly all of their gaps.
-        """
-        level = float(level_of(self._error, design.sampling, design.r))
-        spread = limit.standard_error * design.r**0.5
-        least = limit.estimate - t_quantile(design.r - 1, level) * spread
-        lower = min(test.limit or 0.0, least, limit.upper)
-        return lower if lower > resolution(self._model.tolerance, limit.value) else 0.0
-
     def _about(self, test: Tested, lower: float) -> str:
         if not self._model.evaluates_exactly:
             return (
@@ -186,4 +180,7 @@ class Look:
         tried = f"{test.scenarios:,} fresh scenarios"
         if not lower:
             return f"The lower limit is 0, since {found} is not clearly better on {tried}."
-        return f"The lower limit is the least that {found} gains, by a test on {tried}."
+        return (
+            f"The better solution was found from {self._solved.n:,} scenarios. The lower limit is "
+            f"the least that it gains on {tried}."
+        )

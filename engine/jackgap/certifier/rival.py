@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.certifier.forecast import LEAST_REPLICATIONS, LEAST_SIZE, level_of
-from jackgap.certifier.lab import Lab
+from jackgap.certifier.forecast import LEAST_REPLICATIONS, LEAST_SIZE, Design, level_of
+from jackgap.certifier.lab import Lab, Limit
 from jackgap.certifier.ladder import Ladder
 from jackgap.errors import InputError, JackgapError
 from jackgap.models.base import Model
@@ -19,8 +19,10 @@ from jackgap.replication.proof import proof_if_needed
 
 #: The true problem is forecast from a sample that holds at least this share of its scenarios.
 EXACT_SHARE = 1 / 16
-#: A gain has no bias to make up for a skewed mean, so it takes more samples than a gap.
-TEST_SAMPLES = 32
+#: The samples of a test, and the share of one's time that the largest timed sample may take.
+TEST_SAMPLES, TIMED_SHARE = 16, 0.6
+#: A test is too quiet with this share of the standard error that the run leads one to expect.
+QUIET = 1 / 3
 
 
 class Solved(NamedTuple):
@@ -61,14 +63,29 @@ class Tested(NamedTuple):
     """A lower limit on a rival's gain, from so many fresh scenarios. It is None without a test."""
 
     limit: float | None
+    standard_error: float = 0.0
     scenarios: int = 0
     is_feasible: bool = True
+
+    def beside(self, run: Limit, design: Design) -> float:
+        """The limit, as far as the run bears it out.
+
+        A test that misses a rare loss flatters the rival. The run draws far more scenarios, and
+        such a loss shows in the spread of its gaps. So a test that is much quieter than that
+        spread counts for nothing, and any other is kept below nearly all of those gaps.
+        """
+        spread = run.standard_error * design.r**0.5
+        usual = spread * (design.n / max(self.scenarios, 1)) ** 0.5
+        if not self.limit or self.standard_error < QUIET * usual:
+            return 0.0
+        least = run.estimate - t_quantile(design.r - 1, design.confidence) * spread
+        return min(self.limit, least, run.upper)
 
 
 def tested(lab: Lab, gain: Gain, threads: int, allowance: float, error: float) -> Tested:
     deadline, waves = lab.now() + allowance, -(-TEST_SAMPLES // threads)
     ladder = Ladder(lab, gain, threads, "timing a test")
-    for _ in ladder.climb(deadline, allowance / waves / 3):
+    for _ in ladder.climb(deadline, TIMED_SHARE * allowance / waves):
         if not np.isfinite(ladder.rows).all():
             return Tested(None, is_feasible=False)
     left, n = max(deadline - lab.now(), allowance / 2), LEAST_SIZE
@@ -86,4 +103,5 @@ def tested(lab: Lab, gain: Gain, threads: int, allowance: float, error: float) -
     if not np.isfinite(gains).all():
         return Tested(None, is_feasible=False)
     quantile = t_quantile(count - 1, float(level_of(error, gain.sampling, 0)))
-    return Tested(float(gains.mean() - quantile * gains.std(ddof=1) / count**0.5), n * count)
+    standard_error = float(gains.std(ddof=1)) / count**0.5
+    return Tested(float(gains.mean()) - quantile * standard_error, standard_error, n * count)

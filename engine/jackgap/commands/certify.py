@@ -37,44 +37,48 @@ def certify(model: Any, **options: Unpack[CertifyOptions]) -> Certificate:
     that promises the lowest upper limit, and a better solution gives a lower one. With no
     candidate, one is found first.
 
-    >>> result = certify("newsvendor", candidate={"order": 8}, time=0.5, no_exact=True)
-    >>> round(result.lower, 2), round(result.upper, 2), round(result.better["order"], 1)
-    (1.33, 1.33, 6.7)
+    >>> result = certify("newsvendor", candidate={"order": 8}, tolerance=2, no_exact=True)
+    >>> result.within_tolerance, round(result.upper, 1)
+    (True, 1.3)
     """
     settings = Settings(CertifyOptions, options)
-    save, out = settings["save"], settings["out"]
     if settings["candidate"] is None:
         settings.refuse(["by_position"], "needs a --candidate")
-    if save:
-        _check_save(save, model, settings)
-    with runner_of(settings, eager=True) as runner:
-        subject = subject_of(model, settings)
-        doubt = doubt_in_from_uniform(subject.model)
-        terms = _terms(subject, settings, may_stratify=not doubt)
-        with journal_in(out, _identity(subject, terms) if out else {}) as journal:
-            resumed = ["Resumed: the plan was in the store."] * bool(journal.steps)
-            assessor = _Assessor(model, settings, subject, journal)
-            # One thread, as on the workers, so that what is timed here holds there.
-            with threadpool_limits(1):
-                lab = Lab(subject.model, runner, assessor)
-                finding = looked(lab, terms, journal)
-            result = certificate(
-                subject.model,
-                terms,
-                replace(finding, notes=finding.notes + resumed),
-                assessor.latest if finding.design else None,
-                inputs=_inputs(model, settings, subject, terms),
-                repeat=assessor.repeat if finding.design else None,
-                seconds=journal.steps.setdefault("seconds", lab.now()),
-                warnings=[*subject.mends, *filter(None, [doubt]), *runner.warnings],
-            )
-            journal.write()
-            if save:
-                save_candidate(save, result.better or result.candidate)
-                which = "better solution" if result.better else "candidate"
-                result.notes.append(f"The {which} is saved in {save}.")
-            if out:
-                write_report(out, result)
+    if settings["save"]:
+        _check_save(settings["save"], model, settings)
+    return certified(model, settings, subject_of(model, settings))
+
+
+def certified(source: Any, settings: Settings, subject: Subject) -> Certificate:
+    save, out, doubt = settings["save"], settings["out"], doubt_in_from_uniform(subject.model)
+    terms = _terms(subject, settings, may_stratify=not doubt)
+    with (
+        runner_of(settings, eager=True) as runner,
+        journal_in(out, _identity(subject, terms) if out else {}) as journal,
+    ):
+        resumed = ["Resumed: the plan was in the store."] * bool(journal.steps)
+        assessor = _Assessor(source, settings, subject, journal)
+        # One thread, as on the workers, so that what is timed here holds there.
+        with threadpool_limits(1):
+            lab = Lab(subject.model, runner, assessor)
+            finding = looked(lab, terms, journal)
+        result = certificate(
+            subject.model,
+            terms,
+            replace(finding, notes=finding.notes + resumed),
+            assessor.latest if finding.design else None,
+            inputs=_inputs(source, settings, subject, terms),
+            repeat=assessor.repeat if finding.design else None,
+            seconds=journal.steps.setdefault("seconds", lab.now()),
+            warnings=[*subject.mends, *filter(None, [doubt]), *runner.warnings],
+        )
+        journal.write()
+        if save:
+            save_candidate(save, result.better or result.candidate)
+            which = "better solution" if result.better else "candidate"
+            result.notes.append(f"The {which} is saved in {save}.")
+        if out:
+            write_report(out, result)
     return result
 
 

@@ -132,7 +132,7 @@ def test_help_leads_with_the_argument_and_keeps_to_its_own_command(name):
 
 @pytest.mark.long
 def test_the_examples_in_help_run(tmp_path):
-    for name in ("solve", "assess", "study", "report", "replay"):
+    for name in ("certify", "solve", "assess", "study", "report", "replay"):
         done = run(name, *ABOUT[name].example.split(), cwd=tmp_path)
         assert done.returncode == 0, done.stderr
 

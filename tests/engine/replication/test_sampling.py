@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import jackgap
 from jackgap.models.streams import Purpose, stream
-from jackgap.replication.sampling import SCHEMES, draw, shuffled_rows
+from jackgap.replication.sampling import SCHEMES, draw, shuffled_rows, sized
 from support import EXAMPLES, model_of
 
 
@@ -59,3 +60,42 @@ def test_each_distribution_has_the_tables_moments(scheme, distribution):
     np.testing.assert_allclose(sample.mean(axis=0), table.mean(axis=0), atol=4 * 0.07 / 2**7.5)
     np.testing.assert_allclose(sample.std(axis=0), table.std(axis=0), rtol=0.04)
     np.testing.assert_allclose(np.corrcoef(sample.T), np.corrcoef(table.T), atol=0.04)
+
+
+class Threshold(jackgap.Model):
+    """Option 0 costs 1 with a chance just over a quarter, and option 1 costs nothing."""
+
+    names, maximise, tolerance, dimension = ("option",), False, 1e-12, 1
+
+    def sample(self, rng, n):
+        return self.from_uniform(rng.random((n, 1)))
+
+    def from_uniform(self, uniforms):
+        return 1.0 * (uniforms[:, 0] < 0.2502)
+
+    def solve(self, sample):
+        return jackgap.Optimum(0.0, 1)
+
+    def evaluate(self, x, sample):
+        return (1 - x[0]) * sample
+
+
+@pytest.mark.parametrize("scheme", ["lhs", "sobol", "varied-lhs", "blurred-sobol"])
+def test_plain_strata_miss_a_jump_that_varied_and_blurred_ones_cover(scheme):
+    options = {"n": 64, "r": 20, "runs": 200, "true_gap": 0.2502, "estimators": "mrp"}
+    study = jackgap.study(
+        Threshold(), candidate={"option": 0}, sampling=scheme, **options, workers=0
+    )
+    own = study.estimators["mrp"]
+    assert abs(own.bias) < 4 * own.bias_se
+    if "-" in scheme:
+        # Independent samples would have a mean squared error of p (1 - p) / (n r).
+        assert own.coverage > 0.95 - 3 * 0.0154 and own.mse < 0.1875 / (64 * 20) / 20
+    else:
+        # A run covers only if a sample has a 17th hit, which each has with the chance 0.0128.
+        assert own.coverage == pytest.approx(1 - (1 - 0.0128) ** 20, abs=0.09)
+
+
+def test_a_varied_sample_keeps_whole_quarters_and_its_mean_size():
+    sizes = np.array([sized("varied-lhs", 100, 4, 0, 0, k)[1] for k in range(500)])
+    assert set(sizes) == set(range(80, 121, 4)) and abs(sizes.mean() - 100) < 2
