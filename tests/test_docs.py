@@ -16,7 +16,7 @@ from support import EXAMPLES, ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
-NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e-?\d+)?)")
+UPPER_LIMIT = re.compile(r"is (?:between \S+ and|within) (\S+)")
 
 
 def commands(page):
@@ -50,23 +50,15 @@ def patched(text, diff):
     return text
 
 
-def alike(shown, printed, share):
-    """The same words, and numbers that differ by no more than the share."""
-    first, second = (NUMBER.split(line) for line in (shown, printed))
-    if not share or first[::2] != second[::2]:
-        return shown == printed
-    numbers = [[float(number) for number in own[1::2]] for own in (first, second)]
-    return numbers[1] == pytest.approx(numbers[0], rel=share)
-
-
 def check(words, shown, folder, env=None):
     done = run(*words[1:], cwd=folder, env=env)
     assert done.returncode == 0, (words, done.stderr)
-    printed = done.stdout.splitlines()
-    for line in filter(None, shown):
-        # What `certify` samples depends on the machine's speed.
-        is_near = "certify" in words and "That is exact" not in done.stdout
-        assert any(alike(line, own, 0.25 * is_near) for own in printed), (words, line, printed)
+    if "certify" in words and shown and (limit := UPPER_LIMIT.search(shown[0])):
+        # What it samples depends on the machine's speed.
+        printed = UPPER_LIMIT.search(done.stdout)
+        assert float(printed[1]) == pytest.approx(float(limit[1]), rel=0.25), (words, done.stdout)
+        shown = shown[1:]
+    assert set(filter(None, shown)) <= set(done.stdout.splitlines()), (words, done.stdout)
 
 
 SLOW_PAGES = ("architecture", "clusters", "method", "models", "store")

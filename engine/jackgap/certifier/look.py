@@ -23,6 +23,8 @@ from jackgap.store.journal import Journal
 
 #: Shares of a look's time: to find a candidate or else a rival, to test that, and for the pilot.
 CANDIDATE_SHARE, RIVAL_SHARE, TEST_SHARE, PILOT_SHARE = 0.25, 0.03, 0.04, 0.05
+#: The run gets this share even if those steps have overrun.
+LEAST_RUN_SHARE = 0.3
 #: An early look with fewer scenarios could stop the job for want of having met a rare event.
 LEAST_EARLY_SCENARIOS = 4000
 #: A forecast tells what this many times the time would buy.
@@ -156,9 +158,14 @@ class Look:
         lab, threads, allowance = self._lab, self._threads(), PILOT_SHARE * self._seconds
         gap = Gap(self._model, self._schemes[0], 0, self._seed(2), candidate=x)
         run = self._deadline - lab.now() - allowance
-        profile = pilot(lab, gap, self._schemes, threads, allowance, run)
-        left, most = self._deadline - lab.now() - lab.overhead, lab.most_scenarios(threads)
-        if not (design := profile.best(left, threads, most, self._error)):
+        most = lab.most_scenarios(threads)
+        # A single slow timing must not be the ground for a refusal.
+        for _ in range(2):
+            profile = pilot(lab, gap, self._schemes, threads, allowance, run)
+            left = max(self._deadline - lab.now() - lab.overhead, LEAST_RUN_SHARE * self._seconds)
+            if design := profile.best(left, threads, most, self._error):
+                break
+        else:
             # In a longer look the other steps grow too.
             return {"least": 2 * (lab.now() - self._began + profile.least_seconds(threads))}
         later = profile.best(MORE_TIME * left, threads, most, self._error) or design

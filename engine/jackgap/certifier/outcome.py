@@ -63,7 +63,7 @@ def certificate(
                 look=finding.look,
                 digest=assessment.digest,
             ),
-            "forecast": Forecast(MORE_TIME * seconds, later, points(later)),
+            "forecast": Forecast(MORE_TIME * terms.seconds, later, points(later)),
             "missable_probability": assessment.missable_probability,
             "candidate_value": assessment.candidate_value,
             "optimal_value": assessment.optimal_value,

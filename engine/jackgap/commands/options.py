@@ -133,7 +133,9 @@ class EstimatorOptions(TypedDict, total=False):
         Names, Option("From those below; default, the first three.", _names, None, "A,B,...")
     ]
     confidence: Annotated[float, Option("Confidence level.", p.probability, 0.95)]
-    q: Annotated[float, Option("Order of bias for jackknife; 3 under lhs and sobol.", _order, 1)]
+    q: Annotated[
+        float, Option("Order of bias for jackknife; 3 if samples are stratified.", _order, 1)
+    ]
     beta: Annotated[float, Option("Caution of adaptive; default (1 + confidence) / 2.", _beta)]
 
 

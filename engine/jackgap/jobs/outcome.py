@@ -135,6 +135,7 @@ def _assessment(
     first_notes = [
         quoted.reason,
         cautions.mostly_slack(values, quoted, shared["true_gap"]),
+        cautions.even_strata(values),
         cautions.rare_events(missable, tuning.confidence),
     ]
     shared["notes"] = [*filter(None, first_notes), *shared["notes"]]

@@ -102,7 +102,7 @@ def _about_the_run(result: Certificate) -> list[str]:
         upper = later.upper_basis_points if unit else later.upper
         digits = 2 if later.upper < 0.8 * result.upper else 3
         outlook = (
-            f"With --time {float(f'{later.seconds:.1g}'):g}, the upper limit should come to about "
+            f"With --time {later.seconds:g}, the upper limit should come to about "
             f"{rounded_up(upper, digits)}{unit}."
         )
     lines = [outlook] if result.within_tolerance is None else []

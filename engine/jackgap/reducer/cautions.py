@@ -9,7 +9,7 @@ from jackgap.errors import counted
 from jackgap.reducer.estimates import NOTICEABLE, Tuning
 from jackgap.reducer.quoting import Quote
 from jackgap.reducer.values import Values
-from jackgap.replication.sampling import unit_size
+from jackgap.replication.sampling import BLURRED, VARIED, unit_size
 
 #: Floored returns in a scenario, on average, from which they move an optimal value by about 1e-6.
 FREQUENT_FLOORING = 1e-5
@@ -91,4 +91,13 @@ def mostly_slack(values: Values, quoted: Quote, true_gap: float | None) -> str |
         return None
     return (
         "Most of this limit is bias or noise. `jackgap certify` chooses settings for a tighter one."
+    )
+
+
+def even_strata(values: Values) -> str | None:
+    if (scheme := values.plan.sampling) not in ("lhs", "sobol"):
+        return None
+    return (
+        f"Under {scheme} sampling the limit can be a little too low where scenarios jump, as "
+        f"discrete ones do. --sampling {VARIED if scheme == 'lhs' else BLURRED} avoids that."
     )

@@ -87,6 +87,8 @@ def test_plain_strata_miss_a_jump_that_varied_and_blurred_ones_cover(scheme):
         Threshold(), candidate={"option": 0}, sampling=scheme, **options, workers=0
     )
     own = study.estimators["mrp"]
+    once = jackgap.assess(Threshold(), candidate={"option": 0}, sampling=scheme, n=64, workers=0)
+    assert ("where scenarios jump" in repr(once)) == ("-" not in scheme)
     assert abs(own.bias) < 4 * own.bias_se
     if "-" in scheme:
         # Independent samples would have a mean squared error of p (1 - p) / (n r).
