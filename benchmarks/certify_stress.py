@@ -1,10 +1,11 @@
 """The coverage and tightness of `certify` on the stress set, at small budgets.
 
-    python benchmarks/certify_stress.py
+    python benchmarks/certify_stress.py [coverage] [tightness]
 
 It takes about half an hour on two cores. Its clock counts scenarios, so the load does not matter.
 """
 
+import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -14,7 +15,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from counted_lab import Budget, assessed, certified
-from grid import excess_ratios, settings_within
+from grid import DUST, excess_ratios, settings_within
 from harness import QUICK, size, table, verdict
 from jackgap.certifier.terms import Tolerance
 from stress_models import models
@@ -23,18 +24,21 @@ from stress_models import models
 FIRST_SEED, SEEDS_AT_ONCE = 100_000, size(25, 1)
 #: Every problem gets the first number of runs. One that covers less than the share gets the next.
 ROUNDS = size(((250, 0.95), (1000, 0.94), (4000, 0)), ((1, 0),))
-#: These are small, and the hardest. Of the others, each setting takes a different part.
+#: These are small, and the hardest, so they are whole in every test of coverage.
 WHOLE_FAMILIES = ("a rare loss", "a resonant jump")
 
 
 class Setting(NamedTuple):
+    """Each takes a different ``part`` of the problems."""
+
     budget: Budget
     has_tolerance: bool
     part: slice
+    adds_hardest: bool = True
 
     def problems(self):
         every = [(family, model) for family, own in models().items() for model in own]
-        whole = [pair for pair in every if pair[0] in WHOLE_FAMILIES]
+        whole = [pair for pair in every if pair[0] in WHOLE_FAMILIES and self.adds_hardest]
         chosen = [pair for pair in every if pair not in whole][self.part] + whole
         return [pair for pair in chosen if pair[1].gap or not self.has_tolerance][:: size(1, 60)]
 
@@ -50,12 +54,11 @@ SETTINGS = {
 }
 
 
-def outcomes(name, numbers, first):
+def outcomes(setting, numbers, first):
     """Some runs by problems by: each limit holds; the excess, and mrp's; the jackknife is planned,
     and quoted; the lower limit is over half the gap.
     """
-    setting, rows = SETTINGS[name], []
-    problems = setting.problems()
+    problems, rows = setting.problems(), []
     with threadpool_limits(1):
         for seed in range(first, first + SEEDS_AT_ONCE):
             for _, model in (problems[k] for k in numbers):
@@ -69,30 +72,30 @@ def outcomes(name, numbers, first):
     return np.reshape(rows, (SEEDS_AT_ONCE, len(numbers), -1))
 
 
-def measured(pool, name):
+def measured(pool, setting, rounds):
     """For each problem, the means of `outcomes`."""
-    numbers = np.arange(len(SETTINGS[name].problems()))
+    numbers = np.arange(len(setting.problems()))
     sums, counts, done = np.zeros((len(numbers), 7)), np.zeros((len(numbers), 1)), 0
-    for runs, doubtful in ROUNDS:
+    for runs, doubtful in rounds:
         firsts = range(FIRST_SEED + done, FIRST_SEED + runs, SEEDS_AT_ONCE) if len(numbers) else ()
-        for rows in pool.map(partial(outcomes, name, numbers), firsts):
+        for rows in pool.map(partial(outcomes, setting, numbers), firsts):
             sums[numbers] += rows.sum(axis=0)
         counts[numbers] = done = runs
         numbers = numbers[(sums / counts)[numbers, :2].min(axis=1) < doubtful]
     return sums / counts
 
 
-def coverage_of_mrp(name, number):
+def coverage_of_mrp(setting, number):
     """With `assess`'s default of 40 independent samples, as large as the budget allows."""
-    budget, (_, model) = SETTINGS[name].budget, SETTINGS[name].problems()[number]
+    budget, (_, model) = setting.budget, setting.problems()[number]
     own = next(s for s in settings_within(budget.cost, budget.units) if s[::2] == ("iid", 40))
     values, quoted = assessed(model, model.candidate, *own, 0.95, FIRST_SEED, size(1000, 1))
     return np.mean(quoted.upper >= model.gap - values.precision)
 
 
-def grid_row(name, own):
+def grid_row(setting, own):
     """For each problem, the coverage and the mean excess of one setting of `assess`."""
-    problems, rows = SETTINGS[name].problems(), []
+    problems, rows = setting.problems(), []
     with threadpool_limits(1):
         for seed in range(FIRST_SEED, FIRST_SEED + size(10, 1)):
             for _, model in problems:
@@ -103,40 +106,50 @@ def grid_row(name, own):
     return np.reshape(rows, (-1, len(problems), 2)).mean(axis=0)
 
 
-def report(pool, name):
-    setting, means = SETTINGS[name], measured(pool, name)
+def coverage_row(pool, name):
+    setting = SETTINGS[name]
+    means = measured(pool, setting, ROUNDS)
     low = np.flatnonzero(means[:, :2].min(axis=1) < 0.93)
-    excused = low[np.array(list(pool.map(partial(coverage_of_mrp, name), low))) < 0.93]
+    excused = low[np.array(list(pool.map(partial(coverage_of_mrp, setting), low))) < 0.93]
     upper, lower = np.delete(means, [] if QUICK else excused, axis=0)[:, :2].min(axis=0)
     for limit, lowest in (("upper", upper), ("lower", lower)):
         verdict(f"{name}: lowest coverage of the {limit} limit", lowest, at_least=0.93)
-    failures = Counter(setting.problems()[k][0] for k in low if k not in excused)
-    if failures:
+    if failures := Counter(setting.problems()[k][0] for k in low if k not in excused):
         print(f"       under 0.93: {dict(failures)}")
-    row = [name, f"{len(means) - len(excused)} of {len(means)}", f"{upper:.3f}", f"{lower:.3f}"]
-    row.append(f"{means[:, 6].mean():.0%}")
-    if setting.has_tolerance:
-        return [*row, "", ""]
-    budget = setting.budget
+    counts = f"{len(means) - len(excused)} of {len(means)}"
+    return [name, counts, f"{upper:.3f}", f"{lower:.3f}", f"{means[:, 6].mean():.0%}"]
+
+
+def tightness_row(pool, name):
+    """On every fourth of the 462 problems that `stress.py` has."""
+    budget, first = SETTINGS[name].budget, list(SETTINGS).index(name) % 4
+    setting = Setting(budget, False, slice(first, 462, 4), adds_hardest=False)
+    means = measured(pool, setting, [(size(100, 1), 0)])
     own = settings_within(budget.cost, budget.units, is_stratified=budget.is_stratified)
-    ratios = excess_ratios(means[:, 2], np.array(list(pool.map(partial(grid_row, name), own))))
+    ratios = excess_ratios(means[:, 2], np.array(list(pool.map(partial(grid_row, setting), own))))
     verdict(f"{name}: excess over the grid's best that covers", ratios[0], at_most=1.5)
-    planned, quoted = means[:, 4:6].mean(axis=0)
-    if planned:
-        gain = 1 - np.exp(np.log((means[:, 2] + 1e-9) / (means[:, 3] + 1e-9)).mean())
-        print(
-            f"       the jackknife is planned in {planned:.0%} of the runs and quoted in "
-            f"{quoted:.1%}, which takes {gain:.1%} off the excess"
-        )
-    return [*row, *(f"{ratio:.2f}" for ratio in ratios)]
+    gain = 1 - np.exp(np.log((means[:, 2] + DUST) / (means[:, 3] + DUST)).mean())
+    shares = (f"{share:.1%}" for share in (*means[:, 4:6].mean(axis=0), gain))
+    return [name, *(f"{ratio:.2f}" for ratio in ratios), *shares]
 
 
 def main():
+    parts = {"coverage", "tightness"}
+    parts = parts.intersection(sys.argv) or parts
     with ProcessPoolExecutor(2) as pool:
-        rows = [report(pool, name) for name in SETTINGS]
-    header = ["budget", "problems", "upper limit", "lower limit", "lower over half the gap"]
-    header += ["excess", "against any setting"]
-    print(f"\n{table(header, rows)}")
+        if "coverage" in parts:
+            header = [
+                "budget",
+                "problems",
+                "upper limit",
+                "lower limit",
+                "lower above half the gap",
+            ]
+            print(table(header, [coverage_row(pool, name) for name in SETTINGS]), flush=True)
+        if "tightness" in parts:
+            header = ["budget", "excess", "against any setting", "jackknife planned", "quoted"]
+            names = [name for name, setting in SETTINGS.items() if not setting.has_tolerance]
+            print(table([*header, "its gain"], [tightness_row(pool, name) for name in names]))
 
 
 if __name__ == "__main__":

@@ -50,16 +50,18 @@ class Rung(NamedTuple):
     variance: float = 0.0
 
 
-def seconds_at(rungs: Sequence[Rung], n: float) -> float:
+def seconds_at(rungs: Sequence[Rung], n: float, *, is_linear: bool = False) -> float:
     """Between the rungs, or beyond them as a power of n if that is steep, and else as a line."""
     top, growth = rungs[-1], n / rungs[-1].n
     if n <= rungs[0].n:
         return rungs[0].seconds
     if len(rungs) == 1:
-        return top.seconds * growth**2
-    below, above = next((pair for pair in pairwise(rungs) if n <= pair[1].n), rungs[-2:])
+        return top.seconds * growth ** (1 if is_linear else 2)
+    # Between near neighbours, the noise of the timings would pass for a trend.
+    base = next((rung for rung in reversed(rungs) if 4 * rung.n <= top.n), rungs[0])
+    below, above = next((pair for pair in pairwise(rungs) if n <= pair[1].n), (base, top))
     sizes, costs = above.n / below.n, above.seconds / below.seconds
-    if growth <= 1 or costs > TIMING_NOISE * sizes:
+    if growth <= 1 or (costs > TIMING_NOISE * sizes and not is_linear):
         return float(above.seconds * (n / above.n) ** min(math.log(costs, sizes), STEEPEST_COST))
     share = max((1 - 1 / costs) / (1 - 1 / sizes), LEAST_GROWING_SHARE)
     slowing = max(1.0, n / max(top.n, CACHED_SCENARIOS)) ** SLOWING
@@ -96,6 +98,10 @@ class Profile:
 
     sampling: str
     rungs: Sequence[Rung]
+    is_linear: bool = False
+
+    def seconds(self, n: float) -> float:
+        return seconds_at(self.rungs, n, is_linear=self.is_linear)
 
     @cached_property
     def _at_the_top(self) -> tuple[float, float, float]:
@@ -120,7 +126,7 @@ class Profile:
 
     def least_seconds(self, threads: int) -> float:
         waves = math.ceil(LEAST_REPLICATIONS / threads) + STRAGGLING * (threads > 1)
-        return waves * seconds_at(self.rungs, LEAST_SIZE)
+        return waves * self.seconds(LEAST_SIZE)
 
     def best(self, seconds: float, threads: int, most: int, error: float) -> Design | None:
         """None if not even the smallest run fits."""
@@ -138,7 +144,7 @@ class Profile:
 
         corrects = estimator == "adaptive"
         parts = (1, 2, 4) if corrects else (1,)
-        costs = (sum(k * seconds_at(self.rungs, m / k) for k in parts) for m in n.tolist())
+        costs = (sum(k * self.seconds(m / k) for k in parts) for m in n.tolist())
         each = np.array(list(takewhile(lambda cost: cost <= seconds, costs)))
         n = n[: len(each)]
         waves = np.floor(seconds / each - STRAGGLING * (threads > 1))

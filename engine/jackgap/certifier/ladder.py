@@ -29,7 +29,7 @@ class Ladder:
         return self.rungs[-1]
 
     def seconds(self, n: float) -> float:
-        return seconds_at(self.rungs, n)
+        return seconds_at(self.rungs, n, is_linear=self._lab.model.has_linear_cost)
 
     def step(self, n: int, count: int, each: float) -> Rung:
         """It takes the place of a rung of the same size."""

@@ -58,4 +58,4 @@ def pilot(
         lower = (rung._replace(seconds=share * rung.seconds) for rung in favourite.rungs[-2:-1])
         own.rungs[:0] = (rung._replace(samples=1) for rung in lower)
     list(own.climb(deadline))
-    return Profile(winner, own.rungs)
+    return Profile(winner, own.rungs, lab.model.has_linear_cost)

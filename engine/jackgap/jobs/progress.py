@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar on a terminal or in a notebook, and plain lines in a log."""
+"""Progress on standard error: a bar on a terminal, and plain lines in a log or a notebook."""
 
 import sys
 import time
@@ -11,7 +11,8 @@ LONGEST_SILENCE_SECONDS = 600.0
 
 
 def is_interactive() -> bool:
-    return sys.stderr.isatty() or "ipykernel" in sys.modules
+    """A bar in a notebook needs widgets, and leaves an empty output behind."""
+    return sys.stderr.isatty() and "ipykernel" not in sys.modules
 
 
 @contextmanager

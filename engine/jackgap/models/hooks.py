@@ -39,6 +39,11 @@ class Hooks:
     replays_history = False
 
     @property
+    def has_linear_cost(self) -> bool:
+        """Whether a solve is known to take no more than in proportion to its scenarios."""
+        return False
+
+    @property
     def mixes_solutions(self) -> bool:
         """Whether the mean of feasible decisions is feasible, and no worse than they are."""
         return False

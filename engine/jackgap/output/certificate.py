@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from jackgap.output.digits import percent, rounded_out, rounded_up, short, significant
-from jackgap.output.document import Chart, Page, Table
+from jackgap.output.document import Chart, Page, Row, Table
 from jackgap.output.drawing import COLOURS
 from jackgap.output.phrases import MOST_LISTED, candidate_line, decision_table, value_lines
 from jackgap.output.plain import printable
@@ -85,10 +85,11 @@ def _change_table(result: Certificate, better: dict[str, float]) -> Table:
     title = "The optimal solution" if result.exact else "A better solution"
     if len(changes) > MOST_LISTED:
         title += f" (the largest {MOST_LISTED} of {len(changes):,} changes)"
-    records = [
+    records: list[Row] = [
         {"name": name, "candidate": old, "better": better[name], "change": better[name] - old}
         for name, old in result.candidate.items()
     ]
+    records.sort(key=lambda record: -abs(record["change"]))
     return Table("changes", title, ["name", "candidate", "better", "change"], rows, records)
 
 
@@ -106,7 +107,8 @@ def _about_the_run(result: Certificate) -> list[str]:
             f"{rounded_up(upper, digits)}{unit}."
         )
     lines = [outlook] if result.within_tolerance is None else []
-    lines += value_lines(result)
+    # Beside a better solution, the interval on the optimal value says less than the limits do.
+    lines += value_lines(result)[: 1 if result.better else None]
     lines.append(
         f"In {significant(result.seconds, 2)} seconds, the upper limit came from {run.r:,} "
         f"replications of {run.n:,} scenarios ({run.sampling} sampling, {run.estimator} "
@@ -145,7 +147,7 @@ def _draw_changes(result: Certificate, figure: Any) -> None:
 def certificate_page(result: Certificate) -> Page:
     tables, figures = [_limit_table(result)], []
     if not result.exact:
-        caption = "The gap ends somewhere in the light part, between its two limits."
+        caption = "The dark bar reaches the lower limit, and the light one, if it shows, the upper."
         figures.append(Chart("limits", caption, partial(_draw_limits, result), (6.5, 1.4)))
     remarks = _about_the_run(result)
     if result.better:

@@ -66,6 +66,10 @@ class Allocation(Model):
         #: The data and options that the model was built from.
         self.inputs: object = None
 
+    @property
+    def has_linear_cost(self) -> bool:
+        return self._compiled_first
+
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return self.distribution.sample(rng, n)
 

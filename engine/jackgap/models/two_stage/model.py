@@ -70,6 +70,10 @@ class TwoStage(Model):
         return f"about 10^{math.log10(self._support):.0f} scenarios"
 
     @property
+    def has_linear_cost(self) -> bool:
+        return self._wants_kernel
+
+    @property
     def mixes_solutions(self) -> bool:
         return not self.program.integer.any()
 
