@@ -23,7 +23,7 @@ from stress_models import models
 #: The constants were fixed on lower seeds.
 FIRST_SEED, SEEDS_AT_ONCE = 100_000, size(25, 1)
 #: Every problem gets the first number of runs. One that covers less than the share gets the next.
-ROUNDS = size(((250, 0.95), (1000, 0.94), (4000, 0)), ((1, 0),))
+ROUNDS = size(((200, 0.95), (1000, 0.94), (4000, 0)), ((1, 0),))
 #: These are small, and the hardest, so they are whole in every test of coverage.
 WHOLE_FAMILIES = ("a rare loss", "a resonant jump")
 

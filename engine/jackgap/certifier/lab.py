@@ -121,4 +121,4 @@ class Lab:
             return self.model.exact_optimum()
 
     def is_remote(self) -> bool:
-        return self._runner is not self._here
+        return self._runner.is_connected

@@ -6,19 +6,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from jackgap.certifier.forecast import LEAST_SIZE, Rung, seconds_at
+from jackgap.certifier.forecast import LEAST_SIZE, TIMING_NOISE, Rung, seconds_at
 from jackgap.certifier.lab import SHORT_SECONDS, Lab
 from jackgap.replication.errands import Errand
 from jackgap.replication.sampling import largest_size
 
-#: A quick rung is timed up to this often, within one share of the climb's time, or if it would be
-#: the last, within another.
-MOST_TIMINGS, TIMING_SHARE, RETIMING_SHARE = 3, 0.03, 0.1
+#: While a rung costs less than this many times the cheapest, it is mostly overhead, and says little
+#: of large samples. A climb then goes on, for up to this many times its allowance.
+FLAT, STRETCH = 2.5, 3.0
 
 
 class Ladder:
-    def __init__(self, lab: Lab, errand: Errand, threads: int, label: str) -> None:
+    """``allowance`` is the time that it is meant to take, from now on."""
+
+    def __init__(
+        self, lab: Lab, errand: Errand, threads: int, allowance: float, label: str
+    ) -> None:
         self._lab, self._errand, self._threads, self._label = lab, errand, threads, label
+        self._deadline, self._latest = (lab.now() + k * allowance for k in (1, STRETCH))
         self.most = largest_size(errand.sampling, lab.most_scenarios(threads))
         self.rungs: list[Rung] = []
         #: Of the last rung, without their seconds.
@@ -28,39 +33,56 @@ class Ladder:
     def top(self) -> Rung:
         return self.rungs[-1]
 
+    @property
+    def overhead(self) -> float:
+        return min(rung.seconds for rung in self.rungs)
+
+    @property
+    def _is_flat(self) -> bool:
+        return self.top.seconds < FLAT * self.overhead
+
     def seconds(self, n: float) -> float:
         return seconds_at(self.rungs, n, is_linear=self._lab.model.has_linear_cost)
 
-    def step(self, n: int, count: int, each: float) -> Rung:
-        """It takes the place of a rung of the same size."""
+    def step(self, n: int, count: int, each: float, *, slow: int = 0) -> None:
+        """It replaces a rung of the same size. The ``slow`` slowest pieces are not timed."""
         rows = self._lab.run(replace(self._errand, n=n), count, each, self._label)
-        self.rows, times = rows[:, :-1], np.sort(rows[:, -1])
-        # The first of several pays for setting up a size.
-        seconds = max(float(times[: -1 if count > 2 else None].mean()), 1e-9)
+        self.rows, times = rows[:, :-1], np.sort(rows[:, -1])[: count - slow]
         values = np.nan_to_num(rows[:, 0], posinf=0, neginf=0)
         variance = float(values.var(ddof=1)) if count > 1 else 0.0
-        rung = Rung(n, seconds, count, float(values.mean()), variance)
+        rung = Rung(n, max(float(times.mean()), 1e-9), count, float(values.mean()), variance)
         self.rungs = [*(lower for lower in self.rungs if lower.n < n), rung]
-        return rung
 
-    def climb(self, deadline: float, dearest: float = math.inf) -> Iterator[Rung]:
+    def _timed(self, n: int, each: float) -> Rung:
+        """A rung that seems dear for its size is timed again, if that is affordable.
+
+        It may have met a pause of the machine, or have paid for compiling a problem of a new size.
+        """
+        is_spread = self._threads > 1 and 2 * each >= SHORT_SECONDS
+        usual = TIMING_NOISE * self.top.seconds * n / self.top.n if self.rungs else 0.0
+        if self.rungs and self._is_flat:
+            usual = min(usual, FLAT * self.overhead)
+        self.step(n, self._threads if is_spread else 1, each)
+        first = self.top
+        # Each errand that is sent gets a fresh copy of the model, whose first piece is slow again.
+        count, slow = (2 * self._threads, self._threads) if is_spread else (1, 0)
+        if usual < first.seconds < (self._latest - self._lab.now()) / (2 + is_spread):
+            self.step(n, count, each, slow=slow)
+            self.rungs[-1] = self.top._replace(seconds=min(first.seconds, self.top.seconds))
+        return self.top
+
+    def _next_size(self, dearest: float) -> int | None:
+        top, now = self.top, self._lab.now()
+        sizes = [n for n in (4 * top.n, 2 * top.n) if n <= self.most]
+        for n in (n for n in sizes if self.seconds(n) <= min(self._deadline - now, dearest)):
+            return n
+        stretched = (n for n in sizes if self.seconds(n) <= self._latest - now)
+        return next(stretched, None) if self._is_flat else None
+
+    def climb(self, dearest: float = math.inf) -> Iterator[Rung]:
         """Until the next rung would end late, or a piece of it cost more than ``dearest``."""
-        allowance = deadline - self._lab.now()
         if not self.rungs:
-            yield self.step(LEAST_SIZE, 1, 0.0)
-        while 2 * self.top.n <= self.most:
-            # One rung shows nothing of the growth, so a second is worth more than usual.
-            room = min(deadline - self._lab.now(), dearest * (8 if len(self.rungs) == 1 else 1))
-            sizes = (n for n in (4 * self.top.n, 2 * self.top.n) if n <= self.most)
-            if not (n := next((n for n in sizes if self.seconds(n) <= room), 0)):
-                # One slow timing must not end a climb that could well afford to check it.
-                is_cheap = self.top.seconds * MOST_TIMINGS < RETIMING_SHARE * allowance
-                if not (is_cheap and self.top.samples < MOST_TIMINGS):
-                    return
-                yield self.step(self.top.n, MOST_TIMINGS, 0.0)
-                continue
-            each = self.seconds(n)
-            count = min(max(int(TIMING_SHARE * allowance / each), 1), MOST_TIMINGS)
-            if self._threads > 1 and 2 * each >= SHORT_SECONDS:
-                count = self._threads
-            yield self.step(n, count, each)
+            yield self._timed(LEAST_SIZE, 0.0)
+        while n := self._next_size(dearest):
+            # The guess from a single rung is a cautious one, and would send off a trifle.
+            yield self._timed(n, min(self.seconds(n), self.top.seconds * n / self.top.n))

@@ -72,8 +72,9 @@ class Look:
             return self._sampled(np.array(self._solved.x), is_last)
         except NoRecourseError as error:
             raise NoRecourseError(
-                f"the solution of {counted(self._solved.n, 'scenario')} that was to be certified "
-                f"fails on others: {error} More --time gives it a larger sample."
+                f"the solution that was found from {counted(self._solved.n, 'scenario')} fails on "
+                f"another. If the outcomes are few, more --time may find one that does not. As it "
+                f"is, {error}"
             ) from error
 
     def _is_exact_in_reach(self) -> bool:
@@ -139,6 +140,7 @@ class Look:
             gap + (limit.upper - gap) * plan["later_share"],
             self._number,
             self._origin() if is_found else [self._about(test, lower)],
+            test.scenarios if lower else None,
         )
 
     def _tested(self, x: Floats) -> Tested:
@@ -185,9 +187,14 @@ class Look:
         if not test.scenarios:
             return f"The lower limit is 0, since {found} is the candidate itself."
         tried = f"{test.scenarios:,} fresh scenarios"
+        if not lower and test.limit > 0:
+            return (
+                f"The lower limit is 0. On {tried}, {found} seemed to gain {test.limit:.2g} or "
+                "more, but the run's values vary so much that these may have missed a loss."
+            )
         if not lower:
             return f"The lower limit is 0, since {found} is not clearly better on {tried}."
         return (
             f"The better solution was found from {self._solved.n:,} scenarios. The lower limit is "
-            f"the least that it gains on {tried}."
+            f"the least that it gains on {tried}, and it is known to be feasible only in those."
         )

@@ -1,5 +1,6 @@
 """Put a finding together as a certificate."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -8,7 +9,7 @@ from jackgap.certifier.look import MORE_TIME
 from jackgap.certifier.terms import Finding, Terms
 from jackgap.models.base import Model
 from jackgap.precision import resolution
-from jackgap.reducer.cautions import rare_events
+from jackgap.reducer.cautions import as_odds, missable_among, rare_events
 from jackgap.results import Assessment, Certificate, Forecast, QuotedRun, ValueInterval
 from jackgap.store.record import installed_versions
 
@@ -17,6 +18,34 @@ BAGGING = (
     " For the gap under the unknown distribution behind it, use `assess` with --estimators "
     "bagging, on a candidate that was chosen without these periods."
 )
+#: A limit from fewer scenarios gets a warning, and a job that takes this share of its time a note.
+FEW_SCENARIOS, OVERRUN = 1000, 1.3
+
+
+def _is_thin(finding: Finding) -> bool:
+    assert finding.design is not None
+    return min(finding.design.n * finding.design.r, finding.tested or FEW_SCENARIOS) < FEW_SCENARIOS
+
+
+def _rare_events(finding: Finding, assessment: Assessment, terms: Terms) -> str:
+    text = rare_events(assessment.missable_probability, terms.confidence)
+    if finding.tested:
+        chance = missable_among(finding.tested, terms.confidence)
+        text += f" For the lower limit, that is one rarer than {as_odds(chance)}."
+    return text
+
+
+def _about_the_time(model: Model, terms: Terms, seconds: float) -> Iterator[str]:
+    if seconds > OVERRUN * terms.seconds:
+        yield (
+            f"It overran --time {terms.seconds:g}, since solving was slower than the pilot "
+            "suggested and no replication may be dropped."
+        )
+    if terms.may_be_exact and model.evaluates_exactly and model.exact_scenarios:
+        yield (
+            f"With enough time to solve all {model.exact_scenarios:,} scenarios, the gap would be "
+            "exact."
+        )
 
 
 def certificate(
@@ -40,9 +69,16 @@ def certificate(
     def points(gap: float) -> float | None:
         return worth.basis_points(gap, finding.value) if worth else None
 
-    notes, shared = list(finding.notes), dict[str, Any]()
+    notes, warnings, shared = list(finding.notes), list(warnings), dict[str, Any]()
+    if worth and terms.tolerance and terms.tolerance.unit == "%":
+        same = points(terms.tolerance.amount / 100 * abs(finding.value))
+        warnings.append(
+            f"The tolerance of {terms.tolerance} is a share of the objective's value, and comes to "
+            f"{same or 0:.3g} basis points a year. For a yearly return, give one such as 10bp."
+        )
     if design and assessment and finding.later_upper is not None:
-        notes += [rare_events(assessment.missable_probability, design.confidence)]
+        (warnings if _is_thin(finding) else notes).append(_rare_events(finding, assessment, terms))
+        notes += _about_the_time(model, terms, seconds)
         notes += filter(None, [assessment.lead_reason])
         notes += (note for note in assessment.notes if note.startswith("Resumed"))
         # The estimators' own warnings are advice on settings, which nobody chose here.

@@ -13,6 +13,8 @@ from jackgap.replication.sampling import BLURRED, SOBOL_DIMENSIONS, VARIED
 FEW_DIMENSIONS = 32
 #: The schemes race over so many replications, of at least this size, in this share of the pilot.
 RACE_REPLICATIONS, LEAST_RACED, RACE_SHARE = 12, 64, 0.4
+#: The slowest of them may have paid for setting up, or met a pause of the machine.
+SLOW_PIECES = 2
 #: So few replications tell the noise only roughly, so the favourite must lose by this factor.
 HANDICAP = 1.5
 
@@ -31,12 +33,14 @@ def pilot(
     lab: Lab, gap: Gap, schemes: tuple[str, ...], threads: int, allowance: float, run: float
 ) -> Profile:
     """It takes ``allowance`` seconds, and prepares a run of about ``run`` seconds."""
-    deadline = lab.now() + allowance
-    ladders = {s: Ladder(lab, replace(gap, sampling=s), threads, "pilot") for s in schemes}
+    ladders = {
+        scheme: Ladder(lab, replace(gap, sampling=scheme), threads, allowance, "pilot")
+        for scheme in schemes
+    }
     favourite = ladders[winner := schemes[0]]
     waves = -(-RACE_REPLICATIONS // threads) * len(schemes)
     dearest = RACE_SHARE * allowance / waves
-    list(favourite.climb(deadline, dearest))
+    list(favourite.climb(dearest))
     top = favourite.top
 
     def promise(scheme: str) -> float:
@@ -49,7 +53,7 @@ def pilot(
     if top.seconds <= 2 * dearest:
         raced = [s for s in schemes if s == winner or LEAST_RACED <= top.n <= ladders[s].most]
         for scheme in raced:
-            ladders[scheme].step(top.n, RACE_REPLICATIONS, top.seconds)
+            ladders[scheme].step(top.n, RACE_REPLICATIONS, top.seconds, slow=SLOW_PIECES)
         # A scheme that shows no noise at all has missed something that another has seen.
         winner = min((s for s in raced if promise(s) or s == winner), key=promise)
     own = ladders[winner]
@@ -57,5 +61,5 @@ def pilot(
         share = own.top.seconds / favourite.top.seconds
         lower = (rung._replace(seconds=share * rung.seconds) for rung in favourite.rungs[-2:-1])
         own.rungs[:0] = (rung._replace(samples=1) for rung in lower)
-    list(own.climb(deadline))
+    list(own.climb())
     return Profile(winner, own.rungs, lab.model.has_linear_cost)

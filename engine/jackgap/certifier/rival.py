@@ -9,7 +9,7 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.certifier.forecast import LEAST_REPLICATIONS, LEAST_SIZE, Design, level_of
 from jackgap.certifier.lab import Lab, Limit
-from jackgap.certifier.ladder import Ladder
+from jackgap.certifier.ladder import STRETCH, Ladder
 from jackgap.errors import InputError, JackgapError
 from jackgap.models.base import Model
 from jackgap.models.user_errors import explained
@@ -21,6 +21,8 @@ from jackgap.replication.proof import proof_if_needed
 EXACT_SHARE = 1 / 16
 #: The samples of a test, and the share of one's time that the largest timed sample may take.
 TEST_SAMPLES, TIMED_SHARE = 16, 0.6
+#: A sample may always cost this many times what the smallest does.
+NEARLY_FREE = 1.6
 #: A test is too quiet with this share of the standard error that the run leads one to expect.
 QUIET = 1 / 3
 
@@ -36,9 +38,9 @@ class Solved(NamedTuple):
 
 def solved(lab: Lab, solve: Solve, threads: int, allowance: float, exact_by: float) -> Solved:
     """The search ends early if the true problem can be solved by the moment ``exact_by``."""
-    ladder, scenarios = Ladder(lab, solve, threads, "solving"), lab.model.exact_scenarios
+    ladder, scenarios = Ladder(lab, solve, threads, allowance, "solving"), lab.model.exact_scenarios
     is_in_reach = False
-    for rung in ladder.climb(lab.now() + allowance):
+    for rung in ladder.climb():
         seen = ladder.rows[:, -1].mean() / (scenarios or np.inf)
         if seen >= (EXACT_SHARE if len(ladder.rungs) > 1 else 0.5):
             # Its solve and the candidate's evaluation, with room for a forecast that is too low.
@@ -83,18 +85,20 @@ class Tested(NamedTuple):
 
 
 def tested(lab: Lab, gain: Gain, threads: int, allowance: float, error: float) -> Tested:
-    deadline, waves = lab.now() + allowance, -(-TEST_SAMPLES // threads)
-    ladder = Ladder(lab, gain, threads, "timing a test")
-    for _ in ladder.climb(deadline, TIMED_SHARE * allowance / waves):
+    began, waves = lab.now(), -(-TEST_SAMPLES // threads)
+    ladder = Ladder(lab, gain, threads, allowance / 2, "timing a test")
+    for _ in ladder.climb(TIMED_SHARE * allowance / waves):
         if not np.isfinite(ladder.rows).all():
             return Tested(None, is_feasible=False)
-    left, n = max(deadline - lab.now(), allowance / 2), LEAST_SIZE
-    while 2 * n <= ladder.most and waves * ladder.seconds(2 * n) <= left:
+    left, n = max(began + allowance - lab.now(), allowance / 2), LEAST_SIZE
+    # Below the second of these, a smaller sample would be no cheaper.
+    affordable = max(left / waves, NEARLY_FREE * ladder.overhead)
+    while 2 * n <= ladder.most and ladder.seconds(2 * n) <= affordable:
         n *= 2
     each = ladder.seconds(n)
-    count = min(threads * int(left / each), 2 * max(TEST_SAMPLES, threads))
-    if count < LEAST_REPLICATIONS:
+    if each * -(-LEAST_REPLICATIONS // threads) > STRETCH * allowance:
         return Tested(None)
+    count = max(LEAST_REPLICATIONS, min(threads * int(left / each), 2 * max(TEST_SAMPLES, threads)))
     # Its samples are not those that were timed, whose values may have steered the timing.
     final = replace(gain, n=n, seed=gain.seed + 1)
     if lab.is_remote():

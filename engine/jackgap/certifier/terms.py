@@ -58,6 +58,8 @@ class Finding:
     #: The look that it comes from, counted from 1.
     look: int = 1
     notes: list[str] = field(default_factory=list)
+    #: The fresh scenarios behind a lower limit above 0.
+    tested: int | None = None
 
     def is_within(
         self, tolerance: Tolerance | None, worth: CertaintyEquivalent | None

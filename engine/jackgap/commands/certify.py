@@ -99,8 +99,8 @@ def _terms(subject: Subject, settings: Settings, *, may_stratify: bool) -> Terms
     tolerance = Tolerance(*given) if (given := settings["tolerance"]) else None
     if tolerance and tolerance.unit == "bp" and not subject.model.certainty_equivalent:
         raise InputError(
-            f"--tolerance {tolerance} needs a portfolio whose periods have a known length. Give "
-            "--periods-per-year, or a tolerance in the objective's units or in percent."
+            f"--tolerance {tolerance} needs a portfolio whose periods have a known length, from "
+            "its dates or --periods-per-year. Give a number in the objective's units, or a percent."
         )
     if (confidence := settings["confidence"]) < 0.5:
         raise InputError(

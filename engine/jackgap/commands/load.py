@@ -63,6 +63,11 @@ def _load_folder(folder: Path, settings: Settings) -> Any:
     manifest = read_manifest(folder)
     if manifest and manifest["kind"] == "values":
         return _load_store(folder, Record.from_dict(manifest["record"]), settings)
+    if manifest and manifest["kind"] == "certify" and not manifest["parts"]:
+        raise InputError(
+            f"{folder} holds no values: its gap is exact, or its run has not begun. Repeat the "
+            "`certify` command that wrote it."
+        )
     if not (manifest and manifest.get("parts")):
         raise InputError(
             f"{folder} holds no values. Name the --out folder of an assess or a study."

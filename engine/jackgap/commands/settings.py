@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from jackgap.commands.options import ALL_OPTIONS, ReplicationOptions, options_of
+from jackgap.commands.options import ALL_OPTIONS, COMMANDS, ReplicationOptions, options_of
 from jackgap.errors import Choices, InputError, flag_of, suggestion
 from jackgap.inputs.catalog import absolute_source
 from jackgap.procedures.family import ProcedureChoices
@@ -28,7 +28,9 @@ class Settings:
         self.given: dict[str, Any] = {}
         for name, value in given.items():
             if name not in known:
-                raise InputError(f"there is no option {name!r} here. {suggestion(name, known)}")
+                owners = [f"`{key}`" for key, own in COMMANDS.items() if name in options_of(own)]
+                hint = f"It is for {', '.join(owners)}." if owners else suggestion(name, known)
+                raise InputError(f"there is no option {name!r} here. {hint}")
             if value is None:
                 continue
             try:

@@ -100,6 +100,10 @@ class Runner:
     def __exit__(self, *details: Any) -> None:
         self.stack.__exit__(*details)
 
+    @property
+    def is_connected(self) -> bool:
+        return self._link is not None
+
     def fill(
         self,
         task: Task,

@@ -76,8 +76,9 @@ def _changes(result: Certificate) -> list[tuple[str, float, float]]:
     return sorted(changed, key=lambda pair: -abs(pair[2] - pair[1]))
 
 
-def _change_table(result: Certificate, better: dict[str, float]) -> Table:
-    changes = _changes(result)
+def _change_table(result: Certificate) -> Table:
+    """With no better solution it is not shown, and its records change nothing."""
+    changes, better = _changes(result), result.better or result.candidate
     rows = [
         [name, short(old, 5), short(new, 5), f"{new - old:+.4g}"]
         for name, old, new in changes[:MOST_LISTED]
@@ -90,7 +91,8 @@ def _change_table(result: Certificate, better: dict[str, float]) -> Table:
         for name, old in result.candidate.items()
     ]
     records.sort(key=lambda record: -abs(record["change"]))
-    return Table("changes", title, ["name", "candidate", "better", "change"], rows, records)
+    header = ["name", "candidate", "better", "change"]
+    return Table("changes", title, header, rows, records, data_only=not result.better)
 
 
 def _about_the_run(result: Certificate) -> list[str]:
@@ -145,13 +147,12 @@ def _draw_changes(result: Certificate, figure: Any) -> None:
 
 
 def certificate_page(result: Certificate) -> Page:
-    tables, figures = [_limit_table(result)], []
+    tables, figures = [_limit_table(result), _change_table(result)], []
     if not result.exact:
         caption = "The dark bar reaches the lower limit, and the light one, if it shows, the upper."
         figures.append(Chart("limits", caption, partial(_draw_limits, result), (6.5, 1.4)))
     remarks = _about_the_run(result)
     if result.better:
-        tables.append(_change_table(result, result.better))
         size = 6.5, 1.3 + 0.3 * len(tables[-1].rows)
         caption = "Where the better solution differs most from the candidate."
         figures.append(Chart("changes", caption, partial(_draw_changes, result), size))

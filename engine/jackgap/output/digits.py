@@ -46,11 +46,22 @@ def rounded_out(lower: float, upper: float, more: int = 0) -> tuple[str, str]:
     return _rounded(lower, digits, ROUND_FLOOR), rounded_up(upper, digits)
 
 
-def supported(number: float | None, error: float | None) -> str:
+def _supported_digits(number: float | None, error: float | None) -> int:
     """Down to the second digit of the error."""
     if not (number and error and math.isfinite(number) and math.isfinite(error)):
-        return significant(number, 4)
-    return significant(number, min(max(_exponent(number) - _exponent(error) + 2, 1), 10))
+        return 4
+    return min(max(_exponent(number) - _exponent(error) + 2, 1), 10)
+
+
+def supported(number: float | None, error: float | None) -> str:
+    return significant(number, _supported_digits(number, error))
+
+
+def enclosing(lower: float, upper: float) -> tuple[str, str]:
+    """The ends of an interval on a value, rounded outwards to what its width supports."""
+    error = (upper - lower) / 4 or 1e-9 * abs(upper)
+    low = _rounded(lower, _supported_digits(lower, error), ROUND_FLOOR)
+    return low, rounded_up(upper, _supported_digits(upper, error))
 
 
 def with_error(number: float | None, error: float | None) -> str:

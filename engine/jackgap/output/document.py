@@ -17,6 +17,12 @@ class Table:
     records: Sequence[Row]
     #: Too long for a terminal.
     report_only: bool = False
+    #: Only for a file or a DataFrame.
+    data_only: bool = False
+
+    @property
+    def is_shown(self) -> bool:
+        return not (self.report_only or self.data_only)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from jackgap.errors import listed
-from jackgap.output.digits import percent, short, supported
+from jackgap.output.digits import enclosing, percent, short
 from jackgap.output.document import Table
 from jackgap.results import Assessment, Certificate
 
@@ -27,9 +27,9 @@ def value_lines(result: Assessment | Certificate) -> list[str]:
     values = {"candidate's value": result.candidate_value, "optimal value": result.optimal_value}
     for name, limits in values.items():
         if limits:
-            width = (limits.upper - limits.lower) / 4 or 1e-9 * abs(limits.upper)
+            low, high = enclosing(limits.lower, limits.upper)
             lines.append(
-                f"The {name} lies between {supported(limits.lower, width)} and "
-                f"{supported(limits.upper, width)}, at {percent(result.confidence)} confidence."
+                f"The {name} lies between {low} and {high}, at {percent(result.confidence)} "
+                "confidence."
             )
     return lines

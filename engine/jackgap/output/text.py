@@ -10,7 +10,7 @@ def render(page: Page, *, with_warnings: bool) -> str:
     remarks = [*page.remarks, *(f"Warning: {text}" for text in page.warnings if with_warnings)]
     blocks = [
         printable(page.answer),
-        *(_table(table) for table in page.tables if not table.report_only),
+        *(_table(table) for table in page.tables if table.is_shown),
         "\n".join(map(printable, remarks)),
     ]
     return "\n\n".join(block for block in blocks if block)

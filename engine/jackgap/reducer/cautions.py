@@ -22,12 +22,20 @@ def missable_probability(values: Values, confidence: float) -> float | None:
     if plan.search:
         row = dict(zip(plan.columns, values.array[0, 0], strict=True))
         count = plan.search.tested_size(plan.n, row)
-    return -math.expm1(math.log1p(-confidence) / count) if count else None
+    return missable_among(count, confidence) if count else None
+
+
+def missable_among(scenarios: int, confidence: float) -> float:
+    return -math.expm1(math.log1p(-confidence) / scenarios)
+
+
+def as_odds(probability: float) -> str:
+    return f"about 1 in {float(f'{1 / probability:.2g}'):,.10g}"
 
 
 def rare_events(probability: float | None, confidence: float) -> str:
     if probability:
-        odds = f"about 1 in {float(f'{1 / probability:.2g}'):,.10g}"
+        odds = as_odds(probability)
     else:
         odds = f"about {-math.log1p(-confidence):.2g} in all the scenarios that you drew"
     return (

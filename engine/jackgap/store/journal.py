@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jackgap.errors import InputError
+from jackgap.errors import InputError, flag_of
 from jackgap.store.folder import manifest_of_kind, sole_writer, write_manifest
 
 KIND = "certify"
@@ -45,8 +45,12 @@ def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str
                 yield "it has another candidate" if before else "it has no --candidate"
         elif name == "fingerprint" and before != now:
             yield "the model, its data or its options have changed"
+        elif name == "stream_version" and before != now:
+            yield f"it uses version {before} of the random streams"
+        elif before != now and (before is None or before is False):
+            yield f"it has no {flag_of(name)}"
         elif before != now:
-            yield f"it has {name.replace('_', ' ')} = {before}"
+            yield f"it has {flag_of(name)}" + f" {before}" * (before is not True)
 
 
 @contextmanager

@@ -277,3 +277,21 @@ def test_the_command_on_workers_with_a_users_model(tmp_path):
     assert found["run"]["r"] % 2 == 0 and (tmp_path / "x.csv").exists()
     again = json.loads(run(*found["repeat"][1:], "--json").stdout)
     assert again["estimators"][again["lead"]]["upper"] == found["upper"]
+
+
+def test_a_percent_of_a_utility_is_told_in_basis_points():
+    (warning,) = jackgap.certify("etf14", **CASE, tolerance="0.1%").warnings
+    assert "comes to 605 basis points a year" in warning
+
+
+def test_a_limit_from_few_scenarios_warns_of_rare_events():
+    class Small(Centre):
+        max_sample_size = 12
+
+        def solve(self, sample):
+            time.sleep(0.005)
+            return super().solve(sample)
+
+    found = jackgap.certify(Small(), candidate={"x": 0.5}, time=0.4)
+    assert found.run.n * found.run.r < 1000 and "could have missed" in found.warnings[0]
+    assert not found.to_dataframe("changes")["change"].any() or found.better

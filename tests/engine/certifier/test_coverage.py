@@ -60,3 +60,23 @@ def test_the_error_rates_of_all_looks_sum_to_no_more_than_was_asked(stress, monk
     assert len({seed for _, seed in designs}) == 4
     assert 0.03 < sum(1 - design.confidence for design, _ in designs) <= 0.05 + 1e-9
     assert 0.8 < used.clock / 500_000 <= 1
+
+
+@pytest.mark.parametrize("disturbance", ["a pause", "a compilation for each size"])
+def test_slow_first_timings_do_not_leave_the_time_unused(stress, monkeypatch, disturbance):
+    lab, models, problems = stress
+    run, seen = lab.CountedLab.run, []
+
+    def disturbed(self, errand, count, each, label):
+        rows, size = run(self, errand, count, each, label), (label, errand.n)
+        is_slow = size not in seen if "size" in disturbance else len(seen) % 5 == 1
+        seen.append(size)
+        rows[0, -1] += 6000 * is_slow
+        self.clock += 6000 * is_slow
+        return rows
+
+    monkeypatch.setattr(lab.Budget, "FIXED", 1000)
+    monkeypatch.setattr(lab.CountedLab, "run", disturbed)
+    model = models.RareLoss.each(problems.RareLoss(0.05))[0]
+    found, used = lab.certified(model, lab.Budget(1e6, False), 0)
+    assert 0.6 < used.clock / 1e6 < 1.1 and found.design.n > 10_000 and found.tested > 4000
