@@ -13,6 +13,7 @@ from jackgap.certifier.forecast import LEAST_SIZE, Design
 from jackgap.jobs.runner import START_UP_SECONDS, Runner, Task
 from jackgap.jobs.waiting import waiting
 from jackgap.models.base import Model, Optimum
+from jackgap.models.streams import Purpose, stream
 from jackgap.reducer.estimates import t_quantile
 from jackgap.replication.errands import Errand, WarmUp
 from jackgap.replication.transport import Parcel
@@ -27,6 +28,8 @@ SHORT_SECONDS, CLUSTER_SECONDS = 0.05, 0.5
 LARGEST_SAMPLE = 2**20
 #: What a sample of a model's `max_sample_size` takes with its copies, and a remote worker's share.
 FULL_SAMPLE_BYTES, REMOTE_BYTES = 6e9, 2e9
+#: What a user's solver is assumed to take for each number of a sample.
+BYTES_PER_NUMBER = 200
 
 
 class Limit(NamedTuple):
@@ -91,10 +94,12 @@ class Lab:
         room = REMOTE_BYTES
         if self._runner.is_local:
             room = virtual_memory().available / 2 / threads
-        share = min(1.0, room / FULL_SAMPLE_BYTES)
+        most = self.model.max_sample_size * min(1.0, room / FULL_SAMPLE_BYTES)
         # A limit that a user's model sets itself is no guide to its memory.
-        share = 1.0 if self.model.evidence else share
-        return max(LEAST_SIZE, min(int(share * self.model.max_sample_size), LARGEST_SAMPLE))
+        if self.model.evidence:
+            numbers = self.model.sample(stream(0, Purpose.CHECK), LEAST_SIZE)[0].size
+            most = min(self.model.max_sample_size, room / (BYTES_PER_NUMBER * max(numbers, 1)))
+        return max(LEAST_SIZE, min(int(most), LARGEST_SAMPLE))
 
     def _task(self, errand: Errand, label: str) -> Task:
         return Task(label, errand, self.model.packages, lambda: Parcel(errand))

@@ -23,7 +23,7 @@ from jackgap.store.journal import Journal
 
 #: Shares of a look's time: to find a candidate or else a rival, to test that, and for the pilot.
 CANDIDATE_SHARE, RIVAL_SHARE, TEST_SHARE, PILOT_SHARE = 0.25, 0.03, 0.04, 0.05
-#: The run gets this share even if those steps have overrun.
+#: The run gets this share even if those steps, or earlier looks, have overrun.
 LEAST_RUN_SHARE = 0.3
 #: An early look with fewer scenarios could stop the job for want of having met a rare event.
 LEAST_EARLY_SCENARIOS = 4000
@@ -39,7 +39,8 @@ class Look:
     ) -> None:
         self._lab, self._terms, self._journal, self._number = lab, terms, journal, number
         self._deadline, self._error, self._began = deadline, error, lab.now()
-        self._model, self._seconds = lab.model, deadline - self._began
+        self._model = lab.model
+        self._seconds = max(deadline - self._began, LEAST_RUN_SHARE * deadline)
         self._schemes = schemes_for(lab.model, may_stratify=terms.may_stratify)
         self._may_be_exact = terms.may_be_exact and lab.model.evaluates_exactly
 

@@ -19,7 +19,7 @@ def looked(lab: Lab, terms: Terms, journal: Journal) -> Finding:
     confidence. So each limit holds at that confidence, whichever look it comes from.
     """
     whole, worth = 1 - terms.confidence, lab.model.certainty_equivalent
-    unspent, least = whole, 0.0
+    unspent, least, finding = whole, 0.0, None
     for number, end in enumerate(EARLY_ENDS if terms.tolerance else (), 1):
         deadline, error = end * terms.seconds, EARLY_ERROR * whole
         if number > 1 and not _has_time(lab, journal, number, deadline - least):
@@ -41,6 +41,8 @@ def looked(lab: Lab, terms: Terms, journal: Journal) -> Finding:
     try:
         return Look(lab, terms, journal, number, AIM * terms.seconds, unspent).take(is_last=True)
     except TooLittleTimeError as shortage:
+        if finding:
+            return finding
         if not journal.parts:
             # Nothing of worth is stored, so the folder may be used again with more time.
             journal.steps.clear()

@@ -23,8 +23,9 @@ EXACT_SHARE = 1 / 16
 TEST_SAMPLES, TIMED_SHARE = 16, 0.6
 #: A sample may always cost this many times what the smallest does.
 NEARLY_FREE = 1.6
-#: A test is too quiet with this share of the standard error that the run leads one to expect.
-QUIET = 1 / 3
+#: A test is too quiet with this share of the standard error that the run leads one to expect,
+#: and is then held this many times as far below the run's gaps.
+QUIET, QUIET_MARGINS = 1 / 3, 5
 
 
 class Solved(NamedTuple):
@@ -73,15 +74,14 @@ class Tested(NamedTuple):
         """The limit, as far as the run bears it out.
 
         A test that misses a rare loss flatters the rival. The run draws far more scenarios, and
-        such a loss shows in the spread of its gaps. So a test that is much quieter than that
-        spread counts for nothing, and any other is kept below nearly all of those gaps.
+        such a loss shows in the spread of its gaps. So the limit is kept below nearly all of
+        those, and far below them if the test is much quieter than they are.
         """
         spread = run.standard_error * design.r**0.5
         usual = spread * (design.n / max(self.scenarios, 1)) ** 0.5
-        if not self.limit or self.standard_error < QUIET * usual:
-            return 0.0
-        least = run.estimate - t_quantile(design.r - 1, design.confidence) * spread
-        return min(self.limit, least, run.upper)
+        margin = t_quantile(design.r - 1, design.confidence) * spread
+        margin *= QUIET_MARGINS if self.standard_error < QUIET * usual else 1
+        return min(self.limit or 0.0, run.estimate - margin, run.upper)
 
 
 def tested(lab: Lab, gain: Gain, threads: int, allowance: float, error: float) -> Tested:

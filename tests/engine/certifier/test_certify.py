@@ -295,3 +295,19 @@ def test_a_limit_from_few_scenarios_warns_of_rare_events():
     found = jackgap.certify(Small(), candidate={"x": 0.5}, time=0.4)
     assert found.run.n * found.run.r < 1000 and "could have missed" in found.warnings[0]
     assert not found.to_dataframe("changes")["change"].any() or found.better
+
+
+def test_a_gain_that_hardly_varies_is_a_lower_limit():
+    class Fee(Centre):
+        """The candidate wastes 2, whatever the scenario."""
+
+        names = ("x", "y")
+
+        def solve(self, sample):
+            return jackgap.Optimum(sample.var(), [0, sample.mean()])
+
+        def evaluate(self, x, sample):
+            return 2 * x[0] + (sample - x[1]) ** 2
+
+    found = jackgap.certify(Fee(), candidate={"x": 1, "y": 0.5}, **SURE | {"confidence": 0.99})
+    assert 1.5 < found.lower <= found.upper < 2.5
