@@ -129,7 +129,7 @@ def main(folder):
     for scenarios, (n, r) in BUDGETS.items():
         rows = [
             row
-            for name, (source, options) in problems().items()
+            for name, (source, options) in list(problems().items())[: size(None, 3)]
             for row in rows_of(folder, name, source, options, n, r)
         ]
         print(f"### {scenarios:,} scenarios: n = {n} and r = {r}, or one sample of them all\n")

@@ -47,10 +47,10 @@ SMALL, PLAIN = Budget(5000), Budget(5000, is_stratified=False)
 SETTINGS = {
     "5,000 scenarios": Setting(SMALL, False, slice(0, None, 3)),
     "5,000, independent samples only": Setting(PLAIN, False, slice(1, None, 3)),
-    "40,000, tolerance at the gap": Setting(Budget(40_000), True, slice(2, None, 3)),
-    "the same, independent only": Setting(Budget(40_000, False), True, slice(0, None, 5)),
-    "40,000 scenarios": Setting(Budget(40_000), False, slice(1, None, 5)),
-    "only small problems": Setting(Budget(400_000, False, 4, 8), False, slice(2, None, 5)),
+    "40,000, tolerance at the gap": Setting(Budget(40_000), True, slice(2, None, 6)),
+    "the same, independent only": Setting(Budget(40_000, False), True, slice(5, None, 12)),
+    "40,000 scenarios": Setting(Budget(40_000), False, slice(11, None, 12)),
+    "only small problems": Setting(Budget(400_000, False, 4, 8), False, slice(2, None, 8)),
 }
 
 

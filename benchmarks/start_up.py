@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import jackgap
-from harness import REFERENCE_CASE, interleaved, machine, replicator, verdict
+from harness import QUICK, REFERENCE_CASE, interleaved, machine, replicator, verdict
 from jackgap_cluster.local import local_client
 
 JACKGAP = Path(sys.executable).with_name("jackgap")
@@ -89,7 +89,8 @@ def main():
     warm_cluster()
     with tempfile.TemporaryDirectory() as folder:
         whole_commands(Path(folder))
-        first_run(Path(folder))
+        if not QUICK:
+            first_run(Path(folder))
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ from jackgap.replication.plan import Plan
 from jackgap.replication.replicator import Replicator
 
 #: The replications that are timed on each problem.
-PROBLEMS = {"lands_lsw": 40, "pgp2": 40, "apl1p": 40, "gbd": 40, "20term": 5, "ssn": 3}
+PROBLEMS = {"lands_lsw": 40, "pgp2": 40, "apl1p": 40, "gbd": 40} | size({"20term": 5, "ssn": 3}, {})
 
 
 def cold_solves(work, number):

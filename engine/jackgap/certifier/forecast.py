@@ -72,6 +72,13 @@ def noise_order(sampling: str) -> float:
     return PLAIN_ORDER if sampling == "iid" else STRATIFIED_ORDER
 
 
+def least_replications(error: float) -> int:
+    """Where a few jumps make all the noise, r values may all agree, at a chance that is a power of
+    r. So a lower error rate takes more of them.
+    """
+    return max(LEAST_REPLICATIONS, math.ceil(LEAST_REPLICATIONS * math.log(error, 0.05) - 1e-6))
+
+
 def level_of(error: float, sampling: str, r: Any) -> Any:
     """The confidence at which a limit is taken, if it may be wrong at the rate ``error``."""
     is_usual = (sampling == "iid") & (np.asarray(r) >= SAFE_REPLICATIONS)
@@ -124,8 +131,8 @@ class Profile:
         sizes = SIZES[np.log2(SIZES) % 1 == 0] if self.sampling.endswith("sobol") else SIZES
         return sizes[sizes <= most]
 
-    def least_seconds(self, threads: int) -> float:
-        waves = math.ceil(LEAST_REPLICATIONS / threads) + STRAGGLING * (threads > 1)
+    def least_seconds(self, threads: int, error: float) -> float:
+        waves = math.ceil(least_replications(error) / threads) + STRAGGLING * (threads > 1)
         return waves * self.seconds(LEAST_SIZE)
 
     def best(self, seconds: float, threads: int, most: int, error: float) -> Design | None:
@@ -149,7 +156,7 @@ class Profile:
         n = n[: len(each)]
         waves = np.floor(seconds / each - STRAGGLING * (threads > 1))
         r = np.minimum(threads * waves, MOST_REPLICATIONS)
-        if not (fits := r >= (SAFE_REPLICATIONS if corrects else LEAST_REPLICATIONS)).any():
+        if not (fits := r >= max(SAFE_REPLICATIONS * corrects, least_replications(error))).any():
             return None
         n, r, each = n[fits], r[fits], each[fits]
         (gap, bias, noise), growth = self._at_the_top, n / self.rungs[-1].n

@@ -170,7 +170,8 @@ class Look:
                 break
         else:
             # In a longer look the other steps grow too.
-            return {"least": 2 * (lab.now() - self._began + profile.least_seconds(threads))}
+            least = profile.least_seconds(threads, self._error)
+            return {"least": 2 * (lab.now() - self._began + least)}
         later = profile.best(MORE_TIME * left, threads, most, self._error) or design
         return {"design": asdict(design), "later_share": min(later.excess / design.excess, 1.0)}
 

@@ -52,6 +52,6 @@ def test_the_jackknife_is_planned_only_where_bias_matters_and_a_correction_may_b
 
 def test_nothing_fits_in_less_than_the_least_time():
     profile = Profile("iid", rungs(float))
-    least = profile.least_seconds(2)
+    least = profile.least_seconds(2, 0.05)
     assert profile.best(0.99 * least, 2, 100, 0.05) is None
     assert profile.best(1.01 * least, 2, 100, 0.05).r == 10

@@ -101,3 +101,13 @@ def test_plain_strata_miss_a_jump_that_varied_and_blurred_ones_cover(scheme):
 def test_a_varied_sample_keeps_whole_quarters_and_its_mean_size():
     sizes = np.array([sized("varied-lhs", 100, 4, 0, 0, k)[1] for k in range(500)])
     assert set(sizes) == set(range(80, 121, 4)) and abs(sizes.mean() - 100) < 2
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("hits", [4.02, 4.1, 4.16, 4.5])
+def test_ten_blurred_samples_cover_wherever_a_jump_lies_in_its_stratum(hits):
+    rng = stream(0, Purpose.CHECK)
+    points = np.array([SCHEMES["blurred-sobol"](rng, 16, 1)[:, 0] for _ in range(6000)])
+    counts = rng.choice((points < hits / 16).sum(axis=1), (20_000, 10))
+    limits = counts.mean(axis=1) + stats.t.ppf(0.965, 9) * stats.sem(counts, axis=1)
+    assert np.mean(limits >= hits) > 0.93

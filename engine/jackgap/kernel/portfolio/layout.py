@@ -22,8 +22,9 @@ CVAR_LINES, CVAR_ASSET_LINES, CVAR_TILE = 10, 14, 256
 SCHEMES = ("iid", "antithetic", "lhs", "sobol", "blurred-sobol")
 IID, ANTITHETIC, LHS, SOBOL, BLURRED_SOBOL = range(5)
 SOBOL_BITS = 53
-#: A blurred point moves by up to this many strata, either way.
-BLUR = 0.75
+#: A blurred point moves by up to this many strata, either way. With less, ten samples too often
+#: agree at a jump.
+BLUR = 1.0
 
 
 class Form(NamedTuple):
