@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import jackgap
+from calibration import candidates
 from harness import REFERENCE_CASE, machine, public_data, size, table, verdict
 from jackgap.commands.running import as_flags
 
@@ -22,13 +23,13 @@ EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
 
 
 def cases():
-    """The model, its options and the target. The programs have `assess`'s default candidate."""
+    """The model, its options and the target. A program has its good candidate from calibration."""
     tutorial = {"candidate": str(EXAMPLES / "weights.csv"), "utility": "crra", "risk_aversion": 5}
     yield "the reference case", "etf14", REFERENCE_CASE, 1.02
     yield "the tutorial", EXAMPLES / "prices.csv", tutorial, 1.02
     for name in size(("pgp2", "apl1p"), ()):
         source = public_data() / "smps" / name
-        yield name, source, {"candidate": jackgap.assess(source, r=2).candidate}, 1.1
+        yield name, source, {"candidate": candidates(name, source, {})["good"]}, 1.1
 
 
 def command(source, options):

@@ -9,7 +9,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.certifier.forecast import Design
-from jackgap.certifier.lab import Lab
+from jackgap.certifier.lab import LARGEST_SAMPLE, Lab
 from jackgap.certifier.pilot import pilot, schemes_for
 from jackgap.certifier.rival import Solved, Tested, solved, tested
 from jackgap.certifier.terms import Finding, Terms, TooLittleTimeError
@@ -25,6 +25,9 @@ from jackgap.store.journal import Journal
 CANDIDATE_SHARE, RIVAL_SHARE, TEST_SHARE, PILOT_SHARE = 0.25, 0.03, 0.04, 0.05
 #: The run gets this share even if those steps, or earlier looks, have overrun.
 LEAST_RUN_SHARE = 0.3
+#: The largest samples are bound by memory, whose speed swings with all else that the machine does.
+#: Their limit has little left to gain, so they plan for only this share of their time.
+LARGEST_SHARE = 0.6
 #: An early look with fewer scenarios could stop the job for want of having met a rare event.
 LEAST_EARLY_SCENARIOS = 4000
 #: A forecast tells what this many times the time would buy.
@@ -172,6 +175,8 @@ class Look:
             # In a longer look the other steps grow too.
             least = profile.least_seconds(threads, self._error)
             return {"least": 2 * (lab.now() - self._began + least)}
+        if design.n > LARGEST_SAMPLE / 2:
+            design = profile.best(LARGEST_SHARE * left, threads, most, self._error) or design
         later = profile.best(MORE_TIME * left, threads, most, self._error) or design
         return {"design": asdict(design), "later_share": min(later.excess / design.excess, 1.0)}
 
