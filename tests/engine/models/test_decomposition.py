@@ -6,7 +6,7 @@ import pytest
 import jackgap
 from jackgap.models.base import Solving
 from jackgap.models.two_stage import solvers
-from jackgap.models.two_stage.decomposition import master, pool
+from jackgap.models.two_stage.decomposition import interior, master, pool
 from jackgap.models.two_stage.decomposition.recession import has_endless_gain
 from jackgap.models.two_stage.decomposition.search import Decomposition
 from jackgap.models.two_stage.model import TwoStage
@@ -88,6 +88,15 @@ def test_a_scenario_costs_no_more_solves_or_cuts_in_a_large_sample():
         assert search.solve(np.full(n, 1 / n))
         counts.append(np.array([search.oracle.pool.solves, len(search.oracle.cuts.owners)]) / n)
     assert (counts[1] <= counts[0]).all()
+
+
+def test_short_strides_reach_the_same_optimum(monkeypatch):
+    model = network(4, 6)
+    sample = model.sample(np.random.default_rng(0), 100)
+    by_highs = TwoStage(model.program, Solving("highs")).solve(sample).value
+    monkeypatch.setattr(interior, "BOLD_STEPS", 0)
+    found = Decomposition(model.program, sample).solve(np.full(100, 0.01))
+    assert found.value == pytest.approx(by_highs, rel=1e-7)
 
 
 def test_a_master_that_misleads_cannot_prove_a_wrong_value(monkeypatch):

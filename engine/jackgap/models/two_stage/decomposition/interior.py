@@ -14,9 +14,12 @@ from scipy.sparse import csr_array
 
 from jackgap.arrays import Floats, Indices
 
-MAX_STEPS = 100
+MAX_STEPS = 400
 #: The share of the way to the boundary that a step goes, and what keeps its equations solvable.
 STRIDE, RIDGE = 0.99, 1e-14
+#: Among tens of thousands of planes, such strides can leave a few so near the boundary that they
+#: block every later step. So after this many steps, the stride is shorter.
+BOLD_STEPS, SHORT_STRIDE = 20, 0.8
 #: The share of the first breach of the constraints that may be left.
 LEFT = 1e-11
 
@@ -75,7 +78,7 @@ def minimise(problem: Kinked, gap: float, share_of_gain: float) -> Answer | None
     # Measured residuals would stall at their rounding error. These follow from the steps.
     primal_left, dual_left = 1.0, np.abs(_dual_residual(problem, point)).sum()
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-        for _ in range(MAX_STEPS):
+        for count in range(MAX_STEPS):
             value, left = problem.value(point.d), point.slacks @ point.prices + dual_left
             if not np.isfinite(value + left):
                 return None
@@ -83,7 +86,8 @@ def minimise(problem: Kinked, gap: float, share_of_gain: float) -> Answer | None
                 prices = point.prices[: len(problem.levels)]
                 return Answer(point.d, value, left, prices / problem.sums(prices)[problem.groups])
             step = _Newton(problem, point).step()
-            primal, dual = (STRIDE * reach for reach in _reaches(point, step))
+            stride = STRIDE if count < BOLD_STEPS else SHORT_STRIDE
+            primal, dual = (stride * reach for reach in _reaches(point, step))
             point = Point(
                 *(
                     a + s * b
