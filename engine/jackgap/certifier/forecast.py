@@ -36,6 +36,9 @@ TIMING_NOISE = 1.3
 #: On the reference case, a correction takes this share of the bias, up to so many standard errors,
 #: and is quoted in this share of the runs.
 CORRECTED_SHARE, CORRECTED_ERRORS, QUOTED_SHARE = 0.5, 3.7, 0.35
+#: Where the cost is steep, smaller samples add up to more scenarios, and so meet more rare events.
+#: A run with this many times more is preferred, if its forecast is within this factor of the best.
+MORE_SCENARIOS, NEAR_TIE = 1.3, 1.15
 #: Workers wait for the last of them for this share of a replication.
 STRAGGLING = 0.25
 
@@ -167,6 +170,9 @@ class Profile:
             correction = np.minimum(CORRECTED_SHARE * biases, CORRECTED_ERRORS * errors)
             is_quotable = correction >= LEAST_GAIN * (gap + excess)
             excess = np.where(is_quotable, excess - QUOTED_SHARE * correction, np.inf)
-        k = int(np.argmin(excess))
+        k, scenarios = int(np.argmin(excess)), n * r
+        is_safer = (excess <= NEAR_TIE * excess[k]) & (scenarios >= MORE_SCENARIOS * scenarios[k])
+        if is_safer.any():
+            k = int(np.argmax(scenarios * is_safer))
         figures = level[k], each[k] * math.ceil(r[k] / threads), biases[k], excess[k]
         return Design(self.sampling, int(n[k]), int(r[k]), estimator, *map(float, figures))

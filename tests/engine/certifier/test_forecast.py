@@ -3,7 +3,7 @@
 import pytest
 from scipy import stats
 
-from jackgap.certifier.forecast import Profile, Rung, seconds_at
+from jackgap.certifier.forecast import NEAR_TIE, Profile, Rung, seconds_at
 
 
 def rungs(cost, bias=1.0, noise=1.0, gap=0.0, sizes=(4, 16, 64, 256)):
@@ -30,14 +30,14 @@ def test_a_design_fills_its_time_and_no_more(sampling, threads):
     assert sampling != "blurred-sobol" or design.n.bit_count() == 1
 
 
-def test_the_best_design_is_the_best_of_all_that_fit():
+def test_the_design_is_nearly_the_best_of_all_that_fit():
     def excess(n, r):
         return 30 * n**-0.8 + stats.t.ppf(0.95 if r >= 30 else 0.965, r - 1) / (n * r) ** 0.5
 
     design = Profile("iid", rungs(lambda n: n**1.5, bias=30)).best(1e6, 1, 10**6, 0.05)
     least = min(excess(n, 1e6 // n**1.5) for n in range(4, 2150, 4))
     assert design.excess == pytest.approx(excess(design.n, design.r))
-    assert design.excess < 1.08 * least
+    assert design.excess < 1.08 * NEAR_TIE * least
 
 
 def test_the_jackknife_is_planned_only_where_bias_matters_and_a_correction_may_be_quoted():
