@@ -83,8 +83,8 @@ def rows_of(name):
         gap = exact_truth(subject.model, subject.candidate).gap
         plain, tolerant = (of_certify(source, given, subject, gap, own) for own in (None, gap))
         with threadpool_limits(1):
-            ratios = excess_ratios(plain[2:], of_the_grid(source, given, gap))
-        rows.append([f"{name}, {quality}", *plain[:2], *tolerant[:2], *ratios])
+            ratio, _ = excess_ratios(plain[2:], of_the_grid(source, given, gap))
+        rows.append([f"{name}, {quality}", *plain[:2], *tolerant[:2], ratio])
     return rows
 
 
@@ -93,12 +93,12 @@ def main():
         rows = [row for own in pool.map(rows_of, list(problems())[: size(None, 2)]) for row in own]
     print(f"{SECONDS} seconds for each run, on {machine()}.\n")
     header = ["problem", "upper limit", "lower limit", "upper, with a tolerance", "lower, with one"]
-    header += ["excess", "against any setting"]
+    header.append("excess")
     print(table(header, [[name, *(f"{x:.3f}" for x in own)] for name, *own in rows]))
     figures = np.array([own for _, *own in rows])
     verdict("lowest coverage of a limit", figures[:, :4].min(), at_least=0.93)
-    valid, every = np.exp(np.log(figures[:, 4:]).mean(axis=0))
-    verdict("excess over the grid's best that covers", valid, at_most=1.5, detail=f"{every:.2f}")
+    ratio = np.exp(np.log(figures[:, 4]).mean())
+    verdict("excess over the grid's best that covers", ratio, at_most=1.5)
 
 
 if __name__ == "__main__":

@@ -147,7 +147,7 @@ def main():
             ]
             print(table(header, [coverage_row(pool, name) for name in SETTINGS]), flush=True)
         if "tightness" in parts:
-            header = ["budget", "excess", "against any setting", "jackknife planned", "quoted"]
+            header = ["budget", "excess", "median", "jackknife planned", "quoted"]
             names = [name for name, setting in SETTINGS.items() if not setting.has_tolerance]
             print(table([*header, "its gain"], [tightness_row(pool, name) for name in names]))
 

@@ -23,11 +23,11 @@ def settings_within(cost, budget, *, is_stratified=False):
 
 
 def excess_ratios(own, grid):
-    """Geometric means over the problems: against the best that covers, and against the best.
+    """Against the best setting that covers: the geometric mean over the problems, and the median.
 
     ``grid`` is an array of settings by problems by the coverage and the mean excess.
     """
     coverage, excess = np.moveaxis(grid, -1, 0)
     covers = coverage >= np.minimum(LEAST_COVERAGE, coverage.max(axis=0))
-    bests = np.where(covers, excess, np.inf).min(axis=0), excess.min(axis=0)
-    return [float(np.exp(np.log((own + DUST) / (best + DUST)).mean())) for best in bests]
+    ratios = (own + DUST) / (np.where(covers, excess, np.inf).min(axis=0) + DUST)
+    return float(np.exp(np.log(ratios).mean())), float(np.median(ratios))
