@@ -2,7 +2,7 @@
 
     python benchmarks/certify_default.py
 
-It takes about twenty minutes on two idle cores.
+It takes about fifteen minutes on two idle cores.
 """
 
 import json
