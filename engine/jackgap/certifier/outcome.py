@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-from jackgap.arrays import Floats
+from jackgap.arrays import by_name
 from jackgap.certifier.look import MORE_TIME
 from jackgap.certifier.terms import Finding, Terms
 from jackgap.models.base import Model
@@ -62,10 +62,6 @@ def certificate(
     """``assessment`` is the run behind the upper limit, unless the gap is exact."""
     worth, design = model.certainty_equivalent, finding.design
 
-    def named(x: Floats) -> dict[str, float]:
-        # Adding 0.0 turns a solver's -0.0 into 0.0.
-        return dict(zip(model.names, (x + 0.0).tolist(), strict=True))
-
     def points(gap: float) -> float | None:
         return worth.basis_points(gap, finding.value) if worth else None
 
@@ -120,8 +116,8 @@ def certificate(
         upper=finding.upper,
         exact=design is None,
         within_tolerance=finding.is_within(terms.tolerance, worth),
-        candidate=named(finding.candidate),
-        better=None if finding.better is None else named(finding.better),
+        candidate=by_name(model.names, finding.candidate),
+        better=None if finding.better is None else by_name(model.names, finding.better),
         repeat=repeat,
         lower_basis_points=points(finding.lower),
         upper_basis_points=points(finding.upper),

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 from threadpoolctl import threadpool_limits
 
-from jackgap.arrays import Floats
+from jackgap.arrays import Floats, by_name
 from jackgap.certifier.forecast import Design
 from jackgap.certifier.lab import Lab, Limit
 from jackgap.certifier.looks import looked
@@ -158,7 +158,7 @@ class _Assessor:
         if isinstance(given.get("candidate"), str):
             options |= {key: given[key] for key in ("candidate", "by_position") if key in given}
         else:
-            pairs = zip(model.names, (x + 0.0).tolist(), strict=True)
+            pairs = by_name(model.names, x).items()
             options["candidate"] = {key: v for key, v in pairs if v != model.unnamed_value}
             # The command would mend what it reads, however slightly.
             x, _ = model.feasible(x)

@@ -4,6 +4,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from jackgap.arrays import by_name
 from jackgap.commands.options import SolveOptions
 from jackgap.commands.settings import Settings
 from jackgap.errors import InputError, TruthUnknownError
@@ -43,8 +44,7 @@ def solve(model: Any, **options: Unpack[SolveOptions]) -> Solution:
             f"the model knows its optimal value, {optimum.value:g}, but no solution. Solve a "
             "sample with -n."
         )
-    # Adding 0.0 turns a solver's -0.0 into 0.0.
-    solution = dict(zip(built.names, (optimum.x + 0.0).tolist(), strict=True))
+    solution = by_name(built.names, optimum.x)
     if save:
         save_candidate(save, solution)
     warnings, value_range = list(built.warnings), None

@@ -101,7 +101,7 @@ def _about_the_run(result: Certificate) -> list[str]:
         return [f"The candidate's value is {own}, and the optimal value is {best}."]
     run, later, (_, _, unit) = result.run, result.forecast, _limits(result)
     outlook = "More time would hardly lower the upper limit."
-    if later.upper < (1 - NOTICEABLE) * result.upper and result.within_tolerance is None:
+    if later.upper < (1 - NOTICEABLE) * result.upper:
         upper = later.upper_basis_points if unit else later.upper
         digits = 2 if later.upper < 0.8 * result.upper else 3
         outlook = (

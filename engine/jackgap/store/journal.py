@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from jackgap.errors import InputError, flag_of
+from jackgap.errors import flag_of
 from jackgap.store.folder import manifest_of_kind, sole_writer, write_manifest
+from jackgap.store.resume import refuse_other_inputs
 
 KIND = "certify"
 
@@ -63,11 +64,7 @@ def journal_in(folder: Path | None, inputs: dict[str, Any]) -> Iterator[Journal]
     with sole_writer(folder):
         journal, stored = Journal(folder, inputs), manifest_of_kind(folder, KIND)
         if stored and stored["steps"]:
-            if found := list(_differences(stored["inputs"], inputs)):
-                raise InputError(
-                    f"{folder} holds a job with other inputs: {'; '.join(found)}. Nothing was "
-                    "changed. Repeat the first command to resume it, or give --out a new folder."
-                )
+            refuse_other_inputs(folder, list(_differences(stored["inputs"], inputs)))
             journal.steps, journal.parts = stored["steps"], stored["parts"]
         journal.write()
         yield journal

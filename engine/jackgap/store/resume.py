@@ -61,6 +61,14 @@ def _same_candidate(stored: Record, wanted: Record) -> bool:
     return np.allclose(stored.candidate or [], wanted.candidate or [], rtol=1e-12, atol=1e-15)
 
 
+def refuse_other_inputs(folder: Path, found: list[str]) -> None:
+    if found:
+        raise InputError(
+            f"{folder} holds a job with other inputs: {'; '.join(found)}. Nothing was changed. "
+            "Repeat the first command to resume it, or give --out a new folder."
+        )
+
+
 def continued(folder: Path, wanted: Record) -> Record:
     """The job with the stored candidate, if there is a store; one with other inputs is refused."""
     stored = stored_record(folder)
@@ -69,11 +77,7 @@ def continued(folder: Path, wanted: Record) -> Record:
     earlier = {type(step): step for step in stored.plan.steps}
     steps = tuple(step.continuing(earlier.get(type(step), step)) for step in wanted.plan.steps)
     wanted = replace(wanted, plan=replace(wanted.plan, steps=steps, starts=stored.plan.starts))
-    if found := differences(stored, wanted):
-        raise InputError(
-            f"{folder} holds a job with other inputs: {'; '.join(found)}. Nothing was changed. "
-            "Repeat the first command to resume it, or give --out a new folder."
-        )
+    refuse_other_inputs(folder, differences(stored, wanted))
     return replace(wanted, candidate=stored.candidate, writers=stored.writers)
 
 
