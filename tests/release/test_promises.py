@@ -134,3 +134,8 @@ def test_an_old_sequential_store_keeps_its_rule_with_a_warning(copy, name):
         assert "keeps the sequential rule of jackgap 1.0" in result.warnings[0]
         assert result.values["scenarios"].min() < 2000
     assert not call(COMMANDS[name]).warnings
+
+
+@pytest.mark.parametrize("base", [jackgap.Model, jackgap.CvxpyModel])
+def test_a_users_subclass_may_assign_to_any_name(base):
+    assert not [name for name in dir(base) if isinstance(getattr(base, name), property)]

@@ -27,6 +27,8 @@ class Batch(NamedTuple):
 
 
 class Hooks:
+    """None is a `property`, which would stop a user's subclass from assigning to that name."""
+
     #: The value of a decision that a candidate does not name; None if all must be named.
     unnamed_value: float | None = None
     #: How to turn a gap into basis points a year, where that makes sense.
@@ -37,26 +39,14 @@ class Hooks:
     takes_any_batch = False
     #: Whether the scenarios are the periods of a table.
     replays_history = False
-
-    @property
-    def has_linear_cost(self) -> bool:
-        """Whether a solve is known to take no more than in proportion to its scenarios."""
-        return False
-
-    @property
-    def mixes_solutions(self) -> bool:
-        """Whether the mean of feasible decisions is feasible, and no worse than they are."""
-        return False
-
-    @property
-    def evaluates_exactly(self) -> bool:
-        """False if an integer recourse may stop short, and so make a decision look worse."""
-        return True
-
-    @property
-    def exact_scenarios(self) -> int | None:
-        """The exact optimum costs as much as a sample of so many different scenarios."""
-        return None
+    #: Whether a solve is known to take no more than in proportion to its scenarios.
+    has_linear_cost = False
+    #: Whether the mean of feasible decisions is feasible, and no worse than they are.
+    mixes_solutions = False
+    #: False if an integer recourse may stop short, and so make a decision look worse.
+    evaluates_exactly = True
+    #: The exact optimum costs as much as a sample of so many different scenarios.
+    exact_scenarios: int | None = None
 
     def floored(self, sample: Floats) -> int:
         """How many of the sample's numbers were raised to a floor to keep the problem defined."""

@@ -84,12 +84,13 @@ class CvxpyModel(Model):
             f"{', '.join(found.shapes)}, {'with' if found.has_recourse else 'without'} recourse."
         ]
 
-    @property
-    def mixes_solutions(self) -> bool:
+    # As plain attributes, these two would count in the identity.
+    @cached_property
+    def mixes_solutions(self) -> bool:  # type: ignore[override]
         return not self._structure.is_integer
 
-    @property
-    def evaluates_exactly(self) -> bool:
+    @cached_property
+    def evaluates_exactly(self) -> bool:  # type: ignore[override]
         own, may_stop = self._structure, self._solving.time_limit or self._solving.mip_gap
         return not (own.is_integer and own.has_recourse and may_stop)
 

@@ -60,15 +60,12 @@ class Allocation(Model):
     ) -> None:
         self._form, self._compiled_first = form, compiled_first
         self.distribution, self.mandate = distribution, mandate
+        self.has_linear_cost = compiled_first
         self.replays_history = isinstance(distribution, Historical)
         self.names, self.dimension = mandate.bounds.names, distribution.dimension
         self.max_sample_size = min(self.max_sample_size, MAX_SAMPLE_NUMBERS // len(self.names))
         #: The data and options that the model was built from.
         self.inputs: object = None
-
-    @property
-    def has_linear_cost(self) -> bool:
-        return self._compiled_first
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return self.distribution.sample(rng, n)

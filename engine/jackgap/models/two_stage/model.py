@@ -53,6 +53,11 @@ class TwoStage(Model):
         self._support = support_size(program.sources)
         is_small = (self._support or math.inf) <= CHEAP_NUMBERS // numbers
         self.truth_is_cheap = is_small and not is_integer
+        self.has_linear_cost, self.mixes_solutions = self._wants_kernel, not is_integer
+        has_integer_recourse = program.integer[len(self.names) :].any()
+        self.evaluates_exactly = not (solving.time_limit and has_integer_recourse)
+        if (self._support or math.inf) <= self._most_exact:
+            self.exact_scenarios = self._support
         self.description = [
             program.origin,
             f"First stage: {len(self.names)} decisions, {program.first_rows} constraints. Second "
@@ -68,22 +73,6 @@ class TwoStage(Model):
         if self._support < 10**12:
             return f"{self._support:,} scenarios"
         return f"about 10^{math.log10(self._support):.0f} scenarios"
-
-    @property
-    def has_linear_cost(self) -> bool:
-        return self._wants_kernel
-
-    @property
-    def mixes_solutions(self) -> bool:
-        return not self.program.integer.any()
-
-    @property
-    def evaluates_exactly(self) -> bool:
-        return not (self._solving.time_limit and self.program.integer[len(self.names) :].any())
-
-    @property
-    def exact_scenarios(self) -> int | None:
-        return self._support if (self._support or math.inf) <= self._most_exact else None
 
     def identity(self) -> object:
         own = self._solving
