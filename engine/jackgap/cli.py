@@ -45,7 +45,7 @@ class Command(click.Command):
 
 def _command(name: str) -> Command:
     about, options = ABOUT[name], options_of(COMMANDS[name]).items()
-    source = click.Argument(["source"], metavar=about.argument, required=False)
+    source = click.Argument(["source"], metavar=about.argument, nargs=-1)
     parameters: list[click.Parameter] = [
         *([source] if about.argument else []),
         *(_parameter(key, option) for key, option in options if option.on_command_line),
@@ -72,7 +72,10 @@ def _stdout_kept_clean() -> Iterator[None]:
 def _run(name: str, *, config: str | None, as_json: bool, **flags: Any) -> None:
     from jackgap.commands.interrupts import ended_by_signals
 
+    words = flags.pop("source", ())
     options = {key: value for key, value in flags.items() if value is not None}
+    if words:
+        options["source"] = list(words) if len(words) > 1 else words[0]
 
     def farewell() -> None:
         _say("Interrupted.")
@@ -94,6 +97,8 @@ def _result(name: str, config: str | None, options: dict[str, Any]) -> Any:
         source = [options.pop("source")] if "source" in options else []
         if (argument := ABOUT[name].argument) and not source:
             raise InputError(f"`{name}` needs a {argument}. {about_the_argument(name)}")
+        if name == "report" and isinstance(source[0], list):
+            raise InputError(f"`report` takes one SOURCE, and was given {len(source[0])}.")
         with _stdout_kept_clean():
             if _wants_local_cluster(name, options):
                 from jackgap_cluster.local import start_importing

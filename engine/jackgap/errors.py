@@ -4,6 +4,7 @@ import linecache
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import SupportsInt
 
 
 class JackgapError(Exception):
@@ -51,8 +52,8 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"Choose from {listed(choices, 20)}."
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def counted(count: SupportsInt, noun: str) -> str:
+    return f"{int(count):,} {noun}{'s' * (int(count) != 1)}"
 
 
 def flag_of(option: str) -> str:

@@ -17,7 +17,7 @@ from jackgap.commands.options import AssessOptions, CertifyOptions, ModelOptions
 from jackgap.commands.running import Subject, as_flags, jobs_of, runner_of, subject_of, values_of
 from jackgap.commands.settings import Settings
 from jackgap.errors import InputError
-from jackgap.inputs.catalog import absolute_source, label_of
+from jackgap.inputs.catalog import absolute_source, label_of, words_of
 from jackgap.inputs.own.uniforms import doubt_in_from_uniform
 from jackgap.jobs.filling import hold
 from jackgap.jobs.outcome import summarise
@@ -87,7 +87,9 @@ def _check_save(save: Path, source: Any, settings: Settings) -> None:
     if not (settings["out"] and save.parent.resolve() == settings["out"].resolve()):
         check_candidate_path(save)
     check_not_own_file(save, settings["out"], "--save")
-    for read in (source, *(value for key, value in settings.given.items() if key != "save")):
+    sources: list[Any] = words_of(absolute_source(source) or [])
+    sources += [file for own in sources if os.path.isdir(own) for file in Path(own).iterdir()]
+    for read in (*sources, *(value for key, value in settings.given.items() if key != "save")):
         is_file = isinstance(read, str | os.PathLike) and os.path.isfile(read)
         if is_file and save.exists() and save.samefile(read):
             raise InputError(
@@ -173,7 +175,8 @@ class _Assessor:
         assert isinstance(result, Assessment) and result.candidate_value
         flags = as_flags({key: v for key, v in job.record.options.items() if key != "q"})
         source = absolute_source(self.source)
-        self.latest, self.repeat = result, ["jackgap", "assess", source, *flags] if source else None
+        self.latest = result
+        self.repeat = ["jackgap", "assess", *words_of(source), *flags] if source else None
         plain, upper = result.estimators["mrp"], result.estimators[result.lead].upper
         assert upper is not None
         return Limit(upper, plain.estimate, plain.standard_error, result.candidate_value.estimate)

@@ -44,12 +44,15 @@ def with_config(path: Path, command: str, flags: dict[str, Any]) -> dict[str, An
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if found.get("model") and command != "reproduce":
-        options["source"] = str(found["model"])
+        model = found["model"]
+        options["source"] = list(map(str, model)) if isinstance(model, list) else str(model)
     return options | flags
 
 
 def _beside(config: Path, key: str, value: Any) -> Any:
     """A path is relative to the config file."""
+    if key == "model" and isinstance(value, list):
+        return [_beside(config, key, own) for own in value]
     if not isinstance(value, str) or not (key == "model" or ALL_OPTIONS[key].may_be_path):
         return value
     beside = os.path.join(config.parent, os.path.expanduser(value))

@@ -84,7 +84,17 @@ class PortfolioOptions(TypedDict, total=False):
 class TableOptions(TypedDict, total=False):
     """Price and return tables"""
 
-    values: Annotated[str, _choice("What the numbers are", "prices", "returns", "percent", "gross")]
+    values: Annotated[
+        str,
+        _choice("The numbers are", "prices", "returns", "percent", "gross", "log", "log-percent"),
+    ]
+    field: Annotated[
+        str | int, Option("The column of a quote to use, by heading or number.", str, None, "F")
+    ]
+    excess_over: Annotated[
+        str,
+        Option("The returns are in excess of this one, which is added back.", str, None, "COLUMN"),
+    ]
     start: Annotated[str, Option("First date to use.", str, metavar="YYYY[-MM[-DD]]")]
     end: Annotated[str, Option("Last date to use.", str, metavar="YYYY[-MM[-DD]]")]
     sheet: Annotated[str | int, Option("Sheet of a workbook, by name or number.", str, None, "S")]

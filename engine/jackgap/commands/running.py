@@ -1,6 +1,8 @@
 """What the commands that run jobs share: from settings to jobs, to a runner, and to values."""
 
 import shlex
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from jackgap.arrays import Floats
@@ -8,8 +10,9 @@ from jackgap.commands.options import VENUE_OPTIONS
 from jackgap.commands.settings import Settings
 from jackgap.errors import InputError, JackgapError, flag_of
 from jackgap.inputs.candidates import candidate_vector
-from jackgap.inputs.catalog import absolute_source, build_model, label_of
+from jackgap.inputs.catalog import absolute_source, build_model, label_of, words_of
 from jackgap.inputs.choices import ModelChoices
+from jackgap.inputs.markets.files import is_list_of_paths
 from jackgap.jobs.filling import filled
 from jackgap.jobs.job import Job
 from jackgap.jobs.preparation import CANDIDATE_FACTOR, Request, prepare
@@ -18,9 +21,16 @@ from jackgap.jobs.truth import TruthChoices
 from jackgap.models.base import Model
 from jackgap.procedures.family import ProcedureChoices
 from jackgap.reducer.values import Values
+from jackgap.store.fingerprint import fingerprint_of
 from jackgap.store.record import Record
+from jackgap.store.resume import first_release_fingerprints
 from jackgap_cluster.batch import BatchSystem
 from jackgap_cluster.venue import Venue
+
+FIRST_PERIODS = (
+    "This store keeps the periods that jackgap 1.0 read, which lost the return after a holiday. "
+    "Give --out a new folder to use them all."
+)
 
 
 class Subject(NamedTuple):
@@ -31,8 +41,23 @@ class Subject(NamedTuple):
     mends: list[str]
 
 
+def _model_of(source: Any, settings: Settings) -> Model:
+    """A store that release 1.0 wrote from a table goes on with the periods that it began with."""
+    choices = settings.pick(ModelChoices)
+    model, stored = build_model(source, choices), first_release_fingerprints(settings["out"])
+    if not stored or model.evidence or fingerprint_of(model) in stored or is_list_of_paths(source):
+        return model
+    with suppress(InputError):
+        reading = replace(choices.reading, first_release=True)
+        earlier = build_model(source, replace(choices, reading=reading))
+        if fingerprint_of(earlier) in stored:
+            earlier.warnings = [*earlier.warnings, FIRST_PERIODS]
+            return earlier
+    return model
+
+
 def subject_of(source: Any, settings: Settings) -> Subject:
-    model = build_model(source, settings.pick(ModelChoices))
+    model = _model_of(source, settings)
     if (given := settings["candidate"]) is not None:
         return Subject(model, *candidate_vector(model, given, by_position=settings["by_position"]))
     if not settings["tolerance"]:
@@ -98,7 +123,7 @@ def values_of(runner: Runner, job: Job) -> tuple[Record, Values]:
         run, replication = divmod(error.replication, job.record.plan.r)
         replay = f"jackgap.replay(model, run={run}, replication={replication}, <same options>)"
         if source := job.record.source:
-            words = [str(job.out)] if job.out else [source, *_flags(job.record)]
+            words = [str(job.out)] if job.out else [*words_of(source), *_flags(job.record)]
             place = ["--run", str(run), "--replication", str(replication)]
             replay = shlex.join(["jackgap", "replay", *words, *place])
         message = f"run {run}, replication {replication}: {error}\nTo replay it: {replay}"

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -52,8 +52,8 @@ class Settings:
         return values and values[0]
 
     def pick(self, kind: type[Record]) -> Record:
-        """Each field takes the option of its name, or is a record of options itself."""
-        own: dict[str, Any] = {f.name: f.type for f in fields(kind) if f.name != "given"}
+        """Each field without a default takes the option of its name, or is a record itself."""
+        own: dict[str, Any] = {f.name: f.type for f in fields(kind) if f.default is MISSING}
         chosen = {k: self[k] if k in ALL_OPTIONS else self.pick(inner) for k, inner in own.items()}
         return kind(**chosen, given=self._used)
 

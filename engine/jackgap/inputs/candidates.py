@@ -11,8 +11,10 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, listed
+from jackgap.inputs.assets import Assets
 from jackgap.inputs.names import Entry, Names
 from jackgap.models.base import Model
+from jackgap.models.portfolio.allocation import Allocation
 from jackgap.models.user_errors import explained
 
 #: Solvers take this for infinity.
@@ -23,19 +25,28 @@ ASSIGNMENT = re.compile(r"\s*(.+?)\s*=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(%?)\s
 
 def candidate_vector(model: Model, given: Any, *, by_position: bool) -> tuple[Floats, list[str]]:
     """The user's candidate, checked by the model, and a sentence for each mend."""
+    said: list[str] = []
     if by_position:
         x = _by_position(given, len(model.names))
+    elif isinstance(model, Allocation):
+        assets = Assets(model.names, model.last_prices)
+        x, said = vector_of(given, assets, 0.0, "--candidate"), assets.said
     else:
         noun = "decision" if model.unnamed_value is None else "asset"
         x = vector_by_name(given, model.names, model.unnamed_value, "--candidate", noun)
     with explained(InputError):
-        return model.feasible(x)
+        x, mends = model.feasible(x)
+    return x, [*said, *mends]
 
 
 def vector_by_name(
     given: Any, names: Sequence[str], default: float | None, flag: str, noun: str
 ) -> Floats:
-    known, x = Names(names, noun), np.full(len(names), np.nan)
+    return vector_of(given, Names(names, noun), default, flag)
+
+
+def vector_of(given: Any, known: Names, default: float | None, flag: str) -> Floats:
+    names, x = known.names, np.full(len(known.names), np.nan)
     for entry in _entries(given, known, flag):
         index = known.index(entry.name, entry.place)
         if not math.isnan(x[index]):
@@ -66,6 +77,11 @@ def _finite(entry: Entry) -> float:
 def _entries(given: Any, known: Names, flag: str) -> list[Entry]:
     if isinstance(given, str) and "=" in given and not os.path.exists(given):
         return _assignments(given, flag)
+    # The name of a Series may say that it holds shares or market values.
+    if isinstance(known, Assets) and isinstance(getattr(given, "name", None), str):
+        given = (
+            given.to_frame() if re.search("shares|quantity|value", given.name.lower()) else given
+        )
     if isinstance(given, str) or hasattr(given, "columns"):
         from jackgap.inputs.named_values import read_named_values
 

@@ -4,10 +4,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from jackgap.errors import InputError, suggestion
+from jackgap.errors import InputError, listed, suggestion
 from jackgap.inputs import built_in
 from jackgap.inputs.choices import ModelChoices
 from jackgap.inputs.markets import source as markets
+from jackgap.inputs.markets.files import is_list_of_paths
 from jackgap.inputs.own import source as own
 from jackgap.inputs.smps import source as smps
 from jackgap.models.base import Model
@@ -22,6 +23,8 @@ KINDS = [
 
 
 def label_of(source: Any) -> str:
+    if is_list_of_paths(source):
+        return listed(list(map(os.fspath, source)), 3)
     if isinstance(source, str | os.PathLike):
         return os.fspath(source)
     return str(getattr(source, "__name__", type(source).__name__))
@@ -32,11 +35,18 @@ def names_a_file(text: str) -> bool:
     return text not in built_in.MODELS and os.path.exists(user_file["path"] if user_file else text)
 
 
-def absolute_source(source: Any) -> str | None:
+def absolute_source(source: Any) -> str | list[str] | None:
     """The argument as text that means the same in any folder; None for a Python object."""
+    if is_list_of_paths(source):
+        return [os.path.abspath(os.path.expanduser(path)) for path in source]
     if not isinstance(source, str | os.PathLike):
         return None
     return os.path.abspath(source) if names_a_file(text := os.fspath(source)) else text
+
+
+def words_of(source: str | list[str]) -> list[str]:
+    """What `absolute_source` gave, as the arguments of a command."""
+    return [source] if isinstance(source, str) else source
 
 
 def build_model(source: Any, choices: ModelChoices) -> Model:

@@ -19,6 +19,10 @@ class TableChoices(Choices):
     date_order: str | None
     decimal: str | None
     encoding: str | None
+    field: str | None
+    excess_over: str | None
+    #: No option: align the dates as release 1.0 did, for a store that it wrote.
+    first_release: bool = False
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from jackgap.errors import InputError
+from jackgap.inputs.assets import Assets
 from jackgap.inputs.names import Entry, Names, tidy
+from jackgap.inputs.statements import TOTAL, Statement
 from jackgap.inputs.tables.blocks import SUMMARY, filled
 from jackgap.inputs.tables.dates import coded_date, is_written_date
-from jackgap.inputs.tables.grid import Grid, grids_of, text_grid
+from jackgap.inputs.tables.delimited import text_grid
+from jackgap.inputs.tables.formats import grids_of
+from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import is_missing, is_number, read_numbers
 from jackgap.inputs.text import parse_json, read_text
 
@@ -18,6 +22,7 @@ from jackgap.inputs.text import parse_json, read_text
 VALUE_HEADINGS = """
     weight allocation gewicht anteil poids peso solution value candidate
 """.split()
+HEADING = r"\W*(portfolio )?({})(s|ung)?\W*"
 #: An entry of a printed Python dictionary, as PyPortfolioOpt writes to a .txt file.
 PRINTED_ENTRY = re.compile(r"""(['"])(.+?)\1\s*[:,]\s*(?:np\.float\d+\()?([^\s,)}]+)""")
 
@@ -28,7 +33,7 @@ def read_named_values(source: Any, known: Names) -> list[Entry]:
     if isinstance(source, Path) and source.suffix.lower() == ".json":
         return _json_entries(parse_json(read_text(source).text, source), known, str(source))
     grids = list(grids_of(source))
-    if isinstance(source, Path) and grids and grids[0].lines:
+    if isinstance(source, Path) and grids and grids[0].lines is not None:
         text = read_text(source).text
         if text.lstrip().startswith(("{", "OrderedDict(")):
             return [
@@ -69,10 +74,14 @@ def _grid_entries(grid: Grid, known: Names) -> list[Entry]:
     if across > down:
         grid, column, found = grid.turned(), row, [(c, r) for r, c in found]
     named = [r for r, c in found if c == column] or list(range(len(grid.rows)))
+    if found and isinstance(known, Assets):
+        is_weights = _has_weights(grid, named[0])
+        if not is_weights and (entries := Statement(grid, known, column, named).entries()):
+            return entries
     values = _value_column(grid, column, named)
     among = range(named[0], named[-1] + 1) if found else range(0)
     rows = [k for k in range(len(grid.rows)) if _is_entry(grid, known, k, column, values, among)]
-    numbers = read_numbers(grid, [(row, values) for row in rows], small=known.noun == "asset")
+    numbers = read_numbers(grid, (rows, values), small=known.noun == "asset")
     signed = numbers.percent[~(numbers.values == 0) & (numbers.values == numbers.values)]
     if signed.any() and not signed.all():
         raise InputError(
@@ -87,6 +96,13 @@ def _grid_entries(grid: Grid, known: Names) -> list[Entry]:
     ]
 
 
+def _has_weights(grid: Grid, first: int) -> bool:
+    """Whether a heading above this row says so. A "value" may be money."""
+    heading = HEADING.format("|".join(word for word in VALUE_HEADINGS if word != "value"))
+    cells = (str(cell).lower() for row in range(first) for cell in grid.rows[row])
+    return any(re.fullmatch(heading, cell) for cell in cells)
+
+
 def _is_entry(grid: Grid, known: Names, row: int, column: int, values: int, among: range) -> bool:
     name, value, among_names = grid.cell(row, column), grid.cell(row, values), row in among
     if known.find(name) is not None:
@@ -96,7 +112,10 @@ def _is_entry(grid: Grid, known: Names, row: int, column: int, values: int, amon
         raise InputError(f"{grid.place(row)}: the number {value} has no name.")
     is_dated = (is_written_date(value) or coded_date(value)) and "date" in str(name).lower()
     is_heading = not among_names and (tidy(value) == "0" or is_dated)
-    return is_number(value) and not (name == "" or SUMMARY.fullmatch(str(name)) or is_heading)
+    is_total = SUMMARY.fullmatch(str(name)) or (
+        not among_names and TOTAL.fullmatch(tidy(name).rpartition(" ")[2])
+    )
+    return is_number(value) and not (name == "" or is_total or is_heading)
 
 
 def _value_column(grid: Grid, name_column: int, named: list[int]) -> int:
@@ -115,7 +134,7 @@ def _value_column(grid: Grid, name_column: int, named: list[int]) -> int:
         for column in columns
     }
     for word in VALUE_HEADINGS:
-        pattern = rf"\W*(portfolio )?{word}(s|ung)?\W*"
+        pattern = HEADING.format(word)
         matches = [column for column in columns if re.fullmatch(pattern, headings[column])]
         if len(matches) == 1:
             return matches[0]
@@ -128,7 +147,7 @@ def _value_column(grid: Grid, name_column: int, named: list[int]) -> int:
         )
     raise InputError(
         f"{grid.source} gives {len(columns)} numbers for a name. Keep one, or head it 'weight' or "
-        "'value'."
+        "'value'; in a statement, 'market value' or 'shares'."
     )
 
 

@@ -41,7 +41,7 @@ class Names:
             if isinstance(spelling, str) and spelling in self._exact:
                 return self._exact[spelling]
         matches = self._loose.get(tidy(name).casefold(), [])
-        return matches[0] if len(matches) == 1 else None
+        return matches[0] if len({self.names[k] for k in matches}) == 1 else None
 
     def index(self, name: object, place: str) -> int:
         if (index := self.find(name)) is None:
@@ -49,13 +49,31 @@ class Names:
             raise InputError(f"{place}: no {self.noun} {tidy(name)!r}. {hint}")
         return index
 
+    def _wanted(self, wanted: Any) -> list[Any]:
+        """A list of names, or names with commas between."""
+        if wanted is None:
+            return []
+        if isinstance(wanted, str) or not hasattr(wanted, "__iter__"):
+            whole = self._matches(wanted)
+            return [wanted] if whole else [n for n in str(wanted).split(",") if n.strip()]
+        return list(wanted)
+
+    def _matches(self, name: object) -> list[int]:
+        """Several, if the name is repeated."""
+        index, alike = self.find(name), self._loose.get(tidy(name).casefold(), [])
+        return [k for k in alike if index is not None and self.names[k] == self.names[index]]
+
+    def among(self, wanted: Any) -> list[int]:
+        """The positions of those ``wanted`` names that we have, in our order."""
+        return sorted({k for name in self._wanted(wanted) for k in self._matches(name)})
+
+    def has_all(self, wanted: Any) -> bool:
+        return all(map(self._matches, self._wanted(wanted)))
+
     def chosen(self, wanted: Any, flag: str) -> list[int]:
-        """The positions of a list of names, or of names with commas between, in our order."""
+        """As `among`, but each name must be ours, and None stands for all."""
         if wanted is None:
             return list(range(len(self.names)))
-        if isinstance(wanted, str) or not hasattr(wanted, "__iter__"):
-            whole = self.find(wanted) is not None
-            wanted = [wanted] if whole else [n for n in str(wanted).split(",") if n.strip()]
-        if not (positions := sorted({self.index(name, flag) for name in wanted})):
+        if not [self.index(name, flag) for name in self._wanted(wanted)]:
             raise InputError(f"{flag} is empty. Name at least one {self.noun}.")
-        return positions
+        return self.among(wanted)

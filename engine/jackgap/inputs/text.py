@@ -2,7 +2,6 @@
 
 import codecs
 import gzip
-import io
 import json
 import re
 import zipfile
@@ -14,7 +13,7 @@ from typing import Any
 
 from jackgap.errors import InputError
 
-MAX_BYTES = 100_000_000
+MAX_BYTES = 1_000_000_000
 MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,19 +36,30 @@ def read_bytes(path: Path) -> bytes:
         if path.suffix.lower() == ".zip":
             with zipfile.ZipFile(path) as archive:
                 if len(members := archive.namelist()) != 1:
-                    raise InputError(f"{path} holds {len(members)} files. Unpack the one you mean.")
+                    raise InputError(
+                        f"{path} holds {len(members)} files. Unpack it, and name the folder or the "
+                        "file you mean."
+                    )
                 with archive.open(members[0]) as member:
-                    content = member.read(MAX_BYTES + 1)
-        else:
-            with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
-                content = file.read(MAX_BYTES + 1)
+                    return _within_limit(member, path, archive.infolist()[0].file_size)
+        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+            return _within_limit(file, path, path.stat().st_size)
     except (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
         raise InputError(
             f"cannot read {path}: {getattr(error, 'strerror', None) or error}."
         ) from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"{path} is past the limit of {MAX_BYTES // 10**6} MB. Use a part of it.")
-    return content
+
+
+def _within_limit(file: Any, path: Path, stated: int) -> bytes:
+    """A packed file or a pipe may hold more than its ``stated`` size."""
+    parts: list[bytes] = []
+    count = 0
+    while max(stated, count) <= MAX_BYTES:
+        if not (part := file.read(max(stated - count, 2**20))):
+            return b"".join(parts)
+        parts.append(part)
+        count += len(part)
+    raise InputError(f"{path} is past the limit of {MAX_BYTES // 10**6:,} MB. Use a part of it.")
 
 
 def read_text(path: Path, encoding: str | None = None) -> Text:
@@ -74,7 +84,7 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> Text:
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError(f"{path} is not a text file. Save it as CSV or xlsx.")
-    return Text(io.StringIO(text, newline=None).read(), guess)
+    return Text(text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text, guess)
 
 
 def _marked_encoding(content: bytes) -> str:

@@ -12,7 +12,8 @@ from jackgap.arrays import Floats
 from jackgap.errors import InputError, suggestion
 from jackgap.inputs.names import tidy
 from jackgap.inputs.tables.blocks import filled
-from jackgap.inputs.tables.grid import Grid, grids_of
+from jackgap.inputs.tables.formats import grids_of
+from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import read_numbers
 from jackgap.precision import last_digit
 from jackgap.procedures.jackknife import Splits
@@ -119,9 +120,9 @@ def _columns(grid: Grid) -> tuple[list[int], dict[str, Floats], list[str]]:
         elif name not in COLUMNS:
             notes.append(f"Dropped the column {name!r}. {suggestion(name, COLUMNS)}")
     wanted = [column for column, name in enumerate(names) if name in COLUMNS]
-    numbers = read_numbers(grid, [(row, column) for row in lines for column in wanted]).values
+    numbers = read_numbers(grid, np.ix_(lines, wanted)).values
     table = {}
-    for column, values in zip(wanted, numbers.reshape(-1, len(wanted)).T, strict=True):
+    for column, values in zip(wanted, numbers.T, strict=True):
         if not np.isnan(values).all():
             for k in np.flatnonzero(np.isnan(values))[:1]:
                 raise InputError(

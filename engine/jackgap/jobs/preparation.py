@@ -15,7 +15,7 @@ from jackgap.replication.plan import Plan
 from jackgap.replication.sampling import check_sample_fits
 from jackgap.store.fingerprint import fingerprint_of, first_release_fingerprint
 from jackgap.store.record import Record
-from jackgap.store.resume import continued, stored_record
+from jackgap.store.resume import continued, is_from_first_release, stored_record
 
 #: The default candidate solves a sample this many times n.
 CANDIDATE_FACTOR = 4
@@ -39,7 +39,7 @@ class Request:
     out: Path | None
     #: For the record alone: the model's name, its argument if that was text, and the options.
     label: str
-    source: str | None
+    source: str | list[str] | None
     options: dict[str, Any]
 
 
@@ -69,7 +69,7 @@ def prepare(request: Request) -> list[Job]:
 
 def _continued(folder: Path, wanted: Record, model: Model) -> Record:
     stored = stored_record(folder)
-    is_old = stored and stored.writers and stored.writers[0]["jackgap"] == "1.0.0"
+    is_old = is_from_first_release(stored)
     if is_old and stored and model.evidence and stored.fingerprint != wanted.fingerprint:
         wanted = replace(wanted, fingerprint=first_release_fingerprint(model))
     return continued(folder, wanted)

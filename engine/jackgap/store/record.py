@@ -71,7 +71,7 @@ class Record:
     warnings: list[str] = field(default_factory=list)
     #: The options as they were given, and the model's argument if it was text, for a replay.
     options: dict[str, Any] = field(default_factory=dict)
-    source: str | None = None
+    source: str | list[str] | None = None
     fingerprint: str = ""
     stream_version: int = STREAM_VERSION
     versions: dict[str, str] = field(default_factory=installed_versions)

@@ -9,13 +9,26 @@ import numpy as np
 from jackgap.errors import InputError
 from jackgap.precision import allowance
 from jackgap.replication.plan import OPTIMA
-from jackgap.store.folder import manifest_of_kind, write_manifest
+from jackgap.store.folder import manifest_of_kind, read_manifest, write_manifest
 from jackgap.store.record import Record, version_changes
 
 
 def stored_record(folder: Path) -> Record | None:
     manifest = manifest_of_kind(folder, "values")
     return Record.from_dict(manifest["record"]) if manifest else None
+
+
+def is_from_first_release(stored: Record | None) -> bool:
+    return bool(stored and stored.writers and stored.writers[0]["jackgap"] == "1.0.0")
+
+
+def first_release_fingerprints(folder: Path | None) -> set[str]:
+    """Of the stores that release 1.0 began in this folder, which may be a sweep's."""
+    manifest = read_manifest(folder) if folder else None
+    if not (folder and manifest and manifest["kind"] in ("values", "sweep")):
+        return set()
+    records = map(stored_record, [folder / part for part in manifest.get("parts", ["."])])
+    return {own.fingerprint for own in records if own and is_from_first_release(own)}
 
 
 def save_record(folder: Path, record: Record) -> None:

@@ -1,15 +1,19 @@
-"""The frequency of some dates, the gaps among them, and the range that the user asks for."""
+"""The frequency of some dates, the gaps among them, and the range that the user asks for.
+
+A date is a number of seconds from 1970 on.
+"""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from itertools import pairwise
 
 import numpy as np
 
+from jackgap.arrays import Indices
 from jackgap.errors import InputError
+from jackgap.inputs.tables.dates import UNIX_EPOCH, seconds_of
 
+DAY, SUNDAY, FRIDAY = 86_400, 6, 4
 #: Name, the range of the usual step in days, periods in a year, and the longest step that is no
 #: gap. Exchanges close for up to eleven days around a holiday.
 FREQUENCIES = (
@@ -30,26 +34,46 @@ class Calendar:
     after_gap: np.ndarray
 
 
-def calendar_of(dates: Sequence[datetime]) -> Calendar:
-    steps = np.array([(later - earlier) / timedelta(days=1) for earlier, later in pairwise(dates)])
+def moment(date: int) -> datetime:
+    return UNIX_EPOCH + timedelta(seconds=int(date))
+
+
+def weekdays(dates: Indices) -> Indices:
+    """Monday is 0."""
+    return (dates // DAY + 3) % 7
+
+
+def _trading_days(dates: Indices) -> int:
+    """A market's week is the days on which it trades."""
+    traded = np.bincount(weekdays(dates), minlength=7)
+    if dates[-1] - dates[0] < 14 * DAY:
+        return 7 if traded[5:].all() else 5
+    return int(np.count_nonzero(traded > 0.4 * traded.max()))
+
+
+def calendar_of(dates: Indices) -> Calendar:
+    steps = np.diff(dates) / DAY
     usual = float(np.quantile(steps, 0.5, method="lower")) if len(steps) else 0.0
     for name, shortest, longest, periods, gap in FREQUENCIES:
         if shortest <= usual <= longest:
-            if name == "daily" and np.mean([date.weekday() >= 5 for date in dates]) > 0.2:
-                periods, gap = 365, 1
+            if name == "daily":
+                week = _trading_days(dates)
+                # A market that never closes has no holidays.
+                is_always_open = week == 7 and usual < 1.5
+                periods = round((365 / round(usual)) if week == 7 else periods * week / 5)
+                gap = 1 if is_always_open else gap
             return Calendar(name, periods, steps > gap + 0.5)
     return Calendar("", None, steps > 2.5 * usual)
 
 
-def span_of(text: str, flag: str) -> tuple[datetime, datetime]:
+def span_of(text: str, flag: str) -> Indices:
     """The first moment of a year, a month or a day, and the first moment after it."""
     found = re.fullmatch(r"(\d{4})(?:-?(\d\d)(?:-?(\d\d))?)?(?:[ T]00:00:00.*)?", text.strip())
     try:
         if found:
             first = datetime(int(found[1]), int(found[2] or 1), int(found[3] or 1))
-            if found[3]:
-                return first, first + timedelta(days=1)
-            return first, (first + timedelta(days=31 if found[2] else 366)).replace(day=1)
+            after = first + timedelta(days=1 if found[3] else 31 if found[2] else 366)
+            return seconds_of([first, after if found[3] else after.replace(day=1)])
     except (ValueError, OverflowError):
         pass
     raise InputError(f"{flag} cannot be {text}. Write a date as 2020, 2020-03 or 2020-03-31.")

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from jackgap.inputs.names import tidy
 from jackgap.inputs.tables.blocks import DATE_HEADING, Block
@@ -19,11 +20,41 @@ OTHER_FIELDS = """
 """.split()
 PRICE_FIELDS = [*ADJUSTED_FIELDS, *CLOSE_FIELDS]
 FIELDS = {*PRICE_FIELDS, *OTHER_FIELDS}
+#: CRSP gives a price a minus sign if it is the middle of a quote.
+CRSP_PRICES = ("prc", "altprc", "mthprc", "dlyprc")
+PERCENT_HEADING = re.compile(
+    r"[(\[](in )?(%|percent|pct)[)\]]|(?<![\d ]) ?%$|[_ ](pct|percent)$", re.IGNORECASE
+)
 #: A heading that is one of these words, and no more, names a part of a date.
 CALENDAR_WORDS = """
     date datum data fecha time datetime timestamp year yr fy jahr ano annee anno quarter month
     monat mes mois week day tag dia jour
 """.split()
+#: Parts of headings that suggest a field, in the order in which they are tried. They only choose
+#: among columns that the numbers have shown to be one quote, so a missing word costs an option.
+ROLES = {
+    "": r"prev|prior|vortag|anterior|veille|preced|52|avg|average|vwap|settle|bid|ask|chang|%|"
+    r"昨|前收|前日|전일|涨|漲|平均|пред|önceki",
+    "volume": r"volum|wolumen|\bvol\b|turnover|umsatz|market.?(cap|val)|hacim|"
+    r"成交(量|额|額|金額|股數)|市值|出来高|売買高|時価総額|거래량|거래대금|объ[её]м|حجم|khối",
+    "open": r"open|eröffn|erster|abert|apert|ouvert|otwar|açılış|开盘|開盤|始値|시가|откр",
+    "high": r"high|hoch|m[aá]x|haut|najwy|yüksek|高|고가|макс",
+    "low": r"\blow|tief|m[ií]n|\bbas\b|najni|düşük|低|安値|저가|мин",
+    "adjusted": r"adj|ajust|aggiust|rettific|berichtig|bereinig|angepass|aangepast|justera|"
+    r"复权|復權|還原|调整|調整|수정|скорр|düzelt|điều chỉnh",
+    "close": r"clos|last|price|schluss|zuletzt|fecham|fecho|cierre|[uú]ltimo|cl[oô]ture|dernier|"
+    r"chiusura|\bslot|laatste|zamkni|ostatni|kapan|şimdi|stäng|senaste|slut|luk|siste|päätös|"
+    r"záró|závěr|închidere|κλείσ|закр|цена|收盘|收盤|收市|終値|종가|إغلاق|اغلاق|"
+    r"اخر سعر|סגירה|נעילה|پایانی|ปิด|ล่าสุด|đóng cửa|lần cuối|penutupan|terakhir|बंद",
+}
+
+
+@lru_cache(maxsize=1024)
+def role_of(heading: str) -> str:
+    text = unicodedata.normalize("NFKC", heading).replace("_", " ")
+    return next(
+        (role for role, words in ROLES.items() if re.search(words, text, re.IGNORECASE)), ""
+    )
 
 
 def key(heading: str) -> str:

@@ -1,6 +1,7 @@
 """Are these numbers prices, returns, percent or gross returns? Answer only beyond doubt."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,16 @@ from jackgap.arrays import Floats
 PLAUSIBLE, ABSURD = 0.7, 3.0
 
 
+def _median(numbers: Any) -> float:
+    """Of a long series, that of some hundreds of its numbers is near enough, and far quicker."""
+    ordered = np.sort(numbers[:: 1 + len(numbers) // 1024])
+    return float(ordered[[(len(ordered) - 1) // 2, len(ordered) // 2]].sum() / 2)
+
+
+def are_signed(values: Floats) -> bool:
+    return bool((values < 0).sum() > 0.1 * (values > 0).sum())
+
+
 def _roughness(series: Floats) -> float:
     """Von Neumann's ratio: 2 for independent numbers, and near 0 for a random walk."""
     return float(np.mean(np.diff(series) ** 2) / np.var(series)) if np.ptp(series) else 0.0
@@ -18,11 +29,11 @@ def _roughness(series: Floats) -> float:
 
 def _kind_of_positive(series: Floats) -> str | None:
     """Prices wander, so that neighbours are close; gross returns scatter around 1."""
-    level = float(np.median(series))
+    level = _median(series)
     if level > 1.25 or level < 0.8:
-        moves = np.abs(np.diff(np.log(series[series > 0])))
+        moves = np.abs(np.diff(np.log(series[-1024:])))
         # A bill's small positive returns wander as a price does.
-        wanders = np.median(moves) < (0.25 if _roughness(series) < 1 else 0.1)
+        wanders = (usual := _median(moves)) < 0.1 or (usual < 0.25 and _roughness(series) < 1)
         return "prices" if level > 0.2 and wanders else None
     if series[0] == 1 and np.ptp(series) > 0 and len(series) < 12:
         return "prices"
@@ -37,35 +48,36 @@ def _is_signed(series: Floats) -> bool:
     if not (series < 0).any():
         return False
     moves = np.abs(np.diff(series))
-    return bool(
-        np.median(moves) > 0.3 * np.median(np.abs(series)) or np.median(np.abs(series)) < 0.2
-    )
+    return bool(_median(moves) > 0.3 * _median(np.abs(series)) or _median(np.abs(series)) < 0.2)
 
 
 def inferred_kind(table: Floats, periods_per_year: float | None) -> str | None:
-    columns = [column[~np.isnan(column)] for column in table.T]
+    columns = [column[~np.isnan(column)] for column in np.ascontiguousarray(table.T)]
     columns = [column for column in columns if len(column) > 1 and column.any()]
-    signed = [column for column in columns if _is_signed(column)]
-    positive = [column[column > 0] for column in columns if not _is_signed(column)]
+    signed: list[Floats] = []
+    positive: list[Floats] = []
+    for column in columns:
+        is_signed = _is_signed(column)
+        (signed if is_signed else positive).append(column if is_signed else column[column > 0])
     kinds = [_kind_of_positive(column) for column in positive if len(column) > 1]
     if not signed:
         if kinds.count("prices") > kinds.count(None) and "gross" not in kinds:
             return "prices"
-        levels = np.array([np.median(column) for column in positive if len(column)])
+        levels = np.array([_median(column) for column in positive if len(column)])
         near_one = ((levels > 0.8) & (levels < 1.25)).all()
         if near_one and 2 * kinds.count("gross") > len(kinds):
             return "gross"
         # Beside prices in the tens or hundreds, a steady one near 1 is a money fund's.
         return "prices" if 2 * kinds.count("prices") > len(kinds) and levels.max() > 5 else None
     # Cumulative returns are signed, but wander.
-    if len(table) >= 12 and np.median([_roughness(column) for column in signed]) < 0.6:
+    if len(table) >= 12 and _median([_roughness(column) for column in signed]) < 0.6:
         return None
-    size = float(np.median([np.sqrt(np.mean(column**2)) for column in signed]))
-    if any(np.median(column) > 4 * size for column in positive if len(column)):
+    size = _median([np.sqrt(np.mean(column**2)) for column in signed])
+    if any(_median(column) > 4 * size for column in positive if len(column)):
         return None
     volatility = size * math.sqrt(periods_per_year or 12)
-    typical = float(np.median(np.abs(np.concatenate(signed))))
     if volatility <= PLAUSIBLE:
         return "returns"
+    typical = _median(np.abs(np.concatenate(signed)))
     below_total_loss = sum(int((column < -1).sum()) for column in signed)
     return "percent" if volatility >= ABSURD and below_total_loss > 1 and typical > 0.15 else None

@@ -10,6 +10,7 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, suggestion
 from jackgap.inputs.names import Names, tidy
+from jackgap.models.portfolio.weights import LastPrices
 
 MAX_ASSETS = 5000
 MOMENT_KEYS = (
@@ -28,6 +29,7 @@ class Market:
     periods_per_year: float | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    last_prices: LastPrices | None = None
 
     def only(self, assets: Any) -> "Market":
         """The moments of some of the assets."""

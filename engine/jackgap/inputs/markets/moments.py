@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jackgap.errors import InputError
-from jackgap.inputs.markets.market import Market, market_of_moments
+from jackgap.inputs.markets.market import Market, check_asset_count, market_of_moments
 from jackgap.inputs.names import Names, tidy
 from jackgap.inputs.tables.blocks import filled
 from jackgap.inputs.tables.grid import Grid
@@ -25,21 +28,58 @@ def read_json_moments(path: Path) -> Market:
 
 def moments_in(grid: Grid, decimal: str | None) -> Market | None:
     """A row for each asset: its name, mean, sd, and its correlations under the assets' names."""
-    rows = [index for index, row in enumerate(grid.rows) if filled(row)]
-    for top in rows[:10]:
-        keys = [re.sub(r"\W+", "_", tidy(cell).lower()) for cell in grid.rows[top]]
+    tops = list(islice((index for index, row in enumerate(grid.rows) if filled(row)), 10))
+    if tops and (market := _or_library(grid, tops, decimal)):
+        return market
+    for top in tops:
+        words = (tidy(cell).lower() if isinstance(cell, str) else "" for cell in grid.rows[top])
+        keys = [re.sub(r"\W+", "_", word) if word[:1].isalpha() else "" for word in words]
         for prefix in ("", "annual_"):
             if {f"{prefix}mean", f"{prefix}sd"} <= set(keys):
-                body = [row for row in rows if row > top]
+                body = [row for row in range(top + 1, len(grid.rows)) if filled(grid.rows[row])]
                 assets = [tidy(grid.cell(row, 0)) for row in body]
                 headings = Names([tidy(cell) for cell in grid.rows[top]], "column of correlations")
                 columns = [keys.index(f"{prefix}mean"), keys.index(f"{prefix}sd")]
                 columns += [headings.index(name, grid.place(top)) for name in assets]
-                cells = [(row, column) for row in body for column in columns]
-                table = read_numbers(grid, cells, decimal, small=True).values.reshape(
-                    -1, len(columns)
-                )
+                table = read_numbers(grid, np.ix_(body, columns), decimal, small=True).values
                 given: dict[str, Any] = {"assets": assets, "correlation": table[:, 2:]}
                 given |= {f"{prefix}mean": table[:, 0], f"{prefix}sd": table[:, 1]}
                 return market_of_moments(given, grid.source)
     return None
+
+
+def _or_library(grid: Grid, tops: list[int], decimal: str | None) -> Market | None:
+    """The number of assets; a mean and a deviation for each; then lines of i, j, correlation."""
+    first = [tidy(cell) for cell in filled(grid.rows[tops[0]])]
+    if len(tops) < 3 or len(first) > 1 or not first[0].isdecimal():
+        return None
+    body = [row for row in range(tops[1], len(grid.rows)) if filled(grid.rows[row])]
+    count, widths = int(first[0]), [len(filled(grid.rows[row])) for row in body]
+    if not (0 < count < len(body) and widths[0] == 2 and widths[-1] == 3):
+        return None
+    for k in (k for k, width in enumerate(widths) if width != (2 if k < count else 3)):
+        raise InputError(
+            f"{grid.place(body[k])}: an OR-Library file of {count} assets has a mean and a "
+            "deviation for each, then lines of two assets' numbers and their correlation."
+        )
+    left = next(k for k, cell in enumerate(grid.rows[body[0]]) if cell != "")
+    moments, triples = (
+        read_numbers(grid, np.ix_(rows, range(left, left + width)), decimal, small=True).values
+        for rows, width in ((body[:count], 2), (body[count:], 3))
+    )
+    for k in np.flatnonzero(~np.isin(triples[:, :2], range(1, count + 1)).all(axis=1))[:1]:
+        raise InputError(f"{grid.place(body[count + k])}: the assets count from 1 to {count}.")
+    check_asset_count(count, grid.source)
+    correlation, (i, j) = np.where(np.eye(count), 1, np.nan), triples[:, :2].T.astype(int) - 1
+    correlation[j, i] = triples[:, 2]
+    correlation[i, j] = triples[:, 2]
+    for i, j in np.argwhere(np.isnan(correlation))[:1] + 1:
+        raise InputError(f"{grid.source} lacks the correlation of assets {i} and {j}. Add it.")
+    assets = [f"asset_{k + 1}" for k in range(count)]
+    given = {
+        "assets": assets,
+        "mean": moments[:, 0],
+        "sd": moments[:, 1],
+        "correlation": correlation,
+    }
+    return market_of_moments(given, grid.source)

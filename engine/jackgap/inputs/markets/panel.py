@@ -1,104 +1,140 @@
 """The numbers of a table, arranged by period and asset."""
 
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Any
 
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.errors import InputError
-from jackgap.inputs.choices import TableChoices
-from jackgap.inputs.markets.calendar import span_of
-from jackgap.inputs.markets.columns import Layout
+from jackgap.errors import InputError, counted
+from jackgap.inputs.markets.calendar import moment, span_of
+from jackgap.inputs.markets.layout import Layout
 from jackgap.inputs.markets.market import check_asset_count
-from jackgap.inputs.names import Names
-from jackgap.inputs.tables.blocks import Block, filled
-from jackgap.inputs.tables.dates import read_dates
-from jackgap.inputs.tables.grid import MAX_CELLS, Grid
+from jackgap.inputs.markets.table import Table
+from jackgap.inputs.tables.cells import check_size
+from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import read_numbers
 
 
 @dataclass
 class Panel:
-    """Periods by assets, oldest first, with the grid row behind each number."""
+    """Periods by assets, oldest first. A missing value is NaN."""
 
-    grid: Grid
     assets: list[str]
-    columns: list[int]
-    dates: list[datetime] | None
-    rows: Indices
     values: Floats
-    percent: np.ndarray
+    #: Local times, and their offsets from UTC.
+    dates: Indices | None
+    offsets: Indices | None
+    #: Where each value stands: its row, and its asset's grid and column.
+    rows: np.ndarray
+    origins: list[tuple[Grid, int]]
 
-    def refuse(self, bad: np.ndarray, problem: str) -> None:
+    def place(self, period: int, asset: int) -> str:
+        grid, column = self.origins[asset]
+        return grid.place(int(self.rows[period, asset]), column)
+
+    def refuse(self, bad: np.ndarray, problem: str, unit: str = "") -> None:
         if bad.any():
             period, asset = np.argwhere(bad)[0]
-            cell = int(self.rows[period, asset]), self.columns[asset]
+            value = self.values[period, asset] * (100 if unit == "%" else 1)
             raise InputError(
-                f"{self.grid.place(*cell)}: {self.assets[asset]!r} has {self.grid.cell(*cell)}, "
+                f"{self.place(period, asset)}: {self.assets[asset]!r} has {value:.10g}{unit}, "
                 f"{problem}"
             )
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
-
-
-def _periods(block: Block, choices: TableChoices, notes: list[str]) -> dict[int, Any]:
-    """The date of each row within the range asked for, or without dates the row itself."""
-    grid, column = block.grid, block.date_column
-    if column is None:
-        choices.refuse(["start", "end", "date_order"], f"needs dates, and {grid.source} has none")
-        return {row: row for row in block.rows}
-    rows = [row for row in block.rows if filled(grid.rows[row])]
-    cells = list(map(block.date, rows))
-    dates = read_dates(cells, lambda k: grid.place(rows[k], column), choices.date_order)
+def _within_range(table: Table, notes: list[str]) -> np.ndarray:
+    """Which of the table's rows lie between --start and --end."""
+    choices, dates, kept = table.choices, table.dates, np.ones(len(table.rows), dtype=bool)
+    if dates is None:
+        return kept
     if dates[0] > dates[-1]:
         notes.append("The rows were put in order, oldest first.")
-    first = span_of(choices.start, "--start")[0] if choices.start else datetime.min
-    beyond = span_of(choices.end, "--end")[1] if choices.end else datetime.max
-    kept = {row: date for row, date in zip(rows, dates, strict=True) if first <= date < beyond}
-    if not kept:
+    if choices.start:
+        kept &= dates >= span_of(choices.start, "--start")[0]
+    if choices.end:
+        kept &= dates < span_of(choices.end, "--end")[1]
+    if not kept.any():
         raise InputError(
-            f"{grid.source} runs from {min(dates):%Y-%m-%d} to {max(dates):%Y-%m-%d}, and no date "
-            "lies between --start and --end."
+            f"{table.block.grid.source} runs from {moment(dates.min()):%Y-%m-%d} to "
+            f"{moment(dates.max()):%Y-%m-%d}, and no date lies between --start and --end."
         )
-    if len(kept) < len(rows):
-        notes.append(f"Dropped {counted(len(rows) - len(kept), 'row')} outside --start and --end.")
+    if not kept.all():
+        notes.append(
+            f"Dropped {counted(np.count_nonzero(~kept), 'row')} outside --start and --end."
+        )
     return kept
 
 
-def panel_of(
-    block: Block, layout: Layout, choices: TableChoices, wanted: object, notes: list[str]
-) -> Panel:
-    grid, names = block.grid, list(layout.assets)
-    assets = [names[k] for k in Names(names, "asset").chosen(wanted, "--assets")]
-    check_asset_count(len(assets), grid.source)
-    if len(assets) < len(names):
-        notes.append(f"Dropped {counted(len(names) - len(assets), 'asset')} not in --assets.")
-    period_of = _periods(block, choices, notes)
-    own_rows = [[row for row in layout.assets[name][1] if row in period_of] for name in assets]
-    periods = sorted({period_of[row] for rows in own_rows for row in rows})
-    if len(periods) * len(assets) > MAX_CELLS:
-        raise InputError(f"{grid.source} spreads over more than {MAX_CELLS:,} cells. Use --assets.")
-    position = {period: k for k, period in enumerate(periods)}
-    rows = np.full((len(periods), len(assets)), -1)
-    for asset, own in enumerate(own_rows):
-        positions = [position[period_of[row]] for row in own]
-        rows[positions[::-1], asset] = own[::-1]
-        for k in np.flatnonzero(rows[positions, asset] != own)[:1]:
-            whose = f" for {assets[asset]!r}" if len(own) < len(period_of) else ""
-            earlier = grid.place(int(rows[positions[k], asset])).rpartition(", ")[2]
+def _check_names(table: Table, layout: Layout, chosen: list[int]) -> None:
+    block = table.block
+    seen: dict[str, int] = {}
+    for name, column in ((layout.names[k], layout.columns[k]) for k in chosen):
+        if not name:
+            row = table.rows[block.sorts[table.rows, column].astype(bool).argmax()]
             raise InputError(
-                f"{grid.place(own[k])}: the date {period_of[own[k]]:%Y-%m-%d} is repeated{whose}; "
-                f"it is also in {earlier}. Remove one of them."
+                f"{block.grid.place(row, column)}: this number has no heading above it. Name the "
+                "column, or look for a stray separator in the line."
             )
-    columns, present = [layout.assets[name][0] for name in assets], rows >= 0
-    own_columns = np.broadcast_to(columns, rows.shape)[present]
-    cells = list(zip(rows[present].tolist(), own_columns.tolist(), strict=True))
-    numbers = read_numbers(grid, cells, choices.decimal)
-    values, percent = np.full(rows.shape, np.nan), np.zeros(rows.shape, dtype=bool)
-    values[present], percent[present] = numbers.values, numbers.percent
-    dates = None if block.date_column is None else periods
-    return Panel(grid, assets, columns, dates, rows, values, percent)
+        if name in seen:
+            raise InputError(
+                f"{block.grid.place(block.above[-1], column)}: the asset {name!r} is already in "
+                f"column {seen[name] + 1}. Rename or remove one, or leave both out of --assets."
+            )
+        seen[name] = column
+
+
+def _check_dates_differ(table: Table, places: Indices, cells: Indices, names: list[str]) -> None:
+    """``cells`` numbers the period and the asset of each of these places in the table's rows."""
+    order = np.argsort(cells, kind="stable")
+    for k in np.flatnonzero(np.diff(cells[order]) == 0)[:1]:
+        assert table.dates is not None
+        first, second = places[order[k : k + 2]]
+        whose = f" for {names[cells[order[k]] % len(names)]!r}" if names else ""
+        grid = table.block.grid
+        raise InputError(
+            f"{grid.place(table.rows[second])}: the date {moment(table.dates[second]):%Y-%m-%d} is "
+            f"repeated{whose}; it is also in {grid.place(table.rows[first]).rpartition(', ')[2]}. "
+            "Remove one of them."
+        )
+
+
+def panel_of(
+    table: Table, layout: Layout, chosen: list[int], notes: list[str]
+) -> tuple[Panel, np.ndarray]:
+    """Of the ``chosen`` assets, and which of its values were written as percentages."""
+    grid, assets = table.block.grid, [layout.names[k] for k in chosen]
+    check_asset_count(len(assets), grid.source)
+    _check_names(table, layout, chosen)
+    kept, columns = _within_range(table, notes), [layout.columns[k] for k in chosen]
+    if layout.owners is not None:
+        position = np.full(len(layout.names) + 1, -1)
+        position[chosen] = range(len(chosen))
+        owners = position[layout.owners]
+        kept &= owners >= 0
+    places, dates, offsets = np.flatnonzero(kept), table.dates, table.offsets
+    instants = places if dates is None or offsets is None else (dates - offsets)[places]
+    _, firsts, periods = np.unique(instants, return_index=True, return_inverse=True)
+    shape = len(firsts), len(assets)
+    check_size(shape[0] * shape[1], grid.source)
+    if layout.owners is None:
+        _check_dates_differ(table, places, periods, [])
+        own = table.rows[places[firsts]][:, None]
+        rows, read = (
+            np.broadcast_to(own, shape),
+            read_numbers(grid, (own, columns), table.choices.decimal),
+        )
+        values, percent = read.values, read.percent
+    else:
+        at = periods, owners[places]
+        _check_dates_differ(table, places, np.ravel_multi_index(at, shape), assets)
+        read = read_numbers(grid, (table.rows[places], columns[0]), table.choices.decimal)
+        rows, values, percent = np.zeros(shape, int), np.full(shape, np.nan), np.zeros(shape, bool)
+        rows[at], values[at], percent[at] = table.rows[places], read.values, read.percent
+    if layout.is_signed and table.choices.values in (None, "prices"):
+        if count := np.count_nonzero(values < 0):
+            notes.append(f"Took the minus sign off {counted(count, 'price')}: it marks a quote.")
+        values = np.where(values == 0, np.nan, np.abs(values))
+    if dates is not None and offsets is not None:
+        dates, offsets = dates[places[firsts]], offsets[places[firsts]]
+    origin = grid.emptied()
+    return Panel(assets, values, dates, offsets, rows, [(origin, k) for k in columns]), percent

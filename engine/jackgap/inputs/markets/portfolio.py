@@ -6,7 +6,8 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
-from jackgap.inputs.candidates import vector_by_name
+from jackgap.inputs.assets import Assets
+from jackgap.inputs.candidates import vector_by_name, vector_of
 from jackgap.inputs.choices import PortfolioChoices
 from jackgap.inputs.markets.market import Market
 from jackgap.kernel.loader import obstacle
@@ -22,7 +23,7 @@ DEFAULT_PENALTY, DEFAULT_RISK_AVERSION, DEFAULT_CVAR_WEIGHT = 0.002, 3.0, 0.5
 
 
 def build_portfolio(market: Market, choices: PortfolioChoices, solver: str) -> Allocation:
-    mandate, warnings = _mandate(market.assets, choices)
+    mandate, warnings = _mandate(market, choices)
     kind = choices.distribution or ("normal" if market.gross is None else "historical")
     distribution, law = _distribution(market, kind, choices)
     parameter = _parameter(choices)
@@ -56,6 +57,7 @@ def build_portfolio(market: Market, choices: PortfolioChoices, solver: str) -> A
         f"Objective: {aim}. Distribution: {law}.",
         "The result holds under this distribution, and says nothing of future markets.",
     ]
+    model.last_prices = market.last_prices
     model.warnings = [*market.warnings, *warnings]
     data = [market.mean, market.covariance] if market.gross is None else market.gross
     terms = [mandate.target.round(14), mandate.penalty, mandate.bounds.lower, mandate.bounds.upper]
@@ -91,7 +93,8 @@ def _parameter(choices: PortfolioChoices) -> float:
     return aversion
 
 
-def _mandate(assets: Sequence[str], choices: PortfolioChoices) -> tuple[Mandate, list[str]]:
+def _mandate(market: Market, choices: PortfolioChoices) -> tuple[Mandate, list[str]]:
+    assets = market.assets
     lower = _limit(choices.min_weight, assets, 0.0, "--min-weight")
     upper = _limit(choices.max_weight, assets, 1.0, "--max-weight")
     bounds = Bounds(assets, lower, upper)
@@ -99,10 +102,10 @@ def _mandate(assets: Sequence[str], choices: PortfolioChoices) -> tuple[Mandate,
         if choices.penalty:
             raise InputError("--penalty is the cost of leaving a target. Give --target too.")
         return Mandate(bounds, np.zeros(len(assets)), 0.0), []
-    given = vector_by_name(choices.target, assets, 0.0, "--target", noun="asset")
-    target, mends = normalised(given, assets, "target")
+    known = Assets(assets, market.last_prices)
+    target, mends = normalised(vector_of(choices.target, known, 0.0, "--target"), assets, "target")
     penalty = DEFAULT_PENALTY if choices.penalty is None else choices.penalty
-    return Mandate(bounds, target, penalty), mends
+    return Mandate(bounds, target, penalty), [*known.said, *mends]
 
 
 def _limit(given: object, assets: Sequence[str], default: float, flag: str) -> Floats:

@@ -26,7 +26,7 @@ def _build(source: Any, choices: ModelChoices) -> Model:
 
 
 KIND = Kind(
-    "a table of prices or returns",
+    "prices or returns (a table, several, or a folder of them)",
     accepts=lambda source: (
         source.exists() if isinstance(source, Path) else not isinstance(source, str)
     ),

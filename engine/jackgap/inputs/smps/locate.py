@@ -22,7 +22,9 @@ def _is_other_stoch(path: Path) -> bool:
 
 
 def is_smps(path: Path) -> bool:
-    return path.is_dir() or _role(path) is not None or _is_other_stoch(path)
+    if path.is_dir():
+        return any(map(_role, path.iterdir()))
+    return _role(path) is not None or _is_other_stoch(path)
 
 
 def _stem(path: Path) -> str:

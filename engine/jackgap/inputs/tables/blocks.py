@@ -3,12 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 
+import numpy as np
+
+from jackgap.arrays import Indices
 from jackgap.errors import InputError
 from jackgap.inputs.names import tidy
-from jackgap.inputs.tables.dates import coded_date, is_written_date
-from jackgap.inputs.tables.grid import Cell, Grid
+from jackgap.inputs.tables.cells import Cell
+from jackgap.inputs.tables.dates import coded_date, is_clock, is_written_date
+from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import is_missing, is_number
 
 DATE_HEADING = re.compile(
@@ -23,6 +28,8 @@ SUMMARY = re.compile(
     re.IGNORECASE,
 )
 SAMPLED_ROWS = 60
+#: What a cell holds.
+MISSING, NUMBER, DATE, TEXT = range(4)
 
 
 @dataclass
@@ -30,6 +37,8 @@ class Block:
     """Rows of data, the text rows above them, and the column of their dates if there is one."""
 
     grid: Grid
+    #: What each cell of the grid holds.
+    sorts: np.ndarray
     above: list[int]
     rows: list[int] = field(default_factory=list)
     #: Rows of text among or below the data, and rows that sum it up.
@@ -44,32 +53,44 @@ class Block:
         rows = [filled(self.grid.rows[row]) for row in self.above[:-1]]
         return " ".join(map(str, rows[-1])) if rows else ""
 
-    def date(self, row: int) -> Cell:
-        assert self.date_column is not None
-        cells = [self.grid.cell(row, column) for column in (self.date_column, *self.date_parts)]
-        return "-".join(map(tidy, cells)) if self.date_parts else cells[0]
+    @cached_property
+    def body(self) -> Indices:
+        """The rows, once they are settled."""
+        return np.array(self.rows)
+
+    @property
+    def sampled_rows(self) -> list[int]:
+        return self.rows[:: max(1, len(self.rows) // SAMPLED_ROWS)]
 
     def sample(self, column: int) -> list[Cell]:
-        step = max(1, len(self.rows) // SAMPLED_ROWS)
-        return filled([self.grid.cell(row, column) for row in self.rows[::step]])
+        return filled([self.grid.cell(row, column) for row in self.sampled_rows])
+
+    def dates(self, rows: Indices) -> tuple[list[Cell], Indices]:
+        """As `Grid.distinct` gives them."""
+        assert self.date_column is not None
+        cells, which = self.grid.distinct(rows, self.date_column)
+        for column in self.date_parts:
+            parts, own = self.grid.distinct(rows, column)
+            pairs, which = np.unique(np.column_stack([which, own]), axis=0, return_inverse=True)
+            cells = [f"{tidy(cells[i])}-{tidy(parts[j])}" for i, j in pairs.tolist()]
+        return cells, which.ravel()
 
 
 def filled(cells: Sequence[Cell]) -> list[Cell]:
     return [cell for cell in cells if not is_missing(cell)]
 
 
-def _is_data(cells: list[Cell]) -> bool:
-    if len(cells) > 1 and (is_written_date(cells[0]) or coded_date(cells[0])):
-        return True
-    sample = cells if len(cells) <= 12 else cells[:6] + cells[-6:]
-    numbers = sum(map(is_number, sample))
-    return 2 * numbers >= len(sample) or (numbers > 0 and any(map(is_written_date, sample)))
+@lru_cache(maxsize=2**16)
+def _sort_of(cell: Cell) -> int:
+    if is_missing(cell):
+        return MISSING
+    return NUMBER if is_number(cell) else DATE if is_written_date(cell) else TEXT
 
 
 def _dates_run_across(grid: Grid) -> int | None:
     """The row that holds the dates, if each asset has a row of its own."""
-    for index, row in enumerate(grid.rows[:30]):
-        cells = filled(row)[:30]
+    for index, row in zip(range(30), grid.rows, strict=False):
+        cells = filled(row[:100])[:30]
         if len(cells) >= 4 and sum(map(is_written_date, cells)) >= len(cells) - 1:
             return index
     return None
@@ -77,28 +98,39 @@ def _dates_run_across(grid: Grid) -> int | None:
 
 def find_blocks(grid: Grid) -> list[Block]:
     if (across := _dates_run_across(grid)) is not None:
-        grid = replace(grid, rows=[[] for _ in range(across)] + grid.rows[across:]).turned()
+        grid = grid.turned(across)
+    sorts = np.array(list(map(_sort_of, grid.cells.words)), dtype=np.int8)[grid.cells.codes]
+    numbers, count = np.count_nonzero(sorts == NUMBER, axis=1), np.count_nonzero(sorts, axis=1)
+    has_numbers = (numbers > 0) & ((2 * numbers >= count) | (sorts == DATE).any(axis=1))
+    has_numbers[: grid.heading_rows] = False
     blocks: list[Block] = []
     text: list[int] = []
-    for index, row in enumerate(grid.rows):
-        cells = filled(row)
-        if not cells:
+    # Rows of numbers that follow one another are taken together.
+    starts = np.flatnonzero(~(has_numbers & np.append(False, has_numbers[:-1]))).tolist()
+    for index, end in zip(starts, [*starts[1:], len(sorts)], strict=False):
+        is_open = blocks and not text
+        if not count[index]:
             # In a table without dates, a row of gaps is still a period.
-            if blocks and not text and any(cell != "" for cell in row):
+            if is_open and grid.cells.codes[index].any():
                 blocks[-1].rows.append(index)
-        elif len(cells) == 1 and blocks and not text and is_written_date(cells[0]):
+        elif count[index] == 1 and is_open and DATE in sorts[index]:
             blocks[-1].rows.append(index)
-        elif index < grid.heading_rows or not _is_data(cells):
+        elif index < grid.heading_rows or not (has_numbers[index] or _is_dated(grid.rows[index])):
             text.append(index)
         else:
             if not blocks or (text and not _continues(blocks[-1], text, index)):
-                blocks.append(Block(grid, text))
-            blocks[-1].rows.append(index)
+                blocks.append(Block(grid, sorts, text))
+            blocks[-1].rows += range(index, end)
             text = []
     if blocks:
         blocks[-1].ignored += text
     # A line such as "Year, 2024" above the headings is no table.
     return [_settled(block) for block in [b for b in blocks if len(b.rows) >= 3] or blocks[-1:]]
+
+
+def _is_dated(row: list[Cell]) -> bool:
+    cells = filled(row)
+    return len(cells) > 1 and bool(is_written_date(cells[0]) or coded_date(cells[0]))
 
 
 def _continues(block: Block, text: list[int], following: int) -> bool:
@@ -162,7 +194,7 @@ def _date_column(block: Block) -> int | None:
     if not block.rows:
         return None
     grid = block.grid
-    width = Counter(len(grid.rows[row]) for row in block.rows).most_common(1)[0][0]
+    width = Counter(len(grid.rows[row]) for row in block.sampled_rows).most_common(1)[0][0]
     columns = [k for k in range(width) if (k < 8 or k >= width - 3) and block.sample(k)]
     for column in columns:
         sample = block.sample(column)
@@ -180,7 +212,10 @@ def _date_column(block: Block) -> int | None:
         may_be_dates = is_named or is_plain or is_shifted
         if may_be_dates and sum(map(bool, map(coded_date, sample))) >= 0.8 * len(sample):
             return column
-    return None
+    # Whatever its heading. The first row may be that heading.
+    rows = np.array(block.rows[1:2000], dtype=np.int64)
+    coded = (k for k in columns if len(columns) > 1 and coded_date(block.sample(k)[-1]))
+    return next((k for k in coded if is_clock(filled(grid.distinct(rows, k)[0]))), None)
 
 
 def _is_sorted(cells: list[Cell]) -> bool:

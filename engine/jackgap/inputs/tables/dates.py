@@ -3,27 +3,34 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import date, datetime, timedelta
-from itertools import pairwise
+from functools import lru_cache
+from itertools import pairwise, takewhile
 from statistics import median
+from typing import Any
 
+import numpy as np
+
+from jackgap.arrays import Indices
 from jackgap.errors import InputError
-from jackgap.inputs.tables.grid import Cell
+from jackgap.inputs.names import tidy
+from jackgap.inputs.tables.cells import Cell
 
-#: How the months begin in English, German, French, Spanish, Portuguese, Italian and Dutch.
+#: How the months begin in the larger languages of Europe, without accents.
 MONTH_STEMS = [
-    "jan ene gen",
-    "feb fev",
-    "mar mrz mrt maa",
-    "apr avr abr",
-    "may mai mag mei",
-    "jun juin giu",
-    "jul juil lug",
-    "aug aou ago",
-    "sep set",
-    "oct okt out ott",
-    "nov",
-    "dec dez dic",
+    "jan ene gen sty oca \u044f\u043d\u0432",
+    "feb fev lut sub \u0444\u0435\u0432",
+    "mar mrz mrt maa \u043c\u0430\u0440",
+    "apr avr abr kwi nis \u0430\u043f\u0440",
+    "may mai mag mei maj \u043c\u0430\u0438 \u043c\u0430\u044f",
+    "jun juin giu cze haz \u0438\u044e\u043d",
+    "jul juil lug lip tem \u0438\u044e\u043b",
+    "aug aou ago sie agu \u0430\u0432\u0433",
+    "sep set wrz eyl \u0441\u0435\u043d",
+    "oct okt out ott paz eki \u043e\u043a\u0442",
+    "nov lis kas \u043d\u043e\u044f",
+    "dec dez dic des gru ara \u0434\u0435\u043a",
 ]
 MONTHS = {stem: k + 1 for k, stems in enumerate(MONTH_STEMS) for stem in stems.split()}
 WEEKDAY = re.compile(
@@ -37,13 +44,17 @@ NUMERIC = re.compile(
     r"(\d{1,4})(?:[-/.m\u5e74]| +)\s?(\d{1,4})(?:(?:[-/.\u6708]| +)\s?(\d{1,4}))?[.\u65e5\u6708]?"
 )
 NAMED = re.compile(
-    r"(\d{1,4})?(?:st|nd|rd|th)?[-/. ]*(?:de )?([a-z]{3,9})"
+    r"(\d{1,4})?(?:st|nd|rd|th)?[-/. ]*(?:de )?([^\W\d_]{3,12})"
     r"[-/., ]*(?:de )?(\d{1,4})(?:st|nd|rd|th)?(?:[-/., ]+(\d{2,4}))?"
 )
+#: Korean writes a year, a month and a day as Chinese does, with its own signs.
+KOREAN = str.maketrans("\ub144\uc6d4\uc77c", "\u5e74\u6708\u65e5")
+ISO_DAY = re.compile(r"(1[7-9]|2[01])\d\d-\d\d-\d\d", re.ASCII)
+ZONE = re.compile(r":\d\d(?:[.,]\d+)?\s*(?:[a-z]{1,4})?\s*([-+])(\d\d):?(\d\d)?$", re.IGNORECASE)
 ORDERS = ("dmy", "mdy", "ymd")
 #: Two-digit years up to this one are in our century.
 LAST_SHORT_YEAR = 49
-SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+SPREADSHEET_EPOCH, UNIX_EPOCH = datetime(1899, 12, 30), datetime(1970, 1, 1)
 
 
 def _day(year: str, month: int | str, day: int | str = 1) -> datetime:
@@ -67,6 +78,9 @@ def _calendar_date(text: str, order: str) -> datetime:
             if "." in text or 4 not in (len(a), len(b)):
                 raise ValueError(text)
             return _day(a, b) if len(a) == 4 else _day(b, a)
+        # Taiwan counts its years from 1912.
+        if len(a) == 3 and a[0] == "1" and len(b) == len(c) == 2 and "." not in text:
+            return _day(str(1911 + int(a)), b, c)
         if len(a) == 4 or (order == "ymd" and len(c) < 4):
             return _day(a, b, c)
         return _day(c, a, b) if order == "mdy" else _day(c, b, a)
@@ -83,13 +97,19 @@ def written_date(cell: Cell, order: str = "dmy") -> datetime | None:
     """A date that no one would take for a number. Its time zone is dropped, not converted."""
     if isinstance(cell, date):
         return datetime(*cell.timetuple()[:6])
-    if not isinstance(cell, str) or not 5 <= len(cell) <= 60:
-        return None
-    text = cell.lower().lstrip("'")
+    return _text_date(cell, order) if isinstance(cell, str) and 5 <= len(cell) <= 60 else None
+
+
+@lru_cache(maxsize=2**16)
+def _text_date(text: str, order: str) -> datetime | None:
+    """The files of one portfolio have most of their dates in common."""
+    if ISO_DAY.fullmatch(text):
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
+    text = text.lower().lstrip("'")
     if not text.isascii():
-        text = "".join(
-            c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
-        )
+        letters = unicodedata.normalize("NFKD", text.translate(KOREAN).removesuffix(" \u0433."))
+        text = "".join(c for c in letters if not unicodedata.combining(c))
     text, clock = WEEKDAY.sub("", text), timedelta()
     if found := CLOCK.search(text):
         hour = int(found[1]) % 12 + 12 * (found[4] == "pm") if found[4] else int(found[1])
@@ -99,6 +119,15 @@ def written_date(cell: Cell, order: str = "dmy") -> datetime | None:
         return _calendar_date(text, order) + clock
     except ValueError:
         return None
+
+
+def utc_offset(cell: Cell) -> float:
+    """The seconds by which a date's time zone is ahead; 0 if it states none."""
+    if isinstance(cell, datetime):
+        return (cell.utcoffset() or timedelta()).total_seconds()
+    if isinstance(cell, str) and len(cell) > 12 and (found := ZONE.search(cell)):
+        return int(f"{found[1]}1") * (3600 * int(found[2]) + 60 * int(found[3] or 0))
+    return 0
 
 
 def is_written_date(cell: Cell) -> bool:
@@ -121,13 +150,28 @@ def coded_date(cell: Cell) -> datetime | None:
             return None
         if len(text) in (4, 6, 8):
             return _day(text[:4], text[4:6] or 12, text[6:] or 1)
-        if len(text) in (9, 10, 12, 13):
-            return datetime(1970, 1, 1) + timedelta(
-                seconds=int(text) / (1000 if len(text) > 10 else 1)
-            )
+        # Seconds, or their thousandths, millionths or billionths.
+        if len(text) in (9, 10, 12, 13, 15, 16, 18, 19):
+            return UNIX_EPOCH + timedelta(seconds=int(text) / 1000 ** (len(text) // 3 - 3))
     except ValueError:
         pass
     return None
+
+
+def is_clock(cells: Sequence[Cell]) -> bool:
+    """Whether some different numbers are coded dates, in order and mostly evenly spaced."""
+    dates = list(takewhile(bool, map(coded_date, cells)))
+    if len(dates) < max(len(cells), 5):
+        return False
+    steps = np.diff(seconds_of(dates))
+    usual = np.median(steps)
+    is_even = np.abs(steps - usual) <= 0.12 * abs(usual)
+    return bool(usual and np.mean(steps * usual > 0) >= 0.95 and np.mean(is_even) >= 0.6)
+
+
+def seconds_of(dates: Sequence[Any]) -> Indices:
+    """From 1970 on."""
+    return np.array([(own - UNIX_EPOCH).total_seconds() for own in dates]).round().astype(np.int64)
 
 
 def _irregularity(dates: Sequence[datetime]) -> float:
@@ -142,27 +186,27 @@ def _is_in_order(dates: Sequence[datetime]) -> bool:
 def read_dates(
     cells: Sequence[Cell], place: Callable[[int], str], order: str | None
 ) -> list[datetime]:
-    """Where 01/02/03 has several readings, the right one makes an orderly, even calendar."""
-    distinct = list(dict.fromkeys(cells))
-    readings = {
-        name: [written_date(cell, name) or coded_date(cell) for cell in distinct]
-        for name in ([order] if order else ORDERS)
-    }
-    whole = {tuple(filter(None, dates)): name for name, dates in readings.items() if all(dates)}
+    """Where 01/02/03 has several readings, the right one makes an orderly, even calendar.
+
+    The cells all differ.
+    """
+    has_one_reading = all(not isinstance(cell, str) or cell[:4].isdecimal() for cell in cells)
+    orders = [order] if order else ORDERS[: 1 if has_one_reading else None]
+    readings = [[written_date(cell, own) or coded_date(cell) for cell in cells] for own in orders]
+    whole = list(dict.fromkeys(tuple(filter(None, dates)) for dates in readings if all(dates)))
     if not whole:
-        nearest = min(readings.values(), key=lambda dates: dates.count(None))
-        cell = distinct[nearest.index(None)]
+        k = min(readings, key=lambda dates: dates.count(None)).index(None)
         raise InputError(
-            f"{place(cells.index(cell))}: {str(cell)!r} is not a date like the others. Mend it, "
-            "or give --date-order."
+            f"{place(k)}: {tidy(cells[k])!r} is not a date like the others. Mend it, or give "
+            "--date-order."
         )
+    if len(whole) == 1:
+        return list(whole[0])
     likely = sorted([dates for dates in whole if _is_in_order(dates)] or whole, key=_irregularity)
     if len(likely) > 1 and _irregularity(likely[1]) < 3 * _irregularity(likely[0]):
-        first = next(k for k in range(len(distinct)) if likely[0][k] != likely[1][k])
+        k = next(k for k in range(len(cells)) if likely[0][k] != likely[1][k])
         raise InputError(
-            f"{place(cells.index(distinct[first]))}: {distinct[first]!r} could be "
-            f"{likely[0][first]:%d %B %Y} or {likely[1][first]:%d %B %Y}. Say which with "
-            "--date-order dmy, mdy or ymd."
+            f"{place(k)}: {cells[k]!r} could be {likely[0][k]:%d %B %Y} or "
+            f"{likely[1][k]:%d %B %Y}. Say which with --date-order dmy, mdy or ymd."
         )
-    meaning = dict(zip(distinct, likely[0], strict=True))
-    return [meaning[cell] for cell in cells]
+    return list(likely[0])

@@ -15,7 +15,7 @@ from jackgap.kernel.portfolio.layout import FLOOR, Form
 from jackgap.models.base import Model, Optimum
 from jackgap.models.hooks import Batch
 from jackgap.models.portfolio.distributions import Distribution, Historical, Normal
-from jackgap.models.portfolio.weights import Bounds
+from jackgap.models.portfolio.weights import Bounds, LastPrices
 from jackgap.models.streams import Purpose, entropy_pool, sobol_directions
 
 #: Numbers in one sample, and in the reference sample that a study takes unasked.
@@ -66,6 +66,7 @@ class Allocation(Model):
         self.max_sample_size = min(self.max_sample_size, MAX_SAMPLE_NUMBERS // len(self.names))
         #: The data and options that the model was built from.
         self.inputs: object = None
+        self.last_prices: LastPrices | None = None
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return self.distribution.sample(rng, n)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,15 @@ from jackgap.precision import last_digit
 DUST, NOISE = 1e-9, 1e-4
 #: No number of rounded weights excuses a larger error in their sum.
 MOST_ROUNDING = 0.02
+#: The name of the riskless asset.
+CASH = "cash"
+
+
+class LastPrices(NamedTuple):
+    """They turn numbers of shares into weights."""
+
+    prices: Floats
+    day: str
 
 
 @dataclass(frozen=True)
@@ -106,7 +116,8 @@ def normalised(x: Floats, names: Sequence[str], what: str) -> tuple[Floats, list
     if abs(x.sum() - 1) > _rounding(x) + 1e-12:
         raise InputError(
             f"the {what}'s weights sum to {given_sum:.6g}. They must sum to 1, or to 100 as "
-            "percent; an asset that is not named has weight 0."
+            "percent; an asset that is not named has weight 0. If a file has amounts, head them "
+            "'market value' or 'shares'."
         )
     if abs(x.sum() - 1) > DUST or x.min() < -DUST:
         mends.append(

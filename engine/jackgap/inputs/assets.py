@@ -1,0 +1,34 @@
+"""A portfolio's assets as names to match, with what it takes to turn holdings into weights."""
+
+import re
+from collections.abc import Sequence
+
+from jackgap.errors import InputError
+from jackgap.inputs.names import Names, tidy
+from jackgap.models.portfolio.weights import CASH, LastPrices
+
+#: How statements name uninvested money. Fidelity puts two stars after its sweep fund.
+CASH_ROW = re.compile(
+    r"\W*((usd|eur|gbp|chf|free|settled|total) )?(cash|money market|liquidit\w+|bargeld|barbestand|"
+    r"efectivo|caixa|pending activity|\u73b0\u91d1|\u73fe\u91d1)\b.*|\w+\*\*",
+    re.IGNORECASE,
+)
+
+
+class Assets(Names):
+    """``said`` gathers a sentence for each thing that was done to arrive at weights."""
+
+    def __init__(self, names: Sequence[str], last_prices: LastPrices | None) -> None:
+        super().__init__(names, "asset")
+        self.last_prices = last_prices
+        self.said: list[str] = []
+
+    def index(self, name: object, place: str) -> int:
+        if self.find(name) is not None or not CASH_ROW.fullmatch(tidy(name)):
+            return super().index(name, place)
+        if (cash := self.find(CASH)) is None:
+            raise InputError(
+                f"{place}: {tidy(name)!r} is cash, which is no asset of this portfolio. Add it "
+                "with --cash RATE, or remove the row."
+            )
+        return cash

@@ -1,0 +1,115 @@
+"""Columns that label a table's rows and are no assets: counters, clocks, second dates and text."""
+
+import re
+
+import numpy as np
+
+from jackgap.errors import InputError
+from jackgap.inputs.markets.calendar import DAY
+from jackgap.inputs.markets.headings import CALENDAR_WORDS, key
+from jackgap.inputs.markets.layout import Layout
+from jackgap.inputs.markets.table import Table
+from jackgap.inputs.tables.blocks import DATE_HEADING, Block
+from jackgap.inputs.tables.dates import is_clock
+from jackgap.inputs.tables.numbers import is_number
+
+COUNTER_HEADING = re.compile(r"|#|n|no\.?|nr\.?|id|row|obs|t|x|scenario", re.IGNORECASE)
+#: Fewer numbers may be evenly spaced by chance.
+LEAST_TICKS = 8
+CLOCK = "evenly spaced numbers, like a clock"
+
+
+def contents_of(table: Table, kept: set[int]) -> dict[int, str]:
+    """`Table.contents`, with "numbers" only where they may be an asset's, or are to be ``kept``."""
+    contents = dict(table.contents)
+    numeric = [column for column, content in contents.items() if content == "numbers"]
+    if len(numeric) == 1:
+        return contents
+    steps = np.diff(table.glimpse(table.rows[:LEAST_TICKS], numeric), axis=0)
+    is_monotone = np.abs(np.sign(steps).sum(axis=0)) == len(steps)
+    for column, may_tick in zip(numeric, is_monotone, strict=True):
+        label = _label(table, column, is_first=column == numeric[0])
+        if not label and may_tick and column not in kept:
+            label = _clock(table, column, is_first=column == numeric[0])
+        contents[column] = label or "numbers"
+    return contents if "numbers" in contents.values() else dict(table.contents)
+
+
+def _label(table: Table, column: int, *, is_first: bool) -> str | None:
+    """Where the heading or the place suggests it."""
+    heading = table.headings[column]
+    is_calendar = key(heading) in CALENDAR_WORDS and heading.isalpha()
+    if not (is_first or is_calendar or key(heading) == "unnamed"):
+        return None
+    given = table.glimpse(table.rows, [column])[:, 0]
+    if not ((given >= 0) & (given % 1 == 0)).all():
+        # DAY and YEAR are tickers too, but not in the place of a table's dates.
+        return "times" if is_calendar and table.dates is None and is_first else None
+    ordered = np.sort(given)
+    is_labelled = COUNTER_HEADING.fullmatch(heading) or DATE_HEADING.fullmatch(heading)
+    counts_rows = ordered[0] <= 1 and (np.diff(ordered) == 1).all()
+    is_in_order = (given == ordered).all() or (given == ordered[::-1]).all()
+    if counts_rows or (is_labelled and is_in_order and (table.levels or table.dates is None)):
+        return "a counter"
+    return "times" if is_calendar else None
+
+
+def _clock(table: Table, column: int, *, is_first: bool) -> str | None:
+    """An account at simple interest is evenly spaced too, so a clock must look like one."""
+    given = table.glimpse(table.rows, [column])[:, 0]
+    steps = np.diff(given)
+    if len(given) < 5 or not ((steps > 0).all() or (steps < 0).all()):
+        return None
+    usual, is_whole = np.median(steps), (given % 1 == 0).all()
+    is_even = (
+        len(given) >= LEAST_TICKS and (np.abs(steps - usual) <= 0.15 * abs(usual)).mean() > 0.6
+    )
+    if is_whole:
+        is_even &= np.mean(steps == usual) >= 0.6
+    else:
+        is_year = given.min() > 1700 and given.max() < 2200 and abs(usual) <= 0.5
+        is_even &= (is_first and table.dates is None) or (
+            is_year and _keeps_time(table, steps, 365.25)
+        )
+    keeps_time = any(_keeps_time(table, steps, unit) for unit in (1, 1 / DAY, 1e-3 / DAY))
+    if not (is_even or (is_whole and keeps_time) or is_clock(given[:500].tolist())):
+        return None
+    return "times" if table.dates is None and usual < 0 else CLOCK
+
+
+def _keeps_time(table: Table, steps: np.ndarray, days: float) -> bool:
+    """Whether a step of 1 is so many of the table's days."""
+    if table.dates is None:
+        return False
+    return bool(np.allclose(steps * days, np.diff(table.dates) / DAY, rtol=0.15, atol=0))
+
+
+def set_aside(layout: Layout, table: Table, column: int, content: str) -> None:
+    """Note a column that is dropped, or refuse one that cannot be."""
+    block, heading = table.block, table.headings[column]
+    if content == "numbers" and key(heading) in ("probability", "prob"):
+        raise InputError(
+            f"{block.grid.place(block.above[-1], column)}: rows are equally likely, so a column of "
+            "probabilities cannot be used. Repeat rows in proportion, and remove it."
+        )
+    if content == "dates" and block.date_column is not None:
+        _check_same_dates(block, column, block.date_column)
+    has_digits = content == "text" and all(re.search(r"\d", str(c)) for c in block.sample(column))
+    if block.date_column is None and (content == "times" or has_digits):
+        layout.unread_dates = column
+    if content != "numbers" and (heading or content != "no values"):
+        name = repr(heading) if heading else column + 1
+        layout.notes.append(f"Dropped column {name}: it holds {content}.")
+
+
+def _check_same_dates(block: Block, column: int, first: int) -> None:
+    """Dates between two columns of numbers belong to the numbers on their right."""
+    if not (column > first + 1 and any(map(is_number, block.sample(column + 1)))):
+        return
+    own, firsts = (block.grid.cells.codes[block.body, k] for k in (column, first))
+    for row in block.body[(own != firsts) & (own != 0)].tolist():
+        if block.grid.cell(row, column) != block.grid.cell(row, first):
+            raise InputError(
+                f"{block.grid.place(row, column)}: this date differs from the row's first, so the "
+                "assets do not line up. Give one column of dates, a long table, or a file for each."
+            )

@@ -1,0 +1,200 @@
+"""How columns of numbers move, which tells a price from a volume and a close from an open."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jackgap.arrays import Floats
+
+#: The `size` of normal numbers, in standard deviations.
+NORMAL_SIZE = 0.75
+#: Yahoo and others keep prices in single precision.
+SINGLE_PRECISION = 2e-6
+
+
+def size(numbers: Floats) -> Any:
+    """Each column's mean magnitude, with the largest tenth cut down, so that a split is no more."""
+    ordered = np.sort(np.abs(numbers), axis=0)
+    count = np.asarray(np.count_nonzero(ordered == ordered, axis=0))
+    largest = np.take_along_axis(ordered, (0.9 * (count - 1).clip(0)).astype(int)[None], axis=0)
+    return np.nansum(np.minimum(ordered, largest), axis=0) / count.clip(1)
+
+
+def mean(numbers: Floats) -> Any:
+    """Of each column's numbers, and 0 where it has none."""
+    return np.nansum(numbers, axis=0) / np.maximum(np.count_nonzero(numbers == numbers, axis=0), 1)
+
+
+@dataclass(frozen=True)
+class Motion:
+    """Periods by columns, with NaN for what is missing. The periods are in order if dated."""
+
+    values: Floats
+    is_dated: bool
+    periods_per_year: float | None
+
+    @cached_property
+    def logs(self) -> Floats:
+        return np.log(np.where(self.values > 0, self.values, np.nan))
+
+    @cached_property
+    def moves(self) -> Floats:
+        return np.diff(self.logs, axis=0)
+
+    @cached_property
+    def sizes(self) -> Floats:
+        return size(self.moves)
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        return np.count_nonzero(self.moves == self.moves, axis=0)
+
+    @cached_property
+    def levels(self) -> Floats:
+        return np.exp(mean(self.logs))
+
+    @cached_property
+    def is_whole(self) -> np.ndarray:
+        return np.count_nonzero(self.values % 1 > 0, axis=0) == 0
+
+    @cached_property
+    def is_moving(self) -> np.ndarray:
+        """Positive, but for a slip or two, and not mostly constant."""
+        negative = np.count_nonzero(self.values < 0, axis=0)
+        return (negative <= 0.05 * self.counts) & (self.counts >= 2) & (self.sizes > 0)
+
+    @cached_property
+    def roughness(self) -> Floats:
+        """About 1.4 for independent numbers, and towards 0 for a long random walk."""
+        return self.sizes / np.maximum(size(self.logs - mean(self.logs)), 1e-300)
+
+    @cached_property
+    def _reversal(self) -> Floats:
+        """The share of a move that the next undoes: none for a price, up to half for a count."""
+        moves = np.clip(self.moves, -3 * self.sizes, 3 * self.sizes)
+        return -mean(moves[1:] * moves[:-1]) / np.maximum(mean(moves**2), 1e-300)
+
+    @cached_property
+    def _volatility(self) -> Floats:
+        return self.sizes / NORMAL_SIZE * math.sqrt(min(self.periods_per_year or 12, 365))
+
+    @cached_property
+    def is_erratic(self) -> np.ndarray:
+        """It moves as no price does. The calmest columns are given the benefit of the doubt."""
+        reverses = (self._reversal > 0.3) & (self._reversal * np.sqrt(self.counts) > 3.5)
+        is_wild = (self.sizes > 0.25) | (self._volatility > 4)
+        calmest = self.sizes[self.is_moving].min(initial=np.inf)
+        stands_out = self.is_moving & (self.sizes > max(0.05, 1.5 * calmest))
+        return stands_out & (reverses | is_wild)
+
+    def dwarfs(self, level: float, factor: float = 20) -> np.ndarray:
+        """Which columns look like counts beside a price of this level."""
+        is_large = (self.levels >= 1e5) | (self.is_whole & (self.levels >= 500))
+        return is_large & (self.levels >= factor * level)
+
+    @cached_property
+    def _least_level(self) -> float:
+        return float(self.levels[self.is_moving & ~self.is_erratic].min(initial=np.inf))
+
+    @cached_property
+    def is_volume(self) -> np.ndarray:
+        is_count = (self.levels >= 1000) | (self.is_whole & (self.levels >= 100))
+        is_jumpy = (
+            self.dwarfs(self._least_level, 1000) & (self.sizes > 0.1) & (self._volatility > 2)
+        )
+        return self.is_moving & ((is_count & self.is_erratic & (self.counts >= 6)) | is_jumpy)
+
+    @cached_property
+    def may_be_volume(self) -> np.ndarray:
+        """Among them are a wild price in a small currency, and a volume seen too briefly."""
+        reverses = (self._reversal > 0.1) & (self.roughness > 0.7)
+        reverses |= self._reversal * np.sqrt(self.counts) > 3
+        is_jumpy = (self.sizes > 0.05) & (reverses | (self.counts < 12))
+        is_large = self.dwarfs(self._least_level) & is_jumpy
+        is_huge = (self.levels >= 1e9) & self.dwarfs(self._least_level, 1e5)
+        is_odd = self.is_erratic & (self.levels >= 10) & (reverses | (self._volatility > 4))
+        return self.is_moving & (is_large | is_huge | is_odd)
+
+    @cached_property
+    def is_market_value(self) -> np.ndarray:
+        """It moves with a price, of which it is a huge multiple."""
+        found = np.zeros(len(self.levels), dtype=bool)
+        for k in np.flatnonzero(self.dwarfs(self._least_level, 1e4) & (self.levels >= 1e6))[:50]:
+            is_small = self.is_moving & (1e4 * self.levels <= self.levels[k])
+            found[k] = (self.twins(k, 0.6) & is_small).any()
+        return found
+
+    def twins(self, column: int, share: float = 0.25) -> np.ndarray:
+        """The columns whose moves differ from its own by no more than this share of them."""
+        apart = self.moves - self.moves[:, [column]]
+        is_seen = np.count_nonzero(apart == apart, axis=0) >= 2
+        return self.is_moving & is_seen & (size(apart) <= share * self.sizes[column])
+
+    def tethered(self, column: int) -> np.ndarray:
+        """The columns that never leave it by much more than their distance changes in a period."""
+        gaps = self.logs - self.logs[:, [column]]
+        is_close = size(gaps) <= 1.2 * size(np.diff(gaps, axis=0))
+        return self.is_moving & is_close & (mean(np.abs(gaps)) > 0)
+
+    def lagging(self, column: int) -> np.ndarray:
+        """The columns that repeat it one period later, as a previous close does."""
+        apart = self.logs[1:] - self.logs[:-1, [column]]
+        is_seen = self.is_dated & (np.count_nonzero(apart == apart, axis=0) >= 3)
+        return self.is_moving & is_seen & (size(apart) <= 0.02 * self.sizes[column])
+
+    def changes(self, column: int) -> np.ndarray:
+        """The columns that give its change, as an amount, a fraction or percent."""
+        price = np.exp(self.logs[:, [column]])
+        amount = np.diff(price, axis=0)
+        found = np.zeros(len(self.levels), dtype=bool)
+        for change in (amount, amount / price[:-1], 100 * amount / price[:-1]):
+            apart = self.values[1:] - change
+            is_seen = np.count_nonzero(apart == apart, axis=0) >= 3
+            found |= is_seen & (size(apart) < 0.1 * size(change))
+        return found
+
+    def is_later(self, column: int, other: Floats) -> bool:
+        """Whether its moment in a period clearly follows that of some ``other`` logarithms.
+
+        From a close to the next open is a night; from an open to the next close are two days.
+        """
+        own = self.logs[:, column]
+        night, days = other[1:] - own[:-1], own[1:] - other[:-1]
+        ratio = math.log(max(size(days), 1e-12) / max(size(night), 1e-12))
+        count = int(np.count_nonzero(night == night))
+        return self.is_dated and count >= 3 and ratio > max(0.25, 3.5 / math.sqrt(count))
+
+    def ratio(self, column: int, base: int) -> tuple[Floats, Floats, Floats]:
+        """Where both have numbers: their log ratio, its error from rounding, the base's moves."""
+        rows = ~np.isnan(self.logs[:, [column, base]]).any(axis=1)
+        error = np.full(np.count_nonzero(rows), SINGLE_PRECISION)
+        for own in self.values[rows][:, [column, base]].T:
+            decimals = next((d for d in range(9) if np.allclose(own, own.round(d), 0, 1e-11)), 9)
+            error += 0.5 * 10.0**-decimals / own
+        logs = self.logs[rows, base]
+        return self.logs[rows, column] - logs, error, np.diff(logs)
+
+    def is_multiple(self, column: int, base: int) -> bool:
+        ratio, error, _ = self.ratio(column, base)
+        return len(ratio) > 2 and (ratio - error).max() <= (ratio + error).min()
+
+    def adjusts(self, column: int, base: int, *, anchored: bool = True) -> bool:
+        """Whether it is the base with dividends and splits put back.
+
+        Their ratio then only rises, but for a reverse split. It is 1 at the end that the vendor
+        holds fixed, and so below 1 in a download that stops earlier.
+        """
+        ratio, error, moves = self.ratio(column, base)
+        if len(ratio) < 4:
+            return False
+        steps = np.diff(ratio)
+        is_step = np.abs(steps) > error[1:] + error[:-1]
+        is_reverse_split = (moves > 0.4) & (np.abs(steps + moves) < 0.5 * moves)
+        path = np.append(0, np.where(is_reverse_split, -steps, steps).cumsum())
+        rises = (np.maximum.accumulate(path - error) <= path + error).all()
+        is_held = (np.abs(ratio) <= error)[[0, -1]].any() or (not anchored and ratio[-1] < 0)
+        is_telling = len(ratio) >= 10 or np.mean(is_step) <= 0.34
+        return bool(rises and is_held and is_telling and path[-1] > error[0] + error[-1])

@@ -1,0 +1,127 @@
+"""From aligned prices or returns to the gross returns of the periods that can be used."""
+
+import numpy as np
+
+from jackgap.arrays import Floats, Indices
+from jackgap.errors import InputError, counted
+from jackgap.inputs.markets.calendar import Calendar, calendar_of, moment, weekdays
+from jackgap.inputs.markets.market import Market
+from jackgap.inputs.markets.panel import Panel
+from jackgap.models.portfolio.weights import LastPrices
+
+KIND_NAMES = {
+    "prices": "prices",
+    "returns": "returns as fractions",
+    "percent": "returns in percent",
+    "gross": "gross returns",
+    "log": "logarithmic returns",
+    "log-percent": "logarithmic returns in percent",
+}
+#: A gain in one period that is more likely a split or a wrong unit.
+SUSPECT_GROSS = 5.0
+
+
+def history_of(
+    panel: Panel, kind: str, label: str, periods_per_year: float | None, *, first_release: bool
+) -> Market:
+    """Its first note is a summary. ``first_release`` forms no return across a missing price."""
+    values, dates, notes = panel.values, panel.dates, []
+    is_complete = ~np.isnan(values.sum(axis=1))
+    ends = np.flatnonzero(is_complete)
+    calendar = Calendar("", None, np.zeros(max(len(ends) - 1, 0), dtype=bool))
+    if dates is not None:
+        calendar = calendar_of(dates[ends])
+    lacking = _lacking(panel, is_complete, "price" if kind == "prices" else "return")
+    if kind == "prices":
+        panel.refuse(
+            values <= 0, "and a price must be above 0. Mend it, empty it, or give --values."
+        )
+        is_usable = ~calendar.after_gap
+        if dates is None or first_release:
+            # Without dates, nothing says how long a price was missing.
+            is_usable = (np.diff(ends) == 1) & ~_first_gaps(dates, len(values))[ends[:-1]]
+        if gaps := np.count_nonzero(~is_usable):
+            notes.append(f"Dropped {counted(gaps, 'return')} that would span a gap in the dates.")
+        starts, ends = ends[:-1][is_usable], ends[1:][is_usable]
+        gross = values[ends]
+        gross /= values[starts]
+    else:
+        gross = _gross(panel, kind)[ends]
+    if len(ends) < 2:
+        raise InputError(
+            f"{label} has {counted(len(ends), 'period')} in which every asset has a return, and "
+            f"needs 2. {' '.join([*lacking, *notes, ''])}Change --assets, --start or --end."
+        )
+    periods_per_year = periods_per_year or calendar.periods_per_year
+    span = "with no dates, taken as oldest first" if kind == "prices" else "with no dates"
+    if dates is not None:
+        span = _span(dates[ends[[0, -1]]], periods_per_year)
+    frequency = calendar.frequency or "frequency unknown; see --periods-per-year"
+    summary = (
+        f"Read {label} as {KIND_NAMES[kind]}: {counted(len(panel.assets), 'asset')} and "
+        f"{len(ends)} periods ({frequency}) {span}."
+    )
+    last = None
+    if kind == "prices":
+        row = np.flatnonzero(is_complete)[-1]
+        day = "the last row" if dates is None else f"{moment(dates[row]):%Y-%m-%d}"
+        last = LastPrices(values[row].copy(), day)
+    notes, warnings = [summary, *lacking, *notes], _suspect(panel, gross, ends)
+    return Market(panel.assets, gross, None, None, periods_per_year, notes, warnings, last)
+
+
+def _first_gaps(dates: Indices | None, count: int) -> np.ndarray:
+    """Release 1.0 took a daily market with many weekend dates for one that never closes."""
+    if dates is None:
+        return np.zeros(count, dtype=bool)
+    calendar = calendar_of(dates)
+    if calendar.frequency != "daily":
+        return calendar.after_gap
+    return np.diff(dates) / 86_400 > (1.5 if np.mean(weekdays(dates) >= 5) > 0.2 else 12.5)
+
+
+def _gross(panel: Panel, kind: str) -> Floats:
+    values = panel.values / 100 if kind.endswith("percent") else panel.values
+    if kind.startswith("log"):
+        panel.refuse(np.abs(values) > 7, f"too much for {KIND_NAMES[kind]}. Check --values.")
+        return np.exp(values)
+    gross = values if kind == "gross" else 1 + values
+    panel.refuse(
+        gross < 0, f"a loss of more than everything as {KIND_NAMES[kind]}. Check --values."
+    )
+    return gross
+
+
+def _span(ends: Indices, periods_per_year: float | None) -> str:
+    first, last = map(moment, ends)
+    is_monthly = first.day == last.day == 1 and (periods_per_year or 99) <= 12
+    form = "%Y-%m" if is_monthly else "%Y-%m-%d"
+    return f"from {first:{form}} to {last:{form}}"
+
+
+def _lacking(panel: Panel, is_complete: np.ndarray, noun: str) -> list[str]:
+    if is_complete.all():
+        return []
+    counts = np.count_nonzero(np.isnan(panel.values), axis=0)
+    worst = [k for k in np.argsort(-counts, kind="stable")[:3] if counts[k]]
+    culprits = ", ".join(f"{panel.assets[k]} lacks {counts[k]}" for k in worst)
+    dropped = counted(np.count_nonzero(~is_complete), "row" if panel.dates is None else "date")
+    return [f"Dropped {dropped} on which some asset has no {noun} ({culprits})."]
+
+
+def _suspect(panel: Panel, gross: Floats, ends: Indices) -> list[str]:
+    extreme = (gross > SUSPECT_GROSS) | (gross < 1 / SUSPECT_GROSS)
+    if not extreme.any():
+        return []
+    for asset in np.flatnonzero(np.mean(gross > SUSPECT_GROSS, axis=0) > 0.9)[:1]:
+        raise InputError(
+            f"{panel.place(ends[0], asset)}: {panel.assets[asset]!r} would return over "
+            f"{SUSPECT_GROSS - 1:.0%} in nearly every period. Check --values, or leave it out of "
+            "--assets."
+        )
+    period, asset = np.argwhere(extreme)[0]
+    return [
+        f"{panel.place(ends[period], asset)}: {panel.assets[asset]!r} returns "
+        f"{gross[period, asset] - 1:+.0%} in one period ({extreme.sum()} such in all). Check for a "
+        "split, a slip, or the wrong --values."
+    ]

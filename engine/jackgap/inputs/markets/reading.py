@@ -1,0 +1,217 @@
+"""One file or DataFrame: find its table, its assets and the kind of its numbers."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jackgap.errors import InputError, counted, suggestion
+from jackgap.inputs.choices import TableChoices
+from jackgap.inputs.markets.calendar import calendar_of
+from jackgap.inputs.markets.kinds import are_signed, inferred_kind
+from jackgap.inputs.markets.layout import Layout
+from jackgap.inputs.markets.long import asset_column, long_layout
+from jackgap.inputs.markets.market import Market
+from jackgap.inputs.markets.moments import moments_in
+from jackgap.inputs.markets.panel import Panel, panel_of
+from jackgap.inputs.markets.table import Table
+from jackgap.inputs.markets.wide import wide_layout
+from jackgap.inputs.names import Names
+from jackgap.inputs.tables.blocks import Block, filled, find_blocks
+from jackgap.inputs.tables.formats import grids_of
+
+#: How Kenneth French's library writes a missing return, and how its files begin.
+SENTINELS = (-99.99, -999.0)
+FRENCH_PREAMBLE = ("this file was created", "missing data are indicated")
+LOG_WORD = re.compile(
+    r"(?<![a-z])(?:(?:log|ln)[\W_]*(?:ret|rend|r\b|diff|price|close)|lo?g?ret(?![a-z])|logarithm)|"
+    r"ret(?:urn)?s?[\W_]*(?:log|ln)(?![a-z])|continuously compounded|\u5bf9\u6570|\u5bfe\u6570",
+    re.IGNORECASE,
+)
+EXCESS_WORD = re.compile(
+    r"excess|(?<![a-z])(?:ex|xs?)[\W_]?ret|(?:-|_|minus ?|mkt\.?)rf(?![a-z])|\u00fcberrendite|"
+    r"\u8d85[\u989d\u904e]",
+    re.IGNORECASE,
+)
+
+
+@dataclass
+class Reading:
+    source: str
+    #: All its assets, and the numbers of those that were wanted, if any were.
+    names: list[str]
+    panel: Panel | None = None
+    #: None if the numbers could be of more than one kind.
+    kind: str | None = None
+    has_field: bool = False
+    #: What to say of its order if it has prices, and dates that we cannot read.
+    unread_dates: str | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def blocks_in(source: Any, choices: TableChoices) -> list[Block] | Market:
+    """The tables of the first sheet that has a dated one, or else the moments that it holds."""
+    small: list[list[Block]] = []
+    for grid in grids_of(source, choices.sheet, choices.encoding):
+        if moments := moments_in(grid, choices.decimal):
+            return moments
+        blocks = [block for block in find_blocks(grid) if block.rows]
+        # A cover sheet may hold a few numbers.
+        if any(len(block.rows) >= 3 and block.date_column is not None for block in blocks):
+            return blocks
+        small += [blocks] if blocks else []
+    if not small:
+        raise InputError(
+            f"{source if isinstance(source, Path) else 'the data'} holds no table of numbers. It "
+            "needs a row of asset names, then a row for each period."
+        )
+    return max(small, key=lambda blocks: len(blocks[0].rows))
+
+
+def reading_of(
+    blocks: list[Block],
+    choices: TableChoices,
+    wanted: object,
+    periods_per_year: float | None,
+    name: str,
+    *,
+    is_part: bool = False,
+) -> Reading:
+    """One security's quotes get this ``name``. In a part of a portfolio, any one asset does."""
+    block, notes = _chosen_block(blocks, choices.table)
+    grid, table = block.grid, Table.of(block, choices)
+    column = asset_column(table)
+    is_named = is_part and Names([name], "asset").among(wanted)
+    layout = (
+        wide_layout(table, name, None if is_named else wanted)
+        if column is None
+        else long_layout(table, column)
+    )
+    if is_part and len(layout.names) == 1:
+        layout.names = [name]
+    if choices.field and not (layout.has_field or is_part):
+        hint = suggestion(choices.field, filter(None, table.headings)) if table.levels else ""
+        raise InputError(
+            f"--field: {grid.source} has no column of numbers {choices.field!r}. {hint}"
+        )
+    names = Names(layout.names, "asset")
+    chosen = names.among(wanted) if wanted is not None else list(range(len(layout.names)))
+    if choices.excess_over is not None:
+        chosen = sorted({*chosen, *names.among([choices.excess_over])})
+    notes = [*grid.notes, *layout.notes, *notes]
+    reading = Reading(grid.source, layout.names, has_field=layout.has_field)
+    if not chosen:
+        return reading
+    reading.notes, reading.warnings = notes, layout.warnings
+    panel, percent = panel_of(table, layout, chosen, notes)
+    if not periods_per_year and panel.dates is not None:
+        periods_per_year = calendar_of(_priced_dates(panel)).periods_per_year
+    given = _with_signs(panel, percent, choices.values, notes)
+    reading.panel, reading.kind = panel, given or _kind(panel, blocks[0], layout, periods_per_year)
+    headings = panel.assets if layout.headings is layout.names else layout.headings
+    _heed_headings(reading, headings, [block.title, name.replace("_", " ")], choices)
+    if layout.unread_dates is not None:
+        cell = block.rows[0], layout.unread_dates
+        reading.unread_dates = f"{grid.place(*cell)}: cannot read {str(grid.cell(*cell))!r}"
+    return reading
+
+
+def _priced_dates(panel: Panel) -> np.ndarray:
+    """Those of its fullest asset."""
+    is_known = ~np.isnan(panel.values)
+    return np.asarray(panel.dates)[is_known[:, is_known.sum(axis=0).argmax()]]
+
+
+def _chosen_block(blocks: list[Block], wanted: str | None) -> tuple[Block, list[str]]:
+    titles = [block.title for block in blocks]
+    index = next((k for k, block in enumerate(blocks) if block.date_column is not None), 0)
+    if wanted:
+        words = wanted.casefold().split()
+        matches = [k for k, title in enumerate(titles) if all(w in title.casefold() for w in words)]
+        if wanted.isdecimal():
+            matches = [int(wanted) - 1] if 1 <= int(wanted) <= len(blocks) else []
+        if len(matches) != 1:
+            listing = "; ".join(f"{k + 1}: {title or 'untitled'}" for k, title in enumerate(titles))
+            raise InputError(
+                f"--table {wanted} fits {len(matches)} tables of {blocks[0].grid.source}. Give one "
+                f"number or title from {listing}."
+            )
+        index = matches[0]
+    block, notes = blocks[index], []
+    if len(blocks) > 1:
+        title = f" ({block.title})" if block.title else ""
+        notes.append(f"This is table {index + 1} of {len(blocks)}{title}; --table picks another.")
+    if block.ignored:
+        first = str(filled(block.grid.rows[min(block.ignored)])[0])[:40]
+        notes.append(
+            f"Dropped {counted(len(block.ignored), 'row')} of text or totals, from {first!r}."
+        )
+    return block, notes
+
+
+def _with_signs(
+    panel: Panel, percent: np.ndarray, given: str | None, notes: list[str]
+) -> str | None:
+    """The kind that is given, or that percent signs show. Leaves NaN for sentinels."""
+    values = panel.values
+    if percent.any():
+        bare = ~percent & ~np.isnan(values) & (values != 0) & ~np.isin(values, SENTINELS)
+        if given is None or given == "prices":
+            is_signed = bool(given or bare.sum() > percent.sum())
+            problem = "unlike the rest in its percent sign. Make them alike, or give --values."
+            panel.refuse(percent if is_signed else bare, problem, "%" * is_signed)
+        if given in (None, "percent", "log-percent"):
+            values[percent] *= 100
+        given = given or ("gross" if np.nanmedian(values) > 50 else "percent")
+        if given == "gross" and np.nanmedian(values) > 50:
+            values /= 100
+    low = np.nonzero(values < -99)
+    if count := np.count_nonzero(sentinels := np.isin(values[low].round(6), SENTINELS)):
+        values[low[0][sentinels], low[1][sentinels]] = np.nan
+        notes.append(f"Took {counted(count, 'value')} of -99.99 or -999 as missing.")
+    return given
+
+
+def _kind(panel: Panel, first: Block, layout: Layout, periods_per_year: float | None) -> str | None:
+    values = panel.values
+    preamble = " ".join(str(cell) for row in first.above for cell in first.grid.rows[row]).lower()
+    if any(phrase in preamble for phrase in FRENCH_PREAMBLE) and (values < 0).any():
+        return "percent"
+    kind = inferred_kind(values, periods_per_year)
+    # Returns that were computed from quotes keep the quotes' headings.
+    if layout.kind == "prices" and kind is None and not are_signed(values):
+        return "prices"
+    if layout.kind == "percent" and (are_signed(values) or np.nanmedian(values) < 50):
+        return "percent"
+    return kind if not (layout.kind and kind == "gross") and layout.kind != "percent" else None
+
+
+def _heed_headings(
+    reading: Reading, headings: list[str], titles: list[str], choices: TableChoices
+) -> None:
+    """No number shows that a return is logarithmic, or in excess of another."""
+    words = [*headings, *titles]
+    logs, excesses = (
+        [own for own in words if word.search(own)] for word in (LOG_WORD, EXCESS_WORD)
+    )
+    if logs and choices.values is None:
+        if reading.kind in ("returns", "percent") and logs[: len(headings)] == headings:
+            plain, reading.kind = (
+                reading.kind,
+                "log" if reading.kind == "returns" else "log-percent",
+            )
+            advice = f"and were read so. Confirm that with --values {reading.kind}, or give {plain}"
+        elif reading.kind == "prices":
+            advice = "but were read as prices. If they are, undo the logarithm first"
+        else:
+            advice = "but were not read so. If they all are, give --values log"
+        reading.warnings.append(f"{logs[0]!r} suggests that the values are logarithms, {advice}.")
+    if excesses and choices.excess_over is None and reading.kind != "prices":
+        riskless = [own for own in reading.names if re.fullmatch(r"rf|r_f|risk.?free.*", own, re.I)]
+        reading.warnings.append(
+            f"{excesses[0]!r} suggests returns in excess of a riskless one, but they were taken as "
+            f"total returns. To add that back, give --excess-over {(riskless or ['COLUMN'])[0]}."
+        )

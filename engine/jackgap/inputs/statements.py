@@ -1,0 +1,253 @@
+"""A broker's statement as weights: from market values, or from shares at the last prices."""
+
+import re
+from collections import defaultdict
+from functools import cache, cached_property
+from itertools import combinations
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.errors import InputError, counted, listed
+from jackgap.inputs.assets import CASH_ROW, Assets
+from jackgap.inputs.names import Entry, tidy
+from jackgap.inputs.tables.blocks import SUMMARY, filled
+from jackgap.inputs.tables.cells import Cell
+from jackgap.inputs.tables.grid import Grid
+from jackgap.inputs.tables.numbers import GROUPED, is_number, read_numbers, spelling
+
+#: What a heading suggests. The first that fits holds.
+ROLES = {
+    "other": r"cost|book|basis|gain|loss|p\W?[ln&]+l?\b|profit|ch(a)?ng|purchase|paid|price|yield|"
+    r"\bpar\b|face|unreal|benchmark|target|einstand|kauf|gewinn|revient|損益|盈亏|成本|取得|매입",
+    "percent": r"%|percent|\bpct",
+    "value": r"valu|\bval\b|\bmv\b|wert\b|valeur|valor|waarde|värde|verdi|wartość|市值|評価額|"
+    r"평가금액|стоимость",
+    "shares": r"shares|quanti|\bqty|units|^position$|stück|\bstk|anzahl|anteile|nominal|bestand|"
+    r"cantidad|aantal|antal|ilość|adet|数量|股数|株数|수량|кол-?(во|ичество)",
+}
+TOTAL = re.compile(
+    r"total|\bsum(me|ma)?\b|gesamt|totaal|razem|合计|合計|总计|합계|итого", re.IGNORECASE
+)
+CURRENCY_SIGN = re.compile("[$\u00a3\u00a5\u20a0-\u20bf]|\\b[A-Z]{3}\\b")
+#: Amounts that are rounded, or priced moments apart, agree within this share.
+AGREEMENT = 0.005
+#: Under the bare heading "value", numbers that sum to less are weights.
+LEAST_MONEY = 150
+
+
+def _role(heading: str) -> str:
+    return next((role for role, words in ROLES.items() if re.search(words, heading, re.I)), "")
+
+
+def _is_headings(cells: list[Cell]) -> bool:
+    return len(own := filled(cells)) > 1 and not any(map(is_number, own))
+
+
+class Statement:
+    """The names stand in ``column``, and the rows ``named`` have one of our assets there."""
+
+    def __init__(self, grid: Grid, assets: Assets, column: int, named: list[int]) -> None:
+        self._grid, self._assets, self._column = grid, assets, column
+        top = next((k for k in reversed(range(named[0])) if _is_headings(grid.rows[k])), -1)
+        # Trades may follow the holdings, under other headings.
+        below = range(named[0], len(grid.rows))
+        others = (k for k in below if _is_headings(grid.rows[k]) and k not in named)
+        is_full = [
+            k for k in others if len(filled(grid.rows[k])) >= len(filled(grid.rows[top])) > 2
+        ]
+        self._end = next((k for k in is_full if grid.rows[k] != grid.rows[top]), len(grid.rows))
+        self._rows = [k for k in range(top + 1, self._end) if any(map(is_number, grid.rows[k]))]
+        self._rows = sorted({*self._rows, *(k for k in named if k < self._end)})
+        self._is_ours = np.isin(self._rows, named)
+        ours = [k for k in self._rows if k in named]
+        self._columns = [
+            j
+            for j in range(grid.cells.codes.shape[1])
+            if j != column and 2 * sum(is_number(grid.cell(k, j)) for k in ours) >= len(ours)
+        ]
+        self._headings = [tidy(grid.cell(top, j)) if top >= 0 else "" for j in self._columns]
+        self._roles = list(map(_role, self._headings))
+        at = np.ix_(self._rows, self._columns)
+        self._numbers = read_numbers(grid, at, self._decimal, lenient=True)
+        self._values = self._numbers.values
+        self._held = cache(self._holdings_by)
+
+    @property
+    def _decimal(self) -> str | None:
+        """Between commas, 5,000 is five thousand."""
+        cells = (self._grid.cell(k, j) for k in self._rows for j in self._columns)
+        spellings = filter(None, (spelling(cell) for cell in cells if isinstance(cell, str)))
+        fits = all(GROUPED["."].fullmatch(own.digits) for own in spellings)
+        return "point" if fits and self._grid.separator in (",", None) else None
+
+    def _texts(self, j: int) -> list[str]:
+        return [str(self._grid.cell(k, self._columns[j])) for k in self._rows]
+
+    def _name(self, k: int) -> str:
+        cells = self._grid.rows[self._rows[k]]
+        words = [cell for cell in filled(cells) if not is_number(cell)]
+        return tidy(next(iter(filled(cells[self._column : self._column + 1]) or words), ""))
+
+    def _holdings_by(self, j: int) -> list[int]:
+        """The rows that are holdings by a column of amounts, and not their totals."""
+        amounts, blanks = self._values[:, j], np.isnan(self._values).sum(axis=1)
+        held: list[int] = []
+        since = 0
+        rows = np.flatnonzero(self._is_ours | (np.abs(amounts) > 0)).tolist()
+        is_called = [k for k in rows if not self._is_ours[k] and self._is_called_total(k)]
+        everything = np.nansum(amounts[[k for k in rows if k not in is_called]])
+        for k in rows:
+            parts = np.nansum(amounts[held[since:]]), np.nansum(amounts[held]), everything
+            is_sum = np.isclose(amounts[k], parts, rtol=AGREEMENT).any()
+            # A total has no price and no quantity, whatever it is called.
+            is_bare = blanks[k] > blanks[self._is_ours].max() and len(held) > 1
+            if is_sum and (k in is_called or (is_bare and not CASH_ROW.fullmatch(self._name(k)))):
+                since = len(held)
+            else:
+                held.append(k)
+        return held
+
+    def _is_called_total(self, k: int) -> bool:
+        name = self._name(k)
+        is_total = not name or TOTAL.search(name) or SUMMARY.fullmatch(name)
+        return bool(is_total) and not CASH_ROW.fullmatch(name)
+
+    def _sum(self, j: int) -> float:
+        return float(np.nansum(self._values[self._held(j), j]))
+
+    def _is_weights(self, j: int) -> bool:
+        is_percent = self._numbers.percent[:, j].any() or self._roles[j] == "percent"
+        return bool(np.isclose(self._sum(j), [1, 100][: 1 + is_percent], rtol=0.02).any())
+
+    def _is_money(self, j: int) -> bool:
+        has_sign = any(map(CURRENCY_SIGN.search, self._texts(j)))
+        is_called = self._roles[j] == "value" and not self._is_weights(j)
+        if self._headings[j].lower() in ("value", "values"):
+            is_grouped = all(re.fullmatch(r"\d+[.,]000", own) for own in self._texts(j))
+            return is_called and (has_sign or self._sum(j) > LEAST_MONEY or is_grouped)
+        return is_called or (has_sign and len(self._columns) == 1 and not self._roles[j])
+
+    @cached_property
+    def _products(self) -> dict[int, tuple[int, int]]:
+        """The columns that are a quantity times a price, with those two."""
+        own = self._values[self._is_ours]
+        found: dict[int, tuple[int, int]] = {}
+        for a, b in combinations(range(len(self._columns)), 2):
+            fits = np.isclose(own, own[:, [a]] * own[:, [b]], rtol=AGREEMENT, atol=0).all(axis=0)
+            found |= {j: (a, b) for j in np.flatnonzero(fits).tolist() if j not in (a, b)}
+        return found
+
+    def _agree(self, i: int, j: int) -> bool:
+        """Whether two columns give the same weights, but for rounding."""
+        first, second = (self._values[self._is_ours, k] / self._sum(k) for k in (i, j))
+        return bool(np.allclose(first, second, rtol=0, atol=0.006))
+
+    def _by_numbers(self) -> list[int]:
+        """A cost is a quantity times a price too, but not the last price."""
+        found = [j for j in self._products if not self._roles[j] and self._sum(j) > 0]
+        if len(found) < 2 or not (last := self._assets.last_prices):
+            return found
+        ours = [
+            self._assets.index(self._name(k), "") for k in np.flatnonzero(self._is_ours).tolist()
+        ]
+        with np.errstate(all="ignore"):
+            logs = np.log(self._values[self._is_ours] / last.prices[ours, None])
+        distances = [np.abs(logs[:, self._products[j]]).mean(axis=0).min() for j in found]
+        return [j for j, own in zip(found, distances, strict=True) if own <= 3 * min(distances)]
+
+    def _chosen(self) -> tuple[int, str] | None:
+        """The column to use, and what it holds."""
+        every = range(len(self._columns))
+        money = [j for j in every if self._is_money(j) and self._sum(j)] or self._by_numbers()
+        shares = [j for j in every if self._roles[j] == "shares" and not self._is_weights(j)]
+        percent = [j for j in every if self._roles[j] in ("percent", "") and self._is_weights(j)]
+        if len(percent) == 1 and (money or shares or self._roles[percent[0]]) and len(every) > 1:
+            # Values in several currencies do not add up, and their percentages do.
+            money = [j for j in money if self._agree(j, percent[0])]
+            return (money[0], "market values") if money else (percent[0], "percentages")
+        if not all(self._agree(money[0], j) for j in money):
+            raise InputError(
+                f"{self._grid.source}: {listed([self._label(j) for j in money], 4)} could each be "
+                "the market values. Keep one, or head only that 'market value'."
+            )
+        if money:
+            return money[0], "market values"
+        return (shares[0], "numbers of shares") if len(shares) == 1 else None
+
+    def _label(self, j: int) -> str:
+        return repr(self._headings[j]) if self._headings[j] else f"column {self._columns[j] + 1}"
+
+    def _check_one_currency(self, j: int, held: list[int]) -> None:
+        """Beside a column of currencies, a value that is not quantity times price was converted."""
+        grid, texts = self._grid, self._texts(j)
+        found = {sign for k in held for sign in CURRENCY_SIGN.findall(texts[k])}
+        for column in range(grid.cells.codes.shape[1]) if j in self._products else ():
+            own = {str(grid.cell(self._rows[k], column)) for k in held}
+            if column != self._column and {"USD", "EUR", "GBP", "CHF", "JPY", "CAD"} & own:
+                found = own - {""} if len(own - {""}) > len(found) else found
+        if len(found) > 1:
+            raise InputError(
+                f"{grid.source}: the values under {self._label(j)} are in "
+                f"{' and '.join(sorted(found))}. Give them in one currency."
+            )
+
+    def _check_names(self, held: list[int]) -> None:
+        names = {self._name(k): k for k in reversed(held)}
+        lacking = [name for name in names if self._assets.find(name) is None]
+        lacking = [name for name in lacking[::-1] if not CASH_ROW.fullmatch(name)]
+        for name in lacking[:1]:
+            place = self._grid.place(self._rows[names[name]])
+            if not name:
+                raise InputError(f"{place}: this amount has no name, and is not the total.")
+            try:
+                self._assets.index(name, place)
+            except InputError as error:
+                raise InputError(
+                    f"{error} The statement holds {listed(list(map(repr, lacking)), 12)}, which "
+                    "the portfolio lacks. Add their prices, or remove their rows."
+                ) from None
+
+    def entries(self) -> list[Entry] | None:
+        """None if it is no statement, but a list of weights."""
+        if not (self._columns and (chosen := self._chosen())):
+            return None
+        (j, what), grid, assets = chosen, self._grid, self._assets
+        held = self._held(j)
+        self._check_names(held)
+        self._check_one_currency(j, held)
+        amounts: dict[int, float] = defaultdict(float)
+        for k in held:
+            place = grid.place(self._rows[k], self._columns[j])
+            is_guess = self._numbers.is_guess is not None and self._numbers.is_guess[k, j]
+            if is_guess or np.isnan(self._values[k, j]):
+                problem = (
+                    "may have a thousands mark. Leave that out" if is_guess else "is no amount"
+                )
+                raise InputError(f"{place}: {self._texts(j)[k]!r} {problem}.")
+            amounts[assets.index(self._name(k), grid.place(self._rows[k]))] += self._values[k, j]
+        worth = np.array(list(amounts.values()))
+        if what == "numbers of shares":
+            worth, what = self._priced(worth, list(amounts), j)
+        if not worth.sum() > 0:
+            raise InputError(
+                f"{grid.source}: the holdings are worth {worth.sum():g}, and need more."
+            )
+        said = f"The weights in {grid.source} come from {self._label(j)}, taken as {what}."
+        if len(held) > len(amounts):
+            said += " Rows of one asset were added up."
+        if rest := sum(any(map(is_number, grid.rows[k])) for k in range(self._end, len(grid.rows))):
+            said += f" It has {counted(rest, 'row')} under other headings, which were not read."
+        assets.said.append(said)
+        weights = (worth / worth.sum()).tolist()
+        return [
+            Entry(assets.names[k], w, grid.source) for k, w in zip(amounts, weights, strict=True)
+        ]
+
+    def _priced(self, shares: Floats, assets: list[int], j: int) -> tuple[Floats, str]:
+        if not (last := self._assets.last_prices):
+            raise InputError(
+                f"{self._grid.source} gives numbers of shares under {self._label(j)}, and the "
+                "model has no prices to value them. Give market values or weights."
+            )
+        return shares * last.prices[assets], f"numbers of shares at the prices of {last.day}"

@@ -1,0 +1,99 @@
+"""Delimited text as a grid: find the separator, and take the quotation marks off."""
+
+import csv
+import re
+from collections import Counter
+from itertools import chain, islice
+
+import numpy as np
+
+from jackgap.arrays import Indices
+from jackgap.errors import InputError
+from jackgap.inputs.names import INVISIBLE
+from jackgap.inputs.tables.cells import Cell
+from jackgap.inputs.tables.grid import Grid, LazyRows
+
+#: In order of preference: a comma may be a decimal mark, and the others cannot.
+SEPARATORS = ("\t", ";", "|", ",")
+#: In a record, this stands for a separator that was inside quotation marks.
+SHIELDED = "\x1f"
+#: A shorter text is read before Arrow would be imported.
+LONG_TEXT = 40_000
+COMMENT = re.compile(r'"?#(\s|$)')
+
+
+def _separator(lines: list[str]) -> str:
+    """The first separator that stands in most of the lines that hold a digit."""
+    filled = [line[:2000] for line in lines if line.strip() and not line.lstrip().startswith("#")]
+    sample = list(islice((line for line in filled if re.search(r"\d", line)), 300)) or filled[:300]
+    sample = [re.sub(r'"[^"]*("|$)', "q", line) for line in sample]
+    # A tab beside another separator only pads.
+    padded = re.compile(r"[ \t]*([;|])[ \t]*|(,)\t+|\t+(,)")
+    lines = [padded.sub(r"\1\2\3", line) if "\t" in line else line for line in sample]
+    shares = {own: sum(own in line for line in lines) / max(1, len(lines)) for own in SEPARATORS}
+    best = max(shares.values())
+    if best < 0.3:
+        widths = Counter(len(line.split()) for line in sample)
+        return " " if widths and widths.most_common(1)[0][0] > 1 else ","
+    return next(separator for separator in SEPARATORS if shares[separator] >= 0.7 * best)
+
+
+def _with_names_quoted(lines: list[str]) -> list[str]:
+    """In columns lined up with spaces, a heading such as Lo 30 holds one space and ends at two."""
+    width = Counter(len(line.split()) for line in lines if line).most_common(1)
+    for k, line in enumerate(lines):
+        if line[:1].isalpha() and len(line.split()) > width[0][0] and '"' not in line:
+            cells = re.split(" {2,}", line)
+            if len(cells) > 1 and width[0][0] - len(cells) in (0, 1):
+                lines[k] = " ".join(f'"{cell}"' for cell in cells)
+    return lines
+
+
+def _records(lines: list[str], separator: str, source: str) -> tuple[list[str], Indices]:
+    """Each row as its bare cells with the separator between, and the line on which it begins."""
+    records: list[str] = []
+    spans = np.ones(len(lines) + 1, dtype=np.int64)
+    unread = iter(lines)
+    for line in unread:
+        if "#" in line[:2] and COMMENT.match(line):
+            line = ""
+        elif '"' in line:
+            own = (f"{each}\n" for each in chain([line], unread))
+            reader = csv.reader(own, delimiter=separator, skipinitialspace=True)
+            try:
+                cells = next(reader)
+                if reader.line_num > 4:
+                    raise csv.Error("a quotation mark is never closed")
+            except csv.Error as error:
+                first = spans[: len(records) + 1].sum()
+                raise InputError(f"{source}, line {first}: {error}. Mend the line.") from None
+            spans[len(records) + 1] = reader.line_num
+            if (line := separator.join(cells)).count(separator) >= len(cells):
+                line = separator.join([cell.replace(separator, SHIELDED) for cell in cells])
+        elif separator == " ":
+            line = " ".join(filter(None, line.split(" ")))
+        records.append(line)
+    return records, spans[: len(records)].cumsum()
+
+
+def text_grid(text: str, source: str, separator: str | None = None) -> Grid:
+    lines = (text if text.isascii() else INVISIBLE.sub("", text)).split("\n")
+    if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):
+        lines[0] = ""
+    mark = declared[1] if declared else separator or _separator(lines[:2000])
+    if mark == " ":
+        lines = _with_names_quoted([line.strip() for line in lines])
+    records, starts = _records(lines, mark, source)
+
+    def word(piece: str) -> str:
+        return piece.replace(SHIELDED, mark).strip()
+
+    def row(index: int) -> list[Cell]:
+        return list(map(word, records[index].split(mark))) if records[index] else []
+
+    if len(text) < LONG_TEXT:
+        return Grid(source, list(map(row, range(len(records)))), starts, mark)
+    from jackgap.inputs.tables.long_text import cells_of_records
+
+    cells = cells_of_records(records, mark, word, source)
+    return Grid(source, LazyRows(len(records), row), starts, mark, given_cells=cells)

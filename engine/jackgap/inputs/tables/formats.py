@@ -1,0 +1,45 @@
+"""Tell a table's format by its first bytes, and hand it to the reader for that."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from jackgap.errors import InputError
+from jackgap.inputs.tables.delimited import text_grid
+from jackgap.inputs.tables.grid import Grid
+from jackgap.inputs.text import decode, read_bytes
+
+#: A zip archive (xlsx, xlsb, ods) and a compound file (xls); Parquet and Feather.
+WORKBOOKS, COLUMNAR = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"), (b"PAR1", b"ARROW1")
+MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table|head|meta|div)\b", re.IGNORECASE)
+
+
+def grids_of(source: Any, sheet: str | None = None, encoding: str | None = None) -> Iterator[Grid]:
+    """One grid, or for a workbook each visible sheet in turn unless one is named."""
+    content = read_bytes(source) if isinstance(source, Path) else None
+    if content and content.startswith(WORKBOOKS):
+        from jackgap.inputs.tables.workbooks import worksheets
+
+        return worksheets(content, source, sheet)
+    if content is None:
+        from jackgap.inputs.tables.frames import frame_grid
+
+        return iter([frame_grid(source)])
+    if sheet:
+        raise InputError(f"{source} is not a workbook, so it has no sheets. Leave --sheet out.")
+    if content.startswith(COLUMNAR):
+        from jackgap.inputs.tables.frames import columnar_grid
+
+        return iter([columnar_grid(content, source)])
+    text = decode(content, source, encoding)
+    del content
+    if MARKUP.match(text.text):
+        raise InputError(
+            f"{source} is a web page or XML, whatever its name says. Open it in a spreadsheet, and "
+            "save it as xlsx or CSV."
+        )
+    grid = text_grid(text.text, str(source))
+    if text.guess:
+        grid.notes.append(f"Names were read as {text.guess}; if they look wrong, give --encoding.")
+    return iter([grid])

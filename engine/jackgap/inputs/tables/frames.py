@@ -1,0 +1,88 @@
+"""A pandas, polars or Arrow table, an array, or a Parquet or Feather file as a grid."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from jackgap.errors import InputError
+from jackgap.inputs.tables.cells import EMPTY, FLOAT, FORMS, Cell, Cells, cell_of, check_size
+from jackgap.inputs.tables.grid import Grid, LazyRows
+
+
+def columnar_grid(content: bytes, path: Path) -> Grid:
+    from pyarrow import feather, parquet
+
+    reader = parquet if content.startswith(b"PAR1") else feather
+    try:
+        table = reader.read_table(pa.BufferReader(content))
+        check_size(table.num_rows * table.num_columns, path)
+        return frame_grid(table.to_pandas(), str(path))
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{path} is damaged ({error}). Write it again.") from None
+
+
+def _as_pandas(data: Any) -> Any:
+    if isinstance(data, pd.DataFrame | pd.Series | Mapping):
+        return pd.DataFrame(data)
+    data = data.collect() if hasattr(data, "collect_schema") and hasattr(data, "collect") else data
+    if not hasattr(data, "__arrow_c_stream__"):
+        return pd.DataFrame(np.asarray(data))
+    if isinstance(data, pa.Table) or pa.types.is_struct((data := pa.chunked_array(data)).type):
+        return pa.table(data).to_pandas()
+    return pd.DataFrame(data.to_numpy())
+
+
+def frame_grid(data: Any, source: str = "the table") -> Grid:
+    try:
+        frame = _as_pandas(data)
+    except (TypeError, ValueError, pa.ArrowException):
+        raise InputError(
+            f"cannot make a table of this {type(data).__name__}. Give a file, a DataFrame, or an "
+            "array with a row for each period."
+        ) from None
+    if list(frame.columns) == list(range(frame.shape[1])):
+        frame = frame.set_axis([f"asset_{k + 1}" for k in range(frame.shape[1])], axis=1)
+    levels = [frame.index.get_level_values(k) for k in range(frame.index.nlevels)]
+    # An unnamed index of small whole numbers is pandas' own counter.
+    levels = [v for v in levels if v.name or v.dtype.kind != "i" or (len(v) and v.min() > 1500)]
+    top, left = frame.columns.nlevels, len(levels)
+    cells = Cells.blank(top + len(frame), left + frame.shape[1], source)
+    for k in range(top):
+        labels = [level.name or "" if k == top - 1 else "" for level in levels]
+        headings = map(cell_of, [*labels, *map(str, frame.columns.get_level_values(k))])
+        cells.codes[k], cells.numbers[k] = cells.coded(headings, {})
+    is_real = np.array([dtype.kind in "fiu" for dtype in frame.dtypes], dtype=bool)
+    reals, at = frame.iloc[:, is_real].to_numpy(float, na_value=np.nan), left + is_real.nonzero()[0]
+    cells.numbers[top:, at] = reals
+    cells.codes[top:] = np.where(np.isnan(cells.numbers[top:]), np.int32(EMPTY), np.int32(FLOAT))
+    others = np.flatnonzero(~is_real | _has_infinity(reals, is_real))
+    for column, values in (
+        dict(enumerate(levels)) | {left + k: frame.iloc[:, k] for k in others.tolist()}
+    ).items():
+        which, distinct = _factorised(values)
+        codes, numbers = map(np.array, cells.coded([*map(cell_of, distinct), ""], {}))
+        cells.codes[top:, column], cells.numbers[top:, column] = codes[which], numbers[which]
+
+    def row(index: int) -> list[Cell]:
+        pairs = zip(cells.codes[index].tolist(), cells.numbers[index].tolist(), strict=True)
+        return [number if 0 < code < len(FORMS) else cells.words[code] for code, number in pairs]
+
+    return Grid(source, LazyRows(len(cells.codes), row), heading_rows=top, given_cells=cells)
+
+
+def _has_infinity(reals: np.ndarray, is_real: np.ndarray) -> np.ndarray:
+    found = np.zeros(len(is_real), dtype=bool)
+    found[is_real] = np.isinf(reals).any(axis=0)
+    return found
+
+
+def _factorised(values: Any) -> tuple[np.ndarray, Any]:
+    """Which distinct value each is, with -1 for a missing one."""
+    try:
+        return pd.factorize(values)
+    except TypeError:  # Lists and dictionaries have no hash.
+        return pd.factorize(values.astype(str))
