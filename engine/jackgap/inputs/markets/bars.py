@@ -47,7 +47,11 @@ def _gaps(motion: Motion, columns: Indices) -> dict[int, dict[int, tuple[float, 
         usual, jitter, spread = size(gaps), size(np.diff(gaps, axis=0)), size(gaps - mean(gaps))
         is_steady = (jitter <= 0.35 * move) & (usual <= 20 * move)
         is_noise = (usual <= 5 * jitter) & ((count < 12) | (jitter >= 0.7 * spread))
-        is_rigid = is_steady & (spread <= 0.3 * usual) & (usual >= 0.3 * move)
+        amounts = np.exp(logs[:, pairs]) * np.expm1(gaps)
+        is_fixed = (spread <= 0.02 * usual) | (
+            size(amounts - mean(amounts)) <= 0.02 * size(amounts)
+        )
+        is_rigid = is_steady & is_fixed & (jitter <= 0.06 * move) & (count >= 8)
         roughness = is_noise * jitter / np.maximum(spread, 1e-12)
         for k in np.flatnonzero(is_steady | is_noise):
             lower, upper = columns[[pairs[k], pairs[k] + distance]].tolist()

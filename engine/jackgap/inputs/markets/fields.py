@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,8 @@ from jackgap.inputs.markets.motion import Motion
 
 #: From so many periods on, a rough bracket needs no other sign; and none among many columns.
 TELLING, DECISIVE = 20, 60
-#: One security has no more fields than this.
-MOST_FIELDS = 64
+#: One security has no more fields than this, and without a high and a low, no more prices.
+MOST_FIELDS, MOST_UNBRACKETED = 40, 5
 
 
 class DoubtError(InputError):
@@ -81,15 +82,21 @@ class Fields:
         """Where the headings are not those of a quote."""
         if not self._prices.any():
             return Finding()
-        if self._bars and (finding := self._by_bracket(self._bars[0])):
+        # In a few rows of many columns, brackets arise by chance.
+        may_tell = self._prices.sum() <= 3 * len(self._motion.values) or self._volumes.any()
+        if may_tell and self._bars and (finding := self._by_bracket(self._bars[0])):
             return finding
         if self._unsure.any():
             raise self._doubt(_numbers(self._unsure), "may hold a volume, and no price")
         motion, prices, volumes = self._motion, _numbers(self._prices), _numbers(self._volumes)
-        if self._is_few and self._is_one_security(prices):
+        if self._is_few and len(prices) <= MOST_UNBRACKETED and self._is_one_security(prices):
             return self._chosen(prices)._replace(volumes=volumes)
-        if volumes and (odd := _numbers(motion.is_erratic & ~self._volumes)) and self._is_few:
-            raise self._doubt(odd, "may be a field of a quote, as the volume beside it is")
+        is_called = (self._roles[volumes] == "volume").all()
+        others = _numbers(motion.is_moving & ~self._volumes)
+        values = np.count_nonzero(motion.is_market_value)
+        has_each_its_own = {values, len(volumes) - values} <= {0, len(others)}
+        if self._is_few and not (is_called or has_each_its_own):
+            raise self._doubt(volumes, "seems to hold a volume, so other columns may be no assets")
         return Finding(volumes=volumes)
 
     def _by_bracket(self, bar: Bar) -> Finding | None:
@@ -110,8 +117,8 @@ class Fields:
         problem = "look like the high, the low and other prices of one security"
         if not is_sure:
             is_rebased = (np.ptp(motion.values[:, bar.members], axis=1) == 0).any()
-            is_likely = is_rough or bar.is_rigid or (len(bar.inner) > 1 and bar.roughness > 0.3)
-            if is_likely and not (strangers.any() or others or is_rebased):
+            allowed = len(bar.inner) > 1 and bar.roughness > 1.2 and periods >= 8
+            if self._is_likely(bar) and not (strangers.sum() > allowed or others or is_rebased):
                 raise self._doubt(bar.members, f"{problem}, but may be assets")
             return None
         if others:
@@ -125,15 +132,24 @@ class Fields:
             raise self._doubt(bar.members, f"{problem}, but not every column is")
         return self._chosen(bar.inner, bar)
 
+    def _is_likely(self, bar: Bar) -> bool:
+        if len(bar.inner) == 1:
+            return bar.is_rigid or (bar.roughness > ROUGH and self._motion.counts[bar.high] >= 12)
+        # A close lies above the open as often as below.
+        order = np.sign(np.diff(self._motion.values[:, bar.inner[:2]], axis=1)[:, 0])
+        often_cross = np.mean(order[1:] * order[:-1] < 0) >= 0.25
+        return bool(bar.is_rigid or bar.roughness > 0.6 or often_cross)
+
     def _is_one_security(self, prices: list[int]) -> bool:
         """Without a bracket: a price with its volume or its change, or an open and a close."""
         motion, first = self._motion, prices[0]
-        tethered, kin = motion.tethered(first), self._kin([first])
-
-        def is_adjusted(k: int) -> bool:
-            return motion.adjusts(k, first) or motion.adjusts(first, k)
-
-        if not all(kin[k] or tethered[k] or is_adjusted(k) for k in prices):
+        family, strangers = [first], prices[1:]
+        for member in family:
+            kin = self._kin([member]) | motion.tethered(member)
+            found = [k for k in strangers if kin[k] or self._are_adjusted(k, member)]
+            family += found
+            strangers = [k for k in strangers if k not in found]
+        if strangers:
             return False
         if self._changing or self._called_close:
             return True
@@ -142,13 +158,20 @@ class Fields:
         # Gross returns, and coins that are pegged, stay together without wandering.
         if len(prices) == 1 or (motion.roughness[first] > 0.9 and motion.counts[first] >= 10):
             return False
-        if any(motion.is_later(i, motion.logs[:, j]) for i in prices for j in prices if i != j):
+        pairs = permutations(prices, 2) if motion.counts[first] >= 10 else ()
+        if any(motion.is_later(i, motion.logs[:, j]) for i, j in pairs):
             return True
         ends_alike = np.ptp(motion.values[-1, prices]) == 0
         is_long = motion.counts[first] >= TELLING
-        if all((ends_alike and is_adjusted(k)) or (is_long and tethered[k]) for k in prices[1:]):
+        is_tied = motion.tethered(first) & is_long
+        if all(is_tied[k] or (ends_alike and self._are_adjusted(k, first)) for k in prices[1:]):
             raise self._doubt(prices, "look like prices of one security, but may be assets")
         return False
+
+    def _are_adjusted(self, one: int, other: int) -> bool:
+        motion = self._motion
+        is_alike = motion.twins(one, 0.6)[other] or motion.counts[one] < TELLING
+        return bool(is_alike) and (motion.adjusts(one, other) or motion.adjusts(other, one))
 
     def _chosen(self, candidates: list[int], bar: Bar | None = None) -> Finding:
         """The close among some prices of one security, or better its adjusted close."""
@@ -212,7 +235,7 @@ class Fields:
         motion, roles = self._motion, self._roles
         if motion.is_volume[column] or motion.is_market_value[column]:
             raise self._doubt([column], "is headed as a price, but does not move like one")
-        bar = self._bars[0] if self._bars and not self._is_bracketed_as_headed else None
+        bar = self._bars[0] if not self._is_bracketed_as_headed and self._bars else None
         if bar and (len(bar.inner) > 1 or bar.roughness > ROUGH):
             misplaced = [k for k in bar[:2] if roles[k] in ("open", "close", "volume")]
             misplaced += [k for k in bar.inner if roles[k] in ("high", "low", "volume")]

@@ -57,6 +57,7 @@ def role_of(heading: str) -> str:
     )
 
 
+@lru_cache(maxsize=2**14)
 def key(heading: str) -> str:
     return re.sub(r"[^a-z]", "", unicodedata.normalize("NFKD", heading).lower())
 

@@ -10,12 +10,19 @@ from jackgap.arrays import Floats
 #: Annual volatility, if the numbers were fractions: believable up to the first, absurd from the
 #: second. Between them lie both a quiet table in percent and a wild one in fractions.
 PLAUSIBLE, ABSURD = 0.7, 3.0
+LATEST = 1500
+
+
+def _latest(series: Floats) -> Floats:
+    """So many numbers tell as much as all."""
+    known = series[-LATEST:][~np.isnan(series[-LATEST:])]
+    return known if len(known) == min(LATEST, len(series)) else series[~np.isnan(series)][-LATEST:]
 
 
 def _median(numbers: Any) -> float:
-    """Of a long series, that of some hundreds of its numbers is near enough, and far quicker."""
-    ordered = np.sort(numbers[:: 1 + len(numbers) // 1024])
-    return float(ordered[[(len(ordered) - 1) // 2, len(ordered) // 2]].sum() / 2)
+    """Of a long series, that of a few hundred of its numbers is near enough."""
+    ordered = np.sort(numbers[:: 1 + len(numbers) // 300])
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
 
 
 def are_signed(values: Floats) -> bool:
@@ -31,7 +38,7 @@ def _kind_of_positive(series: Floats) -> str | None:
     """Prices wander, so that neighbours are close; gross returns scatter around 1."""
     level = _median(series)
     if level > 1.25 or level < 0.8:
-        moves = np.abs(np.diff(np.log(series[-1024:])))
+        moves = np.abs(np.diff(np.log(series)))
         # A bill's small positive returns wander as a price does.
         wanders = (usual := _median(moves)) < 0.1 or (usual < 0.25 and _roughness(series) < 1)
         return "prices" if level > 0.2 and wanders else None
@@ -52,7 +59,7 @@ def _is_signed(series: Floats) -> bool:
 
 
 def inferred_kind(table: Floats, periods_per_year: float | None) -> str | None:
-    columns = [column[~np.isnan(column)] for column in np.ascontiguousarray(table.T)]
+    columns = [_latest(column) for column in table.T]
     columns = [column for column in columns if len(column) > 1 and column.any()]
     signed: list[Floats] = []
     positive: list[Floats] = []

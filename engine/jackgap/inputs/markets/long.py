@@ -56,7 +56,8 @@ def asset_column(table: Table) -> int | None:
         size = owners(column).max() + 1
         return size if beside is None else len(np.unique(beside * size + owners(column)))
 
-    named = [k for name in ASSET_HEADINGS for k in contents if key(headings[k]) == name]
+    named = [k for k in contents if key(headings[k]) in ASSET_HEADINGS]
+    named.sort(key=lambda k: ASSET_HEADINGS.index(key(headings[k])))
     instants = dates - table.offsets
     if len(np.unique(instants)) > 0.75 * len(rows):
         # One asset alone, or several that hardly overlap.

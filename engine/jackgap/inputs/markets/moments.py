@@ -32,8 +32,9 @@ def moments_in(grid: Grid, decimal: str | None) -> Market | None:
     if tops and (market := _or_library(grid, tops, decimal)):
         return market
     for top in tops:
-        words = (tidy(cell).lower() if isinstance(cell, str) else "" for cell in grid.rows[top])
-        keys = [re.sub(r"\W+", "_", word) if word[:1].isalpha() else "" for word in words]
+        if "mean" not in str(grid.rows[top]).lower():
+            continue
+        keys = [re.sub(r"\W+", "_", tidy(cell).lower()) for cell in grid.rows[top]]
         for prefix in ("", "annual_"):
             if {f"{prefix}mean", f"{prefix}sd"} <= set(keys):
                 body = [row for row in range(top + 1, len(grid.rows)) if filled(grid.rows[row])]
@@ -50,11 +51,11 @@ def moments_in(grid: Grid, decimal: str | None) -> Market | None:
 
 def _or_library(grid: Grid, tops: list[int], decimal: str | None) -> Market | None:
     """The number of assets; a mean and a deviation for each; then lines of i, j, correlation."""
-    first = [tidy(cell) for cell in filled(grid.rows[tops[0]])]
-    if len(tops) < 3 or len(first) > 1 or not first[0].isdecimal():
+    first = filled(grid.rows[tops[0]])
+    if len(tops) < 3 or len(first) > 1 or not tidy(first[0]).isdecimal():
         return None
     body = [row for row in range(tops[1], len(grid.rows)) if filled(grid.rows[row])]
-    count, widths = int(first[0]), [len(filled(grid.rows[row])) for row in body]
+    count, widths = int(tidy(first[0])), [len(filled(grid.rows[row])) for row in body]
     if not (0 < count < len(body) and widths[0] == 2 and widths[-1] == 3):
         return None
     for k in (k for k, width in enumerate(widths) if width != (2 if k < count else 3)):

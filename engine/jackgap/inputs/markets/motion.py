@@ -113,7 +113,9 @@ class Motion:
         reverses = (self._reversal > 0.1) & (self.roughness > 0.7)
         reverses |= self._reversal * np.sqrt(self.counts) > 3
         is_jumpy = (self.sizes > 0.05) & (reverses | (self.counts < 12))
-        is_large = self.dwarfs(self._least_level) & is_jumpy
+        is_jumpy |= (self.sizes > 0.1) & (self.counts < 100)
+        is_count = self.is_whole & (self.levels >= 500) & (self.is_moving & ~self.is_whole).any()
+        is_large = (self.dwarfs(self._least_level) | is_count) & is_jumpy
         is_huge = (self.levels >= 1e9) & self.dwarfs(self._least_level, 1e5)
         is_odd = self.is_erratic & (self.levels >= 10) & (reverses | (self._volatility > 4))
         return self.is_moving & (is_large | is_huge | is_odd)
@@ -167,13 +169,19 @@ class Motion:
         count = int(np.count_nonzero(night == night))
         return self.is_dated and count >= 3 and ratio > max(0.25, 3.5 / math.sqrt(count))
 
+    @cached_property
+    def _last_digits(self) -> Floats:
+        """The worth of each column's last decimal."""
+        sample = self.values[:: 1 + len(self.values) // 200]
+        has_more = [(np.abs(sample - sample.round(d)) > 1e-11).any(axis=0) for d in range(9)]
+        return 10.0 ** -np.sum(has_more, axis=0)
+
     def ratio(self, column: int, base: int) -> tuple[Floats, Floats, Floats]:
         """Where both have numbers: their log ratio, its error from rounding, the base's moves."""
         rows = ~np.isnan(self.logs[:, [column, base]]).any(axis=1)
         error = np.full(np.count_nonzero(rows), SINGLE_PRECISION)
-        for own in self.values[rows][:, [column, base]].T:
-            decimals = next((d for d in range(9) if np.allclose(own, own.round(d), 0, 1e-11)), 9)
-            error += 0.5 * 10.0**-decimals / own
+        for k in (column, base):
+            error += 0.5 * self._last_digits[k] / self.values[rows, k]
         logs = self.logs[rows, base]
         return self.logs[rows, column] - logs, error, np.diff(logs)
 
@@ -196,5 +204,5 @@ class Motion:
         path = np.append(0, np.where(is_reverse_split, -steps, steps).cumsum())
         rises = (np.maximum.accumulate(path - error) <= path + error).all()
         is_held = (np.abs(ratio) <= error)[[0, -1]].any() or (not anchored and ratio[-1] < 0)
-        is_telling = len(ratio) >= 10 or np.mean(is_step) <= 0.34
+        is_telling = len(ratio) >= 10 or (np.mean(is_step) <= 0.34 and not ratio[-1])
         return bool(rises and is_held and is_telling and path[-1] > error[0] + error[-1])

@@ -42,9 +42,9 @@ def history_of(
             is_usable = (np.diff(ends) == 1) & ~_first_gaps(dates, len(values))[ends[:-1]]
         if gaps := np.count_nonzero(~is_usable):
             notes.append(f"Dropped {counted(gaps, 'return')} that would span a gap in the dates.")
-        starts, ends = ends[:-1][is_usable], ends[1:][is_usable]
-        gross = values[ends]
-        gross /= values[starts]
+        prices, ends = values if is_complete.all() else values[ends], ends[1:][is_usable]
+        gross = prices[1:] / prices[:-1]
+        gross = gross[is_usable] if gaps else gross
     else:
         gross = _gross(panel, kind)[ends]
     if len(ends) < 2:
@@ -110,9 +110,9 @@ def _lacking(panel: Panel, is_complete: np.ndarray, noun: str) -> list[str]:
 
 
 def _suspect(panel: Panel, gross: Floats, ends: Indices) -> list[str]:
-    extreme = (gross > SUSPECT_GROSS) | (gross < 1 / SUSPECT_GROSS)
-    if not extreme.any():
+    if gross.min() >= 1 / SUSPECT_GROSS and gross.max() <= SUSPECT_GROSS:
         return []
+    extreme = (gross > SUSPECT_GROSS) | (gross < 1 / SUSPECT_GROSS)
     for asset in np.flatnonzero(np.mean(gross > SUSPECT_GROSS, axis=0) > 0.9)[:1]:
         raise InputError(
             f"{panel.place(ends[0], asset)}: {panel.assets[asset]!r} would return over "

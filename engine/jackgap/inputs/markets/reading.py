@@ -168,10 +168,9 @@ def _with_signs(
         given = given or ("gross" if np.nanmedian(values) > 50 else "percent")
         if given == "gross" and np.nanmedian(values) > 50:
             values /= 100
-    low = np.nonzero(values < -99)
-    if count := np.count_nonzero(sentinels := np.isin(values[low].round(6), SENTINELS)):
-        values[low[0][sentinels], low[1][sentinels]] = np.nan
-        notes.append(f"Took {counted(count, 'value')} of -99.99 or -999 as missing.")
+    if (values < -99).any() and (sentinels := np.isin(values.round(6), SENTINELS)).any():
+        values[sentinels] = np.nan
+        notes.append(f"Took {counted(sentinels.sum(), 'value')} of -99.99 or -999 as missing.")
     return given
 
 

@@ -15,10 +15,12 @@ from jackgap.inputs.tables.grid import Grid, LazyRows
 
 #: In order of preference: a comma may be a decimal mark, and the others cannot.
 SEPARATORS = ("\t", ";", "|", ",")
-#: In a record, this stands for a separator that was inside quotation marks.
-SHIELDED = "\x1f"
+#: These stand for a separator and a line feed that were inside quotation marks.
+SHIELDED, SHIELDED_LINE = "\x1f", "\x1e"
 #: A shorter text is read before Arrow would be imported.
 LONG_TEXT = 40_000
+#: So many characters tell the separator.
+HEAD = 2**19
 COMMENT = re.compile(r'"?#(\s|$)')
 
 
@@ -49,8 +51,11 @@ def _with_names_quoted(lines: list[str]) -> list[str]:
     return lines
 
 
-def _records(lines: list[str], separator: str, source: str) -> tuple[list[str], Indices]:
-    """Each row as its bare cells with the separator between, and the line on which it begins."""
+def _unquoted(text: str, separator: str, source: str) -> tuple[str, Indices]:
+    """A line of bare cells for each row, and the file's line where each began, and the next."""
+    lines = text.split("\n")
+    if separator == " ":
+        lines = _with_names_quoted([line.strip() for line in lines])
     records: list[str] = []
     spans = np.ones(len(lines) + 1, dtype=np.int64)
     unread = iter(lines)
@@ -70,30 +75,44 @@ def _records(lines: list[str], separator: str, source: str) -> tuple[list[str], 
             spans[len(records) + 1] = reader.line_num
             if (line := separator.join(cells)).count(separator) >= len(cells):
                 line = separator.join([cell.replace(separator, SHIELDED) for cell in cells])
+            line = line.replace("\n", SHIELDED_LINE)
         elif separator == " ":
             line = " ".join(filter(None, line.split(" ")))
         records.append(line)
-    return records, spans[: len(records)].cumsum()
+    return "\n".join(records), spans[: len(records) + 1].cumsum()
 
 
 def text_grid(text: str, source: str, separator: str | None = None) -> Grid:
-    lines = (text if text.isascii() else INVISIBLE.sub("", text)).split("\n")
-    if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):
-        lines[0] = ""
-    mark = declared[1] if declared else separator or _separator(lines[:2000])
-    if mark == " ":
-        lines = _with_names_quoted([line.strip() for line in lines])
-    records, starts = _records(lines, mark, source)
+    text = text if text.isascii() else INVISIBLE.sub("", text)
+    if declared := re.match(r'"?sep=(.)"?[^\w\n]*(?=\n|$)', text, re.IGNORECASE):
+        text = text[declared.end() :]
+    mark = declared[1] if declared else separator or _separator(text[:HEAD].split("\n")[:2000])
+    # Mostly, only the headings have quotation marks.
+    last = len(text) if mark == " " else max(text.rfind('"'), text.rfind("#"), 0)
+    # A quotation mark that is never closed shows within five more lines.
+    split = last + len("\n".join(text[last : last + HEAD].split("\n")[:6]))
+    split = text.find("\n", split) % (len(text) + 1)
+    head, lines = _unquoted(text[:split], mark, source)
+    text = text if head == text[:split] else head + text[split:]
 
     def word(piece: str) -> str:
-        return piece.replace(SHIELDED, mark).strip()
+        return piece.replace(SHIELDED, mark).replace(SHIELDED_LINE, "\n").strip()
 
-    def row(index: int) -> list[Cell]:
-        return list(map(word, records[index].split(mark))) if records[index] else []
+    def row(record: str) -> list[Cell]:
+        pieces = record.split(mark) if record else []
+        is_shielded = SHIELDED in record or SHIELDED_LINE in record
+        return list(map(word if is_shielded else str.strip, pieces))
 
-    if len(text) < LONG_TEXT:
-        return Grid(source, list(map(row, range(len(records)))), starts, mark)
-    from jackgap.inputs.tables.long_text import cells_of_records
+    if len(text) < LONG_TEXT or not mark.isascii():
+        rows = list(map(row, text.split("\n")))
+        return Grid(source, rows, _all_lines(lines, len(rows)), mark)
+    from jackgap.inputs.tables.long_text import cells_of_text
 
-    cells = cells_of_records(records, mark, word, source)
-    return Grid(source, LazyRows(len(records), row), starts, mark, given_cells=cells)
+    cells, starts = cells_of_text(text, mark, word, source)
+    lazy = LazyRows(len(cells.codes), lambda k: row(text[starts[k] : starts[k + 1] - 1]))
+    return Grid(source, lazy, _all_lines(lines, len(lazy)), mark, given_cells=cells)
+
+
+def _all_lines(first: Indices, count: int) -> Indices:
+    """After the ``first`` rows, each takes one line."""
+    return np.append(first[:-1], first[-1] + np.arange(count - len(first) + 1))

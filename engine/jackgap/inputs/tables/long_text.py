@@ -1,68 +1,144 @@
-"""The cells of a long text, split and parsed by Arrow, which rounds as Python's `float` does.
+"""The cells of a long text. NumPy finds them, and Arrow parses them, rounding as `float` does.
 
-Arrow's own CSV reader wants rows of one length and columns of one type, which titles, notes and
-several rows of headings are not. Data pass as buffers, since its converters would import pandas.
+The CSV readers of pandas and Arrow want rows of one length and columns of one type, which titles,
+notes and rows of headings are not, and they forget whether 1.234 could have been a thousand. Data
+pass to Arrow as buffers, since its converters would import pandas.
 """
 
-from collections.abc import Callable
-from typing import Any
+import os
+import re
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jackgap.arrays import Floats
-from jackgap.inputs.tables.cells import COMMA, POINT, WHOLE, Cell, Cells
+from jackgap.arrays import Floats, Indices
+from jackgap.inputs.tables.cells import COMMA, EMPTY, POINT, WHOLE, Cell, Cells
 
-#: Any other way to write a number is left to `numbers.spelling`.
-PLAIN = r"^-?(?:0|[1-9][0-9]{0,29})(?:[.,][0-9]+)?(?:[eE][-+][0-9][0-9])?$"
-CELLS_AT_ONCE = 100_000
+#: So many characters at a time stay in the processor's cache.
+PIECE, MOST_THREADS = 2**19, 4
+LONGEST_NUMBER = 40
+ZERO, MINUS, PLUS, DOT, COMMA_SIGN, LETTER_E, LINE_FEED = b"0-+.,e\n"
 
 
-def cells_of_records(
-    records: list[str], separator: str, word: Callable[[str], str], source: str
-) -> Cells:
-    """``word`` makes a cell of what stands between two separators."""
-    widths = np.array([record.count(separator) for record in records]) + 1
-    cells = Cells.blank(len(records), widths.max(), source)
-    step = max(1, CELLS_AT_ONCE // widths.max())
+class Piece(NamedTuple):
+    """Some whole lines. The cells that are no plain numbers have -1 - their place in ``words``."""
+
+    lengths: Indices
+    widths: Indices
+    codes: np.ndarray
+    numbers: Floats
+    words: list[str]
+
+
+def cells_of_text(
+    text: str, separator: str, word: Callable[[str], str], source: str
+) -> tuple[Cells, Indices]:
+    """And where each line begins. ``word`` makes a cell of what stands between separators."""
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
+        pieces = list(pool.map(partial(_piece, text, separator.encode()), _spans(text)))
+    starts = np.concatenate([[0], *(piece.lengths for piece in pieces)]).cumsum()
+    widths = np.concatenate([piece.widths for piece in pieces])
+    cells, first = Cells.blank(len(widths), int(widths.max()), source), 0
     known: dict[Cell, int] = {}
-    for first in range(0, len(records), step):
-        rows = slice(first, first + step)
-        text = separator.join(records[rows])
-        pieces = pc.split_pattern(_one_string(text), separator).flatten()
-        if " " in text:
-            pieces = pc.ascii_trim_whitespace(pieces)
-        plain = pc.match_substring_regex(pieces, PLAIN)
-        is_plain = _array(plain.cast(pa.uint8())).view(bool)
-        codes, numbers = np.empty(len(pieces), dtype=np.int32), np.full(len(pieces), np.nan)
-        marks = ".," if separator != "," and "," in text else "."
-        codes[is_plain], numbers[is_plain] = _plain_numbers(pieces.filter(plain), marks)
-        others = pieces.filter(pc.invert(plain)).dictionary_encode()
-        own, _ = cells.coded(map(word, others.dictionary.to_pylist()), known)
-        codes[~is_plain] = np.array(own)[_array(others.indices)]
-        exists = np.arange(cells.codes.shape[1]) < widths[rows, None]
-        cells.codes[rows][exists], cells.numbers[rows][exists] = codes, numbers
-    return cells
+    while pieces:
+        _, widths, codes, numbers, words = pieces.pop(0)
+        if words:
+            at = np.flatnonzero(codes < 0)
+            codes[at] = np.array(cells.coded(map(word, words), known)[0])[-1 - codes[at]]
+        rows, first = slice(first, first + len(widths)), first + len(widths)
+        is_full = widths.min() == cells.codes.shape[1]
+        exists = (
+            slice(None) if is_full else (np.arange(cells.codes.shape[1]) < widths[:, None]).ravel()
+        )
+        cells.codes[rows].ravel()[exists], cells.numbers[rows].ravel()[exists] = codes, numbers
+    return cells, starts
 
 
-def _array(numbers: Any) -> Any:
-    return np.from_dlpack(numbers)
+def _spans(text: str) -> Iterator[slice]:
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + PIECE) + 1 or len(text)
+        yield slice(start, start := end)
 
 
-def _one_string(text: str) -> Any:
-    content = text.encode(errors="replace")
-    ends = np.array([0, len(content)], dtype=np.int32)
-    return pa.StringArray.from_buffers(1, pa.py_buffer(ends), pa.py_buffer(content))
+def _piece(whole: str, separator: bytes, span: slice) -> Piece:
+    lines = whole[span] + "\n" * (whole[span.stop - 1] != "\n")
+    text = lines.encode(errors="replace")
+    one_byte_each = np.frombuffer(
+        text if lines.isascii() else lines.encode("ascii", "replace"), np.uint8
+    )
+    lengths = np.diff(np.flatnonzero(one_byte_each == LINE_FEED), prepend=-1)
+    if (
+        separator != b" "
+        and b" " in text
+        and (separator + b" " in text or b" " + separator in text)
+    ):
+        text = re.sub(b" *(%s|\n) *" % re.escape(separator), rb"\1", text)
+    characters = np.frombuffer(text, dtype=np.uint8)
+    at = np.flatnonzero(characters - ZERO > 9)
+    signs = characters[at]
+    last = np.flatnonzero((signs == separator[0]) | (signs == LINE_FEED))
+    ends = at[last]
+    starts = np.append(0, ends[:-1] + 1)
+    codes = _forms(characters, at, signs, last, starts, ends)
+    is_plain, numbers = codes != EMPTY, np.full(len(codes), np.nan)
+    with_points = text if separator == b"," else text.replace(b",", b".")
+    parsed = _strings(with_points, starts[is_plain], ends[is_plain]).cast(pa.float64())
+    numbers[is_plain] = np.frombuffer(parsed.buffers()[1], count=len(parsed))[::2]
+    others = np.flatnonzero(~is_plain & (ends > starts))
+    encoded = pc.drop_null(_strings(text, starts[others], ends[others])).dictionary_encode()
+    codes[others] = -1 - np.from_dlpack(encoded.indices).astype(np.int32)
+    widths = np.diff(np.flatnonzero(signs[last] == LINE_FEED), prepend=-1)
+    return Piece(lengths, widths, codes, numbers, encoded.dictionary.to_pylist())
 
 
-def _plain_numbers(pieces: Any, marks: str) -> tuple[np.ndarray, Floats]:
-    """The form and the value of each."""
-    with_points = pc.replace_substring(pieces, ",", ".") if "," in marks else pieces
-    numbers = _array(with_points.cast(pa.float64()))
-    lengths, forms = _array(pc.binary_length(pieces)), np.full(len(pieces), WHOLE)
-    could_be_thousands = (np.abs(numbers) >= 1) & (np.abs(numbers) < 1000)
-    for mark, form in zip(marks, (POINT, COMMA), strict=False):
-        at = _array(pc.find_substring(pieces, mark))
-        forms = np.where(at < 0, forms, form + (could_be_thousands & (lengths - at == 4)))
-    return forms, numbers
+def _forms(
+    characters: np.ndarray,
+    at: Indices,
+    signs: np.ndarray,
+    last: Indices,
+    starts: Indices,
+    ends: Indices,
+) -> np.ndarray:
+    """The form of each cell that is a plain number, and else `EMPTY`.
+
+    ``signs`` are the characters that are no digits, ``at`` their places, and ``last`` those among
+    them that end a cell. A number that is written in any other way is left to `numbers.spelling`.
+    """
+    is_negative = characters[starts] == MINUS
+    first, count, stop = starts + is_negative, np.diff(last, prepend=-1) - 1 - is_negative, ends
+    mark, has_exponent = last - 1, np.zeros(len(last), dtype=bool)
+    if (signs == LETTER_E).any():
+        letter, sign = (characters.take(ends - back, mode="clip") for back in (4, 3))
+        has_exponent = (
+            (letter == LETTER_E) & ((sign == MINUS) | (sign == PLUS)) & (ends - first > 4)
+        )
+        has_exponent &= at[mark] == ends - 3
+        mark, count, stop = (
+            mark - 2 * has_exponent,
+            count - 2 * has_exponent,
+            ends - 4 * has_exponent,
+        )
+    sign, is_whole = signs[mark], count == 0
+    digits = np.where(is_whole, stop, at[mark]) - first
+    decimals = stop - first - digits - 1
+    is_plain = is_whole | ((count == 1) & ((sign == DOT) | (sign == COMMA_SIGN)) & (decimals > 0))
+    has_zero = characters[first] == ZERO
+    is_plain &= (digits > 0) & (digits <= LONGEST_NUMBER) & ~(has_zero & (digits > 1))
+    may_be_thousands = (decimals == 3) & (digits <= 3) & ~has_zero & ~has_exponent
+    marked = np.where(sign == DOT, np.int32(POINT), np.int32(COMMA)) + may_be_thousands
+    return np.where(is_whole, np.int32(WHOLE), marked) * is_plain
+
+
+def _strings(text: bytes, starts: Indices, ends: Indices) -> Any:
+    """These parts of the text, without a copy. What lies between two of them is a null."""
+    offsets = np.zeros(2 * len(starts) + 1, dtype=np.int32)
+    offsets[:-1:2], offsets[1::2], offsets[-1] = starts, ends, len(text)
+    alternate = b"\x55" * (len(starts) // 4 + 1)
+    buffers = map(pa.py_buffer, (offsets, text, alternate))
+    return pa.StringArray.from_buffers(2 * len(starts), *buffers)

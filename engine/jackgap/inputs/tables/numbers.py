@@ -94,8 +94,10 @@ def read_numbers(
     ``small`` says that they are known to lie below a thousand. With ``lenient``, a fault is NaN.
     """
     words, (rows, columns) = grid.cells.words, (np.asarray(own, dtype=np.int64) for own in at)
-    codes, values = grid.cells.codes[rows, columns], grid.cells.numbers[rows, columns]
-    counts = np.bincount(codes.ravel(), minlength=len(words))
+    codes, values = (_taken(own, rows, columns) for own in (grid.cells.codes, grid.cells.numbers))
+    counts = np.zeros(len(words), dtype=np.int64)
+    for part in np.array_split(codes.ravel(), 1 + codes.size // max(2**16, len(words))):
+        counts += np.bincount(part, minlength=len(words))
 
     def first(wanted: Iterable[int]) -> tuple[str, str]:
         """The place and the text of the first cell with one of these codes."""
@@ -138,6 +140,13 @@ def read_numbers(
         values = np.where(codes < len(FORMS), values, meaning[codes])
     in_percent = percent[codes] if counts[percent].any() else np.zeros(codes.shape, dtype=bool)
     return Numbers(values, in_percent, np.isin(codes, undecided) if undecided else None)
+
+
+def _taken(table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Neighbouring columns are copied many times faster as a slice."""
+    if rows.ndim == 2 and rows.size and columns.size and (np.diff(columns) == 1).all():
+        return table[rows[:, 0], columns.min() : columns.max() + 1]
+    return table[rows, columns]
 
 
 def _value(parts: Spelling, mark: str) -> float:
