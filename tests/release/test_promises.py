@@ -139,3 +139,11 @@ def test_an_old_sequential_store_keeps_its_rule_with_a_warning(copy, name):
 @pytest.mark.parametrize("base", [jackgap.Model, jackgap.CvxpyModel])
 def test_a_users_subclass_may_assign_to_any_name(base):
     assert not [name for name in dir(base) if isinstance(getattr(base, name), property)]
+
+
+def test_an_old_store_keeps_its_periods_with_a_warning(copy):
+    store, command = copy("prices-holiday"), COMMANDS["prices-holiday"]
+    resumed, fresh = call(command, out=store, runs=3), call(command)
+    assert "27 periods" in resumed.notes[0] and "jackgap 1.0 read" in resumed.warnings[0]
+    assert "28 periods" in fresh.notes[0] and not fresh.warnings
+    assert jackgap.replay(store, run=2).difference == 0

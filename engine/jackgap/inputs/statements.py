@@ -141,7 +141,7 @@ class Statement:
     def _agree(self, i: int, j: int) -> bool:
         """Whether two columns give the same weights, but for rounding."""
         first, second = (self._values[self._is_ours, k] / self._sum(k) for k in (i, j))
-        return bool(np.allclose(first, second, rtol=0, atol=0.006))
+        return bool(np.allclose(first, second, rtol=0, atol=0.006, equal_nan=True))
 
     def _by_numbers(self) -> list[int]:
         """A cost is a quantity times a price too, but not the last price."""

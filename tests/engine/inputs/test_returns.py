@@ -5,20 +5,25 @@ import re
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 
 import jackgap
-from jackgap.inputs.markets.returns import read_market
-from support import EXAMPLES, choices, run, write
+from market_files import read
+from support import EXAMPLES, ROOT, run, write
 
 PRICES = pd.read_csv(EXAMPLES / "prices.csv", index_col=0, parse_dates=True).iloc[:40]
 PRICES = PRICES.rename(columns={"Property": "Société"})
 RETURNS = PRICES.pct_change().iloc[1:]
 
 
-def read(source, **options):
-    own = choices(**options)
-    return read_market(source, own.reading, own.portfolio.assets, own.portfolio.periods_per_year)
+@pytest.fixture(params=["short", "long"])
+def either_length(request, monkeypatch):
+    """A long text takes another way to its cells, in pieces."""
+    if request.param == "long":
+        monkeypatch.setattr("jackgap.inputs.tables.delimited.LONG_TEXT", 1)
+        monkeypatch.setattr("jackgap.inputs.tables.long_text.PIECE", 500)
 
 
 def assert_whole(market, periods_per_year=12, expected=RETURNS):
@@ -36,6 +41,14 @@ def quotes(ticker_first):
 
 def long_form(frame, value="price"):
     return frame.reset_index().melt("Date", var_name="symbol", value_name=value)
+
+
+def unix(scale):
+    return PRICES.index.as_unit("s").astype("int64") * scale
+
+
+def clocked(times, heading):
+    return PRICES.assign(**{heading: times})
 
 
 def flat_quotes():
@@ -96,12 +109,25 @@ FORMS = {
     "percent": lambda: (100 * RETURNS).to_csv(date_format="%Y%m"),
     "percent signs": lambda: RETURNS.map("{:.12%}".format).to_csv(),
     "accountants' brackets": lambda: RETURNS.map(lambda r: f"({-r:.14f})" if r < 0 else r).to_csv(),
+    "exponents": lambda: RETURNS.to_csv(float_format="%.15e"),
+    "padded": lambda: PRICES.to_csv().replace(",", " , "),
+    "a line break in a heading": lambda: PRICES.to_csv().replace("Small caps", '"Small\ncaps"'),
+    "Korean dates": lambda: PRICES[::-1].to_csv(date_format="%Y년 %m월 %d일"),
+    "Taiwan's years": lambda: PRICES.rename(lambda d: f"{d.year - 1911}/{d:%m/%d}").to_csv(),
+    "Unix milliseconds": lambda: clocked(unix(1000), "t0")[::-1].to_csv(index=False),
+    "Unix nanoseconds": lambda: clocked(unix(10**9), "时间").to_csv(index=False),
+    "serial days, headed so": lambda: clocked(unix(1) // 86400 + 25569, "Tarih").to_csv(
+        index=False
+    ),
+    "a timestamp beside the dates": lambda: PRICES.assign(stamp=unix(1)).to_csv(),
+    "a late counter": lambda: PRICES.assign(Lfd=range(700, 740)).to_csv(),
+    "fractional years": lambda: PRICES.assign(when=(2016 + np.arange(40) / 12).round(3)).to_csv(),
     "gross": lambda: (1 + RETURNS).to_csv(),
 }
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_text_forms(tmp_path, form):
+def test_text_forms(tmp_path, either_length, form):
     assert_whole(read(write(tmp_path, "table.csv", FORMS[form]())))
 
 
@@ -128,8 +154,59 @@ def test_a_workbook_with_a_cover_sheet_and_merged_headings(tmp_path):
     assert_whole(read(tmp_path / "book.xlsx", sheet="gold"), expected=RETURNS[["Gold"]])
 
 
+WRITERS = {
+    "t.ods": lambda path: PRICES.to_excel(path, engine="odf"),
+    "t.xlsx": lambda path: PRICES.to_excel(path),
+    "t.parquet": lambda path: quotes(False).to_parquet(path),
+    "t.feather": lambda path: long_form(PRICES).to_feather(path),
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_other_formats(tmp_path, name):
+    WRITERS[name](tmp_path / name)
+    assert_whole(read(tmp_path / name))
+    (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:900])
+    with pytest.raises(jackgap.InputError, match="again"):
+        read(tmp_path / name)
+
+
+@pytest.mark.parametrize(("cell", "message"), [("=B2*2", "to calculate it"), ("#REF!", "#REF!")])
+def test_a_workbooks_faults_are_not_taken_for_gaps(tmp_path, cell, message):
+    frame = PRICES.astype(object)
+    frame.iloc[5, 1] = cell
+    frame.to_excel(tmp_path / "t.xlsx")
+    with pytest.raises(jackgap.InputError, match=f"row 7, column 3.*{message}"):
+        read(tmp_path / "t.xlsx")
+
+
+def test_a_long_text_gives_the_very_floats_of_a_short_one(tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    numbers = rng.normal(0, 1, (300, 9)) * 10.0 ** rng.integers(-7, -1, (300, 9))
+    path = write(tmp_path, "t.csv", pd.DataFrame(numbers + 1).to_csv(index=False))
+    np.testing.assert_array_equal(read(path, values="gross").gross, numbers + 1)
+    path = write(tmp_path, "t.csv", pd.DataFrame(np.abs(numbers)).to_csv(index=False))
+    np.testing.assert_array_equal(read(path, values="gross").gross, np.abs(numbers))
+
+
+def test_thousands_without_decimals(tmp_path, either_length):
+    whole = (PRICES * 10).round()
+    text = whole.map("{:,.0f}".format).to_csv(sep=";").replace(",", ".")
+    market = read(write(tmp_path, "t.csv", text), decimal="comma")
+    assert_whole(market, expected=whole.pct_change()[1:])
+
+
+POLARS = pl.from_pandas(PRICES[::-1].reset_index())
+
+
 @pytest.mark.parametrize(
-    "frame", [PRICES, RETURNS, quotes(False), long_form(PRICES), PRICES.to_period("M")]
+    "frame",
+    [
+        *(PRICES, RETURNS, quotes(False), long_form(PRICES), PRICES.to_period("M")),
+        *(PRICES.convert_dtypes(dtype_backend="pyarrow"), PRICES.astype(object)),
+        *(POLARS, POLARS.lazy(), POLARS.with_columns(pl.col("Date").dt.date())),
+        *(pa.table(POLARS), pa.table(POLARS).to_batches()[0], pl.from_pandas(long_form(PRICES))),
+    ],
 )
 def test_data_frames(frame):
     assert_whole(read(frame))
@@ -166,7 +243,7 @@ def test_tickers_that_look_like_fields_or_numbers():
         assert_whole(market, expected=RETURNS.set_axis(list(map(str, names)), axis=1))
 
 
-def test_a_file_of_several_tables_with_sentinels(tmp_path):
+def test_a_file_of_several_tables_with_sentinels(tmp_path, either_length):
     first = (100 * RETURNS).copy()
     first.iloc[:3, 1] = -99.99
     tables = [frame.to_csv(date_format="%Y%m", index_label="") for frame in (first, 200 * RETURNS)]
@@ -185,7 +262,7 @@ def test_no_return_is_formed_across_a_gap():
     market = read(holed)
     assert_whole(market, expected=RETURNS.drop(RETURNS.index[[0, 1, 2, 3, 4, 9, 10, 29, 30]]))
     said = " ".join(market.notes)
-    assert "Dropped 7 periods" in said and "Equities lacks 5" in said and "gap in the dates" in said
+    assert "Dropped 6 dates" in said and "Equities lacks 5" in said and "gap in the dates" in said
 
 
 def test_choosing_assets_and_dates_ignores_faults_elsewhere():
@@ -234,21 +311,24 @@ def spoilt(row, column, value, frame=PRICES):
             "do not line up",
         ),
         ("State,Probability,A\nUp,0.2,0.1\nFlat,0.5,0\nDown,0.3,-0.1\n", "equally likely"),
+        ("<html><table><tr><td>1</td></tr></table>", "is a web page"),
+        ("2\n.1 .2\n.1 .2\n1 1 1\n2 2 1\n", "lacks the correlation of assets 1 and 2"),
+        ("2\n.1 .2\n.1 .2\n1 1 1\n1 3 .5\n", "line 5: the assets count from 1 to 2"),
         ("Date,A\n", "no table"),
         ("", "no table"),
     ],
     ids=lambda value: value[:45] if "\n" not in value else "",
 )
-def test_faults_are_refused_with_their_place(tmp_path, text, message):
+def test_faults_are_refused_with_their_place(tmp_path, either_length, text, message):
     with pytest.raises(jackgap.InputError, match=re.escape(message)):
         read(write(tmp_path, "table.csv", text))
 
 
 def test_a_file_past_the_limit(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(100_000_001)
+        file.truncate(1_000_000_001)
     done = run("solve", tmp_path / "huge.csv")
-    assert (done.returncode, "huge.csv is past the limit of 100 MB" in done.stderr) == (2, True)
+    assert (done.returncode, "huge.csv is past the limit of 1,000 MB" in done.stderr) == (2, True)
 
 
 def test_moments_in_a_table(tmp_path):
@@ -276,3 +356,71 @@ def test_public_files(public_data, name, periods, assets, optimum):
     result = jackgap.solve(public_data / "returns" / name, exact=True)
     assert result.value == pytest.approx(optimum, abs=1e-9)
     assert f"{assets} assets and {periods} periods" in result.notes[0]
+
+
+CASES, CRRA = ROOT / "tests" / "tables", {"utility": "crra", "risk_aversion": 5}
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "optimum", "read_as"),
+    [
+        ("cn_quotes.csv", {}, 1.0005378552, "1 asset"),
+        ("coingecko.csv", {}, 1.0005378552, "1 asset"),
+        ("cn_investing.csv", {}, 1.0007468082, "1 asset"),
+        ("unix_s_newest_first.csv", {}, 1.0005378552, "2 assets"),
+        ("orlib.txt", {}, 1.0007991706, "6 assets"),
+        ("sun_thu.csv", {}, 1.0035587721, "21 periods"),
+        ("stock_and_coin.csv", {}, 1.0006630369, "20 periods"),
+        ("holiday_bbg.csv", {}, 1.0005792928, "13 periods"),
+        ("two_zones.csv", {}, 1.0050142057, "13 periods"),
+        ("ff_excess.csv", CRRA | {"excess_over": "RF"}, -0.2368778446, "percent"),
+        ("base.xls", {}, 1.0034180107, "4 assets"),
+        ("base.parquet", {}, 1.0034180107, "4 assets"),
+        ("folder", {}, 1.0034180107, "2 assets"),
+        ("dup_ticker.csv", {"assets": "AAA,BBB"}, 1.0034180107, "2 assets"),
+        ("crsp_negprc.csv", {}, 1.0055009913, "2 assets"),
+    ],
+)
+def test_files_with_known_optima(name, options, optimum, read_as):
+    result = jackgap.solve(CASES / name, exact=True, **options)
+    assert result.value == pytest.approx(optimum, abs=1e-9) and read_as in result.notes[0]
+
+
+def test_logarithmic_returns():
+    logs = np.log1p(RETURNS)
+    assert_whole(read(logs, values="log"))
+    assert_whole(read(100 * logs, values="log-percent"))
+    assert not read(logs.add_suffix("_logret"), values="log").warnings
+    # The file holds the logarithms of base.csv's returns, to six decimals.
+    result = jackgap.solve(CASES / "log_returns.csv", exact=True, **CRRA)
+    assert result.value == pytest.approx(-0.2356560015, abs=5e-7)
+    assert "--values log" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("heading", "flag"),
+    [
+        *((word, "--values log") for word in ("log return", "A_LogRet", "ln_ret", "ret (log)")),
+        *((word, "--excess-over") for word in ("Mkt-RF", "Excess return", "exret", "SPY_minus_rf")),
+        *((word, None) for word in ("LOGI", "Logistics ret", "BLN Return", "PERF", "Exeter")),
+    ],
+)
+def test_a_heading_suggests_an_option(heading, flag):
+    market = read(frame := RETURNS.rename(columns={"Gold": heading}))
+    assert_whole(market, expected=frame)
+    assert [flag in warning for warning in market.warnings] == [True] * bool(flag)
+
+
+def test_an_excess_return_gets_its_column_back():
+    excess = RETURNS.sub(RETURNS["Bonds"], axis=0).assign(Bonds=RETURNS["Bonds"])
+    assert_whole(read(excess, excess_over="bonds"))
+    assert_whole(read(excess, excess_over="Bonds", assets="Gold"), expected=RETURNS[["Gold"]])
+    with pytest.raises(jackgap.InputError, match=r"--excess-over: no asset 'Bond'. Did you mean"):
+        read(excess, excess_over="Bond")
+    with pytest.raises(jackgap.InputError, match="but the values are prices"):
+        read(PRICES, excess_over="Bonds")
+
+
+def test_a_repeated_asset_matters_if_it_is_chosen():
+    with pytest.raises(jackgap.InputError, match="'DDD' is already in column 5"):
+        read(CASES / "dup_ticker.csv", assets="AAA,ddd")

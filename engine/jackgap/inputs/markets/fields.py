@@ -254,9 +254,9 @@ class Fields:
 
     @property
     def _is_bracketed_as_headed(self) -> bool:
-        high, low, close = (
-            self._motion.values[:, self._roles == role][:, :1] for role in ("high", "low", "close")
-        )
-        if not (high.size and low.size and close.size):
+        values, roles = self._motion.values, self._roles
+        high, low = (values[:, self._prices & (roles == role)][:, :1] for role in ("high", "low"))
+        inner = values[:, np.isin(roles, ("open", "close"))]
+        if not (high.size and low.size and inner.size):
             return False
-        return bool(np.mean((close > high) | (close < low)) <= 0.1)
+        return bool(np.mean((inner > high) | (inner < low), axis=0).max() <= 0.1)

@@ -1,0 +1,132 @@
+"""Quotes are told from assets by their numbers, whatever their headings."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jackgap
+from market_files import CALENDARS, ENGLISH, assets, disguised_quotes, quotes, random_words, read
+from support import write
+
+
+def traded(seed, periods=120):
+    """Quotes from real paths, whose open is near the close before it."""
+    rng = np.random.default_rng(seed)
+    found = (quotes(rng, periods) for _ in range(99))
+    return next(
+        q for q in found if (q.Open - q.Close).abs().mean() > 0.6 * q.Close.diff().abs().mean()
+    )
+
+
+QUOTES = traded(0)
+UNKNOWN = dict(zip(ENGLISH, ["გა", "მა", "და", "ხუ", "მო", "კო", "ცვ", "კა", "სა"], strict=True))
+
+
+def returns_of(prices):
+    prices = np.asarray(prices).reshape(len(prices), -1)
+    return prices[1:] / prices[:-1]
+
+
+def outcome(source, prices):
+    try:
+        gross = read(source).gross
+    except jackgap.InputError as error:
+        assert "--" in str(error)
+        return "refused"
+    np.testing.assert_allclose(gross, returns_of(prices), rtol=1e-6)
+    return "read"
+
+
+def test_disguised_quotes_are_read_rightly_or_refused(tmp_path):
+    outcomes = Counter()
+    for seed in range(500):
+        text, right, _ = disguised_quotes(np.random.default_rng(seed))
+        outcomes[len(right) >= 60, outcome(write(tmp_path, "q.csv", text), right)] += 1
+    # A quarter of them have a made-up open, which no number tells from the close.
+    assert outcomes[True, "read"] > 3 * outcomes[True, "refused"]
+    assert outcomes[False, "read"] > outcomes[False, "refused"]
+
+
+def test_headings_in_the_wrong_order_mislead_nothing():
+    for seed in range(60):
+        frame, rng = traded(seed)[ENGLISH[:5]], np.random.default_rng(seed)
+        outcome(frame.set_axis(rng.permutation(ENGLISH[:5]), axis=1), frame["Close"])
+
+
+def test_assets_are_never_taken_for_a_quote():
+    outcomes = Counter()
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        periods, count = rng.choice([6, 15, 25, 60, 250]), rng.choice([2, 3, 4, 5, 20])
+        frame = assets(rng, periods, count, rng.choice(list(CALENDARS)))
+        frame.columns = random_words(rng, count) if count < 13 else frame.columns
+        outcomes[periods >= 60, outcome(frame, frame)] += 1
+    assert not outcomes[True, "refused"]
+    assert outcomes[False, "refused"] < 0.05 * outcomes[False, "read"]
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "始値,高値,安値,終値,出来高",
+        "시가,고가,저가,종가,거래량",
+        "Откр.,Макс.,Мин.,Цена,Объём",
+        "Açılış,Yüksek,Düşük,Kapanış,Hacim",
+        "Apertura,Massimo,Minimo,Prezzo di chiusura,Volumi",
+        "1. open,2. high,3. low,4. close,5. volume",
+    ],
+)
+def test_a_heading_names_the_close_where_the_numbers_cannot(headings):
+    close = QUOTES["Close"][:9]
+    opens = (close * np.resize([1.002, 0.997, 0.999], 9)).round(2)
+    fields = [opens, np.maximum(opens, close) + 0.3, np.minimum(opens, close) - 0.3, close]
+    frame = pd.concat([*fields, QUOTES["Volume"][:9]], axis=1, keys=headings.split(","))
+    assert outcome(frame, close) == "read"
+    with pytest.raises(jackgap.InputError, match=r"either may be its close.*--field"):
+        read(unknown := frame.set_axis(list(UNKNOWN.values())[:5], axis=1))
+    for field in ("ხუ", 5):
+        np.testing.assert_array_equal(read(unknown, field=field).gross, returns_of(close))
+
+
+def shapes(frames):
+    wide = pd.concat(frames, axis=1)
+    long = pd.concat(frames, names=["ვინ", "როდის"]).reset_index()
+    yield from (wide, wide.swaplevel(axis=1).sort_index(axis=1), long)
+    yield wide.set_axis([f"{name}_{field}" for name, field in wide.columns], axis=1)
+    yield long.assign(ვინ=long["ვინ"].astype(int))
+
+
+def test_the_quotes_of_several_assets_under_unknown_headings():
+    frames = {str(600_000 + k): traded(k)[ENGLISH[:7]].rename(columns=UNKNOWN) for k in range(3)}
+    adjusted = pd.DataFrame({name: own[UNKNOWN["Adj Close"]] for name, own in frames.items()})
+    for frame in shapes(frames):
+        assert outcome(frame, adjusted) == "read" and read(frame).assets == list(frames)
+    nameless = pd.concat(frames.values(), axis=1).set_axis(range(1, 22), axis=1)
+    with pytest.raises(jackgap.InputError, match=r"like those of another.*--assets"):
+        read(nameless)
+    np.testing.assert_array_equal(read(nameless, assets=[6, 13, 20]).gross, returns_of(adjusted))
+
+
+def test_a_volume_beside_each_price_is_dropped_with_a_warning():
+    own = [traded(k) for k in (1, 2)]
+    columns = {"A": own[0].Close, "x": own[0].Volume, "B": own[1].Close, "y": own[1].Volume}
+    market = read(pd.DataFrame(columns))
+    assert market.assets == ["A", "B"] and "Dropped 'x', 'y'" in market.warnings[0]
+    with pytest.raises(jackgap.InputError, match="'x' seems to hold a volume"):
+        read(pd.DataFrame(columns).drop(columns="y"))
+
+
+def test_a_volume_is_no_return():
+    frame = pd.DataFrame({"A": QUOTES["Change"], "B": QUOTES["Volume"]})
+    with pytest.raises(jackgap.InputError, match="'B' would return over 400%"):
+        read(frame, values="percent")
+
+
+def test_a_field_that_is_not_there():
+    with pytest.raises(
+        jackgap.InputError, match=r"no column of numbers 'Clsoe'. Did you mean 'Close'"
+    ):
+        read(QUOTES, field="Clsoe")
+    np.testing.assert_array_equal(read(QUOTES, field="open").gross, returns_of(QUOTES["Open"]))
