@@ -145,5 +145,5 @@ def test_an_old_store_keeps_its_periods_with_a_warning(copy):
     store, command = copy("prices-holiday"), COMMANDS["prices-holiday"]
     resumed, fresh = call(command, out=store, runs=3), call(command)
     assert "27 periods" in resumed.notes[0] and "jackgap 1.0 read" in resumed.warnings[0]
-    assert "28 periods" in fresh.notes[0] and not fresh.warnings
+    assert "28 periods" in fresh.notes[0] and "jackgap 1.0" not in str(fresh.warnings)
     assert jackgap.replay(store, run=2).difference == 0

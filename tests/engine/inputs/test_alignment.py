@@ -11,7 +11,7 @@ from market_files import assets, read
 from support import run, run_json, write
 
 EVERY_DAY = assets(np.random.default_rng(3), 200, 3, "D").set_axis(["A", "B", "C"], axis=1)
-WEEKDAYS = EVERY_DAY[EVERY_DAY.index.weekday < 5]
+WEEKDAYS = EVERY_DAY[EVERY_DAY.index.day_of_week < 5]
 
 
 def assert_returns(market, prices, periods_per_year=252):
@@ -21,7 +21,7 @@ def assert_returns(market, prices, periods_per_year=252):
 
 
 def on(*weekdays):
-    return EVERY_DAY[EVERY_DAY.index.weekday.isin(weekdays)]
+    return EVERY_DAY[EVERY_DAY.index.day_of_week.isin(weekdays)]
 
 
 @pytest.mark.parametrize(
