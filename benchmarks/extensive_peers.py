@@ -6,8 +6,8 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
+from jackgap.models.highs import Status
 from jackgap.models.two_stage.extensive import extensive_form
-from jackgap.models.two_stage.highs import Status
 
 
 def by_highs(program, sample, method, limit):

@@ -35,7 +35,7 @@ def _parameter(name: str, option: Option) -> click.Option:
     names = [flag_of(name), name]
     if option.parse is parsers.flag:
         return click.Option(names, is_flag=True, default=None)
-    return click.Option(names, metavar=option.metavar)
+    return click.Option(names, metavar=option.metavar, multiple=option.repeats)
 
 
 class Command(click.Command):
@@ -73,7 +73,7 @@ def _run(name: str, *, config: str | None, as_json: bool, **flags: Any) -> None:
     from jackgap.commands.interrupts import ended_by_signals
 
     words = flags.pop("source", ())
-    options = {key: value for key, value in flags.items() if value is not None}
+    options = {key: value for key, value in flags.items() if value not in (None, ())}
     if words:
         options["source"] = list(words) if len(words) > 1 else words[0]
 

@@ -67,6 +67,8 @@ class Solution(Result):
     slack: float
     #: If the solver stopped short, the two ends between which the optimal value lies.
     value_range: list[float] | None = None
+    #: Those of a portfolio's limits that bind at this solution.
+    binding: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

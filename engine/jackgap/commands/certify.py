@@ -19,6 +19,7 @@ from jackgap.commands.settings import Settings
 from jackgap.errors import InputError
 from jackgap.inputs.catalog import absolute_source, label_of, words_of
 from jackgap.inputs.own.uniforms import doubt_in_from_uniform
+from jackgap.jobs.binding import at_the_optimum
 from jackgap.jobs.filling import hold
 from jackgap.jobs.outcome import summarise
 from jackgap.jobs.runner import Runner
@@ -65,7 +66,7 @@ def certified(source: Any, settings: Settings, subject: Subject) -> Certificate:
         result = certificate(
             subject.model,
             terms,
-            replace(finding, notes=finding.notes + resumed),
+            replace(finding, notes=[*at_the_optimum(subject.model), *finding.notes, *resumed]),
             assessor.latest if finding.design else None,
             inputs=_inputs(source, settings, subject, terms),
             repeat=assessor.repeat if finding.design else None,

@@ -48,7 +48,12 @@ MEANINGS |= {
     for name in ("q", "beta")
 }
 #: Each is for one kind of model, so they come last.
-LATE = ("Portfolios", "Price and return tables", "Linear and integer programs")
+LATE = (
+    "Portfolios",
+    "A portfolio's mandate",
+    "Price and return tables",
+    "Linear and integer programs",
+)
 SHARED = [
     ("--config FILE", "Options from a TOML file; flags win."),
     ("--json", "Print one JSON object."),

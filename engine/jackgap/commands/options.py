@@ -18,6 +18,7 @@ Names: TypeAlias = str | Sequence[str]
 
 MAX_SAMPLE_SIZE = 10_000_000
 SCHEMES = ("iid", "antithetic", "lhs", "sobol", "varied-lhs", "blurred-sobol")
+UTILITIES = ("power", "log", "crra", "exponential", "mean-variance", "cvar")
 #: Each of these says where to run.
 VENUE_OPTIONS = ("workers", "scheduler", "scheduler_file", "client", "cluster")
 
@@ -31,6 +32,8 @@ class Option:
     #: Its value may be a path, which a config file gives relative to itself.
     may_be_path: bool = False
     on_command_line: bool = True
+    #: Its flag is given once for each of its values.
+    repeats: bool = False
 
 
 def _file(help: str, parse: p.Parser = p.path, metavar: str = "FILE") -> Option:
@@ -52,27 +55,50 @@ _gamma = p.number(lambda x: 0 < x < 1, "a number strictly between 0 and 1")
 _dof = p.number(lambda x: 2 < x < math.inf, "a number above 2")
 _order = p.number(lambda x: x >= 1e-6, "a number above 0, from 1e-6 on")
 _beta = p.number(lambda x: 0.5 <= x < 1, "a number from 0.5 up to, but not, 1")
+_rate = p.fraction(lambda x: -0.5 < x < 1, "a fraction below 1, such as 0.03, or write 3%")
+_cost = p.fraction(lambda x: 0 <= x < 0.25, "a small fraction, such as 0.001, or write 10bp")
+_turnover = p.fraction(lambda x: 0 <= x < 20, "a fraction, such as 0.2, or write 20%")
+_leverage = p.fraction(lambda x: 1 <= x < 100, "a number from 1, such as 1.6 for 130/30")
 _workers = p.several(p.whole(0, 10_000))
 
 
-class PortfolioOptions(TypedDict, total=False):
-    """Portfolios"""
+class MandateOptions(TypedDict, total=False):
+    """A portfolio's mandate"""
 
-    utility: Annotated[
-        str, _choice("Objective", "power", "log", "crra", "exponential", "cvar", default="power")
+    cash: Annotated[float, Option("Add a riskless asset at this yearly rate.", _rate, None, "RATE")]
+    min_weight: Annotated[
+        NamedValues, _weights("Least weight, for all or by name; below 0 is short.")
     ]
-    gamma: Annotated[float, Option("Exponent of the power utility.", _gamma, 0.2)]
-    risk_aversion: Annotated[
-        float,
-        Option("For crra (above 1) and exponential, default 3; cvar's weight, 0.5.", p.positive),
+    max_weight: Annotated[NamedValues, _weights("Largest weight, for all or by name.")]
+    max_leverage: Annotated[
+        float, Option("Most for the sum of absolute weights.", _leverage, None, "L")
     ]
-    cvar_level: Annotated[float, Option("Level of the CVaR.", p.probability, 0.95)]
+    limit: Annotated[
+        Names,
+        Option('Such as "A+B<=0.4". It may be repeated.', p.texts, None, "LIMIT", repeats=True),
+    ]
+    groups: Annotated[Any, _file("Assets' groups, which a limit may name.", p.file_or_json)]
+    holdings: Annotated[NamedValues, _weights("Today's weights: a file or NAME=VALUE,...")]
+    max_turnover: Annotated[
+        float, Option("Most for the sum of absolute changes.", _turnover, None, "T")
+    ]
+    cost: Annotated[float, Option("Of a unit of turnover: 0.001, 0.1% or 10bp.", _cost, None, "C")]
     target: Annotated[NamedValues, _weights("Weights to stay near: a file or NAME=VALUE,...")]
     penalty: Annotated[
         float, Option("Cost of the squared distance to the target; default 0.002.", p.not_negative)
     ]
-    min_weight: Annotated[NamedValues, _weights("Least weight: a number for all, or by name.")]
-    max_weight: Annotated[NamedValues, _weights("Largest weight: a number for all, or by name.")]
+
+
+class PortfolioOptions(MandateOptions, total=False):
+    """Portfolios"""
+
+    utility: Annotated[str, _choice("Objective", *UTILITIES, default="power")]
+    gamma: Annotated[float, Option("Exponent of the power utility.", _gamma, 0.2)]
+    risk_aversion: Annotated[
+        float,
+        Option("Default 3, and for crra above 1. For cvar, its weight; default 0.5.", p.positive),
+    ]
+    cvar_level: Annotated[float, Option("Level of the CVaR.", p.probability, 0.95)]
     distribution: Annotated[
         str, _choice("Fitted to the table", "historical", "normal", "lognormal", "t")
     ]

@@ -3,6 +3,7 @@
 Each returns the value in its working type, or raises `ValueError` with what it should be.
 """
 
+import json
 import math
 import numbers
 import os
@@ -86,6 +87,36 @@ def gap_size(value: Any) -> tuple[float, str]:
     if not 0 < amount < 1e100:
         raise ValueError("Use a number above 0, or one such as 0.1% or 10bp.")
     return amount, unit.removesuffix("s")
+
+
+def fraction(accept: Callable[[float], bool], wanted: str) -> Parser:
+    """A number, or one in percent or basis points."""
+
+    def parse(value: Any) -> float:
+        amount, unit = _with_unit(value, ("%", "bp", "bps"))
+        return float(number(accept, wanted)(amount / {"": 1, "%": 100}.get(unit, 10_000)))
+
+    return parse
+
+
+def texts(value: Any) -> tuple[str, ...]:
+    own = list(value) if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(text, str) for text in own):
+        raise ValueError("Give text, or a list of texts.")
+    return tuple(dict.fromkeys(own))
+
+
+def file_or_json(value: Any) -> str:
+    """A mapping or a table becomes JSON text, which a store and a command line can hold."""
+    if isinstance(value, str | os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "itertuples"):
+        value = list(value.fillna("").itertuples(index=value.index.dtype.kind != "i", name=None))
+    elif hasattr(value, "items"):
+        value = {str(key): own for key, own in value.items()}
+    return json.dumps(
+        value, default=lambda own: list(own) if isinstance(own, Iterable) else str(own)
+    )
 
 
 def choice(*choices: str) -> Parser:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from jackgap.arrays import Floats
-from jackgap.commands.options import VENUE_OPTIONS
+from jackgap.commands.options import ALL_OPTIONS, VENUE_OPTIONS
 from jackgap.commands.settings import Settings
 from jackgap.errors import InputError, JackgapError, flag_of
 from jackgap.inputs.candidates import candidate_vector
@@ -144,6 +144,9 @@ def as_flags(options: dict[str, Any]) -> list[str]:
     for name, value in options.items():
         if isinstance(value, dict):
             value = [f"{key}={number!r}" for key, number in value.items()]
+        if ALL_OPTIONS[name].repeats:
+            words += [word for own in value for word in (flag_of(name), own)]
+            continue
         text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
         if value is not False:
             words += [flag_of(name)] if value is True else [flag_of(name), text]

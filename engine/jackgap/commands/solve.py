@@ -10,6 +10,7 @@ from jackgap.commands.settings import Settings
 from jackgap.errors import InputError, TruthUnknownError
 from jackgap.inputs.catalog import build_model, label_of
 from jackgap.inputs.choices import ModelChoices
+from jackgap.jobs.binding import told
 from jackgap.jobs.preparation import sample_optimum
 from jackgap.jobs.waiting import waiting
 from jackgap.output.exports import check_candidate_path, save_candidate
@@ -63,7 +64,8 @@ def solve(model: Any, **options: Unpack[SolveOptions]) -> Solution:
         slack=float(optimum.slack),
         value_range=value_range,
         inputs={"model": label_of(model), "sense": "max" if built.maximise else "min", **sizes},
-        notes=list(built.description),
+        binding=built.binding_limits(optimum.x),
+        notes=[*built.description, *told(built, optimum.x)],
         warnings=warnings,
         versions=installed_versions(),
     )

@@ -58,7 +58,7 @@ def vector_of(given: Any, known: Names, default: float | None, flag: str) -> Flo
             f"{flag} has no value for {listed(list(map(repr, missing)), 5)}. Name every "
             "first-stage decision, the zeros too."
         )
-    return np.nan_to_num(x, nan=default or 0.0)
+    return np.where(np.isnan(x), default or 0.0, x)
 
 
 def _finite(entry: Entry) -> float:

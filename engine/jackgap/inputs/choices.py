@@ -35,7 +35,14 @@ class PortfolioChoices(Choices):
     distribution: str | None
     dof: float | None
     periods_per_year: float | None
-    #: These four name assets, and so are read once the assets are known.
+    cash: float | None
+    max_leverage: float | None
+    max_turnover: float | None
+    cost: float | None
+    #: The rest name assets, and so are read once the assets are known.
+    limit: tuple[str, ...] | None
+    groups: str | None
+    holdings: object
     assets: object
     target: object
     min_weight: object

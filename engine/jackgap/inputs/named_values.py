@@ -9,7 +9,7 @@ from typing import Any
 from jackgap.errors import InputError
 from jackgap.inputs.assets import Assets
 from jackgap.inputs.names import Entry, Names, tidy
-from jackgap.inputs.statements import TOTAL, Statement
+from jackgap.inputs.statements import TOTAL, statement_entries
 from jackgap.inputs.tables.blocks import SUMMARY, filled
 from jackgap.inputs.tables.dates import coded_date, is_written_date
 from jackgap.inputs.tables.delimited import text_grid
@@ -76,7 +76,7 @@ def _grid_entries(grid: Grid, known: Names) -> list[Entry]:
     named = [r for r, c in found if c == column] or list(range(len(grid.rows)))
     if found and isinstance(known, Assets):
         is_weights = _has_weights(grid, named[0])
-        if not is_weights and (entries := Statement(grid, known, column, named).entries()):
+        if not is_weights and (entries := statement_entries(grid, known)):
             return entries
     values = _value_column(grid, column, named)
     among = range(named[0], named[-1] + 1) if found else range(0)

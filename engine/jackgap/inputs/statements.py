@@ -1,26 +1,29 @@
 """A broker's statement as weights: from market values, or from shares at the last prices."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from functools import cache, cached_property
-from itertools import combinations
+from itertools import combinations, groupby
 
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.errors import InputError, counted, listed
+from jackgap.errors import InputError, listed
 from jackgap.inputs.assets import CASH_ROW, Assets
 from jackgap.inputs.names import Entry, tidy
 from jackgap.inputs.tables.blocks import SUMMARY, filled
 from jackgap.inputs.tables.cells import Cell
+from jackgap.inputs.tables.dates import is_written_date
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import GROUPED, is_number, read_numbers, spelling
 
 #: What a heading suggests. The first that fits holds.
 ROLES = {
-    "other": r"cost|book|basis|gain|loss|p\W?[ln&]+l?\b|profit|ch(a)?ng|purchase|paid|price|yield|"
+    "other": r"cost|book|basis|gain|loss|p\W?[ln&]+l?\b|profit|ch(a)?ng|purchase|paid|price|"
+    r"invested|yield|"
     r"\bpar\b|face|unreal|benchmark|target|einstand|kauf|gewinn|revient|損益|盈亏|成本|取得|매입",
-    "percent": r"%|percent|\bpct",
+    "percent": r"%|percent|\bpct|weight",
     "value": r"valu|\bval\b|\bmv\b|wert\b|valeur|valor|waarde|värde|verdi|wartość|市值|評価額|"
     r"평가금액|стоимость",
     "shares": r"shares|quanti|\bqty|units|^position$|stück|\bstk|anzahl|anteile|nominal|bestand|"
@@ -29,11 +32,16 @@ ROLES = {
 TOTAL = re.compile(
     r"total|\bsum(me|ma)?\b|gesamt|totaal|razem|合计|合計|总计|합계|итого", re.IGNORECASE
 )
+TRADE = re.compile(
+    r"(you )?(buy|sell|bought|sold|(ver)?kauf|achat|vente|compra|venta|venda)", re.IGNORECASE
+)
+TRADE_HEADINGS = re.compile(r"trade date|transaction", re.IGNORECASE)
 CURRENCY_SIGN = re.compile("[$\u00a3\u00a5\u20a0-\u20bf]|\\b[A-Z]{3}\\b")
 #: Amounts that are rounded, or priced moments apart, agree within this share.
 AGREEMENT = 0.005
 #: Under the bare heading "value", numbers that sum to less are weights.
 LEAST_MONEY = 150
+SHARES = "numbers of shares"
 
 
 def _role(heading: str) -> str:
@@ -44,21 +52,69 @@ def _is_headings(cells: list[Cell]) -> bool:
     return len(own := filled(cells)) > 1 and not any(map(is_number, own))
 
 
-class Statement:
-    """The names stand in ``column``, and the rows ``named`` have one of our assets there."""
+def statement_entries(grid: Grid, assets: Assets) -> list[Entry] | None:
+    """None if it is no statement, but a list of weights.
 
-    def __init__(self, grid: Grid, assets: Assets, column: int, named: list[int]) -> None:
-        self._grid, self._assets, self._column = grid, assets, column
-        top = next((k for k in reversed(range(named[0])) if _is_headings(grid.rows[k])), -1)
-        # Trades may follow the holdings, under other headings.
-        below = range(named[0], len(grid.rows))
-        others = (k for k in below if _is_headings(grid.rows[k]) and k not in named)
-        is_full = [
-            k for k in others if len(filled(grid.rows[k])) >= len(filled(grid.rows[top])) > 2
+    Of several tables, the first with market values is read, or else the first with shares.
+    """
+    statements, has_trades = [], False
+    for top, rows in _tables(grid, assets):
+        found = [
+            (k, j)
+            for k in rows
+            for j, c in enumerate(grid.rows[k])
+            if c != "" and assets.find(c) is not None
         ]
-        self._end = next((k for k in is_full if grid.rows[k] != grid.rows[top]), len(grid.rows))
-        self._rows = [k for k in range(top + 1, self._end) if any(map(is_number, grid.rows[k]))]
-        self._rows = sorted({*self._rows, *(k for k in named if k < self._end)})
+        cells = (cell for k, _ in found for cell in grid.rows[k] if assets.find(cell) is None)
+        # A rating may be Buy too.
+        is_called = top >= 0 and TRADE_HEADINGS.search(str(grid.rows[top]))
+        is_dated = any(is_written_date(cell) for k, _ in found[:1] for cell in grid.rows[k])
+        if (is_called or is_dated) and any(TRADE.fullmatch(str(cell)) for cell in cells):
+            has_trades = True
+        elif found:
+            column = Counter(j for _, j in found).most_common(1)[0][0]
+            named = [k for k, j in found if j == column]
+            statements.append(Statement(grid, assets, top, rows, column, named))
+    usable = [own for own in statements if own.chosen]
+    if has_trades and not statements:
+        raise InputError(f"{grid.source} lists trades, and not holdings. Export the positions.")
+    if not usable:
+        return None
+    best = min(usable, key=lambda own: own.chosen is not None and own.chosen[1] == SHARES)
+    entries = best.entries()
+    if len(statements) + has_trades > 1:
+        assets.said[-1] += f" Of its tables, only that from {best.beginning} on was read."
+    return entries
+
+
+def _tables(grid: Grid, assets: Assets) -> Iterator[tuple[int, list[int]]]:
+    """The row of each one's headings, or -1, and its other rows. The same headings may recur."""
+    top, rows = -1, list[int]()
+    for k, row in enumerate(grid.rows):
+        is_ours = any(cell != "" and assets.find(cell) is not None for cell in row)
+        # A holding that has no numbers yet is no row of headings.
+        is_wide = (
+            top < 0
+            or not rows
+            or sum(bool(_role(str(cell))) for cell in row) > 1
+            or TRADE_HEADINGS.search(str(row))
+        )
+        if is_ours or any(map(is_number, row)):
+            rows.append(k)
+        elif _is_headings(row) and is_wide and (top < 0 or row != grid.rows[top]):
+            yield top, rows
+            top, rows = k, []
+    yield top, rows
+
+
+class Statement:
+    """Some ``rows`` under the headings in ``top``. Those ``named`` have an asset in ``column``."""
+
+    def __init__(
+        self, grid: Grid, assets: Assets, top: int, rows: list[int], column: int, named: list[int]
+    ) -> None:
+        self._grid, self._assets, self._column, self._rows = grid, assets, column, rows
+        self.beginning = grid.place(rows[0]).rpartition(", ")[2]
         self._is_ours = np.isin(self._rows, named)
         ours = [k for k in self._rows if k in named]
         self._columns = [
@@ -106,7 +162,7 @@ class Statement:
                 since = len(held)
             else:
                 held.append(k)
-        return held
+        return self._without_lots(j, held)
 
     def _is_called_total(self, k: int) -> bool:
         name = self._name(k)
@@ -156,7 +212,8 @@ class Statement:
         distances = [np.abs(logs[:, self._products[j]]).mean(axis=0).min() for j in found]
         return [j for j, own in zip(found, distances, strict=True) if own <= 3 * min(distances)]
 
-    def _chosen(self) -> tuple[int, str] | None:
+    @cached_property
+    def chosen(self) -> tuple[int, str] | None:
         """The column to use, and what it holds."""
         every = range(len(self._columns))
         money = [j for j in every if self._is_money(j) and self._sum(j)] or self._by_numbers()
@@ -173,7 +230,7 @@ class Statement:
             )
         if money:
             return money[0], "market values"
-        return (shares[0], "numbers of shares") if len(shares) == 1 else None
+        return (shares[0], SHARES) if len(shares) == 1 else None
 
     def _label(self, j: int) -> str:
         return repr(self._headings[j]) if self._headings[j] else f"column {self._columns[j] + 1}"
@@ -208,11 +265,20 @@ class Statement:
                     "the portfolio lacks. Add their prices, or remove their rows."
                 ) from None
 
-    def entries(self) -> list[Entry] | None:
-        """None if it is no statement, but a list of weights."""
-        if not (self._columns and (chosen := self._chosen())):
-            return None
-        (j, what), grid, assets = chosen, self._grid, self._assets
+    def _without_lots(self, j: int, held: list[int]) -> list[int]:
+        """A position may be followed by the lots of which it is the sum."""
+        kept: list[int] = []
+        for _, own in groupby(held, self._name):
+            first, *lots = own
+            is_sum = np.isclose(self._values[first, j], self._values[lots, j].sum(), rtol=1e-4)
+            # Two equal rows that are written alike are two accounts.
+            widths = {len(filled(self._grid.rows[self._rows[k]])) for k in (first, *lots)}
+            kept += [first] if is_sum and (len(lots) > 1 or len(widths) > 1) else [first, *lots]
+        return kept
+
+    def entries(self) -> list[Entry]:
+        assert self.chosen
+        (j, what), grid, assets = self.chosen, self._grid, self._assets
         held = self._held(j)
         self._check_names(held)
         self._check_one_currency(j, held)
@@ -227,7 +293,7 @@ class Statement:
                 raise InputError(f"{place}: {self._texts(j)[k]!r} {problem}.")
             amounts[assets.index(self._name(k), grid.place(self._rows[k]))] += self._values[k, j]
         worth = np.array(list(amounts.values()))
-        if what == "numbers of shares":
+        if what == SHARES:
             worth, what = self._priced(worth, list(amounts), j)
         if not worth.sum() > 0:
             raise InputError(
@@ -236,8 +302,6 @@ class Statement:
         said = f"The weights in {grid.source} come from {self._label(j)}, taken as {what}."
         if len(held) > len(amounts):
             said += " Rows of one asset were added up."
-        if rest := sum(any(map(is_number, grid.rows[k])) for k in range(self._end, len(grid.rows))):
-            said += f" It has {counted(rest, 'row')} under other headings, which were not read."
         assets.said.append(said)
         weights = (worth / worth.sum()).tolist()
         return [

@@ -20,6 +20,16 @@ MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+#: A line of headings is too little to detect a code page by, unless it has a word like these.
+HEADINGS = {
+    "gb18030": "日期|收盘|开盘|净值",
+    "cp950": "日期|收盤|開盤",
+    "cp932": "日付|年月日|終値|基準",
+    "cp949": "날짜|일자|종가",
+    "cp1251": "Дата|Цена|Закр",
+    "cp1250": "Zamknięcie",
+    "cp1254": "Kapanış|Açılış",
+}
 
 
 @dataclass(frozen=True)
@@ -102,6 +112,9 @@ def _marked_encoding(content: bytes) -> str:
 def _legacy_encoding(content: bytes) -> str:
     """Western European, unless whole words are of other letters. Digits read the same in all."""
     lines = b"\n".join([line for line in content.splitlines() if not line.isascii()][:200])
+    for encoding, words in HEADINGS.items():
+        if re.search(words, lines[:10_000].decode(encoding, "replace")):
+            return encoding
     if not re.search(rb"[\x80-\xff]{3}", lines[:10_001]):
         return "cp1252"
     from charset_normalizer import from_bytes

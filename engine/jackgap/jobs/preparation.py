@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from jackgap.arrays import Floats
+from jackgap.jobs.binding import at_the_optimum
 from jackgap.jobs.job import Job
 from jackgap.jobs.planning import as_summaries, check_fits, make_plan
 from jackgap.jobs.truth import TruthChoices, truth_for_study, truth_if_cheap
@@ -77,7 +78,7 @@ def _continued(folder: Path, wanted: Record, model: Model) -> Record:
 
 def _first_record(request: Request, plans: list[Plan]) -> Record:
     model, candidate, sample_size = request.model, request.candidate, 0
-    notes = list(model.description)
+    notes = [*model.description, *(at_the_optimum(model) if request.truth else ())]
     if candidate is None and not plans[0].search:
         sample_size = CANDIDATE_FACTOR * max(plan.n for plan in plans)
         candidate, _ = model.feasible(sample_optimum(model, sample_size, plans[0].seed).x)

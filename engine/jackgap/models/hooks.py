@@ -47,6 +47,11 @@ class Hooks:
     evaluates_exactly = True
     #: The exact optimum costs as much as a sample of so many different scenarios.
     exact_scenarios: int | None = None
+    #: Whether the user has set limits, of which the answer should list those that bind.
+    has_limits = False
+
+    def binding_limits(self, x: Floats) -> list[str]:
+        return []
 
     def floored(self, sample: Floats) -> int:
         """How many of the sample's numbers were raised to a floor to keep the problem defined."""

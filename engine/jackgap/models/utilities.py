@@ -30,6 +30,11 @@ class Utility:
     def is_unbounded_below(self) -> bool:
         return self.name in ("log", "crra")
 
+    @property
+    def needs_wealth(self) -> bool:
+        """Whether it is undefined below a gross return of 0."""
+        return self.name != "exponential"
+
     def __str__(self) -> str:
         label = {"power": " with gamma", "log": ""}.get(self.name, " with risk aversion")
         return f"{self.name} utility" + (label and f"{label} {self.parameter:g}")
@@ -91,8 +96,8 @@ class CertaintyEquivalent:
     def basis_points(self, gap: float, value: float | None) -> float | None:
         """A year's worth, uncompounded, from the candidate's ``value`` or else from no return."""
         difference = gap
-        # Mean-CVaR is a return already.
-        if self.utility != "cvar":
+        # These two are returns already.
+        if self.utility not in ("cvar", "mean-variance"):
             utility = Utility(self.utility, self.parameter)
             value = float(utility.value(np.ones(1))[0]) if value is None else value
             difference = utility.sure_wealth(value + gap) - utility.sure_wealth(value)

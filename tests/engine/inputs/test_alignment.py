@@ -73,7 +73,12 @@ def test_time_zones_meet_on_the_local_day(tmp_path, hour):
     joined = pd.concat(
         {name: own.tz_convert("UTC") for name, own in series.items()}, axis=1, sort=True
     )
-    for source in (tmp_path, {name: own.to_frame() for name, own in series.items()}, joined):
+    for source in (
+        tmp_path,
+        {name: own.to_frame() for name, own in series.items()},
+        joined,
+        joined.tz_convert(ZONES["A"]),
+    ):
         assert_returns(read(source), WEEKDAYS)
 
 
@@ -93,7 +98,21 @@ def test_tables_of_different_kinds_are_refused():
     with pytest.raises(jackgap.InputError, match=r"different kinds.*'B' returns"):
         read({"A": WEEKDAYS[["A"]], "B": WEEKDAYS[["B"]].pct_change()})
     with pytest.raises(jackgap.InputError, match=r"0 periods.*A lacks"):
-        read({"A": on(0)[["A"]], "B": on(4)[["B"]]})
+        read({"A": on(2)[["A"]], "B": on(4)[["B"]]})
+
+
+def test_a_months_last_day_meets_its_last_trading_day():
+    ends = WEEKDAYS.resample("ME").last()[:-1]
+    parts = {
+        "A": ends[["A"]],
+        "B": WEEKDAYS[["B"]].resample("BME").last()[:-1],
+        "C": WEEKDAYS[["C"]],
+    }
+    assert_returns(read(parts), ends, 12)
+    assert_returns(read(pd.concat(parts.values(), axis=1, sort=True)), ends, 12)
+    for bars in (WEEKDAYS.resample("MS").last(), on(0)):
+        with pytest.raises(jackgap.InputError, match="'A' is dated by the first day"):
+            read(parts | {"A": bars[["A"]]})
 
 
 def test_several_files_serve_every_command(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 
 import jackgap
 from market_files import CALENDARS, ENGLISH, assets, disguised_quotes, quotes, random_words, read
-from support import write
+from support import ROOT, write
 
 
 def traded(seed, periods=120):
@@ -114,7 +114,7 @@ def test_a_volume_beside_each_price_is_dropped_with_a_warning():
     columns = {"A": own[0].Close, "x": own[0].Volume, "B": own[1].Close, "y": own[1].Volume}
     market = read(pd.DataFrame(columns))
     assert market.assets == ["A", "B"] and "Dropped 'x', 'y'" in market.warnings[0]
-    with pytest.raises(jackgap.InputError, match="'x' seems to hold a volume"):
+    with pytest.raises(jackgap.InputError, match="'x' must be volumes"):
         read(pd.DataFrame(columns).drop(columns="y"))
 
 
@@ -130,3 +130,40 @@ def test_a_field_that_is_not_there():
     ):
         read(QUOTES, field="Clsoe")
     np.testing.assert_array_equal(read(QUOTES, field="open").gross, returns_of(QUOTES["Open"]))
+
+
+NAV = QUOTES["Close"]
+UNITS = (9e8 + 1e6 * np.random.default_rng(0).normal(1, 1, len(NAV)).cumsum()).round()
+FUNDS = {
+    "基準価額,純資産総額": [NAV, (NAV * UNITS / 1e6).round()],
+    "NAV per Share,Shares Outstanding": [NAV, UNITS],
+    "单位净值,累计净值": [NAV, NAV + 0.6 * NAV.iloc[0].round()],
+}
+
+
+@pytest.mark.parametrize("headings", FUNDS)
+def test_a_funds_size_is_no_asset(headings):
+    frame = pd.DataFrame(dict(zip(headings.split(","), FUNDS[headings], strict=True)))
+    assert outcome(frame, NAV) == "read"
+    outcome(frame.set_axis(["გა", "მა"], axis=1), NAV)
+
+
+def test_funds_on_one_index_are_assets():
+    noise = np.exp(np.random.default_rng(0).normal(0, 1e-4, (len(NAV), 3)).cumsum(axis=0))
+    market = read(pd.DataFrame(NAV.to_numpy()[:, None] * [1, 0.9, 3] * noise, NAV.index))
+    assert len(market.assets) == 3 and "all move as one" in market.warnings[0]
+
+
+def test_a_short_file_in_a_legacy_code_page(tmp_path):
+    text = (ROOT / "tests" / "tables" / "cn_quotes.csv").read_text()
+    assert "Used '收盘价'" in " ".join(read(write(tmp_path, "q.csv", text, "gbk")).notes)
+
+
+def test_adjusted_highs_beside_plain_ones():
+    adjusted = (0.985 * QUOTES[ENGLISH[:4]]).add_prefix("adj")
+    assert outcome(pd.concat([QUOTES[ENGLISH[:5]], adjusted], axis=1)[:60], NAV[:60]) == "read"
+
+
+def test_a_tiny_price_beside_a_large_one():
+    frame = pd.DataFrame({"A": 900 * NAV, "B": traded(1)["Close"] / 1e5})
+    assert outcome(frame, frame) == "read"

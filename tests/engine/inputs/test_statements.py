@@ -46,8 +46,20 @@ STATEMENTS = {
 2,Sold,ZZZ,0,12,0
 
 Account,Trade Date,Type,Symbol,Shares,Share Price,Amount
-1,2024-01-03,Buy,AAA,60,40,-2400
+"""
+    + "1,2024-01-03,Buy,AAA,60,40,-2400\n" * 9,
+    "a position above its lots": "Symbol,Opened,Market Value\nAAA,,500\nAAA,2023-01-03,100\n"
+    "AAA,2023-02-03,400\nBBB,,300\nBBB,2023-02-03,300\nCCC,,200\n",
+    "several tables": """Summary,Header,Symbol,Prior Quantity,Prior Price
+Summary,Data,AAA,100,18.1
+Summary,Data,BBB,100,55.2
+Positions,Header,Currency,Symbol,Quantity,Invested value,Value
+Positions,Data,USD,AAA,12,100,5000
+Positions,Data,USD,BBB,30,100,3000
+Positions,Data,USD,CCC,15,100,2000
+Positions,Total,USD,,,300,10000
 """,
+    "a target beside": "Symbol,Target Weight,Current Weight\nAAA,60%,50%\nBBB,20%,30%\nCCC,20%,20%\n",
     "subtotals": """Name,Market value
 Equities
 AAA,"5,000"
@@ -105,6 +117,7 @@ def test_shares_are_valued_at_the_last_prices():
         ("Symbol,Local value,Base value\nAAA,300,300\nBBB,200,900\n", "could each be"),
         ("Symbol;Wert\nAAA;1.500\nBBB;500\n", "thousands mark"),
         ("Symbol,რამდენი\nAAA,300\nBBB,200\n", "head them 'market value' or 'shares'"),
+        ("Date,Action,Symbol,Quantity\n1/3/24,Buy,AAA,9\n2/3/24,Sell,AAA,4\n", "lists trades"),
         ("name,value\nAAA,50\nBBB,40\n", "must sum to 1"),
     ],
 )

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jackgap
-from jackgap.models.two_stage.highs import Highs
+from jackgap.models.highs import Highs
 from jackgap.models.two_stage.solvers import Solvers
 from smps_cases import Case, with_infinite_outcomes
 from support import model_of, write

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from jackgap.models.two_stage.highs import Highs
+from jackgap.models.highs import Highs
 from jackgap.replication.sampling import nested_blocks
 from smps_cases import Case
 from supply_network import network

@@ -5,8 +5,8 @@ import pytest
 
 import jackgap
 from jackgap.kernel.lshaped import binding
+from jackgap.models.highs import Status
 from jackgap.models.two_stage.extensive import extensive_form
-from jackgap.models.two_stage.highs import Status
 from jackgap.models.two_stage.recourse import SecondStage
 from jackgap.replication.sampling import nested_blocks
 from smps_cases import Case

@@ -5,19 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from jackgap.arrays import Indices
-from jackgap.errors import counted, listed
+from jackgap.errors import InputError, counted, listed
 from jackgap.inputs.markets.calendar import DAY, FRIDAY, SUNDAY, weekdays
 from jackgap.inputs.markets.panel import Panel
 from jackgap.inputs.tables.cells import check_size
 
 #: Midnight in Auckland, the first of the markets, is at this time of the day before in UTC.
 EARLIEST_MIDNIGHT = 11 * 3600
+#: A weekend and a holiday may lie between a month's end and its last trading day.
+EDGE = 4 * DAY
 
 
 def aligned(panels: Sequence[Panel], notes: list[str]) -> Panel:
     """Prices from within a day are aligned by their moments instead."""
     first = panels[0]
-    if first.dates is None or (len(panels) == 1 and (np.diff(first.dates // DAY) > 0).all()):
+    if first.dates is None or (len(panels) == 1 and _is_aligned(first, first.dates)):
         return first
     series = [
         (panel, asset, np.flatnonzero(~np.isnan(panel.values[:, asset])))
@@ -28,8 +30,12 @@ def aligned(panels: Sequence[Panel], notes: list[str]) -> Panel:
     times = [np.asarray(panel.dates)[own] for panel, _, own in series]
     offsets = [np.asarray(panel.offsets)[own] for panel, _, own in series]
     if all(np.count_nonzero(np.diff(own // DAY) == 0) <= max(1, 0.1 * len(own)) for own in times):
-        is_early = [_next_midnights(*pair) for pair in zip(times, offsets, strict=True)]
+        is_early = [
+            _next_midnights(*pair, is_joined=len(panels) == 1)
+            for pair in zip(times, offsets, strict=True)
+        ]
         keys = [(own // DAY + early) * DAY for own, early in zip(times, is_early, strict=True)]
+        keys = _by_month(keys, names, notes)
         if early_names := [
             name for name, early in zip(names, is_early, strict=True) if early.any()
         ]:
@@ -56,14 +62,67 @@ def aligned(panels: Sequence[Panel], notes: list[str]) -> Panel:
     return Panel(names, values, dates, np.zeros_like(dates), rows, origins)
 
 
-def _next_midnights(times: Indices, offsets: Indices) -> np.ndarray:
-    """Which times are a local midnight, told in UTC on the evening before.
+def _is_aligned(panel: Panel, dates: Indices) -> bool:
+    """Whether each day has one row, and no asset is priced on only a few days of its life."""
+    is_known = ~np.isnan(panel.values)
+    lives = len(dates) - is_known.argmax(axis=0) - is_known[::-1].argmax(axis=0)
+    return bool((np.diff(dates // DAY) > 0).all() and (is_known.sum(axis=0) >= 0.9 * lives).all())
+
+
+def _by_month(days: list[Indices], names: list[str], notes: list[str]) -> list[Indices]:
+    """A month's last day and its last trading day are the same moment, and so are their first.
+
+    The days that are not needed keep their dates.
+    """
+    usual = [np.median(np.diff(own)) / DAY if len(own) > 2 else np.nan for own in days]
+    slow, daily = (
+        [k for k, step in enumerate(usual) if fits(step)]
+        for fits in (lambda step: step > 4.5, lambda step: step <= 4.5)
+    )
+    months = [own.astype("M8[s]").astype("M8[M]") for own in days]
+    firsts, lasts = (
+        [(own + k).astype("M8[s]").astype(np.int64) - k * DAY for own in months] for k in (0, 1)
+    )
+    monthly = [k for k in slow if usual[k] > 25]
+    at_end = [k for k in monthly if np.mean(lasts[k] - days[k] <= EDGE) > 0.9]
+    at_start = [k for k in monthly if np.mean(days[k] - firsts[k] <= EDGE) > 0.9]
+    on_monday = [k for k in slow if k not in monthly and np.median(weekdays(days[k])) == 0]
+    others = daily + at_end + [k for k in slow if k not in monthly + on_monday]
+    if others and (early := at_start + on_monday):
+        raise InputError(
+            f"{names[early[0]]!r} is dated by the first day of each week or month, and "
+            f"{names[others[0]]!r} is not. Such a row may hold the price at either end, so they "
+            "cannot be lined up. Download both at one frequency, and dated alike."
+        )
+    if len(at_start) == len(days):
+        found = [
+            np.where(own - first <= EDGE, first, own)
+            for own, first in zip(days, firsts, strict=True)
+        ]
+    elif at_end and len(at_end + daily) == len(days):
+        is_last = [
+            (last - own <= EDGE) & (np.diff(last, append=np.inf) > 0)
+            for own, last in zip(days, lasts, strict=True)
+        ]
+        found = list(map(np.where, is_last, lasts, days))
+    else:
+        return days
+    notes.append("The prices were matched by month.")
+    return found
+
+
+def _next_midnights(times: Indices, offsets: Indices, *, is_joined: bool) -> np.ndarray:
+    """Which times are a local midnight, told elsewhere on the evening before.
 
     pandas joins two time zones in UTC, where Tokyo's Monday begins on Sunday afternoon, and
     London's at 23:00 in summer. A close at such an hour would fall on Fridays too.
     """
-    clock = times % DAY
-    is_late = (clock >= EARLIEST_MIDNIGHT) & (clock % 1800 == 0) & (offsets == 0)
+    clock = (times - offsets) % DAY
+    is_late = (
+        ((clock >= EARLIEST_MIDNIGHT) | (clock == 0)) & (clock % 1800 == 0) & (times % DAY > 0)
+    )
+    # A file of one security states its own zone, if any but UTC.
+    is_late &= (offsets == 0) | is_joined
     late = times[is_late]
     days = np.bincount(weekdays(late), minlength=7)
     # A month's bar is dated on its first day, whichever day of the week that is.

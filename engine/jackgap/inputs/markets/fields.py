@@ -28,6 +28,8 @@ class Finding(NamedTuple):
     is_adjusted: bool = False
     #: Columns that do not move like prices, where no bracket showed a quote.
     volumes: Sequence[int] = ()
+    #: Whether the columns are taken for assets, though they all move as one.
+    are_alike: bool = False
 
 
 def _numbers(mask: np.ndarray) -> list[int]:
@@ -44,8 +46,12 @@ class Fields:
         self._prices = motion.is_moving & ~motion.is_erratic & ~motion.is_market_value
         is_called = (self._roles == "volume") & motion.is_moving
         if is_called.any():
-            least = motion.levels[self._prices & ~is_called].min(initial=np.inf)
-            is_called &= motion.may_be_volume | motion.is_erratic | motion.dwarfs(least)
+            others = self._prices & ~is_called
+            is_odd = motion.dwarfs(motion.levels[others].min(initial=np.inf))
+            is_odd |= self._kin(_numbers(others)) | motion.may_be_volume | motion.is_erratic
+            for k in _numbers(is_called) if others.any() else ():
+                is_odd[k] |= motion.drifts(k, int(others.argmax()))
+            is_called &= is_odd
         self._volumes = motion.is_volume | motion.is_market_value | is_called
         self._unsure = motion.may_be_volume & ~self._volumes
         self._prices &= ~(self._volumes | self._unsure)
@@ -67,7 +73,7 @@ class Fields:
     def _called_close(self) -> list[int]:
         """A word that heads most of the columns picks out none."""
         found = _numbers(self._prices & (self._roles == "close"))
-        return found if 2 * len(found) <= self._prices.sum() else []
+        return found if 2 * len(found) <= self._motion.is_moving.sum() else []
 
     def _kin(self, members: Iterable[int]) -> np.ndarray:
         """These columns, and those that are the same prices scaled, adjusted or delayed."""
@@ -75,7 +81,7 @@ class Fields:
         for k in members:
             found[k] = True
             if self._is_few:
-                found |= motion.twins(k) | motion.lagging(k)
+                found |= motion.twins(k) | motion.parallel(k) | motion.lagging(k)
         return found
 
     def found(self) -> Finding:
@@ -86,18 +92,27 @@ class Fields:
         may_tell = self._prices.sum() <= 3 * len(self._motion.values) or self._volumes.any()
         if may_tell and self._bars and (finding := self._by_bracket(self._bars[0])):
             return finding
-        if self._unsure.any():
-            raise self._doubt(_numbers(self._unsure), "may hold a volume, and no price")
         motion, prices, volumes = self._motion, _numbers(self._prices), _numbers(self._volumes)
-        if self._is_few and len(prices) <= MOST_UNBRACKETED and self._is_one_security(prices):
-            return self._chosen(prices)._replace(volumes=volumes)
+        is_few = self._is_few and len(prices) <= MOST_UNBRACKETED
+        is_one = is_few and self._is_one_security(prices)
+        if self._unsure.any() and not (is_one and self._called_close):
+            raise self._doubt(_numbers(self._unsure), "may hold a volume or a count, and no price")
+        if is_one:
+            return self._chosen(prices)._replace(volumes=_numbers(self._volumes | self._unsure))
+        first, *rest = prices
+        is_telling = is_few and len(rest) > 0 and motion.counts[first] >= TELLING
+        for k in rest if is_telling else ():
+            is_shifted = motion.parallel(first)[k] and not motion.is_multiple(k, first)
+            if is_shifted or motion.drifts(k, first):
+                raise self._doubt([first, k], "move as one, and may be two figures of one fund")
+        are_alike = is_telling and motion.twins(first, 0.1)[rest].all()
         is_called = (self._roles[volumes] == "volume").all()
         others = _numbers(motion.is_moving & ~self._volumes)
         values = np.count_nonzero(motion.is_market_value)
         has_each_its_own = {values, len(volumes) - values} <= {0, len(others)}
         if self._is_few and not (is_called or has_each_its_own):
-            raise self._doubt(volumes, "seems to hold a volume, so other columns may be no assets")
-        return Finding(volumes=volumes)
+            raise self._doubt(volumes, "must be volumes or the like, so the rest may be no assets")
+        return Finding(volumes=volumes, are_alike=bool(are_alike))
 
     def _by_bracket(self, bar: Bar) -> Finding | None:
         motion, periods = self._motion, self._motion.counts[bar.high]

@@ -36,25 +36,28 @@ ROLES = {
     "": r"prev|prior|vortag|anterior|veille|preced|52|avg|average|vwap|settle|bid|ask|chang|%|"
     r"昨|前收|前日|전일|涨|漲|平均|пред|önceki",
     "volume": r"volum|wolumen|\bvol\b|turnover|umsatz|market.?(cap|val)|hacim|"
-    r"成交(量|额|額|金額|股數)|市值|出来高|売買高|時価総額|거래량|거래대금|объ[её]м|حجم|khối",
+    r"成交(量|额|額|金額|股數)|市值|出来高|売買高|時価総額|거래량|거래대금|объ[её]м|حجم|khối|"
+    r"net.?assets|outstanding|\baum\b|fund.?size|patrim|純資産|规模|순자산",
     "open": r"open|eröffn|erster|abert|apert|ouvert|otwar|açılış|开盘|開盤|始値|시가|откр",
     "high": r"high|hoch|m[aá]x|haut|najwy|yüksek|高|고가|макс",
     "low": r"\blow|tief|m[ií]n|\bbas\b|najni|düşük|低|安値|저가|мин",
     "adjusted": r"adj|ajust|aggiust|rettific|berichtig|bereinig|angepass|aangepast|justera|"
-    r"复权|復權|還原|调整|調整|수정|скорр|düzelt|điều chỉnh",
+    r"复权|復權|還原|调整|調整|수정|скорр|düzelt|điều chỉnh|reinvest|再投資",
     "close": r"clos|last|price|schluss|zuletzt|fecham|fecho|cierre|[uú]ltimo|cl[oô]ture|dernier|"
     r"chiusura|\bslot|laatste|zamkni|ostatni|kapan|şimdi|stäng|senaste|slut|luk|siste|päätös|"
     r"záró|závěr|închidere|κλείσ|закр|цена|收盘|收盤|收市|終値|종가|إغلاق|اغلاق|"
-    r"اخر سعر|סגירה|נעילה|پایانی|ปิด|ล่าสุด|đóng cửa|lần cuối|penutupan|terakhir|बंद",
+    r"اخر سعر|סגירה|נעילה|پایانی|ปิด|ล่าสุด|đóng cửa|lần cuối|penutupan|terakhir|बंद|"
+    r"\bnav\b|net.?asset.?val|rücknahme|liquidative|\bquota|fiyat|基準価[額格]|单位净值|기준가",
 }
 
 
 @lru_cache(maxsize=1024)
 def role_of(heading: str) -> str:
     text = unicodedata.normalize("NFKC", heading).replace("_", " ")
-    return next(
-        (role for role, words in ROLES.items() if re.search(words, text, re.IGNORECASE)), ""
-    )
+    roles = [role for role, words in ROLES.items() if re.search(words, text, re.IGNORECASE)]
+    # An adjusted high brackets no plain close.
+    is_adjusted_other = "adjusted" in roles and roles[0] in ("open", "high", "low")
+    return roles[0] if roles and not is_adjusted_other else ""
 
 
 @lru_cache(maxsize=2**14)

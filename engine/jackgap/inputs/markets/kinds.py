@@ -41,7 +41,7 @@ def _kind_of_positive(series: Floats) -> str | None:
         moves = np.abs(np.diff(np.log(series)))
         # A bill's small positive returns wander as a price does.
         wanders = (usual := _median(moves)) < 0.1 or (usual < 0.25 and _roughness(series) < 1)
-        return "prices" if level > 0.2 and wanders else None
+        return ("prices" if level > 0.2 else "prices or rates") if wanders else None
     if series[0] == 1 and np.ptp(series) > 0 and len(series) < 12:
         return "prices"
     if len(series) < 12 or np.ptp(series) == 0:
@@ -68,14 +68,16 @@ def inferred_kind(table: Floats, periods_per_year: float | None) -> str | None:
         (signed if is_signed else positive).append(column if is_signed else column[column > 0])
     kinds = [_kind_of_positive(column) for column in positive if len(column) > 1]
     if not signed:
-        if kinds.count("prices") > kinds.count(None) and "gross" not in kinds:
+        if 2 * kinds.count("prices") > len(kinds) and "gross" not in kinds:
             return "prices"
         levels = np.array([_median(column) for column in positive if len(column)])
         near_one = ((levels > 0.8) & (levels < 1.25)).all()
         if near_one and 2 * kinds.count("gross") > len(kinds):
             return "gross"
-        # Beside prices in the tens or hundreds, a steady one near 1 is a money fund's.
-        return "prices" if 2 * kinds.count("prices") > len(kinds) and levels.max() > 5 else None
+        # Beside prices in the tens or hundreds, a steady one near 1 is a money fund's, and a
+        # tiny one a coin's.
+        wandering = kinds.count("prices") + kinds.count("prices or rates")
+        return "prices" if 2 * wandering > len(kinds) and levels.max() > 5 else None
     # Cumulative returns are signed, but wander.
     if len(table) >= 12 and _median([_roughness(column) for column in signed]) < 0.6:
         return None

@@ -9,9 +9,8 @@ from jackgap.inputs.markets.calendar import DAY
 from jackgap.inputs.markets.headings import CALENDAR_WORDS, key
 from jackgap.inputs.markets.layout import Layout
 from jackgap.inputs.markets.table import Table
-from jackgap.inputs.tables.blocks import DATE_HEADING, Block
+from jackgap.inputs.tables.blocks import DATE_HEADING, NUMBER, Block
 from jackgap.inputs.tables.dates import is_clock
-from jackgap.inputs.tables.numbers import is_number
 
 COUNTER_HEADING = re.compile(r"|#|n|no\.?|nr\.?|id|row|obs|t|x|scenario", re.IGNORECASE)
 #: Fewer numbers may be evenly spaced by chance.
@@ -104,7 +103,8 @@ def set_aside(layout: Layout, table: Table, column: int, content: str) -> None:
 
 def _check_same_dates(block: Block, column: int, first: int) -> None:
     """Dates between two columns of numbers belong to the numbers on their right."""
-    if not (column > first + 1 and any(map(is_number, block.sample(column + 1)))):
+    has_numbers = (block.sorts[block.sampled_rows] == NUMBER).any(axis=0)
+    if not (has_numbers[first:column].any() and has_numbers[column + 1 : column + 2].any()):
         return
     own, firsts = (block.grid.cells.codes[block.body, k] for k in (column, first))
     for row in block.body[(own != firsts) & (own != 0)].tolist():

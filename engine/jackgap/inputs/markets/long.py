@@ -84,7 +84,9 @@ def long_layout(table: Table, assets: int) -> Layout:
     names, numbers = np.unique(written, return_inverse=True)
     owners, contents = numbers[which], contents_of(table, set())
     numeric = [k for k in contents if contents[k] == "numbers" and k != assets]
-    numeric = [column for column in numeric if keys[column] not in ASSET_HEADINGS]
+    numeric = [column for column in numeric if keys[column] not in ASSET_HEADINGS] or numeric
+    if not numeric:
+        raise InputError(f"{grid.place(table.rows[0])}: this long table has no column of values.")
     given = table.field(numeric, [table.headings[k] for k in numeric])
     column, is_price = (given, False) if given is not None else _values(table, numeric, owners)
     heading = table.headings[column]
@@ -117,7 +119,7 @@ def _values(table: Table, numeric: list[int], owners: Indices) -> tuple[int, boo
     findings: list[Finding] = []
     doubts: list[InputError] = []
     is_signed = named is not None and keys[named] in CRSP_PRICES
-    for asset in np.argsort(-np.bincount(owners))[: EXAMINED_ASSETS if numeric else 0]:
+    for asset in np.argsort(-np.bincount(owners))[:EXAMINED_ASSETS]:
         own = np.flatnonzero(owners == asset)
         try:
             fix = f"{FIELD_FIX}."

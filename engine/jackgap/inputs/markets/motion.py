@@ -13,6 +13,8 @@ from jackgap.arrays import Floats
 NORMAL_SIZE = 0.75
 #: Yahoo and others keep prices in single precision.
 SINGLE_PRECISION = 2e-6
+#: Two funds on one index drift apart by less in a year.
+MOST_TRACKING = 0.1
 
 
 def size(numbers: Floats) -> Any:
@@ -96,8 +98,12 @@ class Motion:
         return is_large & (self.levels >= factor * level)
 
     @cached_property
+    def _cheapest(self) -> int:
+        return int(np.where(self.is_moving & ~self.is_erratic, self.levels, np.inf).argmin())
+
+    @property
     def _least_level(self) -> float:
-        return float(self.levels[self.is_moving & ~self.is_erratic].min(initial=np.inf))
+        return float(self.levels[self._cheapest])
 
     @cached_property
     def is_volume(self) -> np.ndarray:
@@ -116,7 +122,9 @@ class Motion:
         is_jumpy |= (self.sizes > 0.1) & (self.counts < 100)
         is_count = self.is_whole & (self.levels >= 500) & (self.is_moving & ~self.is_whole).any()
         is_large = (self.dwarfs(self._least_level) | is_count) & is_jumpy
-        is_huge = (self.levels >= 1e9) & self.dwarfs(self._least_level, 1e5)
+        # A fund's shares, or its investors, change less than its price.
+        is_calm = self.is_whole & (self.sizes < 0.3 * self.sizes[self._cheapest])
+        is_huge = ((self.levels >= 1e8) | is_calm) & self.dwarfs(self._least_level, 1e4)
         is_odd = self.is_erratic & (self.levels >= 10) & (reverses | (self._volatility > 4))
         return self.is_moving & (is_large | is_huge | is_odd)
 
@@ -134,6 +142,21 @@ class Motion:
         apart = self.moves - self.moves[:, [column]]
         is_seen = np.count_nonzero(apart == apart, axis=0) >= 2
         return self.is_moving & is_seen & (size(apart) <= share * self.sizes[column])
+
+    def parallel(self, column: int) -> np.ndarray:
+        """The columns that move by the same amounts, as a price does with its dividends added."""
+        amounts = np.diff(self.values, axis=0)
+        is_same = size(amounts - amounts[:, [column]]) <= 0.02 * size(amounts[:, column])
+        return self.is_moving & is_same & (self.counts >= 8)
+
+    def drifts(self, column: int, base: int) -> bool:
+        """Whether their ratio has a fast and steady trend, as when money flows into a fund."""
+        ratio, _, _ = self.ratio(column, base)
+        if len(steps := np.diff(ratio)) < 10:
+            return False
+        trend = abs(steps.mean())
+        is_fast = trend * (self.periods_per_year or 12) > MOST_TRACKING
+        return bool(is_fast and trend * math.sqrt(len(steps)) > 5 * steps.std())
 
     def tethered(self, column: int) -> np.ndarray:
         """The columns that never leave it by much more than their distance changes in a period."""

@@ -1,56 +1,46 @@
 """A portfolio model from market data and options."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
-from jackgap.inputs.assets import Assets
-from jackgap.inputs.candidates import vector_by_name, vector_of
 from jackgap.inputs.choices import PortfolioChoices
+from jackgap.inputs.markets.mandate import mandate_of
 from jackgap.inputs.markets.market import Market
+from jackgap.inputs.names import Names
 from jackgap.kernel.loader import obstacle
+from jackgap.kernel.portfolio.binding import unit_of
 from jackgap.kernel.portfolio.layout import FLOOR
 from jackgap.models.portfolio import distributions as laws
-from jackgap.models.portfolio.allocation import Allocation, Mandate
+from jackgap.models.portfolio import ruin
+from jackgap.models.portfolio.allocation import Allocation
 from jackgap.models.portfolio.expected_utility import Portfolio
+from jackgap.models.portfolio.mandate import Mandate
 from jackgap.models.portfolio.mean_cvar import MeanCvar
-from jackgap.models.portfolio.weights import Bounds, normalised
+from jackgap.models.portfolio.mean_variance import MeanVariance
+from jackgap.models.portfolio.weights import CASH
 from jackgap.models.utilities import CertaintyEquivalent, Utility
 
-DEFAULT_PENALTY, DEFAULT_RISK_AVERSION, DEFAULT_CVAR_WEIGHT = 0.002, 3.0, 0.5
+DEFAULT_RISK_AVERSION, DEFAULT_CVAR_WEIGHT = 3.0, 0.5
 
 
 def build_portfolio(market: Market, choices: PortfolioChoices, solver: str) -> Allocation:
-    mandate, warnings = _mandate(market, choices)
+    periods = choices.periods_per_year or market.periods_per_year
+    market = market if choices.cash is None else _with_cash(market, choices.cash, periods)
+    mandate, warnings = mandate_of(market, choices)
     kind = choices.distribution or ("normal" if market.gross is None else "historical")
     distribution, law = _distribution(market, kind, choices)
     parameter = _parameter(choices)
-    model: Allocation
-    unit = "cvar" if choices.utility == "cvar" else "portfolio"
-    if trouble := solver == "auto" and obstacle(unit):
-        warnings.append(trouble)
-    if choices.utility == "cvar":
-        model = MeanCvar(distribution, mandate, parameter, choices.cvar_level, solver)
-        aim = f"{1 - parameter:g} mean return - {parameter:g} CVaR at {choices.cvar_level:g}"
-    else:
-        if solver == "highs":
-            raise InputError("HiGHS cannot maximise a utility. Use --solver auto or clarabel.")
-        utility = Utility(choices.utility, parameter)
-        is_compiled = solver == "auto" and not trouble
-        model = Portfolio(distribution, mandate, utility, compiled_first=is_compiled)
-        aim = f"expected {utility}"
-        if utility.is_unbounded_below and _reaches_zero(distribution):
-            warnings.append(
-                f"This distribution can lose everything, which {utility} punishes without limit, "
-                "so the floor on returns may decide the answer. Try --distribution lognormal."
-            )
-        if kind == "historical" and market.gross is not None:
-            model.observations = np.maximum(market.gross, FLOOR)
+    model, aim = _model(distribution, mandate, choices, solver, warnings)
+    if isinstance(model, Portfolio) and kind == "historical" and market.gross is not None:
+        model.observations = np.maximum(market.gross, FLOOR)
+    if mandate.cost:
+        aim += f", after {mandate.cost:g} times the turnover is taken from the return"
     if mandate.penalty:
         aim += f", less {mandate.penalty:g} times the squared distance to the target"
-    if periods := choices.periods_per_year or market.periods_per_year:
+    if periods:
         model.certainty_equivalent = CertaintyEquivalent(choices.utility, parameter, periods)
     model.description = [
         *market.notes,
@@ -60,18 +50,68 @@ def build_portfolio(market: Market, choices: PortfolioChoices, solver: str) -> A
     model.last_prices = market.last_prices
     model.warnings = [*market.warnings, *warnings]
     data = [market.mean, market.covariance] if market.gross is None else market.gross
-    terms = [mandate.target.round(14), mandate.penalty, mandate.bounds.lower, mandate.bounds.upper]
     aims = [choices.utility, parameter, choices.cvar_level, kind, choices.dof, solver]
-    model.inputs = [list(market.assets), data, terms, aims]
+    model.inputs = [list(market.assets), data, mandate.identity(), aims]
     return model
 
 
-def _reaches_zero(distribution: laws.Distribution) -> bool:
-    if isinstance(distribution, laws.Historical):
-        return bool(distribution.table.min() <= FLOOR)
-    if isinstance(distribution, laws.Normal):
-        return distribution.floor_effect > 1e-10
-    return isinstance(distribution, laws.StudentT)
+def _model(
+    law: laws.Distribution,
+    mandate: Mandate,
+    choices: PortfolioChoices,
+    solver: str,
+    warnings: list[str],
+) -> tuple[Allocation, str]:
+    """And its objective in words."""
+    model: Allocation
+    parameter = _parameter(choices)
+    if solver == "highs" and choices.utility != "cvar":
+        raise InputError("HiGHS cannot maximise a utility. Use --solver auto or clarabel.")
+    if choices.utility == "cvar":
+        model = MeanCvar(law, mandate, parameter, choices.cvar_level, solver)
+        aim = f"{1 - parameter:g} mean return - {parameter:g} CVaR at {choices.cvar_level:g}"
+    elif choices.utility == "mean-variance":
+        model, aim = (
+            MeanVariance(law, mandate, parameter, solver),
+            f"mean return - {parameter / 2:g} variance",
+        )
+        if isinstance(law, laws.StudentT) and law.dof <= 4:
+            warnings.append(
+                "With at most 4 degrees of freedom, a squared return has no variance, and so a "
+                "limit may cover less often than it says."
+            )
+    else:
+        utility = Utility(choices.utility, parameter)
+        warnings += ruin.checked(utility, law, mandate)
+        unit = unit_of(utility.form, is_general=bool(mandate.limits))
+        is_compiled = solver == "auto" and not obstacle(unit)
+        model, aim = (
+            Portfolio(law, mandate, utility, compiled_first=is_compiled),
+            f"expected {utility}",
+        )
+    if trouble := solver == "auto" and obstacle(model.unit):
+        warnings.append(trouble)
+    return model, aim
+
+
+def _with_cash(market: Market, rate: float, periods: float | None) -> Market:
+    if Names(market.assets, "asset").find(CASH) is not None:
+        raise InputError(
+            f"--cash adds an asset {CASH!r}, and the table has one. Leave one of them out."
+        )
+    if not periods:
+        raise InputError("--cash is a yearly rate, and needs dates or --periods-per-year.")
+    gross = (1 + rate) ** (1 / periods)
+    note = f"Added {CASH!r}, which returns {rate:.4g} a year: {gross - 1:.4g} in each period."
+    market = replace(market, assets=[*market.assets, CASH], notes=[*market.notes, note])
+    if last := market.last_prices:
+        market = replace(market, last_prices=last._replace(prices=np.append(last.prices, 1.0)))
+    if market.gross is not None:
+        return replace(market, gross=np.pad(market.gross, ((0, 0), (0, 1)), constant_values=gross))
+    assert market.mean is not None and market.covariance is not None
+    return replace(
+        market, mean=np.append(market.mean, gross), covariance=np.pad(market.covariance, (0, 1))
+    )
 
 
 def _parameter(choices: PortfolioChoices) -> float:
@@ -93,28 +133,6 @@ def _parameter(choices: PortfolioChoices) -> float:
     return aversion
 
 
-def _mandate(market: Market, choices: PortfolioChoices) -> tuple[Mandate, list[str]]:
-    assets = market.assets
-    lower = _limit(choices.min_weight, assets, 0.0, "--min-weight")
-    upper = _limit(choices.max_weight, assets, 1.0, "--max-weight")
-    bounds = Bounds(assets, lower, upper)
-    if choices.target is None:
-        if choices.penalty:
-            raise InputError("--penalty is the cost of leaving a target. Give --target too.")
-        return Mandate(bounds, np.zeros(len(assets)), 0.0), []
-    known = Assets(assets, market.last_prices)
-    target, mends = normalised(vector_of(choices.target, known, 0.0, "--target"), assets, "target")
-    penalty = DEFAULT_PENALTY if choices.penalty is None else choices.penalty
-    return Mandate(bounds, target, penalty), [*known.said, *mends]
-
-
-def _limit(given: object, assets: Sequence[str], default: float, flag: str) -> Floats:
-    try:
-        return np.full(len(assets), default if given is None else float(str(given)))
-    except ValueError:
-        return vector_by_name(given, assets, default, flag, noun="asset")
-
-
 def _distribution(
     market: Market, kind: str, choices: PortfolioChoices
 ) -> tuple[laws.Distribution, str]:
@@ -132,6 +150,8 @@ def _distribution(
             raise InputError("a total loss has no logarithm. Use --distribution historical.")
         data = np.log(gross) if kind == "lognormal" else gross
         mean, covariance = data.mean(axis=0), np.atleast_2d(np.cov(data, rowvar=False))
+        if choices.cash is not None:
+            mean[-1], covariance[-1], covariance[:, -1] = data[0, -1], 0.0, 0.0
     assert mean is not None and covariance is not None
     if kind == "normal":
         return laws.Normal(mean, covariance), f"normal, {origin}"

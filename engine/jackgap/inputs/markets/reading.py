@@ -92,8 +92,11 @@ def reading_of(
     )
     if is_part and len(layout.names) == 1:
         layout.names = [name]
+    numeric = [table.headings[k] for k, own in table.contents.items() if own == "numbers"]
+    if choices.field and is_part and not layout.has_field and len(numeric) > len(layout.names):
+        layout.warnings.append(f"It has no --field {choices.field}, and was read without that.")
     if choices.field and not (layout.has_field or is_part):
-        hint = suggestion(choices.field, filter(None, table.headings)) if table.levels else ""
+        hint = suggestion(choices.field, filter(None, numeric)) if table.levels else ""
         raise InputError(
             f"--field: {grid.source} has no column of numbers {choices.field!r}. {hint}"
         )

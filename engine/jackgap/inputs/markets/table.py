@@ -119,7 +119,7 @@ class Table:
         except DoubtError as doubt:
             raise DoubtError(f"{self.block.grid.source}: {doubt}. {fix}") from None
         price = None if found.price is None else columns[found.price]
-        return Finding(price, found.is_adjusted, [columns[k] for k in found.volumes])
+        return found._replace(price=price, volumes=[columns[k] for k in found.volumes])
 
     def field(self, columns: Sequence[int], headings: Sequence[str]) -> int | None:
         """The one of some columns that --field names, by its heading or its place in the table."""

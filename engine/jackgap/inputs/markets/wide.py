@@ -39,6 +39,11 @@ def wide_layout(table: Table, alone: str, wanted: object) -> Layout:
                 f"Dropped {listed(list(map(table.label, volumes)), 5)}, whose numbers move like a "
                 "volume or a market value, and not like a price. --assets keeps a column."
             )
+        if found.are_alike:
+            layout.warnings.append(
+                "The columns all move as one, but were taken for different assets. If they are the "
+                "prices of one, choose with --field."
+            )
         if found.price is not None:
             return _quoted(
                 layout, table, [(alone, headings[numeric.index(found.price)], found)], len(numeric)

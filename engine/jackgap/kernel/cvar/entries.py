@@ -1,6 +1,7 @@
 """The entry points for mean-CVaR. They take the records of `kernel.portfolio.layout`."""
 
-from jackgap.kernel.cvar.method import evaluate, no_start, solve
+from jackgap.kernel.cvar.method import evaluate, solve
+from jackgap.kernel.mandate.method import no_start
 from jackgap.kernel.portfolio.replication import replicator, subset_solver
 from jackgap.kernel.sampling.transforms import draw
 

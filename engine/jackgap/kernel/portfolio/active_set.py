@@ -21,15 +21,25 @@ STEEP, LEAP = 100.0, 0.01
 
 @compiled
 def start_greedily(problem: Problem, count: int, x: FloatPointer) -> None:
-    """Begin at the lower bounds, and give the rest to the assets with the best mean return."""
+    """Begin with as little as the bounds allow, and give the rest to the best mean returns.
+
+    A short position is opened only if it must be, since it may lose everything.
+    """
     left = 1.0
     for asset in range(problem.assets):
         earned = splat(0.0)
         for i in range(0, count, LANES):
             earned += load(problem.returns, asset * problem.stride + i) * leading(count - i)
         problem.gradient[asset] = total(earned)
-        x[asset] = problem.lower[asset]
+        x[asset] = min(max(problem.lower[asset], 0.0), problem.upper[asset])
         left -= x[asset]
+    while left < 0.0:
+        worst = _best_to_sell(problem, x)
+        if worst < 0:
+            return
+        room = x[worst] - problem.lower[worst]
+        x[worst] = problem.lower[worst] if room <= -left else x[worst] + left
+        left = min(left + room, 0.0)
     while left > 0.0:
         best = _best_to_buy(problem, x)
         if best < 0:

@@ -90,17 +90,29 @@ def _design(sampler: Sampler, sampling: Sampling, n: int) -> Design:
     )
 
 
-def unit_of(form: Form) -> str:
-    return "cvar" if form.kind == layout.CVAR else "portfolio"
+def unit_of(form: Form, *, is_general: bool) -> str:
+    """A mandate is general if it has more than bounds on each weight."""
+    return "cvar" if form.kind == layout.CVAR else "mandate" if is_general else "portfolio"
 
 
 class Solver:
-    """The compiled solver for one objective, with its working memory. Use one in each thread."""
+    """The compiled solver for one objective, with its working memory. Use one in each thread.
+
+    With a packed ``region``, which mean-CVaR must have, an interior point method solves.
+    """
 
     def __init__(
-        self, form: Form, penalty: float, target: Floats, lower: Floats, upper: Floats
+        self,
+        form: Form,
+        penalty: float,
+        target: Floats,
+        lower: Floats,
+        upper: Floats,
+        region: tuple[Indices, Floats] | None = None,
+        cost: float = 0.0,
     ) -> None:
-        self._assets, self.unit, self._upper = len(target), unit_of(form), upper
+        self._assets, self.unit = len(target), unit_of(form, is_general=region is not None)
+        self._lower, self._upper, self._region = lower, upper, (cost, *(region or (0, 0)))
         # A cap that the other bounds imply must not pin an asset that holds all the rest.
         upper = np.where(upper - lower >= 1.0 - lower.sum(), np.inf, upper)
         arrays = contiguous(target), contiguous(lower), upper
@@ -110,8 +122,6 @@ class Solver:
     def _problem(self, scenarios: int) -> bytes:
         if scenarios > self._capacity:
             stride, assets = _stride(scenarios), self._assets
-            spare = layout.CVAR_LINES * stride
-            spare += (layout.CVAR_ASSET_LINES + layout.CVAR_TILE) * assets
             fields: list[Any] = [
                 *self._objective,
                 *(_aligned(assets * stride, 1.0), stride),
@@ -120,7 +130,8 @@ class Solver:
                 *(np.empty(assets + 1, np.int64) for _ in ("held", "members", "moving")),
                 *(np.empty(assets) for _ in ("residual", "direction")),
                 *(np.empty(assets * assets) for _ in ("hessian", "cholesky")),
-                _aligned(spare * (self.unit == "cvar"), 0.0),
+                _aligned(layout.CVAR_LINES * stride * (self.unit == "cvar"), 0.0),
+                *self._region,
             ]
             self._packed, self._capacity = Packed(Problem(*fields)), scenarios
         return self._packed.bytes
@@ -136,7 +147,7 @@ class Solver:
         offsets = np.cumsum([0, *sizes], dtype=np.int64)
         work = Packed(Subsets(len(sizes), contiguous(sample), rows, offsets, solutions, values))
         entry_point(self.unit, "solve_subsets", 2)(self._problem(max(sizes)), work.bytes)
-        return values, np.minimum(solutions, self._upper)
+        return values, np.clip(solutions, self._lower, self._upper)
 
     def replicate(
         self,

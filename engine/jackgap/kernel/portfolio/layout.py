@@ -15,9 +15,10 @@ FLOOR = 1e-12
 POWER, LOG, EXPONENTIAL, QUADRATIC = range(4)
 #: No utility, but mean-CVaR. The parameter is the level, and the scale is the weight of the risk.
 CVAR = 4
-#: What that solver needs beside: lines of ``stride`` numbers, of one number for each asset, and of
-#: `CVAR_TILE` scenarios for each asset.
-CVAR_LINES, CVAR_ASSET_LINES, CVAR_TILE = 10, 14, 256
+#: The quadratic about the sample's mean wealth, which makes it mean - a variance / 2.
+MEAN_VARIANCE = 5
+#: The lines of ``stride`` numbers that mean-CVaR needs beside.
+CVAR_LINES = 10
 
 SCHEMES = ("iid", "antithetic", "lhs", "sobol", "blurred-sobol")
 IID, ANTITHETIC, LHS, SOBOL, BLURRED_SOBOL = range(5)
@@ -66,6 +67,10 @@ class Problem(NamedTuple):
     hessian: FloatPointer
     cholesky: FloatPointer
     spare: FloatPointer
+    #: For the interior point methods: the cost of a unit of turnover, and a packed `Region`.
+    cost: float
+    region_shape: IntPointer
+    region_numbers: FloatPointer
 
 
 class Sampler(NamedTuple):
@@ -116,6 +121,7 @@ class Batch(NamedTuple):
     sample_size: int
     #: 1, 3 or 7 problems: the full one, then the halves, then the quarters.
     problems: int
+    #: Its weights, its threshold or centre, and what its trades cost.
     candidate: FloatPointer
     solutions: FloatPointer
     #: A row for each replication: the optimal values, the candidate's value, the mean values of

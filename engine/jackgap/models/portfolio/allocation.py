@@ -1,9 +1,8 @@
-"""What every portfolio model has: a distribution, bounds, and a pull towards a target."""
+"""What every portfolio model has: a distribution, a mandate and a compiled solver."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,8 @@ from jackgap.kernel.portfolio.layout import FLOOR, Form
 from jackgap.models.base import Model, Optimum
 from jackgap.models.hooks import Batch
 from jackgap.models.portfolio.distributions import Distribution, Historical, Normal
-from jackgap.models.portfolio.weights import Bounds, LastPrices
+from jackgap.models.portfolio.mandate import Mandate
+from jackgap.models.portfolio.weights import LastPrices
 from jackgap.models.streams import Purpose, entropy_pool, sobol_directions
 
 #: Numbers in one sample, and in the reference sample that a study takes unasked.
@@ -26,31 +26,9 @@ EXACT_ERROR = 1e-7
 CONIC_TOLERANCE = 1e-9
 
 
-@dataclass(frozen=True)
-class Mandate:
-    bounds: Bounds
-    target: Floats
-    penalty: float
-
-    def cost(self, x: Floats) -> float:
-        return self.penalty * float(np.sum((x - self.target) ** 2))
-
-    def cost_gradient(self, x: Floats) -> Floats:
-        return 2 * self.penalty * (x - self.target)
-
-    def problem(self, x: Any, objective: Any) -> Any:
-        """The cvxpy problem that maximises ``objective`` less the cost over the weights ``x``."""
-        import cvxpy as cp
-
-        constraints = [cp.sum(x) == 1, x >= self.bounds.lower]
-        if (self.bounds.upper < 1).any():
-            constraints.append(x <= self.bounds.upper)
-        if self.penalty:
-            objective = objective - self.penalty * cp.sum_squares(x - self.target)
-        return cp.Problem(cp.Maximize(objective), constraints)
-
-
 class Allocation(Model):
+    """A solution is the weights, and for some objectives one number more."""
+
     maximise = True
     unnamed_value = 0.0
     takes_any_batch = mixes_solutions = True
@@ -60,7 +38,8 @@ class Allocation(Model):
     ) -> None:
         self._form, self._compiled_first = form, compiled_first
         self.distribution, self.mandate = distribution, mandate
-        self.has_linear_cost = compiled_first
+        self.has_linear_cost, self.has_limits = compiled_first, mandate.has_limits
+        self.assets, self.unit = len(mandate.target), unit_of(form, is_general=bool(mandate.limits))
         self.replays_history = isinstance(distribution, Historical)
         self.names, self.dimension = mandate.bounds.names, distribution.dimension
         self.max_sample_size = min(self.max_sample_size, MAX_SAMPLE_NUMBERS // len(self.names))
@@ -75,14 +54,23 @@ class Allocation(Model):
         return self.distribution.from_uniform(uniforms)
 
     def solve(self, sample: Floats) -> Optimum:
-        return self.solve_subsets(sample, [np.arange(len(sample))])[0]
+        best = self.solve_subsets(sample, [np.arange(len(sample))])[0]
+        if not self.mandate.limits:
+            return best
+        return replace(
+            best, x=np.append(self.mandate.swept(best.x[: self.assets]), best.x[self.assets :])
+        )
 
     @cached_property
     def _kernel(self) -> Solver | None:
-        mandate, bounds = self.mandate, self.mandate.bounds
-        if obstacle(unit_of(self._form)):
-            return None
-        return Solver(self._form, mandate.penalty, mandate.target, bounds.lower, bounds.upper)
+        return None if obstacle(self.unit) else self.mandate.solver(self._form)
+
+    def wealth(self, x: Floats, sample: Floats) -> Floats:
+        weights = x[: self.assets]
+        return sample @ weights - self.mandate.charge(weights)
+
+    def binding_limits(self, x: Floats) -> list[str]:
+        return self.mandate.binding(x[: self.assets])
 
     def _by_kernel(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum | None]:
         """None for each problem that it cannot certify."""
@@ -103,7 +91,9 @@ class Allocation(Model):
             sampling = sampling._replace(shuffles=plan.splits - 1, pool=pool)
         sampler = self.distribution.sampler(entropy_pool(plan.seed, Purpose.ASSESSMENT))
         shape, width = (plan.r, plan.n, plan.problems), plan.problems + (3 if plan.splits else 1)
-        values = self._kernel.replicate(sampler, numbers, shape, candidate, sampling)
+        weights, rest = candidate[: self.assets], candidate[self.assets :].sum()
+        own = np.append(weights, [rest, self.mandate.charge(weights)])
+        values = self._kernel.replicate(sampler, numbers, shape, own, sampling)
         if values is None:
             return None
         rows = np.zeros((len(numbers), len(plan.columns)))

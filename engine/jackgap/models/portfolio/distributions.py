@@ -31,7 +31,15 @@ def covariance_factor(covariance: Floats) -> Floats:
     return deviation[:, None] * (vectors * roots @ vectors.T)
 
 
+def matching_scenarios(mean: Floats, factor: Floats) -> Floats:
+    """Two for each asset, which have exactly this mean and covariance."""
+    return mean + math.sqrt(len(mean)) * np.concatenate([factor.T, -factor.T])
+
+
 class Distribution(ABC):
+    #: Each asset's expected gross return, but for the floor.
+    expected: Floats
+
     @property
     @abstractmethod
     def dimension(self) -> int: ...
@@ -55,6 +63,7 @@ class Historical(Distribution):
     def __init__(self, table: Floats) -> None:
         # From the worst period to the best, so that stratifying the uniform stratifies the market.
         self.table = np.maximum(table[np.argsort(table.sum(axis=1), kind="stable")], FLOOR)
+        self.expected = self.table.mean(axis=0)
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return self.from_uniform(rng.random((n, 1)))
@@ -74,7 +83,7 @@ class Elliptical(Distribution):
     covariance: Floats
 
     def __post_init__(self) -> None:
-        self.factor = covariance_factor(self.covariance)
+        self.factor, self.expected = covariance_factor(self.covariance), self.mean
 
     @property
     def dimension(self) -> int:
@@ -110,6 +119,10 @@ class Normal(Elliptical):
 
 class LogNormal(Elliptical):
     """The mean and covariance are those of the logarithms."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.expected = np.exp(self.mean + np.diag(self.covariance) / 2)
 
     def _gross(self, normals: Floats) -> Floats:
         return np.maximum(np.exp(self.mean + normals @ self.factor.T), FLOOR)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.errors import SolveError
+from jackgap.errors import NoRecourseError, SolveError
 from jackgap.kernel.portfolio.layout import TOLERANCE
 from jackgap.models.base import Optimum
 from jackgap.models.convex import solving
@@ -16,9 +16,9 @@ from jackgap.models.portfolio.allocation import (
     CONIC_TOLERANCE,
     REFERENCE_NUMBERS,
     Allocation,
-    Mandate,
 )
 from jackgap.models.portfolio.distributions import Distribution, Historical
+from jackgap.models.portfolio.mandate import Mandate
 from jackgap.models.utilities import Utility
 from jackgap.precision import solver_error
 
@@ -49,14 +49,26 @@ class Portfolio(Allocation):
         import cvxpy as cp
 
         x, wealth = cp.Variable(len(self.names), name="x"), cp.Variable(returns.shape[0])
-        problem = self.mandate.problem(x, cp.sum(self.utility.expression(wealth)) / wealth.size)
-        return cp.Problem(problem.objective, [wealth == returns @ x, *problem.constraints])
+        charge, constraints = self.mandate.program(x)
+        objective = cp.sum(self.utility.expression(wealth)) / wealth.size
+        return self.mandate.problem(x, objective, [wealth == returns @ x - charge, *constraints])
 
     def evaluate(self, x: Floats, sample: Floats) -> Floats:
-        return self.utility.value(sample @ x) - self.mandate.cost(x)
+        wealth = self.wealth(x, sample)
+        if self.utility.needs_wealth and wealth.min() <= 0:
+            raise NoRecourseError(
+                f"a portfolio with a leverage of {np.abs(x).sum():.3g} loses everything in a "
+                f"period (its gross return is {wealth.min():.3g}), where {self.utility} is "
+                "undefined. Give a --candidate that does not, tighten --min-weight or "
+                "--max-leverage, or use --utility exponential, mean-variance or cvar."
+            )
+        return self.utility.value(wealth) - self.mandate.deviation(x)
 
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
-        return self.mandate.bounds.admitted(x, "candidate")
+        x, mends = self.mandate.admitted(x)
+        if isinstance(self.distribution, Historical):
+            self.evaluate(x, self.distribution.table)
+        return x, mends
 
     def solve_subsets(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum]:
         first, second = self._by_kernel, self._by_clarabel
@@ -85,15 +97,17 @@ class Portfolio(Allocation):
             for options in solving.TIGHT_CLARABEL:
                 if not solving.attempt(problem, options).startswith("optimal"):
                     continue
-                x = self.mandate.bounds.mended(problem.var_dict["x"].value)
-                value = self.mean_value(x, sample)
-                slopes = np.abs(problem.constraints[0].dual_value) * len(sample)
-                shortfall = self._dual_bound(sample, x, slopes) - value
+                x = self.mandate.mended(problem.var_dict["x"].value)
+                if self.utility.needs_wealth and self.wealth(x, sample).min() <= 0:
+                    continue
+                value, (slopes, prices) = self.mean_value(x, sample), problem.constraints[:2]
+                slopes = np.abs(slopes.dual_value) * len(sample)
+                shortfall = self._dual_bound(sample, x, slopes, prices.dual_value) - value
                 if shortfall <= solver_error(CONIC_TOLERANCE, value):
                     return Optimum(value, x)
         return None
 
-    def _dual_bound(self, sample: Floats, x: Floats, slopes: Floats) -> float:
+    def _dual_bound(self, sample: Floats, x: Floats, slopes: Floats, prices: Floats) -> float:
         """A bound on the optimal value that does not take the solver's word for anything.
 
         Each scenario's utility lies below its tangent of the given slope, and so the objective
@@ -101,10 +115,10 @@ class Portfolio(Allocation):
         """
         with np.errstate(all="ignore"):
             touching = self.utility.wealth_at_slope(slopes)
-            tangents = self.utility.value(touching) + slopes * (sample @ x - touching)
-            gradient = slopes @ sample / len(sample) - self.mandate.cost_gradient(x)
-            gain = self.mandate.bounds.certificate(x, gradient, self.mandate.penalty)
-            return float(tangents.mean()) - self.mandate.cost(x) + gain
+            tangents = self.utility.value(touching) + slopes * (self.wealth(x, sample) - touching)
+            gradient = slopes @ sample / len(sample) - self.mandate.deviation_gradient(x)
+            gain = self.mandate.certificate(x, gradient, slopes.mean(), prices)
+            return float(tangents.mean()) - self.mandate.deviation(x) + gain
 
     def exact_optimum(self) -> Optimum:
         if isinstance(self.distribution, Historical):
@@ -114,5 +128,4 @@ class Portfolio(Allocation):
     def exact_value(self, x: Floats) -> float:
         if isinstance(self.distribution, Historical):
             return self.mean_value(x, self.distribution.table)
-        utility = quadrature.expected_utility(self._exact_normal(), self.utility, x)
-        return utility - self.mandate.cost(x)
+        return quadrature.value(self._exact_normal(), self.utility, self.mandate, x)

@@ -1,4 +1,4 @@
-"""The feasible portfolios: weights within their bounds that sum to 1."""
+"""Weights that sum to 1, each within its bounds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -32,25 +32,35 @@ class Bounds:
     upper: Floats
 
     def __post_init__(self) -> None:
+        # Without short positions, a cap above 1 can only be meant as percent.
+        largest = np.inf if self.allows_shorts else 1
         for name, least, most in zip(self.names, self.lower, self.upper, strict=True):
-            if not 0 <= least <= most <= 1:
+            if not least <= most <= largest:
                 raise InputError(
-                    f"the weight of {name!r} is bounded by {least:g} and {most:g}. Give fractions "
-                    "with 0 <= --min-weight <= --max-weight <= 1; short positions are not "
-                    "supported."
+                    f"the weight of {name!r} is bounded by {least:g} and {most:g}. Give fractions, "
+                    "with --min-weight at most --max-weight, and without short positions at most 1."
                 )
         if self.lower.sum() > 1 + 1e-12:
             raise InputError(f"--min-weight sums to {self.lower.sum():g}. It can be at most 1.")
         if self.upper.sum() < 1 - 1e-12:
             raise InputError(f"--max-weight sums to {self.upper.sum():g}. It must be at least 1.")
 
+    @property
+    def allows_shorts(self) -> bool:
+        return bool(self.lower.min() < 0)
+
+    @property
+    def reach(self) -> Floats:
+        """The upper bounds, where those are finite, and else the most that the lower ones allow."""
+        return np.where(np.isfinite(self.upper), self.upper, self.lower + (1 - self.lower.sum()))
+
     def mended(self, x: Floats) -> Floats:
         """A feasible point close to a nearly feasible one, with no new holding if it can."""
         x = np.clip(x, self.lower, self.upper)
-        for eligible in (x > 0, np.ones(len(x), dtype=bool)):
+        for eligible in (x != 0, np.ones(len(x), dtype=bool)):
             if abs(missing := 1 - x.sum()) < 1e-15:
                 break
-            room = (self.upper - x if missing > 0 else x - self.lower) * eligible
+            room = (self.reach - x if missing > 0 else x - self.lower) * eligible
             if room.sum() > 0:
                 x = x + np.sign(missing) * room * min(1.0, abs(missing) / room.sum())
         return np.clip(x, self.lower, self.upper)
@@ -70,7 +80,7 @@ class Bounds:
         With no penalty that is the gain on a tangent plane, which no concave function beats.
         """
         order = np.argsort(-gradient)
-        room = (self.upper - self.lower)[order]
+        room = (self.reach - self.lower)[order]
         bought = np.clip(1 - self.lower.sum() - (np.cumsum(room) - room), 0, room)
         linear = float(gradient[order] @ (self.lower[order] + bought - x[order]))
         if not penalty:
@@ -83,14 +93,16 @@ class Bounds:
     def admitted(self, x: Floats, what: str) -> tuple[Floats, list[str]]:
         """A user's weights, as `normalised` gives them, checked against the bounds."""
         allowance = _rounding(x / 100 if x.sum() > 50 else x)
-        x, mends = normalised(x, self.names, what)
+        x, mends = normalised(x, self.names, what, may_be_short=self.allows_shorts)
         outside = np.maximum(self.lower - x, x - self.upper)
         worst = int(np.argmax(outside))
         # Rescaling rounded weights may push one that sat on its bound a little past it.
-        if outside[worst] > NOISE + (allowance * x[worst] if mends else 0.0):
+        if outside[worst] > NOISE + (allowance * abs(x[worst]) if mends else 0.0):
             raise InputError(
                 f"the {what} gives {self.names[worst]!r} a weight of {x[worst]:g}, outside its "
-                f"bounds of {self.lower[worst]:g} and {self.upper[worst]:g}. Change one of them."
+                f"bounds of {self.lower[worst]:g} and {self.reach[worst]:g} by "
+                f"{outside[worst]:.3g}. Change it, or "
+                f"--{'min' if x[worst] < self.lower[worst] else 'max'}-weight."
             )
         if outside[worst] > DUST:
             mends.append(f"The {what} was moved by {outside[worst]:.1g} to lie within its bounds.")
@@ -102,16 +114,19 @@ def _rounding(x: Floats) -> float:
     return min(max(np.count_nonzero(x) * 0.5 * last_digit(x), NOISE), MOST_ROUNDING)
 
 
-def normalised(x: Floats, names: Sequence[str], what: str) -> tuple[Floats, list[str]]:
+def normalised(
+    x: Floats, names: Sequence[str], what: str, *, may_be_short: bool
+) -> tuple[Floats, list[str]]:
     """Weights that sum to 1 exactly, from fractions or percent that do so up to rounding."""
     mends, given_sum = [], x.sum()
     if 50 < given_sum < 150:
         x = x / 100
         mends.append(f"The {what}'s weights sum to {given_sum:.10g}, and were read as percent.")
-    if x.min() < -NOISE:
+    least = 0.0 if may_be_short else x.min()
+    if least < -NOISE:
         raise InputError(
             f"the {what} gives {names[int(x.argmin())]!r} a negative weight, {x.min():g}. "
-            "Short positions are not supported: use weights of at least 0."
+            "To allow short positions, give a --min-weight below 0."
         )
     if abs(x.sum() - 1) > _rounding(x) + 1e-12:
         raise InputError(
@@ -119,11 +134,11 @@ def normalised(x: Floats, names: Sequence[str], what: str) -> tuple[Floats, list
             "percent; an asset that is not named has weight 0. If a file has amounts, head them "
             "'market value' or 'shares'."
         )
-    if abs(x.sum() - 1) > DUST or x.min() < -DUST:
+    if abs(x.sum() - 1) > DUST or least < -DUST:
         mends.append(
             f"The {what}'s weights sum to {x.sum():.10g}"
-            + (f" and go down to {x.min():.1g}" if x.min() < 0 else "")
+            + (f" and go down to {least:.1g}" if least < 0 else "")
             + ". That is taken as rounding, and they were rescaled to sum to 1."
         )
-    x = np.maximum(x, 0.0)
+    x = x if may_be_short else np.maximum(x, 0.0)
     return (x if abs(x.sum() - 1) < 1e-15 else x / x.sum()), mends

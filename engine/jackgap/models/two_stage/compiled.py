@@ -6,8 +6,8 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.kernel.lshaped.binding import Linking, Solver, Stage
 from jackgap.models.base import Optimum
+from jackgap.models.highs import Status
 from jackgap.models.two_stage.extensive import extensive_form
-from jackgap.models.two_stage.highs import Status
 from jackgap.models.two_stage.program import Program
 
 #: Past these, dense tableaus and single cuts lose to HiGHS on the extensive form.

@@ -7,7 +7,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.models.base import Optimum
-from jackgap.models.two_stage.highs import LONG_SOLVE_ENTRIES, Highs, Status, no_optimum
+from jackgap.models.highs import LONG_SOLVE_ENTRIES, Highs, Status, no_optimum
 from jackgap.models.two_stage.program import Program
 
 #: The gap at which an integer program counts as solved.

@@ -6,7 +6,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
-from jackgap.models.two_stage.highs import Highs, Status, no_optimum
+from jackgap.models.highs import Highs, Status, no_optimum
 from jackgap.models.two_stage.program import Program
 
 #: How far a constraint may be broken, relative to the size of its terms: by a solver's own error,

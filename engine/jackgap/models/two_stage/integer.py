@@ -9,8 +9,8 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError
 from jackgap.models.base import Optimum
+from jackgap.models.highs import Highs, Status, no_optimum
 from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form
-from jackgap.models.two_stage.highs import Highs, Status, no_optimum
 from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.recourse import SecondStage
 from jackgap.models.watching import Standing, watcher

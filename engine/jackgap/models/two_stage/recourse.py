@@ -4,8 +4,8 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import NoRecourseError, listed
+from jackgap.models.highs import Status, no_optimum
 from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form
-from jackgap.models.two_stage.highs import Status, no_optimum
 from jackgap.models.two_stage.program import Program, row_limits
 
 MOST_NAMED = 8

@@ -11,10 +11,10 @@ from jackgap.arrays import Floats
 from jackgap.errors import SolveError
 from jackgap.kernel.loader import obstacle
 from jackgap.models.base import Optimum, Solving
+from jackgap.models.highs import Status, no_optimum
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.compiled import CompiledProgram
 from jackgap.models.two_stage.extensive import WarmForms
-from jackgap.models.two_stage.highs import Status, no_optimum
 from jackgap.models.two_stage.integer import IntegerForms
 from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.randomness import scenarios_of

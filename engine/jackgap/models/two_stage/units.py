@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
-from jackgap.models.two_stage.highs import LARGEST_ENTRY, SMALLEST_ENTRY
+from jackgap.models.highs import LARGEST_ENTRY, SMALLEST_ENTRY
 from jackgap.models.two_stage.program import Part, Program, Units
 from jackgap.models.two_stage.randomness import Discrete
 

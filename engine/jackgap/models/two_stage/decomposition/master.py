@@ -6,10 +6,10 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from jackgap.arrays import Floats, Indices
+from jackgap.models.highs import SMALL_ENTRY, Highs, Status
 from jackgap.models.two_stage.decomposition.interior import Kinked, minimise
 from jackgap.models.two_stage.decomposition.planes import Planes
 from jackgap.models.two_stage.first_stage import Region, first_rows, nearest_feasible
-from jackgap.models.two_stage.highs import SMALL_ENTRY, Highs, Status
 from jackgap.models.two_stage.program import Program
 from jackgap.precision import solver_error
 

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from jackgap.arrays import Floats, Indices
 from jackgap.kernel.bases.binding import ORDER, Settler
 from jackgap.kernel.loader import obstacle
-from jackgap.models.two_stage.highs import Status
+from jackgap.models.highs import Status
 from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.recourse import SecondStage
 

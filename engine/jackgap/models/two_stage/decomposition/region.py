@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from jackgap.arrays import Floats
+from jackgap.models.highs import Status
 from jackgap.models.two_stage.decomposition.master import Master, Proposal
 from jackgap.models.two_stage.decomposition.oracle import TOLERANCE, Oracle, Visit
 from jackgap.models.two_stage.decomposition.pool import UndecidedError
-from jackgap.models.two_stage.highs import Status
 from jackgap.models.watching import Standing, is_wanted, report
 from jackgap.precision import BREACH, solver_error
 

@@ -11,6 +11,7 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError
 from jackgap.models.base import Optimum
+from jackgap.models.highs import Status, no_optimum
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.decomposition.master import Master
 from jackgap.models.two_stage.decomposition.oracle import Oracle, Visit
@@ -18,7 +19,6 @@ from jackgap.models.two_stage.decomposition.pool import UndecidedError
 from jackgap.models.two_stage.decomposition.region import TrustRegion
 from jackgap.models.two_stage.extensive import WarmForms
 from jackgap.models.two_stage.first_stage import nearest_feasible
-from jackgap.models.two_stage.highs import Status, no_optimum
 from jackgap.models.two_stage.program import Program
 from jackgap.models.watching import Standing, report
 

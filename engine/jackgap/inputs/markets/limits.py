@@ -1,0 +1,165 @@
+"""Read a linear limit such as "Small caps + 2*Gold <= 40%". It is parsed, and never evaluated.
+
+A name may hold spaces, signs and digits, so the names that exist decide where a term ends.
+"""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.errors import InputError, suggestion
+from jackgap.inputs.names import Names, tidy
+from jackgap.models.portfolio.limits import Limit
+
+NUMBER = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?) ?(%?) ?")
+SIGN, COMPARISON = re.compile(r"([-+]) ?"), re.compile(r"(<=|>=|==|=<|=>|[<>=]) ?")
+TERM_END = re.compile(r" ?(?:$|(?=[-+*<>=]))")
+SYMBOLS = str.maketrans({"\u2264": "<=", "\u2265": ">=", "\u2212": "-"})
+#: Alone after a comparison, a number up to this is a bound, even if an asset has it for a name.
+LARGEST_BOUND = 10
+EXAMPLE = 'Write it like "A + 2*B <= 0.4".'
+
+
+def parse_limit(text: str, assets: Names, groups: Mapping[str, set[int]]) -> Limit:
+    return _Parser(text, assets, groups).limit()
+
+
+class _Parser:
+    """A side of a comparison is a vector of coefficients, with its constant last."""
+
+    def __init__(self, text: str, assets: Names, groups: Mapping[str, set[int]]) -> None:
+        self._label, self._assets = f'--limit "{tidy(text)}"', assets
+        self._text, self._at = tidy(text).translate(SYMBOLS), 0
+        self._groups, self._members = Names(list(groups), "group"), list(groups.values())
+
+    def _error(self, problem: str) -> InputError:
+        return InputError(f"{self._label}: {problem}")
+
+    def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        if found := pattern.match(self._text, self._at):
+            self._at = found.end()
+        return found
+
+    def limit(self) -> Limit:
+        sides, signs = [self._side(is_bound=False)], []
+        while found := self._take(COMPARISON):
+            signs.append("<" if "<" in found[1] else ">" if ">" in found[1] else "=")
+            sides.append(self._side(is_bound=True))
+        if self._at < len(self._text):
+            raise self._error(f"cannot read {self._text[self._at :]!r}. {EXAMPLE}")
+        if signs in (["<", "<"], [">", ">"]) and not (sides[0][:-1].any() or sides[2][:-1].any()):
+            vector, ends = sides[1][:-1], [side[-1] - sides[1][-1] for side in sides[::2]]
+            least, most = ends if signs[0] == "<" else ends[::-1]
+        elif len(signs) == 1:
+            turn = 1 if sides[0][:-1].any() else -1
+            *own, constant = turn * (sides[0] - sides[1])
+            vector, sign = np.array(own), {"<": turn, ">": -turn, "=": 0}[signs[0]]
+            least, most = (-np.inf if sign > 0 else -constant), (np.inf if sign < 0 else -constant)
+        else:
+            raise self._error(
+                f"it needs one of <=, >= and =, or a range between numbers. {EXAMPLE}"
+            )
+        if not vector.any():
+            raise self._error("it limits no asset of this portfolio.")
+        if least > most:
+            raise self._error("its range is empty.")
+        return Limit(self._label, vector + 0.0, float(least) + 0.0, float(most) + 0.0)
+
+    def _side(self, *, is_bound: bool) -> Floats:
+        side = np.zeros(len(self._assets.names) + 1)
+        if self._is_bare_number(is_bound=is_bound):
+            side[-1] = self._number() or 0.0
+            return side
+        sign = None if self._name_ends() else self._take(SIGN)
+        while True:
+            side += (-1 if sign and sign[1] == "-" else 1) * self._term()
+            if not (sign := self._take(SIGN)):
+                return side
+
+    def _is_bare_number(self, *, is_bound: bool) -> bool:
+        found, comparisons = NUMBER.match(self._text, self._at), COMPARISON.findall(self._text)
+        if not found or float(found[1]) > LARGEST_BOUND:
+            return False
+        begins_range = (
+            not self._at and len(comparisons) > 1 and COMPARISON.match(self._text, found.end())
+        )
+        return bool(begins_range or (is_bound and found.end() == len(self._text)))
+
+    def _number(self) -> float | None:
+        found = self._take(NUMBER)
+        return float(found[1]) / (100 if found[2] else 1) if found else None
+
+    def _term(self) -> Floats:
+        """A name or a number, with any numbers that multiply it."""
+        factor, named, began = 1.0, None, self._at
+        while True:
+            is_factor = re.match(
+                NUMBER.pattern + r"\* ?(?![\d.]+%? ?($|[-+<>=]))", self._text[self._at :]
+            )
+            if named is None and not is_factor and (own := self._name()) is not None:
+                named = own
+            elif (number := self._number()) is not None:
+                factor *= number
+                if named is None and self._name_ends():
+                    continue
+            else:
+                raise self._unknown(
+                    began if named is None else self._at, is_product=named is not None
+                )
+            if not self._take(re.compile(r"\* ?")):
+                break
+        if not TERM_END.match(self._text, self._at):
+            raise self._unknown(began, is_product=False)
+        return factor * (np.eye(len(self._assets.names) + 1)[-1] if named is None else named)
+
+    def _unknown(self, at: int, *, is_product: bool) -> InputError:
+        word = re.split(r"[+<>=]| - ", self._text[at:])[0].rpartition("*")[2].strip()
+        if is_product or not word:
+            problem = "only a number can multiply a name" if is_product else "a term is missing"
+            return self._error(f"{problem}. {EXAMPLE}")
+        if (re.fullmatch(r"[\d ,.%]+", word) and "," in word) or re.search(r"[()/^]", word):
+            return self._error(f"cannot read {word!r}. {EXAMPLE}")
+        known = [*self._assets.names, *self._groups.names]
+        hint = "" if self._members else " Groups come from --groups."
+        return self._error(f"no asset or group {word!r}. {suggestion(word, known)}{hint}")
+
+    def _meaning(self, name: str) -> Floats | None:
+        asset, group = self._assets.find(name), self._groups.find(name)
+        members = {asset or 0} if group is None else self._members[group]
+        if asset is not None and members != {asset}:
+            raise self._error(f"{name!r} is both an asset and a group. Rename the group.")
+        if asset is None and group is None:
+            return None
+        return np.isin(np.arange(len(self._assets.names) + 1), list(members)).astype(float)
+
+    def _name_ends(self, at: int | None = None) -> list[int]:
+        """Where a name that begins here may end, the farthest first."""
+        text, at = self._text, self._at if at is None else at
+        ends = (k for k in range(min(len(text), at + 200), at, -1) if TERM_END.match(text, k))
+        known = (self._assets, self._groups)
+        return [
+            k
+            for k in ends
+            if text[k - 1] != " " and any(own.find(text[at:k]) is not None for own in known)
+        ]
+
+    def _name(self) -> Floats | None:
+        if quoted := self._take(re.compile(r"""(["'])(.+?)\1 ?(?=$|[-+*<>=])""")):
+            if (meaning := self._meaning(quoted[2])) is None:
+                self._assets.index(quoted[2], self._label)
+            return meaning
+        if not (ends := self._name_ends()):
+            return None
+        name = self._text[self._at : ends[0]]
+        for end in ends[1:]:
+            if (sign := re.compile(r" ?[-+] ?").match(self._text, end)) and ends[
+                0
+            ] in self._name_ends(sign.end()):
+                raise self._error(
+                    f"{name!r} could be one asset or two. Put each name in quotes, as '{name}'."
+                )
+        self._at = ends[0]
+        self._take(re.compile(" "))
+        return self._meaning(name)

@@ -1,0 +1,104 @@
+"""A mandate from the options that state it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.errors import InputError
+from jackgap.inputs.assets import Assets
+from jackgap.inputs.candidates import vector_by_name, vector_of
+from jackgap.inputs.choices import PortfolioChoices
+from jackgap.inputs.markets.market import Market
+from jackgap.inputs.names import Names
+from jackgap.models.portfolio.limits import Limit
+from jackgap.models.portfolio.mandate import Mandate
+from jackgap.models.portfolio.weights import Bounds, normalised
+
+DEFAULT_PENALTY = 0.002
+#: A lower bound beyond this can only be meant as percent, or as none.
+MOST_SHORT = 20
+
+
+def mandate_of(market: Market, choices: PortfolioChoices) -> tuple[Mandate, list[str]]:
+    """And warnings."""
+    said: list[str] = []
+    bounds = _bounds(market.assets, choices)
+
+    def weights(given: object, flag: str, *, may_be_short: bool) -> Floats:
+        known = Assets(market.assets, market.last_prices)
+        what = "target" if flag == "--target" else "current portfolio"
+        x, mends = normalised(
+            vector_of(given, known, 0.0, flag), market.assets, what, may_be_short=may_be_short
+        )
+        said.extend([*known.said, *mends])
+        return x
+
+    target, penalty = np.zeros(len(market.assets)), 0.0
+    if choices.target is not None:
+        target = weights(choices.target, "--target", may_be_short=bounds.allows_shorts)
+        penalty = DEFAULT_PENALTY if choices.penalty is None else choices.penalty
+    elif choices.penalty:
+        raise InputError("--penalty is the cost of leaving a target. Give --target too.")
+    limits = []
+    if choices.holdings is None:
+        choices.refuse(["max_turnover", "cost"], "needs today's weights, from --holdings")
+    elif choices.max_turnover is None and choices.cost is None:
+        raise InputError(
+            "--holdings has no use without --max-turnover or --cost. Give one of them."
+        )
+    else:
+        holdings = weights(choices.holdings, "--holdings", may_be_short=True)
+        end = np.inf if choices.max_turnover is None else choices.max_turnover
+        limits += [Limit(f"--max-turnover {end:g}", holdings, most=end, is_distance=True)]
+    if (most := choices.max_leverage) is not None and bounds.allows_shorts:
+        limits.append(Limit(f"--max-leverage {most:g}", 0 * target, most=most, is_distance=True))
+    elif most is not None:
+        said.append("--max-leverage changes nothing, since no --min-weight is below 0.")
+    limits += _linear_limits(bounds, choices, said)
+    return Mandate(bounds, target, penalty, limits, choices.cost or 0.0), said
+
+
+def _bounds(assets: Sequence[str], choices: PortfolioChoices) -> Bounds:
+    lower = _each(choices.min_weight, assets, 0.0, "--min-weight")
+    if choices.max_leverage is not None:
+        # That binds first, and so --min-weight=-inf can stand for no bound.
+        lower = np.maximum(lower, -choices.max_leverage)
+    if not lower.min() >= -max(MOST_SHORT, choices.max_leverage or 0):
+        raise InputError(
+            f"--min-weight is {lower.min():g}. Give a fraction, such as -0.3 for a short position "
+            "of 30%, or limit the short positions with --max-leverage."
+        )
+    upper = _each(choices.max_weight, assets, np.inf if lower.min() < 0 else 1.0, "--max-weight")
+    return Bounds(assets, lower, upper)
+
+
+def _each(given: object, assets: Sequence[str], default: float, flag: str) -> Floats:
+    text = str(given).strip()
+    try:
+        number = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        return (
+            np.full(len(assets), default)
+            if given is None
+            else vector_by_name(given, assets, default, flag, noun="asset")
+        )
+    return np.full(len(assets), number)
+
+
+def _linear_limits(bounds: Bounds, choices: PortfolioChoices, said: list[str]) -> list[Limit]:
+    if not choices.limit:
+        choices.refuse(["groups"], "has no use without a --limit")
+        return []
+    from jackgap.inputs.markets.groups import read_groups
+    from jackgap.inputs.markets.limits import parse_limit
+
+    assets = Names(bounds.names, "asset")
+    groups = read_groups(choices.groups, assets, said) if choices.groups else {}
+    limits = [parse_limit(text, assets, groups) for text in choices.limit]
+    for limit in limits:
+        least, most = limit.extent(bounds.lower, bounds.reach)
+        ends = [abs(end) for end in (limit.least, limit.most) if np.isfinite(end)]
+        if limit.least < least and most < limit.most and max(ends) > 2:
+            said.append(f"{limit.text} can never bind. Weights are fractions; write 40% as 0.4.")
+    return limits

@@ -1,0 +1,60 @@
+"""The portfolio that trades mean return against variance."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.kernel.portfolio.layout import MEAN_VARIANCE, Form
+from jackgap.models.base import Optimum
+from jackgap.models.portfolio import distributions as laws
+from jackgap.models.portfolio.allocation import REFERENCE_NUMBERS
+from jackgap.models.portfolio.mandate import Mandate
+from jackgap.models.portfolio.mean_risk import MeanRisk
+
+CENTRE = "(mean return)"
+
+
+class MeanVariance(MeanRisk):
+    """Maximise mean return - a variance / 2. Variance is the least mean square about a centre."""
+
+    def __init__(
+        self, distribution: laws.Distribution, mandate: Mandate, aversion: float, solver: str
+    ) -> None:
+        super().__init__(distribution, mandate, Form(MEAN_VARIANCE, aversion), solver, CENTRE)
+        self._aversion = aversion
+        self.reference_size = min(2_000_000, REFERENCE_NUMBERS // self.assets)
+
+    def _expression(self, gains: Any) -> Any:
+        import cvxpy as cp
+
+        risk = cp.sum_squares(gains - cp.Variable())
+        return (cp.sum(gains) - self._aversion / 2 * risk) / gains.size
+
+    def _fitted(self, gains: Floats) -> float:
+        return float(gains.mean())
+
+    def _true_anchor(self, weights: Floats) -> float:
+        return float(self.wealth(weights, self.distribution.expected) - 1)
+
+    def evaluate(self, x: Floats, sample: Floats) -> Floats:
+        gains = self.wealth(x, sample) - 1
+        return gains - self._aversion / 2 * (gains - x[-1]) ** 2 - self.mandate.deviation(x[:-1])
+
+    @cached_property
+    def _stand_ins(self) -> Floats:
+        """Scenarios with the distribution's mean and covariance, which is all that matters."""
+        law = self.distribution
+        if isinstance(law, laws.Historical):
+            return law.table
+        if isinstance(law, laws.LogNormal):
+            covariance = np.outer(law.expected, law.expected) * np.expm1(law.covariance)
+            return laws.matching_scenarios(law.expected, laws.covariance_factor(covariance))
+        return laws.matching_scenarios(law.expected, self._exact_normal().factor)
+
+    def exact_optimum(self) -> Optimum:
+        return self.solve(self._stand_ins)
+
+    def exact_value(self, x: Floats) -> float:
+        return self.mean_value(x, self._stand_ins)
