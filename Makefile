@@ -11,7 +11,7 @@ reproduce: $(VENV)/.base
 test: $(VENV)/.test
 	$(BIN)/pytest -n 2 -m "not long"
 
-test-long: $(VENV)/.test $(VENV)/.benchmark
+test-long: $(VENV)/.test $(VENV)/.benchmark $(VENV)/.skfolio
 	$(BIN)/pytest -n 2 --dist loadfile -m "long and not slurm"
 	$(BIN)/pytest -m slurm
 
@@ -31,4 +31,10 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 
 $(VENV)/.test $(VENV)/.benchmark: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+# It asks for cvxpy-base, whose files would overwrite those of cvxpy.
+$(VENV)/.skfolio: $(VENV)/.test
+	$(BIN)/python -m pip install --quiet --no-deps skfolio
+	$(BIN)/python -m pip install --quiet scikit-learn plotly
 	touch $@

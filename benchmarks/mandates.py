@@ -31,27 +31,22 @@ def seconds_each(contenders, count):
 
 
 def simple_mandates():
-    """Each beside the long-only problem of the same distribution and of the default utility."""
-    groups = [
-        ("etf14", {}, {
-            "cash": {"cash": 0.03},
-            "mean-variance": MEAN_VARIANCE,
-            "short to -0.1, exponential": EXPONENTIAL | {"min_weight": -0.1},
-            "all three": MEAN_VARIANCE | {"min_weight": -0.1, "cash": 0.03},
-        }),
-        (history(14), {"values": "gross"}, {"short to -0.1, from a table": {"min_weight": -0.1}}),
-    ]  # fmt: skip
+    """Each beside the same problem without it. Mean-variance is beside the default utility."""
+    table_of_14 = history(14), {"values": "gross"}
+    cases = {
+        "cash": ("etf14", {}, {"cash": 0.03}),
+        "mean-variance": ("etf14", {}, MEAN_VARIANCE),
+        "short to -0.1, exponential": ("etf14", EXPONENTIAL, {"min_weight": -0.1}),
+        "short to -0.3, exponential": ("etf14", EXPONENTIAL, {"min_weight": -0.3}),
+        "short to -0.1, from a table": (*table_of_14, {"min_weight": -0.1}),
+        "short to -0.3, from a table": (*table_of_14, {"min_weight": -0.3}),
+        "all three": ("etf14", {}, MEAN_VARIANCE | {"min_weight": -0.1, "cash": 0.03}),
+    }
     for n in size((100, 1000), (8,)):
-        for source, shared, cases in groups:
-            own = {"long-only": {}} | cases
-            own = {name: replicator(source, n=n, **shared, **more) for name, more in own.items()}
-            seconds = seconds_each(own, size(200_000 // n, 2))
-            for name in cases:
-                ratio, detail = (
-                    seconds[name] / seconds["long-only"],
-                    f"{seconds[name] * 1e6:.0f} us",
-                )
-                verdict(f"n = {n}, {name}, over long-only", ratio, at_most=2, detail=detail)
+        for name, (source, shared, more) in cases.items():
+            pair = {k: replicator(source, n=n, **shared, **own) for k, own in enumerate(({}, more))}
+            before, after = seconds_each(pair, size(200_000 // n, 2)).values()
+            verdict(f"n = {n}, {name}", after / before, at_most=2, detail=f"{after * 1e6:.0f} us")
 
 
 class Peer:

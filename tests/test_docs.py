@@ -61,7 +61,16 @@ def check(words, shown, folder, env=None):
     assert set(filter(None, shown)) <= set(done.stdout.splitlines()), (words, done.stdout)
 
 
-SLOW_PAGES = ("README", "architecture", "certify", "clusters", "method", "models", "store")
+SLOW_PAGES = (
+    "README",
+    "architecture",
+    "certify",
+    "clusters",
+    "mandates",
+    "method",
+    "models",
+    "store",
+)
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from jackgap.kernel.portfolio.binding import Solver
 from jackgap.kernel.portfolio.layout import CVAR, Form
+from jackgap.models.portfolio.mandate import Mandate
+from jackgap.models.portfolio.weights import Bounds
 from support import model_of
 
 
@@ -56,7 +57,8 @@ def test_random_problems(penalty, count, error):
     certified = 0
     for seed in range(count):
         gross, lower, upper, weight, level, target = instance(seed)
-        solver = Solver(Form(CVAR, level, weight), penalty, target, lower, upper)
+        bounds = Bounds(list(map(str, range(len(lower)))), lower, np.minimum(upper, 1))
+        solver = Mandate(bounds, target, penalty).solver(Form(CVAR, level, weight))
         (value,), (x,) = solver.solve_subsets(gross, [np.arange(len(gross))])
         if np.isnan(value):
             continue
@@ -73,10 +75,10 @@ def test_random_problems(penalty, count, error):
     assert certified >= 0.99 * count
 
 
-def test_bounds_that_leave_one_portfolio_go_to_the_general_solver():
+def test_bounds_that_leave_one_portfolio():
     model = model_of("etf14", utility="cvar", max_weight=1 / 14)
     best = model.solve(sample := model.sample(np.random.default_rng(0), 50))
-    assert best.retries == 1
+    assert best.retries == 0
     assert best.value == pytest.approx(objective(np.full(14, 1 / 14), sample, 0.5, 0.95), abs=1e-9)
 
 

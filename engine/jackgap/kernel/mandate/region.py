@@ -1,7 +1,8 @@
 """The mandate's part of an interior point step, and of the certificate.
 
 With W each segment's give, Newton's equations are reduced to the variables and the rows' prices.
-Segments of one variable enter through their differences, since a W may be huge.
+Segments of one variable enter through their differences alone: a W may be huge, and would magnify
+the rounding of anything that they have in common.
 """
 
 import math
@@ -173,6 +174,15 @@ def _reduced_gain(s: State, v: int, k: int) -> float:
 
 
 @inlined
+def _excess(s: State, k: int, first: int, prices: FloatPointer) -> float:
+    """What the rows charge a segment beyond what they charge its variable's first."""
+    whole = 0.0
+    for i in range(s.rows if k > first else 0):
+        whole += (s.matrix[k * s.rows + i] - s.matrix[first * s.rows + i]) * prices[i]
+    return whole
+
+
+@inlined
 def _fill_misses(s: State, misses: FloatPointer) -> None:
     for i in range(s.rows):
         miss = s.bound[i]
@@ -183,16 +193,17 @@ def _fill_misses(s: State, misses: FloatPointer) -> None:
 
 @inlined
 def _fill_right_side(s: State, product: float) -> None:
-    """Leaves in ``step`` what each segment wants, and in the prices' steps what they aim at."""
+    """Leaves each segment's own wish in ``step``, and in the prices' steps what they aim at."""
     misses, is_corrector = shifted(s.solution, s.variables), product != 0.0
     _fill_misses(s, misses)
     for v in range(s.variables):
-        whole, s.solution[v] = _whole_give(s, v), 0.0
-        for k in range(s.firsts[v], s.firsts[v + 1]):
+        first, whole = s.firsts[v], _whole_give(s, v)
+        s.solution[v] = _reduced_gain(s, v, first) if whole else 0.0
+        for k in range(first, s.firsts[v + 1]):
             last, share = s.step[k] * is_corrector, s.give[k] / whole
             s.floor_step[k] = (product - last * s.floor_step[k]) / s.filled[k]
             s.cap_step[k] = (product + last * s.cap_step[k]) / s.room[k]
-            s.step[k] = _reduced_gain(s, v, k) + s.floor_step[k] - s.cap_step[k]
+            s.step[k] = s.floor_step[k] - s.cap_step[k] - _excess(s, k, first, s.price)
             s.solution[v] += share * s.step[k]
             for j in range(s.firsts[v], k):
                 weight = share * s.give[j] * (s.step[k] - s.step[j])
@@ -206,7 +217,7 @@ def _share_out(s: State, v: int, moves: FloatPointer) -> None:
     first, whole, prices = s.firsts[v], _whole_give(s, v), shifted(s.solution, s.variables)
     for k in range(first, s.firsts[v + 1]):
         share = s.give[k] / whole
-        s.step[k] -= _dot(shifted(s.matrix, k * s.rows), prices, s.rows)
+        s.step[k] -= _excess(s, k, first, prices)
         moves[k - first] = share * s.solution[v]
         for j in range(first, k):
             exchange = share * s.give[j] * (s.step[k] - s.step[j])

@@ -3,7 +3,7 @@
 import math
 
 from jackgap.kernel.jit import compiled, inlined
-from jackgap.kernel.lanes import leading, load, splat, total
+from jackgap.kernel.lanes import below, leading, load, splat, total
 from jackgap.kernel.portfolio.layout import TOLERANCE, Problem
 from jackgap.kernel.portfolio.newton import fill_goal
 from jackgap.kernel.portfolio.objective import evaluate, fill_gradient, fill_hessian
@@ -17,36 +17,54 @@ ROUNDING = 1e-14
 #: A tangent that promises this many times the objective shows such a loss, and a leap of this
 #: weight is tried.
 STEEP, LEAP = 100.0, 0.01
+#: A start that leaves less wealth than this in some scenario is too far from the optimum.
+POOR = 0.3
 
 
 @compiled
 def start_greedily(problem: Problem, count: int, x: FloatPointer) -> None:
-    """Begin with as little as the bounds allow, and give the rest to the best mean returns.
+    """Begin at the lower bounds, and give the rest to the assets with the best mean return.
 
-    A short position is opened only if it must be, since it may lose everything.
+    A corner keeps the first working sets small. If its short positions lose too much in some
+    scenario, it begins again with none.
     """
-    left = 1.0
     for asset in range(problem.assets):
         earned = splat(0.0)
         for i in range(0, count, LANES):
             earned += load(problem.returns, asset * problem.stride + i) * leading(count - i)
         problem.gradient[asset] = total(earned)
-        x[asset] = min(max(problem.lower[asset], 0.0), problem.upper[asset])
+    if _fill_greedily(problem, x, -math.inf) < 0.0:
+        evaluate(problem, problem.returns, count, x)
+        poor = splat(0.0)
+        for i in range(0, count, LANES):
+            poor += below(load(problem.wealth, i), POOR) * leading(count - i)
+        if total(poor):
+            _fill_greedily(problem, x, 0.0)
+
+
+@compiled
+def _fill_greedily(problem: Problem, x: FloatPointer, least: float) -> float:
+    """From weights as near to ``least`` as the bounds allow. Returns the lowest of those."""
+    left, lowest = 1.0, 0.0
+    for asset in range(problem.assets):
+        x[asset] = min(max(problem.lower[asset], least), problem.upper[asset])
+        lowest = min(lowest, x[asset])
         left -= x[asset]
     while left < 0.0:
         worst = _best_to_sell(problem, x)
         if worst < 0:
-            return
+            break
         room = x[worst] - problem.lower[worst]
         x[worst] = problem.lower[worst] if room <= -left else x[worst] + left
         left = min(left + room, 0.0)
     while left > 0.0:
         best = _best_to_buy(problem, x)
         if best < 0:
-            return
+            break
         room = problem.upper[best] - x[best]
         x[best] = problem.upper[best] if room <= left else x[best] + left
         left -= room
+    return lowest
 
 
 @inlined

@@ -84,7 +84,7 @@ class MeanCvar(MeanRisk):
             charge, constraints = self.mandate.program(x)
             objective -= charge
             weights, _ = self._weights(self.mandate.problem(x, objective, constraints))
-        best, _ = self.feasible(np.append(weights, 0.0))
+        best, _ = self.feasible(np.append(self.mandate.swept(weights), 0.0))
         return Optimum(self.exact_value(best), best)
 
     def exact_value(self, x: Floats) -> float:

@@ -8,8 +8,9 @@ from jackgap.models.portfolio import distributions as laws
 from jackgap.models.portfolio.mandate import Mandate
 from jackgap.models.utilities import Utility
 
-#: No study draws enough scenarios to meet an event this rare.
-NEGLIGIBLE = 1e-12
+#: Costs that may exceed a gross return more rarely are accepted, with a warning. A sample in which
+#: they do stops the job.
+NEGLIGIBLE = 1e-9
 ALWAYS = "--utility mean-variance or cvar"
 
 
@@ -46,11 +47,11 @@ def checked(utility: Utility, law: laws.Distribution, mandate: Mandate) -> list[
         raise InputError(
             f"the expected {utility} does not exist: under this distribution an asset may be left "
             f"with less than --cost takes (a chance of {chance:.1g}), and so a portfolio with less "
-            f"than nothing. {works}."
+            f"than nothing. {works}. --distribution lognormal may do too."
         )
     return [
         f"After costs, wealth could fall to 0, where {utility} is undefined. That has a chance "
-        f"below {NEGLIGIBLE:g}, and is left out."
+        f"below {NEGLIGIBLE:g}, which the answer leaves out."
     ]
 
 
