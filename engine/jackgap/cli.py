@@ -17,7 +17,7 @@ import click
 import jackgap
 from jackgap.commands import parsers
 from jackgap.commands.help import ABOUT, about_the_argument, write_help
-from jackgap.commands.options import COMMANDS, VENUE_OPTIONS, Option, options_of
+from jackgap.commands.options import ALL_OPTIONS, COMMANDS, VENUE_OPTIONS, Option, options_of
 from jackgap.errors import InputError, JackgapError, flag_of
 from jackgap.output import as_text
 from jackgap.output.plain import printable
@@ -35,7 +35,7 @@ def _parameter(name: str, option: Option) -> click.Option:
     names = [flag_of(name), name]
     if option.parse is parsers.flag:
         return click.Option(names, is_flag=True, default=None)
-    return click.Option(names, metavar=option.metavar, multiple=option.repeats)
+    return click.Option(names, metavar=option.metavar, multiple=True)
 
 
 class Command(click.Command):
@@ -74,6 +74,11 @@ def _run(name: str, *, config: str | None, as_json: bool, **flags: Any) -> None:
 
     words = flags.pop("source", ())
     options = {key: value for key, value in flags.items() if value not in (None, ())}
+    for key, values in options.items():
+        if isinstance(values, tuple) and not ALL_OPTIONS[key].repeats:
+            options[key] = values[-1]
+            if len(set(values)) > 1:
+                _say(f"Warning: {flag_of(key)} is given several times. Only {values[-1]} counts.")
     if words:
         options["source"] = list(words) if len(words) > 1 else words[0]
 

@@ -91,7 +91,12 @@ class Look:
             solve = Solve(self._model, self._schemes[0], 0, self._seed(0))
             exact_by = self._terms.seconds * self._may_be_exact
             return solved(
-                self._lab, solve, self._threads(), share * self._seconds, exact_by
+                self._lab,
+                solve,
+                self._threads(),
+                share * self._seconds,
+                exact_by,
+                may_fail=self._terms.candidate is not None,
             )._asdict()
 
         return Solved(**self._once("solution", step))
@@ -150,6 +155,8 @@ class Look:
     def _tested(self, x: Floats) -> Tested:
         if not self._model.evaluates_exactly:
             return Tested(None)
+        if not self._solved.x:
+            return Tested(None, is_feasible=False)
         if np.allclose(rival := np.array(self._solved.x), x, rtol=1e-9, atol=1e-12):
             return Tested(0.0)
 

@@ -10,7 +10,7 @@ from jackgap.arrays import Floats
 from jackgap.certifier.forecast import LEAST_REPLICATIONS, LEAST_SIZE, Design, level_of
 from jackgap.certifier.lab import Lab, Limit
 from jackgap.certifier.ladder import STRETCH, Ladder
-from jackgap.errors import InputError, JackgapError
+from jackgap.errors import InputError, JackgapError, NoRecourseError
 from jackgap.models.base import Model
 from jackgap.models.user_errors import explained
 from jackgap.reducer.estimates import t_quantile
@@ -37,8 +37,13 @@ class Solved(NamedTuple):
     is_exact_in_reach: bool
 
 
-def solved(lab: Lab, solve: Solve, threads: int, allowance: float, exact_by: float) -> Solved:
-    """The search ends early if the true problem can be solved by the moment ``exact_by``."""
+def solved(
+    lab: Lab, solve: Solve, threads: int, allowance: float, exact_by: float, *, may_fail: bool
+) -> Solved:
+    """The search ends early if the true problem can be solved by the moment ``exact_by``.
+
+    If it ``may_fail``, a solution that the model knows to be infeasible is left empty.
+    """
     ladder, scenarios = Ladder(lab, solve, threads, allowance, "solving"), lab.model.exact_scenarios
     is_in_reach = False
     for rung in ladder.climb():
@@ -48,8 +53,13 @@ def solved(lab: Lab, solve: Solve, threads: int, allowance: float, exact_by: flo
             is_in_reach = lab.now() + 2 * ladder.seconds(rung.n / seen) <= exact_by
         if is_in_reach:
             break
-    x = _merged(lab.model, ladder.rows[:, :-1])
-    return Solved(x.tolist(), ladder.top.n, ladder.top.samples, bool(is_in_reach))
+    try:
+        x = _merged(lab.model, ladder.rows[:, :-1]).tolist()
+    except NoRecourseError:
+        if not may_fail:
+            raise
+        x = []
+    return Solved(x, ladder.top.n, ladder.top.samples, bool(is_in_reach))
 
 
 def _merged(model: Model, solutions: Floats) -> Floats:

@@ -15,6 +15,7 @@ from jackgap.inputs.assets import Assets
 from jackgap.inputs.names import Entry, Names
 from jackgap.models.base import Model
 from jackgap.models.portfolio.allocation import Allocation
+from jackgap.models.portfolio.weights import ANCHORS
 from jackgap.models.user_errors import explained
 
 #: Solvers take this for infinity.
@@ -48,6 +49,9 @@ def vector_by_name(
 def vector_of(given: Any, known: Names, default: float | None, flag: str) -> Floats:
     names, x = known.names, np.full(len(known.names), np.nan)
     for entry in _entries(given, known, flag):
+        # A solution that was saved under another objective has that one's centre or threshold.
+        if isinstance(known, Assets) and entry.name in ANCHORS and known.find(entry.name) is None:
+            continue
         index = known.index(entry.name, entry.place)
         if not math.isnan(x[index]):
             raise InputError(f"{entry.place}: {names[index]!r} is named twice. Keep one of them.")

@@ -50,8 +50,8 @@ ASSETS, GROUPS, INF = Names(NAMES, "asset"), {"Real estate": {0, 2}}, np.inf
 )
 def test_limits(text, terms, least, most):
     limit = parse_limit(text, ASSETS, GROUPS)
-    assert limit.vector.tolist() == [terms.get(name, 0) for name in NAMES]
-    assert (limit.least, limit.most) == (least, most)
+    assert (limit.unit * limit.vector).tolist() == [terms.get(name, 0) for name in NAMES]
+    assert (limit.unit * limit.least, limit.unit * limit.most) == (least, most)
 
 
 @pytest.mark.parametrize(
@@ -64,6 +64,7 @@ def test_limits(text, terms, least, most):
         ("A<=0,4", "cannot read '0,4'"),
         ("(A+B)/2<=0.4", "cannot read"),
         ("A-1<=0.4", "could be one asset or two"),
+        ("7203+7204<=0.4", "no asset or group '7204'"),
         ("A-A<=0.4", "limits no asset"),
         ("0.4<=A<=0.1", "range is empty"),
         ("__import__('os').getcwd()<=1", "cannot read"),
@@ -100,7 +101,7 @@ def test_an_asset_in_two_groups_or_in_none():
     warnings = []
     groups = read_groups('{"A": ["Tech", "US"], "BB": ["Tech", "EU"]}', FEW, warnings)
     assert groups == {"Tech": {0}, "US": {0}, "EU": set()}
-    assert "puts B, Small caps in no group. It names BB" in warnings[0]
+    assert "puts B, Small caps in no group. It names BB" in warnings[-1]
 
 
 @pytest.mark.parametrize(
@@ -109,6 +110,10 @@ def test_an_asset_in_two_groups_or_in_none():
         ({"cost": 0.01}, "--cost needs today's weights"),
         ({"holdings": "Gold=1"}, "no use without --max-turnover or --cost"),
         ({"groups": {"Gold": "Metal"}}, "no use without a --limit"),
+        (
+            {"groups": {"Gold": ["Gold", "Property"], "Bonds": ["Bonds"]}, "limit": "Gold<=1"},
+            "both",
+        ),
         ({"cash": 3}, "write 3%"),
         ({"min_weight": -30}, "such as -0.3"),
         ({"max_leverage": 0.5}, "a number from 1"),

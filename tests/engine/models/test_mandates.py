@@ -257,3 +257,54 @@ def test_the_quoted_limit_covers(options, is_good):
     candidate = jackgap.solve(PRICES, n=4000, **options) if is_good else "Equities=0.5,Bonds=0.5"
     study = jackgap.study(PRICES, candidate=candidate, runs=400, r=30, workers=0, **options)
     assert study.true_gap > 0 and study.quoted.coverage >= 0.93
+
+
+def test_a_small_breach_that_takes_a_large_move_is_no_rounding():
+    limit = "1.02*AAA + 1.01*BBB + CCC + DDD <= 1.0145"
+    with pytest.raises(jackgap.InputError, match=r"by 0\.00051"):
+        jackgap.certify(BASE, candidate="AAA=0.501,BBB=0.499", limit=limit)
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1e6, 1e12])
+def test_the_units_of_a_limit_do_not_matter(scale):
+    limit = f"{scale:g}*AAA + {scale:g}*BBB <= {0.4 * scale:g}"
+    result = jackgap.solve(BASE, exact=True, limit=limit, **CRRA)
+    assert result.value == pytest.approx(-0.2428196836, abs=1e-9) and result.binding
+
+
+@pytest.mark.parametrize("utility", ["log", "mean-variance", "cvar"])
+def test_very_little_turnover(utility):
+    gross = np.exp(np.random.default_rng(0).normal(0.005, 0.05, (80, 40)))
+    holdings = {f"asset_{k + 1}": 1 / 40 for k in range(40)}
+    options = {"values": "gross", "utility": utility, "holdings": holdings, "min_weight": -20}
+    turnovers = [0, *10.0 ** np.arange(-10, -2)]
+    values = [jackgap.solve(gross, exact=True, max_turnover=t, **options).value for t in turnovers]
+    # The gain is concave in the turnover, and at first linear.
+    slope = (values[-1] - values[0]) / turnovers[-1]
+    assert np.subtract(values, values[0]) == pytest.approx(
+        slope * np.array(turnovers), rel=0.1, abs=3e-10
+    )
+
+
+def test_a_saved_solution_serves_as_holdings(tmp_path):
+    best = jackgap.solve(BASE, exact=True, utility="cvar", save=tmp_path / "w.csv").solution
+    kept = jackgap.solve(BASE, exact=True, holdings=tmp_path / "w.csv", max_turnover=0).solution
+    assert kept == pytest.approx({name: best[name] for name in kept}, abs=1e-12)
+
+
+def test_a_ruined_rival_leaves_the_upper_limit(monkeypatch):
+    gross = np.c_[np.resize([1.3, 1.2, 1.25], 5000), np.ones(5000)]
+    gross[0, 0] = 0.5
+    monkeypatch.setattr("jackgap.certifier.ladder.Ladder._next_size", lambda *_: None)
+    options = {"values": "gross", "utility": "log", "min_weight": -5, "candidate": "asset_1=1"}
+    result = jackgap.certify(gross, no_exact=True, time=0.3, workers=0, **options)
+    assert result.lower == 0 and result.upper >= jackgap.certify(gross, **options).upper
+
+
+def test_a_value_that_rare_scenarios_decide_is_warned_of():
+    options = {"utility": "exponential", "distribution": "normal", "min_weight": -3, "r": 2}
+    for aversion in (2, 10):
+        result = jackgap.assess(
+            PRICES, candidate="Small caps=4,Bonds=-3", risk_aversion=aversion, **options
+        )
+        assert any("very bad scenarios" in own for own in result.warnings) == (aversion == 10)

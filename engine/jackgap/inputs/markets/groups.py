@@ -1,6 +1,7 @@
 """Groups of assets, such as sectors, which a limit may name."""
 
 from collections import Counter, defaultdict
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from jackgap.inputs.tables.blocks import filled
 from jackgap.inputs.tables.delimited import text_grid
 from jackgap.inputs.tables.formats import grids_of
 from jackgap.inputs.text import parse_json, read_text
+from jackgap.models.portfolio.weights import CASH
 
 
 def read_groups(given: str, assets: Names, warnings: list[str]) -> dict[str, set[int]]:
@@ -30,8 +32,11 @@ def read_groups(given: str, assets: Names, warnings: list[str]) -> dict[str, set
     if not any(groups.values()):
         raise InputError(f"{path} puts no asset in a group. Give rows of an asset and its group.")
     grouped = set().union(*groups.values())
-    if loose := [name for k, name in enumerate(assets.names) if k not in grouped]:
-        unknown = list(dict.fromkeys(name for name, _ in pairs if assets.find(name) is None))
+    unknown = list(dict.fromkeys(name for name, _ in pairs if assets.find(name) is None))
+    for name in unknown[:1000]:
+        if near := get_close_matches(name, assets.names, 1, 0.85):
+            warnings.append(f"{path} names {name!r}, which is no asset. Did you mean {near[0]!r}?")
+    if loose := [name for k, name in enumerate(assets.names) if k not in grouped and name != CASH]:
         also = f" It names {listed(unknown, 8)}, which the portfolio lacks." * bool(unknown)
         warnings.append(f"{path} puts {listed(loose, 8)} in no group.{also}")
     return dict(groups)
@@ -70,6 +75,9 @@ def _pairs(rows: list[list[str]], assets: Names) -> list[tuple[str, str]]:
         return []
     columns = Counter(j for _, j in found)
     column, first = columns.most_common(1)[0][0], found[0][0]
+    later = [cell for row in rows for cell in row[1:] if cell]
+    if not first and 2 * (len(found) - columns[0]) > len(later):
+        return [(name, row[0]) for row in rows for name in row[1:] if name]
     # A group may share its name with an asset, as Gold does.
     is_one_column = columns[column] == len({rows[i][j] for i, j in found}) or columns[
         column

@@ -12,6 +12,7 @@ from jackgap.arrays import Floats
 from jackgap.errors import InputError, suggestion
 from jackgap.inputs.names import Names, tidy
 from jackgap.models.portfolio.limits import Limit
+from jackgap.models.portfolio.weights import CASH
 
 NUMBER = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?) ?(%?) ?")
 SIGN, COMPARISON = re.compile(r"([-+]) ?"), re.compile(r"(<=|>=|==|=<|=>|[<>=]) ?")
@@ -19,6 +20,7 @@ TERM_END = re.compile(r" ?(?:$|(?=[-+*<>=]))")
 SYMBOLS = str.maketrans({"\u2264": "<=", "\u2265": ">=", "\u2212": "-"})
 #: Alone after a comparison, a number up to this is a bound, even if an asset has it for a name.
 LARGEST_BOUND = 10
+SMALLEST_SHARE = 1e-8
 EXAMPLE = 'Write it like "A + 2*B <= 0.4".'
 
 
@@ -65,7 +67,11 @@ class _Parser:
             raise self._error("it limits no asset of this portfolio.")
         if least > most:
             raise self._error("its range is empty.")
-        return Limit(self._label, vector + 0.0, float(least) + 0.0, float(most) + 0.0)
+        unit = float(np.abs(vector).max())
+        if np.abs(vector[vector != 0]).min() < SMALLEST_SHARE * unit:
+            raise self._error("its coefficients differ by more than a solver can tell apart.")
+        ends = [float(end) / unit + 0.0 for end in (least, most)]
+        return Limit(self._label, vector / unit + 0.0, ends[0], ends[1], unit=unit)
 
     def _side(self, *, is_bound: bool) -> Floats:
         side = np.zeros(len(self._assets.names) + 1)
@@ -95,9 +101,8 @@ class _Parser:
         """A name or a number, with any numbers that multiply it."""
         factor, named, began = 1.0, None, self._at
         while True:
-            is_factor = re.match(
-                NUMBER.pattern + r"\* ?(?![\d.]+%? ?($|[-+<>=]))", self._text[self._at :]
-            )
+            times = re.compile(NUMBER.pattern + r"\* ?").match(self._text, self._at)
+            is_factor = times and (self._name_ends(times.end()) or not self._name_ends())
             if named is None and not is_factor and (own := self._name()) is not None:
                 named = own
             elif (number := self._number()) is not None:
@@ -112,6 +117,16 @@ class _Parser:
                 break
         if not TERM_END.match(self._text, self._at):
             raise self._unknown(began, is_product=False)
+        word = self._text[began : self._at].strip()
+        # Among names that are numbers, a whole number in a sum is a slip of the pen.
+        is_in_sum = SIGN.match(self._text, self._at) or self._text[:began].rstrip()[-1:] == "+"
+        if (
+            named is None
+            and is_in_sum
+            and word.isdecimal()
+            and any(map(str.isdecimal, self._assets.names))
+        ):
+            raise self._unknown(began, is_product=False)
         return factor * (np.eye(len(self._assets.names) + 1)[-1] if named is None else named)
 
     def _unknown(self, at: int, *, is_product: bool) -> InputError:
@@ -123,6 +138,7 @@ class _Parser:
             return self._error(f"cannot read {word!r}. {EXAMPLE}")
         known = [*self._assets.names, *self._groups.names]
         hint = "" if self._members else " Groups come from --groups."
+        hint = " Cash comes from --cash." if word.lower() == CASH else hint
         return self._error(f"no asset or group {word!r}. {suggestion(word, known)}{hint}")
 
     def _meaning(self, name: str) -> Floats | None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.errors import InputError
+from jackgap.errors import InputError, flag_of
 from jackgap.inputs.assets import Assets
 from jackgap.inputs.candidates import vector_by_name, vector_of
 from jackgap.inputs.choices import PortfolioChoices
@@ -18,6 +18,7 @@ from jackgap.models.portfolio.weights import Bounds, normalised
 DEFAULT_PENALTY = 0.002
 #: A lower bound beyond this can only be meant as percent, or as none.
 MOST_SHORT = 20
+FRACTIONS = "Weights are fractions; write 40% as 0.4."
 
 
 def mandate_of(market: Market, choices: PortfolioChoices) -> tuple[Mandate, list[str]]:
@@ -42,7 +43,8 @@ def mandate_of(market: Market, choices: PortfolioChoices) -> tuple[Mandate, list
         raise InputError("--penalty is the cost of leaving a target. Give --target too.")
     limits = []
     if choices.holdings is None:
-        choices.refuse(["max_turnover", "cost"], "needs today's weights, from --holdings")
+        for name in sorted({"max_turnover", "cost"} & choices.given):
+            raise InputError(f"{flag_of(name)} needs today's weights. Give --holdings too.")
     elif choices.max_turnover is None and choices.cost is None:
         raise InputError(
             "--holdings has no use without --max-turnover or --cost. Give one of them."
@@ -55,6 +57,10 @@ def mandate_of(market: Market, choices: PortfolioChoices) -> tuple[Mandate, list
         limits.append(Limit(f"--max-leverage {most:g}", 0 * target, most=most, is_distance=True))
     elif most is not None:
         said.append("--max-leverage changes nothing, since no --min-weight is below 0.")
+    if (caps := bounds.upper[np.isfinite(bounds.upper)]).size and caps.max() > max(
+        5, 1 - bounds.lower.sum()
+    ):
+        said.append(f"A --max-weight of {caps.max():g} can never bind. {FRACTIONS}")
     limits += _linear_limits(bounds, choices, said)
     return Mandate(bounds, target, penalty, limits, choices.cost or 0.0), said
 
@@ -99,6 +105,6 @@ def _linear_limits(bounds: Bounds, choices: PortfolioChoices, said: list[str]) -
     for limit in limits:
         least, most = limit.extent(bounds.lower, bounds.reach)
         ends = [abs(end) for end in (limit.least, limit.most) if np.isfinite(end)]
-        if limit.least < least and most < limit.most and max(ends) > 2:
-            said.append(f"{limit.text} can never bind. Weights are fractions; write 40% as 0.4.")
+        if limit.least < least and most < limit.most and max(ends) * limit.unit > 2:
+            said.append(f"{limit.text} can never bind. {FRACTIONS}")
     return limits

@@ -1,22 +1,24 @@
 """What every portfolio model has: a distribution, a mandate and a compiled solver."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.errors import TruthUnknownError
+from jackgap.errors import NoRecourseError, TruthUnknownError
 from jackgap.kernel.loader import obstacle
 from jackgap.kernel.portfolio.binding import Sampling, Solver, unit_of
-from jackgap.kernel.portfolio.layout import FLOOR, Form
+from jackgap.kernel.portfolio.layout import FLOOR, TOLERANCE, Form
 from jackgap.models.base import Model, Optimum
 from jackgap.models.hooks import Batch
 from jackgap.models.portfolio.distributions import Distribution, Historical, Normal
-from jackgap.models.portfolio.mandate import Mandate
-from jackgap.models.portfolio.weights import LastPrices
+from jackgap.models.portfolio.mandate import BINDING, Mandate
+from jackgap.models.portfolio.weights import DUST, LastPrices
 from jackgap.models.streams import Purpose, entropy_pool, sobol_directions
+from jackgap.precision import solver_error
 
 #: Numbers in one sample, and in the reference sample that a study takes unasked.
 MAX_SAMPLE_NUMBERS, REFERENCE_NUMBERS = 200_000_000, 30_000_000
@@ -57,9 +59,15 @@ class Allocation(Model):
         best = self.solve_subsets(sample, [np.arange(len(sample))])[0]
         if not self.mandate.limits:
             return best
-        return replace(
-            best, x=np.append(self.mandate.swept(best.x[: self.assets]), best.x[self.assets :])
+        weights, rest = np.split(best.x, [self.assets])
+        # Where a holding is nearly worth changing, the dust is larger, and as worthless.
+        bold, plain = (
+            np.append(self.mandate.swept(weights, dust), rest) for dust in (BINDING, DUST)
         )
+        with suppress(NoRecourseError):
+            if self.mean_value(bold, sample) >= best.value - solver_error(TOLERANCE, best.value):
+                return replace(best, x=bold)
+        return replace(best, x=plain)
 
     @cached_property
     def _kernel(self) -> Solver | None:

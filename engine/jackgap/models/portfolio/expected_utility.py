@@ -17,10 +17,18 @@ from jackgap.models.portfolio.allocation import (
     REFERENCE_NUMBERS,
     Allocation,
 )
-from jackgap.models.portfolio.distributions import Distribution, Historical
+from jackgap.models.portfolio.distributions import Distribution, Elliptical, Historical
 from jackgap.models.portfolio.mandate import Mandate
 from jackgap.models.utilities import Utility
 from jackgap.precision import solver_error
+
+#: A utility is about lognormal, with the risk aversion times the portfolio's deviation as the
+#: deviation of its logarithm. At this one, its skewness is 6.
+MOST_SPREAD = 1.0
+SKEWED = (
+    "At this risk aversion, a few very bad scenarios decide the candidate's value. Samples mostly "
+    "miss them, so a limit that is not exact may be too low far more often than it says."
+)
 
 
 class Portfolio(Allocation):
@@ -68,6 +76,9 @@ class Portfolio(Allocation):
         x, mends = self.mandate.admitted(x)
         if isinstance(self.distribution, Historical):
             self.evaluate(x, self.distribution.table)
+        elif isinstance(self.distribution, Elliptical) and self.utility.name != "power":
+            spread = self.utility.parameter * np.linalg.norm(x @ self.distribution.factor)
+            mends += [SKEWED] * bool(spread > MOST_SPREAD)
         return x, mends
 
     def solve_subsets(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum]:

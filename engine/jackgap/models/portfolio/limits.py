@@ -17,6 +17,8 @@ class Limit:
     least: float = -np.inf
     most: float = np.inf
     is_distance: bool = False
+    #: The user's numbers are this many times ours, whose largest coefficient is 1.
+    unit: float = 1.0
 
     def measure(self, x: Floats) -> float:
         return float(np.abs(x - self.vector).sum() if self.is_distance else self.vector @ x)

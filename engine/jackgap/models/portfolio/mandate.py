@@ -19,8 +19,8 @@ from jackgap.precision import last_digit
 
 #: A limit with no more room than this binds.
 BINDING = 1e-6
-#: No number of rounded weights excuses a larger breach of a limit; one below the second is none.
-MOST_BREACH, NO_BREACH = 0.005, 1e-12
+#: No rounding excuses a larger move of a weight to meet a limit. A breach below the second is none.
+MOST_MOVE, NO_BREACH = 0.003, 1e-12
 #: In the search for a conflict, this bound stands for none.
 UNBOUNDED = 1e3
 
@@ -122,7 +122,7 @@ class Mandate:
         moves = polytope.point(filled) - polytope.point(self._fillings(x))
         return np.clip(x + moves[: len(x)], self.bounds.lower, self.bounds.upper)
 
-    def swept(self, x: Floats) -> Floats:
+    def swept(self, x: Floats, dust: float = DUST) -> Floats:
         """Without the dust that an interior point method leaves beside bounds and holdings."""
         if not self.limits:
             return self.bounds.swept(x)
@@ -133,7 +133,7 @@ class Mandate:
         ]
         is_free = np.ones(len(x), dtype=bool)
         for kink in kinks:
-            is_near = np.abs(x - kink) < DUST
+            is_near = np.abs(x - kink) < dust
             x, is_free = np.where(is_near, kink, x), is_free & ~is_near
         return self.mended(x + is_free * (1 - x.sum()) / max(is_free.sum(), 1))
 
@@ -141,18 +141,25 @@ class Mandate:
         """A user's candidate with its rounding mended, and a sentence for each mend."""
         digit = last_digit(x / 100 if x.sum() > 50 else x)
         x, mends = self.bounds.admitted(x, "candidate")
-        broken = [(limit, by) for limit in self.limits if (by := limit.breach(x)) > DUST]
+        if not self.limits:
+            return x, mends
+        mended, broken = self.mended(x), [own for own in self.limits if own.breach(x) > DUST]
         told = "; and ".join(
-            f"{limit.text} by {by:.3g}, with {limit.measure(x):.6g}" for limit, by in broken
+            f"{own.text} by {own.breach(x) * own.unit:.3g}, with {own.measure(x) * own.unit:.6g}"
+            for own in broken
         )
-        for limit, by in broken:
-            sizes = (np.ones(len(x)) if limit.is_distance else np.abs(limit.vector))[x != 0]
-            allowed = NOISE * sizes.max(initial=1) + 0.5 * digit * sizes.sum()
-            if by > min(allowed, MOST_BREACH * sizes.max(initial=1)):
-                raise InputError(f"the candidate breaks {told}. Change it, or the mandate.")
+        # Weights with two decimals are taken to be meant as they are.
+        rounding = 0.5 * digit * np.count_nonzero(x) * (digit < 0.01)
+        if (moved := np.abs(mended - x).max()) > min(2 * NOISE + rounding, MOST_MOVE):
+            raise InputError(
+                f"the candidate breaks {told or 'a limit'}. Change it, or the mandate."
+            )
         if broken:
-            mends.append(f"The candidate breaks {told}. That is taken as rounding, and was mended.")
-        return self.mended(x) if self.limits else x, mends
+            mends.append(
+                f"The candidate breaks {told}. That is taken as rounding, and its weights were "
+                f"moved by up to {moved:.1g}."
+            )
+        return mended, mends
 
     @property
     def _bounds_set(self) -> list[tuple[str, Floats, np.ndarray]]:
@@ -182,7 +189,9 @@ class Mandate:
             return may
         filled, variables = np.zeros(len(self._polytope.length)), np.eye(len(self._polytope.base))
         for k in np.flatnonzero(may):
-            may[k] = self.bounds.lower[k] - self._polytope.most_gain(filled, -variables[k]) < -DUST
+            may[k] = (
+                self._polytope.base[k] - self._polytope.most_gain(filled, -variables[k]) < -DUST
+            )
         return may
 
     def may_lose_all(self, table: Floats) -> bool:
@@ -217,7 +226,10 @@ class Mandate:
             return self.bounds.certificate(x, gradient, self.penalty)
         slopes = np.append(gradient, np.zeros(len(self.limits)))
         slopes[len(x)] = -self.cost * worth
-        return self._polytope.most_gain(self._fillings(x), slopes, prices)
+        polytope = self._polytope
+        return (
+            polytope.most_gain(self._fillings(x), slopes, prices) if len(polytope.length) else 0.0
+        )
 
     def program(self, x: Any) -> tuple[Any, list[Any]]:
         """For cvxpy's weights ``x``: what trading costs, and the constraints.
@@ -227,13 +239,11 @@ class Mandate:
         import cvxpy as cp
 
         lower, upper, polytope = self.bounds.lower, self.bounds.upper, self._polytope
-        if not (self.limits and len(polytope.length)):
-            is_capped = (upper < 1).any() or self.bounds.allows_shorts
-            return self.charge(lower), [
-                cp.sum(x) == 1,
-                x >= lower,
-                *[x <= self.bounds.reach] * bool(is_capped),
-            ]
+        if not self.limits:
+            is_capped = bool((upper < 1).any() or self.bounds.allows_shorts)
+            return 0.0, [cp.sum(x) == 1, x >= lower, *[x <= self.bounds.reach] * is_capped]
+        if not len(polytope.length):
+            return self.charge(only := polytope.base[: len(lower)]), [x == only]
         filled = cp.Variable(len(polytope.length))
         point = polytope.base + (np.arange(len(polytope.base))[:, None] == polytope.owners) @ filled
         rows = polytope.matrix.T @ filled == polytope.bound

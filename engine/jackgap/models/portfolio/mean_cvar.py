@@ -13,9 +13,9 @@ from jackgap.models.convex import solving
 from jackgap.models.portfolio.distributions import Distribution, Historical, Normal
 from jackgap.models.portfolio.mandate import Mandate
 from jackgap.models.portfolio.mean_risk import MeanRisk
+from jackgap.models.portfolio.weights import THRESHOLD
 from jackgap.models.streams import Purpose, stream
 
-THRESHOLD = "(value at risk)"
 #: Scenarios behind a threshold that has no formula, at most, and numbers in them.
 THRESHOLD_SAMPLE, THRESHOLD_NUMBERS = 200_000, 20_000_000
 

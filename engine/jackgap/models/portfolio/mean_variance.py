@@ -12,8 +12,7 @@ from jackgap.models.portfolio import distributions as laws
 from jackgap.models.portfolio.allocation import REFERENCE_NUMBERS
 from jackgap.models.portfolio.mandate import Mandate
 from jackgap.models.portfolio.mean_risk import MeanRisk
-
-CENTRE = "(mean return)"
+from jackgap.models.portfolio.weights import CENTRE
 
 
 class MeanVariance(MeanRisk):

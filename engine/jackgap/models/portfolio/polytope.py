@@ -17,9 +17,9 @@ from jackgap.models.portfolio.limits import Limit
 
 #: A shorter segment is none. One below the second is too short for a linear program to see into.
 NO_ROOM, LITTLE_ROOM = 1e-13, 1e-7
-#: A mandate that leaves no more than this share of some segments leaves none of them.
+#: A mandate that leaves no more room than this in some segments leaves none.
 THIN = 1e-9
-CENTRING_STEPS = 100
+CENTRING_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,9 @@ class Polytope:
 
     @classmethod
     def of(cls, lower: Floats, upper: Floats, limits: Sequence[Limit]) -> "Polytope":
+        # Segments far longer than a limit lets them be used would drown it in rounding.
+        for own in (limit for limit in limits if limit.is_distance):
+            lower, upper = (np.clip(own.vector + k * own.most, lower, upper) for k in (-1, 1))
         # A cap that the other bounds imply is kept clear of them, so that it leaves an interior.
         upper = np.minimum(upper, lower + 2 * max(1 - lower.sum(), 0))
         kinks = [limit.vector for limit in limits if limit.is_distance]
@@ -83,15 +86,15 @@ class Polytope:
     def nearest(self, filled: Floats, prices: Floats) -> Floats | None:
         """The feasible fillings that are cheapest to reach, at these prices for moving each."""
         misses = self.bound - filled @ self.matrix
-        # In these units, the solver's tolerance is below the rounding of the result.
-        unit = max(float(np.abs(misses).max()), 1e-4)
-        rooms = np.append(self.length - filled, filled) / unit
         matrix = np.hstack([self.matrix.T, -self.matrix.T])
-        found = _solved(np.tile(prices, 2), 0 * rooms, rooms, matrix, misses / unit)
-        if found is None:
-            return None
-        up, down = found[0].reshape(2, -1)
-        return np.clip(filled + unit * (up - down), 0, self.length)
+        # In the first of these units, the solver's tolerance is below the rounding of the result.
+        # Where there is no interior, that rounding may leave no feasible point.
+        for unit in np.maximum(np.abs(misses).max(), [1e-4, 1e-2]):
+            rooms = np.append(self.length - filled, filled) / unit
+            if found := _solved(np.tile(prices, 2), 0 * rooms, rooms, matrix, misses / unit):
+                up, down = found[0].reshape(2, -1)
+                return np.clip(filled + unit * (up - down), 0, self.length)
+        return None
 
     @property
     def is_empty(self) -> bool:
@@ -134,8 +137,8 @@ class Polytope:
             return self._without(self.length > 0, round(min(share, 1)) * self.length), np.empty(0)
         from scipy import sparse
 
-        # Find the largest share of its length by which every segment can avoid both its ends.
-        count, margins = len(self.length), np.where(self.length > LITTLE_ROOM, self.length, 0)
+        # Find the largest distance by which every segment can avoid both its ends.
+        count, margins = len(self.length), (self.length > LITTLE_ROOM).astype(float)
         each = sparse.eye(count)
         blocks = [[self.matrix.T, None], [each, -margins[:, None]], [-each, -margins[:, None]]]
         least = np.concatenate([self.bound, np.zeros(count), -self.length])
@@ -143,9 +146,10 @@ class Polytope:
         costs, caps = np.append(np.zeros(count), -1), np.append(self.length, 0.5)
         if (found := _solved(costs, 0 * caps, caps, sparse.bmat(blocks), least, most)) is None:
             raise SolveError("the mandate leaves too little room to be solved. Loosen a limit.")
-        (*filled, share), prices = found[0], found[1][len(self.bound) :].reshape(2, -1)
-        if share > THIN:
-            return self, np.where(margins > 0, filled, self.length / 2)
+        (*filled, room), prices = found[0], found[1][len(self.bound) :].reshape(2, -1)
+        if room > THIN:
+            inside = np.clip(filled, room / 2, self.length - room / 2)
+            return self, np.where(margins > 0, inside, self.length / 2)
         is_low, is_high = np.abs(prices) * margins > 1e-9
         return self._without(is_low | is_high, is_high * self.length)._opened()
 

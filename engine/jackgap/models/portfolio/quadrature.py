@@ -20,6 +20,8 @@ from jackgap.precision import solver_error
 #: Gauss-Hermite nodes. Twelve give 1e-13 at a deviation of 15%; more would reach past zero wealth.
 NODES, CHECK_NODES = 12, 10
 MAX_ROUNDS = 200
+#: In standard deviations.
+FAR_FROM_FLOOR = 4.5
 
 
 @cache
@@ -39,6 +41,10 @@ def _wealth(mean: float, deviation: float, nodes: int) -> Floats:
 def value(normal: Normal, utility: Utility, mandate: Mandate, x: Floats) -> float:
     mean, deviation = _moments(normal, mandate, x)
     if not utility.needs_wealth:
+        # The expectation is decided by the scenarios near this one.
+        worst = normal.mean - utility.parameter * normal.covariance @ x
+        if (worst < FAR_FROM_FLOOR * np.sqrt(np.diag(normal.covariance)))[x != 0].any():
+            raise TruthUnknownError("the floor on returns makes the expected utility inexact")
         sure = np.array(mean - utility.parameter * deviation**2 / 2)
         return float(utility.value(sure)) - mandate.deviation(x)
     expected, check = (

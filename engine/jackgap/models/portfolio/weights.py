@@ -16,6 +16,8 @@ DUST, NOISE = 1e-9, 1e-4
 MOST_ROUNDING = 0.02
 #: The name of the riskless asset.
 CASH = "cash"
+#: The names of the decisions that CVaR and mean-variance have beside the weights.
+ANCHORS = THRESHOLD, CENTRE = "(value at risk)", "(mean return)"
 
 
 class LastPrices(NamedTuple):
