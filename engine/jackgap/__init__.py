@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from jackgap.commands.solve import solve
     from jackgap.models.base import Model, Optimum
     from jackgap.models.convex.model import CvxpyModel
+    from jackgap.models.scenarios.model import ScenarioModel
     from jackgap.results import Assessment, Certificate, Solution, Study, Sweep
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "JackgapError",
     "Model",
     "Optimum",
+    "ScenarioModel",
     "Solution",
     "SolveError",
     "Study",
@@ -57,6 +59,7 @@ _HOMES = {
     **dict.fromkeys(("Model", "Optimum"), "models.base"),
     **dict.fromkeys(("Assessment", "Certificate", "Solution", "Study", "Sweep"), "results"),
     "CvxpyModel": "models.convex.model",
+    "ScenarioModel": "models.scenarios.model",
 }
 
 

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 #: Marks a field of arrays, which stays out of the JSON.
 RAW = {"raw": True}
+#: The candidate that is optimal for the mean scenario, as options and `inputs` name it.
+MEAN_VALUE = "mean-value"
 
 
 def _plain(item: Any) -> Any:

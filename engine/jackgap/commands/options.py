@@ -48,9 +48,13 @@ def _choice(help: str, *choices: str, default: str | None = None) -> Option:
     return Option(f"{help}: {', '.join(choices)}.", p.choice(*choices), default, "NAME")
 
 
+def _solver() -> Option:
+    return Option("auto, clarabel or highs; for cvxpy, any that it has.", p.word, "auto", "NAME")
+
+
 _size = p.whole(1, MAX_SAMPLE_SIZE)
 _count = p.whole(1, MAX_REPLICATIONS)
-_sizes, _counts, _names = p.several(_size), p.several(_count), p.several(lambda v: str(v).lower())
+_sizes, _counts, _names = p.several(_size), p.several(_count), p.several(p.word)
 _gamma = p.number(lambda x: 0 < x < 1, "a number strictly between 0 and 1")
 _dof = p.number(lambda x: 2 < x < math.inf, "a number above 2")
 _order = p.number(lambda x: x >= 1e-6, "a number above 0, from 1e-6 on")
@@ -135,6 +139,10 @@ class ProgramOptions(TypedDict, total=False):
 
     sense: Annotated[str, _choice("Where the file does not say", "min", "max")]
     stoch: Annotated[FilePath, _file("The SMPS stoch file, where there are several.")]
+    model_args: Annotated[
+        str, Option("An mpi-sppy module's own options, in quotes.", p.command_line, None, "TEXT")
+    ]
+    scenarios: Annotated[int, Option("That module is a finite list of so many.", _size, None, "N")]
     time_limit: Annotated[
         float, Option("For each integer solve; its bound is used.", p.positive, None, "SECONDS")
     ]
@@ -144,7 +152,7 @@ class ProgramOptions(TypedDict, total=False):
 class ModelOptions(PortfolioOptions, TableOptions, ProgramOptions, total=False):
     """Replications"""
 
-    solver: Annotated[str, _choice("Solver", "auto", "clarabel", "highs", default="auto")]
+    solver: Annotated[str, _solver()]
     seed: Annotated[int, Option("Decides every random number.", p.whole(0, 2**128 - 1), 0, "N")]
     n: Annotated[Counts, Option("Scenarios in a sample.", _sizes, (100,), "N")]
 
@@ -179,7 +187,8 @@ class ReplicationOptions(ModelOptions, EstimatorOptions, total=False):
     """Replications"""
 
     candidate: Annotated[
-        NamedValues, _weights("A file or NAME=VALUE,...; default, solve a sample of 4n.")
+        NamedValues,
+        _weights("A file, NAME=VALUE,... or mean-value; default, solve a sample of 4n."),
     ]
     by_position: Annotated[
         bool, Option("The candidate is a bare list, such as a .sol file.", p.flag, False)
@@ -225,7 +234,9 @@ class ClusterOptions(VenueOptions, total=False):
 class QuestionOptions(TypedDict, total=False):
     """The question"""
 
-    candidate: Annotated[NamedValues, _weights("A file or NAME=VALUE,...; default, find one.")]
+    candidate: Annotated[
+        NamedValues, _weights("A file, NAME=VALUE,... or mean-value; default, find one.")
+    ]
     by_position: Annotated[bool, Option("It is a bare list, such as a .sol file.", p.flag, False)]
     time: Annotated[
         float | str | timedelta,
@@ -239,7 +250,7 @@ class QuestionOptions(TypedDict, total=False):
     no_exact: Annotated[bool, Option("Sample, even if the gap can be computed.", p.flag, False)]
     save: Annotated[FilePath, _file("Write the best solution: .csv, .json or .xlsx.")]
     seed: Annotated[int, Option("Decides the samples.", p.whole(0, 2**128 - 1), 0, "N")]
-    solver: Annotated[str, _choice("The solver", "auto", "clarabel", "highs", default="auto")]
+    solver: Annotated[str, _solver()]
 
 
 class CertifyOptions(

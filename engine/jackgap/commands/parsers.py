@@ -7,6 +7,7 @@ import json
 import math
 import numbers
 import os
+import shlex
 from collections.abc import Callable, Iterable, Mapping
 from datetime import timedelta
 from pathlib import Path
@@ -97,6 +98,15 @@ def fraction(accept: Callable[[float], bool], wanted: str) -> Parser:
         return float(number(accept, wanted)(amount / {"": 1, "%": 100}.get(unit, 10_000)))
 
     return parse
+
+
+def word(value: Any) -> str:
+    return str(value).strip().lower()
+
+
+def command_line(value: Any) -> str:
+    words = list(map(str, value)) if isinstance(value, list | tuple) else shlex.split(str(value))
+    return shlex.join(words)
 
 
 def texts(value: Any) -> tuple[str, ...]:

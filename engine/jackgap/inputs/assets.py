@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 
 from jackgap.errors import InputError
-from jackgap.inputs.names import Names, tidy
-from jackgap.models.portfolio.weights import CASH, LastPrices
+from jackgap.inputs.decisions import Decisions
+from jackgap.inputs.names import tidy
+from jackgap.models.portfolio.weights import ANCHORS, CASH, LastPrices
 
 #: How statements name uninvested money. Fidelity puts two stars after its sweep fund.
 CASH_ROW = re.compile(
@@ -15,13 +16,11 @@ CASH_ROW = re.compile(
 )
 
 
-class Assets(Names):
-    """``said`` gathers a sentence for each thing that was done to arrive at weights."""
-
+class Assets(Decisions):
     def __init__(self, names: Sequence[str], last_prices: LastPrices | None) -> None:
-        super().__init__(names, "asset")
+        # A solution that was saved under another objective has that one's centre or threshold.
+        super().__init__(names, "asset", ANCHORS, ANCHORS)
         self.last_prices = last_prices
-        self.said: list[str] = []
 
     def index(self, name: object, place: str) -> int:
         if self.find(name) is not None or not CASH_ROW.fullmatch(tidy(name)):

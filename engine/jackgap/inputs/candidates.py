@@ -12,11 +12,13 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, listed
 from jackgap.inputs.assets import Assets
-from jackgap.inputs.names import Entry, Names
+from jackgap.inputs.decisions import Decisions
+from jackgap.inputs.mean_value import mean_value_solution
+from jackgap.inputs.names import Entry
 from jackgap.models.base import Model
 from jackgap.models.portfolio.allocation import Allocation
-from jackgap.models.portfolio.weights import ANCHORS
 from jackgap.models.user_errors import explained
+from jackgap.results import MEAN_VALUE
 
 #: Solvers take this for infinity.
 LARGEST = 1e20
@@ -26,43 +28,46 @@ ASSIGNMENT = re.compile(r"\s*(.+?)\s*=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(%?)\s
 
 def candidate_vector(model: Model, given: Any, *, by_position: bool) -> tuple[Floats, list[str]]:
     """The user's candidate, checked by the model, and a sentence for each mend."""
-    said: list[str] = []
-    if by_position:
+    noun = "decision" if model.unnamed_value is None else "asset"
+    known = Decisions(model.names, noun, model.recourse_names, model.optional_names)
+    if isinstance(model, Allocation):
+        known = Assets(model.names, model.last_prices)
+    if isinstance(given, str) and given == MEAN_VALUE and not os.path.isfile(given):
+        x = mean_value_solution(model)
+    elif by_position and not str(given).lower().endswith(".npy"):
         x = _by_position(given, len(model.names))
-    elif isinstance(model, Allocation):
-        assets = Assets(model.names, model.last_prices)
-        x, said = vector_of(given, assets, 0.0, "--candidate"), assets.said
     else:
-        noun = "decision" if model.unnamed_value is None else "asset"
-        x = vector_by_name(given, model.names, model.unnamed_value, "--candidate", noun)
+        x = vector_of(given, known, model.unnamed_value, "--candidate")
     with explained(InputError):
-        x, mends = model.feasible(x)
-    return x, [*said, *mends]
+        x, mends = model.checked_candidate(x)
+    return x, [*known.said, *mends]
 
 
 def vector_by_name(
     given: Any, names: Sequence[str], default: float | None, flag: str, noun: str
 ) -> Floats:
-    return vector_of(given, Names(names, noun), default, flag)
+    return vector_of(given, Decisions(names, noun), default, flag)
 
 
-def vector_of(given: Any, known: Names, default: float | None, flag: str) -> Floats:
+def vector_of(given: Any, known: Decisions, default: float | None, flag: str) -> Floats:
+    """Without a default, an optional decision that is not given is NaN."""
     names, x = known.names, np.full(len(known.names), np.nan)
     for entry in _entries(given, known, flag):
-        # A solution that was saved under another objective has that one's centre or threshold.
-        if isinstance(known, Assets) and entry.name in ANCHORS and known.find(entry.name) is None:
+        if known.is_recourse(entry.name):
             continue
         index = known.index(entry.name, entry.place)
         if not math.isnan(x[index]):
             raise InputError(f"{entry.place}: {names[index]!r} is named twice. Keep one of them.")
         x[index] = _finite(entry)
-    missing = [name for name, value in zip(names, x, strict=True) if math.isnan(value)]
+    missing = [
+        own for own, v in zip(names, x, strict=True) if np.isnan(v) and own not in known.optional
+    ]
     if default is None and missing:
         raise InputError(
             f"{flag} has no value for {listed(list(map(repr, missing)), 5)}. Name every "
             "first-stage decision, the zeros too."
         )
-    return np.where(np.isnan(x), default or 0.0, x)
+    return x if default is None else np.where(np.isnan(x), default, x)
 
 
 def _finite(entry: Entry) -> float:
@@ -78,7 +83,7 @@ def _finite(entry: Entry) -> float:
     )
 
 
-def _entries(given: Any, known: Names, flag: str) -> list[Entry]:
+def _entries(given: Any, known: Decisions, flag: str) -> list[Entry]:
     if isinstance(given, str) and "=" in given and not os.path.exists(given):
         return _assignments(given, flag)
     # The name of a Series may say that it holds shares or market values.
@@ -96,13 +101,7 @@ def _entries(given: Any, known: Names, flag: str) -> list[Entry]:
             f"{flag} is matched by name. Give a mapping of names to numbers, or for a candidate "
             "that is a bare list in the model's order, by_position=True."
         )
-    entries = []
-    for name, value in given.items():
-        # A whole vector may stand under the name of its variable.
-        for index in np.ndindex(np.shape(value)):
-            label = f"{name}[{','.join(map(str, index))}]" if index else str(name)
-            entries.append(Entry(label, np.asarray(value)[index] if index else value, flag))
-    return entries
+    return [entry for name, value in given.items() for entry in known.entries(name, value, flag)]
 
 
 def _assignments(text: str, flag: str) -> list[Entry]:

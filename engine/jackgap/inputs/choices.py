@@ -8,6 +8,8 @@ from typing import Any
 from jackgap.errors import Choices
 from jackgap.models.base import Model, Solving
 
+MODULE_OPTIONS = ("model_args", "scenarios")
+
 
 @dataclass(frozen=True)
 class TableChoices(Choices):
@@ -55,6 +57,8 @@ class ProgramChoices(Choices):
     stoch: Path | None
     time_limit: float | None
     mip_gap: float
+    model_args: str | None
+    scenarios: int | None
 
 
 @dataclass(frozen=True)

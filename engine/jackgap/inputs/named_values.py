@@ -8,7 +8,9 @@ from typing import Any
 
 from jackgap.errors import InputError
 from jackgap.inputs.assets import Assets
-from jackgap.inputs.names import Entry, Names, tidy
+from jackgap.inputs.decisions import Decisions
+from jackgap.inputs.names import Entry, tidy
+from jackgap.inputs.solutions import solution_entries
 from jackgap.inputs.statements import TOTAL, statement_entries
 from jackgap.inputs.tables.blocks import SUMMARY, filled
 from jackgap.inputs.tables.dates import coded_date, is_written_date
@@ -27,9 +29,11 @@ HEADING = r"\W*(portfolio )?({})(s|ung)?\W*"
 PRINTED_ENTRY = re.compile(r"""(['"])(.+?)\1\s*[:,]\s*(?:np\.float\d+\()?([^\s,)}]+)""")
 
 
-def read_named_values(source: Any, known: Names) -> list[Entry]:
+def read_named_values(source: Any, known: Decisions) -> list[Entry]:
     if isinstance(source, Path) and not source.exists():
         raise InputError(f"there is no file {source}. Name a file, or write NAME=VALUE,NAME=VALUE.")
+    if isinstance(source, Path) and (entries := solution_entries(source, known)) is not None:
+        return entries
     if isinstance(source, Path) and source.suffix.lower() == ".json":
         return _json_entries(parse_json(read_text(source).text, source), known, str(source))
     grids = list(grids_of(source))
@@ -51,11 +55,11 @@ def _cells(grid: Grid, is_wanted: Callable[[Any], bool]) -> list[tuple[int, int]
     return [(i, j) for i, row in enumerate(grid.rows) for j, c in enumerate(row) if is_wanted(c)]
 
 
-def _known_cells(grid: Grid, known: Names) -> list[tuple[int, int]]:
+def _known_cells(grid: Grid, known: Decisions) -> list[tuple[int, int]]:
     return _cells(grid, lambda cell: cell != "" and known.find(cell) is not None)
 
 
-def _grid_entries(grid: Grid, known: Names) -> list[Entry]:
+def _grid_entries(grid: Grid, known: Decisions) -> list[Entry]:
     found = _known_cells(grid, known)
     words = _cells(grid, lambda cell: not (is_missing(cell) or is_number(cell)))
     if not (found or words):
@@ -103,7 +107,9 @@ def _has_weights(grid: Grid, first: int) -> bool:
     return any(re.fullmatch(heading, cell) for cell in cells)
 
 
-def _is_entry(grid: Grid, known: Names, row: int, column: int, values: int, among: range) -> bool:
+def _is_entry(
+    grid: Grid, known: Decisions, row: int, column: int, values: int, among: range
+) -> bool:
     name, value, among_names = grid.cell(row, column), grid.cell(row, values), row in among
     if known.find(name) is not None:
         return True
@@ -151,7 +157,7 @@ def _value_column(grid: Grid, name_column: int, named: list[int]) -> int:
     )
 
 
-def _json_entries(data: Any, known: Names, place: str) -> list[Entry]:
+def _json_entries(data: Any, known: Decisions, place: str) -> list[Entry]:
     if isinstance(data, dict):
         return _object_entries(data, known, place)
     is_one_record = isinstance(data, list) and len(data) == 1 and isinstance(data[0], dict)
@@ -167,15 +173,23 @@ def _json_entries(data: Any, known: Names, place: str) -> list[Entry]:
     return _table_entries(data, known, place)
 
 
-def _table_entries(rows: list[Any], known: Names, place: str) -> list[Entry]:
+def _table_entries(rows: list[Any], known: Decisions, place: str) -> list[Entry]:
     cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
     return _grid_entries(Grid(place, list(map(list, cells))), known)
 
 
-def _object_entries(data: dict[str, Any], known: Names, place: str) -> list[Entry]:
+def _object_entries(data: dict[str, Any], known: Decisions, place: str) -> list[Entry]:
     nested = {key: value for key, value in data.items() if isinstance(value, dict | list)}
-    if not nested or any(known.find(key) is not None for key in data):
-        return [Entry(key, _json_number(value), place) for key, value in data.items()]
+    if not nested or any(map(known.has, data)):
+        return [
+            entry
+            for key, value in data.items()
+            for entry in (
+                known.entries(key, value, place)
+                if known.has(key) and known.find(key) is None
+                else [Entry(key, _json_number(value), place)]
+            )
+        ]
     # pandas' "split" form, and parallel lists of names and numbers.
     if isinstance(data.get("data"), list) and ("index" in data or "columns" in data):
         body = [row if isinstance(row, list) else [row] for row in data["data"]]

@@ -42,7 +42,8 @@ def as_sample(drawn: Any, n: int) -> Floats:
         found = f"shape {sample.shape}" if sample.ndim else f"a {type(drawn).__name__}"
         raise InputError(
             f"asked for {n} scenarios, the sampler returned {found}. It must return one array of "
-            "numbers with a row for each scenario, of shape (n,) or (n, d)."
+            "numbers with a row for each scenario, of shape (n,) or (n, d), or a tuple, dictionary "
+            "or DataFrame of such."
         )
     if not np.isfinite(sample).all():
         raise InputError("the sampler returned NaN or infinity. Scenarios must be finite numbers.")
@@ -105,6 +106,10 @@ class Model(Hooks, ABC):
         Raises `InputError`, naming the constraint, if the candidate is infeasible.
         """
         return x, []
+
+    def checked_candidate(self, x: Floats) -> tuple[Floats, list[str]]:
+        """`feasible`, with the dearer checks that only a user's candidate gets."""
+        return self.feasible(x)
 
     # The true gap
 

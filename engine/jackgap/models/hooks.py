@@ -49,6 +49,13 @@ class Hooks:
     exact_scenarios: int | None = None
     #: Whether the user has set limits, of which the answer should list those that bind.
     has_limits = False
+    #: A solver's file has these too. And a candidate may leave these decisions to be completed.
+    recourse_names: Sequence[str] = ()
+    optional_names: Sequence[str] = ()
+
+    def solve_for_the_mean(self) -> Floats | None:
+        """The solution for the mean scenario, if there is a better way than to average a sample."""
+        return None
 
     def binding_limits(self, x: Floats) -> list[str]:
         return []

@@ -9,6 +9,9 @@ from pathlib import Path
 
 from jackgap.errors import JackgapError
 
+#: The modelling tools that only some users have, by the names under which they are imported.
+TOOLS = {"mpisppy": "mpi-sppy"} | {name: name for name in ("pyomo", "pulp", "linopy", "gurobipy")}
+
 
 def is_library(filename: str) -> bool:
     if filename.startswith("<frozen") or filename.endswith((".pyx", ".pxd")):
@@ -35,6 +38,10 @@ def explained(kind: type[JackgapError], context: str = "") -> Iterator[None]:
             f for f in traceback.extract_tb(error.__traceback__) if not is_library(f.filename)
         ]
         cause, location = f"{type(error).__name__}: {error}", None
+        if isinstance(error, ModuleNotFoundError) and (
+            tool := TOOLS.get(str(error.name).split(".")[0])
+        ):
+            cause = f"the model needs {tool}, which is not installed. Run `pip install {tool}`."
         if isinstance(error, SyntaxError):
             cause, location = error.msg, (str(error.filename), error.lineno or 0)
         elif frames:

@@ -7,7 +7,13 @@ from typing import Any
 from jackgap.output.digits import percent, rounded_out, rounded_up, short, significant
 from jackgap.output.document import Chart, Page, Row, Table
 from jackgap.output.drawing import COLOURS
-from jackgap.output.phrases import MOST_LISTED, candidate_line, decision_table, value_lines
+from jackgap.output.phrases import (
+    MOST_LISTED,
+    about_the_mean_value,
+    candidate_line,
+    decision_table,
+    value_lines,
+)
 from jackgap.output.plain import printable
 from jackgap.results import Certificate
 
@@ -161,5 +167,5 @@ def certificate_page(result: Certificate) -> Page:
     if result.repeat:
         remarks.append(f"To repeat the upper limit: {shlex.join(result.repeat)}")
     title = f"Certificate for {result.inputs['model']}"
-    answer = _answer(result) + _verdict(result)
+    answer = _answer(result) + _verdict(result) + about_the_mean_value(result)
     return Page(title, answer, tables, remarks, result.warnings, figures)

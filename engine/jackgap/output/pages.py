@@ -18,7 +18,7 @@ from jackgap.output.digits import (
 from jackgap.output.document import Chart, Page, Table
 from jackgap.output.measures import MEASURES, coverage_table
 from jackgap.output.paper.page import reproduction_page
-from jackgap.output.phrases import candidate_line, decision_table, value_lines
+from jackgap.output.phrases import about_the_mean_value, candidate_line, decision_table, value_lines
 from jackgap.results import (
     Assessment,
     Certificate,
@@ -126,9 +126,8 @@ def _assessment_page(result: Assessment) -> Page:
         )
     remarks += [*candidate_line(result.candidate), *notes, _provenance(result)]
     title = f"Assessment of {result.inputs['model']}"
-    return Page(
-        title, _partial(result) + _verdict(result), tables, remarks, result.warnings, figures
-    )
+    answer = _partial(result) + _verdict(result) + about_the_mean_value(result)
+    return Page(title, answer, tables, remarks, result.warnings, figures)
 
 
 @page_of.register

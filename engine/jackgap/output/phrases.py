@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from jackgap.errors import listed
 from jackgap.output.digits import enclosing, percent, short
 from jackgap.output.document import Table
-from jackgap.results import Assessment, Certificate
+from jackgap.results import MEAN_VALUE, Assessment, Certificate
 
 MOST_LISTED = 12
 
@@ -33,3 +33,12 @@ def value_lines(result: Assessment | Certificate) -> list[str]:
                 "confidence."
             )
     return lines
+
+
+def about_the_mean_value(result: Assessment | Certificate) -> str:
+    if result.inputs.get("candidate") != MEAN_VALUE:
+        return ""
+    return (
+        " The candidate is the solution for the mean scenario, so its gap is the value of the "
+        "stochastic solution."
+    )

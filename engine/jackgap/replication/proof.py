@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jackgap.arrays import Floats, Indices
+from jackgap.arrays import Floats, Indices, extreme_rows
 from jackgap.errors import JackgapError
 from jackgap.models.base import Model
 from jackgap.models.streams import Purpose, stream
@@ -16,14 +16,6 @@ from jackgap.precision import allowance
 #: Scenarios that are solved, and that are drawn to tell a sampler's randomness.
 SOLVED, DRAWN = 12, 1000
 QUICK_SECONDS, MOST_NUMBERS = 0.003, 300_000
-
-
-def extreme_rows(sample: Floats) -> Indices:
-    """The scenarios that lie furthest out, on either side. Rare events are among them."""
-    table = sample.reshape(len(sample), -1)
-    scores = (table - table.mean(axis=0)) / np.maximum(table.std(axis=0), 1e-300)
-    sides = (side.max(axis=1).argsort(kind="stable") for side in (scores, -scores))
-    return np.concatenate([order[-SOLVED // 2 :] for order in sides])
 
 
 def _summary(sample: Floats) -> Floats:
@@ -57,7 +49,11 @@ class Proof:
             drawn["from_uniform"] = model.from_uniform(uniforms)
         if model.observations is not None:
             drawn["observations"] = np.asarray(model.observations)
-        rows = like.rows if like else np.append(np.arange(SOLVED), extreme_rows(drawn["sample"]))
+        rows = (
+            like.rows
+            if like
+            else np.append(np.arange(SOLVED), extreme_rows(drawn["sample"], SOLVED))
+        )
         sample = drawn["sample"][rows]
         (best,) = model.solve_subsets(sample, [np.arange(len(sample))])
         x = like.x if like else best.x

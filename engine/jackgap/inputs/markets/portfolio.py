@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.errors import InputError
+from jackgap.errors import InputError, suggestion
 from jackgap.inputs.choices import PortfolioChoices
 from jackgap.inputs.markets.mandate import mandate_of
 from jackgap.inputs.markets.market import Market
@@ -13,6 +13,7 @@ from jackgap.inputs.names import Names
 from jackgap.kernel.loader import obstacle
 from jackgap.kernel.portfolio.binding import unit_of
 from jackgap.kernel.portfolio.layout import FLOOR
+from jackgap.models.convex.other_solvers import OURS
 from jackgap.models.portfolio import distributions as laws
 from jackgap.models.portfolio import ruin
 from jackgap.models.portfolio.allocation import Allocation
@@ -65,6 +66,8 @@ def _model(
     """And its objective in words."""
     model: Allocation
     parameter = _parameter(choices)
+    if solver not in OURS:
+        raise InputError(f"a portfolio takes no --solver {solver}. {suggestion(solver, OURS)}")
     if solver == "highs" and choices.utility != "cvar":
         raise InputError("HiGHS cannot maximise a utility. Use --solver auto or clarabel.")
     if choices.utility == "cvar":

@@ -4,20 +4,25 @@ import copy
 import time
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from jackgap.arrays import Floats
+from jackgap.arrays import Floats, extreme_rows
 from jackgap.errors import InputError, JackgapError, SolveError
 from jackgap.inputs.choices import ModelChoices
 from jackgap.models.base import Model, Optimum, as_sample
 from jackgap.models.convex import solving
 from jackgap.models.convex.model import CvxpyModel
+from jackgap.models.named import Named
+from jackgap.models.packing import Packing
+from jackgap.models.sampled import SampledModel
+from jackgap.models.scenarios.model import ScenarioModel
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
 from jackgap.precision import allowance
-from jackgap.replication.proof import DRAWN, SOLVED, Proof, extreme_rows
+from jackgap.replication.proof import DRAWN, SOLVED, Proof
 from jackgap.replication.transport import Parcel
 
 MAX_COLUMNS, RARE_DRAWN = 200, 200_000
@@ -28,18 +33,37 @@ SPLITS, COPIES, MIXTURE_SECONDS = 8, (3, 15, 80), 1.0
 def checked_model(source: Any, choices: ModelChoices, texts: Sequence[bytes]) -> Model:
     with explained(InputError, "the model"):
         model = source() if callable(source) else source
-        if not isinstance(model, Model):
-            raise InputError(
-                f"the model is a {type(model).__name__}. Return jackgap.CvxpyModel(sample, "
-                "problem), or an instance of a subclass of jackgap.Model."
-            )
-        model = copy.copy(model)
+    if not isinstance(model, Model):
+        raise InputError(
+            f"the model is a {type(model).__name__}. Return a jackgap.CvxpyModel, a "
+            "jackgap.ScenarioModel, or an instance of a subclass of jackgap.Model."
+        )
+    own = copy.copy(model)
+    try:
+        return _checked(own, choices, texts, keeps_names=True)
+    except InputError as error:
+        # Release 1.0 handed a cvxpy problem the array of a DataFrame.
+        if isinstance(own, CvxpyModel) and own.has_frames:
+            with suppress(InputError):
+                return _checked(copy.copy(model), choices, texts, keeps_names=False)
+        raise error
+
+
+def _checked(
+    model: Model, choices: ModelChoices, texts: Sequence[bytes], *, keeps_names: bool
+) -> Model:
+    with explained(InputError, "the model"):
+        rng, given = stream(0, Purpose.CHECK), model
+        if isinstance(model, SampledModel):
+            model.learn_samples(rng, keeps_names=keeps_names)
+        elif packing := Packing.of(lambda n: given.sample(rng, n)):
+            model = Named(model, packing)
         _check_sampler(model)
         # What it draws betrays a change in data that it reads in ways that we cannot follow.
         draws = [f"{value:.8g}" for value in _draw(model, 4).ravel()[:MAX_COLUMNS]]
         vars(model)["evidence"] = [*texts, *draws]
         try:
-            if isinstance(model, CvxpyModel):
+            if isinstance(model, SampledModel):
                 with solving.LOCK:
                     model.prepare(stream(0, Purpose.CHECK), choices.solving)
             else:
@@ -49,8 +73,10 @@ def checked_model(source: Any, choices: ModelChoices, texts: Sequence[bytes]) ->
             drawn = _draw(checked, DRAWN)
             if isinstance(checked, CvxpyModel):
                 checked.check_constraints(drawn)
-            _check_objective(checked)
-            _check_mixtures(checked, drawn)
+            # Scenarios that are built one at a time cannot be tied together.
+            if not isinstance(checked, ScenarioModel):
+                _check_objective(checked)
+                _check_mixtures(checked, drawn)
             if breach := Proof.of(checked).breach_by(checked):
                 raise InputError(
                     f"the model does not repeat itself: the second time, {breach}. A result must "
@@ -183,7 +209,7 @@ def _mixtures(drawn: Floats, most_copies: int) -> Iterator[list[tuple[Floats, in
     usual = drawn[:SOLVED]
     for copies in (copies for copies in COPIES if copies <= most_copies):
         yield [(usual, copies)]
-        yield [(usual, copies), (np.concatenate([usual, drawn[extreme_rows(drawn)]]), 1)]
+        yield [(usual, copies), (np.concatenate([usual, drawn[extreme_rows(drawn, SOLVED)]]), 1)]
 
 
 def _check_mixtures(model: Model, drawn: Floats) -> None:

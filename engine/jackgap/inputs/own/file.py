@@ -3,6 +3,7 @@
 import linecache
 import sys
 import types
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,8 @@ from jackgap.errors import InputError, suggestion
 from jackgap.models.user_errors import explained, is_library
 
 
-def load_user_file(path: Path, name: str | None) -> tuple[Any, list[bytes]]:
-    """The model, and the text of the file and of the neighbours that it imports.
+def load_user_file(path: Path, take: Callable[[dict[str, Any]], Any]) -> tuple[Any, list[bytes]]:
+    """What ``take`` makes of its names, and the text of the file and of the neighbours it imports.
 
     The file runs here and only here. What the model refers to, data too, is sent by value.
     """
@@ -27,15 +28,7 @@ def load_user_file(path: Path, name: str | None) -> tuple[Any, list[bytes]]:
     try:
         with explained(InputError, str(path)):
             exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
-            homes = {key: getattr(item, "__module__", None) for key, item in vars(module).items()}
-            own = [key for key, home in homes.items() if home == module.__name__]
-            if name not in vars(module):
-                hint = suggestion(name or "model", own) if own else "It defines none."
-                raise InputError(
-                    f"name the function that returns the model, as {path.name}:function. {hint}"
-                )
-            found = vars(module)[name]
-            model = found() if callable(found) else found
+            model = take(vars(module))
     finally:
         sys.path.remove(str(path.parent))
         imported = [sys.modules[key] for key in sorted(set(sys.modules) - before)]
@@ -43,12 +36,26 @@ def load_user_file(path: Path, name: str | None) -> tuple[Any, list[bytes]]:
     return model, [file.read_bytes() for file in files if file.is_file()]
 
 
+def model_named(name: str | None, path: Path, namespace: dict[str, Any]) -> Any:
+    if name not in namespace:
+        homes = {key: getattr(item, "__module__", None) for key, item in namespace.items()}
+        own = [key for key, home in homes.items() if home == namespace["__name__"]]
+        hint = suggestion(name or "model", own) if own else "It defines none."
+        raise InputError(
+            f"name the function that returns the model, as {path.name}:function. {hint}"
+        )
+    found = namespace[str(name)]
+    return found() if callable(found) else found
+
+
 def _detach(module: types.ModuleType, imported: list[types.ModuleType], folder: Path) -> list[Path]:
     """Forget the file and its neighbours: cloudpickle sends by value what it cannot import."""
     del sys.modules[module.__name__]
     files = []
     for other in imported:
-        places = [getattr(other, "__file__", None), *getattr(other, "__path__", ())]
+        # To ask a lazy module for an attribute would import it.
+        own = getattr(other, "__dict__", {})
+        places = [own.get("__file__"), *(own.get("__path__") or ())]
         if any(p and Path(p).is_relative_to(folder) and not is_library(p) for p in places):
             sys.modules.pop(other.__name__, None)
             files += [Path(place) for place in places[:1] if place]

@@ -2,11 +2,14 @@
 
 import re
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-from jackgap.inputs.choices import Kind, ModelChoices
-from jackgap.inputs.own.file import load_user_file
+from jackgap.errors import InputError
+from jackgap.inputs.choices import MODULE_OPTIONS, Kind, ModelChoices
+from jackgap.inputs.own.file import load_user_file, model_named
 from jackgap.models.base import Model
+from jackgap.models.user_errors import explained
 
 USER_FILE = re.compile(r"(?P<path>.+\.py)(?::(?P<name>\w+))?")
 
@@ -16,20 +19,36 @@ def _user_file(source: Any) -> re.Match[str] | None:
 
 
 def _build(source: Any, choices: ModelChoices) -> Model:
+    from jackgap.inputs.own import sppy
     from jackgap.inputs.own.checks import checked_model
 
-    texts: list[bytes] = []
-    if named := _user_file(source):
-        source, texts = load_user_file(Path(named["path"]), named["name"])
     choices.refuse_portfolio(reason := "has no use with a model of your own")
     choices.refuse(["stoch", "sense"], reason)
+    texts: list[bytes] = []
+    named, label = _user_file(source), getattr(source, "name", "")
+
+    def take(namespace: dict[str, Any]) -> Any:
+        name = named and named["name"]
+        if sppy.is_module(namespace) and name in (None, "scenario_creator"):
+            return sppy.module_of(namespace, choices)
+        return model_named(name, Path(label.partition(":")[0]), namespace)
+
+    if named:
+        source, texts = load_user_file(Path(named["path"]), take)
+    elif isinstance(source, ModuleType):
+        label, file = source.__name__, Path(getattr(source, "__file__", None) or "")
+        with explained(InputError, label):
+            source, texts = take(vars(source)), [file.read_bytes()] if file.is_file() else []
+    if isinstance(source, sppy.Module):
+        return sppy.module_model(*source, choices, label, texts)
+    choices.refuse(MODULE_OPTIONS, "is for an mpi-sppy module")
     return checked_model(source, choices, texts)
 
 
 KIND = Kind(
-    "file.py:function",
+    "file.py:function; an mpi-sppy module.py",
     accepts=lambda source: (
-        isinstance(source, Model) or callable(source) or bool(_user_file(source))
+        isinstance(source, Model | ModuleType) or callable(source) or bool(_user_file(source))
     ),
     build=_build,
 )

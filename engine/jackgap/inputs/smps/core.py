@@ -20,6 +20,7 @@ class Core:
     fixed: bool
     maximise: bool | None = None
     objective: str | None = None
+    latest_column: str = ""
     #: Each row's type: N, L, G or E.
     rows: dict[str, str] = field(default_factory=dict)
     #: Each column's coefficients, by row.
@@ -39,6 +40,15 @@ class Core:
         if math.isinf(value := line.value(word, may_be_infinite=True)):
             self.infinite[kind, row, column] = line
         return value
+
+    def words(self, line: Line) -> list[str]:
+        """A vector's name may hold a space, even where no row's or column's does."""
+        _, name, owner, *_ = line.fixed_fields or [""] * 3
+        is_vector = any(name in own for own in self.vector_names.values()) or not any(
+            word in self.rows or word in self.columns for word in name.split()
+        )
+        is_spaced = " " in name and is_vector and (owner in self.rows or owner in self.columns)
+        return line.words(fixed=self.fixed or is_spaced)
 
     def row(self, line: Line, name: str) -> str:
         if name not in self.rows:
@@ -78,7 +88,7 @@ def read_core(path: Path) -> Core:
     core, section, in_integers = Core(path, _names_hold_spaces(lines)), "", False
     for line in lines:
         section = line.header or section
-        words = line.words()[1:] if line.header else line.words(fixed=core.fixed)
+        words = line.words()[1:] if line.header else core.words(line)
         if section in ("OBJSENSE", "OBJNAME"):
             _read_objective(core, line, section, words)
         elif line.header:
@@ -128,7 +138,10 @@ def _read_row(core: Core, line: Line, words: list[str]) -> None:
 
 
 def _read_column(core: Core, line: Line, words: list[str], integer: bool) -> None:
-    entries = core.columns.setdefault(words[0], {})
+    # In the fixed format, a blank name repeats the one above.
+    if line.text[:12].isspace() and len(words) in (2, 4) and core.columns:
+        words = [core.latest_column, *words]
+    core.latest_column, entries = words[0], core.columns.setdefault(words[0], {})
     if integer:
         core.integers.add(words[0])
     for row, value in pairs(line, words[1:]):
@@ -143,9 +156,9 @@ def _read_vector(core: Core, line: Line, section: str, words: list[str]) -> None
         core.vector_names[section].add(words.pop(0))
     values = core.rhs if section == "RHS" else core.ranges
     for row, value in pairs(line, words):
-        if core.row(line, row) in values:
-            raise line.error(f"row {row!r} has two entries in {section}.")
-        values[row] = core.number(line, value, section.lower(), row)
+        number = core.number(line, value, section.lower(), core.row(line, row))
+        if values.setdefault(row, number) != number:
+            raise line.error(f"row {row!r} has two entries in {section}, and they differ.")
 
 
 def _read_bound(core: Core, line: Line, words: list[str]) -> None:

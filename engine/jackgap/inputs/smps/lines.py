@@ -13,6 +13,8 @@ from jackgap.inputs.text import read_text
 FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 FIXED_GAPS = (0, 3, 12, 13, 22, 23, 36, 37, 38, 47, 48)
 NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|inf|infinity)", re.I | re.ASCII)
+NUMBERED = re.compile(r".{61} {11}.{1,8}")
+ROW_COMMENT = re.compile(r"^(\s*\S+\s+\S.*?)\s+\$.*")
 #: From here on a number means "no bound".
 INFINITE = 1e20
 SPELLINGS = {"ENDDATA": "ENDATA", "PERIOD": "PERIODS", "STOC": "STOCH"}
@@ -65,11 +67,27 @@ class Line:
         return value if abs(value) < INFINITE else math.copysign(math.inf, value)
 
 
-def read_lines(path: Path, sections: Collection[str]) -> list[Line]:
-    """The lines up to ENDATA, without comments. A section that we do not know is refused."""
+def _without_sequence_numbers(texts: list[str]) -> list[str]:
+    """Punched cards were numbered in columns 73 to 80, those of the headers too."""
+    is_numbered = any(
+        re.fullmatch(r"(?=.{73,80}$)[A-Z]{3,9}( +[A-Z]+)* {40,}\S+", t) for t in texts
+    )
+    return [t[:72] if is_numbered and NUMBERED.fullmatch(t) else t for t in texts]
+
+
+def read_lines(
+    path: Path, sections: Collection[str], warnings: list[str] | None = None
+) -> list[Line]:
+    """The lines up to ENDATA, without comments. A section that we do not know is refused.
+
+    With a list for ``warnings``, a file may lack its ENDATA.
+    """
     lines: list[Line] = []
-    numbered = enumerate(read_text(path).text.split("\n"), start=1)
+    texts, section = [text.rstrip() for text in read_text(path).text.split("\n")], ""
+    numbered = enumerate(_without_sequence_numbers(texts), start=1)
     for number, text in numbered:
+        if section == "ROWS":
+            text = ROW_COMMENT.sub(r"\1", text)
         words = text.split()
         pulp = not lines and "OBJSENSE" in sections and re.fullmatch(r"\*SENSE:(\w+)\s*", text)
         if pulp:
@@ -98,6 +116,9 @@ def read_lines(path: Path, sections: Collection[str]) -> list[Line]:
                 f"{', '.join(sections)} in this file."
             )
         lines.append(line)
-    raise InputError(
-        f"{path} has no ENDATA line, so it may have been cut short. Add one if it is whole."
-    )
+        section = line.header or section
+    problem = f"{path} has no ENDATA line, so it may have been cut short. Add one if it is whole."
+    if warnings is None:
+        raise InputError(problem)
+    warnings.append(problem)
+    return lines

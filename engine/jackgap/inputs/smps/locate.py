@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from jackgap.errors import InputError
+from jackgap.errors import InputError, counted
+from jackgap.inputs.text import read_text
 
 SUFFIXES = {
     "core": (".cor", ".core", ".mps"),
@@ -24,7 +25,26 @@ def _is_other_stoch(path: Path) -> bool:
 def is_smps(path: Path) -> bool:
     if path.is_dir():
         return any(map(_role, path.iterdir()))
-    return _role(path) is not None or _is_other_stoch(path)
+    return _role(path) is not None or _is_other_stoch(path) or _is_index(path)
+
+
+def _is_index(path: Path) -> bool:
+    return path.suffix.lower() == ".smps" and path.is_file()
+
+
+def _indexed(path: Path) -> dict[str, Path]:
+    """An index names the three files, a line each. Their endings count, or else their order."""
+    lines = (line.strip() for line in read_text(path).text.split("\n"))
+    named = [path.parent / line.replace("\\", "/") for line in lines if line[:1] not in "*#"]
+    if len(named) != len(SUFFIXES):
+        raise InputError(
+            f"{path} has {counted(len(named), 'line')}. An index names a core, a time and a stoch "
+            "file, a line each."
+        )
+    by_role = {_role(file) or role: file for role, file in zip(SUFFIXES, named, strict=True)}
+    for file in (file for file in named if not file.is_file()):
+        raise InputError(f"{path} names {file.name}, which is not in {file.parent}.")
+    return by_role
 
 
 def _stem(path: Path) -> str:
@@ -34,6 +54,7 @@ def _stem(path: Path) -> str:
 def locate(path: Path, stoch: Path | None) -> dict[str, Path]:
     folder = path if path.is_dir() else path.parent
     files = {} if path.is_dir() else {_role(path) or "stoch": path}
+    files = _indexed(path) if _is_index(path) else files
     if stoch:
         is_beside = not stoch.exists() and (folder / stoch).exists()
         files["stoch"] = folder / stoch if is_beside else stoch

@@ -19,7 +19,7 @@ class SecondStage:
 def read_periods(path: Path, core: Core) -> SecondStage:
     sections: dict[str, list[Line]] = {name: [] for name in SECTIONS}
     section = ""
-    for line in read_lines(path, SECTIONS):
+    for line in read_lines(path, SECTIONS, core.warnings):
         section = line.header or section
         if not line.header:
             sections[section].append(line)

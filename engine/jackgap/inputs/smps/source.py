@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from jackgap.errors import InputError
-from jackgap.inputs.choices import Kind, ModelChoices
+from jackgap.inputs.choices import MODULE_OPTIONS, Kind, ModelChoices
 from jackgap.inputs.smps.locate import is_smps
 from jackgap.models.base import Model
 from jackgap.models.two_stage.program import Program
@@ -12,8 +11,6 @@ from jackgap.models.two_stage.program import Program
 def two_stage_model(program: Program, choices: ModelChoices) -> Model:
     from jackgap.models.two_stage.model import TwoStage
 
-    if choices.solver == "clarabel":
-        raise InputError("a two-stage program takes --solver auto or highs, not clarabel.")
     if not program.integer.any():
         choices.refuse(["time_limit", "mip_gap"], "is for integer programs; this one is linear")
     return TwoStage(program, choices.solving)
@@ -23,6 +20,7 @@ def _build(path: Path, choices: ModelChoices) -> Model:
     from jackgap.inputs.smps.program import read_smps
 
     choices.refuse_portfolio("is for portfolios, not for an SMPS problem")
+    choices.refuse(MODULE_OPTIONS, "is for an mpi-sppy module")
     return two_stage_model(read_smps(path, choices.program.stoch, choices.program.sense), choices)
 
 

@@ -80,7 +80,7 @@ class _Reader:
         if line.header:
             self._open_section(line, line.header)
             return
-        words = line.words(fixed=self.core.fixed)
+        words = self.core.words(line)
         # The right-hand side's name may be left out, as in the core.
         rows, second = self.core.rows, "".join(words[1:2])
         if words[0] in rows and NUMBER.fullmatch(second) and second not in rows:

@@ -6,29 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from jackgap.arrays import Floats
-from jackgap.errors import InputError, NoRecourseError, TruthUnknownError
-from jackgap.models.base import Model, Optimum, Solving, as_sample
-from jackgap.models.convex import solving
+from jackgap.arrays import Floats, extreme_rows
+from jackgap.errors import InputError, NoRecourseError, SolveError
+from jackgap.models.base import Optimum, Solving
+from jackgap.models.convex import other_solvers, solving, thresholds
+from jackgap.models.convex.solving import FEASIBILITY
 from jackgap.models.convex.stack import HEIGHT, Stack
-from jackgap.models.convex.structure import PROBE_SIZES, brief, scaled, structure_of
+from jackgap.models.convex.structure import PROBE_SIZES, brief, checked, scaled, structure_of
 from jackgap.models.convex.ties import tying_constraint
 from jackgap.models.identity import labelled
+from jackgap.models.sampled import SampledModel
 from jackgap.models.streams import Purpose, stream
-from jackgap.precision import allowance
+from jackgap.precision import DUST, ROUNDING, rounding_mended
 
-#: How far a candidate may break a constraint, relative to the size of its terms.
-FEASIBILITY = 1e-7
+#: The scenarios, and the variables in all, from which a candidate's threshold is set.
+THRESHOLD_SAMPLE, THRESHOLD_VARIABLES = 20_000, 100_000
 #: From this many scenarios on, a stack repays its building.
 STACKED_FROM = 200
 
 
-class CvxpyModel(Model):
+class CvxpyModel(SampledModel):
     """A stochastic program that cvxpy can solve over a sample.
 
-    ``sample(rng, n)`` returns n scenarios, one a row. ``problem(scenarios)`` returns a
-    `cvxpy.Problem` whose objective is the *mean* over those rows. It is given a `cvxpy.Parameter`
-    if it can take one, which is faster, and otherwise an array.
+    ``sample(rng, n)`` returns n scenarios, one a row: an array, or a tuple, a dictionary or a
+    DataFrame of such. ``problem(scenarios)`` gets the same kind, and returns a `cvxpy.Problem`
+    whose objective is the *mean* over those rows. An array is a `cvxpy.Parameter` if the function
+    can take one, which is faster.
 
     The first-stage variables need names. They are those whose shape does not grow with the
     sample, or those in ``decisions``; all others are recourse.
@@ -45,7 +48,9 @@ class CvxpyModel(Model):
     >>> model = CvxpyModel(lambda rng, n: rng.uniform(0, 10, n), problem)
     """
 
-    packages = ("cvxpy", "clarabel", "highspy")
+    packages: Sequence[str] = ("cvxpy", "clarabel", "highspy")
+    #: Which CVaRs of the objective get a threshold.
+    _tails: Sequence[int] = ()
 
     def __init__(
         self,
@@ -59,19 +64,25 @@ class CvxpyModel(Model):
         dimension: int | None = None,
         observations: Any = None,
     ) -> None:
-        if (from_uniform is None) != (dimension is None):
-            raise InputError("from_uniform and dimension go together. Give both, or neither.")
-        self._sample, self._problem, self._from_uniform = sample, problem, from_uniform
+        super().__init__(
+            sample, optimal_value, expected_value, from_uniform, dimension, observations
+        )
+        self._problem = problem
         self._decisions = [decisions] if isinstance(decisions, str) else decisions
-        self._optimal_value, self._expected_value = optimal_value, expected_value
-        self.dimension = dimension
-        self.observations = None if observations is None else np.asarray(observations, dtype=float)
+
+    def _built(self, sample: Any) -> Any:
+        problem = self._problem(self._packing.unpacked(sample) if self._packing else sample)
+        return thresholds.with_thresholds(problem, self._tails) if self._tails else problem
 
     def prepare(self, rng: np.random.Generator, choice: Solving) -> None:
-        """Learn the decisions and the sense from small problems, and refuse what is unsound."""
         self._solving = choice
         samples = [self.sample(rng, size) for size in PROBE_SIZES]
-        found = structure_of(self._problem, samples, self._decisions, choice)
+        if tails := thresholds.over_scenarios(*(checked(self._built(own)) for own in samples[:2])):
+            self._tails, self.optional_names = tails, thresholds.names_of(tails)
+        decisions = self._decisions and [*self._decisions, *self.optional_names]
+        found = structure_of(self._built, samples, decisions, choice)
+        if package := other_solvers.PACKAGES.get(found.other_solver or ""):
+            self.packages = (*self.packages, package)
         self._structure, self._shapes, self.maximise = found, found.shapes, found.maximise
         self.names = [
             f"{name}[{','.join(map(str, index))}]" if index else name
@@ -84,10 +95,16 @@ class CvxpyModel(Model):
             f"{', '.join(found.shapes)}, {'with' if found.has_recourse else 'without'} recourse."
         ]
 
-    # As plain attributes, these two would count in the identity.
+    # As plain attributes, these would count in the identity.
     @cached_property
     def mixes_solutions(self) -> bool:  # type: ignore[override]
         return not self._structure.is_integer
+
+    @cached_property
+    def recourse_names(self) -> list[str]:  # type: ignore[override]
+        with solving.LOCK:
+            problem = self._built(self.sample(stream(0, Purpose.CHECK), PROBE_SIZES[0]))
+        return [own.name() for own in problem.variables() if own.name() not in self._shapes]
 
     @cached_property
     def evaluates_exactly(self) -> bool:  # type: ignore[override]
@@ -108,13 +125,13 @@ class CvxpyModel(Model):
             "_solver": {k: getattr(self._solving, k) for k in ("solver", "mip_gap", "time_limit")},
             "_structure": labelled("Structure", self._structure, learnt),
         }
-        state = {name: value for name, value in self.__getstate__().items() if name != "_solving"}
+        state = {name: value for name, value in self._state().items() if name != "_solving"}
         return [type(self), dict(sorted((state | stated).items()))]
 
     def check_constraints(self, drawn: Floats) -> None:
         """Refuse a constraint that ties scenarios together. ``drawn`` is a large sample."""
         with solving.LOCK:
-            if found := tying_constraint(self._problem, drawn, self._shapes):
+            if found := tying_constraint(self._built, drawn, self._shapes):
                 raise InputError(
                     f"the scenarios are coupled: constraint {found[0]}, {brief(found[1])}, ties "
                     "them together, as a chance constraint, a limit on a mean or a CVaR, or a "
@@ -123,7 +140,7 @@ class CvxpyModel(Model):
                 )
 
     def _scaled_problem(self, sample: Any) -> Any:
-        return scaled(self._problem(sample), self._structure.scale)
+        return scaled(self._built(sample), self._structure.scale)
 
     @cached_property
     def _free(self) -> solving.Problems:
@@ -158,13 +175,6 @@ class CvxpyModel(Model):
             name: part.reshape(shape)
             for (name, shape), part in zip(self._shapes.items(), parts, strict=True)
         }
-
-    def sample(self, rng: np.random.Generator, n: int) -> Floats:
-        return as_sample(self._sample(rng, n), n)
-
-    def from_uniform(self, uniforms: Floats) -> Floats:
-        assert self._from_uniform is not None
-        return as_sample(self._from_uniform(uniforms), len(uniforms))
 
     def solve(self, sample: Floats) -> Optimum:
         with solving.LOCK:
@@ -236,41 +246,92 @@ class CvxpyModel(Model):
         if len(sample) > 1:
             # One of these raises, with its scenario.
             self.evaluate(x, sample)
-        broken = self._broken_constraint(self._problem(sample), x)
+        broken = self._broken_constraint(self._built(sample), x)
         cause = (
             f"breaks {broken}" if broken else "has no feasible recourse, or no finite objective,"
         )
         scenario = np.array2string(sample[0], precision=6, threshold=12)
         return NoRecourseError(
-            f"the candidate {cause} in the scenario {scenario}. Give a feasible one, with all its "
-            "digits."
+            f"the candidate {cause} in the scenario {scenario}. Give a feasible one."
         )
 
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
         with solving.LOCK:
-            problem = self._problem(self.sample(stream(0, Purpose.CHECK), PROBE_SIZES[0]))
-            projected = []
+            sample = self.sample(stream(0, Purpose.CHECK), PROBE_SIZES[0])
+            problem, parts, mends = self._built(sample), [], []
             for name, part in self._by_name(x).items():
-                projected.append(np.ravel(problem.var_dict[name].project(part)))
-                moved = np.abs(projected[-1] - part.ravel()).max()
-                if moved > allowance(FEASIBILITY, np.abs(part).max()):
-                    raise InputError(
-                        "the candidate breaks the sign, bounds or integrality of the variable "
-                        f"{name!r}."
-                    )
-            x = np.concatenate(projected).astype(float)
-            if broken := self._broken_constraint(problem, x):
-                raise InputError(
-                    f"the candidate breaks {broken}. Give a feasible one, with all its digits."
-                )
-        return x, []
+                parts.append(np.ravel(problem.var_dict[name].project(part)))
+                moved = np.abs(parts[-1] - part.ravel()).max()
+                what = f"the sign, bounds or integrality of the variable {name!r}"
+                if moved > ROUNDING * max(1, np.abs(part).max()):
+                    raise InputError(f"the candidate breaks {what}.")
+                mends += [rounding_mended(what, moved)] * bool(moved > DUST)
+            x = np.concatenate(parts).astype(float)
+            if not (broken := self._broken_constraint(problem, x)):
+                return x, mends
+        if (mended := self._nearest(x, sample)) is None:
+            raise InputError(f"the candidate breaks {broken}. Give a feasible one.")
+        return mended, [
+            *mends,
+            rounding_mended(broken.rpartition(", by")[0], np.abs(mended - x).max()),
+        ]
 
-    def exact_optimum(self) -> Optimum:
-        if self._optimal_value is None:
-            raise TruthUnknownError("the model has no `optimal_value`")
-        return Optimum(float(self._optimal_value), np.full(len(self.names), np.nan))
+    def checked_candidate(self, x: Floats) -> tuple[Floats, list[str]]:
+        is_open = np.isnan(x)
+        x, mends = self.feasible(np.nan_to_num(x))
+        drawn = self.sample(stream(0, Purpose.AUXILIARY), 1000)
+        hard = drawn[extreme_rows(drawn, 12)]
+        try:
+            with solving.LOCK:
+                if len(self._built(hard).constraints):
+                    self.mean_value(x, hard)
+        except NoRecourseError:
+            if (mended := self._nearest(x, hard)) is not None:
+                mends.append(rounding_mended("the recourse", np.abs(mended - x).max()))
+                x = mended
+        return (self._completed(x, is_open) if is_open.any() else x), mends
 
-    def exact_value(self, x: Floats) -> float:
-        if self._expected_value is None:
-            raise TruthUnknownError("the model has no `expected_value`")
-        return float(self._expected_value(self._by_name(x)))
+    def _decisions_of(self, problem: Any) -> Any:
+        import cvxpy as cp
+
+        return cp.hstack([cp.vec(problem.var_dict[name], order="C") for name in self._shapes])
+
+    def _nearest(self, x: Floats, sample: Floats) -> Floats | None:
+        """The nearest point that is feasible in these scenarios, if rounding explains the move."""
+        import cvxpy as cp
+
+        with solving.LOCK:
+            problem = self._built(sample)
+            # In the units of the error, the solver's own is negligible.
+            distance = cp.norm1(self._decisions_of(problem) - x) / ROUNDING
+            nearest = cp.Problem(cp.Minimize(distance), problem.constraints)
+            try:
+                solving.solve(nearest, Solving(), tight=True)
+            except SolveError:
+                return None
+            variables = [problem.var_dict[name] for name in self._shapes]
+            mended = np.concatenate([np.ravel(own.project(own.value)) for own in variables])
+            mended = np.where(np.abs(mended - x) < 1e-12, x, mended)
+            is_near = np.abs(mended - x).max() <= ROUNDING * max(1, np.abs(x).max())
+            return mended if is_near and not self._broken_constraint(problem, mended) else None
+
+    def _completed(self, x: Floats, is_open: np.ndarray) -> Floats:
+        """A threshold is set once, from a large sample that no assessment shares."""
+        import cvxpy as cp
+
+        with solving.LOCK:
+            few = self._built(self.sample(rng := stream(0, Purpose.AUXILIARY, 1), PROBE_SIZES[0]))
+            each = sum(own.size for own in few.variables()) / PROBE_SIZES[0]
+            most = THRESHOLD_SAMPLE / (100 if self._structure.is_integer else 1)
+            problem = self._scaled_problem(
+                self.sample(rng, int(min(most, THRESHOLD_VARIABLES / each + 100)))
+            )
+            decisions = self._decisions_of(problem)
+            later = [
+                c
+                for c in problem.constraints
+                if any(v.name() not in self._shapes for v in c.variables())
+            ]
+            pinned = cp.Problem(problem.objective, [*later, decisions[~is_open] == x[~is_open]])
+            solving.solve(pinned, self._solving)
+            return np.where(is_open, decisions.value, x)

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.errors import InputError, SolveError
+from jackgap.errors import SolveError
 from jackgap.models.base import Solving
+from jackgap.models.convex import other_solvers
 from jackgap.models.highs_threads import ONE_THREAD, forget_other_threads
 from jackgap.precision import INTEGER_TOLERANCES, allowance
 
@@ -19,6 +20,8 @@ LOCK = threading.RLock()
 #: Past this many numbers in a sample, a parameterised problem is slower than a new one.
 MAX_PARAMETER_SIZE = 20_000
 MAX_KEPT_PROBLEMS = 8
+#: How far a solution may break a constraint, relative to the size of its terms.
+FEASIBILITY = 1e-7
 
 _TIGHT = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
 #: Clarabel stalls on some cones with its long steps, and on others with its scaling.
@@ -92,15 +95,30 @@ def solve(problem: Any, choice: Solving, *, tight: bool = False) -> Solved:
     """Solve, trying other settings and other solvers until one meets its tolerance."""
     highs: dict[str, Any] = {"solver": "HIGHS", **ONE_THREAD}
     solver = choice.solver
+    other = other_solvers.chosen(problem, choice)
+    if problem.is_mixed_integer() and other:
+        solved = _solve_integer(
+            problem, other_solvers.options_for(other, choice, is_integer=True), choice
+        )
+        if not _holds_when_rounded(problem):
+            raise SolveError(
+                f'{other} returns a point that is not feasible. Use a smaller "big M".'
+            )
+        return solved
     if problem.is_mixed_integer():
         limit = {"time_limit": choice.time_limit} if choice.time_limit else {}
         gaps = {"mip_rel_gap": choice.mip_gap, "mip_abs_gap": 0.0}
         for retries, tolerance in enumerate(INTEGER_TOLERANCES):
             options = highs | gaps | limit | {"mip_feasibility_tolerance": tolerance}
-            solved = _solve_integer(problem, options)
+            solved = _solve_integer(problem, options, choice)
             if _holds_when_rounded(problem):
                 return replace(solved, retries=min(retries, 1))
         raise SolveError('HiGHS takes a fraction for an integer. Use a smaller "big M".')
+    if other:
+        status = attempt(problem, other_solvers.options_for(other, choice, is_integer=False))
+        if status == "optimal" and _is_feasible(problem, FEASIBILITY / 10):
+            return Solved(float(problem.value), 0.0, 0)
+        return replace(solve(problem, Solving(), tight=tight), retries=1)
     first = [highs] if solver == "highs" else [TIGHT_CLARABEL[0] if tight else FINE_CLARABEL]
     verdicts: dict[str, str] = {}
     for tries, options in enumerate([*first, *CLARABEL, highs, SCS]):
@@ -138,29 +156,36 @@ def size_of(constraint: Any) -> float:
     return max(float(np.max(np.abs(side.value), initial=0)) for side in constraint.args)
 
 
+def _is_feasible(problem: Any, tolerance: float) -> bool:
+    excesses = ((c, np.max(c.violation(), initial=0)) for c in problem.constraints)
+    return all(not e or e <= allowance(tolerance, size_of(c)) for c, e in excesses)
+
+
 def _holds_when_rounded(problem: Any) -> bool:
-    """HiGHS takes a number within its tolerance of 0 for 0, which a "big M" makes much of."""
+    """A solver takes a number within its tolerance of 0 for 0, which a "big M" makes much of."""
     for variable in problem.variables():
         variable.save_value(variable.project(variable.value))
-    excesses = ((c, np.max(c.violation(), initial=0)) for c in problem.constraints)
-    return all(not e or e <= allowance(INTEGER_TOLERANCES[0], size_of(c)) for c, e in excesses)
+    return _is_feasible(problem, INTEGER_TOLERANCES[0])
 
 
-def _solve_integer(problem: Any, options: dict[str, Any]) -> Solved:
+def _solve_integer(problem: Any, options: dict[str, Any], choice: Solving) -> Solved:
     import cvxpy as cp
 
+    solver = options["solver"]
+    name = "HiGHS" if solver == "HIGHS" else solver
     try:
         _run(problem, options)
     except cp.SolverError as error:
-        raise InputError(
-            f"HiGHS, which takes linear integer programs only, says: {error}"
-        ) from error
+        raise SolveError(f"{name} says: {error}") from error
     if problem.status in cp.settings.INF_OR_UNB:
         raise NoOptimumError(f"a sample problem is {problem.status.replace('_', ' ')}")
-    if problem.status not in (cp.OPTIMAL, cp.USER_LIMIT):
-        raise SolveError(f"HiGHS ends a sample problem as {problem.status.replace('_', ' ')}.")
-    info = problem.solver_stats.extra_stats
-    slack = abs(info.objective_function_value - info.mip_dual_bound)
-    if not slack < float("inf"):
-        raise SolveError("HiGHS stopped without a solution and a bound. Raise --time-limit.")
+    # SCIP calls a solve inaccurate when a limit stops it. Its bound holds all the same.
+    if problem.status not in (
+        cp.OPTIMAL,
+        cp.USER_LIMIT,
+        *[cp.OPTIMAL_INACCURATE] * (name == "SCIP"),
+    ):
+        raise SolveError(f"{name} ends a sample problem as {problem.status.replace('_', ' ')}.")
+    if not (slack := other_solvers.slack_of(problem, solver, choice)) < 1e19:
+        raise SolveError(f"{name} stopped without a solution and a bound. Raise --time-limit.")
     return Solved(float(problem.value), slack, 0)

@@ -12,7 +12,7 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, SolveError, suggestion
 from jackgap.models.base import Solving
-from jackgap.models.convex import solving
+from jackgap.models.convex import other_solvers, solving
 from jackgap.precision import solver_error
 
 #: Two sizes that show the structure, unlikely to be a decision's, and one that shows the scale.
@@ -31,6 +31,8 @@ class Structure:
     #: What the objective is multiplied by for the solver.
     scale: float
     takes_parameter: bool
+    #: The solver that leads, if it is none of ours.
+    other_solver: str | None
 
 
 def brief(part: Any) -> str:
@@ -48,16 +50,21 @@ def structure_of(
     decisions: Sequence[str] | None,
     solver: Solving,
 ) -> Structure:
-    small, larger, largest = (_checked(build(sample)) for sample in samples)
+    small, larger, largest = (checked(build(sample)) for sample in samples)
     shapes = _first_stage(small, larger, decisions)
-    goes_to_highs = small.is_mixed_integer() or solver.solver == "highs"
+    if other := other_solvers.chosen(small, solver):
+        other_solvers.check_takes(small, other, solver)
+    goes_to_highs = not other and (small.is_mixed_integer() or solver.solver == "highs")
     if goes_to_highs and (lost := solving.entry_lost_by_highs(largest)):
         raise InputError(
             f"a constraint has a coefficient of size {lost:g}, and HiGHS takes only those between "
             "1e-9 and 1e15. Change the units of its variable."
         )
     scale = _scale(largest, solver)
+    if solver.solver not in other_solvers.OURS and not small.is_mixed_integer():
+        _check_agrees([scaled(own, scale) for own in (small, larger, largest)], solver)
     return Structure(
+        other_solver=other,
         shapes=shapes,
         maximise=type(small.objective).__name__ == "Maximize",
         is_integer=small.is_mixed_integer(),
@@ -69,7 +76,18 @@ def structure_of(
     )
 
 
-def _checked(problem: Any) -> Any:
+def _check_agrees(problems: list[Any], solver: Solving) -> None:
+    """We cannot set the tolerances of every solver, so we try them."""
+    for problem in problems:
+        theirs, ours = (solving.solve(problem, own).value for own in (solver, Solving()))
+        if abs(theirs - ours) > solver_error(1e-6, ours):
+            raise InputError(
+                f"--solver {solver.solver} is too coarse for a bound: it gives {theirs:.10g} on a "
+                f"small sample whose optimal value is {ours:.10g}. Use another."
+            )
+
+
+def checked(problem: Any) -> Any:
     import cvxpy as cp
 
     if not isinstance(problem, cp.Problem):

@@ -77,6 +77,9 @@ class Allocation(Model):
         weights = x[: self.assets]
         return sample @ weights - self.mandate.charge(weights)
 
+    def solve_for_the_mean(self) -> Floats:
+        return self.solve(self.distribution.expected[None]).x
+
     def binding_limits(self, x: Floats) -> list[str]:
         return self.mandate.binding(x[: self.assets])
 

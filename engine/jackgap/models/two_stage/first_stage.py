@@ -8,10 +8,7 @@ from jackgap.arrays import Floats
 from jackgap.errors import InputError
 from jackgap.models.highs import Highs, Status, no_optimum
 from jackgap.models.two_stage.program import Program
-
-#: How far a constraint may be broken, relative to the size of its terms: by a solver's own error,
-#: which is let be, and by rounding for print, which is mended.
-DUST, ROUNDING = 1e-9, 1e-4
+from jackgap.precision import DUST, ROUNDING, rounding_mended
 
 
 class Region(NamedTuple):
@@ -44,7 +41,8 @@ def admitted(program: Program, x: Floats) -> tuple[Floats, list[str]]:
     upper = np.append(p.upper.base[:n1], p.first_limits[1])
     excess = np.maximum(lower - values, values - upper) / np.maximum(1.0, sizes)
     if excess[worst := int(excess.argmax())] <= DUST:
-        return whole, []
+        moved = np.abs(whole - x).max()
+        return whole, [rounding_mended("an integer's condition", moved)] * bool(moved > DUST)
     kind, names = ("bound on", p.column_names) if worst < n1 else ("constraint", p.row_names)
     what = f"the {kind} {names[worst if worst < n1 else worst - n1]!r}"
     unit = np.append(p.units.columns[:n1], p.units.rows[:m1])[worst]
@@ -56,9 +54,7 @@ def admitted(program: Program, x: Floats) -> tuple[Floats, list[str]]:
             f"at {side} {limit[worst] * unit:.10g}."
         )
     moved = np.abs((mended - x) * p.units.columns[:n1]).max()
-    return mended, [
-        f"The candidate broke {what} by rounding, and was moved by {moved:.1g} to meet it."
-    ]
+    return mended, [rounding_mended(what, moved)]
 
 
 def nearest_feasible(program: Program, x: Floats, *more: Region) -> Floats | None:

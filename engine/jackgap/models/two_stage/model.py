@@ -2,32 +2,47 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.errors import TruthUnknownError
+from jackgap.errors import InputError, NoRecourseError, SolveError, TruthUnknownError
 from jackgap.kernel.loader import obstacle
 from jackgap.models.base import Model, Optimum, Solving
+from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.compiled import is_compilable
 from jackgap.models.two_stage.first_stage import admitted
+from jackgap.models.two_stage.mending import completed, hard_scenarios, nearest_with_recourse
 from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.randomness import scenarios_of, support, support_size
 from jackgap.models.two_stage.solvers import MAX_FORM_NUMBERS, Solvers, can_decompose
 from jackgap.models.two_stage.units import scaled
+from jackgap.precision import ROUNDING, rounding_mended
 
 #: Limits in scenarios times the numbers that each takes: in a true problem as an extensive form, in
 #: any problem for the other solvers, and in a true problem that `assess` solves unasked.
 MAX_EXACT_NUMBERS, MAX_KEPT_NUMBERS, CHEAP_NUMBERS = 5_000_000, 200_000_000, 200_000
+#: HiGHS's tolerance. A candidate that is nearer to having a recourse has one.
+SOLVER_FEASIBILITY = 1e-7
+NO_RECOURSE = (
+    "The candidate has no feasible recourse in some extreme scenarios, so its true gap is "
+    "infinite, whatever a sample that misses them says."
+)
 
 
 class TwoStage(Model):
     packages = ("highspy",)
 
     def __init__(self, program: Program, solving: Solving) -> None:
+        if solving.solver not in ("auto", "highs"):
+            raise InputError(
+                f"a two-stage program takes --solver auto or highs, not {solving.solver}."
+            )
         self.program, self.maximise = program, program.maximise
         self.names = program.column_names[: program.first_columns]
+        self.recourse_names = program.column_names[program.first_columns :]
         self.dimension, is_integer = len(program.sources), bool(program.integer.any())
         safe, self._solving = scaled(program), solving
         #: What the solvers see. Scenarios, solutions and values cross over in its `Units`.
@@ -58,11 +73,14 @@ class TwoStage(Model):
         self.evaluates_exactly = not (solving.time_limit and has_integer_recourse)
         if (self._support or math.inf) <= self._most_exact:
             self.exact_scenarios = self._support
-        self.description = [
-            program.origin,
+        self.sizes = (
             f"First stage: {len(self.names)} decisions, {program.first_rows} constraints. Second "
             f"stage: {columns} variables, {rows} constraints. Integer variables: "
-            f"{program.integer.sum()}. Random numbers: {len(program.random_names)}, with "
+            f"{program.integer.sum()}."
+        )
+        self.description = [
+            program.origin,
+            f"{self.sizes} Random numbers: {len(program.random_names)}, with "
             f"{self._scenario_count}.",
         ]
 
@@ -125,6 +143,33 @@ class TwoStage(Model):
         units = self._units.columns[: len(x)]
         mended, mends = admitted(self._scaled, x / units)
         return mended * units, mends
+
+    def checked_candidate(self, x: Floats) -> tuple[Floats, list[str]]:
+        p, units = self._scaled, self._units.columns[: len(x)]
+        hard = hard_scenarios(self.program)
+        if np.isnan(x).any():
+            usual = self.sample(stream(0, Purpose.AUXILIARY, 2), len(hard) + 100)
+            x = completed(p, np.vstack([hard, usual]) / self._units.scenario, x / units) * units
+        x, mends = self.feasible(x)
+        # A fault in a scenario that may never be drawn is for the job to find.
+        with suppress(SolveError):
+            if not p.integer.any():
+                with suppress(NoRecourseError):
+                    self.evaluate(x, hard)
+                    return x, mends
+            mended = nearest_with_recourse(p, hard / self._units.scenario, x / units)
+            moved = np.inf if mended is None else np.abs(mended - x / units).max()
+            if mended is None or moved > ROUNDING * max(1, np.abs(x / units).max()):
+                return x, [*mends, NO_RECOURSE]
+            if moved > SOLVER_FEASIBILITY:
+                return mended * units, [
+                    *mends,
+                    rounding_mended("its recourse", np.abs(mended * units - x).max()),
+                ]
+        return x, mends
+
+    def solve_for_the_mean(self) -> Floats:
+        return self.solve(np.concatenate([[], *(own.mean for own in self.program.sources)])[None]).x
 
     @cached_property
     def _all_scenarios(self) -> tuple[Floats, Floats]:

@@ -33,6 +33,10 @@ class Discrete:
         sizes = np.where(np.isinf(self.table) | (self.table == 0), np.nan, np.abs(self.table))
         return np.array([np.fmin.reduce(sizes), np.fmax.reduce(sizes)])
 
+    @property
+    def mean(self) -> Floats:
+        return self.probabilities @ self.table
+
     def only(self, columns: Sequence[int]) -> "Discrete":
         return Discrete(self.table[:, columns], self.probabilities)
 
@@ -56,6 +60,10 @@ class Continuous:
     def extremes(self) -> Floats:
         """Its usual size. A draw that happens to be near 0 is as good as 0."""
         return np.full((2, self.width), abs(self.location) + abs(self.scale) or np.nan)
+
+    @property
+    def mean(self) -> Floats:
+        return np.full(self.width, self.location + (0 if self.normal else self.scale / 2))
 
     def values(self, uniforms: Floats) -> Floats:
         if self.normal:

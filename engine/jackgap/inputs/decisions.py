@@ -1,0 +1,81 @@
+"""A model's decisions as names to match, however a solver's file spells them."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jackgap.inputs.names import Entry, Names, tidy
+
+
+def _bare(name: object) -> str:
+    """Writers turn x[1,2] into x(1_2) or x_1_2_."""
+    return re.sub(r"[\s\[\](),_']+", "_", tidy(name)).strip("_").casefold()
+
+
+class Decisions(Names):
+    """``said`` gathers a sentence for each thing that was done to arrive at a candidate."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        noun: str,
+        recourse: Sequence[str] = (),
+        optional: Sequence[str] = (),
+    ) -> None:
+        super().__init__(names, noun)
+        self._recourse, self.optional = recourse, optional
+        self.said: list[str] = []
+
+    @cached_property
+    def _by_bare(self) -> dict[str, list[int]]:
+        found = defaultdict(list)
+        for index, name in enumerate(self.names):
+            found[_bare(name)].append(index)
+        return found
+
+    @cached_property
+    def _bare_recourse(self) -> set[str]:
+        return set(map(_bare, self._recourse))
+
+    def find(self, name: object) -> int | None:
+        if (index := super().find(name)) is not None or self.noun == "asset":
+            return index
+        matches = self._by_bare.get(bare := _bare(name), [])
+        return matches[0] if len(matches) == 1 and bare not in self._bare_recourse else None
+
+    def is_recourse(self, name: object) -> bool:
+        """Or one scenario's copy of it, as y_3 or scen3.y."""
+        if self.find(name) is not None:
+            return False
+        if self.noun == "asset":
+            return name in self._recourse
+        bare = _bare(name)
+        stems = {bare[: gap.start()] for gap in re.finditer(r"[_.#@]|$", bare)}
+        stems |= {own.partition(".")[2] for own in stems}
+        return not stems.isdisjoint(self._bare_recourse)
+
+    def has(self, name: object) -> bool:
+        """As a decision, or as the name of a vector of them."""
+        return self.find(name) is not None or bool(self._family(name))
+
+    def _family(self, name: object) -> list[str]:
+        return [own for own in self.names if own.startswith(f"{name}[")]
+
+    def entries(self, name: object, value: Any, place: str) -> list[Entry]:
+        """A whole vector may stand under the name of its variable: in order, or by its indices."""
+        if hasattr(value, "items"):
+            indices = (own if isinstance(own, tuple) else (own,) for own, _ in value.items())
+            labels = (f"{name}[{','.join(map(str, index))}]" for index in indices)
+            return [Entry(a, b, place) for a, (_, b) in zip(labels, value.items(), strict=True)]
+        values = np.asarray(value, dtype=object)
+        if not values.ndim or self.is_recourse(name):
+            return [Entry(str(name), value, place)]
+        names = [f"{name}[{','.join(map(str, index))}]" for index in np.ndindex(values.shape)]
+        # A tool may count from 1, or by labels.
+        if len(family := self._family(name)) == len(values) == values.size:
+            names = family
+        return [Entry(a, b, place) for a, b in zip(names, values.ravel(), strict=True)]

@@ -1,0 +1,92 @@
+"""The solvers that cvxpy reaches beyond ours: their settings, and their bounds."""
+
+from typing import Any
+
+from jackgap.errors import InputError, suggestion
+from jackgap.models.base import Solving
+
+OURS = ("auto", "clarabel", "highs")
+#: In order of preference, for integer programs that are not linear.
+NONLINEAR_INTEGER = ("SCIP", "GUROBI", "CPLEX", "MOSEK", "XPRESS", "COPT")
+PACKAGES = {"SCIP": "pyscipopt", "GUROBI": "gurobipy", "CPLEX": "cplex", "MOSEK": "mosek"}
+#: The relative gap at which most integer solvers stop, unless they are told otherwise.
+USUAL_GAP = 1e-4
+
+
+def options_for(solver: str, choice: Solving, *, is_integer: bool) -> dict[str, Any]:
+    """One thread, tight tolerances, and the user's limits."""
+    limit, gap = choice.time_limit, choice.mip_gap
+    own: dict[str, Any] = {}
+    if solver in ("SCS", "OSQP"):
+        own = {"eps_abs": 1e-9, "eps_rel": 1e-9} | (
+            {"max_iter": 100_000} if solver == "OSQP" else {}
+        )
+    elif solver == "SCIPY":
+        more = {"mip_rel_gap": gap} if is_integer else {}
+        own = {"scipy_options": {"method": "highs", **more}}
+    elif solver == "SCIP":
+        limits = {"limits/gap": gap, "limits/time": limit or 1e20}
+        own = {"scip_params": {"numerics/feastol": 1e-8, **limits}}
+    elif solver == "GUROBI":
+        own = dict.fromkeys(("FeasibilityTol", "OptimalityTol", "BarConvTol", "IntFeasTol"), 1e-9)
+        own |= {"BarQCPConvTol": 1e-8, "MIPGap": gap, "MIPGapAbs": 0.0, "Threads": 1}
+        own |= {"TimeLimit": limit or 1e20}
+    elif solver == "CPLEX":
+        tolerances = {"mip.tolerances.mipgap": gap, "mip.tolerances.absmipgap": 0.0}
+        own = {"cplex_params": {"threads": 1, "timelimit": limit or 1e20, **tolerances}}
+    return {"solver": solver, **own}
+
+
+def slack_of(problem: Any, solver: str, choice: Solving) -> float:
+    """From an integer solution's value to the solver's bound."""
+    own = problem.solver_stats.extra_stats
+    if solver == "HIGHS":
+        return abs(own.objective_function_value - own.mip_dual_bound)
+    if solver == "SCIP":
+        return abs(own["model"].getPrimalbound() - own["model"].getDualbound())
+    if solver == "GUROBI":
+        return abs(own.ObjVal - own.ObjBound)
+    if solver == "CPLEX":
+        return abs(own.solution.get_objective_value() - own.solution.MIP.get_best_objective())
+    if problem.status != "optimal":
+        return float("inf")
+    return (choice.mip_gap if solver == "SCIPY" else USUAL_GAP) * max(1.0, abs(problem.value))
+
+
+def is_linear(problem: Any) -> bool:
+    kinds = ("Inequality", "Equality", "NonNeg", "Zero")
+    has_cones = any(type(own).__name__ not in kinds for own in problem.constraints)
+    sides = (side for own in [problem.objective, *problem.constraints] for side in own.args)
+    return not has_cones and all(side.is_pwl() for side in sides)
+
+
+def chosen(problem: Any, choice: Solving) -> str | None:
+    """cvxpy's name of the solver that leads; None if that is one of ours."""
+    if choice.solver not in OURS:
+        return choice.solver.upper()
+    if not problem.is_mixed_integer() or is_linear(problem):
+        return None
+    import cvxpy as cp
+
+    if able := [name for name in NONLINEAR_INTEGER if name in cp.installed_solvers()]:
+        return able[0]
+    raise InputError(
+        "HiGHS takes only linear integer programs, and no solver for others is installed. Install "
+        "SCIP with `pip install pyscipopt`."
+    )
+
+
+def check_takes(problem: Any, solver: str, choice: Solving) -> None:
+    import cvxpy as cp
+
+    if solver not in cp.installed_solvers():
+        installed = [name.lower() for name in cp.installed_solvers()]
+        hint = suggestion(solver.lower(), ["auto", *installed])
+        package = f" It comes with the package {PACKAGES[solver]}." if solver in PACKAGES else ""
+        raise InputError(f"--solver: cvxpy has no {solver.lower()!r} installed.{package} {hint}")
+    if choice.time_limit and solver not in ("SCIP", "GUROBI", "CPLEX"):
+        raise InputError(f"--time-limit cannot be passed to {solver}. Leave it out.")
+    try:
+        problem.get_problem_data(solver)
+    except cp.SolverError as error:
+        raise InputError(f"--solver {solver.lower()} cannot take this problem: {error}") from None

@@ -1,0 +1,101 @@
+"""Samples with names: a tuple, a dictionary or a DataFrame as one array, and back."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.errors import InputError
+from jackgap.models.base import as_sample
+
+#: A tuple of rows grows from the one size to the other, and a tuple of columns does not.
+SIZES = (7, 11)
+
+
+def _parts(drawn: Any) -> dict[Any, Any] | None:
+    if isinstance(drawn, Mapping):
+        return dict(drawn)
+    if isinstance(drawn, tuple | list):
+        return dict(enumerate(drawn))
+    if hasattr(drawn, "columns") and len(set(drawn.columns)) == len(drawn.columns):
+        return {name: drawn[name].to_numpy() for name in drawn.columns}
+    return None
+
+
+@dataclass(frozen=True)
+class Packing:
+    kind: type
+    keys: Sequence[Any]
+    #: Of each part, in one scenario.
+    shapes: Sequence[tuple[int, ...]]
+    dtypes: Sequence[np.dtype]
+
+    @classmethod
+    def of(cls, draw: Callable[[int], Any]) -> "Packing | None":
+        """None if ``draw(n)`` gives plain rows."""
+        drawn, more = map(draw, SIZES)
+        parts = _parts(drawn)
+        if not parts or len(parts) != len(_parts(more) or ()):
+            return None
+        arrays = [np.asarray(part) for part in parts.values()]
+        shapes, dtypes = [own.shape[1:] for own in arrays], [own.dtype for own in arrays]
+        return cls(dict if isinstance(drawn, Mapping) else type(drawn), list(parts), shapes, dtypes)
+
+    @property
+    def is_frame(self) -> bool:
+        return not issubclass(self.kind, dict | tuple | list)
+
+    def packed(self, drawn: Any, n: int | None = None) -> Floats:
+        """An array is taken to be packed already."""
+        if (parts := _parts(drawn)) is None:
+            return as_sample(drawn, len(drawn) if n is None else n).astype(float)
+        if set(parts) != set(self.keys):
+            raise InputError(
+                f"a sample has the parts {list(parts)}, and another {list(self.keys)}."
+            )
+        columns = []
+        for key, shape in zip(self.keys, self.shapes, strict=True):
+            n = len(parts[key]) if n is None else n
+            try:
+                part = as_sample(parts[key], n)
+            except InputError as error:
+                raise InputError(f"the part {key!r} of a sample is at fault: {error}") from None
+            if part.shape[1:] != shape:
+                raise InputError(f"the part {key!r} of a scenario changes its shape, from {shape}.")
+            columns.append(part.reshape(n, -1))
+        return np.hstack(columns, dtype=float)
+
+    def _pieces(self, sample: Any) -> list[Any]:
+        pieces, first = [], 0
+        for shape, dtype in zip(self.shapes, self.dtypes, strict=True):
+            piece = sample[:, first : (first := first + math.prod(shape))]
+            piece = piece.reshape((sample.shape[0], *shape), order="C")
+            # The mean of whole numbers stays a fraction, and cvxpy's parameter has no type.
+            is_whole = (
+                isinstance(piece, np.ndarray) and dtype.kind in "iub" and not (piece % 1).any()
+            )
+            pieces.append(piece.astype(dtype) if is_whole else piece)
+        return pieces
+
+    def _joined(self, pieces: list[Any]) -> Any:
+        if issubclass(self.kind, tuple | list):
+            return getattr(self.kind, "_make", self.kind)(pieces)
+        return dict(zip(self.keys, pieces, strict=True))
+
+    def unpacked(self, sample: Any) -> Any:
+        parts = self._joined(self._pieces(sample))
+        if self.is_frame and not isinstance(sample, np.ndarray):
+            raise TypeError("a DataFrame holds only numbers")
+        return self.kind(parts) if self.is_frame else parts
+
+    def one(self, row: Floats) -> Any:
+        """A single scenario. That of a pandas DataFrame is a Series."""
+        parts = self._joined([piece[0] for piece in self._pieces(row[None])])
+        if not hasattr(self.kind, "iloc"):
+            return parts
+        import pandas as pd
+
+        return pd.Series(parts, dtype=object if len(set(self.dtypes)) > 1 else None)

@@ -1,0 +1,184 @@
+"""A user's model from a sampler and a function that builds one scenario."""
+
+import re
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jackgap.arrays import Floats, Indices, by_name, extreme_rows
+from jackgap.errors import InputError, listed, suggestion
+from jackgap.models.base import Optimum, Solving
+from jackgap.models.sampled import SampledModel
+from jackgap.models.scenarios.adapters import matrices_of, tool_of
+from jackgap.models.scenarios.matrices import Matrices
+from jackgap.models.scenarios.program import Stacked, differs, stacked
+from jackgap.models.scenarios.table import Table
+from jackgap.models.streams import Purpose, stream
+from jackgap.models.two_stage.model import TwoStage
+
+#: The tools keep global state, and so do many users' functions, so threads take turns.
+LOCK = threading.RLock()
+#: The scenarios that show the structure, half of them extreme ones; and those behind a mean.
+PROBED, AVERAGED = 24, 1000
+
+
+class ScenarioModel(SampledModel):
+    """A two-stage linear or integer program that is written for one scenario.
+
+    ``sample(rng, n)`` returns n scenarios: an array, or a tuple, a dictionary or a DataFrame of
+    such. ``build(scenario)`` gets one of them, and returns its model in Pyomo, PuLP, linopy,
+    highspy or gurobipy, with the cost of both stages. ``decisions`` names the first-stage
+    variables; a name such as "x" stands for x[1], x[2] and so on. All others are recourse.
+
+    The other arguments are as for `CvxpyModel`.
+
+    >>> import highspy
+    >>> def build(demand):
+    ...     model = highspy.Highs()
+    ...     order, sold = model.addVariable(obj=5, name="order"), model.addVariable(0, demand, -15)
+    ...     model.addConstr(sold <= order)
+    ...     return model
+    >>> model = ScenarioModel(lambda rng, n: rng.uniform(0, 10, n), build, ["order"])
+    """
+
+    def __init__(
+        self,
+        sample: Callable[[np.random.Generator, int], Any],
+        build: Callable[[Any], Any],
+        decisions: str | Sequence[str],
+        *,
+        optimal_value: float | None = None,
+        expected_value: Callable[[Mapping[str, Any]], float] | None = None,
+        from_uniform: Callable[[Floats], Any] | None = None,
+        dimension: int | None = None,
+        observations: Any = None,
+    ) -> None:
+        super().__init__(
+            sample, optimal_value, expected_value, from_uniform, dimension, observations
+        )
+        self._build = build
+        self._decisions = [decisions] if isinstance(decisions, str) else list(decisions)
+        if not (self._decisions and all(isinstance(name, str) for name in self._decisions)):
+            raise InputError("`decisions` is a list of the first-stage variables' names.")
+
+    def _built(self, row: Any) -> Any:
+        # A function may well change its argument.
+        return self._build(self._packing.one(row) if self._packing else row.copy())
+
+    def _matrices(self, row: Any) -> Matrices:
+        with LOCK:
+            return matrices_of(self._built(row))
+
+    def _stacked(self, rows: Floats, later_rows: frozenset[str] = frozenset()) -> Stacked:
+        table = Table(map(self._matrices, rows), self.names)
+        return stacked(table, len(self.names), np.full(len(rows), 1 / len(rows)), "", later_rows)
+
+    def prepare(self, rng: np.random.Generator, choice: Solving) -> None:
+        drawn = self.sample(rng, AVERAGED)
+        rows = np.concatenate([drawn[: PROBED // 2], drawn[extreme_rows(drawn, PROBED // 2)]])
+        with LOCK:
+            tool = tool_of(first := self._built(rows[0]))
+            self.names = _matching(self._decisions, matrices_of(first).columns)
+        self._probe, self._solving = self._stacked(rows), choice
+        own = self._probe_model
+        self.maximise, self.tolerance, self.max_sample_size = (
+            own.maximise,
+            own.tolerance,
+            own.max_sample_size,
+        )
+        self.mixes_solutions = self.has_linear_cost = own.mixes_solutions
+        self.evaluates_exactly, self.recourse_names = own.evaluates_exactly, own.recourse_names
+        if own.mixes_solutions and (choice.time_limit or choice.mip_gap):
+            raise InputError(
+                "--time-limit and --mip-gap are for integer programs; this one is linear."
+            )
+        self.packages, self.warnings = (*own.packages, tool), own.warnings
+        self.description = [
+            f"Your {tool} model is {'maximised' if self.maximise else 'minimised'} over "
+            f"{listed(self.names, 10)}.",
+            own.sizes,
+        ]
+
+    @cached_property
+    def _probe_model(self) -> TwoStage:
+        return TwoStage(self._probe.program, self._solving)
+
+    def identity(self) -> object:
+        stated = self._sample, self._build, self._from_uniform, self._expected_value
+        return [
+            type(self),
+            stated,
+            self.observations,
+            self._optimal_value,
+            self._probe_model.identity(),
+        ]
+
+    def _by_name(self, x: Floats) -> dict[str, float]:
+        return by_name(self.names, x)
+
+    @cached_property
+    def _latest(self) -> dict[bytes, tuple[TwoStage, Floats]]:
+        return {}
+
+    def _program_of(self, sample: Floats) -> tuple[TwoStage, Floats]:
+        """And the sample in its terms. A scenario is built once, for all that is asked of it."""
+        if (key := sample.tobytes()) not in self._latest:
+            rows, which = np.unique(sample, axis=0, return_inverse=True)
+            own, first = self._stacked(rows, self._probe.later_rows), self._probe.first_stage
+            for statement in first.keys() ^ own.first_stage.keys():
+                raise differs((first | own.first_stage)[statement])
+            self._latest.clear()
+            self._latest[key] = TwoStage(own.program, self._solving), own.scenarios[which.ravel()]
+        return self._latest[key]
+
+    def solve(self, sample: Floats) -> Optimum:
+        model, scenarios = self._program_of(sample)
+        return model.solve(scenarios)
+
+    def solve_subsets(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum]:
+        model, scenarios = self._program_of(sample)
+        return model.solve_subsets(scenarios, subsets)
+
+    def solve_beside(
+        self, candidate: Floats, sample: Floats, subsets: Sequence[Indices]
+    ) -> tuple[float, list[Optimum]]:
+        model, scenarios = self._program_of(sample)
+        return model.solve_beside(candidate, scenarios, subsets)
+
+    def evaluate(self, x: Floats, sample: Floats) -> Floats:
+        model, scenarios = self._program_of(sample)
+        return model.evaluate(x, scenarios)
+
+    def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
+        return self._probe_model.feasible(x)
+
+    def checked_candidate(self, x: Floats) -> tuple[Floats, list[str]]:
+        return self._probe_model.checked_candidate(x)
+
+    def solve_for_the_mean(self) -> Floats | None:
+        """Whole numbers may be labels, which have no mean. The programs' numbers have one."""
+        sample = self.sample(stream(0, Purpose.AUXILIARY), min(AVERAGED, self.max_sample_size))
+        if (sample % 1).any(axis=0).all():
+            return None
+        model, scenarios = self._program_of(sample)
+        return model.solve(scenarios.mean(axis=0, keepdims=True)).x
+
+
+def _matching(decisions: Sequence[str], columns: Sequence[str]) -> list[str]:
+    """A name is a variable's own, or else that of a family: x[1], x(1), or as PuLP has it, x_1."""
+    names: list[str] = []
+    for decision in decisions:
+        patterns = (re.escape(decision) + ending for ending in ("", r"[\[(].*", "_.*"))
+        found = ([name for name in columns if re.fullmatch(own, name)] for own in patterns)
+        if not (members := next(filter(None, found), None)):
+            families = dict.fromkeys(name.partition("[")[0] for name in columns)
+            raise InputError(
+                f"the model has no variable {decision!r}. {suggestion(decision, families)}"
+            )
+        if len(set(members)) < len(members):
+            raise InputError(f"several variables are called {decision!r}. Give each its own name.")
+        names += members
+    return list(dict.fromkeys(names))

@@ -1,0 +1,119 @@
+"""Many scenarios' matrices as one table: the numbers that they share, and those that differ.
+
+Rows and columns are matched by name, so scenarios need not have the same ones, or the same zeros.
+A missing column is fixed at 0, and a missing row is free.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import count
+
+import numpy as np
+
+from jackgap.arrays import Floats, Indices
+from jackgap.errors import InputError
+from jackgap.models.scenarios.matrices import Matrices
+
+#: A number's key holds its kind, its row and its column, in this order from the top bits down.
+KINDS = OFFSET, COST, LOWER, UPPER, LEAST, MOST, ENTRY = range(7)
+BITS = 28
+#: What a number of each kind is where a scenario does not give it.
+ABSENT = np.array([0, 0, 0, 0, -np.inf, np.inf, 0])
+#: Tools write "no bound" as 1e20, 1e30 or 1e100.
+INFINITE = 1e20
+
+
+def key_of(kind: int, rows: object = 0, columns: object = 0) -> Indices:
+    own = np.asarray(rows, dtype=np.int64) << BITS | np.asarray(columns, dtype=np.int64)
+    return np.atleast_1d(kind << 2 * BITS | own)
+
+
+def parts_of(keys: Indices) -> tuple[Indices, Indices, Indices]:
+    return keys >> 2 * BITS, (keys >> BITS) % 2**BITS, keys % 2**BITS
+
+
+def _at(keys: Indices, own: Indices, values: Floats) -> Floats:
+    """The numbers with ``keys``, of a scenario that gives ``values`` for the sorted ``own``."""
+    places = np.searchsorted(own, keys).clip(0, len(own) - 1)
+    return np.where(own[places] == keys, values[places], ABSENT[keys >> 2 * BITS])
+
+
+def _numbered(names: Sequence[str], known: dict[str, int]) -> Indices:
+    if len(set(names)) < len(names):
+        copies = {name: count(1) for name in names}
+        names = [name + f" ({(k := next(copies[name]))})" * (k > 1) for name in names]
+    return np.array([known.setdefault(name, len(known)) for name in names], dtype=np.int64)
+
+
+class Table:
+    """Only each scenario's differences from the first are kept while it is read."""
+
+    def __init__(self, scenarios: Iterable[Matrices], decisions: Sequence[str]) -> None:
+        self._columns = {name: k for k, name in enumerate(decisions)}
+        self._rows: dict[str, int] = {}
+        self._integer: dict[int, bool] = {}
+        self._decisions = len(decisions)
+        changes: list[tuple[Indices, Floats]] = []
+        for scenario in scenarios:
+            keys, values = self._coded(scenario)
+            if not changes:
+                self.maximise, first = bool(scenario.maximise), (keys, values)
+            elif scenario.maximise != self.maximise:
+                raise InputError("one scenario is maximised, and another minimised.")
+            both = keys if np.array_equal(keys, first[0]) else np.union1d(keys, first[0])
+            own = _at(both, keys, values)
+            differs = own != _at(both, *first)
+            changes.append((both[differs], own[differs]))
+        #: The keys of the numbers that differ, and a row of them for each scenario.
+        self.varying = np.unique(np.concatenate([keys for keys, _ in changes]))
+        self.values = np.tile(_at(self.varying, *first), (len(changes), 1))
+        for row, (keys, values) in zip(self.values, changes, strict=True):
+            row[np.searchsorted(self.varying, keys)] = values
+        self._first, self.keys = first, np.union1d(first[0], self.varying)
+        self.columns, self.rows = list(self._columns), list(self._rows)
+        self.integer = [self._integer[k] for k in range(len(self.columns))]
+
+    def first(self, keys: Indices) -> Floats:
+        """These numbers in the first scenario."""
+        return _at(keys, *self._first)
+
+    def _coded(self, own: Matrices) -> tuple[Indices, Floats]:
+        columns, rows = _numbered(own.columns, self._columns), _numbered(own.rows, self._rows)
+        for k in np.setdiff1d(np.arange(self._decisions), columns)[:1]:
+            raise InputError(f"the decision {list(self._columns)[k]!r} is missing in a scenario.")
+        for k, is_integer in zip(columns.tolist(), own.integer, strict=True):
+            if self._integer.setdefault(k, bool(is_integer)) != is_integer:
+                name = list(self._columns)[k]
+                raise InputError(f"{name!r} is an integer in one scenario, and not in another.")
+        i, j = (np.asarray(part, dtype=np.int64) for part in own.entries[:2])
+        keys = np.concatenate(
+            [
+                key_of(OFFSET),
+                *(key_of(kind, 0, columns) for kind in (COST, LOWER, UPPER)),
+                *(key_of(kind, rows) for kind in (LEAST, MOST)),
+                key_of(ENTRY, rows[i], columns[j]),
+            ]
+        )
+        parts = [-own.constant], own.cost, own.lower, own.upper, own.least, own.most, own.entries[2]
+        keys, places = np.unique(keys, return_inverse=True)
+        values = np.bincount(places, np.concatenate(parts, dtype=float))
+        kinds = keys >> 2 * BITS
+        values = np.where(np.abs(values) >= INFINITE, np.copysign(np.inf, values), values)
+        may_be = np.select(
+            [np.isin(kinds, (LOWER, LEAST)), np.isin(kinds, (UPPER, MOST))], [-np.inf, np.inf]
+        )
+        for k in np.flatnonzero(~np.isfinite(values) & (values != may_be))[:1]:
+            raise InputError(f"in a scenario, {self.name_of(keys[k])} is {values[k]}.")
+        is_given = (values != ABSENT[kinds]) | (kinds == OFFSET)
+        return keys[is_given], values[is_given]
+
+    def name_of(self, key: int) -> str:
+        kind, row, column = (int(part) for part in parts_of(np.array(key)))
+        rows, columns = [*self._rows, ""], list(self._columns)
+        return [
+            "the objective's constant",
+            f"the cost of {columns[column]!r}",
+            f"the lower bound of {columns[column]!r}",
+            f"the upper bound of {columns[column]!r}",
+            *[f"the limit of the constraint {rows[row]!r}"] * 2,
+            f"the coefficient of {columns[column]!r} in the constraint {rows[row]!r}",
+        ][kind]

@@ -1,0 +1,57 @@
+"""What a candidate needs of the second stage: completing it, and mending it for its recourse."""
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.errors import InputError
+from jackgap.models.highs import Status
+from jackgap.models.streams import Purpose, stream
+from jackgap.models.two_stage.extensive import extensive_form
+from jackgap.models.two_stage.program import Program
+from jackgap.models.two_stage.randomness import Continuous, scenarios_of, support, support_size
+
+#: The scenarios that a candidate is tried on, and the numbers in them.
+LEAST_TRIED, MOST_TRIED, TRIED_NUMBERS = 4, 256, 100_000
+
+
+def hard_scenarios(program: Program) -> Floats:
+    """All of them if they are few, and else some in which every source is at one of its ends."""
+    count = int(np.clip(TRIED_NUMBERS // program.scenario_numbers, LEAST_TRIED, MOST_TRIED))
+    if (support_size(program.sources) or np.inf) <= count:
+        return support(program.sources)[0]
+    uniforms = stream(0, Purpose.AUXILIARY, 1).random((count, len(program.sources)))
+    corners = np.vstack([0 * uniforms[:1], 0 * uniforms[:1] + 1, uniforms[2:].round()])
+    # A normal has no ends, and one source alone would have only two scenarios.
+    is_free = [isinstance(own, Continuous) and own.normal for own in program.sources]
+    is_free = np.array(is_free) | (np.arange(count)[:, None] >= 2 ** min(len(program.sources), 9))
+    return scenarios_of(program.sources, np.where(is_free, uniforms, corners))
+
+
+def nearest_with_recourse(program: Program, scenarios: Floats, x: Floats) -> Floats | None:
+    """At the least sum of distances. Integer decisions stay, and an integer recourse is relaxed."""
+    from scipy import sparse
+
+    highs, n1 = extensive_form(program, scenarios, np.zeros(len(scenarios))), len(x)
+    count = highs.getNumCol()
+    highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), np.zeros(count, np.uint8))
+    highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
+    highs.addVars(2 * n1, np.zeros(2 * n1), np.tile(np.where(program.integer[:n1], 0, np.inf), 2))
+    highs.changeColsCost(2 * n1, count + np.arange(2 * n1, dtype=np.int32), np.ones(2 * n1))
+    highs.add_rows(x, x, sparse.hstack([sparse.eye(n1, count), sparse.eye(n1), -sparse.eye(n1)]))
+    is_found = highs.solve_linear()[0] == Status.kOptimal
+    return np.array(highs.getSolution().col_value[:n1]) if is_found else None
+
+
+def completed(program: Program, scenarios: Floats, x: Floats) -> Floats:
+    """With the values for its NaN that are best on these scenarios."""
+    highs, given = extensive_form(program, scenarios, np.ones(len(scenarios))), ~np.isnan(x)
+    highs.changeColsBounds(
+        int(given.sum()), np.flatnonzero(given).astype(np.int32), x[given], x[given]
+    )
+    # Rounding is mended afterwards.
+    highs.setOptionValue("primal_feasibility_tolerance", 1e-5)
+    if (highs.solve_integer() if program.integer.any() else highs.solve_linear())[
+        0
+    ] != Status.kOptimal:
+        raise InputError("the candidate is infeasible, whatever the other shared variables are.")
+    return np.where(given, x, highs.getSolution().col_value[: len(x)])
