@@ -70,6 +70,7 @@ SLOW_PAGES = (
     "method",
     "models",
     "store",
+    "tools",
 )
 
 
@@ -129,6 +130,7 @@ def test_a_benchmark_at_a_token_size(words, public_data):
         ".commands.replicate",
         ".commands.load",
         ".models.convex.model",
+        ".models.scenarios.model",
     ],
 )
 def test_docstrings(module):

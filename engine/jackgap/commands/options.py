@@ -191,7 +191,7 @@ class ReplicationOptions(ModelOptions, EstimatorOptions, total=False):
         _weights("A file, NAME=VALUE,... or mean-value; default, solve a sample of 4n."),
     ]
     by_position: Annotated[
-        bool, Option("The candidate is a bare list, such as a .sol file.", p.flag, False)
+        bool, Option("The candidate is a bare list in the model's order.", p.flag, False)
     ]
     r: Annotated[Counts, Option("Replications in a run.", _counts, (40,), "R")]
     sampling: Annotated[str, _choice("Scheme", *SCHEMES, default="iid")]
@@ -237,7 +237,7 @@ class QuestionOptions(TypedDict, total=False):
     candidate: Annotated[
         NamedValues, _weights("A file, NAME=VALUE,... or mean-value; default, find one.")
     ]
-    by_position: Annotated[bool, Option("It is a bare list, such as a .sol file.", p.flag, False)]
+    by_position: Annotated[bool, Option("It is a bare list of numbers.", p.flag, False)]
     time: Annotated[
         float | str | timedelta,
         Option("The budget; 90s, 10m and 2h work too.", p.duration, 10, "SECONDS"),
