@@ -29,7 +29,7 @@ def _pairs(pattern: str, text: str) -> list[tuple[str, object]]:
     return re.findall(rf"^[ \t]*{pattern}[ \t]*$", text, re.MULTILINE)
 
 
-def _highs(text: str, _path: Path) -> Written | None:
+def _highs(text: str, path: Path) -> Written | None:
     if re.match(r"\s*Columns\n\s*Index\s+Status", text):
         line = rf"\d+ +(?:[A-Z]{{2}} +)?\S+ +\S+ +({NUMBER}) +(?:{NUMBER} +)?(?:\w+ +)?(\S+)"
         return Written(
@@ -39,12 +39,14 @@ def _highs(text: str, _path: Path) -> Written | None:
     if not re.match(r"\s*Model status\n", text):
         return None
     found = re.search(
-        r"^# Primal solution values\nFeasible\n.*\n# Columns (-?\d+)\n((?:(?!# ).*\n?)*)",
+        r"^# Primal solution values\nFeasible\n(?:\w.*\n)*# Columns (-?\d+).*\n((?:(?!# ).*\n?)*)",
         text,
         re.MULTILINE,
     )
-    if not found:
+    if not found and re.search(r"^# Primal solution values\n(None|Infeasible)", text, re.MULTILINE):
         return Written(None)
+    if not found:
+        raise InputError(f"{path} begins as a HiGHS solution, but has no columns. Write it again.")
     # A sparse file has a negative count, and each column's number after its value.
     is_sparse = int(found[1]) <= 0
     return Written(_pairs(rf"(.+?) ({NUMBER})" + r" \d+" * is_sparse, found[2]), is_sparse)
@@ -108,8 +110,8 @@ def _mpi_sppy(text: str, _path: Path) -> Written | None:
     """Its names hold commas without quotation marks, and may follow the name of their node."""
     lines = [line for line in text.split("\n") if line.strip() and not line.startswith("#")]
     pairs = _pairs(rf'(?:"?ROOT"?, *)?"?([^#\s].*?)"?, *({NUMBER})', text)
-    is_one = any(re.match(r'"?ROOT"?,.*,|[^",]*\[[^\]]*,', line) for line in lines)
-    return Written(pairs) if is_one and len(pairs) >= len(lines) - 1 else None
+    is_one = any(re.match(r'"?ROOT"?,.*,|\w[^",]*\[[^\]]*,', line) for line in lines)
+    return Written(pairs) if is_one and pairs and len(pairs) >= len(lines) - 1 else None
 
 
 READERS: tuple[Callable[[str, Path], Written | None], ...] = (

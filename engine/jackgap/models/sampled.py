@@ -13,10 +13,26 @@ from jackgap.models.base import Model, Optimum, Solving, as_sample
 from jackgap.models.packing import Packing
 
 
+class _Observed(np.ndarray):
+    """Observations that may have names, which count only if the sampler's results have them too."""
+
+    given: Any
+
+
+def _observed(given: Any) -> Floats:
+    if not (isinstance(given, Mapping | tuple) or hasattr(given, "columns")):
+        return np.asarray(given, dtype=float)
+    try:
+        own = np.asarray(given, dtype=float).view(_Observed)
+    except (TypeError, ValueError):
+        own = np.empty(0).view(_Observed)
+    own.given = given
+    return own
+
+
 class SampledModel(Model):
-    #: Both are set only for samples with names, and count in no identity.
+    #: Set only for samples with names. It counts in no identity.
     _packing: Packing | None = None
-    _observed: Any = None
 
     def __init__(
         self,
@@ -31,20 +47,16 @@ class SampledModel(Model):
             raise InputError("from_uniform and dimension go together. Give both, or neither.")
         self._sample, self._from_uniform, self.dimension = sample, from_uniform, dimension
         self._optimal_value, self._expected_value = optimal_value, expected_value
-        self.observations = None
-        if isinstance(observations, Mapping | tuple) or hasattr(observations, "columns"):
-            self._observed = observations
-        elif observations is not None:
-            self.observations = np.asarray(observations, dtype=float)
+        self.observations = None if observations is None else _observed(observations)
 
     def learn_samples(self, rng: np.random.Generator, *, keeps_names: bool) -> None:
         """Find out whether the sampler's results have names."""
         if keeps_names:
             self._packing = Packing.of(lambda n: self._sample(rng, n))
-        if self._observed is not None and self._packing:
-            self.observations = self._packing.packed(self._observed)
-        elif self._observed is not None:
-            self.observations = np.asarray(self._observed, dtype=float)
+        if (given := getattr(self.observations, "given", None)) is not None:
+            self.observations = (
+                self._packing.packed(given) if self._packing else np.asarray(given, dtype=float)
+            )
 
     @cached_property
     def has_frames(self) -> bool:
@@ -58,7 +70,7 @@ class SampledModel(Model):
     def _by_name(self, x: Floats) -> Mapping[str, Any]: ...
 
     def _state(self) -> dict[str, Any]:
-        return {k: v for k, v in self.__getstate__().items() if k not in ("_packing", "_observed")}
+        return {k: v for k, v in self.__getstate__().items() if k != "_packing"}
 
     def _rows(self, drawn: Any, n: int) -> Floats:
         return self._packing.packed(drawn, n) if self._packing else as_sample(drawn, n)

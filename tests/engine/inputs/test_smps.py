@@ -90,6 +90,7 @@ def test_continuous_laws_and_operations(edited):
         ("cor", "ENDATA", "QUADOBJ\n STOCK STOCK 2\nENDATA", "the section QUADOBJ"),
         ("cor", "ENDATA", "BOUNDS\n SC B STOCK 2\nENDATA", "semi-continuous"),
         ("cor", "ENDATA", "", "no ENDATA"),
+        ("cor", "SOUTH     30", "NORTH     30", "two entries in RHS, and they differ"),
         ("cor", "150", "15O", "'15O' is not a number"),
         ("tim", "SHIP_N    SUPPLY", "SHIP_N    NORTH", "first-stage row 'SUPPLY'"),
     ],
@@ -97,6 +98,44 @@ def test_continuous_laws_and_operations(edited):
 def test_what_is_unsupported_or_wrong_is_refused_by_name(edited, suffix, old, new, message):
     with pytest.raises(jackgap.InputError, match=message):
         read_smps(edited(suffix, old, new))
+
+
+def numbered(text):
+    return "".join(f"{line:72}DEPOT{k:03}\n" for k, line in enumerate(text.splitlines()))
+
+
+FORMS = {
+    "sequence numbers": numbered,
+    "a blank name": lambda text: text.replace(
+        "    SHIP_S    SOUTH     1", " " * 14 + "SOUTH     1"
+    ),
+    "a comment on a row": lambda text: text.replace(" G  SOUTH", " G  SOUTH     $the small region"),
+    "spaced vectors": lambda text: text.replace("RHS  ", "RHS 1").replace("BND  ", "BND 1"),
+    "a repeated value": lambda text: text.replace(
+        "BOUNDS", "    RHS       SPACE     150.0\nBOUNDS"
+    ),
+    "no ENDATA": lambda text: text.replace("ENDATA", "") if "PERIODS" in text else text,
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_other_ways_to_write_one_problem(tmp_path, form):
+    texts = {path.name: path.read_text() for path in (EXAMPLES / "depot").iterdir()}
+    assert any(FORMS[form](text) != text for text in texts.values())
+    for name, text in texts.items():
+        (tmp_path / name).write_text(FORMS[form](text))
+    found = jackgap.solve(tmp_path, exact=True)
+    assert found.value == pytest.approx(498.725) and bool(found.warnings) == (form == "no ENDATA")
+
+
+def test_an_index_names_the_three_files(edited):
+    folder = edited("sto", None, "INDEP DISCRETE\n RHS NORTH 5 1")
+    shutil.copy(EXAMPLES / "depot" / "depot.sto", folder / "wide.txt")
+    (index := folder / "wide.smps").write_text("depot.cor\r\ndepot.tim\r\nwide.txt\r\n\r\n")
+    assert jackgap.solve(index, exact=True).value == pytest.approx(498.725)
+    (folder / "wide.txt").unlink()
+    with pytest.raises(jackgap.InputError, match=r"names wide\.txt, which is not in"):
+        read_smps(index)
 
 
 def test_rounded_probabilities_are_normalised_with_a_warning(edited):

@@ -99,3 +99,12 @@ def test_a_rounded_candidate_is_moved_onto_its_constraints():
     result = jackgap.assess("farmer", candidate="wheat=166.67,corn=83.34,sugar_beets=250", r=2)
     assert sum(result.candidate.values()) == pytest.approx(500, abs=1e-9)
     assert "by rounding" in result.warnings[0]
+
+
+def test_a_candidate_that_misses_its_recourse_by_rounding_is_mended():
+    # The largest demands are 80 and 55, and 40 of each can be rushed in.
+    near = jackgap.assess(EXAMPLES / "depot", candidate={"STOCK": 54.999999}, r=2, workers=0)
+    assert near.candidate["STOCK"] == pytest.approx(55, abs=1e-9)
+    assert "broke its recourse by rounding" in near.warnings[0]
+    _, said = model_of(EXAMPLES / "depot").checked_candidate(np.array([54.9]))
+    assert "true gap is infinite" in said[0]

@@ -23,6 +23,8 @@ from jackgap.precision import DUST, ROUNDING, rounding_mended
 THRESHOLD_SAMPLE, THRESHOLD_VARIABLES = 20_000, 100_000
 #: From this many scenarios on, a stack repays its building.
 STACKED_FROM = 200
+#: A subclass's functions may refer to the instance, and a store's hash then sees its attributes.
+HASHED_ORDER = "_sample _problem _from_uniform _decisions _optimal_value _expected_value".split()
 
 
 class CvxpyModel(SampledModel):
@@ -64,6 +66,7 @@ class CvxpyModel(SampledModel):
         dimension: int | None = None,
         observations: Any = None,
     ) -> None:
+        vars(self).update(dict.fromkeys(HASHED_ORDER))
         super().__init__(
             sample, optimal_value, expected_value, from_uniform, dimension, observations
         )

@@ -97,7 +97,7 @@ def _pulp(model: Any) -> Matrices:
     place = {variable.name: k for k, variable in enumerate(variables)}
     if len(place) < len(variables):
         raise InputError("two variables of the PuLP problem have one name. Rename one of them.")
-    given = getattr(model, "_constraints", None) or model.constraints
+    given = model._constraints if hasattr(model, "_constraints") else model.constraints
     constraints = dict(given) if hasattr(given, "items") else {own.name: own for own in given()}
     terms = [
         (i, place[v.name], a) for i, own in enumerate(constraints.values()) for v, a in own.items()

@@ -1,0 +1,115 @@
+"""Candidates in the files that the solvers themselves write."""
+
+import subprocess
+
+import highspy
+import pytest
+
+import jackgap
+from jackgap.inputs.candidates import candidate_vector, vector_of
+from jackgap.inputs.decisions import Decisions
+from support import EXAMPLES, model_of, write
+
+#: Its optimum has open(1) = 1, open(2) = 0 and buy = 7.5. The rest is one scenario's recourse.
+LP = """Minimize
+ cost: 4 open(1) + 30 open(2) + buy + 3 short_1 - 0.1 sold_1
+Subject To
+ room: buy - 7.5 open(1) - 20 open(2) <= 0
+ need: buy + short_1 >= 9
+ cap: sold_1 <= 2
+Binary
+ open(1) open(2)
+End
+"""
+NAMES, RIGHT = ["open[1]", "open[2]", "buy"], [1, 0, 7.5]
+
+
+def read(given, names=NAMES):
+    given = str(given) if hasattr(given, "exists") else given
+    return vector_of(
+        given, Decisions(names, "decision", ["short", "sold"]), None, "--candidate"
+    ).tolist()
+
+
+def highs(problem, path, style):
+    solver = highspy.Highs()
+    solver.silent(), solver.readModel(problem), solver.run(), solver.writeSolution(path, style)
+
+
+def gurobi(problem, path, _style):
+    import gurobipy
+
+    model = gurobipy.read(problem)
+    model.optimize(), model.write(path)
+
+
+def scip(problem, path, zeros):
+    import pyscipopt
+
+    model = pyscipopt.Model()
+    model.readProblem(problem), model.optimize(), model.writeBestSol(path, zeros)
+
+
+def cbc(problem, path, _style):
+    import pulp
+
+    program = pulp.PULP_CBC_CMD.pulp_cbc_path
+    subprocess.run([program, problem, "solve", "solu", path], check=True, capture_output=True)
+
+
+@pytest.mark.parametrize(
+    ("solver", "name", "style"),
+    [
+        *((highs, "x.txt", style) for style in (0, 1, 4)),
+        *((gurobi, name, None) for name in ("x.sol", "x.json")),
+        *((scip, "x.sol", zeros) for zeros in (False, True)),
+        (cbc, "x.sol", None),
+    ],
+)
+def test_a_solvers_own_file(tmp_path, solver, name, style):
+    solver(str(write(tmp_path, "p.lp", LP)), str(path := tmp_path / name), style)
+    assert read(path) == pytest.approx(RIGHT)
+    path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    assert read(path) == pytest.approx(RIGHT)
+    # A decision that has been renamed is no omitted zero.
+    with pytest.raises(jackgap.InputError, match="no decision 'buy'"):
+        read(path, ["open[1]", "open[2]", "bought"])
+
+
+@pytest.mark.parametrize(("solver", "style"), [(highs, 0), (highs, 1), (cbc, None)])
+def test_a_file_without_a_solution(tmp_path, solver, style):
+    problem = write(tmp_path, "p.lp", LP.replace("sold_1 <= 2", "buy >= 99"))
+    solver(str(problem), str(tmp_path / "x.sol"), style)
+    with pytest.raises(jackgap.InputError, match="no feasible solution"):
+        read(tmp_path / "x.sol")
+
+
+def test_cplex_omits_zeros_only_where_its_header_says_so(tmp_path):
+    text = """<?xml version = "1.0" encoding="UTF-8" standalone="yes"?>
+<CPLEXSolution version="1.2"><header problemName="p.lp" primalFeasible="1" writeLevel="{}"/>
+<linearConstraints><constraint name="room" index="0" slack="0"/></linearConstraints><variables>
+<variable name="open(1)" index="0" value="1"/><variable name="buy" index="2" value="7.5"/>
+</variables></CPLEXSolution>"""
+    assert read(write(tmp_path, "x.sol", text.format(3))) == RIGHT
+    with pytest.raises(jackgap.InputError, match=r"no value for 'open\[2\]'"):
+        read(write(tmp_path, "x.sol", text.format(1)))
+
+
+def test_a_vector_under_its_name(tmp_path):
+    assert read(write(tmp_path, "x.json", '{"open": [1, 0], "buy": 7.5, "sold": [1, 2]}')) == RIGHT
+    assert read({"open": {2: 0, 1: 1}, "buy": 7.5}) == RIGHT
+    assert read({"w": [[1, 2], [3, 4]]}, ["w[0,0]", "w[1,0]", "w[0,1]", "w[1,1]"]) == [1, 3, 2, 4]
+    with pytest.raises(jackgap.InputError, match=r"no decision 'open\[0\]'"):
+        read({"open": [1, 0, 0], "buy": 7.5})
+
+
+def test_the_mean_value_solution_gives_the_value_of_the_stochastic_solution():
+    # Birge and Louveaux's figure for their farmer.
+    found = jackgap.certify("farmer", candidate="mean-value", workers=0)
+    assert found.upper == pytest.approx(1150) and "value of the stochastic solution" in str(found)
+    x, _ = candidate_vector(model_of("newsvendor"), "mean-value", by_position=False)
+    assert x == pytest.approx([5], abs=1e-4)
+    weights = jackgap.assess(
+        EXAMPLES / "prices.csv", candidate="mean-value", r=2, workers=0
+    ).candidate
+    assert max(weights.values()) == pytest.approx(1)
