@@ -12,9 +12,7 @@ from jackgap.errors import InputError
 from jackgap.models.scenarios.matrices import Matrices, not_linear
 
 #: Pyomo's components that hold only data or names.
-PYOMO_PLAIN = (
-    "Block Var Param Set RangeSet SetOf Expression Suffix BuildAction BuildCheck Port".split()
-)
+PYOMO_PLAIN = "Block Param Set RangeSet SetOf Expression Suffix BuildAction BuildCheck Port".split()
 
 
 def tool_of(model: Any) -> str:
@@ -44,35 +42,41 @@ def _bounds(pairs: Iterable[tuple[Any, Any]]) -> tuple[list[float], list[float]]
     ]
 
 
+def _pyomo_parts(model: Any) -> list[list[Any]]:
+    """The variables, and the active constraints and objectives. A `Reference` repeats some."""
+    parts: dict[str, dict[int, Any]] = {"Var": {}, "Constraint": {}, "Objective": {}}
+    for component in model.component_objects(active=True):
+        if (kind := component.ctype.__name__) in parts:
+            parts[kind].update((id(own), own) for own in component.values() if own.active)
+        elif kind not in PYOMO_PLAIN:
+            raise not_linear(f"the {kind} {component.name!r}")
+    return [list(own.values()) for own in parts.values()]
+
+
 def _pyomo(model: Any) -> Matrices:
     import pyomo.environ as pyo
     from pyomo.repn.standard_repn import generate_standard_repn
 
     if not model.is_constructed():
         raise InputError("the Pyomo model is abstract. Return its `create_instance()`.")
-    kinds = model.collect_ctypes(active=True)
-    for kind in (
-        own for own in kinds if own.__name__ not in (*PYOMO_PLAIN, "Objective", "Constraint")
-    ):
-        raise not_linear(
-            f"the {kind.__name__} {next(model.component_objects(kind, active=True)).name!r}"
-        )
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    variables, constraints, objectives = _pyomo_parts(model)
     if len(objectives) != 1:
         raise InputError(f"the Pyomo model has {len(objectives)} active objectives. It needs one.")
-    variables = list(model.component_data_objects(pyo.Var))
     place = {id(variable): k for k, variable in enumerate(variables)}
 
     def linear(expression: Any, owner: Any) -> tuple[float, list[int], Any]:
         own = generate_standard_repn(expression, quadratic=False)
         if own.nonlinear_expr is not None:
             raise not_linear(f"the {owner.ctype.__name__.lower()} {owner.name!r}")
+        # A variable may belong to a block that is not active.
+        for variable in (v for v in own.linear_vars if id(v) not in place):
+            place[id(variable)] = len(variables)
+            variables.append(variable)
         return pyo.value(own.constant), [place[id(v)] for v in own.linear_vars], own.linear_coefs
 
     constant, used, values = linear(objectives[0].expr, objectives[0])
-    cost = np.bincount(np.array(used, dtype=int), np.array(values, dtype=float), len(variables))
-    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
     bodies = [linear(own.body, own) for own in constraints]
+    cost = np.bincount(np.array(used, dtype=int), np.array(values, dtype=float), len(variables))
     least, most = np.array(_bounds((c.lb, c.ub) for c in constraints)) - [own[0] for own in bodies]
     rows = [k for k, own in enumerate(bodies) for _ in own[1]]
     entries = rows, [k for own in bodies for k in own[1]], [a for own in bodies for a in own[2]]

@@ -18,6 +18,7 @@ KINDS = OFFSET, COST, LOWER, UPPER, LEAST, MOST, ENTRY = range(7)
 BITS = 28
 #: What a number of each kind is where a scenario does not give it.
 ABSENT = np.array([0, 0, 0, 0, -np.inf, np.inf, 0])
+NO_LIMIT = np.array([0, 0, -np.inf, np.inf, -np.inf, np.inf, 0])
 #: Tools write "no bound" as 1e20, 1e30 or 1e100.
 INFINITE = 1e20
 
@@ -78,30 +79,23 @@ class Table:
 
     def _coded(self, own: Matrices) -> tuple[Indices, Floats]:
         columns, rows = _numbered(own.columns, self._columns), _numbered(own.rows, self._rows)
-        for k in np.setdiff1d(np.arange(self._decisions), columns)[:1]:
+        if np.count_nonzero(columns < self._decisions) < self._decisions:
+            k = np.setdiff1d(np.arange(self._decisions), columns)[0]
             raise InputError(f"the decision {list(self._columns)[k]!r} is missing in a scenario.")
         for k, is_integer in zip(columns.tolist(), own.integer, strict=True):
             if self._integer.setdefault(k, bool(is_integer)) != is_integer:
                 name = list(self._columns)[k]
                 raise InputError(f"{name!r} is an integer in one scenario, and not in another.")
         i, j = (np.asarray(part, dtype=np.int64) for part in own.entries[:2])
-        keys = np.concatenate(
-            [
-                key_of(OFFSET),
-                *(key_of(kind, 0, columns) for kind in (COST, LOWER, UPPER)),
-                *(key_of(kind, rows) for kind in (LEAST, MOST)),
-                key_of(ENTRY, rows[i], columns[j]),
-            ]
-        )
+        rows <<= BITS
+        places = np.zeros(1, np.int64), columns, columns, columns, rows, rows, rows[i] | columns[j]
+        keys = np.concatenate(places) | np.repeat(KINDS, list(map(len, places))) << 2 * BITS
         parts = [-own.constant], own.cost, own.lower, own.upper, own.least, own.most, own.entries[2]
-        keys, places = np.unique(keys, return_inverse=True)
-        values = np.bincount(places, np.concatenate(parts, dtype=float))
+        keys, which = np.unique(keys, return_inverse=True)
+        values = np.bincount(which, np.concatenate(parts, dtype=float))
         kinds = keys >> 2 * BITS
         values = np.where(np.abs(values) >= INFINITE, np.copysign(np.inf, values), values)
-        may_be = np.select(
-            [np.isin(kinds, (LOWER, LEAST)), np.isin(kinds, (UPPER, MOST))], [-np.inf, np.inf]
-        )
-        for k in np.flatnonzero(~np.isfinite(values) & (values != may_be))[:1]:
+        for k in np.flatnonzero(~np.isfinite(values) & (values != NO_LIMIT[kinds]))[:1]:
             raise InputError(f"in a scenario, {self.name_of(keys[k])} is {values[k]}.")
         is_given = (values != ABSENT[kinds]) | (kinds == OFFSET)
         return keys[is_given], values[is_given]
