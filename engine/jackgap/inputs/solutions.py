@@ -29,6 +29,13 @@ def _pairs(pattern: str, text: str) -> list[tuple[str, object]]:
     return re.findall(rf"^[ \t]*{pattern}[ \t]*$", text, re.MULTILINE)
 
 
+def _all_pairs(pattern: str, text: str, path: Path) -> list[tuple[str, object]]:
+    """Where zeros are omitted, a line that was passed over would be taken for one."""
+    for line in (own for own in text.split("\n") if own.strip() and not _pairs(pattern, own)):
+        raise InputError(f"{path}: cannot read the line {line.strip()[:60]!r}. Write it again.")
+    return _pairs(pattern, text)
+
+
 def _highs(text: str, path: Path) -> Written | None:
     if re.match(r"\s*Columns\n\s*Index\s+Status", text):
         line = rf"\d+ +(?:[A-Z]{{2}} +)?\S+ +\S+ +({NUMBER}) +(?:{NUMBER} +)?(?:\w+ +)?(\S+)"
@@ -49,21 +56,28 @@ def _highs(text: str, path: Path) -> Written | None:
         raise InputError(f"{path} begins as a HiGHS solution, but has no columns. Write it again.")
     # A sparse file has a negative count, and each column's number after its value.
     is_sparse = int(found[1]) <= 0
-    return Written(_pairs(rf"(.+?) ({NUMBER})" + r" \d+" * is_sparse, found[2]), is_sparse)
+    pairs = _all_pairs(rf"(.+?)\s+({NUMBER})" + r"\s+\d+" * is_sparse, found[2], path)
+    if len(pairs) != abs(int(found[1])):
+        raise InputError(
+            f"{path} lists {len(pairs)} of its {abs(int(found[1]))} columns. Write it again."
+        )
+    return Written(pairs, is_sparse)
 
 
-def _scip(text: str, _path: Path) -> Written | None:
+def _scip(text: str, path: Path) -> Written | None:
     if not re.match(r"\s*(solution status:|objective value:|no solution available|=obj=)", text):
         return None
-    has_solution = re.search(r"^(objective value:|=obj=)", text, re.MULTILINE)
-    pairs = _pairs(rf"(?!=obj=)(\S+)\s+({NUMBER})(?:\s+\(obj:.*\))?", text)
-    return Written(pairs if has_solution else None, omits_zeros=True)
+    if not (head := re.search(r"^\s*(objective value:|=obj=).*", text, re.MULTILINE)):
+        return Written(None)
+    line = rf"(.+?)\s+({NUMBER})(?:\s+\(obj:.*\))?"
+    return Written(_all_pairs(line, text[head.end() :], path), omits_zeros=True)
 
 
-def _cbc(text: str, _path: Path) -> Written | None:
-    if not (status := re.match(r"\s*([^\n]*) - objective value", text)):
+def _cbc(text: str, path: Path) -> Written | None:
+    if not (status := re.match(r"\s*(.*) - objective value.*", text)):
         return None
-    pairs = _pairs(rf"(?:\*\* *)?\d+ +(\S+) +({NUMBER}) +{NUMBER}", text)
+    line = rf"(?:\*\* *)?\d+ +(\S+) +({NUMBER}) +{NUMBER}"
+    pairs = _all_pairs(line, text[status.end() :], path)
     return Written(None if "nfeasible" in status[1] else pairs, omits_zeros=True)
 
 
@@ -88,7 +102,7 @@ def _gurobi(text: str, path: Path) -> Written | None:
     if text.lstrip().startswith("{") and '"SolutionInfo"' in text[:2000]:
         data = parse_json(text, path)
         variables = data.get("Vars", [])
-        if any("VarName" not in own for own in variables):
+        if not all(isinstance(own.get("VarName"), str) for own in variables):
             raise InputError(f"{path} has tags in place of names. Write a .sol file instead.")
         has_solution = (
             variables
@@ -130,7 +144,7 @@ def solution_entries(path: Path, known: Decisions) -> list[Entry] | None:
         return _array_entries(content, path, known)
     if content.startswith((*WORKBOOKS, *COLUMNAR)):
         return None
-    text = decode(content, path).text
+    text = re.sub(r"[ \t]+$", "", decode(content, path).text.replace("\xa0", " "), flags=re.M)
     if not (written := next(filter(None, (reader(text, path) for reader in READERS)), None)):
         return None
     if written.pairs is None:

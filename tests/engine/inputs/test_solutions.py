@@ -113,3 +113,11 @@ def test_the_mean_value_solution_gives_the_value_of_the_stochastic_solution():
         EXAMPLES / "prices.csv", candidate="mean-value", r=2, workers=0
     ).candidate
     assert max(weights.values()) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("solver", "style"), [(highs, 4), (scip, False), (cbc, None)])
+def test_a_damaged_line_is_no_omitted_zero(tmp_path, solver, style):
+    solver(str(write(tmp_path, "p.lp", LP)), str(path := tmp_path / "x.sol"), style)
+    path.write_text(path.read_text().replace("7.5", "7,5"))
+    with pytest.raises(jackgap.InputError, match=r"cannot read the line .*buy"):
+        read(path)
