@@ -33,7 +33,7 @@ def candidate_vector(model: Model, given: Any, *, by_position: bool) -> tuple[Fl
     if isinstance(model, Allocation):
         known = Assets(model.names, model.last_prices)
     if isinstance(given, str) and given == MEAN_VALUE and not os.path.isfile(given):
-        x = mean_value_solution(model)
+        x = mean_value_solution(model, known.said)
     elif by_position and not str(given).lower().endswith(".npy"):
         x = _by_position(given, len(model.names))
     else:
@@ -52,9 +52,16 @@ def vector_by_name(
 def vector_of(given: Any, known: Decisions, default: float | None, flag: str) -> Floats:
     """Without a default, an optional decision that is not given is NaN."""
     names, x = known.names, np.full(len(known.names), np.nan)
-    for entry in _entries(given, known, flag):
-        if known.is_recourse(entry.name):
-            continue
+    entries = [own for own in _entries(given, known, flag) if not known.is_recourse(own.name)]
+    found = [known.find(own.name) for own in entries]
+    is_whole = all(names[k] in known.optional for k in {*range(len(names))}.difference(found))
+    # A file may list costs and the like too.
+    if is_whole and known.noun == "decision" and isinstance(given, str) and os.path.isfile(given):
+        known.set_aside(
+            [own.name for own, k in zip(entries, found, strict=True) if k is None], given
+        )
+        entries = [own for own, k in zip(entries, found, strict=True) if k is not None]
+    for entry in entries:
         index = known.index(entry.name, entry.place)
         if not math.isnan(x[index]):
             raise InputError(f"{entry.place}: {names[index]!r} is named twice. Keep one of them.")

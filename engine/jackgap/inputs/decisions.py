@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from jackgap.errors import counted
 from jackgap.inputs.names import Entry, Names, tidy
 
 
 def _bare(name: object) -> str:
-    """Writers turn x[1,2] into x(1_2) or x_1_2_."""
-    return re.sub(r"[\s\[\](),_']+", "_", tidy(name)).strip("_").casefold()
+    """Writers turn a.x[1,2] into a_x(1_2) or a_x_1_2_."""
+    return re.sub(r"[\W_]+", "_", tidy(name)).strip("_").casefold()
 
 
 class Decisions(Names):
@@ -41,22 +42,39 @@ class Decisions(Names):
     def _bare_recourse(self) -> set[str]:
         return set(map(_bare, self._recourse))
 
+    def set_aside(self, strangers: Sequence[str], place: str) -> None:
+        """Names that a file has beside all the decisions."""
+        if strangers:
+            self.said.append(
+                f"{place} has {counted(len(strangers), 'name')} that the model lacks, such as "
+                f"{strangers[0]!r}, which we set aside."
+            )
+
     def find(self, name: object) -> int | None:
         if (index := super().find(name)) is not None or self.noun == "asset":
             return index
         matches = self._by_bare.get(bare := _bare(name), [])
         return matches[0] if len(matches) == 1 and bare not in self._bare_recourse else None
 
+    @cached_property
+    def _recourse_stems(self) -> set[str]:
+        """The first words that only recourse has."""
+        later, own = (
+            {b.partition("_")[0] for b in s} for s in (self._bare_recourse, self._by_bare)
+        )
+        return later - own
+
     def is_recourse(self, name: object) -> bool:
-        """Or one scenario's copy of it, as y_3 or scen3.y."""
+        """Or one scenario's copy of it, as y_3 or scen3.y. Pyomo writes a constant as a column."""
         if self.find(name) is not None:
             return False
         if self.noun == "asset":
             return name in self._recourse
-        bare = _bare(name)
-        stems = {bare[: gap.start()] for gap in re.finditer(r"[_.#@]|$", bare)}
-        stems |= {own.partition(".")[2] for own in stems}
-        return not stems.isdisjoint(self._bare_recourse)
+        for bare in map(_bare, (name, str(name).partition(".")[2] or name)):
+            stems = {bare[: gap.start()] for gap in re.finditer(r"_|$", bare)}
+            if stems & self._bare_recourse or bare.partition("_")[0] in self._recourse_stems:
+                return True
+        return name == "ONE_VAR_CONSTANT"
 
     def has(self, name: object) -> bool:
         """As a decision, or as the name of a vector of them."""

@@ -12,22 +12,31 @@ from jackgap.results import MEAN_VALUE
 
 #: The scenarios behind a mean that is not known exactly, and the numbers in them.
 AVERAGED, MOST_NUMBERS = 2**18, 20_000_000
+WHOLE_NUMBERS = (
+    "Some numbers of a scenario are whole, and their mean was taken. If they are labels, such as "
+    "rows of a table, that is not the mean scenario: let the sampler return the data themselves."
+)
 
 
-def mean_value_solution(model: Model) -> Floats:
+def mean_value_solution(model: Model, said: list[str]) -> Floats:
     """What a candidate need not give is left open."""
+    doubts = []
     try:
         with explained(InputError):
-            x = model.solve_for_the_mean()
-            x = model.solve(_mean_scenario(model)).x if x is None else x
+            if (x := model.solve_for_the_mean()) is None:
+                sample = _large_sample(model)
+                doubts = [WHOLE_NUMBERS] * bool(
+                    model.evidence and not (sample % 1).any(axis=0).all()
+                )
+                x = model.solve(sample.mean(axis=0, keepdims=True)).x
     except (SolveError, InputError) as error:
-        raise InputError(
-            f"--candidate {MEAN_VALUE}: the mean scenario cannot be solved: {error}"
-        ) from error
+        cause = f"--candidate {MEAN_VALUE}: the mean scenario cannot be solved: {error}"
+        raise InputError(" ".join([cause, *doubts])) from error
+    said += doubts
     return np.where(np.isin(model.names, model.optional_names), np.nan, x)
 
 
-def _mean_scenario(model: Model) -> Floats:
+def _large_sample(model: Model) -> Floats:
     rng = stream(0, Purpose.AUXILIARY)
     size = min(AVERAGED, max(1000, MOST_NUMBERS // model.sample(rng, 4)[0].size))
-    return draw(model, rng, size, "lhs" if model.dimension else "iid").mean(axis=0, keepdims=True)
+    return draw(model, rng, size, "lhs" if model.dimension else "iid")

@@ -164,13 +164,18 @@ def solution_entries(path: Path, known: Decisions) -> list[Entry] | None:
         if k not in entries and name not in known.optional
     ]
     # A decision under another name must not pass for an omitted zero.
-    if strangers and (known.noun == "asset" or absent):
+    if strangers and known.noun == "asset":
         known.index(strangers[0], str(path))
-    if strangers:
-        known.said.append(
-            f"{path} has {counted(len(strangers), 'column')} that the model lacks, such as "
-            f"{strangers[0]!r}. They were set aside."
+    if strangers and absent:
+        is_renamed = re.fullmatch(r"[CX]\d{7}", strangers[0])
+        raise InputError(
+            f"{path} lacks {listed(list(map(repr, absent)), 3)}, and has "
+            f"{listed(list(map(repr, strangers)), 3)}, which the model lacks. So what it lacks "
+            "cannot be taken for 0. Write it with the model's names, and with its zeros."
+            + " PuLP keeps the names with use_mps=False."
+            * bool(is_renamed)
         )
+    known.set_aside(strangers, str(path))
     zeros = [Entry(name, 0.0, str(path)) for name in absent if written.omits_zeros]
     return [*entries.values(), *zeros]
 

@@ -25,6 +25,14 @@ def _parts(drawn: Any) -> dict[Any, Any] | None:
     return None
 
 
+def _frame(values: Any, headings: list[Any]) -> Any:
+    import pandas as pd
+
+    if not isinstance(values, np.ndarray):
+        raise TypeError("a DataFrame holds only numbers")
+    return pd.DataFrame(values, columns=headings)
+
+
 @dataclass(frozen=True)
 class Packing:
     kind: type
@@ -32,6 +40,8 @@ class Packing:
     #: Of each part, in one scenario.
     shapes: Sequence[tuple[int, ...]]
     dtypes: Sequence[np.dtype]
+    #: The headings of each part that is itself a pandas DataFrame.
+    headings: Mapping[Any, list[Any]]
 
     @classmethod
     def of(cls, draw: Callable[[int], Any]) -> "Packing | None":
@@ -42,7 +52,19 @@ class Packing:
             return None
         arrays = [np.asarray(part) for part in parts.values()]
         shapes, dtypes = [own.shape[1:] for own in arrays], [own.dtype for own in arrays]
-        return cls(dict if isinstance(drawn, Mapping) else type(drawn), list(parts), shapes, dtypes)
+        for key, own in zip(parts, arrays, strict=True):
+            if own.dtype.kind in "SUM" or any(isinstance(item, str) for item in own.flat[:50]):
+                raise InputError(
+                    f"the part {key!r} of a sample holds text or dates. Scenarios are numbers, so "
+                    "give each of those a number."
+                )
+        frames = {
+            k: list(own.columns)
+            for k, own in parts.items()
+            if hasattr(own, "iloc") and own.ndim == 2
+        }
+        kind = dict if isinstance(drawn, Mapping) else type(drawn)
+        return cls(kind, list(parts), shapes, dtypes, frames)
 
     @property
     def is_frame(self) -> bool:
@@ -70,14 +92,15 @@ class Packing:
 
     def _pieces(self, sample: Any) -> list[Any]:
         pieces, first = [], 0
-        for shape, dtype in zip(self.shapes, self.dtypes, strict=True):
+        for key, shape, dtype in zip(self.keys, self.shapes, self.dtypes, strict=True):
             piece = sample[:, first : (first := first + math.prod(shape))]
             piece = piece.reshape((sample.shape[0], *shape), order="C")
             # The mean of whole numbers stays a fraction, and cvxpy's parameter has no type.
             is_whole = (
                 isinstance(piece, np.ndarray) and dtype.kind in "iub" and not (piece % 1).any()
             )
-            pieces.append(piece.astype(dtype) if is_whole else piece)
+            piece = piece.astype(dtype) if is_whole else piece
+            pieces.append(_frame(piece, self.headings[key]) if key in self.headings else piece)
         return pieces
 
     def _joined(self, pieces: list[Any]) -> Any:
@@ -93,7 +116,9 @@ class Packing:
 
     def one(self, row: Floats) -> Any:
         """A single scenario. That of a pandas DataFrame is a Series."""
-        parts = self._joined([piece[0] for piece in self._pieces(row[None])])
+        parts = self._joined(
+            [getattr(piece, "iloc", piece)[0] for piece in self._pieces(row[None])]
+        )
         if not hasattr(self.kind, "iloc"):
             return parts
         import pandas as pd

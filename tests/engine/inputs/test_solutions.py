@@ -72,7 +72,7 @@ def test_a_solvers_own_file(tmp_path, solver, name, style):
     path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
     assert read(path) == pytest.approx(RIGHT)
     # A decision that has been renamed is no omitted zero.
-    with pytest.raises(jackgap.InputError, match="no decision 'buy'"):
+    with pytest.raises(jackgap.InputError, match=r"lacks .*'bought', and has 'buy'"):
         read(path, ["open[1]", "open[2]", "bought"])
 
 
@@ -121,3 +121,14 @@ def test_a_damaged_line_is_no_omitted_zero(tmp_path, solver, style):
     path.write_text(path.read_text().replace("7.5", "7,5"))
     with pytest.raises(jackgap.InputError, match=r"cannot read the line .*buy"):
         read(path)
+
+
+def test_names_as_pyomo_and_extensive_forms_spell_them(tmp_path):
+    known = Decisions(
+        ["inv.open[New York]", "inv.open[LA]"], "decision", ["ship_LA_1", "ship_LA_2"]
+    )
+    text = "objective value: 3\ninv_open(New_York) 1\nONE_VAR_CONSTANT 1\nship_4_LA_2 7\n"
+    assert vector_of(str(write(tmp_path, "x.sol", text)), known, None, "").tolist() == [1, 0]
+    listing = write(tmp_path, "x.csv", "inv.open[New York],0\ninv.open[LA],1\nFirstStageCost,9\n")
+    assert vector_of(str(listing), known, None, "").tolist() == [0, 1]
+    assert len(known.said) == 1 and "FirstStageCost" in known.said[0]

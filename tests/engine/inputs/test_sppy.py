@@ -71,6 +71,7 @@ def test_its_candidates_need_not_give_the_other_shared_variables(tmp_path, form)
     [
         ("DEMANDS[k]", "None", {}, "finite list.*number 3 fails with IndexError.*--scenarios"),
         ("DEMANDS[k % 3]", "None", {}, "repeat after 3"),
+        ("DEMANDS[min(k, 2)]", "1 / 3", {}, "all give the same scenario"),
         ("10 * k", "None", {}, "grow with their numbers"),
         ("np.random.RandomState(k).rand()", "1 / (2 + k)", {}, "probabilities differ"),
         ("np.random.rand()", "None", {}, "two different scenarios"),
@@ -81,6 +82,14 @@ def test_its_candidates_need_not_give_the_other_shared_variables(tmp_path, form)
 def test_a_list_never_passes_for_a_generator(tmp_path, demand, chance, options, message):
     with pytest.raises(jackgap.InputError, match=message):
         model_of(plant(tmp_path, demand, chance), **options)
+
+
+def test_a_module_that_declares_no_options_takes_its_creators_keywords(tmp_path):
+    path = write(tmp_path, "bare.py", plant(tmp_path).read_text().partition("def inparser")[0])
+    found = jackgap.solve(path, scenarios=3, model_args="--penalty 20", exact=True)
+    assert found.value == pytest.approx(cost(100, 20)) and "scen0 to scen2" in found.notes[0]
+    with pytest.raises(jackgap.InputError, match="required: --penalty"):
+        model_of(path, scenarios=3)
 
 
 def test_a_generator_with_few_outcomes_is_no_list(tmp_path):

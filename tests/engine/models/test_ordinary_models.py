@@ -152,3 +152,21 @@ def test_a_solvers_error_in_a_candidate_is_mended_and_a_larger_one_is_not(proble
     with pytest.raises(jackgap.InputError, match=r"candidate (breaks|has no feasible)"):
         wrong = {name: 0.99 * np.array(value) for name, value in given.items()}
         jackgap.assess(source, candidate=wrong, n=8, r=2, workers=0)
+
+
+def test_a_frame_inside_a_dictionary_keeps_its_headings_and_text_is_named():
+    def sample(rng, n):
+        return {"day": pd.DataFrame(dict(zip("dp", draw(rng, n), strict=True)))}
+
+    model = jackgap.CvxpyModel(sample, lambda s: vendor(s["day"].d.values, s["day"].p.values))
+    assert model_of(model).solve(np.array([[4.0, 10.0]])).value == pytest.approx(20)
+    with pytest.raises(jackgap.InputError, match="'sky' of a sample holds text"):
+        model_of(jackgap.CvxpyModel(lambda rng, n: {"sky": rng.choice(["sun", "rain"], n)}, vendor))
+
+
+def test_the_mean_of_whole_numbers_comes_with_a_warning():
+    def problem(k):
+        return vendor(np.array([10, 200, 30])[k.astype(int)], np.full(len(k), 15))
+
+    model = model_of(jackgap.CvxpyModel(lambda rng, n: rng.integers(0, 3, n), problem))
+    assert "If they are labels" in candidate_vector(model, "mean-value", by_position=False)[1][0]

@@ -31,17 +31,44 @@ def test_each_tool_keeps_the_sense_the_constant_and_the_integer(build):
     assert [own.value for own in optima] == pytest.approx(right, rel=1e-9)
 
 
-def test_a_scenario_is_built_once_for_its_seven_problems():
-    built = []
-    model = prepared(lambda s: built.append(1) or vans.highspy(s))
-    model._build, sample = (
-        lambda s: built.append(1) or vans.highspy(s),
-        model.sample(np.random.default_rng(2), 8),
-    )
-    built.clear()
+def test_a_scenario_is_built_once_for_its_problems_and_again_when_it_is_drawn_again():
+    model, built = prepared(vans.highspy), []
+    model._build = lambda scenario: built.append(1) or vans.highspy(scenario)
+    sample = model.sample(np.random.default_rng(2), 8)
     model.solve_beside(np.array([2.0, 12.0]), sample, [np.arange(8), *np.split(np.arange(8), 2)])
     model.evaluate(np.array([1.0, 3.0]), sample)
     assert len(built) == 8
+    # `certify` times a sample twice, and believes the shorter time.
+    model.solve(sample.copy())
+    assert len(built) == 16
+
+
+@pytest.mark.parametrize(
+    ("names", "decisions", "right"),
+    [
+        ("buy_1 buy_2 buy_spot_1", ["buy"], "two families"),
+        ("buy_1 buy_2 buy_extra", ["buy"], "two families"),
+        ("buy_a buy_b buy_spot_a", ["buy"], "two families"),
+        ("buy_1 buy_spot_1 sell", ["buy", "buy_spot"], (2, False)),
+        ("buy_LA buy_New_York sell", ["buy"], (2, True)),
+        ("buy buy_spot", ["buy"], (1, False)),
+    ],
+)
+def test_a_family_never_takes_in_another_in_silence(names, decisions, right):
+    def build(demand):
+        import pulp
+
+        model = pulp.LpProblem("market")
+        total = pulp.lpSum(model.add_variable(name, 0) for name in names.split())
+        model += total * float(demand)
+        return model
+
+    if isinstance(right, str):
+        with pytest.raises(jackgap.InputError, match=right):
+            prepared(build, decisions, lambda rng, n: rng.random(n))
+    else:
+        model = prepared(build, decisions, lambda rng, n: rng.random(n))
+        assert (len(model.names), bool(model.warnings)) == right
 
 
 def changed(build, change):

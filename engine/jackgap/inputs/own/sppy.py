@@ -1,6 +1,8 @@
 """An mpi-sppy module as a model: its own options, and whether it is a generator or a list."""
 
 import argparse
+import ast
+import inspect
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -52,8 +54,8 @@ def module_of(namespace: Mapping[str, Any], choices: ModelChoices) -> Module:
     if "kw_creator" in namespace:
         config, count = _configured(namespace, words, choices.program.scenarios)
         keywords = namespace["kw_creator"](config)
-    elif words:
-        raise InputError("--model-args needs a module with `inparser_adder` and `kw_creator`.")
+    else:
+        keywords = _keywords(namespace["scenario_creator"], words)
     return Module(
         Creator(namespace["scenario_creator"], namespace.get("scenario_names_creator"), keywords),
         count,
@@ -63,7 +65,26 @@ def module_of(namespace: Mapping[str, Any], choices: ModelChoices) -> Module:
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         flags = ", ".join(own for action in self._actions for own in action.option_strings)
-        raise InputError(f"--model-args: {message}. The module's options are {flags}.")
+        raise InputError(f"--model-args: {message}. The module's options are {flags or 'none'}.")
+
+
+def _keywords(create: Any, words: list[str]) -> dict[str, Any]:
+    """A module that declares no options takes the keywords of its `scenario_creator`."""
+
+    def literal(text: str) -> Any:
+        try:
+            return ast.literal_eval(text)
+        except (ValueError, SyntaxError):
+            return text
+
+    parser = _Parser(add_help=False, argument_default=argparse.SUPPRESS)
+    for own in list(inspect.signature(create).parameters.values())[1:]:
+        if own.kind in (own.POSITIONAL_OR_KEYWORD, own.KEYWORD_ONLY):
+            flags = dict.fromkeys([f"--{own.name.replace('_', '-')}", f"--{own.name}"])
+            parser.add_argument(
+                *flags, dest=own.name, type=literal, required=own.default is own.empty
+            )
+    return vars(parser.parse_args(words))
 
 
 def _configured(
@@ -159,9 +180,9 @@ def _sign_of_a_list(creator: Creator, decisions: list[str]) -> str | None:
             )
         if len(set(probabilities)) > 1:
             return "their probabilities differ"
-        if values.size:
+        if (values[TRIED:-1] != values[TRIED]).any():
             return _sign_in_the_numbers(values[:TRIED], values[TRIED:-1], np.array(far[:count]))
-    return "all numbers give the same scenario"
+    return f"{MOST_TRIED} far numbers all give the same scenario"
 
 
 def _sign_in_the_numbers(near: Floats, far: Floats, numbers: np.ndarray) -> str | None:
@@ -170,8 +191,6 @@ def _sign_in_the_numbers(near: Floats, far: Floats, numbers: np.ndarray) -> str 
         is_cyclic = (near[period:] == near[:-period]).all() and (near != near[0]).any()
         if is_cyclic and (far == near[(numbers - 1) % period]).all():
             return f"they repeat after {period}"
-    if (far == far[0]).all() and len(np.unique(near, axis=0)) > 3:
-        return "all far numbers give the same scenario"
     sizes = [np.where(np.isfinite(own), np.abs(own), 0) for own in (near, far)]
     if (sizes[1].min(axis=0) > RUNAWAY * sizes[0].max(axis=0)).any(where=sizes[0].max(axis=0) > 0):
         return "their data grow with their numbers"
@@ -188,7 +207,7 @@ def _listed(
 ) -> Model:
     """Each scenario is built once, here. Workers need neither the module nor Pyomo."""
     given: list[float | None] = []
-    table = Table(_built(creator, creator.names(count), given), [*decisions, *others])
+    table = Table(_built(creator, names := creator.names(count), given), [*decisions, *others])
     probabilities, warnings = np.array(given, dtype=float), []
     if np.isnan(probabilities).all():
         probabilities[:] = 1 / count
@@ -202,7 +221,8 @@ def _listed(
     weighed = "equally likely" if np.ptp(probabilities) == 0 else "with their own probabilities"
     origin = (
         f"{label} is read as a finite list, {'maximised' if table.maximise else 'minimised'}. The "
-        f"population is its first {counted(count, 'scenario')}, {weighed}."
+        f"population is its first {counted(count, 'scenario')}, {names[0]} to {names[-1]}, "
+        f"{weighed}."
     )
     program = stacked(table, len(decisions + others), probabilities / total, origin).program
     model = two_stage_model(replace(program, warnings=warnings), choices)

@@ -95,7 +95,8 @@ class CvxpyModel(SampledModel):
         self.tolerance = (1e-6 if found.is_integer else 1e-7) / found.scale
         self.description = [
             f"Your cvxpy model is {'maximised' if self.maximise else 'minimised'} over "
-            f"{', '.join(found.shapes)}, {'with' if found.has_recourse else 'without'} recourse."
+            f"{', '.join(found.shapes)}, {'with' if found.has_recourse else 'without'} recourse.",
+            *[f"{found.other_solver} solves it."] * bool(found.other_solver),
         ]
 
     # As plain attributes, these would count in the identity.

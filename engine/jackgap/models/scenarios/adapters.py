@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jackgap.errors import InputError
-from jackgap.models.scenarios.matrices import Matrices, not_linear
+from jackgap.models.scenarios.matrices import Matrices, not_linear, not_supported
 
 #: Pyomo's components that hold only data or names.
 PYOMO_PLAIN = "Block Param Set RangeSet SetOf Expression Suffix BuildAction BuildCheck Port".split()
@@ -49,7 +49,7 @@ def _pyomo_parts(model: Any) -> list[list[Any]]:
         if (kind := component.ctype.__name__) in parts:
             parts[kind].update((id(own), own) for own in component.values() if own.active)
         elif kind not in PYOMO_PLAIN:
-            raise not_linear(f"the {kind} {component.name!r}")
+            raise not_supported(f"the {kind} {component.name!r}")
     return [list(own.values()) for own in parts.values()]
 
 
@@ -81,7 +81,7 @@ def _pyomo(model: Any) -> Matrices:
     rows = [k for k, own in enumerate(bodies) for _ in own[1]]
     entries = rows, [k for own in bodies for k in own[1]], [a for own in bodies for a in own[2]]
     for variable in (own for own in variables if not (own.is_continuous() or own.is_integer())):
-        raise not_linear(f"the domain of {variable.name!r}")
+        raise not_supported(f"the domain of {variable.name!r}")
     bounds = _bounds((own.value,) * 2 if own.fixed else own.bounds for own in variables)
     columns, integer = [own.name for own in variables], [own.is_integer() for own in variables]
     maximise, names = objectives[0].sense == pyo.maximize, [own.name for own in constraints]
@@ -94,7 +94,7 @@ def _pulp(model: Any) -> Matrices:
     import pulp
 
     if getattr(model, "sos1", None) or getattr(model, "sos2", None):
-        raise not_linear("a special ordered set")
+        raise not_supported("a special ordered set")
     variables, objective = model.variables(), model.objective
     if objective is None:
         raise InputError("the PuLP problem has no objective.")
@@ -138,13 +138,13 @@ def _linopy(model: Any) -> Matrices:
         raise not_linear("the objective")
     columns, kinds = _linopy_names(model.variables, own.vlabels), np.asarray(own.vtypes)
     for k in np.flatnonzero(~np.isin(kinds, list("CIB")))[:1]:
-        raise not_linear(f"the semi-continuous variable {columns[k]!r}")
+        raise not_supported(f"the semi-continuous variable {columns[k]!r}")
     for name in (
         name for name, variable in model.variables.items() if "sos_type" in variable.attrs
     ):
-        raise not_linear(f"the special ordered set {name!r}")
+        raise not_supported(f"the special ordered set {name!r}")
     if getattr(own, "indicator_A", None) is not None:
-        raise not_linear("an indicator constraint")
+        raise not_supported("an indicator constraint")
     matrix = None if own.A is None else own.A.tocoo()
     # Its matrices are in the units that the user chose for the solver.
     units = getattr(own, "var_scaling", np.ones(len(columns)))
@@ -177,7 +177,7 @@ def _highspy(model: Any) -> Matrices:
     )
     kinds = np.array(list(map(int, lp.integrality_)) or [0] * lp.num_col_)
     for k in np.flatnonzero(kinds > 1)[:1]:
-        raise not_linear(f"the semi-continuous variable {columns[k]!r}")
+        raise not_supported(f"the semi-continuous variable {columns[k]!r}")
     matrix = lp.a_matrix_
     outer = np.repeat(np.arange(len(matrix.start_) - 1), np.diff(matrix.start_))
     inner, values = matrix.index_[: len(outer)], matrix.value_[: len(outer)]
@@ -195,19 +195,22 @@ def _highspy(model: Any) -> Matrices:
 
 def _gurobipy(model: Any) -> Matrices:
     model.update()
-    if model.NumQNZs or model.NumPWLObjVars or model.NumObj > 1:
+    if model.NumObj > 1:
+        raise InputError(f"the Gurobi model has {model.NumObj} objectives. It needs one.")
+    if model.NumQNZs or model.NumPWLObjVars:
         raise not_linear("the objective")
-    names = [own.QCName for own in model.getQConstrs()] + [
-        own.GenConstrName for own in model.getGenConstrs()
-    ]
-    if names or model.NumSOS:
-        raise not_linear(f"the constraint {names[0]!r}" if names else "a special ordered set")
+    for own in model.getQConstrs():
+        raise not_linear(f"the constraint {own.QCName!r}")
+    for own in model.getGenConstrs():
+        raise not_supported(f"the general constraint {own.GenConstrName!r}")
+    if model.NumSOS:
+        raise not_supported("a special ordered set")
     variables, constraints = model.getVars(), model.getConstrs()
     columns, cost, lower, upper, kinds = (
         model.getAttr(name, variables) for name in ("VarName", "Obj", "LB", "UB", "VType")
     )
     for k in np.flatnonzero(~np.isin(kinds := np.array(kinds), list("CIB")))[:1]:
-        raise not_linear(f"the semi-continuous variable {columns[k]!r}")
+        raise not_supported(f"the semi-continuous variable {columns[k]!r}")
     lower, upper = (np.where(kinds == "B", np.clip(side, 0, 1), side) for side in (lower, upper))
     rows, senses, rhs = (
         model.getAttr(name, constraints) for name in ("ConstrName", "Sense", "RHS")

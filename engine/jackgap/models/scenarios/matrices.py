@@ -23,6 +23,10 @@ class Matrices(NamedTuple):
     entries: Any
 
 
+def not_supported(what: str) -> InputError:
+    return InputError(f"{what} is not supported. Write it with linear constraints and integers.")
+
+
 def not_linear(what: str) -> InputError:
     return InputError(
         f"{what} is not linear. A model of this kind is a linear or integer program; for a convex "

@@ -81,7 +81,7 @@ class ScenarioModel(SampledModel):
         rows = np.concatenate([drawn[: PROBED // 2], drawn[extreme_rows(drawn, PROBED // 2)]])
         with LOCK:
             tool = tool_of(first := self._built(rows[0]))
-            self.names = _matching(self._decisions, matrices_of(first).columns)
+            self.names, doubts = _matching(self._decisions, matrices_of(first).columns)
         self._probe, self._solving = self._stacked(rows), choice
         own = self._probe_model
         self.maximise, self.tolerance, self.max_sample_size = (
@@ -95,7 +95,7 @@ class ScenarioModel(SampledModel):
             raise InputError(
                 "--time-limit and --mip-gap are for integer programs; this one is linear."
             )
-        self.packages, self.warnings = (*own.packages, tool), own.warnings
+        self.packages, self.warnings = (*own.packages, tool), [*doubts, *own.warnings]
         self.description = [
             f"Your {tool} model is {'maximised' if self.maximise else 'minimised'} over "
             f"{listed(self.names, 10)}.",
@@ -120,19 +120,23 @@ class ScenarioModel(SampledModel):
         return by_name(self.names, x)
 
     @cached_property
-    def _latest(self) -> dict[bytes, tuple[TwoStage, Floats]]:
-        return {}
+    def _latest(self) -> threading.local:
+        return threading.local()
 
     def _program_of(self, sample: Floats) -> tuple[TwoStage, Floats]:
-        """And the sample in its terms. A scenario is built once, for all that is asked of it."""
-        if (key := sample.tobytes()) not in self._latest:
+        """And the sample in its terms. A scenario is built once, for all that is asked of it.
+
+        An equal sample that was drawn anew is built anew, so that timing it twice is no cheaper.
+        """
+        latest = self._latest
+        if getattr(latest, "sample", None) is not sample or (latest.copy != sample).any():
             rows, which = np.unique(sample, axis=0, return_inverse=True)
             own, first = self._stacked(rows, self._probe.later_rows), self._probe.first_stage
             for statement in first.keys() ^ own.first_stage.keys():
                 raise differs((first | own.first_stage)[statement])
-            self._latest.clear()
-            self._latest[key] = TwoStage(own.program, self._solving), own.scenarios[which.ravel()]
-        return self._latest[key]
+            latest.built = TwoStage(own.program, self._solving), own.scenarios[which.ravel()]
+            latest.sample, latest.copy = sample, sample.copy()
+        return latest.built
 
     def solve(self, sample: Floats) -> Optimum:
         model, scenarios = self._program_of(sample)
@@ -167,9 +171,13 @@ class ScenarioModel(SampledModel):
         return model.solve(scenarios.mean(axis=0, keepdims=True)).x
 
 
-def _matching(decisions: Sequence[str], columns: Sequence[str]) -> list[str]:
-    """A name is a variable's own, or else that of a family: x[1], x(1), or as PuLP has it, x_1."""
+def _matching(decisions: Sequence[str], columns: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The decisions' own names, and warnings.
+
+    A name is a variable's own, or else that of a family: x[1], x(1), or as PuLP has it, x_1.
+    """
     names: list[str] = []
+    warnings = []
     for decision in decisions:
         patterns = (re.escape(decision) + ending for ending in ("", r"[\[(].*", "_.*"))
         found = ([name for name in columns if re.fullmatch(own, name)] for own in patterns)
@@ -180,5 +188,28 @@ def _matching(decisions: Sequence[str], columns: Sequence[str]) -> list[str]:
             )
         if len(set(members)) < len(members):
             raise InputError(f"several variables are called {decision!r}. Give each its own name.")
+        if members[0].startswith(f"{decision}_"):
+            others = tuple(f"{own}_" for own in decisions if own.startswith(f"{decision}_"))
+            members = [name for name in members if not f"{name}_".startswith(others)] or members
+            warnings += _doubts(decision, members)
         names += members
-    return list(dict.fromkeys(names))
+    return list(dict.fromkeys(names)), warnings
+
+
+def _doubts(decision: str, members: Sequence[str]) -> list[str]:
+    """buy_spot_1 may belong to buy, or to buy_spot. As a decision, it changes the problem."""
+    indices = {name.removeprefix(f"{decision}_") for name in members}
+    words = {own for own in indices if own[:1].isalpha()}
+    nested = {
+        own for own in words if any(own[k + 1 :] in indices for k, c in enumerate(own) if c == "_")
+    }
+    if odd := nested or (words != indices and words):
+        raise InputError(
+            f"{decision!r} matches both {decision}_{min(indices - odd)} and {decision}_{min(odd)}, "
+            "which look like two families. List each decision by its whole name."
+        )
+    warning = (
+        f"{decision!r} was taken to mean {listed(members, 10)}. If one of those is recourse, list "
+        "each decision by its whole name."
+    )
+    return [warning] * (len(words) > 1)
