@@ -91,6 +91,7 @@ def refusal(*flags):
     return done.returncode, done.stderr
 
 
+@pytest.mark.long
 def test_what_is_missing_is_named(processes, tmp_path):
     status, message = refusal("--scheduler-file", tmp_path / "none.json")
     assert status == 2 and "none.json cannot be read" in message

@@ -146,6 +146,7 @@ for model in ("farmer", jackgap.CvxpyModel(lambda rng, n: rng.random(n), problem
     assert printed(code, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}) == ["8", "8"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("model", [["etf14", *CASE_FLAGS], ["farmer"]], ids=lambda words: words[0])
 @pytest.mark.parametrize("obstacle", ["NUMBA_DISABLE_JIT", "llvmlite"])
 def test_without_the_kernel_the_general_solver_serves(tmp_path, model, obstacle):

@@ -42,6 +42,7 @@ def listening(processes):
     ]
 
 
+@pytest.mark.long
 def test_ctrl_c_on_a_cluster_that_listens_on_loopback_only(processes, tmp_path, study):
     client = processes.client(*study, "--workers", 2)
     wait_for_values(tmp_path / "out")

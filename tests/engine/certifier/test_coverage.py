@@ -31,6 +31,7 @@ def test_the_lower_limit_holds_where_its_test_may_miss_a_rare_loss(stress):
     assert coverage(lab, model, lab.Budget(5000)).min() >= 0.93
 
 
+@pytest.mark.long
 def test_no_early_look_stops_before_it_could_meet_a_rare_loss(stress):
     lab, models, problems = stress
     model = models.RareLoss.each(problems.RareLoss(0.002))[2]

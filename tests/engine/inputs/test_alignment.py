@@ -115,6 +115,7 @@ def test_a_months_last_day_meets_its_last_trading_day():
             read(parts | {"A": bars[["A"]]})
 
 
+@pytest.mark.long
 def test_several_files_serve_every_command(tmp_path):
     files = [write(tmp_path, f"{name}.csv", own.to_csv()).name for name, own in WEEKDAYS.items()]
     options = ["--candidate", "A=1", "--workers", 0, "--out", "kept"]

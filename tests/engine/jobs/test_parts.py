@@ -69,6 +69,7 @@ def test_resamples_spread_and_resume(assess, tmp_path):
     assert not (tmp_path / "out" / "parts").exists()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("workers", [0, 1])
 def test_a_sequential_run_shows_its_steps_and_resumes_from_the_last(assess, tmp_path, workers):
     command = [*assess, "--tolerance", 0.001, "--workers", workers, "--json"]
@@ -91,6 +92,7 @@ def test_a_sequential_run_shows_its_steps_and_resumes_from_the_last(assess, tmp_
     assert not solvers_of(tmp_path, second // 2)
 
 
+@pytest.mark.long
 def test_a_sequential_run_whose_first_step_is_damaged_starts_again(assess, tmp_path):
     command = [*assess, "--tolerance", 0.001, "--workers", 0]
     whole = run(*command, "--json")

@@ -86,6 +86,7 @@ def test_the_default_candidate_solves_a_sample_that_no_assessment_shares():
     assert not np.isclose(result.values["full"], solved.value, rtol=0, atol=1e-12).any()
 
 
+@pytest.mark.long
 def test_a_sweep_finds_the_newsvendors_bias_of_order_one(tmp_path):
     options = {"n": [16, 32, 64], "r": [10, 20], "estimators": "mrp", "runs": 200, "workers": 0}
     sweep = jackgap.study("newsvendor", candidate={"order": 20 / 3}, **options, out=tmp_path)

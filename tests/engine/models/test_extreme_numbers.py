@@ -77,6 +77,7 @@ def verdict(folder, seed, disguises):
     return "right"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", DISGUISES)
 def test_random_problems_against_an_independent_extensive_form(tmp_path, name):
     verdicts = [verdict(tmp_path, seed, DISGUISES[name]) for seed in range(60)]

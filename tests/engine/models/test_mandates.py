@@ -223,6 +223,7 @@ def test_cash_in_a_statement():
     assert result.candidate == {"AAA": 0.5, "BBB": 0.3, "CCC": 0.15, "DDD": 0, "cash": 0.05}
 
 
+@pytest.mark.long
 def test_a_mandate_serves_every_command(tmp_path):
     flags = ["--limit", "AAA+BBB<=0.4", "--limit", "Tech>=0.1", "--groups", '{"Tech": ["DDD"]}']
     flags += ["--holdings", HELD["holdings"], "--cost", "10bp", "--min-weight", -0.1]

@@ -88,6 +88,7 @@ def test_the_bound_does_not_depend_on_the_objectives_unit(unit):
     )
 
 
+@pytest.mark.long
 def test_indices_as_scenarios_and_a_named_variable_for_each():
     demands = np.array([2.0, 5.0, 9.0])
 

@@ -65,6 +65,7 @@ def printed(script):
     return done.stdout.splitlines()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["model", "OwnSolver"])
 def test_cvxpy_variables_and_a_solved_problem_at_the_top_of_a_file(tmp_path, name):
     model = f"{write(tmp_path, 'top.py', TOP_LEVEL)}:{name}"
