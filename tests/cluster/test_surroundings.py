@@ -140,7 +140,7 @@ for model in ("farmer", jackgap.CvxpyModel(lambda rng, n: rng.random(n), problem
     theirs = highspy.Highs()
     theirs.silent(), theirs.setOptionValue("threads", 9), theirs.addVar(0, 1), theirs.run()
     many = psutil.Process().num_threads()
-    jackgap.solve(model, solver="highs", n=8)
+    jackgap.solve(model, solver="highs", n=8, quiet=True)
     print(many - psutil.Process().num_threads())
 """
     assert printed(code, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}) == ["8", "8"]
