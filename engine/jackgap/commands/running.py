@@ -41,15 +41,16 @@ class Subject(NamedTuple):
     mends: list[str]
 
 
-def _model_of(source: Any, settings: Settings) -> Model:
-    """A store that release 1.0 wrote from a table goes on with the periods that it began with."""
-    choices = settings.pick(ModelChoices)
-    model, stored = build_model(source, choices), first_release_fingerprints(settings["out"])
+def _model_of(source: Any, settings: Settings, stored: set[str]) -> Model:
+    """A store of release 1.0 goes on with its table's periods, and with arrays for DataFrames."""
+    model = build_model(source, choices := settings.pick(ModelChoices))
+    as_then = replace(choices, reading=replace(choices.reading, first_release=True))
+    if stored and getattr(model, "has_frames", False):
+        return build_model(source, as_then)
     if not stored or model.evidence or fingerprint_of(model) in stored or is_list_of_paths(source):
         return model
     with suppress(InputError):
-        reading = replace(choices.reading, first_release=True)
-        earlier = build_model(source, replace(choices, reading=reading))
+        earlier = build_model(source, as_then)
         if fingerprint_of(earlier) in stored:
             earlier.warnings = [*earlier.warnings, FIRST_PERIODS]
             return earlier
@@ -57,9 +58,10 @@ def _model_of(source: Any, settings: Settings) -> Model:
 
 
 def subject_of(source: Any, settings: Settings) -> Subject:
-    model = _model_of(source, settings)
+    model = _model_of(source, settings, stored := first_release_fingerprints(settings["out"]))
     if (given := settings["candidate"]) is not None:
-        return Subject(model, *candidate_vector(model, given, by_position=settings["by_position"]))
+        how = {"by_position": settings["by_position"], "first_release": bool(stored)}
+        return Subject(model, *candidate_vector(model, given, **how))
     if not settings["tolerance"]:
         settings.refuse(["by_position"], "needs a --candidate")
     return Subject(model, None, [])

@@ -26,8 +26,13 @@ LARGEST = 1e20
 ASSIGNMENT = re.compile(r"\s*(.+?)\s*=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(%?)\s*(?:[,;]\s*|$)")
 
 
-def candidate_vector(model: Model, given: Any, *, by_position: bool) -> tuple[Floats, list[str]]:
-    """The user's candidate, checked by the model, and a sentence for each mend."""
+def candidate_vector(
+    model: Model, given: Any, *, by_position: bool, first_release: bool = False
+) -> tuple[Floats, list[str]]:
+    """The user's candidate, checked by the model, and a sentence for each mend.
+
+    For a store of the ``first_release``, it is not mended for its recourse, as it was not then.
+    """
     noun = "decision" if model.unnamed_value is None else "asset"
     known = Decisions(model.names, noun, model.recourse_names, model.optional_names)
     if isinstance(model, Allocation):
@@ -39,7 +44,8 @@ def candidate_vector(model: Model, given: Any, *, by_position: bool) -> tuple[Fl
     else:
         x = vector_of(given, known, model.unnamed_value, "--candidate")
     with explained(InputError):
-        x, mends = model.checked_candidate(x)
+        is_as_then = first_release and not np.isnan(x).any()
+        x, mends = model.feasible(x) if is_as_then else model.checked_candidate(x)
     return x, [*known.said, *mends]
 
 

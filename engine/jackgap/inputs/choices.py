@@ -23,7 +23,7 @@ class TableChoices(Choices):
     encoding: str | None
     field: str | None
     excess_over: str | None
-    #: No option: align the dates as release 1.0 did, for a store that it wrote.
+    #: No option: read the model as release 1.0 did, for a store that it wrote.
     first_release: bool = False
 
 

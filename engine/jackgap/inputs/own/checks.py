@@ -40,7 +40,7 @@ def checked_model(source: Any, choices: ModelChoices, texts: Sequence[bytes]) ->
         )
     own = copy.copy(model)
     try:
-        return _checked(own, choices, texts, keeps_names=True)
+        return _checked(own, choices, texts, keeps_names=not choices.reading.first_release)
     except InputError as error:
         # Release 1.0 handed a cvxpy problem the array of a DataFrame.
         if isinstance(own, CvxpyModel) and own.has_frames:
