@@ -7,7 +7,6 @@ import tempfile
 from functools import partial
 
 import numpy as np
-from mpisppy.confidence_intervals.mmw_ci import MMWConfidenceIntervals
 from mpisppy.tests.examples import apl1p
 from mpisppy.utils.config import Config
 from threadpoolctl import threadpool_limits
@@ -23,6 +22,9 @@ def build(n):
 
 
 def mmw(n):
+    # This import writes the log file.
+    from mpisppy.confidence_intervals.mmw_ci import MMWConfidenceIntervals
+
     config = Config()
     config.quick_assign("EF_2stage", bool, True)
     config.quick_assign("EF_solver_name", str, "appsi_highs")
