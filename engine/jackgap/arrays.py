@@ -21,3 +21,12 @@ def extreme_rows(sample: Floats, count: int) -> Indices:
     scores = (table - table.mean(axis=0)) / np.maximum(table.std(axis=0), 1e-300)
     sides = (side.max(axis=1).argsort(kind="stable") for side in (scores, -scores))
     return np.concatenate([order[-count // 2 :] for order in sides])
+
+
+def entry_name(name: object, index: Sequence[object]) -> str:
+    """Such as x[1,2], or x for a scalar."""
+    return f"{name}[{','.join(map(str, index))}]" if index else str(name)
+
+
+def has_whole_column(sample: Floats) -> bool:
+    return not (sample % 1).any(axis=0).all()

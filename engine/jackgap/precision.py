@@ -11,6 +11,8 @@ from jackgap.arrays import Floats
 BREACH = 10
 #: How far from whole HiGHS may leave an integer: its default, then what is tried if that fails.
 INTEGER_TOLERANCES = (1e-6, 1e-8, 1e-10)
+#: Solvers and their files take a number of this size for infinity.
+INFINITE = 1e20
 #: How far a candidate may break a constraint, relative to the size of its terms: by a solver's last
 #: digits, which are let be, and by its tolerance or by rounding for print, which is mended.
 DUST, ROUNDING = 1e-9, 1e-4

@@ -18,10 +18,9 @@ from jackgap.inputs.names import Entry
 from jackgap.models.base import Model
 from jackgap.models.portfolio.allocation import Allocation
 from jackgap.models.user_errors import explained
+from jackgap.precision import INFINITE
 from jackgap.results import MEAN_VALUE
 
-#: Solvers take this for infinity.
-LARGEST = 1e20
 #: A name may hold commas and equals signs, as x[1,2] does; a value cannot.
 ASSIGNMENT = re.compile(r"\s*(.+?)\s*=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(%?)\s*(?:[,;]\s*|$)")
 
@@ -87,7 +86,7 @@ def _finite(entry: Entry) -> float:
     written = entry.value.strip() if isinstance(entry.value, str) else ""
     try:
         value = float(written[:-1]) / 100 if written.endswith("%") else float(entry.value)
-        if abs(value) < LARGEST and not isinstance(entry.value, bool):
+        if abs(value) < INFINITE and not isinstance(entry.value, bool):
             return value
     except (TypeError, ValueError, OverflowError):
         pass

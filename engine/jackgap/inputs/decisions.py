@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from jackgap.arrays import entry_name
 from jackgap.errors import counted
 from jackgap.inputs.names import Entry, Names, tidy
 
@@ -86,13 +87,14 @@ class Decisions(Names):
     def entries(self, name: object, value: Any, place: str) -> list[Entry]:
         """A whole vector may stand under the name of its variable: in order, or by its indices."""
         if hasattr(value, "items"):
-            indices = (own if isinstance(own, tuple) else (own,) for own, _ in value.items())
-            labels = (f"{name}[{','.join(map(str, index))}]" for index in indices)
-            return [Entry(a, b, place) for a, (_, b) in zip(labels, value.items(), strict=True)]
+            return [
+                Entry(entry_name(name, index if isinstance(index, tuple) else [index]), own, place)
+                for index, own in value.items()
+            ]
         values = np.asarray(value, dtype=object)
         if not values.ndim or self.is_recourse(name):
             return [Entry(str(name), value, place)]
-        names = [f"{name}[{','.join(map(str, index))}]" for index in np.ndindex(values.shape)]
+        names = [entry_name(name, index) for index in np.ndindex(values.shape)]
         # A tool may count from 1, or by labels.
         if len(family := self._family(name)) == len(values) == values.size:
             names = family

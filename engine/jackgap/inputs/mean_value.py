@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jackgap.arrays import Floats
+from jackgap.arrays import Floats, has_whole_column
 from jackgap.errors import InputError, SolveError
 from jackgap.models.base import Model
 from jackgap.models.streams import Purpose, stream
@@ -25,9 +25,7 @@ def mean_value_solution(model: Model, said: list[str]) -> Floats:
         with explained(InputError):
             if (x := model.solve_for_the_mean()) is None:
                 sample = _large_sample(model)
-                doubts = [WHOLE_NUMBERS] * bool(
-                    model.evidence and not (sample % 1).any(axis=0).all()
-                )
+                doubts = [WHOLE_NUMBERS] * bool(model.evidence and has_whole_column(sample))
                 x = model.solve(sample.mean(axis=0, keepdims=True)).x
     except (SolveError, InputError) as error:
         cause = f"--candidate {MEAN_VALUE}: the mean scenario cannot be solved: {error}"

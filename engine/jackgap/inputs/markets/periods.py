@@ -4,7 +4,7 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError, counted
-from jackgap.inputs.markets.calendar import Calendar, calendar_of, moment, weekdays
+from jackgap.inputs.markets.calendar import DAY, Calendar, calendar_of, moment, weekdays
 from jackgap.inputs.markets.market import Market
 from jackgap.inputs.markets.panel import Panel
 from jackgap.models.portfolio.weights import LastPrices
@@ -77,7 +77,7 @@ def _first_gaps(dates: Indices | None, count: int) -> np.ndarray:
     calendar = calendar_of(dates)
     if calendar.frequency != "daily":
         return calendar.after_gap
-    return np.diff(dates) / 86_400 > (1.5 if np.mean(weekdays(dates) >= 5) > 0.2 else 12.5)
+    return np.diff(dates) / DAY > (1.5 if np.mean(weekdays(dates) >= 5) > 0.2 else 12.5)
 
 
 def _gross(panel: Panel, kind: str) -> Floats:

@@ -165,13 +165,14 @@ def _sign_of_a_list(creator: Creator, decisions: list[str]) -> str | None:
     far = far_numbers(stream(0, Purpose.CHECK), MOST_TRIED).astype(int).tolist()
     for count in (TRIED, MOST_TRIED):
         probabilities: list[float | None] = []
+        numbers = [*range(1, TRIED + 1), *far[:count], 1]
         try:
-            names = [*map(creator.name_of, [*range(1, TRIED + 1), *far[:count], 1])]
+            names = list(map(creator.name_of, numbers))
             values = Table(_built(creator, names, probabilities), decisions).values
         except JackgapError:
             raise
         except Exception as error:
-            number = [*range(1, TRIED + 1), *far][len(probabilities)]
+            number = numbers[len(probabilities)]
             return f"scenario number {number} fails with {type(error).__name__}: {error}"
         if (values[0] != values[-1]).any():
             raise InputError(

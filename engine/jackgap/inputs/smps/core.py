@@ -44,11 +44,12 @@ class Core:
     def words(self, line: Line) -> list[str]:
         """A vector's name may hold a space, even where no row's or column's does."""
         _, name, owner, *_ = line.fixed_fields or [""] * 3
+        if self.fixed or " " not in name:
+            return line.words(fixed=self.fixed)
         is_vector = any(name in own for own in self.vector_names.values()) or not any(
             word in self.rows or word in self.columns for word in name.split()
         )
-        is_spaced = " " in name and is_vector and (owner in self.rows or owner in self.columns)
-        return line.words(fixed=self.fixed or is_spaced)
+        return line.words(fixed=is_vector and (owner in self.rows or owner in self.columns))
 
     def row(self, line: Line, name: str) -> str:
         if name not in self.rows:

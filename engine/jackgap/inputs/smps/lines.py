@@ -8,6 +8,7 @@ from pathlib import Path
 
 from jackgap.errors import InputError
 from jackgap.inputs.text import read_text
+from jackgap.precision import INFINITE
 
 #: Where the six fields of the fixed format lie, and the columns that must be blank between them.
 FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
@@ -15,8 +16,6 @@ FIXED_GAPS = (0, 3, 12, 13, 22, 23, 36, 37, 38, 47, 48)
 NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|inf|infinity)", re.I | re.ASCII)
 NUMBERED = re.compile(r".{61} {11}.{1,8}")
 ROW_COMMENT = re.compile(r"^(\s*\S+\s+\S.*?)\s+\$.*")
-#: From here on a number means "no bound".
-INFINITE = 1e20
 SPELLINGS = {"ENDDATA": "ENDATA", "PERIOD": "PERIODS", "STOC": "STOCH"}
 SENSES = {
     "MAX": True,

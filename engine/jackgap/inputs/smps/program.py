@@ -8,13 +8,13 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
 from jackgap.inputs.smps.core import Core, read_core
-from jackgap.inputs.smps.lines import INFINITE, Line
+from jackgap.inputs.smps.lines import Line
 from jackgap.inputs.smps.locate import locate
 from jackgap.inputs.smps.periods import SecondStage, read_periods
 from jackgap.inputs.smps.stoch import Element, Variable, read_stoch
 from jackgap.models.two_stage.program import Program, ProgramBuilder
 from jackgap.models.two_stage.randomness import Continuous, Discrete, Source
-from jackgap.precision import last_digit
+from jackgap.precision import INFINITE, last_digit
 
 #: No number of rounded probabilities excuses a larger error in their sum.
 MOST_ROUNDING = 0.011

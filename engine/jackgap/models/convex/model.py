@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jackgap.arrays import Floats, extreme_rows
+from jackgap.arrays import Floats, entry_name, extreme_rows
 from jackgap.errors import InputError, NoRecourseError, SolveError
 from jackgap.models.base import Optimum, Solving
 from jackgap.models.convex import other_solvers, solving, thresholds
@@ -88,7 +88,7 @@ class CvxpyModel(SampledModel):
             self.packages = (*self.packages, package)
         self._structure, self._shapes, self.maximise = found, found.shapes, found.maximise
         self.names = [
-            f"{name}[{','.join(map(str, index))}]" if index else name
+            entry_name(name, index)
             for name, shape in found.shapes.items()
             for index in np.ndindex(shape)
         ]
@@ -180,14 +180,15 @@ class CvxpyModel(SampledModel):
             for (name, shape), part in zip(self._shapes.items(), parts, strict=True)
         }
 
+    def _solution_of(self, problem: Any) -> Floats:
+        variables = (problem.var_dict[name] for name in self._shapes)
+        return np.concatenate([np.ravel(own.project(own.value)) for own in variables])
+
     def solve(self, sample: Floats) -> Optimum:
         with solving.LOCK:
             problem = self._free.on(sample)
             solved = solving.solve(problem, self._solving)
-            variables = [problem.var_dict[name] for name in self._shapes]
-            x = np.concatenate(
-                [np.ravel(variable.project(variable.value)) for variable in variables]
-            )
+            x = self._solution_of(problem)
         bound = solved.value + (solved.slack if self.maximise else -solved.slack)
         scale = self._structure.scale
         return Optimum(bound / scale, x, solved.slack / scale, solved.retries)
@@ -313,8 +314,7 @@ class CvxpyModel(SampledModel):
                 solving.solve(nearest, Solving(), tight=True)
             except SolveError:
                 return None
-            variables = [problem.var_dict[name] for name in self._shapes]
-            mended = np.concatenate([np.ravel(own.project(own.value)) for own in variables])
+            mended = self._solution_of(problem)
             mended = np.where(np.abs(mended - x) < 1e-12, x, mended)
             is_near = np.abs(mended - x).max() <= ROUNDING * max(1, np.abs(x).max())
             return mended if is_near and not self._broken_constraint(problem, mended) else None

@@ -1,5 +1,6 @@
 """The solvers that cvxpy reaches beyond ours: their settings, and their bounds."""
 
+from functools import cache
 from typing import Any
 
 from jackgap.errors import InputError, suggestion
@@ -60,15 +61,21 @@ def is_linear(problem: Any) -> bool:
     return not has_cones and all(side.is_pwl() for side in sides)
 
 
+@cache
+def _installed() -> list[str]:
+    """cvxpy tries to import every solver whenever it is asked."""
+    import cvxpy as cp
+
+    return list(cp.installed_solvers())
+
+
 def chosen(problem: Any, choice: Solving) -> str | None:
     """cvxpy's name of the solver that leads; None if that is one of ours."""
     if choice.solver not in OURS:
         return choice.solver.upper()
     if not problem.is_mixed_integer() or is_linear(problem):
         return None
-    import cvxpy as cp
-
-    if able := [name for name in NONLINEAR_INTEGER if name in cp.installed_solvers()]:
+    if able := [name for name in NONLINEAR_INTEGER if name in _installed()]:
         return able[0]
     raise InputError(
         "HiGHS takes only linear integer programs, and no solver for others is installed. Install "
@@ -79,8 +86,8 @@ def chosen(problem: Any, choice: Solving) -> str | None:
 def check_takes(problem: Any, solver: str, choice: Solving) -> None:
     import cvxpy as cp
 
-    if solver not in cp.installed_solvers():
-        installed = [name.lower() for name in cp.installed_solvers()]
+    if solver not in _installed():
+        installed = [name.lower() for name in _installed()]
         hint = suggestion(solver.lower(), ["auto", *installed])
         package = f" It comes with the package {PACKAGES[solver]}." if solver in PACKAGES else ""
         raise InputError(f"--solver: cvxpy has no {solver.lower()!r} installed.{package} {hint}")

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from jackgap.arrays import entry_name
 from jackgap.errors import InputError
 from jackgap.models.scenarios.matrices import Matrices, not_linear, not_supported
 
@@ -40,6 +41,15 @@ def _bounds(pairs: Iterable[tuple[Any, Any]]) -> tuple[list[float], list[float]]
     return [-math.inf if a is None else a for a, _ in own], [
         math.inf if b is None else b for _, b in own
     ]
+
+
+def _domains(columns: list[str], letters: Any, lower: Any, upper: Any) -> tuple[Any, Any, Any]:
+    """The bounds, and which columns are integers, where C, I and B stand for their kinds."""
+    kinds = np.asarray(letters)
+    for k in np.flatnonzero(~np.isin(kinds, list("CIB")))[:1]:
+        raise not_supported(f"the semi-continuous variable {columns[k]!r}")
+    lower, upper = (np.where(kinds == "B", np.clip(side, 0, 1), side) for side in (lower, upper))
+    return lower, upper, kinds != "C"
 
 
 def _pyomo_parts(model: Any) -> list[list[Any]]:
@@ -127,8 +137,7 @@ def _linopy_names(container: Any, labels: Any) -> list[str]:
         own = item.labels
         axes = [[str(value) for value in own.get_index(axis)] for axis in own.dims]
         for index, label in np.ndenumerate(own.values):
-            place = ",".join(axis[k] for axis, k in zip(axes, index, strict=True))
-            names[label] = f"{name}[{place}]" if index else name
+            names[label] = entry_name(name, [axis[k] for axis, k in zip(axes, index, strict=True)])
     return [names[label] for label in labels]
 
 
@@ -136,9 +145,10 @@ def _linopy(model: Any) -> Matrices:
     own = model.matrices
     if model.objective.is_quadratic:
         raise not_linear("the objective")
-    columns, kinds = _linopy_names(model.variables, own.vlabels), np.asarray(own.vtypes)
-    for k in np.flatnonzero(~np.isin(kinds, list("CIB")))[:1]:
-        raise not_supported(f"the semi-continuous variable {columns[k]!r}")
+    columns = _linopy_names(model.variables, own.vlabels)
+    # Its matrices are in the units that the user chose for the solver.
+    units = getattr(own, "var_scaling", np.ones(len(columns)))
+    domains = _domains(columns, own.vtypes, own.lb / units, own.ub / units)
     for name in (
         name for name, variable in model.variables.items() if "sos_type" in variable.attrs
     ):
@@ -146,16 +156,11 @@ def _linopy(model: Any) -> Matrices:
     if getattr(own, "indicator_A", None) is not None:
         raise not_supported("an indicator constraint")
     matrix = None if own.A is None else own.A.tocoo()
-    # Its matrices are in the units that the user chose for the solver.
-    units = getattr(own, "var_scaling", np.ones(len(columns)))
     cost = own.c * units / getattr(model.objective, "scaling", 1)
-    lower, upper = (
-        np.where(kinds == "B", np.clip(side, 0, 1), side / units) for side in (own.lb, own.ub)
-    )
     return Matrices(
         model.objective.sense == "max",
         float(model.objective.expression.const.sum()),
-        *(columns, cost, lower, upper, kinds != "C"),
+        *(columns, cost, *domains),
         _linopy_names(model.constraints, own.clabels),
         *_sides(own.sense, own.b),
         ([], [], []) if matrix is None else (*matrix.coords, matrix.data * units[matrix.col]),
@@ -209,15 +214,13 @@ def _gurobipy(model: Any) -> Matrices:
     columns, cost, lower, upper, kinds = (
         model.getAttr(name, variables) for name in ("VarName", "Obj", "LB", "UB", "VType")
     )
-    for k in np.flatnonzero(~np.isin(kinds := np.array(kinds), list("CIB")))[:1]:
-        raise not_supported(f"the semi-continuous variable {columns[k]!r}")
-    lower, upper = (np.where(kinds == "B", np.clip(side, 0, 1), side) for side in (lower, upper))
+    domains = _domains(columns, kinds, lower, upper)
     rows, senses, rhs = (
         model.getAttr(name, constraints) for name in ("ConstrName", "Sense", "RHS")
     )
     matrix = model.getA().tocoo() if constraints else None
     return Matrices(
-        *(model.ModelSense < 0, model.ObjCon, columns, cost, lower, upper, kinds != "C", rows),
+        *(model.ModelSense < 0, model.ObjCon, columns, cost, *domains, rows),
         *_sides(senses, rhs),
         ([], [], []) if matrix is None else (matrix.row, matrix.col, matrix.data),
     )

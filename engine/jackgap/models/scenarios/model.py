@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jackgap.arrays import Floats, Indices, by_name, extreme_rows
+from jackgap.arrays import Floats, Indices, by_name, extreme_rows, has_whole_column
 from jackgap.errors import InputError, listed, suggestion
 from jackgap.models.base import Optimum, Solving
 from jackgap.models.sampled import SampledModel
@@ -165,7 +165,7 @@ class ScenarioModel(SampledModel):
     def solve_for_the_mean(self) -> Floats | None:
         """Whole numbers may be labels, which have no mean. The programs' numbers have one."""
         sample = self.sample(stream(0, Purpose.AUXILIARY), min(AVERAGED, self.max_sample_size))
-        if (sample % 1).any(axis=0).all():
+        if not has_whole_column(sample):
             return None
         model, scenarios = self._program_of(sample)
         return model.solve(scenarios.mean(axis=0, keepdims=True)).x

@@ -12,6 +12,7 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
 from jackgap.models.scenarios.matrices import Matrices
+from jackgap.precision import INFINITE
 
 #: A number's key holds its kind, its row and its column, in this order from the top bits down.
 KINDS = OFFSET, COST, LOWER, UPPER, LEAST, MOST, ENTRY = range(7)
@@ -19,8 +20,6 @@ BITS = 28
 #: What a number of each kind is where a scenario does not give it.
 ABSENT = np.array([0, 0, 0, 0, -np.inf, np.inf, 0])
 NO_LIMIT = np.array([0, 0, -np.inf, np.inf, -np.inf, np.inf, 0])
-#: Tools write "no bound" as 1e20, 1e30 or 1e100.
-INFINITE = 1e20
 
 
 def key_of(kind: int, rows: object = 0, columns: object = 0) -> Indices:
