@@ -98,7 +98,8 @@ def main():
     figures = np.array([own for _, *own in rows])
     verdict("lowest coverage of a limit", figures[:, :4].min(), at_least=0.93)
     ratio = np.exp(np.log(figures[:, 4]).mean())
-    verdict("excess over the grid's best that covers", ratio, at_most=1.5)
+    median = f"median {np.median(figures[:, 4]):.2f}"
+    verdict("excess over the grid's best that covers", ratio, at_most=1.5, detail=median)
 
 
 if __name__ == "__main__":
