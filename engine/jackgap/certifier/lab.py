@@ -13,6 +13,7 @@ from jackgap.certifier.forecast import LEAST_SIZE, Design
 from jackgap.jobs.runner import START_UP_SECONDS, Runner, Task
 from jackgap.jobs.waiting import waiting
 from jackgap.models.base import Model, Optimum
+from jackgap.models.staged import Staged
 from jackgap.models.streams import Purpose, stream
 from jackgap.reducer.estimates import t_quantile
 from jackgap.replication.errands import Errand, WarmUp
@@ -94,6 +95,8 @@ class Lab:
         room = REMOTE_BYTES
         if self._runner.is_local:
             room = virtual_memory().available / 2 / threads
+        if isinstance(self.model, Staged):
+            return max(LEAST_SIZE, self.model.most_when_shaped(room / FULL_SAMPLE_BYTES))
         most = self.model.max_sample_size * min(1.0, room / FULL_SAMPLE_BYTES)
         # A limit that a user's model sets itself is no guide to its memory.
         if self.model.evidence:

@@ -8,12 +8,14 @@ from jackgap.arrays import by_name
 from jackgap.certifier.look import MORE_TIME
 from jackgap.certifier.terms import Finding, Terms
 from jackgap.models.base import Model
+from jackgap.models.staged import Staged
 from jackgap.precision import resolution
 from jackgap.reducer.cautions import as_odds, missable_among, rare_events
 from jackgap.results import Assessment, Certificate, Forecast, QuotedRun, ValueInterval
 from jackgap.store.record import installed_versions
 
 HISTORY = "This is the gap within the history in the table."
+FIRST_STAGE = "This is the gap of the first-stage decision, if all later ones are the best for it."
 BAGGING = (
     " For the gap under the unknown distribution behind it, use `assess` with --estimators "
     "bagging, on a candidate that was chosen without these periods."
@@ -42,10 +44,12 @@ def _about_the_time(model: Model, terms: Terms, seconds: float) -> Iterator[str]
             "suggested and no replication may be dropped."
         )
     if terms.may_be_exact and model.evaluates_exactly and model.exact_scenarios:
-        yield (
-            f"With enough time to solve all {model.exact_scenarios:,} scenarios, the gap would be "
-            "exact."
+        whole = (
+            "the whole tree"
+            if isinstance(model, Staged)
+            else f"all {model.exact_scenarios:,} scenarios"
         )
+        yield f"With enough time to solve {whole}, the gap would be exact."
 
 
 def certificate(
@@ -109,6 +113,8 @@ def certificate(
         best = finding.value + (finding.upper if model.maximise else -finding.upper)
         shared["candidate_value"] = ValueInterval(*[finding.value] * 3)
         shared["optimal_value"] = ValueInterval(*[best] * 3)
+    if isinstance(model, Staged) and not design:
+        notes.insert(0, FIRST_STAGE)
     if model.replays_history:
         notes.insert(0, HISTORY + BAGGING * (model.observations is not None))
     return Certificate(

@@ -12,6 +12,7 @@ from jackgap.certifier.lab import Lab, Limit
 from jackgap.certifier.ladder import STRETCH, Ladder
 from jackgap.errors import InputError, JackgapError, NoRecourseError
 from jackgap.models.base import Model
+from jackgap.models.staged import Staged
 from jackgap.models.user_errors import explained
 from jackgap.reducer.estimates import t_quantile
 from jackgap.replication.errands import Gain, Solve
@@ -48,7 +49,9 @@ def solved(
     is_in_reach = False
     for rung in ladder.climb():
         seen = ladder.rows[:, -1].mean() / (scenarios or np.inf)
-        if seen >= (EXACT_SHARE if len(ladder.rungs) > 1 else 0.5):
+        # A tree grows by a power of n, so a small share of n says little.
+        is_telling = len(ladder.rungs) > 1 and not isinstance(lab.model, Staged)
+        if seen >= (EXACT_SHARE if is_telling else 0.5):
             # Its solve and the candidate's evaluation, with room for a forecast that is too low.
             is_in_reach = lab.now() + 2 * ladder.seconds(rung.n / seen) <= exact_by
         if is_in_reach:

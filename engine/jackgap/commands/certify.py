@@ -1,7 +1,7 @@
 """Bound a candidate's gap from both sides, as tightly as some time allows."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -23,6 +23,7 @@ from jackgap.jobs.binding import at_the_optimum
 from jackgap.jobs.filling import hold
 from jackgap.jobs.outcome import summarise
 from jackgap.jobs.runner import Runner
+from jackgap.models.staged import shaped_for, tree_options_of
 from jackgap.models.streams import STREAM_VERSION
 from jackgap.output.exports import check_candidate_path, save_candidate
 from jackgap.output.report import check_not_own_file, write_report
@@ -68,7 +69,8 @@ def certified(source: Any, settings: Settings, subject: Subject) -> Certificate:
             terms,
             replace(finding, notes=[*at_the_optimum(subject.model), *finding.notes, *resumed]),
             assessor.latest if finding.design else None,
-            inputs=_inputs(source, settings, subject, terms),
+            inputs=_inputs(source, settings, subject, terms)
+            | (assessor.tree if finding.design else {}),
             repeat=assessor.repeat if finding.design else None,
             seconds=journal.steps.setdefault("seconds", lab.now()),
             warnings=[*subject.mends, *filter(None, [doubt]), *runner.warnings],
@@ -116,7 +118,8 @@ def _terms(subject: Subject, settings: Settings, *, may_stratify: bool) -> Terms
         confidence,
         tolerance,
         settings["seed"],
-        may_be_exact=not settings["no_exact"],
+        # The exact gap is the first-stage decision's, which says nothing of a user's rule.
+        may_be_exact=not (settings["no_exact"] or settings["policy"]),
         may_stratify=may_stratify,
     )
 
@@ -154,9 +157,11 @@ class _Assessor:
     journal: Journal
     latest: Assessment | None = None
     repeat: list[str] | None = None
+    #: The shape and the policy of that run, if it has more than two stages.
+    tree: dict[str, Any] = field(default_factory=dict)
 
     def __call__(self, design: Design, x: Floats, seed: int, name: str, runner: Runner) -> Limit:
-        given, model = self.settings.given, self.subject.model
+        given, model = self.settings.given, shaped_for(self.subject.model, design.n)
         options = {key: given[key] for key in options_of(ModelOptions) if key in given}
         if isinstance(given.get("candidate"), str):
             options |= {key: given[key] for key in ("candidate", "by_position") if key in given}
@@ -175,8 +180,8 @@ class _Assessor:
         result = summarise(*values_of(runner, job), options["estimators"], own.tuning)
         assert isinstance(result, Assessment) and result.candidate_value
         flags = as_flags({key: v for key, v in job.record.options.items() if key != "q"})
-        source = absolute_source(self.source)
-        self.latest = result
+        source = job.record.source
+        self.latest, self.tree = result, tree_options_of(model)
         self.repeat = ["jackgap", "assess", *words_of(source), *flags] if source else None
         plain, upper = result.estimators["mrp"], result.estimators[result.lead].upper
         assert upper is not None

@@ -1,7 +1,7 @@
 """Every option, once. The Python keywords, the flags and the config file's keys come from here."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from os import PathLike
@@ -63,6 +63,7 @@ _rate = p.fraction(lambda x: -0.5 < x < 1, "a fraction below 1, such as 0.03, or
 _cost = p.fraction(lambda x: 0 <= x < 0.25, "a small fraction, such as 0.001, or write 10bp")
 _turnover = p.fraction(lambda x: 0 <= x < 20, "a fraction, such as 0.2, or write 20%")
 _leverage = p.fraction(lambda x: 1 <= x < 100, "a number from 1, such as 1.6 for 130/30")
+_by_stage = p.several(_size, repeats=True)
 _workers = p.several(p.whole(0, 10_000))
 
 
@@ -149,7 +150,26 @@ class ProgramOptions(TypedDict, total=False):
     mip_gap: Annotated[float, Option("Relative gap that ends an integer solve.", p.not_negative, 0)]
 
 
-class ModelOptions(PortfolioOptions, TableOptions, ProgramOptions, total=False):
+class TreeOptions(TypedDict, total=False):
+    """More than two stages"""
+
+    branching: Annotated[
+        Counts,
+        Option("Children of each node after the root's, which has -n.", _by_stage, None, "B,..."),
+    ]
+    look_ahead: Annotated[
+        Counts,
+        Option(
+            "The same, in the trees that a policy decides on; default B.", _by_stage, None, "L,..."
+        ),
+    ]
+    policy: Annotated[
+        Callable[..., Any],
+        Option("Your rule for the later stages.", p.function, on_command_line=False),
+    ]
+
+
+class ModelOptions(PortfolioOptions, TableOptions, ProgramOptions, TreeOptions, total=False):
     """Replications"""
 
     solver: Annotated[str, _solver()]
@@ -254,7 +274,13 @@ class QuestionOptions(TypedDict, total=False):
 
 
 class CertifyOptions(
-    QuestionOptions, PortfolioOptions, TableOptions, ProgramOptions, VenueOptions, total=False
+    QuestionOptions,
+    PortfolioOptions,
+    TableOptions,
+    ProgramOptions,
+    TreeOptions,
+    VenueOptions,
+    total=False,
 ):
     pass
 

@@ -138,8 +138,8 @@ def choice(*choices: str) -> Parser:
     return parse
 
 
-def several(parse_one: Parser) -> Parser:
-    """One value, a sequence, or text with commas; repeats are dropped."""
+def several(parse_one: Parser, *, repeats: bool = False) -> Parser:
+    """One value, a sequence, or text with commas."""
 
     def parse(value: Any) -> tuple[Any, ...]:
         if isinstance(value, str):
@@ -147,7 +147,7 @@ def several(parse_one: Parser) -> Parser:
         values = tuple(map(parse_one, value if isinstance(value, Iterable) else [value]))
         if not values:
             raise ValueError("Give at least one value.")
-        return tuple(dict.fromkeys(values))
+        return values if repeats else tuple(dict.fromkeys(values))
 
     return parse
 
@@ -176,6 +176,12 @@ def named_values(value: Any) -> Any:
         return os.fspath(value)
     # A result of `solve` stands for its solution.
     return value.solution if type(value).__name__ == "Solution" else value
+
+
+def function(value: Any) -> Any:
+    if not callable(value):
+        raise ValueError("From Python, give a function of the stage, observations and decisions.")
+    return value
 
 
 def anything(value: Any) -> Any:

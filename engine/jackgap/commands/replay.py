@@ -78,8 +78,8 @@ def _stored_job(folder: Path) -> Job:
     assert stored is not None
     if stored.source is None:
         raise InputError(
-            f"the model of {folder} was a Python object. Pass it, with the same options, to "
-            "jackgap.replay."
+            f"the model of {folder}, or its policy, was a Python object. Pass it, with the same "
+            "options, to jackgap.replay."
         )
     # The stored vector stands in for the candidate, whose file may be gone.
     options = {k: v for k, v in stored.options.items() if k != "by_position"}

@@ -89,7 +89,7 @@ def jobs_of(
         truth=settings.pick(TruthChoices) if truth else None,
         out=settings["out"],
         label=label_of(source),
-        source=absolute_source(source),
+        source=None if settings["policy"] else absolute_source(source),
         options=settings.storable(),
     )
     return prepare(request)

@@ -67,6 +67,7 @@ class Settings:
         """The options that decide values or estimates, as JSON that means the same anywhere."""
         wanted = options_of(ReplicationOptions)
         options = {name: value for name, value in self.given.items() if name in wanted}
+        options.pop("policy", None)
         options |= {
             "estimators": chosen_estimators(self.pick(ProcedureChoices)),
             "q": self.tuning.q,

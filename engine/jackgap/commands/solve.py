@@ -13,6 +13,7 @@ from jackgap.inputs.choices import ModelChoices
 from jackgap.jobs.binding import told
 from jackgap.jobs.preparation import sample_optimum
 from jackgap.jobs.waiting import waiting
+from jackgap.models.staged import tree_options_of
 from jackgap.output.exports import check_candidate_path, save_candidate
 from jackgap.precision import resolution
 from jackgap.results import Solution
@@ -31,7 +32,8 @@ def solve(model: Any, **options: Unpack[SolveOptions]) -> Solution:
     settings = Settings(SolveOptions, options)
     n, seed, exact, save = settings.single("n"), *(settings[k] for k in ("seed", "exact", "save"))
     if exact:
-        settings.refuse(["n"], "has no use with --exact")
+        settings.refuse(["n", "branching"], "has no use with --exact")
+    settings.refuse(["look_ahead", "policy"], "has no use with `solve`, which follows no policy")
     if save:
         check_candidate_path(save)
     built = build_model(model, settings.pick(ModelChoices))
@@ -56,7 +58,8 @@ def solve(model: Any, **options: Unpack[SolveOptions]) -> Solution:
             f"The solver stopped early. The value is its bound, {optimum.slack:.3g} better than "
             "this solution's own."
         )
-    sizes = {} if exact else {"n": n, "seed": seed}
+    shape = {name: own for name, own in tree_options_of(built).items() if name == "branching"}
+    sizes = {} if exact else {"n": n, "seed": seed, **shape}
     return Solution(
         value=float(optimum.value),
         solution=solution,

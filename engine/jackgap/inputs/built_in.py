@@ -4,11 +4,14 @@ import json
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from jackgap.inputs.choices import Kind, ModelChoices
+import numpy as np
+
+from jackgap.inputs.choices import TREE_OPTIONS, Kind, ModelChoices
 from jackgap.inputs.markets import source as markets
 from jackgap.inputs.markets.market import market_of_moments
-from jackgap.inputs.smps.source import two_stage_model
+from jackgap.inputs.programs import multistage_model, two_stage_model
 from jackgap.models.base import Model
 from jackgap.models.newsvendor import Newsvendor
 from jackgap.models.two_stage.farmer import farmer
@@ -33,10 +36,13 @@ def by_formula(model: Callable[[], Model]) -> Builder:
     return build
 
 
+def _funds() -> dict[str, Any]:
+    return dict(json.loads(Path(__file__).with_name("etf14.json").read_text()))
+
+
 def _etf14(name: str, choices: ModelChoices) -> Model:
-    moments = json.loads(Path(__file__).with_name("etf14.json").read_text())
     note = "The 14 funds of Partani, Morton and Popova (2006), with monthly returns."
-    return markets.KIND.build(replace(market_of_moments(moments, name), notes=[note]), choices)
+    return markets.KIND.build(replace(market_of_moments(_funds(), name), notes=[note]), choices)
 
 
 def _farmer(name: str, choices: ModelChoices) -> Model:
@@ -44,9 +50,23 @@ def _farmer(name: str, choices: ModelChoices) -> Model:
     return two_stage_model(farmer(), choices)
 
 
+def _rebalance(name: str, choices: ModelChoices) -> Model:
+    from jackgap.models.multistage.rebalance import rebalance, yearly_returns
+
+    choices.refuse_portfolio(reason := f"has no use with {name}")
+    choices.refuse([own for own in vars(choices.program) if own not in TREE_OPTIONS], reason)
+    funds = _funds()
+    covariance = np.outer(funds["annual_sd"], funds["annual_sd"]) * funds["correlation"]
+    returns = yearly_returns(np.array(funds["annual_mean"]), covariance)
+    model = multistage_model(*rebalance(funds["assets"], returns), choices)
+    model.unnamed_value = 0.0
+    return model
+
+
 MODELS: dict[str, Builder] = {
     "etf14": _etf14,
     "newsvendor": by_formula(Newsvendor),
+    "rebalance": _rebalance,
     "farmer": _farmer,
 }
 KIND = Kind(

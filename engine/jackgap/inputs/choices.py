@@ -7,8 +7,10 @@ from typing import Any
 
 from jackgap.errors import Choices
 from jackgap.models.base import Model, Solving
+from jackgap.models.staged import Rule
 
 MODULE_OPTIONS = ("model_args", "scenarios")
+TREE_OPTIONS = ("branching", "look_ahead", "policy")
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,9 @@ class ProgramChoices(Choices):
     mip_gap: float
     model_args: str | None
     scenarios: int | None
+    branching: tuple[int, ...] | None
+    look_ahead: tuple[int, ...] | None
+    policy: Rule | None
 
 
 @dataclass(frozen=True)

@@ -88,10 +88,15 @@ def _notes(record: Record) -> list[str]:
             "distribution, and the bound is on the gap under that one. It holds only if the "
             "candidate was chosen without these rows."
         )
-    if record.truth and record.truth.source == "reference":
+    if record.truth and record.truth.source.startswith("reference"):
         found.append(
             "The true gap is an estimate from a reference sample, with a standard error of "
             f"{record.truth.standard_error:.2g}."
+        )
+    if record.truth and record.truth.source == "reference tree":
+        found.append(
+            "That sample is a wide tree, whose optimal value is still optimistic. So the gap tends "
+            "to be overstated, and the coverage understated."
         )
     if changes := version_changes(record.writers):
         found.append(f"The values were solved under several versions: {changes}.")

@@ -8,6 +8,7 @@ import numpy as np
 from jackgap.errors import InputError
 from jackgap.jobs import MAX_REPLICATIONS
 from jackgap.models.base import Model
+from jackgap.models.staged import Staged
 from jackgap.procedures.family import Brief, ProcedureChoices
 from jackgap.procedures.registry import FAMILIES, chosen_estimators, estimators_named
 from jackgap.reducer.estimates import Estimator, Tuning
@@ -26,6 +27,7 @@ def make_plan(model: Model, choices: ProcedureChoices, n: int, r: int, *, runs: 
     for option, users in (pair for family in FAMILIES for pair in family.options.items()):
         if brief.names.isdisjoint(users):
             choices.refuse([option], f"is only for --estimators {' or '.join(users)}")
+    _check_stages(model, estimators)
     _check_scheme(model, choices.sampling, estimators)
     is_replicated = any(estimator.replicated for estimator in estimators)
     parts = max(estimator.parts for estimator in estimators)
@@ -49,6 +51,16 @@ def make_plan(model: Model, choices: ProcedureChoices, n: int, r: int, *, runs: 
         _check_size(plan.n, plan.sampling, estimator)
     check_sample_fits(model, plan.n, plan.sampling)
     return plan
+
+
+def _check_stages(model: Model, estimators: Sequence[Estimator]) -> None:
+    """The others take a sample's solution for a decision that can be valued on any scenario."""
+    for estimator in estimators if isinstance(model, Staged) else ():
+        if not estimator.replicated:
+            raise InputError(
+                f"{estimator.name} is not known to hold with more than two stages, where a "
+                "sample's solution is no policy. Use mrp, jackknife, adaptive or calibrated."
+            )
 
 
 def _check_scheme(model: Model, scheme: str, estimators: Sequence[Estimator]) -> None:

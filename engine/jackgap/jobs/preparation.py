@@ -10,6 +10,7 @@ from jackgap.jobs.job import Job
 from jackgap.jobs.planning import as_summaries, check_fits, make_plan
 from jackgap.jobs.truth import TruthChoices, truth_for_study, truth_if_cheap
 from jackgap.models.base import Model, Optimum
+from jackgap.models.staged import Staged, tree_options_of
 from jackgap.models.streams import Purpose, stream
 from jackgap.procedures.family import ProcedureChoices
 from jackgap.replication.plan import Plan
@@ -81,6 +82,8 @@ def _first_record(request: Request, plans: list[Plan]) -> Record:
     notes = [*model.description, *(at_the_optimum(model) if request.truth else ())]
     if candidate is None and not plans[0].search:
         sample_size = CANDIDATE_FACTOR * max(plan.n for plan in plans)
+        if isinstance(model, Staged):
+            sample_size = min(sample_size, model.max_sample_size)
         candidate, _ = model.feasible(sample_optimum(model, sample_size, plans[0].seed).x)
         notes.append(
             f"No candidate was given, so this one solves an independent sample of {sample_size:,}."
@@ -98,7 +101,7 @@ def _first_record(request: Request, plans: list[Plan]) -> Record:
         certainty_equivalent=asdict(worth) if (worth := model.certainty_equivalent) else None,
         notes=notes,
         warnings=[*model.warnings, *request.mends],
-        options=request.options,
+        options=request.options | tree_options_of(model),
         source=request.source,
         fingerprint=fingerprint_of(model) if request.out else "",
     )

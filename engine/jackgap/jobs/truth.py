@@ -8,6 +8,7 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import Choices, InputError, TruthUnknownError
 from jackgap.models.base import Model, Optimum
+from jackgap.models.staged import Staged
 from jackgap.models.streams import Purpose, stream
 from jackgap.precision import resolution
 from jackgap.replication.sampling import check_sample_fits
@@ -43,6 +44,26 @@ def exact_truth(model: Model, candidate: Floats | None, optimum: Optimum | None 
     return Truth(gap if gap > precision else 0.0, "exact", 0.0, optimum.value, value)
 
 
+def _policy_truth(model: Staged, candidate: Floats, choices: TruthChoices) -> Truth:
+    """A study's intervals are on the policy's gap, which is at least the first-stage decision's."""
+    if choices.true_gap is None:
+        own = model.reference(candidate, choices.reference_size, choices.seed)
+        if own.is_fair and not own.standard_error:
+            gap = own.gap if own.gap > resolution(model.tolerance, own.optimal_value) else 0.0
+            return Truth(gap, "exact", 0.0, own.optimal_value, own.policy_value)
+        source = "reference" if own.is_fair else "reference tree"
+        best = own.optimal_value if own.is_fair else None
+        return Truth(own.gap, source, own.standard_error, best, None)
+    choices.refuse(["reference_size"], "has no use beside --true-gap")
+    known = truth_if_cheap(model, candidate)
+    if known and known.gap and choices.true_gap < 0.99 * known.gap:
+        raise InputError(
+            f"--true-gap is {choices.true_gap:g}, but the first-stage decision alone loses "
+            f"{known.gap:.6g}, and no policy with it loses less. Leave it out."
+        )
+    return Truth(choices.true_gap, "given")
+
+
 def reference_truth(model: Model, candidate: Floats, size: int, seed: int) -> Truth:
     check_sample_fits(model, size)
     sample = model.sample(stream(seed, Purpose.REFERENCE), size)
@@ -68,6 +89,8 @@ def truth_for_study(model: Model, candidate: Floats | None, choices: TruthChoice
             raise InputError(
                 f"a study of sequential sampling needs exact gaps, but {error}."
             ) from None
+    if isinstance(model, Staged):
+        return _policy_truth(model, candidate, choices)
     if choices.true_gap is not None:
         choices.refuse(["reference_size"], "has no use beside --true-gap")
         known = truth_if_cheap(model, candidate)

@@ -25,6 +25,7 @@ class Purpose(IntEnum):
     SOLUTIONS = 9
     SIZES = 10
     SEEDS = 11
+    SUBTREES = 12
 
 
 def stream(seed: int, purpose: Purpose, run: int = 0, replication: int = 0) -> np.random.Generator:

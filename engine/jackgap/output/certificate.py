@@ -10,8 +10,10 @@ from jackgap.output.drawing import COLOURS
 from jackgap.output.phrases import (
     MOST_LISTED,
     about_the_mean_value,
+    about_the_policy,
     candidate_line,
     decision_table,
+    tree_of,
     value_lines,
 )
 from jackgap.output.plain import printable
@@ -33,6 +35,7 @@ def _limits(result: Certificate) -> tuple[float, float, str]:
 def _answer(result: Certificate) -> str:
     lower, upper, unit = _limits(result)
     subject = "This candidate" if "candidate" in result.inputs else "The solution that was found"
+    subject = "This policy" if "look_ahead" in result.inputs else subject
     low, high = rounded_out(lower, upper)
     if result.exact and not upper:
         return f"{subject} is optimal. That is exact, to within the solver's tolerance."
@@ -117,9 +120,11 @@ def _about_the_run(result: Certificate) -> list[str]:
     lines = [outlook] if result.within_tolerance is None else []
     # Beside a better solution, the interval on the optimal value says less than the limits do.
     lines += value_lines(result)[: 1 if result.better else None]
+    is_tree = "branching" in result.inputs
+    size = f"a tree of {tree_of(result.inputs, run.n)}" if is_tree else f"{run.n:,} scenarios"
     lines.append(
         f"In {significant(result.seconds, 2)} seconds, the upper limit came from {run.r:,} "
-        f"replications of {run.n:,} scenarios ({run.sampling} sampling, {run.estimator} "
+        f"replications of {size} ({run.sampling} sampling, {run.estimator} "
         f"estimator, seed {run.seed})."
     )
     if run.confidence != result.confidence:
@@ -167,5 +172,6 @@ def certificate_page(result: Certificate) -> Page:
     if result.repeat:
         remarks.append(f"To repeat the upper limit: {shlex.join(result.repeat)}")
     title = f"Certificate for {result.inputs['model']}"
-    answer = _answer(result) + _verdict(result) + about_the_mean_value(result)
+    answer = _answer(result) + _verdict(result) + about_the_policy(result.inputs)
+    answer += about_the_mean_value(result)
     return Page(title, answer, tables, remarks, result.warnings, figures)

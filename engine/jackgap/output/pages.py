@@ -18,7 +18,15 @@ from jackgap.output.digits import (
 from jackgap.output.document import Chart, Page, Table
 from jackgap.output.measures import MEASURES, coverage_table
 from jackgap.output.paper.page import reproduction_page
-from jackgap.output.phrases import about_the_mean_value, candidate_line, decision_table, value_lines
+from jackgap.output.phrases import (
+    about_the_mean_value,
+    about_the_policy,
+    candidate_line,
+    decision_table,
+    tree_of,
+    value_lines,
+)
+from jackgap.precision import DUST
 from jackgap.results import (
     Assessment,
     Certificate,
@@ -42,6 +50,8 @@ def _provenance(result: Replicated) -> str:
     sizes = [f"{key} = {result.inputs[key]}" for key in ("n", "r", "seed") if key in result.inputs]
     scheme = result.inputs.get("sampling", "iid")
     sizes += [] if scheme == "iid" else [f"{scheme} sampling"]
+    if "branching" in result.inputs:
+        sizes.append(f"trees of {tree_of(result.inputs, result.inputs['n'])}")
     return f"{', '.join(sizes)}. Digest {result.digest}."
 
 
@@ -54,6 +64,9 @@ def _solution_page(result: Solution) -> Page:
     problem = "true problem"
     if not result.exact:
         problem = f"sample problem (n = {result.inputs['n']}, seed {result.inputs['seed']})"
+    if "branching" in result.inputs:
+        tree = tree_of(result.inputs, result.inputs["n"])
+        problem = f"sampled tree ({tree}, seed {result.inputs['seed']})"
     best = "maximum" if result.inputs["sense"] == "max" else "minimum"
     answer = f"The {best} of the {problem} is {short(result.value, 11)}."
     if result.value_range:
@@ -76,6 +89,7 @@ def _verdict(result: Assessment) -> str:
             f"solution's gap estimated at {with_error(lead.estimate, lead.standard_error)}."
         )
     subject = "solution" if lead.iterations else "candidate"
+    subject = "policy" if "look_ahead" in result.inputs else subject
     sentence = (
         f"With {percent(result.confidence)} confidence, this {subject} is within "
         f"{rounded_up(lead.upper, 3 if lead.iterations else 2)} of optimal ({result.lead} "
@@ -109,9 +123,13 @@ def _assessment_page(result: Assessment) -> Page:
     remarks = [result.lead_reason] if result.lead_reason else []
     notes = [note for note in result.notes if note not in remarks]
     if result.true_gap is not None:
-        missed = [name for name, i in own.items() if i.upper and i.upper < result.true_gap]
+        least = result.true_gap * (1 - DUST)
+        missed = [name for name, i in own.items() if i.upper and i.upper < least]
         verdict = f" This time the interval of {', '.join(missed)} misses it." if missed else ""
-        remarks.append(f"The true gap is known here: {significant(result.true_gap, 4)}.{verdict}")
+        whose = "first-stage decision's own" if "look_ahead" in result.inputs else "true"
+        remarks.append(
+            f"The {whose} gap is known here: {significant(result.true_gap, 4)}.{verdict}"
+        )
     remarks += value_lines(result)
     caption = "Each estimator's interval on the gap, from 0 to its upper limit."
     figures = [
@@ -126,8 +144,14 @@ def _assessment_page(result: Assessment) -> Page:
         )
     remarks += [*candidate_line(result.candidate), *notes, _provenance(result)]
     title = f"Assessment of {result.inputs['model']}"
-    answer = _partial(result) + _verdict(result) + about_the_mean_value(result)
+    answer = _partial(result) + _verdict(result) + about_the_policy(result.inputs)
+    answer += about_the_mean_value(result)
     return Page(title, answer, tables, remarks, result.warnings, figures)
+
+
+def _policy_gap(result: Result) -> list[str]:
+    policy = about_the_policy(result.inputs)
+    return [f"The true gap is a policy's.{policy}"] if policy else []
 
 
 @page_of.register
@@ -152,7 +176,7 @@ def _study_page(result: Study) -> Page:
         f"intervals that cover the true gap ({significant(result.true_gap, 4)}"
         f"{'' if result.coverage_function else ' on average'}) is {coverages}."
     )
-    remarks, quoted = [], result.quoted
+    remarks, quoted = _policy_gap(result), result.quoted
     if len(quoted.shares) > 1:
         answer += f" The limit that `assess` would quote covers in {100 * quoted.coverage:.1f}%."
         shares = ", ".join(f"{k} in {share:.1%}" for k, share in quoted.shares.items() if share)
@@ -221,7 +245,12 @@ def _sweep_page(result: Sweep) -> Page:
         )
         figures.append(Chart("bias", caption, partial(charts.bias_against_size, result)))
     first = result.studies[0]
-    remarks = [*candidate_line(first.candidate), *result.notes, f"Digest {result.digest}."]
+    remarks = [
+        *_policy_gap(result),
+        *candidate_line(first.candidate),
+        *result.notes,
+        f"Digest {result.digest}.",
+    ]
     return Page(
         f"Sweep of {result.inputs['model']}", answer, tables, remarks, result.warnings, figures
     )

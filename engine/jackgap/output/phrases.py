@@ -1,6 +1,7 @@
 """Tables and sentences that several kinds of page share."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from jackgap.errors import listed
 from jackgap.output.digits import enclosing, percent, short
@@ -24,7 +25,8 @@ def candidate_line(values: Mapping[str, float]) -> list[str]:
 
 def value_lines(result: Assessment | Certificate) -> list[str]:
     lines = []
-    values = {"candidate's value": result.candidate_value, "optimal value": result.optimal_value}
+    whose = "policy" if "look_ahead" in result.inputs else "candidate"
+    values = {f"{whose}'s value": result.candidate_value, "optimal value": result.optimal_value}
     for name, limits in values.items():
         if limits:
             low, high = enclosing(limits.lower, limits.upper)
@@ -38,7 +40,25 @@ def value_lines(result: Assessment | Certificate) -> list[str]:
 def about_the_mean_value(result: Assessment | Certificate) -> str:
     if result.inputs.get("candidate") != MEAN_VALUE:
         return ""
+    gap = "the first-stage decision's gap" if "look_ahead" in result.inputs else "its gap"
     return (
-        " The candidate is the solution for the mean scenario, so its gap is the value of the "
+        f" The candidate is the solution for the mean scenario, so {gap} is the value of the "
         "stochastic solution."
+    )
+
+
+def tree_of(inputs: Mapping[str, Any], n: int) -> str:
+    return " x ".join(map(str, [n, *inputs["branching"]]))
+
+
+def about_the_policy(inputs: Mapping[str, Any]) -> str:
+    """Nothing for two stages. With more, it is a policy that was bounded."""
+    if not (counts := inputs.get("look_ahead")):
+        return ""
+    how = f"solves a fresh subtree at each later node (look-ahead {','.join(map(str, counts))})"
+    if "policy" in inputs:
+        how = f"follows your rule `{inputs['policy']}`, and for what that leaves open {how}"
+    return (
+        f" The policy begins with the candidate, and then {how}. The first-stage decision itself "
+        "is at least as near to optimal as the policy."
     )

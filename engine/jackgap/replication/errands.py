@@ -2,13 +2,14 @@
 
 import time
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, JackgapError
 from jackgap.models.base import Model
+from jackgap.models.staged import Staged, shaped_for
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
 from jackgap.replication.gaps import gap_steps
@@ -34,12 +35,15 @@ class Errand(Proven, ABC):
 
     def __call__(self, numbers: range) -> Floats:
         self.prove()
-        rows = np.empty((len(numbers), self.width))
+        rows, shaped = (
+            np.empty((len(numbers), self.width)),
+            replace(self, model=shaped_for(self.model, self.n)),
+        )
         for row, number in zip(rows, numbers, strict=True):
             scheme, size = sized(self.sampling, self.n, 1, self.seed, self.n, number)
             began = time.perf_counter()
             with explained(JackgapError):
-                row[:-1] = self.do(scheme, size, number)
+                row[:-1] = shaped.do(scheme, size, number)
             row[-1] = (time.perf_counter() - began) * self.n / size
         return rows
 
@@ -60,7 +64,7 @@ class Solve(Errand):
 
     def do(self, scheme: str, size: int, number: int) -> Floats:
         sample, distinct = self.sample(scheme, size, number), size
-        if self.model.exact_scenarios:
+        if self.model.exact_scenarios and not isinstance(self.model, Staged):
             mixture = stream(0, Purpose.CHECK).random(sample.shape[1])
             distinct = len(np.unique((sample.clip(-1e20, 1e20) * mixture).sum(axis=1)))
         return np.append(self.model.solve(sample).x, distinct)
@@ -87,6 +91,8 @@ class Gain(Errand):
 
     def do(self, scheme: str, size: int, number: int) -> float:
         model, sample = self.model, self.sample(scheme, size, number)
+        if isinstance(model, Staged):
+            return model.least_gain(self.candidate, self.rival, sample)
         own = model.mean_value(self.candidate, sample)
         try:
             with explained(InputError):

@@ -9,6 +9,7 @@ import numpy as np
 from jackgap.arrays import Floats, Indices, extreme_rows
 from jackgap.errors import JackgapError
 from jackgap.models.base import Model
+from jackgap.models.staged import Staged
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
 from jackgap.precision import allowance
@@ -37,6 +38,9 @@ class Proof:
     @classmethod
     def of(cls, model: Model, like: "Proof | None" = None) -> "Proof":
         """With ``like``, it solves the scenarios that that did, and evaluates its decision."""
+        # A policy may be infeasible with any first-stage decision but the candidate.
+        has_policy = isinstance(model, Staged)
+        model = model.slender() if isinstance(model, Staged) else model
         began, count = time.perf_counter(), like.count if like else DRAWN
         drawn = {"sample": model.sample(stream(0, Purpose.CHECK), count)}
         # A larger sample holds rarer events, so draw one where that costs little.
@@ -57,7 +61,9 @@ class Proof:
         sample = drawn["sample"][rows]
         (best,) = model.solve_subsets(sample, [np.arange(len(sample))])
         x = like.x if like else best.x
-        values = {"optimal value": best.value, "value of a decision": model.mean_value(x, sample)}
+        values = {"optimal value": best.value}
+        if not has_policy:
+            values["value of a decision"] = model.mean_value(x, sample)
         summaries = {name: _summary(rows) for name, rows in drawn.items()}
         return cls(summaries, x, values, best.slack, count, rows)
 

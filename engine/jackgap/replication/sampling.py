@@ -14,6 +14,7 @@ from jackgap.errors import InputError
 from jackgap.kernel.portfolio.layout import BLUR, SOBOL_BITS
 from jackgap.kernel.series import EDGE
 from jackgap.models.base import Model
+from jackgap.models.staged import Staged
 from jackgap.models.streams import Purpose, sobol_directions, stream
 
 SOBOL_DIMENSIONS = 21_201
@@ -29,6 +30,8 @@ def largest_size(scheme: str, most: int) -> int:
 
 def check_sample_fits(model: Model, n: int, scheme: str = "iid") -> None:
     if n > (most := largest_size(scheme, model.max_sample_size)):
+        if isinstance(model, Staged):
+            raise InputError(model.refusal(max(n, model.max_sample_size + 1)))
         raise InputError(
             f"a sample of {n:,} scenarios is past this model's limit of {most:,}. Use a smaller "
             "one."

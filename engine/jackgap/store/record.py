@@ -43,7 +43,7 @@ def version_changes(writers: list[dict[str, str]]) -> str:
 
 @dataclass(frozen=True)
 class Truth:
-    """The candidate's true gap. ``source`` is "exact", "given" or "reference"."""
+    """The candidate's true gap. ``source`` is "exact", "given", "reference" or "reference tree"."""
 
     gap: float | None
     source: str

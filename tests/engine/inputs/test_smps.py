@@ -28,7 +28,7 @@ def test_random_problems_are_read_back(tmp_path, fixed, section):
 
 def test_the_core_is_what_highs_reads(tmp_path):
     for seed in range(30):
-        program = read_smps(Case(seed).write(tmp_path, fixed=False, section="INDEP"))
+        program = read_smps(Case(seed).write(tmp_path, fixed=False, section="INDEP")).program
         highs = highspy.Highs()
         highs.silent()
         highs.readModel(str(shutil.copy(tmp_path / "test.cor", tmp_path / "copy.mps")))
@@ -142,13 +142,13 @@ def test_rounded_probabilities_are_normalised_with_a_warning(edited):
     folder = edited(
         "sto", None, "INDEP DISCRETE\n" + "".join(f" RHS NORTH {v} 0.333\n" for v in (1, 2, 3))
     )
-    program = read_smps(folder)
+    program = read_smps(folder).program
     np.testing.assert_allclose(program.sources[0].probabilities, 1 / 3)
     assert "line 3: the probabilities sum to 0.999" in program.warnings[0]
 
 
 def test_pulps_sense_in_a_comment(edited):
-    assert read_smps(edited("cor", "NAME", "*SENSE:Maximize\nNAME")).maximise
+    assert read_smps(edited("cor", "NAME", "*SENSE:Maximize\nNAME")).program.maximise
 
 
 def test_a_small_file_cannot_claim_a_huge_table(tmp_path):

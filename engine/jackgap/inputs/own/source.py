@@ -19,7 +19,7 @@ def _user_file(source: Any) -> re.Match[str] | None:
 
 
 def _build(source: Any, choices: ModelChoices) -> Model:
-    from jackgap.inputs.own import sppy
+    from jackgap.inputs.own import sppy, sppy_options
     from jackgap.inputs.own.checks import checked_model
 
     choices.refuse_portfolio(reason := "has no use with a model of your own")
@@ -29,8 +29,8 @@ def _build(source: Any, choices: ModelChoices) -> Model:
 
     def take(namespace: dict[str, Any]) -> Any:
         name = named and named["name"]
-        if sppy.is_module(namespace) and name in (None, "scenario_creator"):
-            return sppy.module_of(namespace, choices)
+        if sppy_options.is_module(namespace) and name in (None, "scenario_creator"):
+            return sppy_options.module_of(namespace, choices)
         return model_named(name, Path(label.partition(":")[0]), namespace)
 
     if named:
@@ -39,7 +39,7 @@ def _build(source: Any, choices: ModelChoices) -> Model:
         label, file = source.__name__, Path(getattr(source, "__file__", None) or "")
         with explained(InputError, label):
             source, texts = take(vars(source)), [file.read_bytes()] if file.is_file() else []
-    if isinstance(source, sppy.Module):
+    if isinstance(source, sppy_options.Module):
         return sppy.module_model(*source, choices, label, texts)
     choices.refuse(MODULE_OPTIONS, "is for an mpi-sppy module")
     return checked_model(source, choices, texts)

@@ -1,12 +1,8 @@
-"""An mpi-sppy module as a model: its own options, and whether it is a generator or a list."""
+"""An mpi-sppy module as a model: a generator or a list, of two stages or more."""
 
-import argparse
-import ast
-import inspect
-import shlex
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +10,9 @@ from jackgap.arrays import Floats
 from jackgap.errors import InputError, JackgapError, counted
 from jackgap.inputs.choices import ModelChoices
 from jackgap.inputs.own.checks import checked_model
-from jackgap.inputs.smps.source import two_stage_model
+from jackgap.inputs.programs import multistage_model, tree_options, two_stage_model
 from jackgap.models.base import Model
+from jackgap.models.multistage.process import in_tree_order
 from jackgap.models.scenarios.adapters import matrices_of
 from jackgap.models.scenarios.matrices import Matrices
 from jackgap.models.scenarios.model import LOCK
@@ -23,12 +20,16 @@ from jackgap.models.scenarios.module import (
     NEAREST,
     Creator,
     GeneratorModule,
+    Staging,
     far_numbers,
+    nodes_of,
+    probability_of,
     shared_variables,
 )
 from jackgap.models.scenarios.program import stacked
 from jackgap.models.scenarios.table import Table
 from jackgap.models.streams import Purpose, stream
+from jackgap.models.two_stage.randomness import Discrete
 from jackgap.models.user_errors import explained
 
 #: So many near and far numbers are tried, or for scenarios that all look alike, the second.
@@ -39,88 +40,14 @@ RUNAWAY = 1000
 MOST_ROUNDING = 1e-3
 
 
-class Module(NamedTuple):
-    creator: Creator
-    #: The number of scenarios that its own options give.
-    length: int | None
-
-
-def is_module(namespace: Mapping[str, Any]) -> bool:
-    return callable(namespace.get("scenario_creator"))
-
-
-def module_of(namespace: Mapping[str, Any], choices: ModelChoices) -> Module:
-    words, keywords, count = shlex.split(choices.program.model_args or ""), {}, None
-    if "kw_creator" in namespace:
-        config, count = _configured(namespace, words, choices.program.scenarios)
-        keywords = namespace["kw_creator"](config)
-    else:
-        keywords = _keywords(namespace["scenario_creator"], words)
-    return Module(
-        Creator(namespace["scenario_creator"], namespace.get("scenario_names_creator"), keywords),
-        count,
-    )
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        flags = ", ".join(own for action in self._actions for own in action.option_strings)
-        raise InputError(f"--model-args: {message}. The module's options are {flags or 'none'}.")
-
-
-def _keywords(create: Any, words: list[str]) -> dict[str, Any]:
-    """A module that declares no options takes the keywords of its `scenario_creator`."""
-
-    def literal(text: str) -> Any:
-        try:
-            return ast.literal_eval(text)
-        except (ValueError, SyntaxError):
-            return text
-
-    parser = _Parser(add_help=False, argument_default=argparse.SUPPRESS)
-    for own in list(inspect.signature(create).parameters.values())[1:]:
-        if own.kind in (own.POSITIONAL_OR_KEYWORD, own.KEYWORD_ONLY):
-            flags = dict.fromkeys([f"--{own.name.replace('_', '-')}", f"--{own.name}"])
-            parser.add_argument(
-                *flags, dest=own.name, type=literal, required=own.default is own.empty
-            )
-    return vars(parser.parse_args(words))
-
-
-def _configured(
-    namespace: Mapping[str, Any], words: list[str], scenarios: int | None
-) -> tuple[Any, int | None]:
-    from mpisppy.utils.config import Config
-
-    config, parser = Config(), _Parser(add_help=False, conflict_handler="resolve")
-    if "inparser_adder" in namespace:
-        namespace["inparser_adder"](config)
-    if "num_scens" not in config:
-        config.num_scens_optional()
-    config.initialize_argparse(parser)
-    # Most modules demand that number, which only a list has.
-    for action in (own for own in parser._actions if "--num-scens" in own.option_strings):
-        action.required = False
-    config.import_argparse(parser.parse_args(words))
-    if "branching_factors" in config and len(config.branching_factors or ()) != 1:
-        raise InputError(
-            "the module has branching factors, and more than two stages are not supported."
-        )
-    if scenarios and config.num_scens not in (None, scenarios) and "--num-scens" in str(words):
-        raise InputError(
-            f"--scenarios is {scenarios}, and --num-scens {config.num_scens}. Give one."
-        )
-    count = config.num_scens if "--num-s" in str(words) else None
-    config.num_scens = scenarios or config.num_scens or TRIED
-    return config, count
-
-
 def module_model(
     creator: Creator, count: int | None, choices: ModelChoices, label: str, texts: Sequence[bytes]
 ) -> Model:
     with explained(InputError, label), LOCK:
-        decisions, others = shared_variables(creator.named(creator.names(1)[0]))
-        scenarios = choices.program.scenarios
+        first, scenarios = creator.named(creator.names(1)[0]), choices.program.scenarios
+        decisions, others = shared_variables(first)
+        if len(nodes_of(first)) > 1:
+            return _tree_model(creator, first, count, choices, label, texts)
         sign = None if scenarios else _sign_of_a_list(creator, [*decisions, *others])
         if sign and not count:
             raise InputError(
@@ -128,7 +55,7 @@ def module_model(
                 "number with --scenarios N."
             )
         if size := scenarios or (sign and count):
-            return _listed(creator, int(size), decisions, others, choices, label)
+            return _listed(creator, first, int(size), choices, label)
     model = checked_model(
         GeneratorModule(creator, decisions, others, choices.program.model_args or ""),
         choices,
@@ -147,28 +74,56 @@ def module_model(
     return model
 
 
-def _probability(model: Any) -> float | None:
-    given = getattr(model, "_mpisppy_probability", None)
-    return None if given is None or isinstance(given, str) else float(given)
+def _tree_model(
+    creator: Creator,
+    first: Any,
+    count: int | None,
+    choices: ModelChoices,
+    label: str,
+    texts: Sequence[bytes],
+) -> Model:
+    from jackgap.models.scenarios.tree_module import TreeModule
+
+    if size := choices.program.scenarios or (not creator.sample_tree and count):
+        return _listed(creator, first, int(size), choices, label)
+    instead = f"For its own finite tree, give --scenarios {count or 'N'}."
+    if not creator.sample_tree:
+        raise InputError(f"{label} has no `sample_tree_scen_creator` to draw trees with. {instead}")
+    stages, given = len(nodes_of(first)) + 1, choices.program.model_args or ""
+    try:
+        model = TreeModule(creator, stages, tree_options(choices), given)
+    except NotImplementedError:
+        raise InputError(
+            f"the `sample_tree_scen_creator` of {label} is a stub. {instead}"
+        ) from None
+    model.evidence = [*texts, given]
+    model.description = [
+        f"{label} is an mpi-sppy generator, {'maximised' if model.maximise else 'minimised'}. The "
+        f"population is all trees that its `sample_tree_scen_creator` draws. {instead}",
+        *model.description[1:],
+    ]
+    return model
 
 
 def _built(
-    creator: Creator, names: Sequence[str], probabilities: list[float | None]
+    creator: Creator, names: Sequence[str], look: Callable[[Any], None]
 ) -> Iterator[Matrices]:
     for name in names:
-        probabilities.append(_probability(model := creator.named(name)))
+        look(model := creator.named(name))
         yield matrices_of(model)
 
 
 def _sign_of_a_list(creator: Creator, decisions: list[str]) -> str | None:
     """The protocol does not say which of the two a module is, so far numbers are tried."""
     far = far_numbers(stream(0, Purpose.CHECK), MOST_TRIED).astype(int).tolist()
+    probabilities: list[float | None] = []
     for count in (TRIED, MOST_TRIED):
-        probabilities: list[float | None] = []
         numbers = [*range(1, TRIED + 1), *far[:count], 1]
+        probabilities.clear()
         try:
             names = list(map(creator.name_of, numbers))
-            values = Table(_built(creator, names, probabilities), decisions).values
+            built = _built(creator, names, lambda own: probabilities.append(probability_of(own)))
+            values = Table(built, decisions).values
         except JackgapError:
             raise
         except Exception as error:
@@ -198,17 +153,19 @@ def _sign_in_the_numbers(near: Floats, far: Floats, numbers: np.ndarray) -> str 
     return None
 
 
-def _listed(
-    creator: Creator,
-    count: int,
-    decisions: list[str],
-    others: list[str],
-    choices: ModelChoices,
-    label: str,
-) -> Model:
+def _listed(creator: Creator, first: Any, count: int, choices: ModelChoices, label: str) -> Model:
     """Each scenario is built once, here. Workers need neither the module nor Pyomo."""
+    (decisions, others), staging = shared_variables(first), Staging(first)
     given: list[float | None] = []
-    table = Table(_built(creator, names := creator.names(count), given), [*decisions, *others])
+    nodes: list[list[str]] = []
+
+    def look(model: Any) -> None:
+        given.append(probability_of(model))
+        if staging.count > 2:
+            staging.check(model)
+            nodes.append([node.name for node in nodes_of(model)])
+
+    table = Table(_built(creator, names := creator.names(count), look), [*decisions, *others])
     probabilities, warnings = np.array(given, dtype=float), []
     if np.isnan(probabilities).all():
         probabilities[:] = 1 / count
@@ -225,7 +182,16 @@ def _listed(
         f"population is its first {counted(count, 'scenario')}, {names[0]} to {names[-1]}, "
         f"{weighed}."
     )
-    program = stacked(table, len(decisions + others), probabilities / total, origin).program
-    model = two_stage_model(replace(program, warnings=warnings), choices)
+    own = stacked(table, len(decisions + others), probabilities / total, origin)
+    program = replace(own.program, warnings=warnings)
+    if nodes:
+        source = Discrete(own.scenarios, probabilities / total)
+        tree, parts = in_tree_order(
+            source, np.unique(nodes, return_inverse=True)[1].reshape(count, -1).T
+        )
+        program, columns = replace(program, sources=[tree]), staging.of(program.column_names)
+        model = multistage_model(program, columns, [parts], choices)
+    else:
+        model = two_stage_model(program, choices)
     model.optional_names = others
     return model

@@ -1,7 +1,10 @@
-"""The time file: which rows and columns belong to the second stage."""
+"""The time file: the stage of each row and column."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
+
+import numpy as np
 
 from jackgap.errors import InputError
 from jackgap.inputs.smps.core import Core
@@ -11,12 +14,16 @@ SECTIONS = ("TIME", "NAME", "PERIODS", "ROWS", "COLUMNS")
 
 
 @dataclass(frozen=True)
-class SecondStage:
-    rows: set[str]
-    columns: set[str]
+class Periods:
+    """Stages count from 0."""
+
+    path: Path
+    names: list[str]
+    rows: dict[str, int]
+    columns: dict[str, int]
 
 
-def read_periods(path: Path, core: Core) -> SecondStage:
+def read_periods(path: Path, core: Core) -> Periods:
     sections: dict[str, list[Line]] = {name: [] for name in SECTIONS}
     section = ""
     for line in read_lines(path, SECTIONS, core.warnings):
@@ -24,40 +31,45 @@ def read_periods(path: Path, core: Core) -> SecondStage:
         if not line.header:
             sections[section].append(line)
     periods = sections["PERIODS"] or sections["TIME"] or sections["NAME"]
-    if len(periods) > 2:
-        raise periods[2].error(
-            f"the problem has {len(periods)} stages, and more than two stages are not supported."
-        )
     if len(periods) < 2:
-        raise InputError(f"{path} names {len(periods)} periods under PERIODS. It needs two.")
+        raise InputError(
+            f"{path} names {len(periods)} periods under PERIODS. It needs two or more."
+        )
     if sections["ROWS"] or sections["COLUMNS"]:
         names = [" ".join(line.words()) for line in periods]
         constraints = {row for row, kind in core.rows.items() if kind != "N"}
-        return SecondStage(
-            _listed(path, sections["ROWS"], names, core, constraints, is_row=True),
-            _listed(path, sections["COLUMNS"], names, core, set(core.columns), is_row=False),
-        )
-    return _implicit(periods, core)
+        rows = _listed(path, sections["ROWS"], names, core, constraints, is_row=True)
+        columns = _listed(path, sections["COLUMNS"], names, core, set(core.columns), is_row=False)
+        return Periods(path, names, dict.fromkeys(core.rows, 0) | rows, columns)
+    return _implicit(path, periods, core)
 
 
-def _implicit(periods: list[Line], core: Core) -> SecondStage:
+def _implicit(path: Path, periods: list[Line], core: Core) -> Periods:
     """Each period is given by its first column and its first row."""
-    rows, columns, starts = list(core.rows), list(core.columns), []
+    rows, columns, starts, names = list(core.rows), list(core.columns), [], []
     for line in periods:
         if len(words := line.words(fixed=core.fixed)) < 2:
             raise line.error("expected the period's first column, its first row, and its name.")
         starts.append(
             (columns.index(core.column(line, words[0])), rows.index(core.row(line, words[1])))
         )
-    (column_before, row_before), (column, row) = starts
-    if column <= column_before or (row < row_before and core.rows[rows[row_before]] != "N"):
-        raise periods[1].error("the second period must begin after the first in the core file.")
-    return SecondStage(set(rows[row:]), set(columns[column:]))
+        names.append(" ".join(words[2:]))
+    for line, ((column_before, row_before), (column, row)) in zip(
+        periods[1:], pairwise(starts), strict=True
+    ):
+        is_objective = line is periods[1] and core.rows[rows[row_before]] == "N"
+        if column <= column_before or (row < row_before and not is_objective):
+            raise line.error("this period must begin after the one before it in the core file.")
+    column_stages, row_stages = (
+        dict(zip(own, np.searchsorted(firsts, range(len(own)), "right").tolist(), strict=True))
+        for own, firsts in zip((columns, rows), np.transpose(starts[1:]), strict=True)
+    )
+    return Periods(path, names, row_stages, column_stages)
 
 
 def _listed(
     path: Path, lines: list[Line], periods: list[str], core: Core, needed: set[str], *, is_row: bool
-) -> set[str]:
+) -> dict[str, int]:
     stage_of = {}
     for line in lines:
         name, *rest = line.words(fixed=core.fixed)
@@ -66,4 +78,4 @@ def _listed(
         stage_of[(core.row if is_row else core.column)(line, name)] = periods.index(period)
     if missing := needed - stage_of.keys():
         raise InputError(f"{path} gives no period for {min(missing)!r}. List every row and column.")
-    return {name for name, stage in stage_of.items() if stage}
+    return stage_of

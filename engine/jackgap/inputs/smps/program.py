@@ -1,42 +1,76 @@
-"""Put the three files together as one two-stage program."""
+"""Put the three files together as one program."""
 
 import math
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from jackgap.arrays import Floats
+from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
 from jackgap.inputs.smps.core import Core, read_core
 from jackgap.inputs.smps.lines import Line
 from jackgap.inputs.smps.locate import locate
-from jackgap.inputs.smps.periods import SecondStage, read_periods
+from jackgap.inputs.smps.periods import Periods, read_periods
 from jackgap.inputs.smps.stoch import Element, Variable, read_stoch
+from jackgap.inputs.smps.timing import as_tree, stage_of_independent
+from jackgap.models.multistage.process import parts_at
 from jackgap.models.two_stage.program import Program, ProgramBuilder
 from jackgap.models.two_stage.randomness import Continuous, Discrete, Source
 from jackgap.precision import INFINITE, last_digit
 
 #: No number of rounded probabilities excuses a larger error in their sum.
 MOST_ROUNDING = 0.011
+#: With more than two stages, an error up to this stays in the weights of the later stages' costs.
+#: It is too small to matter to a decision, and the published optima have it.
+KEPT_ROUNDING = 1e-4
 
 
-def read_smps(path: Path, stoch: Path | None = None, sense: str | None = None) -> Program:
+class Problem(NamedTuple):
+    program: Program
+    periods: Periods
+    #: With more than two stages, where the outcomes of each of the program's sources part.
+    parts: list[Indices]
+    #: And what the probabilities of each stage's nodes sum to.
+    masses: Floats
+
+
+def read_smps(path: Path, stoch: Path | None = None, sense: str | None = None) -> Problem:
     files = locate(path, stoch)
     core = read_core(files["core"])
-    second = read_periods(files["time"], core)
+    periods = read_periods(files["time"], core)
     variables = read_stoch(files["stoch"], core)
-    warnings, random = list(core.warnings), []
+    warnings, random, parts = list(core.warnings), [], []
+    is_multistage, masses = len(periods.names) > 2, np.ones(len(periods.names))
     for variable in variables:
-        elements, source = list(variable.elements), _source(variable, core, warnings)
+        elements, written = list(variable.elements), _source(variable, core)
+        source, total = written, _total(variable)
+        is_kept = is_multistage and 1e-9 < abs(total - 1) <= KEPT_ROUNDING
+        if abs(total - 1) > 1e-9:
+            fate = "weigh the costs as they are written" if is_kept else "were normalised"
+            warnings.append(
+                str(variable.line.error(f"the probabilities sum to {total:.10g}, and {fate}."))
+            )
+        if isinstance(written, Discrete):
+            source = Discrete.of(written.table, written.probabilities)
         for k, (element, line) in enumerate(variable.elements.items()):
             core.infinite.pop(element, None)
             values = source.table[:, k] if isinstance(source, Discrete) else np.zeros(1)
             for value in (values.min(), values.max()):
                 _check_infinite(element, value, line, core)
-        varying = _fix_first_stage(variable, source, core, second)
-        if varying:
-            kept = source.only(varying) if isinstance(source, Discrete) else source
-            random.append(([elements[k] for k in varying], kept))
+        varying = _fix_constants(variable, source, core, periods)
+        if not (elements := [elements[k] for k in varying]):
+            continue
+        source = source.only(varying) if isinstance(source, Discrete) else source
+        if is_multistage and variable.is_tree and isinstance(written, Discrete):
+            source, own = as_tree(variable, elements, written.only(varying), core, periods)
+            parts.append(own)
+        elif is_multistage:
+            stage = stage_of_independent(variable, elements, core, periods, warnings)
+            parts.append(parts_at(source, stage))
+        if is_kept and parts[-1].any():
+            masses[parts[-1][1:].min() :] *= total
+        random.append((elements, source))
     for place, line in core.infinite.items():
         if place[0] != "ranges":
             _check_infinite(Element(*place), Element(*place).in_core(core), line, core)
@@ -44,13 +78,16 @@ def read_smps(path: Path, stoch: Path | None = None, sense: str | None = None) -
     maximise = bool(core.maximise) if sense is None else sense == "max"
     if core.maximise is not None and core.maximise != maximise:
         warnings.append(f"--sense {sense} overrides the OBJSENSE of {core.path}.")
-    builder = _builder(core, second, files["time"])
+    builder = _builder(core, periods)
     for elements, source in random:
+        for element in (own for own in elements if own.kind == "entry"):
+            _check_order(element.row, element.column, core, periods)
         builder.make_random([_slot(element, core) for element in elements], source)
     why = "" if sense or core.maximise is not None else " (no OBJSENSE; see --sense)"
     names = ", ".join(files[role].name for role in ("core", "time", "stoch"))
     origin = f"Read {names}, {'maximised' if maximise else 'minimised'}{why}."
-    return builder.build(maximise=maximise, origin=origin, warnings=warnings)
+    program = builder.build(maximise=maximise, origin=origin, warnings=warnings)
+    return Problem(program, periods, parts, masses)
 
 
 def _check_infinite(element: Element, value: float, line: Line, core: Core) -> None:
@@ -65,7 +102,7 @@ def _check_infinite(element: Element, value: float, line: Line, core: Core) -> N
         )
 
 
-def _source(variable: Variable, core: Core, warnings: list[str]) -> Source:
+def _source(variable: Variable, core: Core) -> Source:
     if variable.law != "DISCRETE":
         return Continuous(
             variable.law == "NORMAL", variable.location, variable.scale, len(variable.elements)
@@ -79,35 +116,37 @@ def _source(variable: Variable, core: Core, warnings: list[str]) -> Source:
             outcome.changes.values()
         )
     probabilities = np.array([outcome.probability for outcome in variable.outcomes])
-    return Discrete.of(table, _normalised(probabilities, variable, warnings))
+    return Discrete(table, probabilities / _total(variable))
 
 
-def _normalised(probabilities: Floats, variable: Variable, warnings: list[str]) -> Floats:
-    total, line = float(probabilities.sum()), variable.line
-    digit = last_digit(probabilities, noise=1e-14)
+def _total(variable: Variable) -> float:
+    """Of its probabilities, if that is 1 but for their rounding."""
+    probabilities = np.array([outcome.probability for outcome in variable.outcomes] or [1.0])
+    total, digit = float(probabilities.sum()), last_digit(probabilities, noise=1e-14)
     if abs(total - 1) > min(max(len(probabilities) * digit, 1e-4), MOST_ROUNDING):
-        raise line.error(f"the probabilities that begin here sum to {total:.6g}, not to 1.")
-    if abs(total - 1) > 1e-9:
-        warnings.append(
-            str(line.error(f"the probabilities sum to {total:.10g}, and were normalised."))
+        raise variable.line.error(
+            f"the probabilities that begin here sum to {total:.6g}, not to 1."
         )
-    return probabilities / total
+    return total
 
 
-def _fix_first_stage(
-    variable: Variable, source: Source, core: Core, second: SecondStage
-) -> list[int]:
+def _fix_constants(variable: Variable, source: Source, core: Core, periods: Periods) -> list[int]:
     """Write first-stage values into the core, and return the positions of the other elements.
 
-    Scenario files often restate the first stage, which is harmless if all scenarios agree.
+    Scenario files often restate the first stage, which is harmless if all scenarios agree. Those
+    of many stages may restate the whole core, so there every constant goes back to it.
     """
     others = []
     for k, (element, line) in enumerate(variable.elements.items()):
-        in_later_row = element.row in second.rows or element.row == core.objective
-        if in_later_row if element.row else element.column in second.columns:
+        stage = periods.rows[element.row] if element.row else periods.columns[element.column]
+        is_later = stage or element.row == core.objective
+        varies = (
+            not isinstance(source, Discrete) or (source.table[:, k] != source.table[0, k]).any()
+        )
+        if is_later and (varies or len(periods.names) == 2):
             others.append(k)
             continue
-        if not isinstance(source, Discrete) or (source.table[:, k] != source.table[0, k]).any():
+        if varies or not isinstance(source, Discrete):
             raise line.error(f"{element} belongs to the first stage, which cannot be random.")
         value = float(source.table[0, k])
         if element.kind == "entry":
@@ -131,22 +170,28 @@ def _limits(kind: str, extent: float | None) -> tuple[float, float]:
     return (-abs(extent), 0.0) if is_below else (0.0, abs(extent))
 
 
-def _builder(core: Core, second: SecondStage, time_file: Path) -> ProgramBuilder:
+def _check_order(row: str, column: str, core: Core, periods: Periods) -> None:
+    own, later = periods.rows[row], periods.columns[column]
+    if later > own and core.rows[row] != "N":
+        raise InputError(
+            f"{periods.path}: the row {row!r} of stage {own + 1} holds the column {column!r} of "
+            f"stage {later + 1}. Check where that period begins."
+        )
+
+
+def _builder(core: Core, periods: Periods) -> ProgramBuilder:
     builder = ProgramBuilder(offset=core.rhs.get(core.objective or "", 0.0))
     for row, kind in core.rows.items():
         if kind != "N":
             limits = _limits(kind, core.ranges.get(row))
-            builder.add_row(row, core.rhs.get(row, 0.0), *limits, later=row in second.rows)
+            builder.add_row(row, core.rhs.get(row, 0.0), *limits, later=periods.rows[row] > 0)
     for column, entries in core.columns.items():
-        later = column in second.columns
+        later = periods.columns[column] > 0
         constraints = {
             row: value for row, value in entries.items() if core.rows[row] != "N" and value
         }
-        for row in (row for row in constraints if later and row not in second.rows):
-            raise InputError(
-                f"{time_file}: the first-stage row {row!r} holds the second-stage column "
-                f"{column!r}. Check where the second period begins."
-            )
+        for row in constraints:
+            _check_order(row, column, core, periods)
         lower, upper = core.lower.get(column, 0.0), core.upper.get(column, math.inf)
         if lower > upper and not later:
             raise InputError(f"{core.path}: {column!r} has the bounds {lower:g} and {upper:g}.")
@@ -154,6 +199,6 @@ def _builder(core: Core, second: SecondStage, time_file: Path) -> ProgramBuilder
         builder.add_column(
             column, cost, constraints, (lower, upper), later=later, integer=column in core.integers
         )
-    if not 0 < len(second.columns) < len(core.columns):
-        raise InputError(f"{time_file}: each of the two stages needs at least one column.")
+    if len(set(periods.columns.values())) < len(periods.names):
+        raise InputError(f"{periods.path}: each stage needs at least one column.")
     return builder

@@ -2,18 +2,12 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from jackgap.inputs.choices import MODULE_OPTIONS, Kind, ModelChoices
+from jackgap.inputs.programs import multistage_model, two_stage_model
 from jackgap.inputs.smps.locate import is_smps
 from jackgap.models.base import Model
-from jackgap.models.two_stage.program import Program
-
-
-def two_stage_model(program: Program, choices: ModelChoices) -> Model:
-    from jackgap.models.two_stage.model import TwoStage
-
-    if not program.integer.any():
-        choices.refuse(["time_limit", "mip_gap"], "is for integer programs; this one is linear")
-    return TwoStage(program, choices.solving)
 
 
 def _build(path: Path, choices: ModelChoices) -> Model:
@@ -21,7 +15,11 @@ def _build(path: Path, choices: ModelChoices) -> Model:
 
     choices.refuse_portfolio("is for portfolios, not for an SMPS problem")
     choices.refuse(MODULE_OPTIONS, "is for an mpi-sppy module")
-    return two_stage_model(read_smps(path, choices.program.stoch, choices.program.sense), choices)
+    program, periods, parts, masses = read_smps(path, choices.program.stoch, choices.program.sense)
+    if len(periods.names) == 2:
+        return two_stage_model(program, choices)
+    columns = np.array([periods.columns[name] for name in program.column_names])
+    return multistage_model(program, columns, parts, choices, masses)
 
 
 KIND = Kind(

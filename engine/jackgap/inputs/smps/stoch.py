@@ -50,6 +50,9 @@ class Outcome:
     probability: float
     #: What it changes, from an earlier outcome or (with None) from the core.
     parent: int | None
+    line: Line
+    #: The period in which it becomes known, as it is written.
+    period: str
     changes: dict[Element, float] = field(default_factory=dict)
 
 
@@ -65,6 +68,9 @@ class Variable:
     #: A continuous law is location + scale times a standard normal or uniform number.
     location: float = 0.0
     scale: float = 0.0
+    #: As its first line has it. The outcomes of SCENARIOS each have their own.
+    period: str = ""
+    is_tree: bool = False
 
 
 class _Reader:
@@ -166,12 +172,14 @@ class _Reader:
             raise line.error("expected one value, then one probability or parameter.")
         first = line.value(rest[0], may_be_infinite=self._law == "DISCRETE")
         key = tuple(elements) if self._law == "DISCRETE" else line.number
-        variable = self.variables.setdefault(key, Variable(line, self._law))
+        period = " ".join(rest[1:-1])
+        variable = self.variables.setdefault(key, Variable(line, self._law, period=period))
         for element in elements:
             self._claim(line, variable, element)
         if self._law == "DISCRETE":
             changes = {element: self._combined(line, element, first) for element in elements}
-            variable.outcomes.append(Outcome(self._probability(line, rest[-1]), None, changes))
+            probability = self._probability(line, rest[-1])
+            variable.outcomes.append(Outcome(probability, None, line, period, changes))
             return
         second = line.value(rest[-1])
         if second < (0 if self._law == "NORMAL" else first):
@@ -186,10 +194,13 @@ class _Reader:
     def _open_block(self, line: Line, words: list[str]) -> None:
         if len(words) < 3:
             raise line.error("expected BL, the block's name, its period and a probability.")
-        self._current = self.variables.setdefault(("block", words[1]), Variable(line, "DISCRETE"))
+        block = Variable(line, "DISCRETE", period=(period := " ".join(words[2:-1])))
+        self._current = self.variables.setdefault(("block", words[1]), block)
         # Later outcomes of a block list only what differs from its first.
         parent = 0 if self._current.outcomes else None
-        self._current.outcomes.append(Outcome(self._probability(line, words[-1]), parent))
+        self._current.outcomes.append(
+            Outcome(self._probability(line, words[-1]), parent, line, period)
+        )
 
     def _open_scenario(self, line: Line, words: list[str]) -> None:
         if len(words) < 4:
@@ -199,8 +210,11 @@ class _Reader:
             raise line.error(f"the scenario {name!r} is declared twice.")
         if parent not in self._scenarios and parent.upper() != "ROOT":
             raise line.error(f"the parent {parent[:60]!r} is neither ROOT nor an earlier scenario.")
-        self._current = self.variables.setdefault("scenarios", Variable(line, "DISCRETE"))
-        outcome = Outcome(self._probability(line, words[3]), self._scenarios.get(parent))
+        self._current = self.variables.setdefault(
+            "scenarios", Variable(line, "DISCRETE", is_tree=True)
+        )
+        probability, period = self._probability(line, words[3]), " ".join(words[4:])
+        outcome = Outcome(probability, self._scenarios.get(parent), line, period)
         self._scenarios[name] = len(self._current.outcomes)
         self._current.outcomes.append(outcome)
 

@@ -16,7 +16,7 @@ from jackgap.models.two_stage.compiled import is_compilable
 from jackgap.models.two_stage.first_stage import admitted
 from jackgap.models.two_stage.mending import completed, hard_scenarios, nearest_with_recourse
 from jackgap.models.two_stage.program import Program
-from jackgap.models.two_stage.randomness import scenarios_of, support, support_size
+from jackgap.models.two_stage.randomness import merged, scenarios_of, shares, support, support_size
 from jackgap.models.two_stage.solvers import MAX_FORM_NUMBERS, Solvers, can_decompose
 from jackgap.models.two_stage.units import scaled
 from jackgap.precision import ROUNDING, rounding_mended
@@ -110,14 +110,14 @@ class TwoStage(Model):
         return self.solve_subsets(sample, [np.arange(len(sample))])[0]
 
     def solve_subsets(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum]:
-        scenarios, index = _merged(sample)
-        return self._solve(scenarios, _weights(index, subsets))[1]
+        scenarios, index = merged(sample)
+        return self._solve(scenarios, shares(index, subsets))[1]
 
     def solve_beside(
         self, candidate: Floats, sample: Floats, subsets: Sequence[Indices]
     ) -> tuple[float, list[Optimum]]:
-        scenarios, index = _merged(sample)
-        own, optima = self._solve(scenarios, _weights(index, subsets), candidate)
+        scenarios, index = merged(sample)
+        own, optima = self._solve(scenarios, shares(index, subsets), candidate)
         assert own is not None
         return float(np.mean(own[index] * self._units.objective)), optima
 
@@ -135,7 +135,7 @@ class TwoStage(Model):
     def evaluate(self, x: Floats, sample: Floats) -> Floats:
         units, solvers = self._units, self._solvers
         # The compiled solver gets through a repeated scenario faster than it could be found.
-        scenarios, index = (sample, slice(None)) if solvers.kernel else _merged(sample)
+        scenarios, index = (sample, slice(None)) if solvers.kernel else merged(sample)
         values = solvers.evaluate(x / units.columns[: len(x)], scenarios / units.scenario)
         return values[index] * units.objective
 
@@ -188,20 +188,3 @@ class TwoStage(Model):
     def exact_value(self, x: Floats) -> float:
         scenarios, probabilities = self._all_scenarios
         return float(probabilities @ self.evaluate(x, scenarios))
-
-
-def _weights(index: Indices, subsets: Sequence[Indices]) -> Floats:
-    count = index.max() + 1
-    return np.array([np.bincount(index[rows], minlength=count) / len(rows) for rows in subsets])
-
-
-def _merged(sample: Floats) -> tuple[Floats, Indices]:
-    """The distinct scenarios, and which of them each row is."""
-    if not sample.shape[1]:
-        return sample[:1], np.zeros(len(sample), dtype=np.int64)
-    order = np.lexsort(sample.T)
-    ordered = sample[order]
-    is_new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
-    index = np.empty(len(sample), dtype=np.int64)
-    index[order] = is_new.cumsum() - 1
-    return ordered[is_new], index

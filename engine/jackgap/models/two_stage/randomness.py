@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from jackgap.arrays import Floats
+from jackgap.arrays import Floats, Indices
 from jackgap.models.identity import Labelled, labelled
 
 
@@ -96,3 +96,21 @@ def support(sources: Sequence[Source]) -> tuple[Floats, Floats]:
         scenarios = np.hstack([earlier, np.tile(source.table, (len(scenarios), 1))])
         probabilities = np.outer(probabilities, source.probabilities).ravel()
     return scenarios, probabilities
+
+
+def shares(index: Indices, subsets: Sequence[Indices]) -> Floats:
+    """For each subset of rows, the weight of each distinct scenario."""
+    count = index.max() + 1
+    return np.array([np.bincount(index[rows], minlength=count) / len(rows) for rows in subsets])
+
+
+def merged(sample: Floats) -> tuple[Floats, Indices]:
+    """The distinct scenarios, and which of them each row is."""
+    if not sample.shape[1]:
+        return sample[:1], np.zeros(len(sample), dtype=np.int64)
+    order = np.lexsort(sample.T)
+    ordered = sample[order]
+    is_new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
+    index = np.empty(len(sample), dtype=np.int64)
+    index[order] = is_new.cumsum() - 1
+    return ordered[is_new], index

@@ -1,0 +1,112 @@
+"""An mpi-sppy module's own options, from --model-args."""
+
+import argparse
+import ast
+import inspect
+import math
+import shlex
+from collections.abc import Mapping
+from itertools import takewhile
+from typing import Any, NamedTuple, NoReturn
+
+from jackgap.errors import InputError
+from jackgap.inputs.choices import ModelChoices
+from jackgap.models.scenarios.module import Creator
+
+#: The number of scenarios that a generator is told of, if its user gives none.
+NOMINAL_COUNT = 12
+FACTORS = "branching_factors"
+
+
+class Module(NamedTuple):
+    creator: Creator
+    #: The number of scenarios that its own options give.
+    length: int | None
+
+
+def is_module(namespace: Mapping[str, Any]) -> bool:
+    return callable(namespace.get("scenario_creator"))
+
+
+def module_of(namespace: Mapping[str, Any], choices: ModelChoices) -> Module:
+    words, count = _with_factors_joined(shlex.split(choices.program.model_args or "")), None
+    if "kw_creator" in namespace:
+        config, count = _configured(namespace, words, choices)
+        keywords = namespace["kw_creator"](config)
+    else:
+        keywords = _keywords(namespace["scenario_creator"], words)
+    if len(factors := keywords.get(FACTORS) or ()) > 1 and any(map(_is_factors, words)):
+        count = count or math.prod(factors)
+    helpers = (namespace.get(own) for own in ("scenario_names_creator", "sample_tree_scen_creator"))
+    return Module(
+        Creator(namespace["scenario_creator"], next(helpers), keywords, next(helpers)), count
+    )
+
+
+def _is_factors(word: str) -> bool:
+    return word.replace("_", "-").startswith("--branching-f")
+
+
+def _with_factors_joined(words: list[str]) -> list[str]:
+    """mpi-sppy takes them as one word, and its examples' scripts as several."""
+    for k in (k + 1 for k, word in enumerate(words) if _is_factors(word)):
+        if own := list(takewhile(lambda word: word.replace(" ", "").isdecimal(), words[k:])):
+            return [*words[:k], ",".join(" ".join(own).split()), *words[k + len(own) :]]
+    return words
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        flags = ", ".join(own for action in self._actions for own in action.option_strings)
+        raise InputError(f"--model-args: {message}. The module's options are {flags or 'none'}.")
+
+
+def _keywords(create: Any, words: list[str]) -> dict[str, Any]:
+    """A module that declares no options takes the keywords of its `scenario_creator`."""
+
+    def literal(text: str) -> Any:
+        try:
+            return ast.literal_eval(text)
+        except (ValueError, SyntaxError):
+            return text
+
+    parser = _Parser(add_help=False, argument_default=argparse.SUPPRESS)
+    for own in list(inspect.signature(create).parameters.values())[1:]:
+        if own.kind in (own.POSITIONAL_OR_KEYWORD, own.KEYWORD_ONLY):
+            flags = dict.fromkeys([f"--{own.name.replace('_', '-')}", f"--{own.name}"])
+            parser.add_argument(
+                *flags, dest=own.name, type=literal, required=own.default is own.empty
+            )
+    return vars(parser.parse_args(words))
+
+
+def _configured(
+    namespace: Mapping[str, Any], words: list[str], choices: ModelChoices
+) -> tuple[Any, int | None]:
+    from mpisppy.utils.config import Config
+
+    config, parser = Config(), _Parser(add_help=False, conflict_handler="resolve")
+    if "inparser_adder" in namespace:
+        namespace["inparser_adder"](config)
+    if "num_scens" not in config:
+        config.num_scens_optional()
+    config.initialize_argparse(parser)
+    # Most modules demand that number, which only a list has.
+    counts = [action for action in parser._actions if "--num-scens" in action.option_strings]
+    for action in counts:
+        action.required = False
+    config.import_argparse(given := parser.parse_args(words))
+    count = config.num_scens if any(getattr(given, own.dest, None) for own in counts) else None
+    if (scenarios := choices.program.scenarios) and count not in (None, scenarios):
+        raise InputError(f"--scenarios is {scenarios}, and --num-scens {count}. Give one.")
+    if FACTORS in config and not config.branching_factors:
+        if not (branching := choices.program.branching):
+            raise InputError(
+                "the module needs its branching factors, which tell how many stages it has. For "
+                'three, give --model-args "--branching-factors 3 3".'
+            )
+        config.branching_factors = [2] * (len(branching) + 1)
+    factors = config.get(FACTORS) or ()
+    usual = math.prod(factors) if len(factors) > 1 else NOMINAL_COUNT
+    config.num_scens = scenarios or config.num_scens or usual
+    return config, count

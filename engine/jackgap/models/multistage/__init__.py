@@ -1,0 +1,1 @@
+"""Linear programs with more than two stages."""

@@ -1,0 +1,165 @@
+"""A multistage program as a model, whatever draws its trees."""
+
+import copy
+import math
+from abc import abstractmethod
+from bisect import bisect_right
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from jackgap.arrays import Floats, Indices
+from jackgap.errors import InputError, listed
+from jackgap.models.base import Optimum, Solving
+from jackgap.models.multistage.forms import Given, decided
+from jackgap.models.multistage.policy import Grove, best_values, policy_values
+from jackgap.models.multistage.shapes import MOST_N, MOST_NUMBERS, USUAL_N, Shape, Sizes
+from jackgap.models.multistage.stages import Stages
+from jackgap.models.staged import Reference, Staged, TreeOptions
+from jackgap.models.streams import Purpose, stream
+from jackgap.models.two_stage.model import TwoStage
+from jackgap.models.two_stage.randomness import merged, shares
+
+#: The numbers in a reference sample of the default size.
+REFERENCE_NUMBERS = 1_000_000
+
+
+def generators(seeds: Floats, use: int) -> list[np.random.Generator]:
+    """One for each subtree, so that it is the same in any company."""
+    return [stream(int(seed), Purpose.SUBTREES, use) for seed in seeds]
+
+
+class Multistage(Staged):
+    """A row of a sample says how to grow one subtree. Its last number is a seed."""
+
+    packages: Sequence[str] = ("highspy",)
+
+    def __init__(self, stages: Stages, sizes: Sizes, options: TreeOptions) -> None:
+        """``stages`` is in the units that were written."""
+        p = stages.program
+        if p.integer.any():
+            integers = [p.column_names[k] for k in np.flatnonzero(p.integer)]
+            raise InputError(
+                f"with more than two stages the problem must be linear, and this one has integer "
+                f"variables: {listed(integers, 3)}."
+            )
+        #: The same problem with all of the future known at once. It checks first-stage decisions.
+        self._relaxed = own = TwoStage(p, Solving("highs"))
+        self.names, self.recourse_names = own.names, own.recourse_names
+        self.maximise, self.tolerance, self.warnings = own.maximise, own.tolerance, own.warnings
+        self.mixes_solutions, self.truth_is_cheap = True, False
+        self._sizes, self._options, self.rule = sizes, options, options.rule
+        self._take(self._shape_with(sizes.usual()))
+        counts = ", ".join(str(len(layer.columns)) for layer in stages.layers)
+        self.description = [
+            p.origin,
+            f"It has {stages.count} stages, with {counts} variables, and {len(p.row_names)} "
+            f"constraints in all. Random numbers: {np.count_nonzero(stages.revealed)}.",
+        ]
+
+    @abstractmethod
+    def _grove(self, sample: Floats, *, looks_ahead: bool) -> Grove: ...
+
+    def _shape_with(self, default: tuple[int, ...]) -> Shape:
+        branching, look_ahead, _ = self._options
+        own = self._sizes.given(branching, "--branching") if branching else default
+        return Shape(own, self._sizes.given(look_ahead, "--look-ahead") if look_ahead else own)
+
+    def _take(self, shape: Shape) -> None:
+        self.shape, self.max_sample_size = shape, self._sizes.most_children(shape)
+
+    def _reshaped(self, shape: Shape) -> Self:
+        other = copy.copy(self)
+        other._take(shape)
+        return other
+
+    def _shape_for(self, n: int) -> Shape:
+        return self._shape_with(self._sizes.following(n))
+
+    def shaped_for(self, n: int) -> Self:
+        return self._reshaped(self._shape_for(n))
+
+    def _first_past(self, numbers: int) -> int:
+        """The least n whose own shape has more than so many numbers."""
+        sizes = range(1, MOST_N + 1)
+        return 1 + bisect_right(
+            sizes, numbers, key=lambda n: self._sizes.load(n, self._shape_for(n))
+        )
+
+    def most_when_shaped(self, share: float) -> int:
+        return self._first_past(int(MOST_NUMBERS * min(share, 1.0))) - 1
+
+    def slender(self) -> Self:
+        return self._reshaped(Shape(own := self._sizes.balanced(2), own))
+
+    def refusal(self, n: int) -> str:
+        return self._sizes.refusal(n, self.shape)
+
+    @property
+    def tree_options(self) -> dict[str, Any]:
+        rule = {"policy": getattr(self.rule, "__name__", type(self.rule).__name__)}
+        return {k: list(own) for k, own in self.shape._asdict().items()} | (
+            rule if self.rule else {}
+        )
+
+    def solve(self, sample: Floats) -> Optimum:
+        return self.solve_subsets(sample, [np.arange(len(sample))])[0]
+
+    def solve_subsets(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum]:
+        rows, index = merged(sample)
+        return optima(self._grove(rows, looks_ahead=False), shares(index, subsets))
+
+    def solve_beside(
+        self, candidate: Floats, sample: Floats, subsets: Sequence[Indices]
+    ) -> tuple[float, list[Optimum]]:
+        rows, index = merged(sample)
+        grove = self._grove(rows, looks_ahead=True)
+        own = policy_values(grove, candidate, self.rule)[index]
+        return float(own.mean()), optima(grove, shares(index, subsets))
+
+    def evaluate(self, x: Floats, sample: Floats) -> Floats:
+        rows, index = merged(sample)
+        return policy_values(self._grove(rows, looks_ahead=True), x, self.rule)[index]
+
+    def least_gain(self, candidate: Floats, rival: Floats, sample: Floats) -> float:
+        rows, index = merged(sample)
+        grove = self._grove(rows, looks_ahead=True)
+        own = best_values(grove, candidate)
+        try:
+            gain = float((own - policy_values(grove, rival, None))[index].mean())
+        except InputError:
+            return math.nan
+        return -gain if self.maximise else gain
+
+    def reference(self, x: Floats, size: int | None, seed: int) -> Reference:
+        sizes = self._sizes
+        size = size or max(USUAL_N // 4, self._first_past(REFERENCE_NUMBERS))
+        wide = max(self.shape.branching, sizes.following(size), key=math.prod)
+        wide = min(wide, sizes.within(size, MOST_NUMBERS), key=math.prod)
+        own = self._reshaped(self.shape._replace(branching=wide))
+        if size > own.max_sample_size:
+            raise InputError(f"the reference sample is too large: {own.refusal(size)}")
+        rows, index = merged(own.sample(stream(seed, Purpose.REFERENCE), size))
+        grove = own._grove(rows, looks_ahead=True)
+        (best,) = optima(grove, shares(index, [np.arange(size)]))
+        values = policy_values(grove, x, self.rule)[index]
+        error = np.std(values - best_values(grove, best.x)[index], ddof=1) / math.sqrt(size)
+        value = float(values.mean())
+        return Reference(abs(value - best.value), float(error), best.value, value, False)
+
+    def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
+        return self._relaxed.feasible(x)
+
+    def checked_candidate(self, x: Floats) -> tuple[Floats, list[str]]:
+        return self._relaxed.checked_candidate(x)
+
+
+def optima(grove: Grove, weights: Floats) -> list[Optimum]:
+    """Of the tree that each row of ``weights`` makes of the subtrees."""
+    units, trees = grove.stages.program.units, grove.subtrees.joined(list(weights))
+    decisions, values, retries = decided(grove.stages, trees, Given(np.empty((len(weights), 0))))
+    return [
+        Optimum(value * units.objective, x * units.columns[: len(x)], 0.0, retries * (k == 0))
+        for k, (x, value) in enumerate(zip(decisions, values.tolist(), strict=True))
+    ]

@@ -1,0 +1,124 @@
+"""Follow a policy down sampled trees, one stage at a time.
+
+A node's decision is taken on a subtree that was drawn for that purpose. Until the last stage, the
+assessed trees lend nothing but their shape.
+"""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jackgap.arrays import Floats, by_name
+from jackgap.errors import InputError, JackgapError, NoRecourseError, SolveError, suggestion
+from jackgap.models.highs import no_optimum
+from jackgap.models.multistage.forest import Forest
+from jackgap.models.multistage.forms import INFEASIBLE, Decided, Given, StuckError, decided
+from jackgap.models.multistage.stages import Stages
+from jackgap.models.staged import Rule
+from jackgap.models.user_errors import explained
+from jackgap.precision import DUST
+
+
+class Grove(NamedTuple):
+    """All that is drawn for a sample, in the units of ``stages``."""
+
+    stages: Stages
+    #: The root's subtrees.
+    subtrees: Forest
+    #: A fresh tree for each of their nodes at a stage. The stages are asked for in order.
+    ahead: Callable[[int], Forest]
+
+    def first(self, x: Floats) -> Floats:
+        """A first-stage decision, as the past of each subtree."""
+        return np.tile(x / self.stages.program.units.columns[: len(x)], (len(self.subtrees), 1))
+
+
+def policy_values(grove: Grove, x: Floats, rule: Rule | None) -> Floats:
+    """The objective of each subtree."""
+    stages, subtrees, past = grove.stages, grove.subtrees, grove.first(x)
+    for stage in range(1, stages.count):
+        is_last = stage == stages.count - 1
+        forest = subtrees.leaves(stage) if is_last else grove.ahead(stage)
+        given = Given(past, _ruled(rule, stages, forest, past) if rule else None)
+        own = _or_explained(stages, forest, given, "the policy", _advice(stage, rule))
+        if not is_last:
+            parents = subtrees.nodes(stage)[subtrees.starts(stage + 1)]
+            past = np.hstack([past, own.decisions])[parents]
+    return subtrees.means(own.values) * stages.program.units.objective
+
+
+def best_values(grove: Grove, x: Floats) -> Floats:
+    """With all later decisions fitted to the subtree itself. That is no policy, but optimistic."""
+    advice = "Its gap is infinite: change it, or let the model pay for a shortfall."
+    given = Given(grove.first(x))
+    own = _or_explained(grove.stages, grove.subtrees, given, "the candidate", advice)
+    return own.values * grove.stages.program.units.objective
+
+
+def _advice(stage: int, rule: Rule | None) -> str:
+    if rule:
+        return "Your rule's decisions, there or earlier, leave none."
+    if stage == 1:
+        return "The candidate's gap is infinite: change it, or let the model pay for a shortfall."
+    return (
+        "An earlier look-ahead may have missed these outcomes. Give --look-ahead room for all of "
+        "them, or let the model pay for a shortfall."
+    )
+
+
+def _or_explained(stages: Stages, forest: Forest, given: Given, who: str, advice: str) -> Decided:
+    try:
+        return decided(stages, forest, given, nudged=forest.stage < stages.count - 1)
+    except StuckError as stuck:
+        place = stages.told(forest.paths[forest.edges[stuck.tree]], forest.stage)
+        if stuck.status not in INFEASIBLE:
+            raise SolveError(f"at {place}. {no_optimum(stuck.status)}") from None
+        future = " that suits what may follow" * (forest.stage < stages.count - 1)
+        raise NoRecourseError(
+            f"{who} has no feasible decision{future} at {place}. {advice}"
+        ) from None
+
+
+def _ruled(rule: Rule, stages: Stages, forest: Forest, past: Floats) -> Floats:
+    """What the rule decides at each root, and NaN for what it leaves open."""
+    p, stage, layer = stages.program, forest.stage, stages.layers[forest.stage]
+    shown = stages.revealed if stages.shown is None else stages.shown
+    known, earlier = np.flatnonzero(shown <= stage), stages.order[: past.shape[1]]
+    observed, decisions = [p.random_names[k] for k in known], [p.column_names[k] for k in earlier]
+    places = {p.column_names[k]: place for place, k in enumerate(layer.columns)}
+    paths, units = forest.paths[forest.edges[:-1]], p.units.columns[layer.columns]
+    chosen = np.full((len(forest), len(places)), np.nan)
+    seen = zip((paths * p.units.scenario)[:, known], past * p.units.columns[earlier], strict=True)
+    for row, (outcomes, before) in zip(chosen, seen, strict=True):
+        with explained(JackgapError, "the policy"):
+            answer = rule(stage + 1, by_name(observed, outcomes), by_name(decisions, before))
+        for name, value in _checked(answer, stage, places).items():
+            row[places[name]] = value
+    lower, upper = layer.lower.under(paths) * units, layer.upper.under(paths) * units
+    inside = chosen.clip(lower, upper)
+    for node, k in np.argwhere(abs(inside - chosen) > DUST * np.maximum(1, abs(chosen)))[:1]:
+        raise NoRecourseError(
+            f"the policy gives {list(places)[k]!r} the value {chosen[node, k]:g}, past its bound "
+            f"of {inside[node, k]:g}, at {stages.told(paths[node], stage)}."
+        )
+    return np.asarray(inside / units)
+
+
+def _checked(answer: Any, stage: int, places: Mapping[str, int]) -> Mapping[str, float]:
+    if not (answer is None or hasattr(answer, "items")):
+        raise InputError(
+            f"the policy returned a {type(answer).__name__}. Return a dictionary from the names "
+            "of some of the stage's variables to their values."
+        )
+    for name, value in (own := {} if answer is None else dict(answer.items())).items():
+        if name not in places:
+            raise InputError(
+                f"the policy decides {name!r} at stage {stage + 1}, which has no such variable. "
+                f"{suggestion(str(name), places)}"
+            )
+        if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+            raise InputError(f"the policy gives {name!r} the value {value!r}. Give a number.")
+    return own

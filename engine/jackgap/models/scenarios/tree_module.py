@@ -1,0 +1,245 @@
+"""An mpi-sppy module with more than two stages, which builds the leaves of sampled trees.
+
+Each child of the root gets a tree of its own from the module, wide enough for the assessed children
+and the look-ahead's at every node. Only the leaves in use are built. A module can also be asked
+for a subtree below a `given_scenario`, but mpi-sppy's own aircond then forgets where the demand
+stood, so that is never done.
+"""
+
+import gc
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jackgap.arrays import Floats, Indices
+from jackgap.errors import InputError
+from jackgap.models.base import Solving
+from jackgap.models.multistage.forest import Forest, parting, revealed_at
+from jackgap.models.multistage.model import Multistage, generators
+from jackgap.models.multistage.policy import Grove
+from jackgap.models.multistage.shapes import Sizes
+from jackgap.models.multistage.stages import Stages
+from jackgap.models.scenarios.adapters import matrices_of
+from jackgap.models.scenarios.matrices import Matrices
+from jackgap.models.scenarios.model import AVERAGED, LOCK
+from jackgap.models.scenarios.module import (
+    FARTHEST,
+    NEAREST,
+    Creator,
+    Staging,
+    far_numbers,
+    nodes_of,
+    probability_of,
+    shared_variables,
+)
+from jackgap.models.scenarios.program import stacked
+from jackgap.models.scenarios.table import Table
+from jackgap.models.staged import TreeOptions
+from jackgap.models.streams import Purpose, stream
+from jackgap.models.two_stage.model import TwoStage
+from jackgap.models.two_stage.units import scaled
+
+#: The trees that show the structure, and the most of them, if the first all look alike.
+PROBED, MOST_PROBED = 8, 128
+#: A module may add a node's number to the seed, so each tree takes a range of seeds. The seeds
+#: must have room for this many.
+LEAST_TREES = 1000
+
+
+class Leaves(NamedTuple):
+    """Built leaves. ``nodes`` numbers their nodes, from the root's children on, a stage a row."""
+
+    matrices: list[Matrices]
+    nodes: Indices
+
+
+@contextmanager
+def _building() -> Iterator[None]:
+    """Pyomo's models are full of cycles, and to look for them after each is half of the work."""
+    with LOCK:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if was_enabled:
+                gc.enable()
+
+
+def _nodes(places: Indices, widths: Sequence[int]) -> Indices:
+    """The number of each leaf's node in each stage, from its number among all leaves."""
+    spans = [math.prod(widths[k:]) for k in range(len(widths) + 1)]
+    return places // np.array(spans)[:, None]
+
+
+class TreeModule(Multistage):
+    """A row of a sample is a seed."""
+
+    packages = ("highspy", "pyomo")
+
+    def __init__(self, creator: Creator, stages: int, options: TreeOptions, given: str) -> None:
+        self._creator, self._given, self._first_name = creator, given, 0
+        with LOCK:
+            first = self._leaf(NEAREST, [1] * (stages - 2), 0)
+        if (count := len(nodes_of(first)) + 1) != stages:
+            raise InputError(f"asked for {stages} stages, the module builds {count}.")
+        self._staging, (decisions, others) = Staging(first), shared_variables(first)
+        self._first_stage = [*decisions, *others]
+        self._probe = self._probed(stages - 2)
+        own, _ = self._stages_of(self._probe)
+        numbers = tuple(layer.numbers for layer in own.layers)
+        super().__init__(own, Sizes(numbers, (math.inf,) * (stages - 1), None), options)
+        self._known = {own.program.random_names[k] for k in np.flatnonzero(own.revealed)}
+        self.optional_names = others
+
+    def identity(self) -> object:
+        program = self._relaxed.program.identity()
+        return ["mpi-sppy tree", self._given, program, tuple(self.shape), self.rule]
+
+    def sample(self, rng: np.random.Generator, n: int) -> Floats:
+        return far_numbers(rng, n)[:, None]
+
+    def _leaf(self, seed: int, widths: Sequence[int], place: int) -> Any:
+        """As mpi-sppy asks for it: the names of a tree's scenarios count on from its seed."""
+        own = self._creator
+        assert own.sample_tree
+        return own.sample_tree(
+            own.name_of(seed + place + self._first_name),
+            stage=1,
+            sample_branching_factors=[1, *widths],
+            seed=seed,
+            given_scenario=None,
+            **{name: value for name, value in own.keywords.items() if name != "seed"},
+        )
+
+    def _built(
+        self, seeds: Floats, widths: Sequence[int], places: Indices, *, is_probe: bool = False
+    ) -> Leaves:
+        """``places`` count through the leaves of all the seeds' trees."""
+        leaves, nodes, matrices = math.prod(widths), _nodes(places, widths), []
+        span = leaves * (len(widths) + 2)
+        if span * LEAST_TREES > FARTHEST:
+            raise InputError(
+                f"the module would need {leaves:,} leaves in a subtree, for the branching and the "
+                "look-ahead together, and has too few seeds for that. Make either smaller."
+            )
+        names: dict[tuple[int, int], str] = {}
+        chances = set()
+        with _building():
+            for place, own in zip(places.tolist(), nodes.T.tolist(), strict=True):
+                model = self._leaf(int(seeds[own[0]]) // span * span, widths, place % leaves)
+                if is_probe:
+                    self._staging.check(model)
+                for at, node in zip(enumerate(own), nodes_of(model)[1:], strict=False):
+                    if names.setdefault(at, node.name) != node.name:
+                        raise _DisorderError
+                chances.add(probability_of(model))
+                matrices.append(matrices_of(model))
+                if len(matrices) % 64 == 0:
+                    gc.collect(0)
+        if len(chances) > 1:
+            raise InputError("the scenarios of a sampled tree must be equally likely, and are not.")
+        return Leaves(matrices, nodes)
+
+    def _probed(self, depth: int) -> Leaves:
+        """Each tree has one path, and another that branches off it at each stage."""
+        widths, comb = [2] * depth, np.append(0, 2 ** np.arange(depth))
+
+        def built(count: int) -> Leaves:
+            seeds = far_numbers(stream(0, Purpose.CHECK), count)
+            places = (np.arange(count)[:, None] * 2**depth + comb).ravel()
+            try:
+                return self._built(seeds, widths, places, is_probe=True)
+            except _DisorderError:
+                # Some modules count their scenarios from 1.
+                self._first_name = 1
+                return self._built(seeds, widths, places, is_probe=True)
+
+        for count in (PROBED, MOST_PROBED):
+            probe = built(count)
+            values = Table(probe.matrices + built(1).matrices, self._first_stage).values
+            if (values[: len(comb)] != values[-len(comb) :]).any():
+                raise InputError(
+                    "one name and seed give two different scenarios, so no replication could be "
+                    "repeated. Draw everything in `sample_tree_scen_creator` from its seed."
+                )
+            if (values.reshape(count + 1, -1) != values[: len(comb)].ravel()).any():
+                return probe
+        raise InputError(
+            f"`sample_tree_scen_creator` gives the same tree for {MOST_PROBED} seeds. If the tree "
+            "is a finite one, give the number of its scenarios with --scenarios N."
+        )
+
+    def _stages_of(self, leaves: Leaves) -> tuple[Stages, Floats]:
+        """And the leaves' paths. When a number becomes known is read off the leaves."""
+        table, count = Table(leaves.matrices, self._first_stage), len(leaves.matrices)
+        own = stacked(table, len(self._first_stage), np.full(count, 1 / count), "")
+        order, parts = parting(np.vstack([np.zeros(count, np.int64), leaves.nodes]))
+        revealed = revealed_at(parts, own.scenarios[order])
+        columns = self._staging.of(own.program.column_names)
+        return Stages(own.program, self._staging.count, columns, revealed), own.scenarios
+
+    def _places(self, sample: Floats) -> tuple[list[int], list[Indices]]:
+        """The widths of the module's trees; the assessed leaves, and each stage's look-ahead.
+
+        The children are shared out at random, in case the module's first differ from its last.
+        """
+        branching, look_ahead = self.shape
+        widths = [own + more for own, more in zip(*self.shape, strict=True)]
+        found: list[list[Indices]] = []
+        for row, rng in enumerate(generators(sample[:, 0], 0)):
+            nodes, ahead = np.array([row]), list[Indices]()
+            for width, own, more in zip(widths, branching, look_ahead, strict=True):
+                ahead = [_children(deeper, width, rng)[:, :more].ravel() for deeper in ahead]
+                children = _children(nodes, width, rng)
+                nodes, ahead = children[:, :own].ravel(), [*ahead, children[:, own:].ravel()]
+            found.append([nodes, *ahead])
+        return widths, [np.concatenate(own) for own in zip(*found, strict=True)]
+
+    def _grove(self, sample: Floats, *, looks_ahead: bool) -> Grove:
+        widths, groups = self._places(sample)
+        groups = groups[: None if looks_ahead else 1]
+        own, probe = self._built(sample[:, 0], widths, np.concatenate(groups)), self._probe
+        # With the probe's leaves, every sample has the same first stage and the same names.
+        both = Leaves(own.matrices + probe.matrices, np.hstack([own.nodes, -1 - probe.nodes]))
+        stages, paths = self._stages_of(both)
+        # A number that seldom varies may only happen to be the same in all of a node's leaves.
+        is_known = np.isin(stages.program.random_names, list(self._known))
+        shown = np.where(is_known, stages.revealed, stages.count - 1)
+        stages = replace(stages, program=scaled(stages.program).program, shown=shown)
+        ends = np.cumsum(list(map(len, groups)))
+        pieces = np.split(paths / stages.program.units.scenario, ends)
+
+        def forest(stage: int, group: int, counts: Sequence[int]) -> Forest:
+            spans = np.cumprod([1, *counts[::-1]])[::-1]
+            is_new = np.arange(len(groups[group])) % spans[:, None] == 0
+            weights = np.full(len(groups[group]), 1 / spans[0])
+            return Forest(stage, stage + is_new.argmax(axis=0), weights, pieces[group])
+
+        subtrees = forest(1, 0, self.shape.branching)
+        return Grove(stages, subtrees, lambda k: forest(k, k, self.shape.look_ahead[k - 1 :]))
+
+    def solve_for_the_mean(self) -> Floats:
+        widths, seeds = (
+            [1] * len(self.shape.branching),
+            self.sample(stream(0, Purpose.AUXILIARY), AVERAGED),
+        )
+        stages, _ = self._stages_of(self._built(seeds[:, 0], widths, np.arange(AVERAGED)))
+        return TwoStage(stages.program, Solving("highs")).solve_for_the_mean()
+
+
+def _children(nodes: Indices, width: int, rng: np.random.Generator) -> Indices:
+    """Those of each node, in a random order."""
+    return nodes[:, None] * width + rng.random((len(nodes), width)).argsort(axis=1)
+
+
+class _DisorderError(InputError):
+    def __init__(self, *_: object) -> None:
+        super().__init__(
+            "the module's scenarios do not come in the order of their tree: those of one node "
+            "must have consecutive numbers, as mpi-sppy expects."
+        )
