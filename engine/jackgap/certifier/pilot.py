@@ -25,10 +25,8 @@ def schemes_for(model: Model, *, may_stratify: bool) -> tuple[str, ...]:
         return ("iid",)
     if model.dimension > SOBOL_DIMENSIONS:
         return VARIED, "iid"
-    # The blur guards against jumps. It costs most of what Sobol points gain in one dimension.
-    sobol, least = ("sobol", 1) if model.is_smooth else (BLURRED, 2)
-    is_few = least <= model.dimension <= FEW_DIMENSIONS
-    return (sobol, VARIED, "iid") if is_few else (VARIED, sobol, "iid")
+    is_few = 1 < model.dimension <= FEW_DIMENSIONS
+    return (BLURRED, VARIED, "iid") if is_few else (VARIED, BLURRED, "iid")
 
 
 def pilot(

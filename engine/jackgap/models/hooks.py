@@ -39,8 +39,6 @@ class Hooks:
     takes_any_batch = False
     #: Whether the scenarios are the periods of a table.
     replays_history = False
-    #: Whether the objective is known to have no jump, and no steep ramp, in the uniform numbers.
-    is_smooth = False
     #: Whether a solve is known to take no more than in proportion to its scenarios.
     has_linear_cost = False
     #: Whether the mean of feasible decisions is feasible, and no worse than they are.

@@ -13,7 +13,7 @@ CRITICAL_RATIO = 1 - COST / PRICE
 
 class Newsvendor(Model):
     names = ("order",)
-    maximise = mixes_solutions = has_linear_cost = is_smooth = True
+    maximise = mixes_solutions = has_linear_cost = True
     tolerance = 1e-12
     dimension = 1
     description = (

@@ -43,7 +43,6 @@ class Allocation(Model):
         self.has_linear_cost, self.has_limits = compiled_first, mandate.has_limits
         self.assets, self.unit = len(mandate.target), unit_of(form, is_general=bool(mandate.limits))
         self.replays_history = isinstance(distribution, Historical)
-        self.is_smooth = not self.replays_history
         self.names, self.dimension = mandate.bounds.names, distribution.dimension
         self.max_sample_size = min(self.max_sample_size, MAX_SAMPLE_NUMBERS // len(self.names))
         #: The data and options that the model was built from.
