@@ -73,7 +73,7 @@ def test_continuous_laws_and_operations(edited):
 @pytest.mark.parametrize(
     ("suffix", "old", "new", "message"),
     [
-        ("tim", "ENDATA", " SHIP_S SOUTH THIRD\nENDATA", r"depot\.tim, line 5: .*3 stages"),
+        ("tim", "ENDATA", " STOCK SOUTH THIRD\nENDATA", r"depot\.tim, line 5: .*must begin after"),
         (
             "sto",
             "ENDATA",
@@ -92,7 +92,7 @@ def test_continuous_laws_and_operations(edited):
         ("cor", "ENDATA", "", "no ENDATA"),
         ("cor", "SOUTH     30", "NORTH     30", "two entries in RHS, and they differ"),
         ("cor", "150", "15O", "'15O' is not a number"),
-        ("tim", "SHIP_N    SUPPLY", "SHIP_N    NORTH", "first-stage row 'SUPPLY'"),
+        ("tim", "SHIP_N    SUPPLY", "SHIP_N    NORTH", "row 'SUPPLY' of stage 1"),
     ],
 )
 def test_what_is_unsupported_or_wrong_is_refused_by_name(edited, suffix, old, new, message):
@@ -270,7 +270,6 @@ def test_large_public_problems_can_be_assessed(public_data, name):
 @pytest.mark.parametrize(
     ("source", "message"),
     [
-        ("lands_3stage/lands-indep.sto", "3 stages"),
         ("pgp2/PGP2.st2", "given twice"),
         ("ssn", "cannot be enumerated"),
     ],

@@ -100,7 +100,7 @@ def test_a_generator_with_few_outcomes_is_no_list(tmp_path):
 def test_the_first_three_of_its_farmer_are_the_textbooks():
     found = jackgap.solve(WHEEL / "farmer.py", scenarios=3, exact=True)
     assert found.value == pytest.approx(-108_390)
-    with pytest.raises(jackgap.InputError, match="more than two stages"):
+    with pytest.raises(jackgap.InputError, match="needs its branching factors"):
         model_of(WHEEL / "aircond.py")
 
 

@@ -95,8 +95,10 @@ def _configured(
     counts = [action for action in parser._actions if "--num-scens" in action.option_strings]
     for action in counts:
         action.required = False
-    config.import_argparse(given := parser.parse_args(words))
-    count = config.num_scens if any(getattr(given, own.dest, None) for own in counts) else None
+    given = parser.parse_args(words)
+    has_count = any(getattr(given, own.dest, None) for own in counts)
+    config.import_argparse(given)
+    count = config.num_scens if has_count else None
     if (scenarios := choices.program.scenarios) and count not in (None, scenarios):
         raise InputError(f"--scenarios is {scenarios}, and --num-scens {count}. Give one.")
     if FACTORS in config and not config.branching_factors:

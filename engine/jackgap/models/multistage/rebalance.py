@@ -24,7 +24,9 @@ def yearly_returns(means: Floats, covariance: Floats) -> Floats:
 
     variances, axes = np.linalg.eigh(np.log1p(covariance / np.outer(1 + means, 1 + means)))
     root = axes * np.sqrt(variances.clip(0)) @ axes.T
-    returns = np.exp(hadamard(OUTCOMES)[:, 1 : len(means) + 1] @ root)
+    # Without these, the first outcome would be the best one for every fund at once.
+    signs = np.kron([1, 1, 1, -1], [1, 1, 1, -1])
+    returns = np.exp((hadamard(OUTCOMES) * signs)[:, 1 : len(means) + 1] @ root)
     # Rounded, they are the same numbers on every machine.
     return np.asarray(returns * (1 + means) / returns.mean(axis=0)).round(4)
 

@@ -1,0 +1,65 @@
+"""Multistage problems, written as SMPS files, whose gaps are known from theory."""
+
+from pathlib import Path
+
+
+def written(folder, **files):
+    folder = Path(folder)
+    folder.mkdir(exist_ok=True)
+    for suffix, lines in files.items():
+        (folder / f"problem.{suffix}").write_text("\n".join([*lines, "ENDATA\n"]))
+    return folder
+
+
+def guess(folder):
+    """Pay 1 to PLAY, and then choose +x or -x before x ~ N(0, 100) is seen. Not to play is free.
+
+    No policy gains on average, so the gap of any is PLAY. One that peeks gains about 8.
+    """
+    rows = ["ROWS", " N COST", " L ONCE", " L UP", " G DOWN", " E PAYOFF"]
+    columns = ["COLUMNS", " PLAY COST 1 ONCE 1", " PLAY UP -1 DOWN 1", " BET UP 1 DOWN 1"]
+    columns += [" BET PAYOFF 1", " LOSS COST 1 PAYOFF -1"]
+    return written(
+        folder,
+        cor=["NAME", *rows, *columns, "RHS", " RHS ONCE 1", "BOUNDS", " FR B BET", " FR B LOSS"],
+        tim=["TIME", "PERIODS", " PLAY ONCE T1", " BET UP T2", " LOSS PAYOFF T3"],
+        sto=["STOCH", "INDEP NORMAL", " BET PAYOFF 0 T3 100"],
+    )
+
+
+def orders(folder, stages, law="UNIFORM 0 10"):
+    """A newsvendor in each stage but the last: order at 1, and pay 3 for each unit that is short.
+
+    With demand uniform on 0 to 10, an order y costs y + 0.15 (10 - y)^2, which is least at 20 / 3.
+    ``law`` may also be a dictionary from demands to their probabilities.
+    """
+    later = range(2, stages + 1)
+    rows = ["ROWS", " N COST", " L SPACE", *(f" G MET{t}" for t in later)]
+    columns = ["COLUMNS", " ORDER1 COST 1 SPACE 1", " ORDER1 MET2 1"]
+    for t in later:
+        columns += [f" SHORT{t} COST 3 MET{t} 1"] + [f" ORDER{t} COST 1 MET{t + 1} 1"] * (
+            t < stages
+        )
+    name, *ends = law.split() if isinstance(law, str) else ["DISCRETE"]
+    pairs = [ends] if ends else law.items()
+    return written(
+        folder,
+        cor=["NAME", *rows, *columns, "RHS", " RHS SPACE 1000"],
+        tim=["TIME", "PERIODS", " ORDER1 SPACE T1", *(f" SHORT{t} MET{t} T{t}" for t in later)],
+        sto=[
+            "STOCH",
+            f"INDEP {name}",
+            *(f" RHS MET{t} {a} T{t} {b}" for t in later for a, b in pairs),
+        ],
+    )
+
+
+def order_gap(first, stages, look_ahead):
+    """Of the look-ahead policy under the uniform law, where 3 does not divide ``look_ahead``.
+
+    It orders the demand of the stratum that holds the best order, which is uniform within that.
+    """
+    low = 10 * (2 * look_ahead // 3) / look_ahead
+    middle, width = low + 5 / look_ahead, 10 / look_ahead
+    later = (middle - 20 / 3) ** 2 + width**2 / 12
+    return 0.15 * ((first - 20 / 3) ** 2 + (stages - 2) * later)

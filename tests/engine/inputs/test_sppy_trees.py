@@ -1,0 +1,120 @@
+"""mpi-sppy modules with more than two stages, against mpi-sppy's own solves and against theory."""
+
+import numpy as np
+import pytest
+
+import jackgap
+from support import model_of, write
+
+aircond = pytest.importorskip("mpisppy.tests.examples.aircond")
+HERE = {"workers": 0, "quiet": True}
+
+#: A random walk. A bet of up to 1 either way wins the next step, and nobody can foresee that.
+#: An order should meet the next level, which one who knows the present level misses by less.
+WALK = """
+import numpy as np, pyomo.environ as pyo
+from mpisppy.scenario_tree import ScenarioNode
+
+def scenario_creator(name, stages=3):
+    return sample_tree_scen_creator(name, 1, [2] * (stages - 1), 0)
+
+def sample_tree_scen_creator(sname, stage, sample_branching_factors, seed, given_scenario=0, **_):
+    counts = sample_branching_factors
+    path = [int(k) for k in np.unravel_index(int(sname[4:]) % np.prod(counts), counts)]
+    steps = [np.random.default_rng([seed, t, *path[: t + 1]]).normal() for t in range(len(path))]
+    m, later = pyo.ConcreteModel(), range(1, len(path))
+    m.fee = pyo.Var(bounds=(0, 1))
+    m.bet, m.order, m.miss = pyo.Var(later, bounds=(-1, 1)), pyo.Var(later), pyo.Var(later)
+    m.under = pyo.Constraint(later, rule=lambda m, t: m.miss[t] >= sum(steps[: t + 1]) - m.order[t])
+    m.over = pyo.Constraint(later, rule=lambda m, t: m.miss[t] >= m.order[t] - sum(steps[: t + 1]))
+    m.cost = pyo.Objective(expr=m.fee + sum(m.miss[t] - steps[t] * m.bet[t] for t in later))
+    name = lambda t: "_".join(["ROOT", *map(str, path[:t])])
+    m._mpisppy_node_list = [ScenarioNode("ROOT", 1.0, 1, 0, [m.fee], m)] + [
+        ScenarioNode(name(t), 1.0, t + 1, 0, [m.bet[t], m.order[t]], m, parent_name=name(t - 1))
+        for t in later
+    ]
+    return m
+"""
+
+
+def walk(folder, old="", new=""):
+    assert old in WALK
+    return write(folder, "walk.py", WALK.replace(old, new) if old else WALK)
+
+
+@pytest.mark.parametrize("factors", [[3, 2], [2, 3, 2]])
+def test_a_finite_tree_has_the_optimum_that_mpi_sppy_finds(factors):
+    import pyomo.environ as pyo
+    from mpisppy.utils.sputils import create_EF
+
+    count, keywords = int(np.prod(factors)), {k: own[1] for k, own in aircond.parms.items()}
+    keywords |= {"branching_factors": factors}
+    form = create_EF(aircond.scenario_names_creator(count), aircond.scenario_creator, keywords)
+    pyo.SolverFactory("appsi_highs").solve(form)
+    words = " ".join(map(str, factors))
+    for given in (words, f"'{words}'"):
+        own = {"model_args": f"--branching-factors {given} --mu-dev 0", "scenarios": count}
+        assert jackgap.solve(aircond, exact=True, **own).value == pytest.approx(
+            pyo.value(form.EF_Obj)
+        )
+
+
+@pytest.mark.parametrize(("stages", "count"), [(3, 300), (4, 120)])
+def test_the_look_ahead_knows_the_present_and_not_the_future(tmp_path, stages, count):
+    """With one child to go by, it misses by the difference of two steps, and its bets gain 0."""
+    model = model_of(walk(tmp_path), model_args=f"--stages {stages}", branching=1)
+    values = model.evaluate(np.zeros(1), model.sample(np.random.default_rng(0), count))
+    expected = (stages - 2) * 2 / np.pi**0.5
+    assert abs(values.mean() - expected) < 3.5 * values.std() / count**0.5 < 0.7
+
+
+def test_aircond_looks_ahead_from_where_its_demand_stands():
+    """Its own subtrees below a given scenario would start from the first demand again."""
+    model = model_of(aircond, branching=2, look_ahead=4)
+    grove = model._grove(model.sample(np.random.default_rng(0), 30), looks_ahead=True)
+    second, third = grove.ahead(1).paths.T
+    assert (second == grove.subtrees.paths[::2, 0].repeat(4)).all()
+    assert np.std(third - second) == pytest.approx(40, rel=0.2)
+    assert not np.isin(third, grove.subtrees.paths).any()
+
+
+def test_a_rule_on_workers(tmp_path):
+    def rule(stage, observed, decided):
+        assert list(observed) == [f"rhs of MaterialBalance[{t}]" for t in range(2, stage + 1)]
+        return {f"stage_model_{stage}.RegularProd": 200}
+
+    first = {"stage_model_1.RegularProd": 20, "stage_model_1.OvertimeProd": 0}
+    own = {"candidate": first, "n": 4, "r": 2, "branching": 2, "policy": rule, "quiet": True}
+    found = jackgap.assess(aircond, **own, workers=1, out=tmp_path)
+    assert found.digest == jackgap.assess(aircond, **own, workers=0, out=tmp_path).digest
+    assert found.candidate["stage_model_1.Inventory"] == pytest.approx(20)
+
+
+def test_scenarios_that_count_from_one(tmp_path):
+    own = {"n": 4, "branching": 3, "model_args": "--stages 4"}
+    usual = jackgap.solve(walk(tmp_path), **own).value
+    assert (
+        jackgap.solve(walk(tmp_path, "int(sname[4:])", "(int(sname[4:]) - 1)"), **own).value
+        == usual
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[seed, t,", "[t,", "the same tree for 128 seeds"),
+        ("[seed, t, *path[: t + 1]]", "", "two different scenarios"),
+        ("counts), counts)]", "counts), counts, order='F')]", "order of their tree"),
+        (
+            "    return m",
+            "    m._mpisppy_probability = 0.1 + path[-1]\n    return m",
+            "equally likely",
+        ),
+        ("[m.bet[t], m.order[t]]", "[m.bet[t], m.order[t]][: 1 + path[-1]]", "in one scenario"),
+        ("    name = ", "    m.order[1].setlb(steps[-1])\n    name = ", "not yet known in stage 2"),
+        ("sample_tree_scen_creator", "helper", "no `sample_tree_scen_creator`.*--scenarios N"),
+    ],
+)
+def test_a_module_that_breaks_the_protocol_is_refused(tmp_path, old, new, message):
+    with pytest.raises(jackgap.InputError, match=message):
+        model_of(walk(tmp_path, old, new), model_args="--stages 4")
