@@ -63,3 +63,30 @@ def order_gap(first, stages, look_ahead):
     middle, width = low + 5 / look_ahead, 10 / look_ahead
     later = (middle - 20 / 3) ** 2 + width**2 / 12
     return 0.15 * ((first - 20 / 3) ** 2 + (stages - 2) * later)
+
+
+def air_conditioners(folder):
+    """mpi-sppy's three-stage aircond, except that its demand is not kept between 0 and 400."""
+    rows, columns = ["ROWS", " N COST"], ["COLUMNS"]
+    for t, kept in ((1, 0.5), (2, 0.5), (3, -0.8)):
+        rows += [f" E STEP{t}", f" E BALANCE{t}"]
+        columns += [
+            f" DEMAND{t} STEP{t} 1 BALANCE{t} -1",
+            *[f" DEMAND{t} STEP{t + 1} -1"] * (t < 3),
+        ]
+        columns += [f" REGULAR{t} COST 1 BALANCE{t} 1", f" OVERTIME{t} COST 3 BALANCE{t} 1"]
+        for name, cost, sign in (("KEPT", kept, 1), ("OWED", 5, -1)):
+            columns += [f" {name}{t} COST {cost} BALANCE{t} {-sign}"]
+            columns += [f" {name}{t} BALANCE{t + 1} {sign}"] * (t < 3)
+    bounds = [f" UP B REGULAR{t} 200\n FR B DEMAND{t}" for t in (1, 2, 3)]
+    return written(
+        folder,
+        cor=["NAME", *rows, *columns, "RHS", " RHS STEP1 200 BALANCE1 -200", "BOUNDS", *bounds],
+        tim=["TIME", "PERIODS", *(f" DEMAND{t} STEP{t} T{t}" for t in (1, 2, 3))],
+        sto=["STOCH", "INDEP NORMAL", " RHS STEP2 0 T2 1600", " RHS STEP3 0 T3 1600"],
+    )
+
+
+def making(amount):
+    """Its first-stage decision that makes so many."""
+    return {"DEMAND1": 200, "REGULAR1": amount, "OVERTIME1": 0, "KEPT1": amount, "OWED1": 0}

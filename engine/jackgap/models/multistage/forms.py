@@ -117,6 +117,8 @@ class _Form:
     def load(self, highs: Highs) -> None:
         cost, lower, upper, least, most, lengths, columns, values = self._arrays
         highs.is_slow = len(values) > LONG_SOLVE_ENTRIES
+        # On large trees the simplex method's cost can grow as the square of their size.
+        highs.setOptionValue("solver", "ipm" if highs.is_slow else "choose")
         # HiGHS does not look at the rows of a problem that has no columns.
         cost, lower, upper = (np.append(own, 0.0) for own in (cost, lower, upper))
         highs.passModel(

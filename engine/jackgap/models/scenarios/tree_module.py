@@ -6,10 +6,8 @@ for a subtree below a `given_scenario`, but mpi-sppy's own aircond then forgets 
 stood, so that is never done.
 """
 
-import gc
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -55,19 +53,6 @@ class Leaves(NamedTuple):
 
     matrices: list[Matrices]
     nodes: Indices
-
-
-@contextmanager
-def _building() -> Iterator[None]:
-    """Pyomo's models are full of cycles, and to look for them after each is half of the work."""
-    with LOCK:
-        was_enabled = gc.isenabled()
-        gc.disable()
-        try:
-            yield
-        finally:
-            if was_enabled:
-                gc.enable()
 
 
 def _nodes(places: Indices, widths: Sequence[int]) -> Indices:
@@ -129,7 +114,7 @@ class TreeModule(Multistage):
             )
         names: dict[tuple[int, int], str] = {}
         chances = set()
-        with _building():
+        with LOCK:
             for place, own in zip(places.tolist(), nodes.T.tolist(), strict=True):
                 model = self._leaf(int(seeds[own[0]]) // span * span, widths, place % leaves)
                 if is_probe:
@@ -139,8 +124,6 @@ class TreeModule(Multistage):
                         raise _DisorderError
                 chances.add(probability_of(model))
                 matrices.append(matrices_of(model))
-                if len(matrices) % 64 == 0:
-                    gc.collect(0)
         if len(chances) > 1:
             raise InputError("the scenarios of a sampled tree must be equally likely, and are not.")
         return Leaves(matrices, nodes)
