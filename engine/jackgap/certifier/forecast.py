@@ -5,7 +5,7 @@ samples are drawn.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, takewhile
@@ -53,13 +53,24 @@ class Rung(NamedTuple):
     variance: float = 0.0
 
 
-def seconds_at(rungs: Sequence[Rung], n: float, *, is_linear: bool = False) -> float:
-    """Between the rungs, or beyond them as a power of n if that is steep, and else as a line."""
-    top, growth = rungs[-1], n / rungs[-1].n
+def seconds_at(
+    rungs: Sequence[Rung],
+    n: float,
+    *,
+    is_linear: bool = False,
+    effort: Callable[[float], float] = float,
+) -> float:
+    """Between the rungs, or beyond them as a power of n if that is steep, and else as a line.
+
+    Each n counts as its ``effort``.
+    """
     if n <= rungs[0].n:
         return rungs[0].seconds
+    caution = 1 if is_linear else n / rungs[0].n
+    rungs, n = [rung._replace(n=int(effort(rung.n))) for rung in rungs], effort(n)
+    top, growth = rungs[-1], n / rungs[-1].n
     if len(rungs) == 1:
-        return top.seconds * growth ** (1 if is_linear else 2)
+        return top.seconds * growth * caution
     # Between near neighbours, the noise of the timings would pass for a trend.
     base = next((rung for rung in reversed(rungs) if 4 * rung.n <= top.n), rungs[0])
     below, above = next((pair for pair in pairwise(rungs) if n <= pair[1].n), (base, top))
@@ -109,9 +120,15 @@ class Profile:
     sampling: str
     rungs: Sequence[Rung]
     is_linear: bool = False
+    effort: Callable[[float], float] = float
 
     def seconds(self, n: float) -> float:
-        return seconds_at(self.rungs, n, is_linear=self.is_linear)
+        return seconds_at(self.rungs, n, is_linear=self.is_linear, effort=self.effort)
+
+    def _with_parts(self, n: float, parts: Sequence[int]) -> float:
+        """The half of a tree has the whole one's branching, and so more effort than n / 2 has."""
+        own = self.effort
+        return sum(self.seconds(n / k) * own(n) / own(n / k) for k in parts)
 
     @cached_property
     def _at_the_top(self) -> tuple[float, float, float]:
@@ -154,7 +171,7 @@ class Profile:
 
         corrects = estimator == "adaptive"
         parts = (1, 2, 4) if corrects else (1,)
-        costs = (sum(k * self.seconds(m / k) for k in parts) for m in n.tolist())
+        costs = (self._with_parts(m, parts) for m in n.tolist())
         each = np.array(list(takewhile(lambda cost: cost <= seconds, costs)))
         n = n[: len(each)]
         waves = np.floor(seconds / each - STRAGGLING * (threads > 1))

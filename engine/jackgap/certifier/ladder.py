@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from jackgap.certifier.forecast import LEAST_SIZE, TIMING_NOISE, Rung, seconds_at
 from jackgap.certifier.lab import SHORT_SECONDS, Lab
+from jackgap.models.staged import effort_of
 from jackgap.replication.errands import Errand
 from jackgap.replication.sampling import largest_size
 
@@ -26,6 +28,7 @@ class Ladder:
         self._deadline, self._latest = (lab.now() + k * allowance for k in (1, STRETCH))
         self.most = largest_size(errand.sampling, lab.most_scenarios(threads))
         self.rungs: list[Rung] = []
+        self.effort = cache(effort_of(lab.model))
         #: Of the last rung, without their seconds.
         self.rows = np.empty((0, errand.width - 1))
 
@@ -42,7 +45,11 @@ class Ladder:
         return self.top.seconds < FLAT * self.overhead
 
     def seconds(self, n: float) -> float:
-        return seconds_at(self.rungs, n, is_linear=self._lab.model.has_linear_cost)
+        is_linear = self._lab.model.has_linear_cost
+        return seconds_at(self.rungs, n, is_linear=is_linear, effort=self.effort)
+
+    def _in_proportion(self, n: int) -> float:
+        return self.top.seconds * self.effort(n) / self.effort(self.top.n)
 
     def step(self, n: int, count: int, each: float, *, slow: int = 0) -> None:
         """It replaces a rung of the same size. The ``slow`` slowest pieces are not timed."""
@@ -59,7 +66,7 @@ class Ladder:
         It may have met a pause of the machine, or have paid for compiling a problem of a new size.
         """
         is_spread = self._threads > 1 and 2 * each >= SHORT_SECONDS
-        usual = TIMING_NOISE * self.top.seconds * n / self.top.n if self.rungs else 0.0
+        usual = TIMING_NOISE * self._in_proportion(n) if self.rungs else 0.0
         if self.rungs and self._is_flat:
             usual = min(usual, FLAT * self.overhead)
         self.step(n, self._threads if is_spread else 1, each)
@@ -74,6 +81,8 @@ class Ladder:
     def _next_size(self, dearest: float) -> int | None:
         top, now = self.top, self._lab.now()
         sizes = [n for n in (4 * top.n, 2 * top.n) if n <= self.most]
+        # A tree grows by a power of n, and a long step could cost far more than is forecast.
+        sizes = [n for n in sizes[:-1] if self.effort(n) <= 4 * self.effort(top.n)] + sizes[-1:]
         for n in (n for n in sizes if self.seconds(n) <= min(self._deadline - now, dearest)):
             return n
         stretched = (n for n in sizes if self.seconds(n) <= self._latest - now)
@@ -85,4 +94,4 @@ class Ladder:
             yield self._timed(LEAST_SIZE, 0.0)
         while n := self._next_size(dearest):
             # The guess from a single rung is a cautious one, and would send off a trifle.
-            yield self._timed(n, min(self.seconds(n), self.top.seconds * n / self.top.n))
+            yield self._timed(n, min(self.seconds(n), self._in_proportion(n)))

@@ -62,4 +62,4 @@ def pilot(
         lower = (rung._replace(seconds=share * rung.seconds) for rung in favourite.rungs[-2:-1])
         own.rungs[:0] = (rung._replace(samples=1) for rung in lower)
     list(own.climb())
-    return Profile(winner, own.rungs, lab.model.has_linear_cost)
+    return Profile(winner, own.rungs, lab.model.has_linear_cost, own.effort)

@@ -54,6 +54,10 @@ class Staged(Model):
         """The largest n whose own shape takes no more than this share of the limit."""
 
     @abstractmethod
+    def effort(self, n: float) -> float:
+        """What the cost of a tree in its own shape goes with. It rises with n."""
+
+    @abstractmethod
     def slender(self) -> Self:
         """A copy with the smallest trees."""
 
@@ -72,3 +76,8 @@ def tree_options_of(model: Model) -> dict[str, Any]:
 
 def shaped_for(model: Model, n: int) -> Model:
     return model.shaped_for(n) if isinstance(model, Staged) else model
+
+
+def effort_of(model: Model) -> Callable[[float], float]:
+    """What the cost of a sample of n goes with."""
+    return model.effort if isinstance(model, Staged) else float

@@ -22,6 +22,9 @@ BATCH_NUMBERS = 8000
 NUDGE, DUAL_TOLERANCE = 1e-7, 1e-9
 #: Earlier decisions carry a solver's error, so a tree that seems infeasible gets more room.
 PRIMAL_TOLERANCES = (1e-7, 1e-6, 1e-5)
+#: The simplex method's cost can grow as the square of a tree, so larger ones than these go to the
+#: interior point method. For samples that is later, as a jump in cost would mislead `certify`.
+WHOLE_ENTRIES, SAMPLED_ENTRIES = 100_000, 1_000_000
 INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 
 
@@ -114,11 +117,10 @@ class _Form:
             values[:, ~is_past],
         )
 
-    def load(self, highs: Highs) -> None:
+    def load(self, highs: Highs, simplex_entries: int) -> None:
         cost, lower, upper, least, most, lengths, columns, values = self._arrays
         highs.is_slow = len(values) > LONG_SOLVE_ENTRIES
-        # On large trees the simplex method's cost can grow as the square of their size.
-        highs.setOptionValue("solver", "ipm" if highs.is_slow else "choose")
+        highs.setOptionValue("solver", "ipm" if len(values) > simplex_entries else "choose")
         # HiGHS does not look at the rows of a problem that has no columns.
         cost, lower, upper = (np.append(own, 0.0) for own in (cost, lower, upper))
         highs.passModel(
@@ -155,7 +157,9 @@ def _batches(stages: Stages, forest: Forest) -> list[slice]:
     return [slice(*ends) for ends in pairwise([*firsts.tolist(), len(sizes)])]
 
 
-def decided(stages: Stages, forest: Forest, given: Given, *, nudged: bool = False) -> Decided:
+def decided(
+    stages: Stages, forest: Forest, given: Given, *, nudged: bool = False, is_whole: bool = False
+) -> Decided:
     """The optimum of each tree, in the program's units. It raises `StuckError` if there is none."""
     highs = Highs()
     highs.setOptionValue("dual_feasibility_tolerance", DUAL_TOLERANCE)
@@ -165,7 +169,7 @@ def decided(stages: Stages, forest: Forest, given: Given, *, nudged: bool = Fals
         is_alone = trees.stop - trees.start == 1
         for tolerance in PRIMAL_TOLERANCES[: None if is_alone and forest.stage else 1]:
             highs.setOptionValue("primal_feasibility_tolerance", tolerance)
-            form.load(highs)
+            form.load(highs, WHOLE_ENTRIES if is_whole else SAMPLED_ENTRIES)
             status, retries = highs.solve_linear()
             if status == Status.kOptimal:
                 return [form.read(highs, retries)]

@@ -23,6 +23,8 @@ from jackgap.models.two_stage.randomness import merged, shares
 
 #: The numbers in a reference sample of the default size.
 REFERENCE_NUMBERS = 1_000_000
+#: A tree's cost grows by at least about this power of its nodes.
+SOLVING_POWER = 1.15
 
 
 def generators(seeds: Floats, use: int) -> list[np.random.Generator]:
@@ -90,6 +92,9 @@ class Multistage(Staged):
     def most_when_shaped(self, share: float) -> int:
         return self._first_past(int(MOST_NUMBERS * min(share, 1.0))) - 1
 
+    def effort(self, n: float) -> float:
+        return float(n + sum(self._sizes.nodes(int(n), self._shape_for(int(n)))) ** SOLVING_POWER)
+
     def slender(self) -> Self:
         return self._reshaped(Shape(own := self._sizes.balanced(2), own))
 
@@ -155,10 +160,12 @@ class Multistage(Staged):
         return self._relaxed.checked_candidate(x)
 
 
-def optima(grove: Grove, weights: Floats) -> list[Optimum]:
+def optima(grove: Grove, weights: Floats, *, is_whole: bool = False) -> list[Optimum]:
     """Of the tree that each row of ``weights`` makes of the subtrees."""
     units, trees = grove.stages.program.units, grove.subtrees.joined(list(weights))
-    decisions, values, retries = decided(grove.stages, trees, Given(np.empty((len(weights), 0))))
+    decisions, values, retries = decided(
+        grove.stages, trees, Given(np.empty((len(weights), 0))), is_whole=is_whole
+    )
     return [
         Optimum(value * units.objective, x * units.columns[: len(x)], 0.0, retries * (k == 0))
         for k, (x, value) in enumerate(zip(decisions, values.tolist(), strict=True))
