@@ -30,11 +30,8 @@ def cases(folder):
     yield "aircond", air_conditioners(folder / "aircond"), 8, 8, own
     for branching in (3, 5):
         yield "seasons", SEASONS, 8, branching, {"candidate": {"STOCK": 35}}
-    for name, file, branching in (
-        ("LandS", "lands_3stage/lands-dep.sto", 2),
-        ("sgpf5y3", "sgpf5y3", 5),
-    ):
-        yield name, public_data() / "smps" / file, 8, branching, {"candidate": "mean-value"}
+    yield "LandS", public_data() / "smps" / "lands_3stage" / "lands-dep.sto", 8, 2, {}
+    yield "sgpf5y3", public_data() / "smps" / "sgpf5y3", 8, 5, {}
     own = {"candidate": REFERENCE_CANDIDATE, "reference_size": size(None, 2)}
     yield "rebalance", "rebalance", 8, 2, own
 
@@ -46,7 +43,7 @@ def row_of(name, source, n, branching, options):
     return quoted.coverage, [
         name,
         " x ".join(map(str, [n, *study.inputs["branching"]])),
-        f"{study.true_gap:.3g}" + f" ({study.true_gap_se:.1g})" * bool(study.true_gap_se),
+        f"{study.true_gap:.3g}" + f" ({study.true_gap_se:.1g})" * (study.true_gap_se > 1e-9),
         *(
             f"{own.mean_upper:.3g}, {own.coverage:.3f}"
             for own in (plain, study.estimators["jackknife"], study.estimators["adaptive"], quoted)

@@ -69,6 +69,7 @@ SLOW_PAGES = (
     "mandates",
     "method",
     "models",
+    "multistage",
     "store",
     "tools",
 )
