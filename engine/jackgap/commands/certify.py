@@ -8,7 +8,7 @@ from typing import Any, Unpack
 from threadpoolctl import threadpool_limits
 
 from jackgap.arrays import Floats, by_name
-from jackgap.certifier.forecast import Design
+from jackgap.certifier.forecast import LEAST_SIZE, Design
 from jackgap.certifier.lab import Lab, Limit
 from jackgap.certifier.looks import looked
 from jackgap.certifier.outcome import certificate
@@ -23,10 +23,11 @@ from jackgap.jobs.binding import at_the_optimum
 from jackgap.jobs.filling import hold
 from jackgap.jobs.outcome import summarise
 from jackgap.jobs.runner import Runner
-from jackgap.models.staged import shaped_for, tree_options_of
+from jackgap.models.staged import Staged, shaped_for, tree_options_of
 from jackgap.models.streams import STREAM_VERSION
 from jackgap.output.exports import check_candidate_path, save_candidate
 from jackgap.output.report import check_not_own_file, write_report
+from jackgap.replication.sampling import check_sample_fits
 from jackgap.results import Assessment, Certificate
 from jackgap.store.fingerprint import fingerprint_of
 from jackgap.store.journal import Journal, journal_in
@@ -53,6 +54,8 @@ def certify(model: Any, **options: Unpack[CertifyOptions]) -> Certificate:
 
 def certified(source: Any, settings: Settings, subject: Subject) -> Certificate:
     save, out, doubt = settings["save"], settings["out"], doubt_in_from_uniform(subject.model)
+    if isinstance(subject.model, Staged):
+        check_sample_fits(subject.model.shaped_for(LEAST_SIZE), LEAST_SIZE)
     terms = _terms(subject, settings, may_stratify=not doubt)
     with (
         runner_of(settings, eager=True) as runner,

@@ -28,6 +28,7 @@ def sample_tree_scen_creator(sname, stage, sample_branching_factors, seed, given
     m.under = pyo.Constraint(later, rule=lambda m, t: m.miss[t] >= sum(steps[: t + 1]) - m.order[t])
     m.over = pyo.Constraint(later, rule=lambda m, t: m.miss[t] >= m.order[t] - sum(steps[: t + 1]))
     m.cost = pyo.Objective(expr=m.fee + sum(m.miss[t] - steps[t] * m.bet[t] for t in later))
+    m.start = pyo.Constraint(expr=m.order[1] >= steps[0] - 100)
     name = lambda t: "_".join(["ROOT", *map(str, path[:t])])
     m._mpisppy_node_list = [ScenarioNode("ROOT", 1.0, 1, 0, [m.fee], m)] + [
         ScenarioNode(name(t), 1.0, t + 1, 0, [m.bet[t], m.order[t]], m, parent_name=name(t - 1))
@@ -59,7 +60,7 @@ def test_a_finite_tree_has_the_optimum_that_mpi_sppy_finds(factors):
         )
 
 
-@pytest.mark.parametrize(("stages", "count"), [(3, 300), (4, 120)])
+@pytest.mark.parametrize(("stages", "count"), [(3, 300), (4, 180)])
 def test_the_look_ahead_knows_the_present_and_not_the_future(tmp_path, stages, count):
     """With one child to go by, it misses by the difference of two steps, and its bets gain 0."""
     model = model_of(walk(tmp_path), model_args=f"--stages {stages}", branching=1)
@@ -112,9 +113,21 @@ def test_scenarios_that_count_from_one(tmp_path):
         ),
         ("[m.bet[t], m.order[t]]", "[m.bet[t], m.order[t]][: 1 + path[-1]]", "in one scenario"),
         ("    name = ", "    m.order[1].setlb(steps[-1])\n    name = ", "not yet known in stage 2"),
+        (
+            "    m, later",
+            "    steps[0] = path[0] - (counts[0] - 1) / 2\n    m, later",
+            "no independent draws",
+        ),
         ("sample_tree_scen_creator", "helper", "no `sample_tree_scen_creator`.*--scenarios N"),
     ],
 )
 def test_a_module_that_breaks_the_protocol_is_refused(tmp_path, old, new, message):
     with pytest.raises(jackgap.InputError, match=message):
         model_of(walk(tmp_path, old, new), model_args="--stages 4")
+
+
+def test_a_finite_tree_must_be_whole():
+    with pytest.raises(jackgap.InputError, match="branching factors make 6"):
+        model_of(aircond, model_args="--branching-factors 3 2", scenarios=10)
+    with pytest.raises(jackgap.InputError, match="needs its branching factors"):
+        model_of(aircond, branching=3, scenarios=9)

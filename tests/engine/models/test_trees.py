@@ -120,6 +120,7 @@ def test_ten_stages_fit_by_default(tmp_path):
     [
         (["assess", "--branching", "10"], "tree of 100 x 10 x .* has 11,111,111,101 nodes"),
         (["assess", "--look-ahead", "50"], "look-ahead of 50,.* nodes"),
+        (["certify", "--branching", "10"], "tree of 4 x 10 x .* has 444,444,445 nodes"),
         (["solve", "-n", "1000000"], "95,000,001 nodes"),
         (["solve", "--exact"], "the whole tree has 1,111,111,111 nodes"),
     ],

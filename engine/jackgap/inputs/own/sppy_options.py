@@ -35,12 +35,15 @@ def module_of(namespace: Mapping[str, Any], choices: ModelChoices) -> Module:
         keywords = namespace["kw_creator"](config)
     else:
         keywords = _keywords(namespace["scenario_creator"], words)
-    if len(factors := keywords.get(FACTORS) or ()) > 1 and any(map(_is_factors, words)):
-        count = count or math.prod(factors)
-    helpers = (namespace.get(own) for own in ("scenario_names_creator", "sample_tree_scen_creator"))
-    return Module(
-        Creator(namespace["scenario_creator"], next(helpers), keywords, next(helpers)), count
-    )
+    factors = keywords.get(FACTORS) if any(map(_is_factors, words)) else None
+    if isinstance(factors, list | tuple) and len(factors) > 1:
+        count = math.prod(factors)
+        if (scenarios := choices.program.scenarios) not in (None, count):
+            raise InputError(
+                f"--scenarios is {scenarios}, and the module's branching factors make {count}."
+            )
+    names, trees = map(namespace.get, ("scenario_names_creator", "sample_tree_scen_creator"))
+    return Module(Creator(namespace["scenario_creator"], names, keywords, trees), count)
 
 
 def _is_factors(word: str) -> bool:
@@ -102,7 +105,7 @@ def _configured(
     if (scenarios := choices.program.scenarios) and count not in (None, scenarios):
         raise InputError(f"--scenarios is {scenarios}, and --num-scens {count}. Give one.")
     if FACTORS in config and not config.branching_factors:
-        if not (branching := choices.program.branching):
+        if scenarios or not (branching := choices.program.branching):
             raise InputError(
                 "the module needs its branching factors, which tell how many stages it has. For "
                 'three, give --model-args "--branching-factors 3 3".'

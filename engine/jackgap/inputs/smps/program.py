@@ -43,34 +43,25 @@ def read_smps(path: Path, stoch: Path | None = None, sense: str | None = None) -
     warnings, random, parts = list(core.warnings), [], []
     is_multistage, masses = len(periods.names) > 2, np.ones(len(periods.names))
     for variable in variables:
-        elements, written = list(variable.elements), _source(variable, core)
-        source, total = written, _total(variable)
-        is_kept = is_multistage and 1e-9 < abs(total - 1) <= KEPT_ROUNDING
-        if abs(total - 1) > 1e-9:
+        total = _total(variable)
+        is_kept = is_multistage and abs(total - 1) <= KEPT_ROUNDING
+        if is_off := abs(total - 1) > 1e-9:
             fate = "weigh the costs as they are written" if is_kept else "were normalised"
             warnings.append(
                 str(variable.line.error(f"the probabilities sum to {total:.10g}, and {fate}."))
             )
-        if isinstance(written, Discrete):
-            source = Discrete.of(written.table, written.probabilities)
-        for k, (element, line) in enumerate(variable.elements.items()):
-            core.infinite.pop(element, None)
-            values = source.table[:, k] if isinstance(source, Discrete) else np.zeros(1)
-            for value in (values.min(), values.max()):
-                _check_infinite(element, value, line, core)
-        varying = _fix_constants(variable, source, core, periods)
-        if not (elements := [elements[k] for k in varying]):
-            continue
-        source = source.only(varying) if isinstance(source, Discrete) else source
-        if is_multistage and variable.is_tree and isinstance(written, Discrete):
-            source, own = as_tree(variable, elements, written.only(varying), core, periods)
+        elements, source, written = _varying(variable, core, periods)
+        if is_multistage and elements:
+            if variable.is_tree and isinstance(written, Discrete):
+                source, own = as_tree(variable, elements, written, core, periods)
+            else:
+                own = parts_at(
+                    source, stage_of_independent(variable, elements, core, periods, warnings)
+                )
+            if is_off and is_kept:
+                masses[own[1:].min() :] *= total
             parts.append(own)
-        elif is_multistage:
-            stage = stage_of_independent(variable, elements, core, periods, warnings)
-            parts.append(parts_at(source, stage))
-        if is_kept and parts[-1].any():
-            masses[parts[-1][1:].min() :] *= total
-        random.append((elements, source))
+        random += [(elements, source)] * bool(elements)
     for place, line in core.infinite.items():
         if place[0] != "ranges":
             _check_infinite(Element(*place), Element(*place).in_core(core), line, core)
@@ -88,6 +79,28 @@ def read_smps(path: Path, stoch: Path | None = None, sense: str | None = None) -
     origin = f"Read {names}, {'maximised' if maximise else 'minimised'}{why}."
     program = builder.build(maximise=maximise, origin=origin, warnings=warnings)
     return Problem(program, periods, parts, masses)
+
+
+def _varying(
+    variable: Variable, core: Core, periods: Periods
+) -> tuple[list[Element], Source, Source]:
+    """The numbers that it makes random, and their source: in rising order, and in the file's."""
+    written = _source(variable, core)
+    source = (
+        Discrete.of(written.table, written.probabilities)
+        if isinstance(written, Discrete)
+        else written
+    )
+    for k, (element, line) in enumerate(variable.elements.items()):
+        core.infinite.pop(element, None)
+        values = source.table[:, k] if isinstance(source, Discrete) else np.zeros(1)
+        for value in (values.min(), values.max()):
+            _check_infinite(element, value, line, core)
+    kept, elements = _fix_constants(variable, source, core, periods), list(variable.elements)
+    source, written = (
+        own.only(kept) if isinstance(own, Discrete) else own for own in (source, written)
+    )
+    return [elements[k] for k in kept], source, written
 
 
 def _check_infinite(element: Element, value: float, line: Line, core: Core) -> None:

@@ -9,6 +9,8 @@ stood, so that is never done.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate
+from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,6 +57,10 @@ class Leaves(NamedTuple):
     nodes: Indices
 
 
+class _DisorderError(InputError):
+    """Leaves that should share a node do not."""
+
+
 def _nodes(places: Indices, widths: Sequence[int]) -> Indices:
     """The number of each leaf's node in each stage, from its number among all leaves."""
     spans = [math.prod(widths[k:]) for k in range(len(widths) + 1)]
@@ -69,12 +75,13 @@ class TreeModule(Multistage):
     def __init__(self, creator: Creator, stages: int, options: TreeOptions, given: str) -> None:
         self._creator, self._given, self._first_name = creator, given, 0
         with LOCK:
-            first = self._leaf(NEAREST, [1] * (stages - 2), 0)
+            first = self._leaf(NEAREST, [1] * (stages - 1), 0)
         if (count := len(nodes_of(first)) + 1) != stages:
             raise InputError(f"asked for {stages} stages, the module builds {count}.")
         self._staging, (decisions, others) = Staging(first), shared_variables(first)
         self._first_stage = [*decisions, *others]
         self._probe = self._probed(stages - 2)
+        self._check_only_children(stages)
         own, _ = self._stages_of(self._probe)
         numbers = tuple(layer.numbers for layer in own.layers)
         super().__init__(own, Sizes(numbers, (math.inf,) * (stages - 1), None), options)
@@ -95,7 +102,7 @@ class TreeModule(Multistage):
         return own.sample_tree(
             own.name_of(seed + place + self._first_name),
             stage=1,
-            sample_branching_factors=[1, *widths],
+            sample_branching_factors=list(widths),
             seed=seed,
             given_scenario=None,
             **{name: value for name, value in own.keywords.items() if name != "seed"},
@@ -106,7 +113,7 @@ class TreeModule(Multistage):
     ) -> Leaves:
         """``places`` count through the leaves of all the seeds' trees."""
         leaves, nodes, matrices = math.prod(widths), _nodes(places, widths), []
-        span = leaves * (len(widths) + 2)
+        span = leaves * math.ceil((2 + sum(accumulate(widths, mul))) / leaves)
         if span * LEAST_TREES > FARTHEST:
             raise InputError(
                 f"the module would need {leaves:,} leaves in a subtree, for the branching and the "
@@ -116,12 +123,15 @@ class TreeModule(Multistage):
         chances = set()
         with LOCK:
             for place, own in zip(places.tolist(), nodes.T.tolist(), strict=True):
-                model = self._leaf(int(seeds[own[0]]) // span * span, widths, place % leaves)
+                model = self._leaf(int(seeds[own[0]]) // span * span, [1, *widths], place % leaves)
                 if is_probe:
                     self._staging.check(model)
                 for at, node in zip(enumerate(own), nodes_of(model)[1:], strict=False):
                     if names.setdefault(at, node.name) != node.name:
-                        raise _DisorderError
+                        raise _DisorderError(
+                            "the module's scenarios do not come in the order of their tree: those "
+                            "of one node must have consecutive numbers, as mpi-sppy expects."
+                        )
                 chances.add(probability_of(model))
                 matrices.append(matrices_of(model))
         if len(chances) > 1:
@@ -156,6 +166,22 @@ class TreeModule(Multistage):
             f"`sample_tree_scen_creator` gives the same tree for {MOST_PROBED} seeds. If the tree "
             "is a finite one, give the number of its scenarios with --scenarios N."
         )
+
+    def _check_only_children(self, stages: int) -> None:
+        """One that spreads the root's children evenly gives an only child the mean, every time."""
+        seeds = far_numbers(stream(0, Purpose.CHECK), PROBED).astype(int) // 64 * 64
+        widths = [2] + [1] * (stages - 2)
+        with LOCK:
+            twins = [matrices_of(self._leaf(s, widths, k)) for s in seeds.tolist() for k in (0, 1)]
+        table = Table([*twins, *self._probe.matrices], self._first_stage)
+        pairs, alone = np.split(table.values, [len(twins)])
+        is_placed = (pairs[::2] != pairs[1::2]).all(axis=0) & (alone == alone[0]).all(axis=0)
+        for key in table.varying[is_placed]:
+            raise InputError(
+                f"the module's children are no independent draws: {table.name_of(key)} depends on "
+                "a node's place among them, and not on the seed. Draw each child at random, or if "
+                "the tree is a finite one, give the number of its scenarios with --scenarios N."
+            )
 
     def _stages_of(self, leaves: Leaves) -> tuple[Stages, Floats]:
         """And the leaves' paths. When a number becomes known is read off the leaves."""
@@ -207,22 +233,12 @@ class TreeModule(Multistage):
         return Grove(stages, subtrees, lambda k: forest(k, k, self.shape.look_ahead[k - 1 :]))
 
     def solve_for_the_mean(self) -> Floats:
-        widths, seeds = (
-            [1] * len(self.shape.branching),
-            self.sample(stream(0, Purpose.AUXILIARY), AVERAGED),
-        )
-        stages, _ = self._stages_of(self._built(seeds[:, 0], widths, np.arange(AVERAGED)))
+        seeds = far_numbers(stream(0, Purpose.AUXILIARY), AVERAGED)
+        paths = self._built(seeds, [1] * len(self.shape.branching), np.arange(AVERAGED))
+        stages, _ = self._stages_of(paths)
         return TwoStage(stages.program, Solving("highs")).solve_for_the_mean()
 
 
 def _children(nodes: Indices, width: int, rng: np.random.Generator) -> Indices:
     """Those of each node, in a random order."""
     return nodes[:, None] * width + rng.random((len(nodes), width)).argsort(axis=1)
-
-
-class _DisorderError(InputError):
-    def __init__(self, *_: object) -> None:
-        super().__init__(
-            "the module's scenarios do not come in the order of their tree: those of one node "
-            "must have consecutive numbers, as mpi-sppy expects."
-        )
