@@ -79,6 +79,7 @@ def certificate(
     if design and assessment and finding.later_upper is not None:
         (warnings if _is_thin(finding) else notes).append(_rare_events(finding, assessment, terms))
         notes += _about_the_time(model, terms, seconds)
+        notes += model.shaped_for(design.n).remarks if isinstance(model, Staged) else []
         notes += filter(None, [assessment.lead_reason])
         notes += (note for note in assessment.notes if note.startswith("Resumed"))
         # The estimators' own warnings are advice on settings, which nobody chose here.

@@ -6,6 +6,7 @@ from jackgap.certifier.forecast import LEAST_REPLICATIONS, Profile, noise_order
 from jackgap.certifier.lab import Lab
 from jackgap.certifier.ladder import Ladder
 from jackgap.models.base import Model
+from jackgap.models.staged import Staged
 from jackgap.replication.errands import Gap
 from jackgap.replication.sampling import BLURRED, SOBOL_DIMENSIONS, VARIED
 
@@ -25,7 +26,8 @@ def schemes_for(model: Model, *, may_stratify: bool) -> tuple[str, ...]:
         return ("iid",)
     if model.dimension > SOBOL_DIMENSIONS:
         return VARIED, "iid"
-    is_few = 1 < model.dimension <= FEW_DIMENSIONS
+    # Sobol's sizes double, which for a tree is too long a step in cost.
+    is_few = 1 < model.dimension <= FEW_DIMENSIONS and not isinstance(model, Staged)
     return (BLURRED, VARIED, "iid") if is_few else (VARIED, BLURRED, "iid")
 
 

@@ -18,6 +18,7 @@ from jackgap.commands.running import Subject, as_flags, jobs_of, runner_of, subj
 from jackgap.commands.settings import Settings
 from jackgap.errors import InputError
 from jackgap.inputs.catalog import absolute_source, label_of, words_of
+from jackgap.inputs.choices import TREE_OPTIONS
 from jackgap.inputs.own.uniforms import doubt_in_from_uniform
 from jackgap.jobs.binding import at_the_optimum
 from jackgap.jobs.filling import hold
@@ -121,8 +122,8 @@ def _terms(subject: Subject, settings: Settings, *, may_stratify: bool) -> Terms
         confidence,
         tolerance,
         settings["seed"],
-        # The exact gap is the first-stage decision's, which says nothing of a user's rule.
-        may_be_exact=not (settings["no_exact"] or settings["policy"]),
+        # The exact gap is the first-stage decision's, and says nothing of a policy that is named.
+        may_be_exact=not any(settings[name] for name in ("no_exact", *TREE_OPTIONS)),
         may_stratify=may_stratify,
     )
 
@@ -165,7 +166,9 @@ class _Assessor:
 
     def __call__(self, design: Design, x: Floats, seed: int, name: str, runner: Runner) -> Limit:
         given, model = self.settings.given, shaped_for(self.subject.model, design.n)
-        options = {key: given[key] for key in options_of(ModelOptions) if key in given}
+        options = {
+            key: given[key] for key in (*options_of(ModelOptions), *TREE_OPTIONS) if key in given
+        }
         if isinstance(given.get("candidate"), str):
             options |= {key: given[key] for key in ("candidate", "by_position") if key in given}
         else:

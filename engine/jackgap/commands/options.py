@@ -157,6 +157,11 @@ class TreeOptions(TypedDict, total=False):
         Counts,
         Option("Children of each node after the root's, which has -n.", _by_stage, None, "B,..."),
     ]
+
+
+class PolicyOptions(TypedDict, total=False):
+    """More than two stages"""
+
     look_ahead: Annotated[
         Counts,
         Option(
@@ -203,7 +208,7 @@ class EstimatorOptions(TypedDict, total=False):
     beta: Annotated[float, Option("Caution of adaptive; default (1 + confidence) / 2.", _beta)]
 
 
-class ReplicationOptions(ModelOptions, EstimatorOptions, total=False):
+class ReplicationOptions(ModelOptions, PolicyOptions, EstimatorOptions, total=False):
     """Replications"""
 
     candidate: Annotated[
@@ -279,6 +284,7 @@ class CertifyOptions(
     TableOptions,
     ProgramOptions,
     TreeOptions,
+    PolicyOptions,
     VenueOptions,
     total=False,
 ):

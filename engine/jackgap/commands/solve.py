@@ -33,7 +33,6 @@ def solve(model: Any, **options: Unpack[SolveOptions]) -> Solution:
     n, seed, exact, save = settings.single("n"), *(settings[k] for k in ("seed", "exact", "save"))
     if exact:
         settings.refuse(["n", "branching"], "has no use with --exact")
-    settings.refuse(["look_ahead", "policy"], "has no use with `solve`, which follows no policy")
     if save:
         check_candidate_path(save)
     built = build_model(model, settings.pick(ModelChoices))

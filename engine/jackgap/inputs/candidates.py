@@ -57,7 +57,10 @@ def vector_by_name(
 def vector_of(given: Any, known: Decisions, default: float | None, flag: str) -> Floats:
     """Without a default, an optional decision that is not given is NaN."""
     names, x = known.names, np.full(len(known.names), np.nan)
-    entries = [own for own in _entries(given, known, flag) if not known.is_recourse(own.name)]
+    every = _entries(given, known, flag)
+    entries = [own for own in every if not known.is_recourse(own.name)]
+    if _is_inline(given) and (later := [own.name for own in every if own not in entries]):
+        known.said.append(f"{flag} is the first stage alone, so we set aside {listed(later, 5)}.")
     found = [known.find(own.name) for own in entries]
     is_whole = all(names[k] in known.optional for k in {*range(len(names))}.difference(found))
     # A file may list costs and the like too.
@@ -95,8 +98,12 @@ def _finite(entry: Entry) -> float:
     )
 
 
+def _is_inline(given: Any) -> bool:
+    return isinstance(given, str) and "=" in given and not os.path.exists(given)
+
+
 def _entries(given: Any, known: Decisions, flag: str) -> list[Entry]:
-    if isinstance(given, str) and "=" in given and not os.path.exists(given):
+    if _is_inline(given):
         return _assignments(given, flag)
     # The name of a Series may say that it holds shares or market values.
     if isinstance(known, Assets) and isinstance(getattr(given, "name", None), str):

@@ -80,6 +80,7 @@ def _continued(folder: Path, wanted: Record, model: Model) -> Record:
 def _first_record(request: Request, plans: list[Plan]) -> Record:
     model, candidate, sample_size = request.model, request.candidate, 0
     notes = [*model.description, *(at_the_optimum(model) if request.truth else ())]
+    notes += model.remarks if isinstance(model, Staged) else []
     if candidate is None and not plans[0].search:
         sample_size = CANDIDATE_FACTOR * max(plan.n for plan in plans)
         if isinstance(model, Staged):

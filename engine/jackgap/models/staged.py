@@ -41,6 +41,11 @@ class Staged(Model):
     def tree_options(self) -> dict[str, Any]:
         """The options that state its trees and its policy, with the defaults filled in."""
 
+    @property
+    @abstractmethod
+    def remarks(self) -> list[str]:
+        """What the user should know of its trees' shape."""
+
     @abstractmethod
     def refusal(self, n: int) -> str:
         """Why a root cannot have so many children, and what fits."""

@@ -69,6 +69,16 @@ def test_the_look_ahead_knows_the_present_and_not_the_future(tmp_path, stages, c
     assert abs(values.mean() - expected) < 3.5 * values.std() / count**0.5 < 0.7
 
 
+def test_draws_that_a_stage_shares_do_not_reach_the_look_ahead(tmp_path):
+    path = walk(tmp_path, "*path[: t + 1]]", "path[t]]")
+    model = model_of(path, model_args="--stages 5", branching=2)
+    grove = model._grove(model.sample(np.random.default_rng(0), 3), looks_ahead=True)
+    for stage in (1, 2, 3):
+        later = [k for k, name in enumerate(grove.stages.program.random_names) if "cost" in name]
+        later = [k for k in later if grove.stages.revealed[k] > stage]
+        assert later and not np.isin(grove.ahead(stage).paths[:, later], grove.subtrees.paths).any()
+
+
 def test_aircond_looks_ahead_from_where_its_demand_stands():
     """Its own subtrees below a given scenario would start from the first demand again."""
     model = model_of(aircond, branching=2, look_ahead=4)
@@ -126,7 +136,12 @@ def test_a_module_that_breaks_the_protocol_is_refused(tmp_path, old, new, messag
         model_of(walk(tmp_path, old, new), model_args="--stages 4")
 
 
-def test_a_finite_tree_must_be_whole():
+def test_a_finite_tree_must_be_whole(tmp_path):
+    twice = walk(
+        tmp_path, '"_".join(["ROOT", *map(str, path[:t])])', 'f"{t}_{path[t - 1]}" if t else "ROOT"'
+    )
+    with pytest.raises(jackgap.InputError, match="two parents"):
+        model_of(twice, model_args="--stages 4", scenarios=8)
     with pytest.raises(jackgap.InputError, match="branching factors make 6"):
         model_of(aircond, model_args="--branching-factors 3 2", scenarios=10)
     with pytest.raises(jackgap.InputError, match="needs its branching factors"):

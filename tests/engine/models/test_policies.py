@@ -146,6 +146,8 @@ def test_certify_is_exact_only_about_the_first_stage(tmp_path):
     folder, own = orders(tmp_path, 3, {0: 0.5, 10: 0.5}), {"candidate": {"ORDER1": 4}, **HERE}
     found = jackgap.certify(folder, **own)
     assert found.exact and found.upper == pytest.approx(3) and "first-stage" in found.notes[2]
+    blind = jackgap.certify(folder, **own, look_ahead=1, time=1, confidence=0.9999)
+    assert not blind.exact and blind.upper >= 3 + 2.5
     ruled = jackgap.certify(folder, **own, policy=always_seven, time=1, confidence=0.9999)
     assert not ruled.exact and ruled.lower <= 3 and ruled.upper + 1e-9 >= 4.5 and not ruled.repeat
 
@@ -157,3 +159,22 @@ def test_certify_chooses_a_shape_that_its_command_repeats(tmp_path):
     again = run_json(*found.repeat[1:], "--workers", 0)
     assert again["digest"] == found.run.digest
     assert again["inputs"]["look_ahead"] == found.inputs["look_ahead"]
+
+
+def test_certify_leaves_no_stage_of_a_small_deep_tree_foreseen(tmp_path):
+    rare = model_of(orders(tmp_path, 10, {0: 0.97, 100: 0.03}))
+    assert rare.shaped_for(4).shape.branching == (2,) * 8 and not rare.shaped_for(4).remarks
+    assert model_of(orders(tmp_path, 10)).shaped_for(4).shape.branching == (2,) * 8
+    assert "foresee stages 7, 8, 9, 10" in model_of(tmp_path).remarks[0]
+
+
+def test_a_later_decision_in_a_candidate_is_set_aside_aloud():
+    found = jackgap.assess(SEASONS, candidate="STOCK=35,MAKE2=3000", n=4, r=2, **HERE)
+    assert "set aside MAKE2" in found.warnings[0]
+
+
+def test_a_sure_gain_in_a_small_subtree_is_explained(tmp_path):
+    core = guess(tmp_path) / "problem.cor"
+    core.write_text(core.read_text().replace(" L UP\n G DOWN", " N UP\n N DOWN"))
+    with pytest.raises(jackgap.SolveError, match=r"stage 2.*sure gain.*--look-ahead"):
+        jackgap.assess(tmp_path, candidate={"PLAY": 1}, **HERE)

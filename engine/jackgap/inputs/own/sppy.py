@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -157,13 +158,19 @@ def _listed(creator: Creator, first: Any, count: int, choices: ModelChoices, lab
     """Each scenario is built once, here. Workers need neither the module nor Pyomo."""
     (decisions, others), staging = shared_variables(first), Staging(first)
     given: list[float | None] = []
-    nodes: list[list[str]] = []
+    nodes, parents = list[list[str]](), dict[str, str]()
 
     def look(model: Any) -> None:
         given.append(probability_of(model))
         if staging.count > 2:
             staging.check(model)
             nodes.append([node.name for node in nodes_of(model)])
+            for parent, node in pairwise(nodes[-1]):
+                if parents.setdefault(node, parent) != parent:
+                    raise InputError(
+                        f"the node {node!r} has two parents, {parents[node]!r} and {parent!r}. "
+                        "Give each node a name of its own."
+                    )
 
     table = Table(_built(creator, names := creator.names(count), look), [*decisions, *others])
     probabilities, warnings = np.array(given, dtype=float), []

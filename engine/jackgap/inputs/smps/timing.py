@@ -41,7 +41,7 @@ def stage_of_independent(
             )
     if stated is None or stated == needed:
         return needed
-    fault = f"{first} belongs to {_period(needed, periods)}, but has the period {variable.period!r}"
+    fault = f"{first} is due in {_period(needed, periods)}, but has the period {variable.period!r}"
     rigid = [
         e for e in elements if e.row != core.objective and needed_at(e, core, periods) < stated
     ]

@@ -43,6 +43,14 @@ class StuckError(Exception):
         self.tree, self.status = tree, status
 
 
+def unsolved(status: Any) -> SolveError:
+    few = (
+        " In a sampled tree, too few children can also leave a sure gain: then raise --branching "
+        "and --look-ahead."
+    )
+    return SolveError(str(no_optimum(status)) + few * (status == Status.kUnbounded))
+
+
 class Given(NamedTuple):
     """For each tree: the earlier stages' decisions, and its root's own, or NaN where free."""
 
@@ -174,7 +182,7 @@ def decided(
             if status == Status.kOptimal:
                 return [form.read(highs, retries)]
         if is_alone:
-            raise StuckError(trees.start, status) if forest.stage else no_optimum(status)
+            raise StuckError(trees.start, status) if forest.stage else unsolved(status)
         middle = (trees.start + trees.stop) // 2
         return solved(slice(trees.start, middle)) + solved(slice(middle, trees.stop))
 

@@ -98,6 +98,17 @@ class Multistage(Staged):
     def slender(self) -> Self:
         return self._reshaped(Shape(own := self._sizes.balanced(2), own))
 
+    @property
+    def remarks(self) -> list[str]:
+        pairs = enumerate(zip(self.shape.branching, self._sizes.outcomes[1:], strict=True), 3)
+        if not (foreseen := [str(stage) for stage, (own, most) in pairs if own == 1 < most]):
+            return []
+        return [
+            f"With a branching of 1, the trees foresee stage{'s' * (len(foreseen) > 1)} "
+            f"{listed(foreseen, 10)}, which can make the limit far wider than the gap. A "
+            "--branching of 2 or more throughout avoids that."
+        ]
+
     def refusal(self, n: int) -> str:
         return self._sizes.refusal(n, self.shape)
 

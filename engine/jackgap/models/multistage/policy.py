@@ -13,9 +13,15 @@ import numpy as np
 
 from jackgap.arrays import Floats, by_name
 from jackgap.errors import InputError, JackgapError, NoRecourseError, SolveError, suggestion
-from jackgap.models.highs import no_optimum
 from jackgap.models.multistage.forest import Forest
-from jackgap.models.multistage.forms import INFEASIBLE, Decided, Given, StuckError, decided
+from jackgap.models.multistage.forms import (
+    INFEASIBLE,
+    Decided,
+    Given,
+    StuckError,
+    decided,
+    unsolved,
+)
 from jackgap.models.multistage.stages import Stages
 from jackgap.models.staged import Rule
 from jackgap.models.user_errors import explained
@@ -75,7 +81,7 @@ def _or_explained(stages: Stages, forest: Forest, given: Given, who: str, advice
     except StuckError as stuck:
         place = stages.told(forest.paths[forest.edges[stuck.tree]], forest.stage)
         if stuck.status not in INFEASIBLE:
-            raise SolveError(f"at {place}. {no_optimum(stuck.status)}") from None
+            raise SolveError(f"at {place}. {unsolved(stuck.status)}") from None
         future = " that suits what may follow" * (forest.stage < stages.count - 1)
         raise NoRecourseError(
             f"{who} has no feasible decision{future} at {place}. {advice}"

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate
 from operator import mul
 from typing import NamedTuple
@@ -17,6 +18,8 @@ USUAL_LEAVES, USUAL_NUMBERS, USUAL_CHILDREN = 16, 5000, 10
 USUAL_N, MOST_N = 100, 10_000_000
 #: Where the shape follows n, a subtree's leaves grow by at most this power of it.
 STEEPEST = 3
+#: It takes all children, which leaves no bias below the root, at up to this factor in size.
+LEEWAY = 4
 
 
 class Shape(NamedTuple):
@@ -40,6 +43,8 @@ class Sizes:
     numbers: tuple[int, ...]
     outcomes: tuple[float, ...]
     whole: tuple[int, ...] | None
+    #: A subtree with so many numbers is worth having, however short the time.
+    cheap: int = 0
 
     def given(self, counts: Sequence[int], flag: str) -> tuple[int, ...]:
         """One count serves every stage. No node gets more children than it has."""
@@ -106,16 +111,29 @@ class Sizes:
 
         return self.balanced(max(1, bisect_right(range(1, leaves + 1), numbers, key=load)))
 
+    def _or_all(self, n: int, counts: tuple[int, ...], leeway: int) -> tuple[int, ...]:
+        """All children in their place, if that makes the tree at most so many times as large."""
+        if math.inf in self.outcomes[1:]:
+            return counts
+        every = tuple(map(int, self.outcomes[1:]))
+        load, own = (self.load(n, Shape(k, k)) for k in (every, counts))
+        return every if load <= leeway * own else counts
+
     def usual(self) -> tuple[int, ...]:
         own = self.within(USUAL_N, USUAL_N * USUAL_NUMBERS, USUAL_LEAVES)
         own = tuple(min(count, USUAL_CHILDREN) for count in max(own, self.balanced(2)))
-        if self.whole and self.weight(self.whole) <= self.load(USUAL_N, Shape(own, own)):
-            return tuple(map(int, self.outcomes[1:]))
-        return own
+        return self._or_all(USUAL_N, own, 1)
+
+    @cached_property
+    def _fewest_leaves(self) -> int:
+        """Two children at as many stages as come cheap, since a single one is foreseen."""
+        most = min(2 ** (len(self.numbers) - 2), MOST_NUMBERS)
+        return math.prod(self.within(1, self.cheap, most))
 
     def following(self, n: int) -> tuple[int, ...]:
         """Each stage adds a bias that falls with its own branching, so all grow together."""
-        return self.balanced(max(n, (n // 2) ** min(len(self.numbers) - 2, STEEPEST)))
+        leaves = max(n, (n // 2) ** min(len(self.numbers) - 2, STEEPEST), self._fewest_leaves)
+        return self._or_all(n, self.balanced(leaves), LEEWAY)
 
     def that_fits(self, n: int) -> str:
         """As flags. It keeps n if that leaves room for the usual branching."""

@@ -22,7 +22,7 @@ from jackgap.models.two_stage.model import CHEAP_NUMBERS
 from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.units import scaled
 
-SEEDS = 2**52
+SEEDS, CHEAP_SUBTREE = 2**52, 10_000
 #: A reference follows the policy down the whole tree this often, at least and at most.
 LEAST_PASSES, MOST_PASSES = 10, 10_000
 
@@ -42,7 +42,9 @@ class StatedTree(Multistage):
         self._process = process = Process(program.sources, parts, count)
         stages = Stages(program, count, columns, process.revealed, masses=masses)
         numbers, whole = tuple(layer.numbers for layer in stages.layers), process.whole
-        super().__init__(stages, sizes := Sizes(numbers, process.outcomes, whole), options)
+        super().__init__(
+            stages, sizes := Sizes(numbers, process.outcomes, whole, CHEAP_SUBTREE), options
+        )
         self._stages = replace(stages, program=scaled(stages.program).program)
         self.dimension = process.dimension(1) + 1
         self._numbers = sizes.weight(whole) if whole else math.inf

@@ -195,17 +195,18 @@ class TreeModule(Multistage):
     def _places(self, sample: Floats) -> tuple[list[int], list[Indices]]:
         """The widths of the module's trees; the assessed leaves, and each stage's look-ahead.
 
-        The children are shared out at random, in case the module's first differ from its last.
+        The places among a node's children are shared out once for each stage, since a module may
+        give all nodes of a stage the same draws. That is done at random, in case its first children
+        differ from its last.
         """
-        branching, look_ahead = self.shape
         widths = [own + more for own, more in zip(*self.shape, strict=True)]
         found: list[list[Indices]] = []
         for row, rng in enumerate(generators(sample[:, 0], 0)):
             nodes, ahead = np.array([row]), list[Indices]()
-            for width, own, more in zip(widths, branching, look_ahead, strict=True):
-                ahead = [_children(deeper, width, rng)[:, :more].ravel() for deeper in ahead]
-                children = _children(nodes, width, rng)
-                nodes, ahead = children[:, :own].ravel(), [*ahead, children[:, own:].ravel()]
+            for width, own in zip(widths, self.shape.branching, strict=True):
+                assessed, others = np.split(rng.permutation(width), [own])
+                ahead = [np.add.outer(above * width, others).ravel() for above in (*ahead, nodes)]
+                nodes = np.add.outer(nodes * width, assessed).ravel()
             found.append([nodes, *ahead])
         return widths, [np.concatenate(own) for own in zip(*found, strict=True)]
 
@@ -237,8 +238,3 @@ class TreeModule(Multistage):
         paths = self._built(seeds, [1] * len(self.shape.branching), np.arange(AVERAGED))
         stages, _ = self._stages_of(paths)
         return TwoStage(stages.program, Solving("highs")).solve_for_the_mean()
-
-
-def _children(nodes: Indices, width: int, rng: np.random.Generator) -> Indices:
-    """Those of each node, in a random order."""
-    return nodes[:, None] * width + rng.random((len(nodes), width)).argsort(axis=1)
