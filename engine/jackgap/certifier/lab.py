@@ -96,7 +96,8 @@ class Lab:
         if self._runner.is_local:
             room = virtual_memory().available / 2 / threads
         if isinstance(self.model, Staged):
-            return max(LEAST_SIZE, self.model.most_when_shaped(room / FULL_SAMPLE_BYTES))
+            most_children = self.model.most_when_shaped(room / FULL_SAMPLE_BYTES)
+            return max(LEAST_SIZE, min(most_children, LARGEST_SAMPLE))
         most = self.model.max_sample_size * min(1.0, room / FULL_SAMPLE_BYTES)
         # A limit that a user's model sets itself is no guide to its memory.
         if self.model.evidence:

@@ -44,11 +44,8 @@ def _about_the_time(model: Model, terms: Terms, seconds: float) -> Iterator[str]
             "suggested and no replication may be dropped."
         )
     if terms.may_be_exact and model.evaluates_exactly and model.exact_scenarios:
-        whole = (
-            "the whole tree"
-            if isinstance(model, Staged)
-            else f"all {model.exact_scenarios:,} scenarios"
-        )
+        whole = f"all {model.exact_scenarios:,} scenarios"
+        whole = "the whole tree" if isinstance(model, Staged) else whole
         yield f"With enough time to solve {whole}, the gap would be exact."
 
 

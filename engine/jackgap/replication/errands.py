@@ -35,10 +35,8 @@ class Errand(Proven, ABC):
 
     def __call__(self, numbers: range) -> Floats:
         self.prove()
-        rows, shaped = (
-            np.empty((len(numbers), self.width)),
-            replace(self, model=shaped_for(self.model, self.n)),
-        )
+        rows = np.empty((len(numbers), self.width))
+        shaped = replace(self, model=shaped_for(self.model, self.n))
         for row, number in zip(rows, numbers, strict=True):
             scheme, size = sized(self.sampling, self.n, 1, self.seed, self.n, number)
             began = time.perf_counter()

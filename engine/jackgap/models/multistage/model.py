@@ -114,10 +114,10 @@ class Multistage(Staged):
 
     @property
     def tree_options(self) -> dict[str, Any]:
-        rule = {"policy": getattr(self.rule, "__name__", type(self.rule).__name__)}
-        return {k: list(own) for k, own in self.shape._asdict().items()} | (
-            rule if self.rule else {}
-        )
+        options: dict[str, Any] = {name: list(own) for name, own in self.shape._asdict().items()}
+        if self.rule:
+            options["policy"] = getattr(self.rule, "__name__", type(self.rule).__name__)
+        return options
 
     def solve(self, sample: Floats) -> Optimum:
         return self.solve_subsets(sample, [np.arange(len(sample))])[0]
