@@ -2,7 +2,7 @@
 
     python benchmarks/calibration_trees.py
 
-It takes about twenty minutes on two cores.
+It takes about half an hour on two cores.
 """
 
 import tempfile
