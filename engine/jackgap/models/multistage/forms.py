@@ -3,6 +3,7 @@
 Small trees go to HiGHS many at a time, as one problem that falls apart.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -22,9 +23,9 @@ BATCH_NUMBERS = 8000
 NUDGE, DUAL_TOLERANCE = 1e-7, 1e-9
 #: Earlier decisions carry a solver's error, so a tree that seems infeasible gets more room.
 PRIMAL_TOLERANCES = (1e-7, 1e-6, 1e-5)
-#: The simplex method's cost can grow as the square of a tree, so larger ones than these go to the
-#: interior point method. For samples that is later, as a jump in cost would mislead `certify`.
-WHOLE_ENTRIES, SAMPLED_ENTRIES = 100_000, 1_000_000
+#: A tree with so many entries and children of the root starts from the solution for a part of them.
+STARTED_ENTRIES, STARTED_CHILDREN, PART = 20_000, 8, 4
+DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
 INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 
 
@@ -125,10 +126,9 @@ class _Form:
             values[:, ~is_past],
         )
 
-    def load(self, highs: Highs, simplex_entries: int) -> None:
+    def load(self, highs: Highs) -> None:
         cost, lower, upper, least, most, lengths, columns, values = self._arrays
         highs.is_slow = len(values) > LONG_SOLVE_ENTRIES
-        highs.setOptionValue("solver", "ipm" if len(values) > simplex_entries else "choose")
         # HiGHS does not look at the rows of a problem that has no columns.
         cost, lower, upper = (np.append(own, 0.0) for own in (cost, lower, upper))
         highs.passModel(
@@ -165,9 +165,41 @@ def _batches(stages: Stages, forest: Forest) -> list[slice]:
     return [slice(*ends) for ends in pairwise([*firsts.tolist(), len(sizes)])]
 
 
-def decided(
-    stages: Stages, forest: Forest, given: Given, *, nudged: bool = False, is_whole: bool = False
-) -> Decided:
+def _start(highs: Highs, stages: Stages, tree: Forest) -> None:
+    """Leave HiGHS with the best basis for a good guess at the first stage.
+
+    Each pivot that moves the first stage touches the whole tree. While that is held still, the
+    subtrees are apart, and are solved at a cost in proportion to their size.
+    """
+    subtrees = replace(tree, stage=1)
+    if len(subtrees) < STARTED_CHILDREN:
+        return
+    is_taken = np.arange(len(subtrees)) % PART == PART // 2
+    part = subtrees.joined([is_taken / subtrees.means(np.ones(len(tree.parts)))[is_taken].sum()])
+    try:
+        (guess,) = decided(stages, part, Given(np.empty((1, 0)))).decisions
+    except SolveError:
+        return
+    from scipy import sparse
+
+    # The first stage is the guess, plus moves up and less moves down, which begin at 0.
+    width, count = len(guess), highs.getNumCol()
+    moves, none, own = (
+        np.arange(count, count + 2 * width, dtype=np.int32),
+        np.zeros(2 * width),
+        sparse.eye(width),
+    )
+    highs.addVars(2 * width, none, none)
+    highs.add_rows(guess, guess, sparse.hstack([sparse.eye(width, count), -own, own]))
+    is_feasible = highs.run() == Status.kOptimal
+    highs.changeColsBounds(2 * width, moves, none, none + np.inf)
+    if is_feasible:
+        highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)
+    else:
+        highs.clearSolver()
+
+
+def decided(stages: Stages, forest: Forest, given: Given, *, nudged: bool = False) -> Decided:
     """The optimum of each tree, in the program's units. It raises `StuckError` if there is none."""
     highs = Highs()
     highs.setOptionValue("dual_feasibility_tolerance", DUAL_TOLERANCE)
@@ -177,7 +209,10 @@ def decided(
         is_alone = trees.stop - trees.start == 1
         for tolerance in PRIMAL_TOLERANCES[: None if is_alone and forest.stage else 1]:
             highs.setOptionValue("primal_feasibility_tolerance", tolerance)
-            form.load(highs, WHOLE_ENTRIES if is_whole else SAMPLED_ENTRIES)
+            highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
+            form.load(highs)
+            if is_alone and not forest.stage and highs.getNumNz() > STARTED_ENTRIES:
+                _start(highs, stages, forest[trees])
             status, retries = highs.solve_linear()
             if status == Status.kOptimal:
                 return [form.read(highs, retries)]

@@ -171,12 +171,10 @@ class Multistage(Staged):
         return self._relaxed.checked_candidate(x)
 
 
-def optima(grove: Grove, weights: Floats, *, is_whole: bool = False) -> list[Optimum]:
+def optima(grove: Grove, weights: Floats) -> list[Optimum]:
     """Of the tree that each row of ``weights`` makes of the subtrees."""
     units, trees = grove.stages.program.units, grove.subtrees.joined(list(weights))
-    decisions, values, retries = decided(
-        grove.stages, trees, Given(np.empty((len(weights), 0))), is_whole=is_whole
-    )
+    decisions, values, retries = decided(grove.stages, trees, Given(np.empty((len(weights), 0))))
     return [
         Optimum(value * units.objective, x * units.columns[: len(x)], 0.0, retries * (k == 0))
         for k, (x, value) in enumerate(zip(decisions, values.tolist(), strict=True))

@@ -112,9 +112,7 @@ class StatedTree(Multistage):
 
     def exact_optimum(self) -> Optimum:
         rows, chances = self._every_child
-        return optima(
-            self._in_full()._grove(rows, looks_ahead=False), chances[None], is_whole=True
-        )[0]
+        return optima(self._in_full()._grove(rows, looks_ahead=False), chances[None])[0]
 
     def exact_value(self, x: Floats) -> float:
         rows, chances = self._every_child

@@ -112,28 +112,31 @@ class TreeModule(Multistage):
         self, seeds: Floats, widths: Sequence[int], places: Indices, *, is_probe: bool = False
     ) -> Leaves:
         """``places`` count through the leaves of all the seeds' trees."""
-        leaves, nodes, matrices = math.prod(widths), _nodes(places, widths), []
+        leaves, nodes = math.prod(widths), _nodes(places, widths)
         span = leaves * math.ceil((2 + sum(accumulate(widths, mul))) / leaves)
         if span * LEAST_TREES > FARTHEST:
             raise InputError(
                 f"the module would need {leaves:,} leaves in a subtree, for the branching and the "
                 "look-ahead together, and has too few seeds for that. Make either smaller."
             )
-        names: dict[tuple[int, int], str] = {}
-        chances = set()
+        names, chances = dict[tuple[int, int], str](), set()
+
+        # A model that outlived the building of the next would be far dearer to collect.
+        def read(place: int, own: list[int]) -> Matrices:
+            model = self._leaf(int(seeds[own[0]]) // span * span, [1, *widths], place % leaves)
+            if is_probe:
+                self._staging.check(model)
+            for at, node in zip(enumerate(own), nodes_of(model)[1:], strict=False):
+                if names.setdefault(at, node.name) != node.name:
+                    raise _DisorderError(
+                        "the module's scenarios do not come in the order of their tree: those of "
+                        "one node must have consecutive numbers, as mpi-sppy expects."
+                    )
+            chances.add(probability_of(model))
+            return matrices_of(model)
+
         with LOCK:
-            for place, own in zip(places.tolist(), nodes.T.tolist(), strict=True):
-                model = self._leaf(int(seeds[own[0]]) // span * span, [1, *widths], place % leaves)
-                if is_probe:
-                    self._staging.check(model)
-                for at, node in zip(enumerate(own), nodes_of(model)[1:], strict=False):
-                    if names.setdefault(at, node.name) != node.name:
-                        raise _DisorderError(
-                            "the module's scenarios do not come in the order of their tree: those "
-                            "of one node must have consecutive numbers, as mpi-sppy expects."
-                        )
-                chances.add(probability_of(model))
-                matrices.append(matrices_of(model))
+            matrices = list(map(read, places.tolist(), nodes.T.tolist()))
         if len(chances) > 1:
             raise InputError("the scenarios of a sampled tree must be equally likely, and are not.")
         return Leaves(matrices, nodes)
