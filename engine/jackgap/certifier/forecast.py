@@ -187,7 +187,7 @@ class Profile:
             correction = np.minimum(CORRECTED_SHARE * biases, CORRECTED_ERRORS * errors)
             is_quotable = correction >= LEAST_GAIN * (gap + excess)
             excess = np.where(is_quotable, excess - QUOTED_SHARE * correction, np.inf)
-        k, scenarios = int(np.argmin(excess)), n * r
+        k, scenarios = int(np.argmin(excess)), r * list(map(self.effort, n))
         is_safer = (excess <= NEAR_TIE * excess[k]) & (scenarios >= MORE_SCENARIOS * scenarios[k])
         if is_safer.any():
             k = int(np.argmax(scenarios * is_safer))

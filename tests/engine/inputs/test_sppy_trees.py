@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import jackgap
+from jackgap.replication.sampling import draw
 from support import model_of, write
 
 aircond = pytest.importorskip("mpisppy.tests.examples.aircond")
@@ -87,6 +89,15 @@ def test_aircond_looks_ahead_from_where_its_demand_stands():
     assert (second == grove.subtrees.paths[::2, 0].repeat(4)).all()
     assert np.std(third - second) == pytest.approx(40, rel=0.2)
     assert not np.isin(third, grove.subtrees.paths).any()
+
+
+def test_ranking_stratifies_the_root_and_leaves_each_child_a_fair_draw():
+    model, rng = model_of(aircond, branching=1, look_ahead=31), np.random.default_rng(0)
+    sample = draw(model, rng, 96, "lhs")
+    demands = model._grove(sample, looks_ahead=False).subtrees.paths[:, 0]
+    assert stats.kstest(demands, "norm", (200, 40)).pvalue > 0.01
+    # Among eight normal numbers, the rank explains about four fifths of the variance.
+    assert np.corrcoef(demands, sample[:, 0])[0, 1] > 0.75
 
 
 def test_a_rule_on_workers(tmp_path):

@@ -4,6 +4,7 @@ import numpy as np
 
 from jackgap.errors import InputError
 from jackgap.models.base import Model, as_sample
+from jackgap.models.staged import Staged
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
 
@@ -14,7 +15,8 @@ FALSE_ALARM = 1e-9
 
 def doubt_in_from_uniform(model: Model) -> str | None:
     """A warning, if a column or a mixture of columns has another distribution."""
-    if not (model.evidence and model.dimension):
+    # A multistage model's own rows only say how to grow a subtree.
+    if not (model.evidence and model.dimension) or isinstance(model, Staged):
         return None
     rng = stream(0, Purpose.CHECK, 1)
     count = min(max(1000, min(DRAWN, MOST_NUMBERS // model.dimension)), model.max_sample_size)

@@ -42,12 +42,15 @@ from jackgap.models.staged import TreeOptions
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.model import TwoStage
 from jackgap.models.two_stage.units import scaled
+from jackgap.precision import INFINITE
 
 #: The trees that show the structure, and the most of them, if the first all look alike.
 PROBED, MOST_PROBED = 8, 128
 #: A module may add a node's number to the seed, so each tree takes a range of seeds. The seeds
 #: must have room for this many.
 LEAST_TREES = 1000
+#: A child of the root is ranked among at most so many, which add at most this share to its leaves.
+UNRANKED, MOST_RANKED, RANKED_SHARE = -1.0, 16, 0.25
 
 
 class Leaves(NamedTuple):
@@ -55,6 +58,11 @@ class Leaves(NamedTuple):
 
     matrices: list[Matrices]
     nodes: Indices
+
+    def revealed(self, values: Floats) -> Indices:
+        """When each of their numbers becomes known."""
+        order, parts = parting(np.vstack([np.zeros(len(values), np.int64), self.nodes]))
+        return revealed_at(parts, values[order])
 
 
 class _DisorderError(InputError):
@@ -68,9 +76,13 @@ def _nodes(places: Indices, widths: Sequence[int]) -> Indices:
 
 
 class TreeModule(Multistage):
-    """A row of a sample is a seed."""
+    """A row of a sample is a rank, as a share, and a seed.
 
-    packages = ("highspy", "pyomo")
+    The module takes no uniform numbers. So to stratify the root's children, each is the one of that
+    rank among several. A rank that is uniform leaves it a fair draw. `UNRANKED` takes the first.
+    """
+
+    packages, dimension = ("highspy", "pyomo"), 2
 
     def __init__(self, creator: Creator, stages: int, options: TreeOptions, given: str) -> None:
         self._creator, self._given, self._first_name = creator, given, 0
@@ -93,7 +105,28 @@ class TreeModule(Multistage):
         return ["mpi-sppy tree", self._given, program, tuple(self.shape), self.rule]
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
-        return far_numbers(rng, n)[:, None]
+        return np.column_stack([np.full(n, UNRANKED), far_numbers(rng, n)])
+
+    def from_uniform(self, uniforms: Floats) -> Floats:
+        return np.column_stack(
+            [uniforms[:, 0], NEAREST + uniforms[:, 1] * (FARTHEST - NEAREST) // 1]
+        )
+
+    def _seeds(self, sample: Floats, widths: Sequence[int]) -> Floats:
+        """Of the rows' trees. They are ranked by the sum of their numbers of the second stage."""
+        count = min(MOST_RANKED, int(RANKED_SHARE * sum(map(math.prod, self.shape))))
+        seeds, is_ranked = sample[:, 1].copy(), sample[:, 0] != UNRANKED
+        if count < 2 or not is_ranked.any():
+            return seeds
+        tried = np.array([far_numbers(rng, count) for rng in generators(seeds[is_ranked], 1)])
+        firsts = self._built(tried.ravel(), widths, np.arange(tried.size) * math.prod(widths))
+        table = Table(self._probe.matrices + firsts.matrices, self._first_stage)
+        probed, own = np.split(table.values, [len(self._probe.matrices)])
+        scores = own[:, self._probe.revealed(probed) == 1].clip(-INFINITE, INFINITE).sum(axis=1)
+        order = scores.reshape(tried.shape).argsort(axis=1, kind="stable")
+        rows, ranks = np.arange(len(tried)), (sample[is_ranked, 0] * count).astype(int)
+        seeds[is_ranked] = tried[rows, order[rows, ranks]]
+        return seeds
 
     def _leaf(self, seed: int, widths: Sequence[int], place: int) -> Any:
         """As mpi-sppy asks for it: the names of a tree's scenarios count on from its seed."""
@@ -190,8 +223,7 @@ class TreeModule(Multistage):
         """And the leaves' paths. When a number becomes known is read off the leaves."""
         table, count = Table(leaves.matrices, self._first_stage), len(leaves.matrices)
         own = stacked(table, len(self._first_stage), np.full(count, 1 / count), "")
-        order, parts = parting(np.vstack([np.zeros(count, np.int64), leaves.nodes]))
-        revealed = revealed_at(parts, own.scenarios[order])
+        revealed = leaves.revealed(own.scenarios)
         columns = self._staging.of(own.program.column_names)
         return Stages(own.program, self._staging.count, columns, revealed), own.scenarios
 
@@ -204,7 +236,7 @@ class TreeModule(Multistage):
         """
         widths = [own + more for own, more in zip(*self.shape, strict=True)]
         found: list[list[Indices]] = []
-        for row, rng in enumerate(generators(sample[:, 0], 0)):
+        for row, rng in enumerate(generators(sample[:, 1], 0)):
             nodes, ahead = np.array([row]), list[Indices]()
             for width, own in zip(widths, self.shape.branching, strict=True):
                 assessed, others = np.split(rng.permutation(width), [own])
@@ -216,7 +248,10 @@ class TreeModule(Multistage):
     def _grove(self, sample: Floats, *, looks_ahead: bool) -> Grove:
         widths, groups = self._places(sample)
         groups = groups[: None if looks_ahead else 1]
-        own, probe = self._built(sample[:, 0], widths, np.concatenate(groups)), self._probe
+        own, probe = (
+            self._built(self._seeds(sample, widths), widths, np.concatenate(groups)),
+            self._probe,
+        )
         # With the probe's leaves, every sample has the same first stage and the same names.
         both = Leaves(own.matrices + probe.matrices, np.hstack([own.nodes, -1 - probe.nodes]))
         stages, paths = self._stages_of(both)
