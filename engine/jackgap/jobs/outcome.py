@@ -113,6 +113,16 @@ def _scenarios(estimator: Estimator, values: Values) -> float:
     return values.plan.n * (values.replications if estimator.replicated else 1)
 
 
+def _mostly_slack(
+    record: Record, values: Values, quoted: Quote, true_gap: float | None
+) -> str | None:
+    """With more than two stages the true gap is the first stage's, and a policy loses more."""
+    if "look_ahead" not in record.options:
+        return cautions.mostly_slack(values, quoted, true_gap)
+    known = None if "policy" in record.options else true_gap
+    return cautions.mostly_slack(values, quoted, known, "bias, noise or the look-ahead's loss")
+
+
 def _assessment(
     record: Record, values: Values, quoted: Quote, tuning: Tuning, shared: dict[str, Any]
 ) -> Assessment:
@@ -139,7 +149,7 @@ def _assessment(
     missable = cautions.missable_probability(values, tuning.confidence)
     first_notes = [
         quoted.reason,
-        cautions.mostly_slack(values, quoted, shared["true_gap"]),
+        _mostly_slack(record, values, quoted, shared["true_gap"]),
         cautions.even_strata(values),
         cautions.rare_events(missable, tuning.confidence),
     ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import Choices, InputError, TruthUnknownError
+from jackgap.jobs.waiting import waiting
 from jackgap.models.base import Model, Optimum
 from jackgap.models.staged import Staged
 from jackgap.models.streams import Purpose, stream
@@ -20,6 +21,7 @@ class TruthChoices(Choices):
     true_gap: float | None
     reference_size: int | None
     seed: int
+    quiet: bool
 
 
 def exact_truth(model: Model, candidate: Floats | None, optimum: Optimum | None = None) -> Truth:
@@ -47,7 +49,8 @@ def exact_truth(model: Model, candidate: Floats | None, optimum: Optimum | None 
 def _policy_truth(model: Staged, candidate: Floats, choices: TruthChoices) -> Truth:
     """A study's intervals are on the policy's gap, which is at least the first-stage decision's."""
     if choices.true_gap is None:
-        own = model.reference(candidate, choices.reference_size, choices.seed)
+        with waiting(quiet=choices.quiet):
+            own = model.reference(candidate, choices.reference_size, choices.seed)
         if own.is_fair and not own.standard_error:
             gap = own.gap if own.gap > resolution(model.tolerance, own.optimal_value) else 0.0
             return Truth(gap, "exact", 0.0, own.optimal_value, own.policy_value)

@@ -35,6 +35,8 @@ class Reference(NamedTuple):
 
 class Staged(Model):
     rule: Rule | None
+    #: Whether the user has chosen the policy or the shape, whose loss more time cannot remove.
+    is_pinned: bool
 
     @property
     @abstractmethod

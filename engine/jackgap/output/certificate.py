@@ -56,7 +56,8 @@ def _verdict(result: Certificate) -> str:
     return {
         True: f" It is within the tolerance of {tolerance}.",
         False: f" It is not within the tolerance of {tolerance}.",
-        None: f" Whether it is within the tolerance of {tolerance} is not clear in this time.",
+        None: f" Whether it is within the tolerance of {tolerance} is not clear in this time."
+        + " The lower limit counts only the first stage's loss." * ("look_ahead" in result.inputs),
     }[result.within_tolerance]
 
 

@@ -86,7 +86,9 @@ def about_the_job(
             )
 
 
-def mostly_slack(values: Values, quoted: Quote, true_gap: float | None) -> str | None:
+def mostly_slack(
+    values: Values, quoted: Quote, true_gap: float | None, slack: str = "bias or noise"
+) -> str | None:
     """Says so if over half of the first run's limit is not gap, as far as can be told."""
     plan, upper = values.plan, float(quoted.upper[0])
     if plan.search or plan.fixed_data or not plan.n or not upper > values.precision:
@@ -97,9 +99,7 @@ def mostly_slack(values: Values, quoted: Quote, true_gap: float | None) -> str |
         true_gap = first - step
     if true_gap >= upper / 2:
         return None
-    return (
-        "Most of this limit is bias or noise. `jackgap certify` chooses settings for a tighter one."
-    )
+    return f"Most of this limit is {slack}. `jackgap certify` chooses settings for a tighter one."
 
 
 def even_strata(values: Values) -> str | None:

@@ -100,6 +100,7 @@ def test_ranking_stratifies_the_root_and_leaves_each_child_a_fair_draw():
     assert np.corrcoef(demands, sample[:, 0])[0, 1] > 0.75
 
 
+@pytest.mark.long
 def test_a_rule_on_workers(tmp_path):
     def rule(stage, observed, decided):
         assert list(observed) == [f"rhs of MaterialBalance[{t}]" for t in range(2, stage + 1)]

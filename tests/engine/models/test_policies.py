@@ -152,6 +152,7 @@ def test_certify_is_exact_only_about_the_first_stage(tmp_path):
     assert not ruled.exact and ruled.lower <= 3 and ruled.upper + 1e-9 >= 4.5 and not ruled.repeat
 
 
+@pytest.mark.long
 def test_certify_chooses_a_shape_that_its_command_repeats(tmp_path):
     own = {"candidate": {"ORDER1": 2}, "time": 2, "confidence": 0.9999, **HERE}
     found = jackgap.certify(orders(tmp_path, 4), **own)
@@ -178,3 +179,11 @@ def test_a_sure_gain_in_a_small_subtree_is_explained(tmp_path):
     core.write_text(core.read_text().replace(" L UP\n G DOWN", " N UP\n N DOWN"))
     with pytest.raises(jackgap.SolveError, match=r"stage 2.*sure gain.*--look-ahead"):
         jackgap.assess(tmp_path, candidate={"PLAY": 1}, **HERE)
+
+
+@pytest.mark.long
+def test_the_loss_of_a_poor_rule_passes_neither_for_bias_nor_for_a_want_of_time(tmp_path):
+    folder = orders(tmp_path, 3, {0: 0.5, 10: 0.5})
+    own = {"policy": always_seven, **HERE}
+    assert "Most of" not in repr(jackgap.assess(folder, candidate={"ORDER1": 10}, r=10, **own))
+    assert jackgap.certify(folder, time=1, **own).forecast.upper > 1.4

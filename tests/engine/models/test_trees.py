@@ -154,3 +154,11 @@ def test_a_tree_past_the_limit_is_refused_with_a_shape_that_fits(tmp_path, comma
 def test_what_has_no_use_or_no_theory_is_refused(source, options, message):
     with pytest.raises(jackgap.InputError, match=message):
         jackgap.assess(source, **options)
+
+
+@pytest.mark.parametrize("stages", [3, 4, 10])
+@pytest.mark.parametrize("branching", [None, 1, 2])
+def test_the_default_reference_is_wide_and_of_a_moderate_size(tmp_path, stages, branching):
+    model = model_of(orders(tmp_path, stages), branching=branching)
+    shape = model._widened(n := model.reference_subtrees)
+    assert 500_000 < model._sizes.load(n, shape) <= 1_000_000 and min(shape.branching) > 1

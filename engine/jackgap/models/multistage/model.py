@@ -4,7 +4,7 @@ import copy
 import math
 from abc import abstractmethod
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -14,15 +14,16 @@ from jackgap.errors import InputError, listed
 from jackgap.models.base import Optimum, Solving
 from jackgap.models.multistage.forms import Given, decided
 from jackgap.models.multistage.policy import Grove, best_values, policy_values
-from jackgap.models.multistage.shapes import MOST_N, MOST_NUMBERS, USUAL_N, Shape, Sizes
+from jackgap.models.multistage.shapes import MOST_N, MOST_NUMBERS, Shape, Sizes
 from jackgap.models.multistage.stages import Stages
 from jackgap.models.staged import Reference, Staged, TreeOptions
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.model import TwoStage
 from jackgap.models.two_stage.randomness import merged, shares
+from jackgap.models.watching import Standing, report
 
-#: The numbers in a reference sample of the default size.
-REFERENCE_NUMBERS = 1_000_000
+#: A reference sample of the default size has so many numbers, and at least so many subtrees.
+REFERENCE_NUMBERS, LEAST_REFERENCE = 1_000_000, 8
 #: A tree's cost grows by at least about this power of its nodes.
 SOLVING_POWER = 1.15
 
@@ -36,6 +37,7 @@ class Multistage(Staged):
     """A row of a sample says how to grow one subtree. Its last number is a seed."""
 
     packages: Sequence[str] = ("highspy",)
+    _reference_numbers = REFERENCE_NUMBERS
 
     def __init__(self, stages: Stages, sizes: Sizes, options: TreeOptions) -> None:
         """``stages`` is in the units that were written."""
@@ -52,6 +54,7 @@ class Multistage(Staged):
         self.maximise, self.tolerance, self.warnings = own.maximise, own.tolerance, own.warnings
         self.mixes_solutions, self.truth_is_cheap = True, False
         self._sizes, self._options, self.rule = sizes, options, options.rule
+        self.is_pinned = any(options)
         self._take(self._shape_with(sizes.usual()))
         counts = ", ".join(str(len(layer.columns)) for layer in stages.layers)
         self.description = [
@@ -82,12 +85,10 @@ class Multistage(Staged):
     def shaped_for(self, n: int) -> Self:
         return self._reshaped(self._shape_for(n))
 
-    def _first_past(self, numbers: int) -> int:
-        """The least n whose own shape has more than so many numbers."""
-        sizes = range(1, MOST_N + 1)
-        return 1 + bisect_right(
-            sizes, numbers, key=lambda n: self._sizes.load(n, self._shape_for(n))
-        )
+    def _first_past(self, numbers: int, shape_for: Callable[[int], Shape] | None = None) -> int:
+        """The least n whose shape has more than so many numbers."""
+        sizes, own = range(1, MOST_N + 1), shape_for or self._shape_for
+        return 1 + bisect_right(sizes, numbers, key=lambda n: self._sizes.load(n, own(n)))
 
     def most_when_shaped(self, share: float) -> int:
         return self._first_past(int(MOST_NUMBERS * min(share, 1.0))) - 1
@@ -148,14 +149,24 @@ class Multistage(Staged):
             return math.nan
         return -gain if self.maximise else gain
 
+    def _widened(self, n: int) -> Shape:
+        """For a reference sample: the same policy, on trees with less bias."""
+        wide = max(self.shape.branching, self._sizes.following(n), key=math.prod)
+        wide = min(wide, self._sizes.within(n, MOST_NUMBERS), key=math.prod)
+        return self.shape._replace(branching=wide)
+
+    @property
+    def reference_subtrees(self) -> int:
+        return max(LEAST_REFERENCE, self._first_past(self._reference_numbers, self._widened) - 1)
+
     def reference(self, x: Floats, size: int | None, seed: int) -> Reference:
-        sizes = self._sizes
-        size = size or max(USUAL_N // 4, self._first_past(REFERENCE_NUMBERS))
-        wide = max(self.shape.branching, sizes.following(size), key=math.prod)
-        wide = min(wide, sizes.within(size, MOST_NUMBERS), key=math.prod)
-        own = self._reshaped(self.shape._replace(branching=wide))
+        size = size or self.reference_subtrees
+        own = self._reshaped(self._widened(size))
         if size > own.max_sample_size:
             raise InputError(f"the reference sample is too large: {own.refusal(size)}")
+        report(
+            Standing(f"for the policy's gap, on a tree of {size:,} subtrees (see --reference-size)")
+        )
         rows, index = merged(own.sample(stream(seed, Purpose.REFERENCE), size))
         grove = own._grove(rows, looks_ahead=True)
         (best,) = optima(grove, shares(index, [np.arange(size)]))

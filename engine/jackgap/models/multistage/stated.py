@@ -21,6 +21,7 @@ from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.model import CHEAP_NUMBERS
 from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.units import scaled
+from jackgap.models.watching import Standing, report
 
 SEEDS, CHEAP_SUBTREE = 2**52, 10_000
 #: A reference follows the policy down the whole tree this often, at least and at most.
@@ -126,6 +127,7 @@ class StatedTree(Multistage):
         at_once = max(1, REFERENCE_NUMBERS // int(self._numbers))
         passes = max(2, size // len(rows)) if size else np.clip(at_once, LEAST_PASSES, MOST_PASSES)
         passes = 1 if self._sizes.takes_all(self.shape.look_ahead) else int(passes)
+        report(Standing("for the policy's gap, on the whole tree (see --reference-size)"))
         rng, values = stream(seed, Purpose.REFERENCE), []
         for done in range(0, passes, at_once):
             sample = np.tile(rows, (min(at_once, passes - done), 1))

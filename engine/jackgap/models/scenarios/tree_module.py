@@ -49,6 +49,8 @@ PROBED, MOST_PROBED = 8, 128
 #: A module may add a node's number to the seed, so each tree takes a range of seeds. The seeds
 #: must have room for this many.
 LEAST_TREES = 1000
+#: The leaves of a reference sample of the default size.
+REFERENCE_LEAVES = 10_000
 #: A child of the root is ranked among at most so many, which add at most this share to its leaves.
 UNRANKED, MOST_RANKED, RANKED_SHARE = -1.0, 16, 0.25
 
@@ -98,7 +100,7 @@ class TreeModule(Multistage):
         numbers = tuple(layer.numbers for layer in own.layers)
         super().__init__(own, Sizes(numbers, (math.inf,) * (stages - 1), None), options)
         self._known = {own.program.random_names[k] for k in np.flatnonzero(own.revealed)}
-        self.optional_names = others
+        self.optional_names, self._reference_numbers = others, REFERENCE_LEAVES * numbers[-1]
 
     def identity(self) -> object:
         program = self._relaxed.program.identity()
