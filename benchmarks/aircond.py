@@ -2,7 +2,7 @@
 
     python benchmarks/aircond.py
 
-It takes about ten minutes.
+It takes about five minutes.
 """
 
 import contextlib
@@ -20,7 +20,7 @@ import jackgap
 from harness import interleaved, machine, replicator, size, verdict
 from tree_problems import air_conditioners, making
 
-WIDTH, BATCHES, SEEDS = size((8, 30, 3), (2, 2, 1))
+WIDTH, BATCHES, SEEDS = size((8, 30, 3), (4, 2, 1))
 MADE = 20.0
 DECISION = {"stage_model_1.RegularProd": MADE, "stage_model_1.OvertimeProd": 0.0}
 OURS = {"candidate": DECISION, "model_args": f"--branching-factors {WIDTH} {WIDTH}"}
@@ -74,7 +74,7 @@ def tightness():
     for seed in range(SEEDS):
         began = time.perf_counter()
         theirs = mmw(BATCHES, 10**6 * (seed + 1))
-        seconds = size(time.perf_counter() - began, 3)
+        seconds = size(time.perf_counter() - began, 6)
         ours = jackgap.certify(aircond, **OURS, time=seconds, seed=seed, workers=0, quiet=True)
         rows.append([theirs, ours.upper, seconds, ours.seconds])
         tree = ours.run.n, *ours.inputs["branching"]
