@@ -33,8 +33,9 @@ class Level(NamedTuple):
 
 def parts_at(source: Source, stage: int) -> Indices:
     """For a source that becomes known all at once."""
-    is_discrete = isinstance(source, Discrete)
-    return np.array([0, *[stage] * (len(source.table) - 1)] if is_discrete else [stage])  # type: ignore[union-attr]
+    if isinstance(source, Discrete):
+        return np.array([0, *[stage] * (len(source.table) - 1)])
+    return np.array([stage])
 
 
 def in_tree_order(source: Discrete, nodes: np.ndarray) -> tuple[Discrete, Indices]:
@@ -84,8 +85,8 @@ class Process:
         found: list[dict[int, _Fork | None]] = [{} for _ in range(self.stages)]
         for k, (source, parts) in enumerate(zip(self.sources, self.parts, strict=True)):
             for stage in np.unique(parts[parts > 0]).tolist():
-                is_discrete = isinstance(source, Discrete)
-                found[stage][k] = _Fork(source, parts, stage) if is_discrete else None  # type: ignore[arg-type]
+                fork = _Fork(source, parts, stage) if isinstance(source, Discrete) else None
+                found[stage][k] = fork
         return found
 
     @property
