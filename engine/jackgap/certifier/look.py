@@ -15,7 +15,7 @@ from jackgap.certifier.rival import Solved, Tested, solved, tested
 from jackgap.certifier.terms import Finding, Terms, TooLittleTimeError
 from jackgap.errors import JackgapError, NoRecourseError, TruthUnknownError, counted
 from jackgap.jobs.truth import exact_truth
-from jackgap.models.staged import Staged
+from jackgap.models.staged import is_pinned
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
 from jackgap.precision import resolution
@@ -139,7 +139,7 @@ class Look:
         lower = test.beside(limit, design)
         lower = lower if lower > resolution(self._model.tolerance, limit.value) else 0.0
         # What more time cannot remove is the gap itself, unless it also finds a better candidate.
-        may_vanish = is_found and not (isinstance(self._model, Staged) and self._model.is_pinned)
+        may_vanish = is_found and not is_pinned(self._model)
         gap = 0.0 if may_vanish else min(max(lower, limit.estimate - design.bias), limit.upper)
         return Finding(
             x,

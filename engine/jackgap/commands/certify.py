@@ -1,7 +1,7 @@
 """Bound a candidate's gap from both sides, as tightly as some time allows."""
 
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -24,7 +24,7 @@ from jackgap.jobs.binding import at_the_optimum
 from jackgap.jobs.filling import hold
 from jackgap.jobs.outcome import summarise
 from jackgap.jobs.runner import Runner
-from jackgap.models.staged import Staged, shaped_for, tree_options_of
+from jackgap.models.staged import Staged, is_pinned, shaped_for
 from jackgap.models.streams import STREAM_VERSION
 from jackgap.output.exports import check_candidate_path, save_candidate
 from jackgap.output.report import check_not_own_file, write_report
@@ -68,13 +68,13 @@ def certified(source: Any, settings: Settings, subject: Subject) -> Certificate:
         with threadpool_limits(1):
             lab = Lab(subject.model, runner, assessor)
             finding = looked(lab, terms, journal)
+        latest = assessor.latest if finding.design else None
         result = certificate(
             subject.model,
             terms,
             replace(finding, notes=[*at_the_optimum(subject.model), *finding.notes, *resumed]),
-            assessor.latest if finding.design else None,
-            inputs=_inputs(source, settings, subject, terms)
-            | (assessor.tree if finding.design else {}),
+            latest,
+            inputs=_inputs(source, settings, subject, terms, latest),
             repeat=assessor.repeat if finding.design else None,
             seconds=journal.steps.setdefault("seconds", lab.now()),
             warnings=[*subject.mends, *filter(None, [doubt]), *runner.warnings],
@@ -123,7 +123,7 @@ def _terms(subject: Subject, settings: Settings, *, may_stratify: bool) -> Terms
         tolerance,
         settings["seed"],
         # The exact gap is the first-stage decision's, and says nothing of a policy that is named.
-        may_be_exact=not any(settings[name] for name in ("no_exact", *TREE_OPTIONS)),
+        may_be_exact=not (settings["no_exact"] or is_pinned(subject.model)),
         may_stratify=may_stratify,
     )
 
@@ -144,10 +144,13 @@ def _identity(subject: Subject, terms: Terms) -> dict[str, Any]:
     return _asked(terms) | own | {"candidate": candidate}
 
 
-def _inputs(source: Any, settings: Settings, subject: Subject, terms: Terms) -> dict[str, Any]:
+def _inputs(
+    source: Any, settings: Settings, subject: Subject, terms: Terms, run: Assessment | None
+) -> dict[str, Any]:
     given = {k: v for k, v in settings.storable().items() if k not in ("estimators", "q")}
     sense = "max" if subject.model.maximise else "min"
     inputs = {"model": label_of(source), "sense": sense} | given | _asked(terms)
+    inputs |= {name: run.inputs.get(name) for name in TREE_OPTIONS} if run else {}
     return {name: value for name, value in inputs.items() if value is not None}
 
 
@@ -161,8 +164,6 @@ class _Assessor:
     journal: Journal
     latest: Assessment | None = None
     repeat: list[str] | None = None
-    #: The shape and the policy of that run, if it has more than two stages.
-    tree: dict[str, Any] = field(default_factory=dict)
 
     def __call__(self, design: Design, x: Floats, seed: int, name: str, runner: Runner) -> Limit:
         given, model = self.settings.given, shaped_for(self.subject.model, design.n)
@@ -187,7 +188,7 @@ class _Assessor:
         assert isinstance(result, Assessment) and result.candidate_value
         flags = as_flags({key: v for key, v in job.record.options.items() if key != "q"})
         source = job.record.source
-        self.latest, self.tree = result, tree_options_of(model)
+        self.latest = result
         self.repeat = ["jackgap", "assess", *words_of(source), *flags] if source else None
         plain, upper = result.estimators["mrp"], result.estimators[result.lead].upper
         assert upper is not None

@@ -77,6 +77,9 @@ class ModelChoices(Choices):
     def solving(self) -> Solving:
         return Solving(self.solver, self.program.mip_gap, self.program.time_limit)
 
+    def refuse_trees(self) -> None:
+        self.refuse(TREE_OPTIONS, "is for problems with more than two stages")
+
     def refuse_portfolio(self, reason: str) -> None:
         self.portfolio.refuse_all(reason)
         self.reading.refuse_all(reason)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from jackgap.arrays import Floats, Indices
-from jackgap.inputs.choices import TREE_OPTIONS, ModelChoices
+from jackgap.inputs.choices import ModelChoices
 from jackgap.models.base import Model
 from jackgap.models.staged import TreeOptions
 from jackgap.models.two_stage.program import Program
@@ -12,7 +12,7 @@ from jackgap.models.two_stage.program import Program
 def two_stage_model(program: Program, choices: ModelChoices) -> Model:
     from jackgap.models.two_stage.model import TwoStage
 
-    choices.refuse(TREE_OPTIONS, "is for problems with more than two stages")
+    choices.refuse_trees()
     if not program.integer.any():
         choices.refuse(["time_limit", "mip_gap"], "is for integer programs; this one is linear")
     return TwoStage(program, choices.solving)

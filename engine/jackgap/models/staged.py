@@ -26,11 +26,14 @@ class TreeOptions(NamedTuple):
 class Reference(NamedTuple):
     """A policy's own gap. Unless ``is_fair``, the optimal value is a sampled tree's."""
 
-    gap: float
     standard_error: float
     optimal_value: float
     policy_value: float
     is_fair: bool
+
+    @property
+    def gap(self) -> float:
+        return abs(self.policy_value - self.optimal_value)
 
 
 class Staged(Model):
@@ -88,3 +91,7 @@ def shaped_for(model: Model, n: int) -> Model:
 def effort_of(model: Model) -> Callable[[float], float]:
     """What the cost of a sample of n goes with."""
     return model.effort if isinstance(model, Staged) else float
+
+
+def is_pinned(model: Model) -> bool:
+    return isinstance(model, Staged) and model.is_pinned

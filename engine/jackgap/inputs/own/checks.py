@@ -11,7 +11,7 @@ import numpy as np
 
 from jackgap.arrays import Floats, extreme_rows
 from jackgap.errors import InputError, JackgapError, SolveError
-from jackgap.inputs.choices import TREE_OPTIONS, ModelChoices
+from jackgap.inputs.choices import ModelChoices
 from jackgap.models.base import Model, Optimum, as_sample
 from jackgap.models.convex import solving
 from jackgap.models.convex.model import CvxpyModel
@@ -31,7 +31,7 @@ SPLITS, COPIES, MIXTURE_SECONDS = 8, (3, 15, 80), 1.0
 
 
 def checked_model(source: Any, choices: ModelChoices, texts: Sequence[bytes]) -> Model:
-    choices.refuse(TREE_OPTIONS, "is for problems with more than two stages")
+    choices.refuse_trees()
     with explained(InputError, "the model"):
         model = source() if callable(source) else source
     if not isinstance(model, Model):

@@ -50,7 +50,7 @@ def read_smps(path: Path, stoch: Path | None = None, sense: str | None = None) -
             warnings.append(
                 str(variable.line.error(f"the probabilities sum to {total:.10g}, and {fate}."))
             )
-        elements, source, written = _varying(variable, core, periods)
+        elements, source, written = _varying(variable, total, core, periods)
         if is_multistage and elements:
             if variable.is_tree and isinstance(written, Discrete):
                 source, own = as_tree(variable, elements, written, core, periods)
@@ -82,10 +82,10 @@ def read_smps(path: Path, stoch: Path | None = None, sense: str | None = None) -
 
 
 def _varying(
-    variable: Variable, core: Core, periods: Periods
+    variable: Variable, total: float, core: Core, periods: Periods
 ) -> tuple[list[Element], Source, Source]:
     """The numbers that it makes random, and their source: in rising order, and in the file's."""
-    written = _source(variable, core)
+    written = _source(variable, total, core)
     source = (
         Discrete.of(written.table, written.probabilities)
         if isinstance(written, Discrete)
@@ -115,7 +115,7 @@ def _check_infinite(element: Element, value: float, line: Line, core: Core) -> N
         )
 
 
-def _source(variable: Variable, core: Core) -> Source:
+def _source(variable: Variable, total: float, core: Core) -> Source:
     if variable.law != "DISCRETE":
         return Continuous(
             variable.law == "NORMAL", variable.location, variable.scale, len(variable.elements)
@@ -129,7 +129,7 @@ def _source(variable: Variable, core: Core) -> Source:
             outcome.changes.values()
         )
     probabilities = np.array([outcome.probability for outcome in variable.outcomes])
-    return Discrete(table, probabilities / _total(variable))
+    return Discrete(table, probabilities / total)
 
 
 def _total(variable: Variable) -> float:

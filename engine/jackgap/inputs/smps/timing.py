@@ -71,13 +71,14 @@ def as_tree(
     is_rigid = np.array([element.row != core.objective for element in elements])
     # The last column is the core's own path, which is the parent ROOT.
     nodes = np.full((len(periods.names), len(variable.outcomes) + 1), -1)
-    latest: dict[tuple[int, int], int] = {}
+    # For each stage, the first scenario that branches off the core's path there.
+    firsts: dict[int, int] = {}
     for k, outcome in enumerate(variable.outcomes):
         stage = max(1, _branching_stage(outcome.line, outcome.period, periods))
         nodes[:, k] = nodes[:, -1 if outcome.parent is None else outcome.parent]
         nodes[stage:, k] = k
-        twin = latest.setdefault((stage - 1, int(nodes[stage - 1, k])), k)
-        latest |= {(later, k): k for later in range(stage, len(nodes))}
+        owner = nodes[stage - 1, k]
+        twin = owner if owner >= 0 else firsts.setdefault(stage, k)
         differs: Floats = source.table[k] != source.table[twin]
         for at in np.flatnonzero(differs & is_rigid & (needs < stage))[:1]:
             raise outcome.line.error(

@@ -173,7 +173,7 @@ class Multistage(Staged):
         values = policy_values(grove, x, self.rule)[index]
         error = np.std(values - best_values(grove, best.x)[index], ddof=1) / math.sqrt(size)
         value = float(values.mean())
-        return Reference(abs(value - best.value), float(error), best.value, value, False)
+        return Reference(float(error), best.value, value, False)
 
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
         return self._relaxed.feasible(x)

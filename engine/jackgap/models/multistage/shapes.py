@@ -57,6 +57,11 @@ class Sizes:
             )
         return tuple(map(int, map(min, [*counts] * len(inner), inner)))
 
+    @property
+    def every(self) -> tuple[int, ...]:
+        """The branching that takes all children, where they are finitely many."""
+        return tuple(map(int, self.outcomes[1:]))
+
     def takes_all(self, counts: Sequence[int]) -> bool:
         return tuple(counts) == self.outcomes[1:]
 
@@ -115,9 +120,8 @@ class Sizes:
         """All children in their place, if that makes the tree at most so many times as large."""
         if math.inf in self.outcomes[1:]:
             return counts
-        every = tuple(map(int, self.outcomes[1:]))
-        load, own = (self.load(n, Shape(k, k)) for k in (every, counts))
-        return every if load <= leeway * own else counts
+        load, own = (self.load(n, Shape(k, k)) for k in (self.every, counts))
+        return self.every if load <= leeway * own else counts
 
     def usual(self) -> tuple[int, ...]:
         own = self.within(USUAL_N, USUAL_N * USUAL_NUMBERS, USUAL_LEAVES)

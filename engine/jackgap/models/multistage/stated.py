@@ -14,13 +14,12 @@ from jackgap.models.multistage.forest import Forest
 from jackgap.models.multistage.model import REFERENCE_NUMBERS, Multistage, generators, optima
 from jackgap.models.multistage.policy import Grove, best_values
 from jackgap.models.multistage.process import Level, Process
-from jackgap.models.multistage.shapes import MOST_NUMBERS, USUAL_N, Shape, Sizes, roughly
+from jackgap.models.multistage.shapes import MOST_NUMBERS, USUAL_N, Sizes, roughly
 from jackgap.models.multistage.stages import Stages
 from jackgap.models.staged import Reference, TreeOptions
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.model import CHEAP_NUMBERS
 from jackgap.models.two_stage.program import Program
-from jackgap.models.two_stage.units import scaled
 from jackgap.models.watching import Standing, report
 
 SEEDS, CHEAP_SUBTREE = 2**52, 10_000
@@ -46,7 +45,7 @@ class StatedTree(Multistage):
         super().__init__(
             stages, sizes := Sizes(numbers, process.outcomes, whole, CHEAP_SUBTREE), options
         )
-        self._stages = replace(stages, program=scaled(stages.program).program)
+        self._stages = replace(stages, program=self._relaxed.scaled)
         self.dimension = process.dimension(1) + 1
         self._numbers = sizes.weight(whole) if whole else math.inf
         self.truth_is_cheap = self._numbers <= CHEAP_NUMBERS
@@ -107,9 +106,7 @@ class StatedTree(Multistage):
         return np.column_stack([children.states, 0 * children.weights]), children.weights
 
     def _in_full(self) -> "StatedTree":
-        return self._reshaped(
-            Shape(tuple(map(int, self._sizes.outcomes[1:])), self.shape.look_ahead)
-        )
+        return self._reshaped(self.shape._replace(branching=self._sizes.every))
 
     def exact_optimum(self) -> Optimum:
         rows, chances = self._every_child
@@ -135,4 +132,4 @@ class StatedTree(Multistage):
             values += list(whole.evaluate(x, sample).reshape(-1, len(rows)) @ chances)
         error = np.std(values, ddof=1) / math.sqrt(passes) if passes > 1 else 0.0
         value, best = float(np.mean(values)), self.exact_optimum().value
-        return Reference(abs(value - best), float(error), best, value, True)
+        return Reference(float(error), best, value, True)

@@ -71,10 +71,9 @@ class _DisorderError(InputError):
     """Leaves that should share a node do not."""
 
 
-def _nodes(places: Indices, widths: Sequence[int]) -> Indices:
-    """The number of each leaf's node in each stage, from its number among all leaves."""
-    spans = [math.prod(widths[k:]) for k in range(len(widths) + 1)]
-    return places // np.array(spans)[:, None]
+def _spans(counts: Sequence[int]) -> Indices:
+    """The leaves below a node of each stage, as a column."""
+    return np.cumprod([1, *counts[::-1]])[::-1, None]
 
 
 class TreeModule(Multistage):
@@ -147,13 +146,14 @@ class TreeModule(Multistage):
         self, seeds: Floats, widths: Sequence[int], places: Indices, *, is_probe: bool = False
     ) -> Leaves:
         """``places`` count through the leaves of all the seeds' trees."""
-        leaves, nodes = math.prod(widths), _nodes(places, widths)
+        leaves = math.prod(widths)
         span = leaves * math.ceil((2 + sum(accumulate(widths, mul))) / leaves)
         if span * LEAST_TREES > FARTHEST:
             raise InputError(
                 f"the module would need {leaves:,} leaves in a subtree, for the branching and the "
                 "look-ahead together, and has too few seeds for that. Make either smaller."
             )
+        nodes = places // _spans(widths)
         names, chances = dict[tuple[int, int], str](), set()
 
         # A model that outlived the building of the next would be far dearer to collect.
@@ -265,9 +265,8 @@ class TreeModule(Multistage):
         pieces = np.split(paths / stages.program.units.scenario, ends)
 
         def forest(stage: int, group: int, counts: Sequence[int]) -> Forest:
-            spans = np.cumprod([1, *counts[::-1]])[::-1]
-            is_new = np.arange(len(groups[group])) % spans[:, None] == 0
-            weights = np.full(len(groups[group]), 1 / spans[0])
+            is_new = np.arange(len(groups[group])) % _spans(counts) == 0
+            weights = np.full(len(groups[group]), 1 / math.prod(counts))
             return Forest(stage, stage + is_new.argmax(axis=0), weights, pieces[group])
 
         subtrees = forest(1, 0, self.shape.branching)

@@ -46,7 +46,7 @@ class TwoStage(Model):
         self.dimension, is_integer = len(program.sources), bool(program.integer.any())
         safe, self._solving = scaled(program), solving
         #: What the solvers see. Scenarios, solutions and values cross over in its `Units`.
-        self._scaled, self._units = safe.program, safe.program.units
+        self.scaled, self._units = safe.program, safe.program.units
         self.tolerance = (1e-6 if is_integer else 1e-7) * min(1.0, safe.objective_size)
         self.warnings = [*program.warnings, *safe.warnings]
         self._wants_kernel = is_compilable(program) and safe.is_tame and solving.solver != "highs"
@@ -104,7 +104,7 @@ class TwoStage(Model):
 
     @cached_property
     def _solvers(self) -> Solvers:
-        return Solvers(self._scaled, self._solving, self._wants_kernel)
+        return Solvers(self.scaled, self._solving, self._wants_kernel)
 
     def solve(self, sample: Floats) -> Optimum:
         return self.solve_subsets(sample, [np.arange(len(sample))])[0]
@@ -141,11 +141,11 @@ class TwoStage(Model):
 
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
         units = self._units.columns[: len(x)]
-        mended, mends = admitted(self._scaled, x / units)
+        mended, mends = admitted(self.scaled, x / units)
         return mended * units, mends
 
     def checked_candidate(self, x: Floats) -> tuple[Floats, list[str]]:
-        p, units = self._scaled, self._units.columns[: len(x)]
+        p, units = self.scaled, self._units.columns[: len(x)]
         hard = hard_scenarios(self.program)
         if np.isnan(x).any():
             usual = self.sample(stream(0, Purpose.AUXILIARY, 2), len(hard) + 100)
