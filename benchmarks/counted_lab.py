@@ -1,25 +1,21 @@
 """`certify`'s own decisions, on a clock that counts scenarios, so that a run can be repeated.
 
-The samples are the engine's. They are kept, since many problems ask for the same ones.
+The samples, the solves and the estimators are the engine's. Only the seconds are replaced.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
-
-import numpy as np
 
 from jackgap.certifier.lab import Limit
 from jackgap.certifier.looks import looked
 from jackgap.certifier.terms import Terms
-from jackgap.kernel.series import EDGE
-from jackgap.models.streams import Purpose, stream
 from jackgap.procedures.registry import estimators_named
 from jackgap.reducer.estimates import Tuning
 from jackgap.reducer.quoting import quote
 from jackgap.reducer.values import Values
-from jackgap.replication.errands import Gain, Solve
+from jackgap.replication.errands import Gain
 from jackgap.replication.plan import Plan
-from jackgap.replication.sampling import SCHEMES, sized
+from jackgap.replication.replicator import Replicator
+from jackgap.replication.tail import influence_count
 from jackgap.store.journal import Journal
 
 
@@ -38,39 +34,12 @@ class Budget(NamedTuple):
         return sum(self.FIXED + m + bool(self.power) * (m / self.knee) ** self.power for m in sizes)
 
 
-@lru_cache(20_000)
-def uniforms(scheme, n, dimension, key):
-    rng = stream(*key)
-    points = rng.random((n, dimension)) if scheme == "iid" else SCHEMES[scheme](rng, n, dimension)
-    return points.clip(EDGE, 1 - EDGE)
-
-
-cached_size = lru_cache(20_000)(sized)
-
-
-@lru_cache(5000)
-def scenarios(kind, member, scheme, n, key):
-    model = kind(member, 0, 0)
-    return model.from_uniform(uniforms(scheme, n, model.dimension, key))
-
-
-def sample_of(model, scheme, n, *key):
-    return scenarios(type(model), model.member, scheme, n, key)
-
-
 def assessed(model, x, sampling, n, r, estimator, confidence, seed, runs=1):
     """The values of some runs of `assess`, and what it quotes in each."""
-    (chosen,), rows = estimators_named([estimator]), []
-    for place in np.ndindex(runs, r):
-        scheme, size = cached_size(sampling, n, chosen.parts, seed, *place)
-        sample = sample_of(model, scheme, size, seed, Purpose.ASSESSMENT, *place)
-        blocks = (
-            [sample] if chosen.parts == 1 else [b for k in (1, 2, 4) for b in np.split(sample, k)]
-        )
-        optima = [model.solve(block).value for block in blocks]
-        rows.append([*optima, model.mean_value(x, sample), 0, 0, 0])
-    plan = Plan(n, r, seed, chosen.parts, sampling)
-    values = Values(plan, np.reshape(rows, (runs, r, -1)), False, model.tolerance)
+    (chosen,) = estimators_named([estimator])
+    plan = Plan(n, r, seed, chosen.parts, sampling, influences=influence_count(n, r))
+    rows = Replicator(model, plan, x)(range(runs * r))
+    values = Values(plan, rows.reshape(runs, r, -1), model.maximise, model.tolerance)
     return values, quote(values, [chosen], Tuning(confidence))
 
 
@@ -99,21 +68,10 @@ class CountedLab:
         return 2**20
 
     def run(self, errand, count, each, label):
-        model, cost, rows = self.model, self.budget.cost(errand.n), []
-        for k in range(count):
-            scheme, size = cached_size(errand.sampling, errand.n, 1, errand.seed, errand.n, k)
-            sample = sample_of(model, scheme, size, errand.seed, Purpose.SOLUTIONS, errand.n, k)
-            if isinstance(errand, Solve):
-                rows.append([*model.solve(sample).x, size, cost])
-                continue
-            if isinstance(errand, Gain):
-                cost = (Budget.FIXED + errand.n) / 3
-                other = model.mean_value(errand.rival, sample)
-            else:
-                other = model.solve(sample).value
-            rows.append([model.mean_value(errand.candidate, sample) - other, cost])
-        self.clock += count * cost
-        return np.array(rows)
+        rows, is_test = errand(range(count)), isinstance(errand, Gain)
+        rows[:, -1] = (Budget.FIXED + errand.n) / 3 if is_test else self.budget.cost(errand.n)
+        self.clock += rows[:, -1].sum()
+        return rows
 
     def assess(self, design, x, seed, name):
         settings = design.sampling, design.n, design.r, design.estimator, design.confidence
@@ -121,6 +79,7 @@ class CountedLab:
         self.clock += design.r * self.budget.cost(design.n, values.plan.parts)
         self.lead, plain = str(quoted.lead[0]), quoted.estimates["mrp"]
         self.plain_upper, self.precision = plain.upper[0], values.precision
+        self.is_heavy = quoted.is_heavy[0]
         value = values["candidate"].mean()
         return Limit(quoted.upper[0], plain.estimate[0], plain.standard_error[0], value)
 

@@ -3,7 +3,8 @@
     python benchmarks/stress.py
 
 It takes about twenty minutes on two cores. The samples are the engine's own, and the values
-go through its reducer. Only the solves are done here, for thousands of samples at once.
+go through its reducer. Only the solves are done here, for thousands of samples at once. They give no
+losses of single scenarios, so the limit has no allowance for the tail, which could only raise it.
 """
 
 from collections import defaultdict
@@ -144,7 +145,9 @@ def difference_from_the_engine(case):
     _, x, _ = families()[TUNING_FAMILIES[0]][0].candidates[0]
     options = {"n": case.n, "r": case.r, "sampling": case.sampling, "splits": case.splits or None}
     theirs = jackgap.assess(Uniforms(), candidate={"x": x}, seed=SEED, workers=0, **options).values
-    return max(np.abs(theirs[column][0] - values[column][0]).max() for column in theirs)
+    return max(
+        np.abs(theirs[column][0] - values[column][0]).max() for column in values.plan.columns
+    )
 
 
 def summary(rows):
@@ -179,7 +182,6 @@ def main():
         verdict(
             f"reference case{', --splits 6' * bool(splits)}: mean quoted limit over mrp's",
             study.quoted.mean_upper / study.estimators["mrp"].mean_upper,
-            at_most=None if splits else 0.9,
             detail=f"it covers {study.quoted.coverage:.3f}",
         )
 

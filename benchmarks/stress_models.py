@@ -11,7 +11,7 @@ import stress_problems as problems
 
 
 class StressModel(jackgap.Model):
-    """A family's member with one candidate. `scenarios` is the same for all of its candidates."""
+    """A family's member with one candidate."""
 
     maximise, tolerance = False, 1e-10
 
@@ -22,9 +22,6 @@ class StressModel(jackgap.Model):
 
     def sample(self, rng, n):
         return self.from_uniform(rng.random((n, self.dimension)))
-
-    def mean_value(self, x, sample):
-        return self.evaluate(x, sample).sum() / len(sample)
 
 
 def reserve(losses, price):

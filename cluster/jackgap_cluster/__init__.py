@@ -1,3 +1,3 @@
 """Run numbered pieces of work on dask. This package knows no statistics."""
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 RAW = {"raw": True}
 #: The candidate that is optimal for the mean scenario, as options and `inputs` name it.
 MEAN_VALUE = "mean-value"
+#: What follows an estimator's name once its limit has the allowance for the tail.
+WITH_TAIL = "+tail"
 
 
 def _plain(item: Any) -> Any:
@@ -126,8 +128,14 @@ class Assessment(Replicated):
     """How far one candidate is from optimal."""
 
     estimators: dict[str, GapInterval]
-    #: The estimator whose interval the first sentence quotes.
+    #: The entry of ``estimators`` that the first sentence quotes. Where that has an allowance for
+    #: the tail, it is an entry of its own, such as "mrp+tail".
     lead: str
+    #: That entry's upper limit, and how much of it is the allowance.
+    upper: float | None
+    tail_allowance: float
+    #: The Pareto index of the candidate's largest losses: the lower, the heavier their tail.
+    tail_index: float | None
     #: Why that is not the corrected estimator that was chosen; None if it is, or if none was.
     lead_reason: str | None
     #: An event with a lower probability may be in none of the scenarios. None if n is unknown.
@@ -183,6 +191,9 @@ class Certificate(Result):
     candidate_value: ValueInterval
     optimal_value: ValueInterval
     missable_probability: float | None = None
+    #: How much of ``upper`` allows for the tail of the losses, and their Pareto index.
+    tail_allowance: float = 0.0
+    tail_index: float | None = None
     run: QuotedRun | None = None
     forecast: Forecast | None = None
     #: What it took, without start-up.
@@ -241,6 +252,9 @@ class Quoted:
     mean_upper_se: float
     #: For each estimator, the share of the runs in which it is quoted.
     shares: dict[str, float]
+    #: The shares of the runs in which it has an allowance for the tail, and a warning about that.
+    tail_allowed: float = 0.0
+    tail_warned: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -163,6 +163,10 @@ def test_a_program_written_against_the_second_release(copy):
     for results in (before["results"], seen["results"]):
         for result in (own for own in results.values() if "seconds" in own):
             result["seconds"] = type(result["seconds"]).__name__
+    # The limit that is quoted has since gained an allowance for the tail, and can only be higher.
+    then, now = (own["results"]["summaries"]["quoted"] for own in (before, seen))
+    for key in ("mean_upper", "mean_upper_se"):
+        assert then.pop(key) < now[key]
     assert_holds(before, seen, rel=1e-4)
 
 

@@ -152,6 +152,7 @@ class Look:
             self._number,
             self._origin() if is_found else [self._about(test, lower)],
             test.scenarios if lower else None,
+            [test.warning] if lower and test.warning else [],
         )
 
     def _tested(self, x: Floats) -> Tested:

@@ -10,8 +10,8 @@ from jackgap.certifier.terms import Finding, Terms
 from jackgap.models.base import Model
 from jackgap.models.staged import Staged
 from jackgap.precision import resolution
-from jackgap.reducer.cautions import as_odds, missable_among, rare_events
-from jackgap.results import Assessment, Certificate, Forecast, QuotedRun, ValueInterval
+from jackgap.reducer.cautions import NO_TAIL, as_odds, missable_among, rare_events
+from jackgap.results import WITH_TAIL, Assessment, Certificate, Forecast, QuotedRun, ValueInterval
 from jackgap.store.record import installed_versions
 
 HISTORY = "This is the gap within the history in the table."
@@ -66,7 +66,7 @@ def certificate(
     def points(gap: float) -> float | None:
         return worth.basis_points(gap, finding.value) if worth else None
 
-    notes, warnings, shared = list(finding.notes), list(warnings), dict[str, Any]()
+    notes, warnings, shared = list(finding.notes), warnings + finding.warnings, dict[str, Any]()
     if worth and terms.tolerance and terms.tolerance.unit == "%":
         same = points(terms.tolerance.amount / 100 * abs(finding.value))
         warnings.append(
@@ -78,7 +78,7 @@ def certificate(
         notes += _about_the_time(model, terms, seconds)
         notes += model.shaped_for(design.n).remarks if isinstance(model, Staged) else []
         notes += filter(None, [assessment.lead_reason])
-        notes += (note for note in assessment.notes if note.startswith("Resumed"))
+        notes += (note for note in assessment.notes if note.startswith(("Resumed", NO_TAIL)))
         # The estimators' own warnings are advice on settings, which nobody chose here.
         advice = tuple(assessment.estimators)
         warnings = [*warnings, *(w for w in assessment.warnings if not w.startswith(advice))]
@@ -92,13 +92,15 @@ def certificate(
         shared = {
             "run": QuotedRun(
                 **run,
-                estimator=assessment.lead,
+                estimator=assessment.lead.removesuffix(WITH_TAIL),
                 seed=assessment.inputs["seed"],
                 look=finding.look,
                 digest=assessment.digest,
             ),
             "forecast": Forecast(MORE_TIME * terms.seconds, later, points(later)),
             "missable_probability": assessment.missable_probability,
+            "tail_allowance": assessment.tail_allowance,
+            "tail_index": assessment.tail_index,
             "candidate_value": assessment.candidate_value,
             "optimal_value": assessment.optimal_value,
             "confidence": terms.confidence,

@@ -14,9 +14,11 @@ from jackgap.errors import InputError, JackgapError, NoRecourseError
 from jackgap.models.base import Model
 from jackgap.models.staged import Staged
 from jackgap.models.user_errors import explained
+from jackgap.reducer.cautions import heavy_tail, tail_index
 from jackgap.reducer.estimates import t_quantile
 from jackgap.replication.errands import Gain, Solve
 from jackgap.replication.proof import proof_if_needed
+from jackgap.replication.tail import estimate_tail, influence_count
 
 #: The true problem is forecast from a sample that holds at least this share of its scenarios.
 EXACT_SHARE = 1 / 16
@@ -82,6 +84,8 @@ class Tested(NamedTuple):
     standard_error: float = 0.0
     scenarios: int = 0
     is_feasible: bool = True
+    #: Set if the rival's own losses have so heavy a tail that the limit is in doubt.
+    warning: str | None = None
 
     def beside(self, run: Limit, design: Design) -> float:
         """The limit, as far as the run bears it out.
@@ -113,12 +117,17 @@ def tested(lab: Lab, gain: Gain, threads: int, allowance: float, error: float) -
         return Tested(None)
     count = max(LEAST_REPLICATIONS, min(threads * int(left / each), 2 * max(TEST_SAMPLES, threads)))
     # Its samples are not those that were timed, whose values may have steered the timing.
-    final = replace(gain, n=n, seed=gain.seed + 1)
+    final = replace(gain, n=n, seed=gain.seed + 1, influences=influence_count(n, count))
     if lab.is_remote():
         final = replace(final, proof=proof_if_needed(lab.model))
-    gains = lab.run(final, count, each, "testing a better solution")[:, 0]
-    if not np.isfinite(gains).all():
+    rows = lab.run(final, count, each, "testing a better solution")
+    if not np.isfinite(gains := rows[:, 0]).all():
         return Tested(None, is_feasible=False)
-    quantile = t_quantile(count - 1, float(level_of(error, gain.sampling, 0)))
-    standard_error = float(gains.std(ddof=1)) / count**0.5
-    return Tested(float(gains.mean()) - quantile * standard_error, standard_error, n * count)
+    level, standard_error = float(level_of(error, gain.sampling, 0)), gains.std(ddof=1) / count**0.5
+    tail = estimate_tail(rows[None, :, 1:-1])
+    (allowance,) = tail.allowance(standard_error, level)
+    limit = gains.mean() - t_quantile(count - 1, level) * standard_error - allowance
+    warning = None
+    if allowance and tail.is_heavy(n * count)[0]:
+        warning = heavy_tail(tail_index(tail.shape[0]), "the better solution's", "lower")
+    return Tested(float(limit), float(standard_error), n * count, warning=warning)

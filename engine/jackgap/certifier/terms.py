@@ -60,6 +60,7 @@ class Finding:
     notes: list[str] = field(default_factory=list)
     #: The fresh scenarios behind a lower limit above 0.
     tested: int | None = None
+    warnings: list[str] = field(default_factory=list)
 
     def is_within(
         self, tolerance: Tolerance | None, worth: CertaintyEquivalent | None

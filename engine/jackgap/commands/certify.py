@@ -190,6 +190,6 @@ class _Assessor:
         source = job.record.source
         self.latest = result
         self.repeat = ["jackgap", "assess", *words_of(source), *flags] if source else None
-        plain, upper = result.estimators["mrp"], result.estimators[result.lead].upper
+        plain, upper = result.estimators["mrp"], result.upper
         assert upper is not None
         return Limit(upper, plain.estimate, plain.standard_error, result.candidate_value.estimate)

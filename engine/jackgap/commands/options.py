@@ -9,6 +9,7 @@ from typing import Annotated, Any, TypeAlias, TypedDict, is_typeddict
 
 from jackgap.commands import parsers as p
 from jackgap.jobs import MAX_REPLICATIONS
+from jackgap.results import WITH_TAIL
 
 FilePath: TypeAlias = str | PathLike[str]
 #: A file, "NAME=VALUE,...", a mapping, a pandas Series, or a result of `solve`.
@@ -54,7 +55,9 @@ def _solver() -> Option:
 
 _size = p.whole(1, MAX_SAMPLE_SIZE)
 _count = p.whole(1, MAX_REPLICATIONS)
-_sizes, _counts, _names = p.several(_size), p.several(_count), p.several(p.word)
+_sizes, _counts = p.several(_size), p.several(_count)
+# A result's `lead` may be given back as it is.
+_names = p.several(lambda value: p.word(value).removesuffix(WITH_TAIL))
 _gamma = p.number(lambda x: 0 < x < 1, "a number strictly between 0 and 1")
 _dof = p.number(lambda x: 2 < x < math.inf, "a number above 2")
 _order = p.number(lambda x: x >= 1e-6, "a number above 0, from 1e-6 on")

@@ -20,9 +20,11 @@ from jackgap.procedures.jackknife import Splits
 from jackgap.reducer.values import Values
 from jackgap.replication.gaps import first_disorder, gap_steps
 from jackgap.replication.plan import OPTIMA, SPLIT_COLUMNS, Plan
+from jackgap.replication.tail import TAIL_COLUMNS
 from jackgap.store.record import Record, Truth
 
 COLUMNS = ("run", "replication", *OPTIMA, "candidate", *SPLIT_COLUMNS, "slack")
+INFLUENCE = re.compile(r"influence_\d+")
 #: We do not know the solver: differences below the first count as nothing, and a breach of the
 #: values' order is believed only above the second.
 TOLERANCE, ORDER_TOLERANCE = 1e-8, 2e-7
@@ -43,8 +45,10 @@ def read_value_table(
     run = table.get("run", np.zeros(len(lines)))
     sizes = Counter(run.tolist())
     steps = (Splits(1),) if SPLIT_COLUMNS[0] in table else ()
-    plan = Plan(n=0, r=max(sizes.values()), parts=parts, steps=steps)
-    for name in sorted(set(plan.value_columns) ^ (table.keys() - {"run", "replication", "slack"})):
+    influences = sum(bool(INFLUENCE.fullmatch(name)) for name in table)
+    plan = Plan(n=0, r=max(sizes.values()), parts=parts, steps=steps, influences=influences)
+    needed = {*plan.value_columns, *(plan.tail_columns if plan.r > 1 else ())}
+    for name in sorted(needed ^ (table.keys() - {"run", "replication", "slack"})):
         raise InputError(
             f"{grid.source}: the columns do not fit together at {name!r}. Give full and candidate; "
             "for the jackknife also half_1 and half_2; for adaptive also quarter_1 to quarter_4."
@@ -97,7 +101,7 @@ def _columns(grid: Grid) -> tuple[list[int], dict[str, Floats], list[str]]:
     rows = [index for index, row in enumerate(grid.rows) if filled(row)]
     for top in rows[:20]:
         names = [
-            re.sub(r"[ -]?(\d)$|[ -]", r"_\1", tidy(c).lower()).replace("__", "_")
+            re.sub(r"[ -]?(\d+)$|[ -]", r"_\1", tidy(c).lower()).replace("__", "_")
             for c in grid.rows[top]
         ]
         if {"full", "candidate"} <= set(names):
@@ -112,14 +116,15 @@ def _columns(grid: Grid) -> tuple[list[int], dict[str, Floats], list[str]]:
             "half_1, half_2, quarter_1 to quarter_4, and run."
         )
     lines, notes = [row for row in rows if row > top], []
+    known = {*COLUMNS, *filter(INFLUENCE.fullmatch, names)}
     for name in filter(None, names):
         if names.count(name) > 1:
             raise InputError(f"{grid.place(top)}: the column {name!r} stands twice.")
-        if name not in COLUMNS and name.endswith(("_sd", "_se", "_gap")):
+        if name in TAIL_COLUMNS or name.endswith(("_sd", "_se", "_gap")):
             notes.append(f"Dropped the column {name!r}: single-sample estimators need the store.")
-        elif name not in COLUMNS:
+        elif name not in known:
             notes.append(f"Dropped the column {name!r}. {suggestion(name, COLUMNS)}")
-    wanted = [column for column, name in enumerate(names) if name in COLUMNS]
+    wanted = [column for column, name in enumerate(names) if name in known]
     numbers = read_numbers(grid, np.ix_(lines, wanted)).values
     table = {}
     for column, values in zip(wanted, numbers.T, strict=True):

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from jackgap.reducer.objective import objective_limits
 from jackgap.reducer.quoting import Quote, quote
 from jackgap.reducer.values import Values
 from jackgap.results import (
+    WITH_TAIL,
     Assessment,
     BiasOrder,
     FittedOrder,
@@ -58,10 +60,11 @@ def summarise(
         "inputs": {"model": record.model, "sense": "max" if record.maximise else "min"}
         | {name: value for name, value in (options | sizes).items() if value is not None}
         | {"stream_version": record.stream_version},
-        "notes": record.notes + _notes(record),
+        "notes": record.notes + _notes(record, values),
         "warnings": [
             *record.warnings,
             *cautions.about_the_job(values, quoted, tuning, truth.standard_error if truth else 0.0),
+            *cautions.about_the_tail(values, quoted),
             *cautions.about_the_estimators(values, quoted, tuning, is_study=is_study),
         ],
         "versions": record.versions,
@@ -80,8 +83,8 @@ def summarise(
     return build(record, values, quoted, tuning, shared)
 
 
-def _notes(record: Record) -> list[str]:
-    found = []
+def _notes(record: Record, values: Values) -> list[str]:
+    found = [cautions.NO_TAIL] if np.isnan(values.tail.excess).all() else []
     if record.plan.fixed_data:
         found.append(
             f"The {record.plan.n:,} rows are taken as an independent sample from an unknown "
@@ -130,6 +133,13 @@ def _assessment(
         name: ValueInterval(float(own.estimate[0]), float(own.lower[0]), float(own.upper[0]))
         for name, own in objective_limits(values, tuning.confidence).items()
     }
+
+    def points(upper: float | None) -> float | None:
+        if not record.certainty_equivalent or upper is None:
+            return None
+        value = limits["candidate_value"].estimate if limits else None
+        return CertaintyEquivalent(**record.certainty_equivalent).basis_points(upper, value)
+
     intervals = {}
     for estimator in quoted.estimators:
         own = quoted.estimates[estimator.name]
@@ -138,14 +148,15 @@ def _assessment(
         details["scenarios"] = int(_scenarios(estimator, values))
         if "iterations" in details:
             details["iterations"] = int(details["iterations"])
-        if record.certainty_equivalent and upper is not None:
-            value = limits["candidate_value"].estimate if limits else None
-            worth = CertaintyEquivalent(**record.certainty_equivalent)
-            details["upper_basis_points"] = worth.basis_points(upper, value)
+        details["upper_basis_points"] = points(upper)
         estimate, error = float(own.estimate[0]), float(own.standard_error[0])
         intervals[estimator.name] = GapInterval(
             estimate, error, upper, upper is not None, **details
         )
+    lead, upper = str(quoted.lead[0]), _finite(quoted.upper[0])
+    if allowance := float(quoted.allowance[0]):
+        widened = replace(intervals[lead], upper=upper, upper_basis_points=points(upper))
+        intervals[lead := lead + WITH_TAIL] = widened
     missable = cautions.missable_probability(values, tuning.confidence)
     first_notes = [
         quoted.reason,
@@ -156,7 +167,10 @@ def _assessment(
     shared["notes"] = [*filter(None, first_notes), *shared["notes"]]
     return Assessment(
         estimators=intervals,
-        lead=str(quoted.lead[0]),
+        lead=lead,
+        upper=upper,
+        tail_allowance=allowance,
+        tail_index=cautions.tail_index(values.tail.shape[0]),
         lead_reason=quoted.reason,
         missable_probability=missable,
         candidate_value=limits.get("candidate_value"),
@@ -181,8 +195,9 @@ def _study(
     upper = quoted.upper[certified := ~np.isnan(quoted.upper)]
     covered = (quoted.upper >= gaps - values.precision)[certified]
     shares = {name: float(np.mean(quoted.lead == name)) for name in quoted.estimates}
+    tails = float(np.mean(quoted.allowance > 0)), float(quoted.is_heavy.mean())
     return Study(
-        quoted=Quoted(*mean_and_error(covered), *mean_and_error(upper), shares),
+        quoted=Quoted(*mean_and_error(covered), *mean_and_error(upper), shares, *tails),
         runs=len(values),
         estimators={
             e.name: performance(estimates[e.name], gaps, values.precision, _scenarios(e, values))

@@ -15,6 +15,7 @@ from jackgap.reducer.estimates import Estimator, Tuning
 from jackgap.reducer.summaries import Summaries, summary_columns
 from jackgap.replication.plan import Plan
 from jackgap.replication.sampling import SOBOL_DIMENSIONS, check_sample_fits
+from jackgap.replication.tail import influence_count
 
 #: What reducing takes for each run, beside what is kept, and what any machine can spare.
 REDUCING_BYTES, SURELY_FITS = 600, 500_000_000
@@ -50,7 +51,7 @@ def make_plan(model: Model, choices: ProcedureChoices, n: int, r: int, *, runs: 
     for estimator in sorted(estimators, key=lambda estimator: -estimator.parts):
         _check_size(plan.n, plan.sampling, estimator)
     check_sample_fits(model, plan.n, plan.sampling)
-    return plan
+    return replace(plan, influences=1 if plan.search else influence_count(plan.n, plan.r))
 
 
 def _check_stages(model: Model, estimators: Sequence[Estimator]) -> None:

@@ -12,6 +12,23 @@ from jackgap.errors import InputError, TruthUnknownError
 from jackgap.models.hooks import Hooks
 
 
+class SampleMean(float):
+    """A mean objective that keeps its ``terms``, the objective in each scenario.
+
+    A method may return one in place of a float, which spares the engine an `evaluate`.
+    """
+
+    terms: Floats
+
+    def __new__(cls, mean: float, terms: Floats) -> "SampleMean":
+        own = super().__new__(cls, mean)
+        own.terms = terms
+        return own
+
+    def __reduce__(self) -> tuple[type[float], tuple[float]]:
+        return float, (float(self),)
+
+
 @dataclass(frozen=True)
 class Optimum:
     """The answer to one problem, in the model's own sense.
@@ -130,7 +147,12 @@ class Model(Hooks, ABC):
 
     def mean_value(self, x: Floats, sample: Floats) -> float:
         """The mean of `evaluate`, for models that have a faster way to it."""
-        return float(np.mean(self.evaluate(x, sample)))
+        terms = np.array(self.evaluate(x, sample), dtype=float)
+        return SampleMean(np.mean(terms), terms)
+
+    def _scenario_objectives(self, x: Floats, sample: Floats) -> Floats:
+        """`evaluate`, for the tail of the losses, where a model may have a quicker way to that."""
+        return np.asarray(self.evaluate(x, sample), dtype=float)
 
     def solve_subsets(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum]:
         """Solve one problem for each set of rows, sharing work between them where that pays.

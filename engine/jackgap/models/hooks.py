@@ -20,6 +20,8 @@ class Batch(NamedTuple):
     #: The partitions whose halves and quarters are averaged, in the two columns after the
     #: candidate's; 0 without those columns.
     splits: int = 0
+    #: How many of its scenarios' largest influences each keeps, in the columns after those.
+    influences: int = 0
 
     @property
     def is_plain(self) -> bool:

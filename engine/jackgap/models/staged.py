@@ -72,8 +72,10 @@ class Staged(Model):
         """A copy with the smallest trees."""
 
     @abstractmethod
-    def least_gain(self, candidate: Floats, rival: Floats, sample: Floats) -> float:
-        """On average it is no more than the rival gains on *any* policy with the candidate."""
+    def least_gains(self, candidate: Floats, rival: Floats, sample: Floats) -> Floats | None:
+        """For each subtree. On average that is no more than the rival gains on *any* policy with
+        the candidate. None if the rival meets a node with no feasible decision.
+        """
 
     @abstractmethod
     def reference(self, x: Floats, size: int | None, seed: int) -> Reference:

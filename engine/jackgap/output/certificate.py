@@ -11,6 +11,7 @@ from jackgap.output.phrases import (
     MOST_LISTED,
     about_the_mean_value,
     about_the_policy,
+    about_the_tail,
     candidate_line,
     decision_table,
     tree_of,
@@ -134,6 +135,7 @@ def _about_the_run(result: Certificate) -> list[str]:
             f" It is taken at {percent(round(run.confidence, 6))}, to allow for {looks}values "
             "that are not quite normal."
         )
+    lines[-1] += about_the_tail(result)
     return lines
 
 

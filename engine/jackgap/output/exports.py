@@ -77,7 +77,8 @@ def export_values(path: Path, plan: Plan, layout: Layout, rows: Rows) -> None:
     if not plan.summaries:
         usual = [] if plan.search else [*OPTIMA, "candidate"]
         has_slack = rows.array[numbers, columns.index("slack")].any()
-        columns = list(dict.fromkeys([*usual, *plan.value_columns, *["slack"] * bool(has_slack)]))
+        own = [*plan.value_columns, *plan.tail_columns, *["slack"] * bool(has_slack)]
+        columns = list(dict.fromkeys([*usual, *own]))
     with _writing(path), path.open("w", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(["run", "replication", *columns])

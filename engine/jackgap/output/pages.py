@@ -21,6 +21,7 @@ from jackgap.output.paper.page import reproduction_page
 from jackgap.output.phrases import (
     about_the_mean_value,
     about_the_policy,
+    about_the_tail,
     candidate_line,
     decision_table,
     tree_of,
@@ -28,6 +29,7 @@ from jackgap.output.phrases import (
 )
 from jackgap.precision import DUST
 from jackgap.results import (
+    WITH_TAIL,
     Assessment,
     Certificate,
     Replay,
@@ -92,15 +94,15 @@ def _verdict(result: Assessment) -> str:
     subject = "policy" if "look_ahead" in result.inputs else subject
     sentence = (
         f"With {percent(result.confidence)} confidence, this {subject} is within "
-        f"{rounded_up(lead.upper, 3 if lead.iterations else 2)} of optimal ({result.lead} "
-        "estimator)."
+        f"{rounded_up(lead.upper, 3 if lead.iterations else 2)} of optimal "
+        f"({result.lead.removesuffix(WITH_TAIL)} estimator)."
     )
     if lead.upper_basis_points:
         sentence += (
             f" That is {rounded_up(lead.upper_basis_points)} basis points a year of "
             "certainty-equivalent return."
         )
-    return sentence
+    return sentence + about_the_tail(result)
 
 
 @page_of.register
@@ -177,13 +179,15 @@ def _study_page(result: Study) -> Page:
         f"{'' if result.coverage_function else ' on average'}) is {coverages}."
     )
     remarks, quoted = _policy_gap(result), result.quoted
-    if len(quoted.shares) > 1:
+    if len(quoted.shares) > 1 or quoted.tail_allowed:
         answer += f" The limit that `assess` would quote covers in {100 * quoted.coverage:.1f}%."
         shares = ", ".join(f"{k} in {share:.1%}" for k, share in quoted.shares.items() if share)
         remarks.append(
             f"`assess` would quote {shares} of the runs, with a coverage of "
             f"{with_error(quoted.coverage, quoted.coverage_se)} and a mean upper limit of "
             f"{with_error(quoted.mean_upper, quoted.mean_upper_se)}."
+            + f" In {quoted.tail_allowed:.1%} it would add an allowance for the tail of the losses."
+            * bool(quoted.tail_allowed)
         )
     if (order := result.bias_order).mean is not None:
         remarks.append(
@@ -219,7 +223,7 @@ def _sweep_page(result: Sweep) -> Page:
     quoted = [
         study.inputs | {"estimator": "(quoted)", **asdict(study.quoted)}
         for study in result.studies
-        if len(study.quoted.shares) > 1
+        if len(study.quoted.shares) > 1 or study.quoted.tail_allowed
     ]
     keys = ("bias", "mse", "coverage", "mean_upper")
     rows = [

@@ -9,6 +9,8 @@ from jackgap.output.document import Table
 from jackgap.results import MEAN_VALUE, Assessment, Certificate
 
 MOST_LISTED = 12
+#: Below this tail index, a t interval on a mean covers clearly less often than it claims.
+SKEWING_INDEX = 2.5
 
 
 def decision_table(name: str, values: Mapping[str, float], *, report_only: bool) -> Table:
@@ -27,14 +29,22 @@ def value_lines(result: Assessment | Certificate) -> list[str]:
     lines = []
     whose = "policy" if "look_ahead" in result.inputs else "candidate"
     values = {f"{whose}'s value": result.candidate_value, "optimal value": result.optimal_value}
+    claim = f"at {percent(result.confidence)} confidence"
+    if result.tail_allowance and (result.tail_index or 0) < SKEWING_INDEX:
+        claim = "by a t interval, which does not allow for the tail and can be too narrow here"
     for name, limits in values.items():
         if limits:
             low, high = enclosing(limits.lower, limits.upper)
-            lines.append(
-                f"The {name} lies between {low} and {high}, at {percent(result.confidence)} "
-                "confidence."
-            )
+            lines.append(f"The {name} lies between {low} and {high}, {claim}.")
     return lines
+
+
+def about_the_tail(result: Assessment | Certificate) -> str:
+    if not (result.upper and result.tail_allowance):
+        return ""
+    share = result.tail_allowance / result.upper
+    size = f"{share:.0%}" if share >= 0.01 else "Under 1%"
+    return f" {size} of the upper limit allows for large losses that the samples may have missed."
 
 
 def about_the_mean_value(result: Assessment | Certificate) -> str:

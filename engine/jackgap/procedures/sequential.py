@@ -25,6 +25,7 @@ from jackgap.reducer.values import Values
 from jackgap.replication.plan import DIAGNOSTICS, Plan
 from jackgap.replication.sampling import check_sample_fits
 from jackgap.replication.steps import Row, Search, diagnostics
+from jackgap.replication.tail import TAIL_COLUMNS, Tail, objectives_of, tail_of
 
 RULES = ("fixed-width", "relative-width")
 #: From step to step under fixed-width, in version 1. Doubling wastes fewer looks.
@@ -48,8 +49,9 @@ class Stopping(Search):
     confidence: float
     budget: int
     decisions: int
-    #: Version 1 can certify from a small sample. It lives on only in the stores that it wrote.
-    version: int = 2
+    #: Version 1 can certify from a small sample, and version 2 makes no allowance for the tail of
+    #: the losses. They live on only in the stores that they wrote.
+    version: int = 3
     label, repeatable = "stopping", ("gap",)
 
     @property
@@ -64,7 +66,8 @@ class Stopping(Search):
 
     @property
     def part_columns(self) -> tuple[str, ...]:
-        return (*self.columns, *DIAGNOSTICS, "next_size", "least_size")
+        tail = TAIL_COLUMNS * (self.version > 2)
+        return (*self.columns, *tail, *DIAGNOSTICS, "next_size", "least_size")
 
     def advance(self, model: Model, n: int, seed: int, run: int, last: Row | None) -> Row:
         """``limit`` is NaN unless the step certifies its solution."""
@@ -93,6 +96,7 @@ class Stopping(Search):
             "scenarios": drawn,
             "last_sample": step.size,
             **{f"x_{j + 1}": value for j, value in enumerate(step.x)},
+            **step.tail.first_as_row(),
             "retries": last["retries"] + solving["retries"],
             "floored": last["floored"] + step.floored,
             "slack": max(last["slack"], solving["slack"]),
@@ -137,9 +141,10 @@ class Look:
 
     x: Floats
     size: int
-    #: The most by which a rival may beat it, at a given confidence level.
-    rivalry: Callable[[float], float]
+    #: The most by which a rival may beat it, at a confidence level, with or without the tail.
+    rivalry: Callable[[float, bool], float]
     gap: float
+    tail: Tail
     #: Standard deviations over the scenarios: of their shares in the gap, and of the objective.
     deviation: float
     spread: float
@@ -188,11 +193,12 @@ def least_size(stopping: Stopping, spread: float = 0.0, largest: float = 0.0) ->
 
 def _limit(stopping: Stopping, step: Look, level: float, inflation: float = 0.0) -> float:
     """The upper limit on the gap if the step passes its test, and otherwise NaN."""
-    tolerance = stopping.tolerance
+    tolerance, error = stopping.tolerance, step.deviation / math.sqrt(step.size)
+    for_tail = float(step.tail.allowance(error, level)[0]) if stopping.version > 2 else 0.0
     if stopping.rule == "relative-width":
         passes = step.gap <= tolerance / 2 * step.deviation + step.precision
-        return tolerance * step.deviation + 2 * step.precision if passes else math.nan
-    margin = t_quantile(step.size - 1, level) * step.deviation / math.sqrt(step.size)
+        return tolerance * step.deviation + for_tail + 2 * step.precision if passes else math.nan
+    margin = t_quantile(step.size - 1, level) * error + for_tail
     return tolerance if step.gap + margin + inflation + step.precision <= tolerance else math.nan
 
 
@@ -202,10 +208,10 @@ def _look(model: Model, seed: int, place: tuple[int, int], size: int) -> Look:
     sample = model.sample(stream(seed, Purpose.ASSESSMENT, *place), size)
     halves = list(np.arange(size).reshape(2, -1))
     optima, own = model.solve_subsets(sample, halves), model.evaluate(x, sample)
-    gaps, variances = [], []
+    gaps, losses, sign = [], [], 1 if model.maximise else -1
     for optimum, rows in zip(optima, halves, strict=True):
-        gaps.append((optimum.value - own[rows].mean()) * (1 if model.maximise else -1))
-        variances.append(np.var(model.evaluate(optimum.x, sample[rows]) - own[rows], ddof=1))
+        gaps.append(sign * (optimum.value - own[rows].mean()))
+        losses.append(sign * (model.evaluate(optimum.x, sample[rows]) - own[rows]))
         if not gaps[-1] >= -allowance(model.tolerance, optimum.value):
             raise SolveError(
                 f"another sample's solution beats the optimal value by {-gaps[-1]:.3g}, which "
@@ -216,7 +222,8 @@ def _look(model: Model, seed: int, place: tuple[int, int], size: int) -> Look:
         size=size,
         rivalry=partial(_rivalry, model, sample, own),
         gap=float(np.mean(gaps)),
-        deviation=math.sqrt(np.mean(variances)),
+        tail=tail_of(*losses),
+        deviation=math.sqrt(np.mean(np.var(losses, axis=1, ddof=1))),
         spread=float(own.std(ddof=1)),
         precision=solver_error(model.tolerance, best.value),
         floored=model.floored(sample),
@@ -224,7 +231,7 @@ def _look(model: Model, seed: int, place: tuple[int, int], size: int) -> Look:
     )
 
 
-def _rivalry(model: Model, sample: Floats, own: Floats, level: float) -> float:
+def _rivalry(model: Model, sample: Floats, own: Floats, level: float, with_tail: bool) -> float:
     """Both halves may return the candidate, and so show no variance, though another solution is
     a little better. Smaller parts of the sample find such rivals, and the whole tests each.
     """
@@ -233,10 +240,14 @@ def _rivalry(model: Model, sample: Floats, own: Floats, level: float) -> float:
     for x in np.unique([optimum.x for optimum in optima], axis=0):
         # A rival that some scenario cannot take is none.
         with suppress(InputError):
-            batches = np.array_split(rows, BATCHES)
-            gains = np.array([model.mean_value(x, sample[k]) - own[k].mean() for k in batches])
-            margin = t_quantile(BATCHES - 1, level) * gains.std(ddof=1) / math.sqrt(BATCHES)
-            limits.append((gains.mean() if model.maximise else -gains.mean()) + margin)
+            losses = []
+            for k in np.array_split(rows, BATCHES):
+                theirs = objectives_of(model, x, sample[k], model.mean_value(x, sample[k]))
+                losses.append(theirs - own[k] if model.maximise else own[k] - theirs)
+            means = np.array([batch.mean() for batch in losses])
+            error = means.std(ddof=1) / math.sqrt(BATCHES)
+            for_tail = with_tail * tail_of(*losses).allowance(error, level)[0]
+            limits.append(means.mean() + t_quantile(BATCHES - 1, level) * error + for_tail)
     return max(limits)
 
 
@@ -263,7 +274,10 @@ def _certified_limit(stopping: Stopping, first: int, k: int, step: Look, largest
     counts = step.size >= least_size(stopping, step.spread, largest)
     counts &= stopping.rule == RULES[0] or step.size >= scheduled_size(stopping, first, k)
     limit = _limit(stopping, step, level) if counts else math.nan
-    if math.isnan(limit) or step.rivalry(level) > limit + BREACH * step.precision:
+    if (
+        math.isnan(limit)
+        or step.rivalry(level, stopping.version > 2) > limit + BREACH * step.precision
+    ):
         return math.nan
     return limit
 

@@ -13,6 +13,12 @@ from jackgap.replication.sampling import BLURRED, VARIED, unit_size
 
 #: Floored returns in a scenario, on average, from which they move an optimal value by about 1e-6.
 FREQUENT_FLOORING = 1e-5
+#: A study warns of a heavy tail if this share of its runs would.
+HEAVY_SHARE = 0.1
+NO_TAIL = (
+    "These values hold no losses of single scenarios, so the limit makes no allowance for their "
+    "tail. It can be too low if a few scenarios carry much of the candidate's loss."
+)
 
 
 def missable_probability(values: Values, confidence: float) -> float | None:
@@ -42,6 +48,28 @@ def rare_events(probability: float | None, confidence: float) -> str:
         f"The samples could have missed a rare event, one rarer than {odds}. The limit does not "
         "allow for that."
     )
+
+
+def heavy_tail(index: float | None, whose: str = "the candidate's", bound: str = "upper") -> str:
+    """The warning that a bound rests on losses whose tail may be too heavy for any."""
+    estimate = f"is estimated at {index:.2g}" if index else "cannot be estimated from so few"
+    return (
+        f"A few scenarios carry much of {whose} loss. Its tail index {estimate}, and near 1 or "
+        f"below no sample can bound a mean. The {bound} limit allows for a heavy tail, but may "
+        f"still be too {'low' if bound == 'upper' else 'high'}. If the loss is in fact bounded, "
+        "more scenarios will show that."
+    )
+
+
+def tail_index(shape: float) -> float | None:
+    return 1 / float(shape) if 0 < shape < math.inf else None
+
+
+def about_the_tail(values: Values, quoted: Quote) -> Iterator[str]:
+    if quoted.is_heavy.mean() >= HEAVY_SHARE:
+        text = heavy_tail(tail_index(float(np.median(values.tail.shape[quoted.is_heavy]))))
+        share = f"In {quoted.is_heavy.sum():,} of {len(values):,} runs, `assess` would warn: "
+        yield share * (len(values) > 1) + text
 
 
 def about_the_estimators(

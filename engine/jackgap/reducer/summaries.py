@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations_with_replacement, permutations
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
 from jackgap.reducer.values import Moments, Values
-from jackgap.replication.plan import DIAGNOSTICS, SPLIT_COLUMNS, Plan
+from jackgap.replication.plan import SPLIT_COLUMNS, Plan
+from jackgap.replication.tail import TAIL_COLUMNS, Tail
 
 ALWAYS = [
     *((statistic, column) for column in ("full", "candidate") for statistic in ("mean", "sd")),
@@ -41,7 +43,8 @@ def summary_columns(plan: Plan) -> tuple[str, ...]:
         "split_" * split + "moment_" + "".join("124"[k] for k in steps)
         for split, steps in _moments(plan)
     )
-    return (*moments, *(f"{statistic}_{column}" for statistic, column in _statistics(plan)), "hash")
+    statistics = (f"{statistic}_{column}" for statistic, column in _statistics(plan))
+    return (*moments, *statistics, *TAIL_COLUMNS * bool(plan.influences), "hash")
 
 
 def summarised(values: Values) -> Floats:
@@ -52,7 +55,8 @@ def summarised(values: Values) -> Floats:
         table = (own.mean, own.covariance, own.third)[len(steps) - 1]
         columns.append(np.moveaxis(np.asarray(table), 0, -1)[steps])
     columns += [values.per_run(*pair) for pair in _statistics(values.plan)]
-    runs = np.ascontiguousarray(values.array[:, :, : -len(DIAGNOSTICS)], dtype="<f8")
+    columns += values.tail if values.plan.influences else ()
+    runs = np.ascontiguousarray(values.array[:, :, : len(values.plan.value_columns)], dtype="<f8")
     hashes = [int.from_bytes(hashlib.sha256(run).digest()[:HASH_BYTES]) for run in runs]
     return np.column_stack([*columns, np.array(hashes, dtype=float)])
 
@@ -76,6 +80,10 @@ class Summaries(Values):
     @property
     def replications(self) -> int:
         return self.plan.r
+
+    @cached_property
+    def tail(self) -> Tail:
+        return Tail(*self.array[:, 0, -3:-1].T) if self.plan.influences else super().tail
 
     def _moments(self, *, split: bool) -> Moments:
         tables = [np.empty((len(self), *[3] * order)) for order in range(1, 3 + split)]

@@ -10,7 +10,8 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.precision import resolution
 from jackgap.replication.gaps import gap_steps
-from jackgap.replication.plan import DIAGNOSTICS, Plan
+from jackgap.replication.plan import Plan
+from jackgap.replication.tail import TAIL_COLUMNS, Tail, estimate_tail
 
 #: Replications reduced at once, which bounds the temporaries of a very large study.
 CHUNK = 20_000
@@ -93,6 +94,17 @@ class Values:
     def split_moments(self) -> Moments:
         return self._moments(split=True)
 
+    @cached_property
+    def tail(self) -> Tail:
+        """The tail of the candidate's losses in each run."""
+        plan, first = self.plan, len(self.plan.value_columns)
+        if not plan.influences:
+            return Tail(*np.full((2, len(self)), np.nan))
+        if plan.tail_columns == TAIL_COLUMNS:
+            return Tail(*map(self.first, TAIL_COLUMNS))
+        columns = slice(first, first + plan.influences)
+        return Tail(*np.hstack([estimate_tail(chunk[:, :, columns]) for chunk in self._chunks()]))
+
     def _chunks(self) -> list[Floats]:
         step = max(1, CHUNK // self.replications)
         return [self.array[first : first + step] for first in range(0, len(self), step)]
@@ -112,7 +124,7 @@ class Values:
 
     def digest(self) -> str:
         """SHA-256 of every value, in order, as little-endian doubles."""
-        digest = hashlib.sha256()
+        digest, width = hashlib.sha256(), len(self.plan.value_columns)
         for chunk in self._chunks():
-            digest.update(np.ascontiguousarray(chunk[:, :, : -len(DIAGNOSTICS)], dtype="<f8").data)
+            digest.update(np.ascontiguousarray(chunk[:, :, :width], dtype="<f8").data)
         return digest.hexdigest()

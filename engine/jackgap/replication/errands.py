@@ -17,6 +17,7 @@ from jackgap.replication.plan import Plan
 from jackgap.replication.proof import Proof, Proven
 from jackgap.replication.replicator import Replicator
 from jackgap.replication.sampling import draw, sized
+from jackgap.replication.tail import influence_count, largest_influences
 
 
 @dataclass(frozen=True)
@@ -75,28 +76,42 @@ class Gap(Errand):
     candidate: Floats
 
     def do(self, scheme: str, size: int, number: int) -> float:
-        plan = Plan(size, 1, self.seed, 1, scheme)
+        plan = Plan(size, 2, self.seed, 1, scheme, influences=influence_count(size, 10))
         rows = Replicator(self.model, plan, self.candidate)(range(number, number + 1))
         return float(gap_steps(plan.columns, rows, self.model.maximise)[0, 0])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Gain(Errand):
-    """What a rival gains on the candidate. It is NaN if the rival lacks a feasible recourse."""
+    """What a rival gains on the candidate, and the `largest_influences` of its own losses.
+
+    They are NaN if the rival lacks a feasible recourse.
+    """
 
     candidate: Floats
     rival: Floats
+    influences: int = 1
 
-    def do(self, scheme: str, size: int, number: int) -> float:
-        model, sample = self.model, self.sample(scheme, size, number)
+    @property
+    def width(self) -> int:
+        return self.influences + 2
+
+    def do(self, scheme: str, size: int, number: int) -> Floats | float:
+        gains = self._gains(self.sample(scheme, size, number))
+        if gains is None or not np.isfinite(gains).all():
+            return np.nan
+        return np.append(gains.mean(), largest_influences(-gains, self.influences))
+
+    def _gains(self, sample: Floats) -> Floats | None:
+        model = self.model
         if isinstance(model, Staged):
-            return model.least_gain(self.candidate, self.rival, sample)
-        own = model.mean_value(self.candidate, sample)
+            return model.least_gains(self.candidate, self.rival, sample)
+        own = model._scenario_objectives(self.candidate, sample)
         try:
             with explained(InputError):
-                theirs = model.mean_value(self.rival, sample)
+                theirs = model._scenario_objectives(self.rival, sample)
         except InputError:
-            return np.nan
+            return None
         return theirs - own if model.maximise else own - theirs
 
 

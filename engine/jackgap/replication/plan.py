@@ -6,11 +6,13 @@ from functools import cached_property
 from jackgap.models.hooks import Batch
 from jackgap.replication.sampling import VARIED
 from jackgap.replication.steps import Search, Step
+from jackgap.replication.tail import TAIL_COLUMNS
 
 OPTIMA = ("full", "half_1", "half_2", "quarter_1", "quarter_2", "quarter_3", "quarter_4")
 #: Means of the optimal values over several partitions, the consecutive one included.
 SPLIT_COLUMNS = ("split_half", "split_quarter")
-#: These describe the solving, not the problem, and so stay out of the digest.
+#: These describe the solving. They stay out of the digest, as do the tail's columns, which depend
+#: on which of several optimal solutions a solver returns.
 DIAGNOSTICS = ("retries", "floored", "slack")
 
 
@@ -33,6 +35,9 @@ class Plan:
     #: Solvers may start from the candidate. That moves the bound of a solve that stops short, so a
     #: store that began without such starts goes on without them.
     starts: bool = True
+    #: How many of its scenarios' largest influences on the gap a replication measures. It is 0 in
+    #: a store that began without them.
+    influences: int = 0
 
     @property
     def problems(self) -> int:
@@ -44,7 +49,8 @@ class Plan:
         splits = [step.partitions for step in self.steps]
         if self.fixed_data or self.sampling == VARIED or not all(splits):
             return None
-        return Batch(self.n, self.r, self.seed, self.problems, self.columns, self.sampling, *splits)
+        shape = self.n, self.r, self.seed, self.problems, self.columns, self.sampling
+        return Batch(*shape, sum(splits), self.influences)
 
     @property
     def starts_from_candidate(self) -> bool:
@@ -64,6 +70,13 @@ class Plan:
         usual = () if self.search else (*OPTIMA[: self.problems], "candidate")
         return (*usual, *(column for step in self.steps for column in step.columns))
 
-    @property
+    @cached_property
+    def tail_columns(self) -> tuple[str, ...]:
+        """The influences, or the `Tail` itself where a run is one replication."""
+        if self.influences and self.r == 1:
+            return TAIL_COLUMNS
+        return tuple(f"influence_{k + 1}" for k in range(self.influences))
+
+    @cached_property
     def columns(self) -> tuple[str, ...]:
-        return (*self.value_columns, *DIAGNOSTICS)
+        return (*self.value_columns, *self.tail_columns, *DIAGNOSTICS)

@@ -14,10 +14,11 @@ from jackgap.models.base import Model
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
 from jackgap.replication.gaps import first_disorder
-from jackgap.replication.plan import OPTIMA, Plan
+from jackgap.replication.plan import DIAGNOSTICS, OPTIMA, Plan
 from jackgap.replication.proof import Proof, Proven
 from jackgap.replication.sampling import VARIED, draw, nested_blocks, sized
 from jackgap.replication.steps import Row, Search, Trial, diagnostics
+from jackgap.replication.tail import TAIL_COLUMNS, largest_influences, tail_of
 
 #: Rows checked at once, so that the check's temporaries stay in the cache.
 CHECKED_ROWS = 4096
@@ -48,7 +49,8 @@ class Replicator(Proven):
         if rows is None:
             rows = np.array([self._row(number) for number in numbers])
         else:
-            for missed in np.unique(np.flatnonzero(np.isnan(rows)) // rows.shape[1]):
+            values = rows[:, : len(plan.value_columns)]
+            for missed in np.unique(np.flatnonzero(np.isnan(values)) // values.shape[1]):
                 rows[missed] = self._row(numbers[missed])
                 retries = plan.columns.index("retries")
                 rows[missed, retries] = max(1, rows[missed, retries])
@@ -69,10 +71,16 @@ class Replicator(Proven):
         return replace(self, plan=replace(plan, sampling=scheme, n=n), proof=None)
 
     def _replicated(self, numbers: range) -> Floats | None:
-        batch = self.plan.batch
-        if batch and self.candidate is not None and (batch.is_plain or self.model.takes_any_batch):
-            return self.model.replicate(batch, self.candidate, numbers)
-        return None
+        model, plan, batch = self.model, self.plan, self.plan.batch
+        if not batch or self.candidate is None or not (batch.is_plain or model.takes_any_batch):
+            return None
+        if model.takes_any_batch:
+            return model.replicate(batch, self.candidate, numbers)
+        # A user's own `replicate` knows nothing of the tail's columns.
+        plain = batch._replace(columns=(*plan.value_columns, *DIAGNOSTICS), influences=0)
+        if (rows := model.replicate(plain, self.candidate, numbers)) is None:
+            return None
+        return np.insert(rows, [len(plan.value_columns)] * len(plan.tail_columns), np.nan, axis=1)
 
     def probe(self) -> tuple[int, float] | None:
         """Some replications and their seconds, where they cost less than asking a worker would."""
@@ -133,12 +141,19 @@ class Replicator(Proven):
         for step in steps:
             trial.subsets += step.subsets(trial)
         solver = type(model) if plan.starts_from_candidate else Model
-        own, optima = solver.solve_beside(model, trial.candidate, trial.sample, trial.subsets)
+        trial.mean, optima = solver.solve_beside(
+            model, trial.candidate, trial.sample, trial.subsets
+        )
         trial.solves += optima
         values = {
             name: best.value for name, best in zip(OPTIMA[: plan.problems], optima, strict=False)
         }
-        values["candidate"] = own
+        values["candidate"] = trial.mean
+        if plan.tail_columns == TAIL_COLUMNS:
+            values |= tail_of(trial.losses()).first_as_row()
+        elif plan.influences:
+            influences = largest_influences(trial.losses(), plan.influences)
+            values |= zip(plan.tail_columns, influences.tolist(), strict=True)
         values["floored"] = model.floored(trial.sample)
         for step in steps:
             values |= step.values(trial)

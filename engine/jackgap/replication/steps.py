@@ -1,5 +1,6 @@
 """How a family of procedures adds to a worker's replication."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.models.base import Model, Optimum
 from jackgap.models.streams import Purpose, stream
+from jackgap.replication.tail import losses_against, objectives_of
 
 Row = dict[str, float]
 
@@ -33,6 +35,8 @@ class Trial:
     solves: list[Optimum] = field(default_factory=list)
     #: The rows of the replication's parts, if they were solved beforehand.
     parts: Floats | None = None
+    #: The candidate's mean objective, once it is known.
+    mean: float = math.nan
 
     def stream(self, purpose: Purpose) -> np.random.Generator:
         return stream(self.place[0], purpose, *self.place[1:])
@@ -41,6 +45,12 @@ class Trial:
     def own(self) -> Floats:
         """The candidate's objective in each scenario."""
         return self.model.evaluate(self.candidate, self.sample)
+
+    def losses(self) -> Floats:
+        """What the candidate loses in each scenario, against the full problem's solution."""
+        model, best = self.model, self.solves[0]
+        own = objectives_of(model, self.candidate, self.sample, self.mean)
+        return losses_against(model, own, best.x, self.sample, best.value)
 
     def solve(self, subsets: Sequence[Indices]) -> list[Optimum]:
         optima = self.model.solve_subsets(self.sample, subsets)

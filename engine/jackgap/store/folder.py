@@ -11,7 +11,7 @@ from typing import Any
 
 from jackgap.errors import InputError, JackgapError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 #: The values mean nothing without the manifest, so it is kept twice.
 MANIFESTS = ("manifest.json", "manifest.copy.json")
 LOCK, UNFINISHED = ".jackgap-lock", ".jackgap-unfinished"

@@ -89,7 +89,9 @@ def continued(folder: Path, wanted: Record) -> Record:
         return wanted
     earlier = {type(step): step for step in stored.plan.steps}
     steps = tuple(step.continuing(earlier.get(type(step), step)) for step in wanted.plan.steps)
-    wanted = replace(wanted, plan=replace(wanted.plan, steps=steps, starts=stored.plan.starts))
+    starts, influences = stored.plan.starts, stored.plan.influences
+    plan = replace(wanted.plan, steps=steps, starts=starts, influences=influences)
+    wanted = replace(wanted, plan=plan)
     refuse_other_inputs(folder, differences(stored, wanted))
     return replace(wanted, candidate=stored.candidate, writers=stored.writers)
 

@@ -191,7 +191,7 @@ def test_an_interrupted_job_resumes_its_plan_and_no_other(tmp_path, monkeypatch)
     assert (first.run.n, first.run.r) == (planned["n"], planned["r"])
     assert again.to_dict() | {"notes": []} == first.to_dict() | {"notes": []}
     assert json.loads((tmp_path / "result.json").read_text())["upper"] == first.upper
-    assert jackgap.load(tmp_path).estimators["mrp"].upper == first.upper
+    assert jackgap.load(tmp_path).upper == first.upper
 
     before = snapshot(tmp_path)
     for change in ({"time": 5}, {"candidate": {"order": 7}}, {"candidate": None}, {"seed": 1}):
@@ -231,7 +231,8 @@ def test_a_better_solution_without_recourse_gives_no_lower_limit():
 
     with Runner(Venue(workers=0), None, quiet=True) as runner:
         gain = Gain(Stock(), "iid", 0, 0, candidate=np.ones(1), rival=np.array([0.99]))
-        assert rival.tested(Lab(Stock(), runner, None), gain, 1, 0.2, 0.05) == (None, 0, 0, False)
+        test = rival.tested(Lab(Stock(), runner, None), gain, 1, 0.2, 0.05)
+    assert test == rival.Tested(None, is_feasible=False)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,9 @@ def compiled_means(seed, numbers, per_run, n, purpose=Purpose.ASSESSMENT):
     """The mean of n normals in each replication: one asset under a linear utility shows it."""
     solver = Solver(Form(QUADRATIC, 0.0), 0.0, np.zeros(1), np.zeros(1), np.ones(1))
     sampler = normal_sampler(np.array([101.0]), np.eye(1), entropy_pool(seed, purpose))
-    return solver.replicate(sampler, numbers, (per_run, n, 1), np.ones(1), Sampling())[:, 0] - 100
+    return (
+        solver.replicate(sampler, numbers, (per_run, n, 1, 0), np.ones(1), Sampling())[:, 0] - 100
+    )
 
 
 @pytest.mark.parametrize("seed", [0, 7, 2**32 + 5, 2**128 - 1])
@@ -93,11 +95,17 @@ def test_every_scheme_and_distribution_equals_the_ordinary_route(
 ):
     options = {"dof": 2.5} if distribution == "t" else {}
     model = model_of(EXAMPLES / "prices.csv", utility=utility, distribution=distribution, **options)
-    plan = Plan(n, 3, 9, parts, scheme, steps=(Splits(splits),) * bool(splits))
+    plan = Plan(n, 3, 9, parts, scheme, steps=(Splits(splits),) * bool(splits), influences=3)
     x = np.append(np.full(5, 0.2), 0.05)[: len(model.names)]
     compiled = model.replicate(plan.batch, x, range(2, 8))
     monkeypatch.setattr(model, "replicate", lambda *_: None)
-    np.testing.assert_allclose(compiled, Replicator(model, plan, x)(range(2, 8)), 0, 2e-10)
+    plain, is_tail = (
+        Replicator(model, plan, x)(range(2, 8)),
+        np.isin(plan.columns, plan.tail_columns),
+    )
+    np.testing.assert_allclose(compiled[:, ~is_tail], plain[:, ~is_tail], 0, 2e-10)
+    # A value that is right to 1e-10 fixes its solution only to about the root of that.
+    np.testing.assert_allclose(compiled[:, is_tail], plain[:, is_tail], 0, 1e-5)
 
 
 def test_the_series_are_scipys_quantiles_out_to_the_last_uniform_number():

@@ -80,7 +80,11 @@ def test_a_bias_that_has_all_but_vanished_in_the_full_sample():
 
 def test_the_reference_case_keeps_a_tenth_of_the_gain():
     study = jackgap.study("etf14", **CASE, workers=0)
-    assert study.quoted.mean_upper <= 0.9 * study.estimators["mrp"].mean_upper
+    values = {name: own.ravel() for name, own in study.values.items() if "influence" not in name}
+    values["run"] = np.repeat(np.arange(study.runs), 40)
+    no_allowance = jackgap.load(values, true_gap=study.true_gap).quoted.mean_upper
+    assert no_allowance <= 0.9 * study.estimators["mrp"].mean_upper
+    assert no_allowance < study.quoted.mean_upper <= 1.1 * no_allowance
     assert_covers(study)
 
 
@@ -101,8 +105,9 @@ def test_a_study_reports_what_each_assessment_would_quote():
     assert study.quoted.mean_upper == pytest.approx(np.mean(uppers))
     assert study.quoted.mean_upper_se == pytest.approx(np.std(uppers, ddof=1) / math.sqrt(60))
     assert study.quoted.coverage == np.mean(np.array(uppers) >= study.true_gap)
-    assert {result.lead for result in each} == {"mrp", "adaptive", "calibrated"}
-    assert all((result.lead_reason is None) == (result.lead == "calibrated") for result in each)
+    leads = [result.lead.removesuffix("+tail") for result in each]
+    assert set(leads) == {"mrp", "adaptive", "calibrated"}
+    assert [result.lead_reason is None for result in each] == [k == "calibrated" for k in leads]
 
 
 @pytest.mark.parametrize(
@@ -119,7 +124,7 @@ def test_a_study_reports_what_each_assessment_would_quote():
 )
 def test_mrp_stands_in_with_the_reason(options, reason):
     result = jackgap.assess("etf14", **CASE | options)
-    assert result.lead == "mrp" and "mrp" in result.estimators
+    assert result.lead in ("mrp", "mrp+tail") and "mrp" in result.estimators
     assert reason in result.lead_reason and str(result).count(result.lead_reason) == 1
 
 

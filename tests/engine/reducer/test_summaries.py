@@ -85,7 +85,7 @@ def test_any_replication_can_be_replayed_and_the_summaries_exported(tmp_path):
 
 def test_a_study_that_would_not_fit_names_the_option(monkeypatch):
     monkeypatch.setattr("distributed.system.MEMORY_LIMIT", 20 * 10**9)
-    with pytest.raises(jackgap.InputError, match=r"103\.0 GB .* 20\.0\. Use --keep summaries"):
+    with pytest.raises(jackgap.InputError, match=r"135\.0 GB .* 20\.0\. Use --keep summaries"):
         jackgap.study("etf14", runs=25_000_000)
 
 

@@ -65,10 +65,12 @@ def test_numpy_and_pandas_alone_read_a_store_and_its_export(tmp_path):
         "half_2",
         *quarters,
         "candidate",
+        *(name for name in whole.values if name.startswith("influence_")),
     ]
     np.testing.assert_array_equal(exported, stored[exported.columns])
     np.testing.assert_array_equal(exported["half_2"], whole.values["half_2"].ravel())
-    assert jackgap.load(tmp_path / "values.csv", true_gap=whole.true_gap).digest == whole.digest
+    again = jackgap.load(tmp_path / "values.csv", true_gap=whole.true_gap)
+    assert (again.digest, again.quoted.mean_upper) == (whole.digest, whole.quoted.mean_upper)
 
 
 @pytest.mark.parametrize(
@@ -219,8 +221,8 @@ def test_a_folder_is_synced_after_every_rename(tmp_path, monkeypatch):
 
 
 def test_a_later_format_is_refused_by_name(tmp_path):
-    write(tmp_path, "manifest.json", json.dumps({"jackgap_format": 3}))
-    with pytest.raises(jackgap.InputError, match="store format 3"):
+    write(tmp_path, "manifest.json", json.dumps({"jackgap_format": 4}))
+    with pytest.raises(jackgap.InputError, match="store format 4"):
         jackgap.load(tmp_path)
 
 

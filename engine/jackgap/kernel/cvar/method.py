@@ -25,11 +25,14 @@ def _cost(problem: Problem, s: Scenarios, x: FloatPointer, threshold: float) -> 
     """Without what the trades cost."""
     fill_gains(problem, s.returns, s.size, x, 0.0, problem.wealth)
     gains, excess = splat(0.0), splat(0.0)
+    worth, price = (1.0 - problem.scale) / s.size, _most_price(problem, s)
     for i in range(0, s.size, LANES):
         gain, mask = load(problem.wealth, i), load(s.mask, i)
         gains += gain * mask
-        excess += maximum(0.0 - gain - threshold, 0.0) * mask
-    cost = problem.scale * threshold + _most_price(problem, s) * total(excess)
+        shortfall = maximum(0.0 - gain - threshold, 0.0)
+        excess += shortfall * mask
+        store(problem.terms, i, gain * worth - shortfall * price)
+    cost = problem.scale * threshold + price * total(excess)
     for a in range(problem.assets):
         cost += problem.penalty * (x[a] - problem.target[a]) ** 2
     return float(cost - (1.0 - problem.scale) * total(gains) / s.size)

@@ -125,7 +125,7 @@ class Solver:
             fields: list[Any] = [
                 *self._objective,
                 *(_aligned(assets * stride, 1.0), stride),
-                *(_aligned(stride, 1.0) for _ in ("wealth", "slope", "bend")),
+                *(_aligned(stride, 1.0) for _ in ("wealth", "slope", "bend", "terms")),
                 *(np.empty(assets) for _ in ("gradient", "origin", "goal")),
                 *(np.empty(assets + 1, np.int64) for _ in ("held", "members", "moving")),
                 *(np.empty(assets) for _ in ("residual", "direction")),
@@ -153,27 +153,31 @@ class Solver:
         self,
         sampler: Sampler,
         numbers: range,
-        shape: tuple[int, int, int],
+        shape: tuple[int, int, int, int],
         x: Floats,
         sampling: Sampling,
     ) -> Floats | None:
         """Whole replications for the candidate ``x``, as the rows that `Batch` describes.
 
-        ``shape`` is the replications in a run, the scenarios in a sample, and its problems.
+        ``shape`` is the replications in a run, and a sample's scenarios, problems and influences.
         None if the code for such sampling cannot be built.
         """
-        (per_run, n, problems), problem = shape, self._problem(shape[1])
+        (per_run, n, problems, influences), problem = shape, self._problem(shape[1])
         design, unit = _design(sampler, sampling, n), self.unit
         if unit == "portfolio" and (design.dimension or sampling.shuffles):
             unit = "sampling"
         if obstacle(unit):
             return None
-        values, solutions = np.empty((len(numbers), problems + 4)), np.empty((7, self._assets))
+        values = np.empty((len(numbers), problems + 4 + influences))
         shuffled = _aligned(
             bool(sampling.shuffles) * self._assets * self._packed.record.stride, 1.0
         )
-        results = contiguous(x), solutions, values, sampling.shuffles, sampling.pool, shuffled
-        batch = Batch(numbers.start, numbers.stop, per_run, n, problems, *results)
+        fields: list[Any] = [
+            *(numbers.start, numbers.stop, per_run, n, problems, contiguous(x)),
+            *(np.empty((7, self._assets)), values, influences, _aligned(_stride(n), 0.0)),
+            *(sampling.shuffles, sampling.pool, shuffled),
+        ]
+        batch = Batch(*fields)
         records = [Packed(record) for record in (sampler, design, batch)]
         entry_point(unit, "replicate", 4)(problem, *(record.bytes for record in records))
         return values

@@ -54,6 +54,8 @@ class Problem(NamedTuple):
     wealth: FloatPointer
     slope: FloatPointer
     bend: FloatPointer
+    #: And its share in the objective that was last evaluated, up to a constant.
+    terms: FloatPointer
     #: For each asset.
     gradient: FloatPointer
     origin: FloatPointer
@@ -125,8 +127,12 @@ class Batch(NamedTuple):
     candidate: FloatPointer
     solutions: FloatPointer
     #: A row for each replication: the optimal values, the candidate's value, the mean values of
-    #: the halves and of the quarters over all partitions, and the floored draws.
+    #: the halves and of the quarters over all partitions, the floored draws, and so many of the
+    #: scenarios' largest ``influences`` on the gap.
     values: FloatPointer
+    influences: int
+    #: Room for a number for each scenario.
+    losses: FloatPointer
     #: The partitions after the consecutive one, their entropy pool, and room for their returns.
     shuffles: int
     pool: IntPointer

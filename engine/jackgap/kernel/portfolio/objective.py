@@ -69,7 +69,10 @@ def evaluate_candidate(problem: Problem, block: FloatPointer, count: int, x: Flo
     value = evaluate_net(problem, block, count, x, charge)
     if problem.utility == MEAN_VARIANCE:
         _fill_wealth(problem, block, count, x, charge)
-        value -= 0.5 * problem.parameter * (_mean_gain(problem, count) - centre) ** 2
+        miss = _mean_gain(problem, count) - centre
+        value -= 0.5 * problem.parameter * miss**2
+        for i in range(count):
+            problem.terms[i] -= problem.parameter * miss * problem.wealth[i] / count
     return value if value > -math.inf else math.nan
 
 
@@ -99,6 +102,7 @@ def evaluate_net(
             problem, load(problem.wealth, i), load(problem.slope, i), weight
         )
         utility += value
+        store(problem.terms, i, value)
         store(problem.slope, i, slope)
         store(problem.bend, i, bend)
     distance = 0.0

@@ -3,10 +3,11 @@
 from typing import Any
 
 from jackgap.kernel.jit import compiled, entry, inlined, shifted
+from jackgap.kernel.lanes import leading, load, splat, store, total
 from jackgap.kernel.portfolio.generator import seed, shuffle
 from jackgap.kernel.portfolio.layout import ANTITHETIC, Batch, Design, Problem, Sampler, Subsets
 from jackgap.kernel.portfolio.scenarios import place
-from jackgap.kernel.records import FloatPointer
+from jackgap.kernel.records import LANES, FloatPointer
 
 
 @compiled
@@ -33,18 +34,43 @@ def _inherit(problem: Problem, solutions: FloatPointer, index: int, parent: int)
     return shifted(solutions, index * problem.assets)
 
 
+@compiled
+def _keep_influences(problem: Problem, batch: Batch, influences: FloatPointer) -> None:
+    """`replication.tail.largest_influences`, of the last terms less those in ``batch.losses``."""
+    n, count, losses, whole = batch.sample_size, batch.influences, batch.losses, splat(0.0)
+    for i in range(0, n, LANES):
+        store(losses, i, load(problem.terms, i) - load(losses, i))
+        whole += load(losses, i) * leading(n - i)
+    mean = total(whole) / n
+    for k in range(count):
+        influences[k] = mean
+    least = mean
+    for i in range(n):
+        if losses[i] > least:
+            # Insertion into a falling list, without a branch that the processor could misjudge.
+            loss = losses[i]
+            for k in range(count):
+                influences[k], loss = max(influences[k], loss), min(influences[k], loss)
+            least = influences[count - 1]
+    for k in range(count):
+        influences[k] = (influences[k] - mean) * (n / max(n - 1.0, 1.0))
+
+
 def replicator(draw: Any, start: Any, solve: Any, evaluate: Any, *, shuffles: bool) -> Any:
     """From a sampler, and a solver's cold start, solve from a start, and value of a candidate."""
 
     @entry(Problem, Sampler, Design, Batch)
     def replicate(problem_at: Any, sampler_at: Any, design_at: Any, batch_at: Any) -> None:
         problem, design, batch = problem_at[0], design_at[0], batch_at[0]
+        width = batch.problems + 4 + batch.influences
         for number in range(batch.start, batch.stop):
-            row = shifted(batch.values, (number - batch.start) * (batch.problems + 4))
+            row = shifted(batch.values, (number - batch.start) * width)
             rest, n = shifted(row, batch.problems), batch.sample_size
             run, replication = number // batch.per_run, number % batch.per_run
             rest[3] = draw(problem, sampler_at[0], design, n, run, replication)
             rest[0], rest[1], rest[2] = evaluate(problem, problem.returns, n, batch.candidate), 0, 0
+            for i in range(0, n, LANES):
+                store(batch.losses, i, load(problem.terms, i))
             start(problem, n, batch.solutions)
             if shuffles:
                 state, spare = seed(batch.pool, run, replication, 0), -1
@@ -58,6 +84,8 @@ def replicator(draw: Any, start: Any, solve: Any, evaluate: Any, *, shuffles: bo
                     value = solve(problem, shifted(returns, block * count), count, x)
                     if level:
                         rest[level] += value / (batch.shuffles + 1 << level)
+                    elif batch.influences:
+                        _keep_influences(problem, batch, shifted(rest, 4))
                     if not partition:
                         row[index] = value
                 if shuffles and partition < batch.shuffles:

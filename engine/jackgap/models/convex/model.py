@@ -1,18 +1,20 @@
 """A user's model from a sampler and a cvxpy problem."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from jackgap.arrays import Floats, entry_name, extreme_rows
-from jackgap.errors import InputError, NoRecourseError, SolveError
-from jackgap.models.base import Optimum, Solving
+from jackgap.errors import InputError, JackgapError, NoRecourseError, SolveError
+from jackgap.models.base import Optimum, SampleMean, Solving
 from jackgap.models.convex import other_solvers, solving, thresholds
 from jackgap.models.convex.solving import FEASIBILITY
 from jackgap.models.convex.stack import HEIGHT, Stack
 from jackgap.models.convex.structure import PROBE_SIZES, brief, checked, scaled, structure_of
+from jackgap.models.convex.terms import InseparableError, dimensions_in, scenario_terms
 from jackgap.models.convex.ties import tying_constraint
 from jackgap.models.identity import labelled
 from jackgap.models.sampled import SampledModel
@@ -23,6 +25,10 @@ from jackgap.precision import DUST, ROUNDING, rounding_mended
 THRESHOLD_SAMPLE, THRESHOLD_VARIABLES = 20_000, 100_000
 #: From this many scenarios on, a stack repays its building.
 STACKED_FROM = 200
+#: The objective's terms are tried on a sample of this size, of which so many are solved alone.
+SPLIT_SAMPLE, COMPARED = 23, 8
+#: Where they cannot be read off, the tail of the losses is measured on this many blocks.
+MOST_BLOCKS = 128
 #: A subclass's functions may refer to the instance, and a store's hash then sees its attributes.
 HASHED_ORDER = "_sample _problem _from_uniform _decisions _optimal_value _expected_value".split()
 
@@ -185,13 +191,58 @@ class CvxpyModel(SampledModel):
         return np.concatenate([np.ravel(own.project(own.value)) for own in variables])
 
     def solve(self, sample: Floats) -> Optimum:
+        # Its first answer takes solves of its own, which may use the same variables.
+        self._is_separable(len(sample))
         with solving.LOCK:
             problem = self._free.on(sample)
             solved = solving.solve(problem, self._solving)
-            x = self._solution_of(problem)
-        bound = solved.value + (solved.slack if self.maximise else -solved.slack)
-        scale = self._structure.scale
-        return Optimum(bound / scale, x, solved.slack / scale, solved.retries)
+            x, scale = self._solution_of(problem), self._structure.scale
+            bound = solved.value + (solved.slack if self.maximise else -solved.slack)
+            value = self._with_terms(bound / scale, problem, len(sample))
+        return Optimum(value, x, solved.slack / scale, solved.retries)
+
+    @cached_property
+    def _other_dimensions(self) -> set[int] | None:
+        """The lengths of the objective's axes that are not the scenarios'.
+
+        None unless `scenario_terms` gives, on a small sample, what each scenario gives alone.
+        """
+        sample = self.sample(stream(0, Purpose.CHECK), SPLIT_SAMPLE)
+        with solving.LOCK, suppress(InseparableError, JackgapError):
+            solving.solve(problem := self._scaled_problem(sample), self._solving)
+            objective, x = problem.objective.expr, self._solution_of(problem)
+            terms = scenario_terms(objective, len(sample))[:COMPARED] / self._structure.scale
+            alone = [self.mean_value(x, sample[k : k + 1]) for k in range(COMPARED)]
+            if np.allclose(terms, alone, 1e-4, 1e-4 / self._structure.scale):
+                return set(dimensions_in(objective)) - {len(sample)}
+        return None
+
+    def _is_separable(self, n: int) -> bool:
+        return n > 1 and self._other_dimensions is not None and n not in self._other_dimensions
+
+    def _with_terms(self, mean: float, problem: Any, n: int) -> float:
+        """The objective of a problem that has just been solved, as a `SampleMean` if possible."""
+        with suppress(InseparableError):
+            if self._is_separable(n):
+                terms = scenario_terms(problem.objective.expr, n)
+                return SampleMean(mean, terms / self._structure.scale)
+        return mean
+
+    def _scenario_objectives(self, x: Floats, sample: Floats) -> Floats:
+        """Where each scenario would take a solve, a block of them counts as one scenario.
+
+        Its first member then holds all that the block adds to the mean.
+        """
+        n = len(sample)
+        if self._is_separable(n) and isinstance(mean := self.mean_value(x, sample), SampleMean):
+            return mean.terms
+        if n <= MOST_BLOCKS:
+            return self.evaluate(x, sample)
+        blocks = np.array_split(np.arange(n), MOST_BLOCKS)
+        means, sizes = np.array([(self.mean_value(x, sample[b]), len(b)) for b in blocks]).T
+        terms = np.full(n, whole := means @ sizes / n)
+        terms[[block[0] for block in blocks]] += sizes * (means - whole)
+        return terms
 
     def evaluate(self, x: Floats, sample: Floats) -> Floats:
         values, own = np.full(len(sample), np.nan), self._structure
@@ -217,6 +268,7 @@ class CvxpyModel(SampledModel):
                 values[k : k + HEIGHT] = found / self._structure.scale
 
     def mean_value(self, x: Floats, sample: Floats) -> float:
+        self._is_separable(len(sample))
         with solving.LOCK:
             if not self._structure.has_recourse:
                 problem = self._free.on(sample)
@@ -231,7 +283,7 @@ class CvxpyModel(SampledModel):
                     value = np.nan
             if not np.isfinite(value):
                 raise self._infeasible(x, sample)
-        return float(value) / self._structure.scale
+            return self._with_terms(float(value) / self._structure.scale, problem, len(sample))
 
     def _broken_constraint(self, problem: Any, x: Floats) -> str | None:
         """Give the variables the values ``x``, and check what involves no recourse."""

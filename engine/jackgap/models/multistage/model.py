@@ -5,13 +5,15 @@ import math
 from abc import abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.errors import InputError, listed
-from jackgap.models.base import Optimum, Solving
+from jackgap.errors import InputError, JackgapError, listed
+from jackgap.models.base import Optimum, SampleMean, Solving
 from jackgap.models.multistage.forms import Given, decided
 from jackgap.models.multistage.policy import Grove, best_values, policy_values
 from jackgap.models.multistage.shapes import MOST_N, MOST_NUMBERS, Shape, Sizes
@@ -133,21 +135,26 @@ class Multistage(Staged):
         rows, index = merged(sample)
         grove = self._grove(rows, looks_ahead=True)
         own = policy_values(grove, candidate, self.rule)[index]
-        return float(own.mean()), optima(grove, shares(index, subsets))
+        best, *others = optima(grove, shares(index, subsets))
+        # Otherwise the tail's losses would be measured against a second policy, which is dear.
+        with suppress(JackgapError):
+            terms = best_values(grove, best.x)[index[subsets[0]]]
+            best = replace(best, value=SampleMean(best.value, terms))
+        return SampleMean(own.mean(), own), [best, *others]
 
     def evaluate(self, x: Floats, sample: Floats) -> Floats:
         rows, index = merged(sample)
         return policy_values(self._grove(rows, looks_ahead=True), x, self.rule)[index]
 
-    def least_gain(self, candidate: Floats, rival: Floats, sample: Floats) -> float:
+    def least_gains(self, candidate: Floats, rival: Floats, sample: Floats) -> Floats | None:
         rows, index = merged(sample)
         grove = self._grove(rows, looks_ahead=True)
         own = best_values(grove, candidate)
         try:
-            gain = float((own - policy_values(grove, rival, None))[index].mean())
+            gains = (own - policy_values(grove, rival, None))[index]
         except InputError:
-            return math.nan
-        return -gain if self.maximise else gain
+            return None
+        return -gains if self.maximise else gains
 
     def _widened(self, n: int) -> Shape:
         """For a reference sample: the same policy, on trees with less bias."""

@@ -101,14 +101,17 @@ class Allocation(Model):
             pool = entropy_pool(plan.seed, Purpose.SPLITS)
             sampling = sampling._replace(shuffles=plan.splits - 1, pool=pool)
         sampler = self.distribution.sampler(entropy_pool(plan.seed, Purpose.ASSESSMENT))
-        shape, width = (plan.r, plan.n, plan.problems), plan.problems + (3 if plan.splits else 1)
+        shape = plan.r, plan.n, plan.problems, plan.influences
         weights, rest = candidate[: self.assets], candidate[self.assets :].sum()
         own = np.append(weights, [rest, self.mandate.charge(weights)])
         values = self._kernel.replicate(sampler, numbers, shape, own, sampling)
         if values is None:
             return None
         rows = np.zeros((len(numbers), len(plan.columns)))
-        rows[:, :width], rows[:, plan.columns.index("floored")] = values[:, :width], values[:, -1]
+        width, floored = plan.problems + (3 if plan.splits else 1), plan.problems + 3
+        rows[:, :width] = values[:, :width]
+        rows[:, width : width + plan.influences] = values[:, floored + 1 :]
+        rows[:, plan.columns.index("floored")] = values[:, floored]
         return rows
 
     def floored(self, sample: Floats) -> int:

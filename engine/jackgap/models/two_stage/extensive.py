@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.models.base import Optimum
+from jackgap.models.base import Optimum, SampleMean
 from jackgap.models.highs import LONG_SOLVE_ENTRIES, Highs, Status, no_optimum
 from jackgap.models.two_stage.program import Program
 
@@ -49,6 +49,14 @@ def extensive_form(program: Program, scenarios: Floats, weights: Floats) -> High
     return highs
 
 
+def read_solution(program: Program, scenarios: Floats, highs: Highs) -> tuple[Floats, Floats]:
+    """For each scenario of a solved extensive form: all its variables, and its objective."""
+    x, later = np.split(np.array(highs.getSolution().col_value), [program.first_columns])
+    whole = np.hstack([np.tile(x, (len(scenarios), 1)), later.reshape(len(scenarios), -1)])
+    costs = (program.cost.under(scenarios) * whole).sum(axis=1)
+    return whole, costs - program.offset.under(scenarios)[:, 0]
+
+
 class WarmForms:
     """Linear extensive forms over one set of scenarios, each started from the bases so far."""
 
@@ -72,6 +80,8 @@ class WarmForms:
         self._remember(members.tolist(), highs.getBasis())
         x = np.array(highs.getSolution().col_value[: self._program.first_columns])
         value = self._program.sign * highs.getObjectiveValue() / len(members)
+        if len(members) == len(weights):
+            value = SampleMean(value, read_solution(self._program, self._scenarios, highs)[1])
         return Optimum(value, x, 0.0, retries)
 
     def _basis(self, members: list[int], first: tuple[list[Any], list[Any]]) -> Any:

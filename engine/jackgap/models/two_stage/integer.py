@@ -2,15 +2,16 @@
 
 from collections import defaultdict
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError
-from jackgap.models.base import Optimum
+from jackgap.models.base import Optimum, SampleMean
 from jackgap.models.highs import Highs, Status, no_optimum
-from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form
+from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form, read_solution
 from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.recourse import SecondStage
 from jackgap.models.watching import Standing, watcher
@@ -58,7 +59,11 @@ class IntegerForms:
         else:
             optimum = self._branch(weights, start)
         self._solved.append(Solved(weights, self._program.sign * optimum.value, optimum.x))
-        return optimum
+        if len(members) < len(weights):
+            return optimum
+        known = self._outcomes[optimum.x.tobytes()]
+        terms = self._program.sign * np.array([known[k][0] for k in members.tolist()])
+        return replace(optimum, value=SampleMean(optimum.value, terms))
 
     def _halves(self, weights: Floats) -> list[Solved]:
         """Two solved problems whose mean is this one, or none."""
@@ -100,10 +105,8 @@ class IntegerForms:
         slack = abs(info.objective_function_value - info.mip_dual_bound) / count
         if status not in (Status.kOptimal, Status.kTimeLimit) or not slack < np.inf:
             raise no_optimum(status)
-        x, later = np.split(np.array(highs.getSolution().col_value), [n1])
-        whole = np.hstack([np.tile(x, (count, 1)), later.reshape(count, -1)])
-        values = (p.cost.under(scenarios) * whole).sum(axis=1) - p.offset.under(scenarios)[:, 0]
-        x = np.where(p.integer[:n1], x.round(), x) + 0.0
+        whole, values = read_solution(p, scenarios, highs)
+        x = np.where(p.integer[:n1], whole[0, :n1].round(), whole[0, :n1]) + 0.0
         for member, value, own in zip(members.tolist(), p.sign * values, whole, strict=True):
             self._outcomes[x.tobytes()].setdefault(member, (value, own[n1:]))
         return Optimum(p.sign * info.mip_dual_bound / count, x, slack, retries)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError, NoRecourseError, SolveError, TruthUnknownError
 from jackgap.kernel.loader import obstacle
-from jackgap.models.base import Model, Optimum, Solving
+from jackgap.models.base import Model, Optimum, SampleMean, Solving
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.compiled import is_compilable
 from jackgap.models.two_stage.first_stage import admitted
@@ -117,9 +118,13 @@ class TwoStage(Model):
         self, candidate: Floats, sample: Floats, subsets: Sequence[Indices]
     ) -> tuple[float, list[Optimum]]:
         scenarios, index = merged(sample)
-        own, optima = self._solve(scenarios, shares(index, subsets), candidate)
+        own, (best, *others) = self._solve(scenarios, shares(index, subsets), candidate)
         assert own is not None
-        return float(np.mean(own[index] * self._units.objective)), optima
+        if isinstance(best.value, SampleMean):
+            terms = best.value.terms[index[subsets[0]]]
+            best = replace(best, value=SampleMean(best.value, terms))
+        own = own[index] * self._units.objective
+        return SampleMean(own.mean(), own), [best, *others]
 
     def _solve(
         self, scenarios: Floats, weights: Floats, candidate: Floats | None = None
@@ -127,9 +132,12 @@ class TwoStage(Model):
         worth, columns = self._units.objective, self._units.columns[: len(self.names)]
         start = None if candidate is None else candidate / columns
         own, optima = self._solvers.solve(scenarios / self._units.scenario, weights, start)
+        values = [best.value * worth for best in optima]
+        if candidate is not None and isinstance(first := optima[0].value, SampleMean):
+            values[0] = SampleMean(values[0], first.terms * worth)
         return own, [
-            Optimum(best.value * worth, best.x * columns, best.slack * worth, best.retries)
-            for best in optima
+            Optimum(value, best.x * columns, best.slack * worth, best.retries)
+            for value, best in zip(values, optima, strict=True)
         ]
 
     def evaluate(self, x: Floats, sample: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError
-from jackgap.models.base import Optimum
+from jackgap.models.base import Optimum, SampleMean
 from jackgap.models.highs import Status, no_optimum
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.decomposition.master import Master
@@ -62,7 +62,8 @@ class Decomposition:
             return None
         if not self._spread:
             self._start, self._spread = region.centre, radius * root
-        return Optimum(self._program.sign * region.value, region.centre.x)
+        value, terms = self._program.sign * region.value, self._program.sign * region.centre.values
+        return Optimum(SampleMean(value, terms) if weights.all() else value, region.centre.x)
 
     def _region(self, weights: Floats, start: Visit, radius: float) -> TrustRegion:
         master = Master(self._program, weights, self.oracle.cuts, self.oracle.walls)

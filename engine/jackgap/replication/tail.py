@@ -1,0 +1,149 @@
+"""The right tail of the candidate's losses, and what a confidence bound must allow for it.
+
+A scenario's *loss* is what the candidate loses in it against another solution. Student's t bound
+on their mean is too low when they have a long right tail, since a sample that lacks the large
+losses shows both a low mean and a low variance. See "Skewed losses" in docs/method.md.
+"""
+
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jackgap.arrays import Floats, Indices
+from jackgap.errors import NoRecourseError
+from jackgap.models.base import Model, SampleMean
+
+#: The columns that hold a `Tail`, where a row stands for a whole run.
+TAIL_COLUMNS = ("tail_excess", "tail_shape")
+#: Hill's estimator takes the square root of the number of scenarios, up to this many.
+MOST_EXCEEDANCES = 100
+#: The replications keep this many times more, since the largest are not spread evenly among them.
+OVERSUPPLY = 2.5
+#: The error rate of the test that some of the losses have a lighter tail than all together.
+LIGHTER_TAIL_LEVEL = 1e-4
+#: That test takes at least this many, since a discrete loss can tie by chance.
+LEAST_SPACINGS = 4
+#: An influence below this share of the largest is no part of the tail.
+LEAST_SHARE = 1e-4
+#: The mean of a Pareto tail is infinite at a shape of 1, so the allowance assumes at most this.
+MOST_SHAPE = 0.85
+#: Below this many standard errors, an excess skews the t statistic too little to matter.
+NEGLIGIBLE_EXCESS = 1 / 8
+
+
+class Tail(NamedTuple):
+    """The largest losses of each run, as a Pareto tail. Both are NaN where they were not kept."""
+
+    #: What one more loss, beyond the largest that was seen, is expected to add to the mean.
+    excess: Floats
+    #: Hill's estimate of the shape, which is the reciprocal of the tail index.
+    shape: Floats
+
+    def allowance(self, standard_error: Floats | float, confidence: float) -> Floats:
+        """What to add to a t bound on the mean loss, for the losses that the run has missed.
+
+        Whatever the distribution, the chance of a loss beyond the largest of N is at most
+        ln(1 / alpha) / N, with the confidence 1 - alpha (Wilks's tolerance limit).
+        """
+        matters = self.excess > NEGLIGIBLE_EXCESS * standard_error
+        return np.where(matters, -math.log1p(-confidence) * self.excess, 0.0)
+
+    def is_heavy(self, scenarios: float) -> NDArray[np.bool_]:
+        """Whether the true shape could be past `MOST_SHAPE`, by an estimate from so many scenarios.
+
+        From few of them, Hill's estimate is too high and erratic, even for a light tail. The line
+        is at 0.8 for 250 scenarios, and at 0.6 for 4,000.
+        """
+        return self.shape > 0.4 + 1.6 / math.sqrt(min(math.sqrt(scenarios), MOST_EXCEEDANCES))
+
+    def first_as_row(self) -> dict[str, float]:
+        return {name: float(own[0]) for name, own in zip(TAIL_COLUMNS, self, strict=True)}
+
+
+def influence_count(n: int, r: int) -> int:
+    """How many influences each of r samples of n keeps. One scenario alone has none."""
+    exceedances = min(math.isqrt(n * r), MOST_EXCEEDANCES)
+    return min(exceedances + 1, math.ceil(OVERSUPPLY * exceedances / r), (n + 2) // 4)
+
+
+def largest_influences(losses: Floats, count: int) -> Floats:
+    """By how much the mean loss would fall without a scenario, in falling order, and at least 0."""
+    kept = min(count, len(losses))
+    largest = np.sort(np.partition(losses, -kept)[-kept:])[::-1]
+    influences = np.zeros(count)
+    influences[:kept] = np.maximum(largest - losses.mean(), 0) / max(len(losses) - 1, 1)
+    return influences
+
+
+def estimate_tail(influences: Floats) -> Tail:
+    """Pool the `largest_influences` of each run: an array of runs by replications by ranks.
+
+    The shape is Hill's estimate, unless one of two parts of the same data shows a lighter tail
+    beyond doubt: the very largest losses, as when a rare loss has one fixed size; or the losses
+    within each replication, as when only their solutions differ in scale.
+    """
+    runs, r, count = influences.shape
+    most = min(MOST_EXCEEDANCES, max(count - 1, int(r * count / OVERSUPPLY)))
+    pooled = np.sort(influences.reshape(runs, -1), axis=1)[:, ::-1][:, : most + 1] / r
+    largest, floor = pooled[:, 0], LEAST_SHARE * pooled[:, :1]
+    spacings, is_in_tail = _spacings(pooled, floor)
+    exceedances = is_in_tail.sum(axis=1)
+    shape = np.where(exceedances, spacings.sum(axis=1) / np.maximum(exceedances, 1), np.inf)
+    at_the_top = _largest_shape(spacings.cumsum(axis=1), is_in_tail.cumsum(axis=1))
+    within = _largest_shape(
+        *(a.sum(axis=(1, 2)) for a in _spacings(influences, r * floor[:, None]))
+    )
+    shape = np.min([shape, at_the_top.min(axis=1, initial=np.inf), within], axis=0)
+    threshold = np.where(exceedances, pooled[np.arange(runs), exceedances], 0.0)
+    excess = largest / (1 - np.minimum(shape, MOST_SHAPE)) - threshold
+    return Tail(excess, np.where(largest > 0, shape, 0 * largest))
+
+
+def _spacings(falling: Floats, floor: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """i ln(x_i / x_(i+1)) for the values above ``floor``, and which those are.
+
+    Under a Pareto tail they are independent and exponential, and their mean is the shape (Renyi's
+    representation). Their sample mean is Hill's estimate.
+    """
+    is_in_tail = falling[..., 1:] > floor
+    ratios = np.divide(falling[..., :-1], falling[..., 1:], out=1.0 * ~is_in_tail, where=is_in_tail)
+    return np.log(ratios) * np.arange(1, falling.shape[-1]), is_in_tail
+
+
+def _largest_shape(sums: Floats, counts: Indices) -> Floats:
+    """An upper confidence bound on the shape, from the sum of so many `_spacings`."""
+    from scipy.special import gammaincinv
+
+    distinct, which = np.unique(counts, return_inverse=True)
+    quantiles = gammaincinv(np.maximum(distinct, 1), LIGHTER_TAIL_LEVEL)[which.reshape(sums.shape)]
+    return np.where(counts >= LEAST_SPACINGS, sums / quantiles, np.inf)
+
+
+def tail_of(*samples: Floats) -> Tail:
+    """The tail of one run, from the losses of its samples."""
+    count = max(1, influence_count(len(samples[0]), len(samples)))
+    return estimate_tail(np.array([[largest_influences(losses, count) for losses in samples]]))
+
+
+def objectives_of(model: Model, x: Floats, sample: Floats, mean: float) -> Floats:
+    """The objectives of ``x`` in each scenario. Their ``mean`` may have kept them."""
+    return mean.terms if isinstance(mean, SampleMean) else model._scenario_objectives(x, sample)
+
+
+def losses_against(model: Model, own: Floats, x: Floats, sample: Floats, mean: float) -> Floats:
+    """What the objectives ``own`` lose in each scenario against those of the solution ``x``.
+
+    Rounding may leave a solver's own solution without a recourse. ``own`` then stands alone, and
+    its tail is taken for that of the losses.
+    """
+    difference = own
+    with suppress(NoRecourseError):
+        if (
+            np.isfinite(x).all()
+            and np.isfinite(other := objectives_of(model, x, sample, mean)).all()
+        ):
+            difference = own - other
+    return -difference if model.maximise else difference
