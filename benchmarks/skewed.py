@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 import jackgap
 from counted_lab import Budget, assessed, certified
 from harness import REFERENCE_CASE, size, table, verdict
-from skewed_problems import Insurance, families, heavier_families, pareto
+from skewed_problems import Lottery, families, heavier_families, pareto
 
 SEED = 100_000
 #: Every problem gets the first number of runs. One that covers less than the share gets the next.
@@ -102,12 +102,14 @@ def price_of_a_light_tail():
 
 
 def close_call():
-    """Where every sample may return the candidate, and so show no loss at all."""
-    model = Insurance(partial(pareto, 1.4), 0, 0.98)
+    """Where every sample may return the candidate, whose own cost has no tail to see."""
+    model = Lottery(partial(pareto, 1.4), 0, 0.98)
     for r in (10, 20):
         procedure = partial(by_assess, "varied-lhs", 400, r, "mrp")
         coverage = outcomes(procedure, [(size(1000, 1), 0)], model)[:, 0].mean()
-        verdict(f"a gap of 2% under Pareto 1.4, {r} x 400, `varied-lhs`: coverage", coverage)
+        verdict(
+            f"a cheap Pareto 1.4 lottery, {r} x 400, `varied-lhs`: coverage", coverage
+        )
 
 
 def main():

@@ -77,6 +77,13 @@ class Insurance(Skewed):
         return self.at(float(sample.mean() > self.price), sample)
 
 
+class Lottery(Insurance):
+    """Buy x tickets at a price. A candidate of 0 has no tail, and the optimum may never show."""
+
+    def evaluate(self, x, sample):
+        return x[0] * (self.price - sample)
+
+
 class Production(Skewed):
     """Make x at the cost x^2, and sell it at twice a random price. The best x is 1.
 
@@ -124,7 +131,7 @@ class Family(NamedTuple):
 
 def on_laws(law, *parameters):
     laws = [partial(law, parameter) for parameter in parameters]
-    problems = [Insurance(own, 0, price) for own in laws for price in (0.5, 0.8, 0.95)]
+    problems = [Insurance(own, 0, price) for own in laws for price in (0.5, 0.8, 0.98)]
     mirrored = [Insurance(own, 1, price) for own in laws for price in (0.95, 1.5)]
     problems += [Production(own, x) for own in laws for x in (0, 0.7)]
     return Family(problems, mirrored + [Production(own, x) for own in laws for x in (1, 2)])

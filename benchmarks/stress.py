@@ -3,8 +3,8 @@
     python benchmarks/stress.py
 
 It takes about twenty minutes on two cores. The samples are the engine's own, and the values
-go through its reducer. Only the solves are done here, for thousands of samples at once. They give no
-losses of single scenarios, so the limit has no allowance for the tail, which could only raise it.
+go through its reducer. Only the solves are done here, for thousands of samples at once. They give
+no losses of single scenarios, so the limit has no allowance for the tail. That could only raise it.
 """
 
 from collections import defaultdict

@@ -47,6 +47,7 @@ class Look:
         self._seconds = max(deadline - self._began, LEAST_RUN_SHARE * deadline)
         self._schemes = schemes_for(lab.model, may_stratify=terms.may_stratify)
         self._may_be_exact = terms.may_be_exact and lab.model.evaluates_exactly
+        self._may_be_exact &= not terms.is_fitted
 
     def _once(self, name: str, step: Callable[[], Any]) -> Any:
         """A step that the journal holds is not taken again, but its time still counts."""

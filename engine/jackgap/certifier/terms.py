@@ -39,6 +39,8 @@ class Terms:
     may_be_exact: bool = True
     #: False for a model whose `from_uniform` is not to be trusted.
     may_stratify: bool = True
+    #: The candidate has a variable that was set from a sample, so no gap of it is exact.
+    is_fitted: bool = False
 
 
 @dataclass(frozen=True)

@@ -125,6 +125,7 @@ def _terms(subject: Subject, settings: Settings, *, may_stratify: bool) -> Terms
         # The exact gap is the first-stage decision's, and says nothing of a policy that is named.
         may_be_exact=not (settings["no_exact"] or is_pinned(subject.model)),
         may_stratify=may_stratify,
+        is_fitted=subject.is_fitted,
     )
 
 

@@ -23,7 +23,7 @@ from jackgap.procedures.family import ProcedureChoices
 from jackgap.reducer.values import Values
 from jackgap.store.fingerprint import fingerprint_of
 from jackgap.store.record import Record
-from jackgap.store.resume import first_release_fingerprints
+from jackgap.store.resume import first_release_fingerprints, stored_candidate
 from jackgap_cluster.batch import BatchSystem
 from jackgap_cluster.venue import Venue
 
@@ -39,6 +39,8 @@ class Subject(NamedTuple):
     model: Model
     candidate: Floats | None
     mends: list[str]
+    #: Whether a variable that the candidate omits was set from a sample.
+    is_fitted: bool = False
 
 
 def _model_of(source: Any, settings: Settings, stored: set[str]) -> Model:
@@ -61,7 +63,18 @@ def subject_of(source: Any, settings: Settings) -> Subject:
     model = _model_of(source, settings, stored := first_release_fingerprints(settings["out"]))
     if (given := settings["candidate"]) is not None:
         how = {"by_position": settings["by_position"], "first_release": bool(stored)}
-        return Subject(model, *candidate_vector(model, given, **how))
+        kept, file = stored_candidate(settings["out"])
+        try:
+            return Subject(model, *candidate_vector(model, given, **how, stored=kept))
+        except InputError as error:
+            # An earlier release may have read a file that this one refuses.
+            is_same_file = file is not None and file == settings.storable().get("candidate")
+            if kept is None or len(kept) != len(model.names) or not is_same_file:
+                raise
+            warning = (
+                f"This store goes on with the candidate that it holds. As for its file: {error}"
+            )
+            return Subject(model, kept, [warning])
     if not settings["tolerance"]:
         settings.refuse(["by_position"], "needs a --candidate")
     return Subject(model, None, [])
@@ -77,7 +90,7 @@ def jobs_of(
 ) -> list[Job]:
     if not study:
         settings.single("n"), settings.single("r")
-    model, candidate, mends = subject or subject_of(source, settings)
+    model, candidate, mends, is_fitted = subject or subject_of(source, settings)
     request = Request(
         model=model,
         candidate=candidate,
@@ -86,7 +99,7 @@ def jobs_of(
         sizes=[(n, r) for r in settings["r"] for n in settings["n"]],
         runs=settings["runs"] if study else None,
         summaries=settings["keep"] == "summaries",
-        truth=settings.pick(TruthChoices) if truth else None,
+        truth=settings.pick(TruthChoices) if truth and (study or not is_fitted) else None,
         out=settings["out"],
         label=label_of(source),
         source=None if settings["policy"] else absolute_source(source),

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,22 +18,37 @@ from jackgap.inputs.names import Entry
 from jackgap.models.base import Model
 from jackgap.models.portfolio.allocation import Allocation
 from jackgap.models.user_errors import explained
-from jackgap.precision import INFINITE
+from jackgap.precision import DUST, INFINITE
 from jackgap.results import MEAN_VALUE
 
 #: A name may hold commas and equals signs, as x[1,2] does; a value cannot.
 ASSIGNMENT = re.compile(r"\s*(.+?)\s*=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(%?)\s*(?:[,;]\s*|$)")
 
 
+class Candidate(NamedTuple):
+    x: Floats
+    #: A sentence for each thing that was done to arrive at it.
+    warnings: list[str]
+    #: Whether a variable that it omits was set from a sample, and so may not be at its best.
+    is_fitted: bool = False
+
+
 def candidate_vector(
-    model: Model, given: Any, *, by_position: bool, first_release: bool = False
-) -> tuple[Floats, list[str]]:
-    """The user's candidate, checked by the model, and a sentence for each mend.
+    model: Model,
+    given: Any,
+    *,
+    by_position: bool,
+    first_release: bool = False,
+    stored: Floats | None = None,
+) -> Candidate:
+    """The user's candidate, checked by the model.
 
     For a store of the ``first_release``, it is not mended for its recourse, as it was not then.
+    If it is the one that is ``stored``, the variables that it omits keep their values from there.
     """
     noun = "decision" if model.unnamed_value is None else "asset"
-    known = Decisions(model.names, noun, model.recourse_names, model.optional_names)
+    others = model.recourse_names, model.optional_names, model._integer_names
+    known = Decisions(model.names, noun, *others)
     if isinstance(model, Allocation):
         known = Assets(model.names, model.last_prices)
     if isinstance(given, str) and given == MEAN_VALUE and not os.path.isfile(given):
@@ -42,10 +57,34 @@ def candidate_vector(
         x = _by_position(given, len(model.names))
     else:
         x = vector_of(given, known, model.unnamed_value, "--candidate")
+    is_omitted = np.isnan(x)
     with explained(InputError):
-        is_as_then = first_release and not np.isnan(x).any()
+        is_as_then = first_release and not is_omitted.any()
         x, mends = model.feasible(x) if is_as_then else model.checked_candidate(x)
-    return x, [*known.said, *mends]
+    candidate = Candidate(x, [*known.said, *mends])
+    return _completed(model, candidate, is_omitted, stored) if is_omitted.any() else candidate
+
+
+def _completed(
+    model: Model, fitted: Candidate, is_omitted: np.ndarray, stored: Floats | None
+) -> Candidate:
+    """The omitted variables at their true best, or else as they are, with a warning."""
+    best = model._best_completion(np.where(is_omitted, np.nan, fitted.x))
+    x = fitted.x if best is None else model.feasible(best)[0]
+    if (
+        stored is not None
+        and stored.shape == x.shape
+        and np.allclose(stored[~is_omitted], x[~is_omitted])
+    ):
+        x = np.where(is_omitted, stored, x)
+    if best is not None and np.allclose(x, best, DUST, DUST):
+        return fitted._replace(x=x)
+    values = [f"{model.names[k]} = {x[k]:.6g}" for k in np.flatnonzero(is_omitted).tolist()]
+    warning = (
+        f"The candidate omits what was set from a sample: {listed(values, 4)}. The figures are for "
+        "the candidate with that. At its true best, the gap may be smaller."
+    )
+    return Candidate(x, [*fitted.warnings, warning], is_fitted=True)
 
 
 def vector_by_name(

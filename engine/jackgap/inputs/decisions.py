@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,10 +12,42 @@ from jackgap.arrays import entry_name
 from jackgap.errors import counted
 from jackgap.inputs.names import Entry, Names, tidy
 
+#: What a name comes to if it is a recourse variable's.
+RECOURSE = -1
+#: The looseness of a name that fits only in another case.
+OTHER_CASE = 2
 
-def _bare(name: object) -> str:
+
+def _spelled(name: object) -> str:
     """Writers turn a.x[1,2] into a_x(1_2) or a_x_1_2_."""
-    return re.sub(r"[\W_]+", "_", tidy(name)).strip("_").casefold()
+    return re.sub(r"[\W_]+", "_", tidy(name)).strip("_")
+
+
+def _without_case(name: object) -> str:
+    return _spelled(name).casefold()
+
+
+class _Spelling:
+    """The model's variables, by what one way of writing names makes of them."""
+
+    def __init__(
+        self, spell: Callable[[object], str], decisions: Sequence[str], recourse: Sequence[str]
+    ) -> None:
+        self._spell, self._recourse = spell, set(map(spell, recourse))
+        self._decisions = defaultdict(list)
+        for index, name in enumerate(decisions):
+            self._decisions[spell(name)].append(index)
+        later, own = ({n.partition("_")[0] for n in s} for s in (self._recourse, self._decisions))
+        self._first_words_of_recourse = later - own
+
+    def matches(self, name: object) -> list[int]:
+        """The decisions that it may be, and `RECOURSE` if it may be that or a scenario's copy."""
+        own = self._spell(name)
+        if found := self._decisions.get(own, []) + [RECOURSE] * (own in self._recourse):
+            return found
+        stems = {own[: gap.start()] for gap in re.finditer("_", own)}
+        is_copy = stems & self._recourse or own.partition("_")[0] in self._first_words_of_recourse
+        return [RECOURSE] * bool(is_copy)
 
 
 class Decisions(Names):
@@ -27,21 +59,19 @@ class Decisions(Names):
         noun: str,
         recourse: Sequence[str] = (),
         optional: Sequence[str] = (),
+        integers: Sequence[str] = (),
     ) -> None:
         super().__init__(names, noun)
-        self._recourse, self.optional = recourse, optional
+        self._recourse, self.optional, self.integers = recourse, optional, integers
         self.said: list[str] = []
 
     @cached_property
-    def _by_bare(self) -> dict[str, list[int]]:
-        found = defaultdict(list)
-        for index, name in enumerate(self.names):
-            found[_bare(name)].append(index)
-        return found
+    def _spellings(self) -> list[_Spelling]:
+        return [_Spelling(own, self.names, self._recourse) for own in (_spelled, _without_case)]
 
     @cached_property
-    def _bare_recourse(self) -> set[str]:
-        return set(map(_bare, self._recourse))
+    def _exact_recourse(self) -> set[str]:
+        return set(self._recourse)
 
     def set_aside(self, strangers: Sequence[str], place: str) -> None:
         """Names that a file has beside all the decisions."""
@@ -51,31 +81,41 @@ class Decisions(Names):
                 f"{strangers[0]!r}, which we set aside."
             )
 
-    def find(self, name: object) -> int | None:
-        if (index := super().find(name)) is not None or self.noun == "asset":
-            return index
-        matches = self._by_bare.get(bare := _bare(name), [])
-        return matches[0] if len(matches) == 1 and bare not in self._bare_recourse else None
+    def resolve(self, name: object, *, in_a_block: bool = False) -> tuple[int | None, int]:
+        """The decision's position, or `RECOURSE`, and how loosely the name had to be read.
 
-    @cached_property
-    def _recourse_stems(self) -> set[str]:
-        """The first words that only recourse has."""
-        later, own = (
-            {b.partition("_")[0] for b in s} for s in (self._bare_recourse, self._by_bare)
-        )
-        return later - own
+        The strictest reading that fits any variable decides: as it is written, then with other
+        punctuation, then in another case. If that fits several, or none does, there is no answer.
+        With ``in_a_block``, the name may begin with a scenario's block, as in an extensive form.
+        """
+        inner = str(name).partition(".")[2]
+        names = [name, inner] if inner else [name]
+        readings = [self._as_written, *(own.matches for own in self._spellings)]
+        tried = (reading(own) for reading in readings for own in names)
+        for looseness, found in enumerate(tried):
+            is_inner = looseness % len(names) > 0
+            if found and (in_a_block or not is_inner or found == [RECOURSE]):
+                return found[0] if len(found) == 1 else None, looseness // len(names)
+        # Pyomo writes the objective's constant as a column.
+        return RECOURSE if name == "ONE_VAR_CONSTANT" else None, 0
+
+    def _as_written(self, name: object) -> list[int]:
+        for own in (name, tidy(name)):
+            if isinstance(own, str) and (own in self._exact or own in self._exact_recourse):
+                return [self._exact.get(own, RECOURSE)]
+        return []
+
+    def find(self, name: object) -> int | None:
+        if self.noun == "asset":
+            return super().find(name)
+        index, _ = self.resolve(name)
+        # Two names that differ only in their punctuation may still be told apart in any case.
+        return super().find(name) if index is None else None if index == RECOURSE else index
 
     def is_recourse(self, name: object) -> bool:
-        """Or one scenario's copy of it, as y_3 or scen3.y. Pyomo writes a constant as a column."""
-        if self.find(name) is not None:
-            return False
         if self.noun == "asset":
-            return name in self._recourse
-        for bare in map(_bare, (name, str(name).partition(".")[2] or name)):
-            stems = {bare[: gap.start()] for gap in re.finditer(r"_|$", bare)}
-            if stems & self._bare_recourse or bare.partition("_")[0] in self._recourse_stems:
-                return True
-        return name == "ONE_VAR_CONSTANT"
+            return self.find(name) is None and name in self._recourse
+        return self.resolve(name)[0] == RECOURSE
 
     def has(self, name: object) -> bool:
         """As a decision, or as the name of a vector of them."""

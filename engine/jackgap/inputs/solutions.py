@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -10,11 +11,13 @@ from xml.etree import ElementTree
 import numpy as np
 
 from jackgap.errors import InputError, counted, listed
-from jackgap.inputs.decisions import Decisions
+from jackgap.inputs.decisions import OTHER_CASE, RECOURSE, Decisions
 from jackgap.inputs.names import Entry
 from jackgap.inputs.tables.formats import COLUMNAR, WORKBOOKS
 from jackgap.inputs.text import decode, parse_json, read_bytes
+from jackgap.precision import INFINITE
 
+GUROBI_ENDS = {4: "infeasible or unbounded", 5: "unbounded", 9: "time limit", 11: "interrupted"}
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
@@ -23,6 +26,25 @@ class Written(NamedTuple):
 
     pairs: list[tuple[str, object]] | None
     omits_zeros: bool = False
+    #: The solver's words for how it ended, unless that was at an optimum.
+    bad_end: str | None = None
+    objective: float | None = None
+    #: Whether the solver can be told to write only the integers, in a file that looks the same.
+    may_omit_continuous: bool = False
+
+
+def _unless_optimal(status: str | None, optimal: str) -> str | None:
+    """Every status is a bad one but those that match ``optimal``. A file may have none."""
+    return None if status is None or re.search(optimal, status, re.IGNORECASE) else status.strip()
+
+
+def _first(pattern: str, text: str) -> str | None:
+    found = re.search(pattern, text, re.MULTILINE)
+    return found[1] if found else None
+
+
+def _objective(pattern: str, text: str) -> float | None:
+    return None if (found := _first(rf"{pattern}\s*({NUMBER})", text)) is None else float(found)
 
 
 def _pairs(pattern: str, text: str) -> list[tuple[str, object]]:
@@ -37,11 +59,13 @@ def _all_pairs(pattern: str, text: str, path: Path) -> list[tuple[str, object]]:
 
 
 def _highs(text: str, path: Path) -> Written | None:
+    bad_end = _unless_optimal(_first(r"^Model status[:\n](.*)", text), r"^ *Optimal")
     if re.match(r"\s*Columns\n\s*Index\s+Status", text):
         line = rf"\d+ +(?:[A-Z]{{2}} +)?\S+ +\S+ +({NUMBER}) +(?:{NUMBER} +)?(?:\w+ +)?(\S+)"
+        listed_pairs = _pairs(line, text.partition("\nRows")[0])
+        is_solved = listed_pairs and "nfeasible" not in (bad_end or "")
         return Written(
-            [(str(name), value) for value, name in _pairs(line, text.partition("\nRows")[0])]
-            or None
+            [(str(b), a) for a, b in listed_pairs] if is_solved else None, False, bad_end
         )
     if not re.match(r"\s*Model status\n", text):
         return None
@@ -51,7 +75,7 @@ def _highs(text: str, path: Path) -> Written | None:
         re.MULTILINE,
     )
     if not found and re.search(r"^# Primal solution values\n(None|Infeasible)", text, re.MULTILINE):
-        return Written(None)
+        return Written(None, bad_end=bad_end)
     if not found:
         raise InputError(f"{path} begins as a HiGHS solution, but has no columns. Write it again.")
     # A sparse file has a negative count, and each column's number after its value.
@@ -61,24 +85,33 @@ def _highs(text: str, path: Path) -> Written | None:
         raise InputError(
             f"{path} lists {len(pairs)} of its {abs(int(found[1]))} columns. Write it again."
         )
-    return Written(pairs, is_sparse)
+    return Written(pairs, is_sparse, bad_end, _objective("^Objective", text))
 
 
 def _scip(text: str, path: Path) -> Written | None:
     if not re.match(r"\s*(solution status:|objective value:|no solution available|=obj=)", text):
         return None
-    if not (head := re.search(r"^\s*(objective value:|=obj=).*", text, re.MULTILINE)):
-        return Written(None)
+    status = _first("^ *solution status:(.*)", text)
+    bad_end = _unless_optimal(status, "optimal solution found|gap limit")
+    if not (head := re.search(r"^\s*(objective value:|=obj=)(.*)", text, re.MULTILINE)):
+        return Written(None, bad_end=bad_end)
+    if not abs(objective := _objective("", head[2]) or 0.0) < INFINITE or "inf" in head[2]:
+        return Written(None, bad_end="unbounded")
     line = rf"(.+?)\s+({NUMBER})(?:\s+\(obj:.*\))?"
-    return Written(_all_pairs(line, text[head.end() :], path), omits_zeros=True)
+    return Written(_all_pairs(line, text[head.end() :], path), True, bad_end, objective)
 
 
 def _cbc(text: str, path: Path) -> Written | None:
     if not (status := re.match(r"\s*(.*) - objective value.*", text)):
         return None
     line = rf"(?:\*\* *)?\d+ +(\S+) +({NUMBER}) +{NUMBER}"
-    pairs = _all_pairs(line, text[status.end() :], path)
-    return Written(None if "nfeasible" in status[1] else pairs, omits_zeros=True)
+    pairs = _all_pairs(line, body := text[status.end() :], path)
+    # It may list the rows first, and then counts from 0 again.
+    numbers = list(map(int, re.findall(r"^[ *]*(\d+) ", body, re.MULTILINE)))
+    first = next((k for k in range(1, len(numbers)) if numbers[k] <= numbers[k - 1]), 0)
+    bad_end, objective = _unless_optimal(status[1], "^Optimal"), _objective("value", status[0])
+    is_solved = "nfeasible" not in status[1]
+    return Written(pairs[first:] if is_solved else None, True, bad_end, objective, True)
 
 
 def _cplex(text: str, path: Path) -> Written | None:
@@ -95,6 +128,8 @@ def _cplex(text: str, path: Path) -> Written | None:
     return Written(
         None if header.get("primalFeasible") == "0" else list(pairs),
         header.get("writeLevel") == "3",
+        _unless_optimal(header.get("solutionStatusString"), r"^(integer )?optimal|^incumbent"),
+        float(header.get("objectiveValue", "nan")),
     )
 
 
@@ -104,13 +139,14 @@ def _gurobi(text: str, path: Path) -> Written | None:
         variables = data.get("Vars", [])
         if not all(isinstance(own.get("VarName"), str) for own in variables):
             raise InputError(f"{path} has tags in place of names. Write a .sol file instead.")
-        has_solution = (
-            variables
-            or data["SolutionInfo"].get("SolCount")
-            or data["SolutionInfo"].get("Status") == 2
-        )
+        info, status = data["SolutionInfo"], int(data["SolutionInfo"].get("Status", 2))
+        # Once anything has a tag, it writes only what has one.
+        is_tagged = re.search(r'"\w+Tag"\s*:', text)
         return Written(
-            [(own["VarName"], own.get("X")) for own in variables] if has_solution else None, True
+            [(own["VarName"], own.get("X")) for own in variables] if status != 3 else None,
+            not is_tagged,
+            None if status == 2 else GUROBI_ENDS.get(status, f"status {status}"),
+            float(info.get("ObjVal", "nan")),
         )
     lines = [line for line in text.split("\n") if line.strip() and not line.startswith("#")]
     pairs = _pairs(rf"([^#\s].*?)[ \t]+({NUMBER})", text)
@@ -147,17 +183,14 @@ def solution_entries(path: Path, known: Decisions) -> list[Entry] | None:
     text = re.sub(r"[ \t]+$", "", decode(content, path).text.replace("\xa0", " "), flags=re.M)
     if not (written := next(filter(None, (reader(text, path) for reader in READERS)), None)):
         return None
-    if written.pairs is None:
+    if written.pairs is None and "nbounded" not in (written.bad_end or ""):
         raise InputError(f"{path} says that the solver found no feasible solution.")
-    entries: dict[int, Entry] = {}
-    strangers = []
-    for name, value in written.pairs:
-        # An extensive form may have a copy of each decision in each scenario's block.
-        own = name if known.find(name) is not None else name.partition(".")[2]
-        if (index := known.find(own) if own else None) is None:
-            strangers += [name] * (not known.is_recourse(name))
-        elif not _agree(entries.setdefault(index, Entry(own, value, str(path))).value, value):
-            raise InputError(f"{path} gives {known.names[index]!r} several values. Keep one.")
+    if written.bad_end or written.pairs is None:
+        raise InputError(
+            f"{path} is from a solve that ended with no optimum ({written.bad_end}), so its values "
+            "may be no solution. If you trust them, give the decisions as NAME=VALUE or in a table."
+        )
+    entries, strangers = _decisions_among(written.pairs, known, path)
     absent = [
         name
         for k, name in enumerate(known.names)
@@ -176,8 +209,59 @@ def solution_entries(path: Path, known: Decisions) -> list[Entry] | None:
             * bool(is_renamed)
         )
     known.set_aside(strangers, str(path))
-    zeros = [Entry(name, 0.0, str(path)) for name in absent if written.omits_zeros]
-    return [*entries.values(), *zeros]
+    if not (absent and written.omits_zeros):
+        return list(entries.values())
+    _check_omits_only_zeros(written, absent, known, path)
+    known.said.append(
+        f"{path} omits zeros, so {counted(len(absent), known.noun)} that it lacks "
+        f"{'were' if len(absent) > 1 else 'was'} filled with 0: {listed(absent, 5)}."
+    )
+    return [*entries.values(), *(Entry(name, 0.0, str(path)) for name in absent)]
+
+
+def _decisions_among(
+    pairs: list[tuple[str, object]], known: Decisions, path: Path
+) -> tuple[dict[int, Entry], list[str]]:
+    """By their positions, and the names that are no variable's. The closest name for each wins."""
+    named, strangers = defaultdict(list), []
+    for name, value in pairs:
+        index, looseness = known.resolve(name, in_a_block=True)
+        if known.noun == "asset" and index != RECOURSE:
+            index = known.find(name)
+        if index is None:
+            strangers.append(name)
+        elif index != RECOURSE:
+            named[index].append((looseness, name, value))
+    entries = {}
+    for index, found in named.items():
+        closest, written, value = min(found, key=lambda own: own[0])
+        if closest == OTHER_CASE and known.noun == "decision":
+            known.said.append(f"{path}: {written!r} was read as {known.names[index]!r}.")
+        strangers += [name for looseness, name, _ in found if looseness > closest]
+        # An extensive form may have a copy of each decision in each scenario's block.
+        if not all(_agree(value, other) for looseness, _, other in found if looseness == closest):
+            raise InputError(f"{path} gives {known.names[index]!r} several values. Keep one.")
+        entries[index] = Entry(known.names[index], value, str(path))
+    return entries, strangers
+
+
+def _check_omits_only_zeros(
+    written: Written, absent: list[str], known: Decisions, path: Path
+) -> None:
+    if not written.pairs and written.objective != 0:
+        raise InputError(
+            f"{path} names no variable, though its objective value is not 0. The solver may have "
+            "been told to leave some out, as Gurobi is by a tag. Write it with all its variables."
+        )
+    continuous = sorted(set(absent) - set(known.integers))
+    integers = Decisions([], "decision", known.integers)
+    is_all_integer = all(integers.is_recourse(name) for name, _ in written.pairs or ())
+    if written.may_omit_continuous and continuous and written.pairs and is_all_integer:
+        raise InputError(
+            f"{path} lists integers alone, as CBC's `printingOptions integer` does, so "
+            f"{listed(list(map(repr, continuous)), 3)} cannot be taken for 0. Write it with "
+            "`printingOptions all`."
+        )
 
 
 def _agree(one: object, other: object) -> bool:

@@ -54,6 +54,12 @@ class Hooks:
     #: A solver's file has these too. And a candidate may leave these decisions to be completed.
     recourse_names: Sequence[str] = ()
     optional_names: Sequence[str] = ()
+    #: The variables of either stage that are known to be integers.
+    _integer_names: Sequence[str] = ()
+
+    def _best_completion(self, x: Floats) -> Floats | None:
+        """``x`` with its NaN at their best in the true problem; None if that cannot be solved."""
+        return None
 
     def solve_for_the_mean(self) -> Floats | None:
         """The solution for the mean scenario, if there is a better way than to average a sample."""

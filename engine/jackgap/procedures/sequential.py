@@ -222,7 +222,7 @@ def _look(model: Model, seed: int, place: tuple[int, int], size: int) -> Look:
         size=size,
         rivalry=partial(_rivalry, model, sample, own),
         gap=float(np.mean(gaps)),
-        tail=tail_of(*losses),
+        tail=tail_of(losses, [-sign * own[rows] for rows in halves]),
         deviation=math.sqrt(np.mean(np.var(losses, axis=1, ddof=1))),
         spread=float(own.std(ddof=1)),
         precision=solver_error(model.tolerance, best.value),
@@ -246,7 +246,7 @@ def _rivalry(model: Model, sample: Floats, own: Floats, level: float, with_tail:
                 losses.append(theirs - own[k] if model.maximise else own[k] - theirs)
             means = np.array([batch.mean() for batch in losses])
             error = means.std(ddof=1) / math.sqrt(BATCHES)
-            for_tail = with_tail * tail_of(*losses).allowance(error, level)[0]
+            for_tail = with_tail * tail_of(losses).allowance(error, level)[0]
             limits.append(means.mean() + t_quantile(BATCHES - 1, level) * error + for_tail)
     return max(limits)
 

@@ -149,15 +149,18 @@ class Replicator(Proven):
             name: best.value for name, best in zip(OPTIMA[: plan.problems], optima, strict=False)
         }
         values["candidate"] = trial.mean
-        if plan.tail_columns == TAIL_COLUMNS:
-            values |= tail_of(trial.losses()).first_as_row()
-        elif plan.influences:
-            influences = largest_influences(trial.losses(), plan.influences)
-            values |= zip(plan.tail_columns, influences.tolist(), strict=True)
+        values |= self._tail(trial) if plan.influences else {}
         values["floored"] = model.floored(trial.sample)
         for step in steps:
             values |= step.values(trial)
         return values | diagnostics(trial.solves)
+
+    def _tail(self, trial: Trial) -> Row:
+        plan, (losses, costs) = self.plan, trial.losses_and_costs()
+        if plan.tail_columns == TAIL_COLUMNS:
+            return tail_of([losses], [costs]).first_as_row()
+        influences = largest_influences(losses, plan.influences, costs)
+        return dict(zip(plan.tail_columns, influences.tolist(), strict=True))
 
     def _last_part(self, search: Search, run: int) -> Row | None:
         rows = self.solved_parts.get(run, np.empty(0)).tolist()

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar, Self
@@ -10,9 +11,10 @@ from typing import ClassVar, Self
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
+from jackgap.errors import NoRecourseError
 from jackgap.models.base import Model, Optimum
 from jackgap.models.streams import Purpose, stream
-from jackgap.replication.tail import losses_against, objectives_of
+from jackgap.replication.tail import objectives_of
 
 Row = dict[str, float]
 
@@ -46,11 +48,17 @@ class Trial:
         """The candidate's objective in each scenario."""
         return self.model.evaluate(self.candidate, self.sample)
 
-    def losses(self) -> Floats:
-        """What the candidate loses in each scenario, against the full problem's solution."""
-        model, best = self.model, self.solves[0]
-        own = objectives_of(model, self.candidate, self.sample, self.mean)
-        return losses_against(model, own, best.x, self.sample, best.value)
+    def losses_and_costs(self) -> tuple[Floats, Floats]:
+        """The candidate's, in each scenario. A loss is against the full problem's solution."""
+        model, best, sign = self.model, self.solves[0], -1 if self.model.maximise else 1
+        costs = sign * objectives_of(model, self.candidate, self.sample, self.mean)
+        # Rounding may leave a solver's own solution without a recourse. It then shows no losses.
+        with suppress(NoRecourseError):
+            if np.isfinite(best.x).all():
+                losses = costs - sign * objectives_of(model, best.x, self.sample, best.value)
+                if np.isfinite(losses).all():
+                    return losses, costs
+        return np.zeros(len(costs)), costs
 
     def solve(self, subsets: Sequence[Indices]) -> list[Optimum]:
         optima = self.model.solve_subsets(self.sample, subsets)

@@ -6,14 +6,15 @@ losses shows both a low mean and a low variance. See "Skewed losses" in docs/met
 """
 
 import math
-from contextlib import suppress
+from collections.abc import Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jackgap.arrays import Floats, Indices
-from jackgap.errors import NoRecourseError
+from jackgap.kernel.portfolio.layout import SAME_SOLUTION
 from jackgap.models.base import Model, SampleMean
 
 #: The columns that hold a `Tail`, where a row stands for a whole run.
@@ -69,34 +70,58 @@ def influence_count(n: int, r: int) -> int:
     return min(exceedances + 1, math.ceil(OVERSUPPLY * exceedances / r), (n + 2) // 4)
 
 
-def largest_influences(losses: Floats, count: int) -> Floats:
-    """By how much the mean loss would fall without a scenario, in falling order, and at least 0."""
-    kept = min(count, len(losses))
-    largest = np.sort(np.partition(losses, -kept)[-kept:])[::-1]
-    influences = np.zeros(count)
-    influences[:kept] = np.maximum(largest - losses.mean(), 0) / max(len(losses) - 1, 1)
+def largest_influences(losses: Floats, count: int, costs: Floats | None = None) -> Floats:
+    """What each of the largest losses adds to the mean, beyond the mean of all the others.
+
+    A sample whose solution is the candidate shows no losses, however large a missed one may be. It
+    gives the influences of the candidate's own ``costs`` instead, negated to tell them apart.
+    """
+    if costs is not None and np.ptp(losses) <= SAME_SOLUTION * np.ptp(costs):
+        return 0.0 - largest_influences(costs, count)
+    n, influences = len(losses), np.zeros(count)
+    if kept := min(count, n - 1):
+        others, largest = np.split(np.partition(losses, -kept), [n - kept])
+        influences[:kept] = np.maximum(np.sort(largest)[::-1] - others.mean(), 0) / n
     return influences
 
 
 def estimate_tail(influences: Floats) -> Tail:
-    """Pool the `largest_influences` of each run: an array of runs by replications by ranks.
+    """From the `largest_influences`, as an array of runs by replications by ranks.
 
-    The shape is Hill's estimate, unless one of two parts of the same data shows a lighter tail
-    beyond doubt: the very largest losses, as when a rare loss has one fixed size; or the losses
+    The candidate's own costs count where most samples return it, and their variance is infinite.
+    """
+    tail = _pooled(np.maximum(influences, 0))
+    if (is_mostly_tied := (influences[:, :, 0] < 0).mean(axis=1) > 0.5).any():
+        own = _pooled(np.maximum(-influences, 0))
+        counts = is_mostly_tied & (own.shape > 0.5)
+        excess = np.where(counts, np.maximum(own.excess, tail.excess), tail.excess)
+        # The tied samples are those with the smaller losses, and the others those with the larger.
+        shape = np.where(tail.excess > 0, (own.shape + np.minimum(tail.shape, 1)) / 2, own.shape)
+        return Tail(excess, np.where(counts, shape, tail.shape))
+    return tail
+
+
+def _pooled(influences: Floats) -> Tail:
+    """The shape is Hill's estimate, unless a part of the data shows a lighter tail beyond doubt.
+
+    That part is the very largest losses, as when a rare loss has one fixed size; or the losses
     within each replication, as when only their solutions differ in scale.
     """
     runs, r, count = influences.shape
     most = min(MOST_EXCEEDANCES, max(count - 1, int(r * count / OVERSUPPLY)))
     pooled = np.sort(influences.reshape(runs, -1), axis=1)[:, ::-1][:, : most + 1] / r
     largest, floor = pooled[:, 0], LEAST_SHARE * pooled[:, :1]
+    # A replication may have had more than it kept, so it counts only for its share of the most.
+    is_large = influences > r * floor[:, None]
+    supply = is_large.sum(axis=(1, 2)) - (count - most / r) * is_large[:, :, -1].sum(axis=1)
     spacings, is_in_tail = _spacings(pooled, floor)
-    exceedances = is_in_tail.sum(axis=1)
-    shape = np.where(exceedances, spacings.sum(axis=1) / np.maximum(exceedances, 1), np.inf)
-    at_the_top = _largest_shape(spacings.cumsum(axis=1), is_in_tail.cumsum(axis=1))
-    within = _largest_shape(
-        *(a.sum(axis=(1, 2)) for a in _spacings(influences, r * floor[:, None]))
-    )
-    shape = np.min([shape, at_the_top.min(axis=1, initial=np.inf), within], axis=0)
+    is_in_tail &= np.arange(pooled.shape[1] - 1) < np.round(supply)[:, None]
+    sums, counts = (spacings * is_in_tail).cumsum(axis=1), is_in_tail.cumsum(axis=1)
+    exceedances, total = is_in_tail.sum(axis=1), sums.max(axis=1, initial=0)
+    hill = np.where(exceedances, total / np.maximum(exceedances, 1), np.inf)
+    within = (own.sum(axis=(1, 2)) for own in _spacings(influences, r * floor[:, None]))
+    at_the_top = _largest_shape(sums, counts).min(axis=1, initial=np.inf)
+    shape = np.min([hill, at_the_top, _largest_shape(*within)], axis=0)
     threshold = np.where(exceedances, pooled[np.arange(runs), exceedances], 0.0)
     excess = largest / (1 - np.minimum(shape, MOST_SHAPE)) - threshold
     return Tail(excess, np.where(largest > 0, shape, 0 * largest))
@@ -122,28 +147,13 @@ def _largest_shape(sums: Floats, counts: Indices) -> Floats:
     return np.where(counts >= LEAST_SPACINGS, sums / quantiles, np.inf)
 
 
-def tail_of(*samples: Floats) -> Tail:
-    """The tail of one run, from the losses of its samples."""
-    count = max(1, influence_count(len(samples[0]), len(samples)))
-    return estimate_tail(np.array([[largest_influences(losses, count) for losses in samples]]))
+def tail_of(losses: Sequence[Floats], costs: Sequence[Floats] | None = None) -> Tail:
+    """The tail of one run, from the losses and the candidate's costs in each of its samples."""
+    count = max(1, influence_count(len(losses[0]), len(losses)))
+    pairs = zip_longest(losses, costs or ())
+    return estimate_tail(np.array([[largest_influences(a, count, b) for a, b in pairs]]))
 
 
 def objectives_of(model: Model, x: Floats, sample: Floats, mean: float) -> Floats:
     """The objectives of ``x`` in each scenario. Their ``mean`` may have kept them."""
     return mean.terms if isinstance(mean, SampleMean) else model._scenario_objectives(x, sample)
-
-
-def losses_against(model: Model, own: Floats, x: Floats, sample: Floats, mean: float) -> Floats:
-    """What the objectives ``own`` lose in each scenario against those of the solution ``x``.
-
-    Rounding may leave a solver's own solution without a recourse. ``own`` then stands alone, and
-    its tail is taken for that of the losses.
-    """
-    difference = own
-    with suppress(NoRecourseError):
-        if (
-            np.isfinite(x).all()
-            and np.isfinite(other := objectives_of(model, x, sample, mean)).all()
-        ):
-            difference = own - other
-    return -difference if model.maximise else difference

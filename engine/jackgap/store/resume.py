@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from jackgap.arrays import Floats
 from jackgap.errors import InputError
 from jackgap.precision import allowance
 from jackgap.replication.plan import OPTIMA
@@ -29,6 +30,17 @@ def first_release_fingerprints(folder: Path | None) -> set[str]:
         return set()
     records = map(stored_record, [folder / part for part in manifest.get("parts", ["."])])
     return {own.fingerprint for own in records if own and is_from_first_release(own)}
+
+
+def stored_candidate(folder: Path | None) -> tuple[Floats | None, str | None]:
+    """The candidate of the job in this folder, if there is one, and the file that it came from."""
+    manifest = (read_manifest(folder) if folder else None) or {}
+    if folder and manifest.get("parts"):
+        return stored_candidate(folder / manifest["parts"][0])
+    own = manifest.get("record") or manifest.get("inputs") or {}
+    file = own.get("options", {}).get("candidate")
+    x = np.array(own["candidate"]) if own.get("candidate") else None
+    return x, file if isinstance(file, str) and Path(file).is_file() else None
 
 
 def save_record(folder: Path, record: Record) -> None:

@@ -107,7 +107,7 @@ def test_the_mean_value_solution_gives_the_value_of_the_stochastic_solution():
     # Birge and Louveaux's figure for their farmer.
     found = jackgap.certify("farmer", candidate="mean-value", workers=0)
     assert found.upper == pytest.approx(1150) and "value of the stochastic solution" in str(found)
-    x, _ = candidate_vector(model_of("newsvendor"), "mean-value", by_position=False)
+    x, *_ = candidate_vector(model_of("newsvendor"), "mean-value", by_position=False)
     assert x == pytest.approx([5], abs=1e-4)
     weights = jackgap.assess(
         EXAMPLES / "prices.csv", candidate="mean-value", r=2, workers=0

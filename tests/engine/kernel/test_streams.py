@@ -95,7 +95,9 @@ def test_every_scheme_and_distribution_equals_the_ordinary_route(
 ):
     options = {"dof": 2.5} if distribution == "t" else {}
     model = model_of(EXAMPLES / "prices.csv", utility=utility, distribution=distribution, **options)
-    plan = Plan(n, 3, 9, parts, scheme, steps=(Splits(splits),) * bool(splits), influences=3)
+    plan = Plan(
+        n, 3, 9, parts, scheme, steps=(Splits(splits),) * bool(splits), influences=min(3, n - 1)
+    )
     x = np.append(np.full(5, 0.2), 0.05)[: len(model.names)]
     compiled = model.replicate(plan.batch, x, range(2, 8))
     monkeypatch.setattr(model, "replicate", lambda *_: None)

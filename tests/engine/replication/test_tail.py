@@ -23,10 +23,30 @@ def insurance(index, x=0, price=0.8):
     return skewed.Insurance(partial(skewed.pareto, index), x, price)
 
 
-def test_an_influence_is_what_the_mean_loses_without_a_scenario():
+def test_an_influence_is_what_a_large_loss_adds_to_the_mean():
     losses = np.array([1.0, 9.0, 4.0, -2.0, 7.0])
-    left_out = sorted((losses.mean() - np.delete(losses, k).mean() for k in range(5)), reverse=True)
-    assert largest_influences(losses, 4) == pytest.approx([*left_out[:3], 0])
+    assert largest_influences(losses, 2) == pytest.approx([(9 - 1) / 5, (7 - 1) / 5])
+    assert largest_influences(0 * losses, 2, losses) == pytest.approx([-8 / 5, -6 / 5])
+
+
+def test_a_heavy_tail_is_warned_of_though_every_sample_returns_the_candidate():
+    options = {"n": 1000, "r": 10, "sampling": "varied-lhs", "estimators": "mrp", **HERE}
+    results = [
+        jackgap.assess(insurance(1.1), candidate={"x": 0}, seed=k, **options) for k in range(9)
+    ]
+    blind = [own for own in results if own.estimators["mrp"].upper < 1e-9]
+    assert blind and all(own.upper > 0.1 and "tail index" in own.warnings[0] for own in blind)
+    assert [own.tail_index for own in blind] == pytest.approx([1.1] * len(blind), abs=0.2)
+
+
+def test_the_compiled_solver_tells_a_sample_that_returns_the_candidate(monkeypatch):
+    asked = {"candidate": {"BTK": 1}, "n": 16, "r": 30, **HERE}
+    compiled = jackgap.assess("etf14", **asked).values["influence_1"]
+    monkeypatch.setattr("jackgap.models.portfolio.allocation.Allocation.replicate", lambda *_: None)
+    assert compiled == pytest.approx(
+        jackgap.assess("etf14", **asked).values["influence_1"], abs=1e-7
+    )
+    assert compiled.min() < 0 < compiled.max()
 
 
 @pytest.mark.parametrize("index", [1.3, 2.0])
@@ -35,7 +55,7 @@ def test_the_shape_and_the_excess_are_those_of_a_pareto_tail(index):
     tails = []
     for _ in range(30):
         losses = rng.random((r, n)) ** (-1 / index)
-        tail, largest, threshold = tail_of(*losses), *np.sort(losses, axis=None)[[-1, -101]]
+        tail, largest, threshold = tail_of(losses), *np.sort(losses, axis=None)[[-1, -101]]
         # Beyond any level, a Pareto loss has the mean level * index / (index - 1).
         right = (largest * index / (index - 1) - threshold) / losses.size
         tails.append([tail.shape[0], tail.excess[0] / right])
@@ -45,7 +65,7 @@ def test_the_shape_and_the_excess_are_those_of_a_pareto_tail(index):
 def test_a_rare_loss_of_one_size_gets_the_rule_of_three():
     losses = np.zeros((40, 100))
     losses[:9, 0] = 50
-    tail = tail_of(*(losses + 0.01 * np.random.default_rng(0).standard_normal(losses.shape)))
+    tail = tail_of(losses + 0.01 * np.random.default_rng(0).standard_normal(losses.shape))
     assert tail.allowance(0.03, 0.95) == pytest.approx([3 * 50 / 4000], rel=0.01)
     assert not tail.is_heavy(4000)
 

@@ -14,7 +14,7 @@ from jackgap.inputs.own.checks import checked_model
 from jackgap.inputs.programs import multistage_model, tree_options, two_stage_model
 from jackgap.models.base import Model
 from jackgap.models.multistage.process import in_tree_order
-from jackgap.models.scenarios.adapters import matrices_of
+from jackgap.models.scenarios.adapters import check_against_tool, matrices_of
 from jackgap.models.scenarios.matrices import Matrices
 from jackgap.models.scenarios.model import LOCK
 from jackgap.models.scenarios.module import (
@@ -48,7 +48,7 @@ def module_model(
         first, scenarios = creator.named(creator.names(1)[0]), choices.program.scenarios
         decisions, others = shared_variables(first)
         if len(nodes_of(first)) > 1:
-            return _tree_model(creator, first, count, choices, label, texts)
+            return _checked(first, _tree_model(creator, first, count, choices, label, texts))
         sign = None if scenarios else _sign_of_a_list(creator, [*decisions, *others])
         if sign and not count:
             raise InputError(
@@ -56,7 +56,7 @@ def module_model(
                 "number with --scenarios N."
             )
         if size := scenarios or (sign and count):
-            return _listed(creator, first, int(size), choices, label)
+            return _checked(first, _listed(creator, first, int(size), choices, label))
     model = checked_model(
         GeneratorModule(creator, decisions, others, choices.program.model_args or ""),
         choices,
@@ -72,6 +72,11 @@ def module_model(
         f"population is all that it makes from the numbers {NEAREST:,} to 2^31. {instead}",
         *model.description[1:],
     ]
+    return model
+
+
+def _checked(scenario: Any, model: Model) -> Model:
+    model.warnings = [*check_against_tool(scenario), *model.warnings]
     return model
 
 

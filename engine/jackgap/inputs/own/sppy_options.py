@@ -30,11 +30,14 @@ def is_module(namespace: Mapping[str, Any]) -> bool:
 
 def module_of(namespace: Mapping[str, Any], choices: ModelChoices) -> Module:
     words, count = _with_factors_joined(shlex.split(choices.program.model_args or "")), None
+    config = None
     if "kw_creator" in namespace:
         config, count = _configured(namespace, words, choices)
         keywords = namespace["kw_creator"](config)
     else:
         keywords = _keywords(namespace["scenario_creator"], words)
+    if callable(namespace.get("ef_dict_callback")):
+        _check_callback(namespace, keywords, config)
     factors = keywords.get(FACTORS) if any(map(_is_factors, words)) else None
     if isinstance(factors, list | tuple) and len(factors) > 1:
         count = math.prod(factors)
@@ -44,6 +47,26 @@ def module_of(namespace: Mapping[str, Any], choices: ModelChoices) -> Module:
             )
     names, trees = map(namespace.get, ("scenario_names_creator", "sample_tree_scen_creator"))
     return Module(Creator(namespace["scenario_creator"], names, keywords, trees), count)
+
+
+def _check_callback(namespace: Mapping[str, Any], keywords: Mapping[str, Any], config: Any) -> None:
+    """mpi-sppy lets it edit the arguments of the extensive form. Only the solver's may change."""
+    from mpisppy.utils.config import Config
+
+    def arguments() -> dict[str, Any]:
+        own = {name: namespace.get(name) for name in ("scenario_creator", "scenario_denouement")}
+        own |= dict.fromkeys(("all_nodenames", "extensions", "extension_kwargs"))
+        names = [f"scen{k}" for k in range(NOMINAL_COUNT)]
+        return own | {"scenario_creator_kwargs": dict(keywords), "all_scenario_names": names}
+
+    before, after = arguments(), arguments() | {"options": {"solver": None}, "solver_options": {}}
+    namespace["ef_dict_callback"](after, Config() if config is None else config)
+    for key in sorted((before.keys() | after.keys()) - {"options", "solver_options"}):
+        if before.get(key) != after.get(key):
+            raise InputError(
+                f"the module's `ef_dict_callback` changes the extensive form's {key!r}, which is "
+                "not supported. Let `scenario_creator` build the whole of each scenario."
+            )
 
 
 def _is_factors(word: str) -> bool:

@@ -11,6 +11,9 @@ TOLERANCE = 1e-10
 #: The smallest gross return. Utilities are undefined, or infinitely steep, at zero wealth.
 FLOOR = 1e-12
 
+#: A solution whose losses span less than this share of the candidate's own costs is the candidate.
+SAME_SOLUTION = 1e-5
+
 #: With a the parameter and w the wealth: w^a, ln w, exp(-a (w - 1)), (w - 1) - a (w - 1)^2 / 2.
 POWER, LOG, EXPONENTIAL, QUADRATIC = range(4)
 #: No utility, but mean-CVaR. The parameter is the level, and the scale is the weight of the risk.

@@ -1,11 +1,20 @@
 """The two functions that Python calls, around any solver. Each takes pointers to records."""
 
+import math
 from typing import Any
 
 from jackgap.kernel.jit import compiled, entry, inlined, shifted
-from jackgap.kernel.lanes import leading, load, splat, store, total
+from jackgap.kernel.lanes import largest, leading, load, maximum, splat, store, total
 from jackgap.kernel.portfolio.generator import seed, shuffle
-from jackgap.kernel.portfolio.layout import ANTITHETIC, Batch, Design, Problem, Sampler, Subsets
+from jackgap.kernel.portfolio.layout import (
+    ANTITHETIC,
+    SAME_SOLUTION,
+    Batch,
+    Design,
+    Problem,
+    Sampler,
+    Subsets,
+)
 from jackgap.kernel.portfolio.scenarios import place
 from jackgap.kernel.records import LANES, FloatPointer
 
@@ -38,13 +47,20 @@ def _inherit(problem: Problem, solutions: FloatPointer, index: int, parent: int)
 def _keep_influences(problem: Problem, batch: Batch, influences: FloatPointer) -> None:
     """`replication.tail.largest_influences`, of the last terms less those in ``batch.losses``."""
     n, count, losses, whole = batch.sample_size, batch.influences, batch.losses, splat(0.0)
+    # The spans are taken from the first scenario, which is within a factor of 2 of the whole.
+    loss_span, cost_span, first = splat(0.0), splat(0.0), problem.terms[0] - losses[0]
     for i in range(0, n, LANES):
-        store(losses, i, load(problem.terms, i) - load(losses, i))
+        own, mask = load(losses, i), leading(n - i)
+        change, spread = (load(problem.terms, i) - own - first) * mask, (own - losses[0]) * mask
+        loss_span = maximum(maximum(change, 0.0 - change), loss_span)
+        cost_span = maximum(maximum(spread, 0.0 - spread), cost_span)
+    is_tied = largest(loss_span) <= SAME_SOLUTION * largest(cost_span)
+    for i in range(0, n, LANES):
+        store(losses, i, load(problem.terms, i) * (0.0 if is_tied else 1.0) - load(losses, i))
         whole += load(losses, i) * leading(n - i)
-    mean = total(whole) / n
+    least = -math.inf
     for k in range(count):
-        influences[k] = mean
-    least = mean
+        influences[k] = least
     for i in range(n):
         if losses[i] > least:
             # Insertion into a falling list, without a branch that the processor could misjudge.
@@ -52,8 +68,12 @@ def _keep_influences(problem: Problem, batch: Batch, influences: FloatPointer) -
             for k in range(count):
                 influences[k], loss = max(influences[k], loss), min(influences[k], loss)
             least = influences[count - 1]
+    others = total(whole)
     for k in range(count):
-        influences[k] = (influences[k] - mean) * (n / max(n - 1.0, 1.0))
+        others -= influences[k]
+    for k in range(count):
+        influence = max(influences[k] - others / max(n - count, 1), 0.0) * (k < n - 1)
+        influences[k] = 0.0 - influence if is_tied else influence
 
 
 def replicator(draw: Any, start: Any, solve: Any, evaluate: Any, *, shuffles: bool) -> Any:

@@ -3,6 +3,8 @@
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from jackgap.errors import InputError, suggestion
 from jackgap.models.base import Solving
 
@@ -47,11 +49,21 @@ def slack_of(problem: Any, solver: str, choice: Solving) -> float:
         return abs(own["model"].getPrimalbound() - own["model"].getDualbound())
     if solver == "GUROBI":
         return abs(own.ObjVal - own.ObjBound)
-    if solver == "CPLEX":
+    if solver == "CPLEX" and own:
         return abs(own.solution.get_objective_value() - own.solution.MIP.get_best_objective())
     if problem.status != "optimal":
         return float("inf")
-    return (choice.mip_gap if solver == "SCIPY" else USUAL_GAP) * max(1.0, abs(problem.value))
+    gap = choice.mip_gap if solver in ("SCIPY", "CPLEX") else USUAL_GAP
+    return gap and gap * max(1.0, abs(_solvers_value(problem, solver)))
+
+
+def _solvers_value(problem: Any, solver: str) -> float:
+    """The value that a solver measures its relative gap by. cvxpy keeps the constant from it."""
+    import cvxpy as cp
+
+    _, _, inverses = problem.get_problem_data(solver)
+    minimised = -problem.value if isinstance(problem.objective, cp.Maximize) else problem.value
+    return float(minimised - np.sum(inverses[-1][cp.settings.OFFSET]))
 
 
 def is_linear(problem: Any) -> bool:

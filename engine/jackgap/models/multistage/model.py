@@ -189,10 +189,15 @@ class Multistage(Staged):
         return self._relaxed.checked_candidate(x)
 
 
-def optima(grove: Grove, weights: Floats) -> list[Optimum]:
-    """Of the tree that each row of ``weights`` makes of the subtrees."""
+def optima(grove: Grove, weights: Floats, fixed: Floats | None = None) -> list[Optimum]:
+    """Of the tree that each row of ``weights`` makes of the subtrees.
+
+    The first stage is held at those entries of ``fixed`` that are not NaN.
+    """
     units, trees = grove.stages.program.units, grove.subtrees.joined(list(weights))
-    decisions, values, retries = decided(grove.stages, trees, Given(np.empty((len(weights), 0))))
+    own = None if fixed is None else np.tile(fixed / units.columns[: len(fixed)], (len(weights), 1))
+    given = Given(np.empty((len(weights), 0)), own)
+    decisions, values, retries = decided(grove.stages, trees, given)
     return [
         Optimum(value * units.objective, x * units.columns[: len(x)], 0.0, retries * (k == 0))
         for k, (x, value) in enumerate(zip(decisions, values.tolist(), strict=True))

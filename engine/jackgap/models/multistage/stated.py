@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.errors import TruthUnknownError
+from jackgap.errors import SolveError, TruthUnknownError
 from jackgap.models.base import Optimum
 from jackgap.models.multistage.forest import Forest
 from jackgap.models.multistage.model import REFERENCE_NUMBERS, Multistage, generators, optima
@@ -111,6 +112,13 @@ class StatedTree(Multistage):
     def exact_optimum(self) -> Optimum:
         rows, chances = self._every_child
         return optima(self._in_full()._grove(rows, looks_ahead=False), chances[None])[0]
+
+    def _best_completion(self, x: Floats) -> Floats | None:
+        with suppress(TruthUnknownError, SolveError):
+            rows, chances = self._every_child
+            (best,) = optima(self._in_full()._grove(rows, looks_ahead=False), chances[None], x)
+            return np.where(np.isnan(x), best.x, x)
+        return None
 
     def exact_value(self, x: Floats) -> float:
         rows, chances = self._every_child

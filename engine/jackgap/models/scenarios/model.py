@@ -2,7 +2,8 @@
 
 import re
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +13,7 @@ from jackgap.arrays import Floats, Indices, by_name, extreme_rows, has_whole_col
 from jackgap.errors import InputError, listed, suggestion
 from jackgap.models.base import Optimum, Solving
 from jackgap.models.sampled import SampledModel
-from jackgap.models.scenarios.adapters import matrices_of, tool_of
+from jackgap.models.scenarios.adapters import check_against_tool, matrices_of, tool_of
 from jackgap.models.scenarios.matrices import Matrices
 from jackgap.models.scenarios.program import Stacked, differs, stacked
 from jackgap.models.scenarios.table import Table
@@ -23,6 +24,7 @@ from jackgap.models.two_stage.model import TwoStage
 LOCK = threading.RLock()
 #: The scenarios that show the structure, half of them extreme ones; and those behind a mean.
 PROBED, AVERAGED = 24, 1000
+FAMILY_ENDINGS = (r"[\[(].*", "_.*")
 
 
 class ScenarioModel(SampledModel):
@@ -72,17 +74,39 @@ class ScenarioModel(SampledModel):
         with LOCK:
             return matrices_of(self._built(row))
 
-    def _stacked(self, rows: Floats, later_rows: frozenset[str] = frozenset()) -> Stacked:
-        table = Table(map(self._matrices, rows), self.names)
-        return stacked(table, len(self.names), np.full(len(rows), 1 / len(rows)), "", later_rows)
+    def _with_all_decisions(self, scenario: Matrices) -> Matrices:
+        """PuLP leaves out a variable whose coefficients are all 0. It is still a decision."""
+        present = set(scenario.columns)
+        for name in (n for n in present - self._probed_columns if re.fullmatch(self._families, n)):
+            raise InputError(
+                f"{name!r} is one of the decisions by its name, but none of the first {PROBED} "
+                "scenarios had it. Give every scenario all decisions: in PuLP, by `addVariable`."
+            )
+        missing = {name: own for name, own in self._domains.items() if name not in present}
+        return scenario.with_columns(missing) if missing else scenario
+
+    def _stacked(self, scenarios: Iterable[Matrices], later_rows: Collection[str] = ()) -> Stacked:
+        table = Table(map(self._with_all_decisions, scenarios), self.names)
+        count = len(table.values)
+        return stacked(table, len(self.names), np.full(count, 1 / count), "", later_rows)
 
     def prepare(self, rng: np.random.Generator, choice: Solving) -> None:
         drawn = self.sample(rng, AVERAGED)
         rows = np.concatenate([drawn[: PROBED // 2], drawn[extreme_rows(drawn, PROBED // 2)]])
         with LOCK:
             tool = tool_of(first := self._built(rows[0]))
-            self.names, doubts = _matching(self._decisions, matrices_of(first).columns)
-        self._probe, self._solving = self._stacked(rows), choice
+            unchecked = check_against_tool(first)
+        probed = list(map(self._matrices, rows))
+        self.names, self._families, doubts = _matching(self._decisions, probed)
+        domains = {
+            name: (lower, upper, is_integer)
+            for own in reversed(probed)
+            for name, lower, upper, is_integer in zip(
+                own.columns, own.lower, own.upper, own.integer, strict=True
+            )
+        }
+        self._probed_columns, self._domains = set(domains), {k: domains[k] for k in self.names}
+        self._probe, self._solving = self._stacked(probed), choice
         own = self._probe_model
         self.maximise, self.tolerance, self.max_sample_size = (
             own.maximise,
@@ -91,11 +115,12 @@ class ScenarioModel(SampledModel):
         )
         self.mixes_solutions = self.has_linear_cost = own.mixes_solutions
         self.evaluates_exactly, self.recourse_names = own.evaluates_exactly, own.recourse_names
+        self._integer_names = own._integer_names
         if own.mixes_solutions and (choice.time_limit or choice.mip_gap):
             raise InputError(
                 "--time-limit and --mip-gap are for integer programs; this one is linear."
             )
-        self.packages, self.warnings = (*own.packages, tool), [*doubts, *own.warnings]
+        self.packages, self.warnings = (*own.packages, tool), [*unchecked, *doubts, *own.warnings]
         self.description = [
             f"Your {tool} model is {'maximised' if self.maximise else 'minimised'} over "
             f"{listed(self.names, 10)}.",
@@ -131,7 +156,8 @@ class ScenarioModel(SampledModel):
         latest = self._latest
         if getattr(latest, "sample", None) is not sample or (latest.copy != sample).any():
             rows, which = np.unique(sample, axis=0, return_inverse=True)
-            own, first = self._stacked(rows, self._probe.later_rows), self._probe.first_stage
+            own = self._stacked(map(self._matrices, rows), self._probe.later_rows)
+            first = self._probe.first_stage
             for statement in first.keys() ^ own.first_stage.keys():
                 raise differs((first | own.first_stage)[statement])
             latest.built = TwoStage(own.program, self._solving), own.scenarios[which.ravel()]
@@ -171,29 +197,36 @@ class ScenarioModel(SampledModel):
         return model.solve(scenarios.mean(axis=0, keepdims=True)).x
 
 
-def _matching(decisions: Sequence[str], columns: Sequence[str]) -> tuple[list[str], list[str]]:
-    """The decisions' own names, and warnings.
+def _matching(
+    decisions: Sequence[str], scenarios: Sequence[Matrices]
+) -> tuple[list[str], str, list[str]]:
+    """The decisions' own names, a pattern for the members of their families, and warnings.
 
     A name is a variable's own, or else that of a family: x[1], x(1), or as PuLP has it, x_1.
     """
     names: list[str] = []
-    warnings = []
+    warnings, used = [], []
+    columns = dict.fromkeys(name for scenario in scenarios for name in scenario.columns)
+    repeated = {name for own in scenarios for name, k in Counter(own.columns).items() if k > 1}
     for decision in decisions:
-        patterns = (re.escape(decision) + ending for ending in ("", r"[\[(].*", "_.*"))
-        found = ([name for name in columns if re.fullmatch(own, name)] for own in patterns)
-        if not (members := next(filter(None, found), None)):
+        members = [decision] if decision in columns else []
+        for pattern in () if members else (re.escape(decision) + end for end in FAMILY_ENDINGS):
+            if members := [name for name in columns if re.fullmatch(pattern, name)]:
+                used.append(pattern)
+                break
+        if not members:
             families = dict.fromkeys(name.partition("[")[0] for name in columns)
             raise InputError(
                 f"the model has no variable {decision!r}. {suggestion(decision, families)}"
             )
-        if len(set(members)) < len(members):
+        if repeated.intersection(members):
             raise InputError(f"several variables are called {decision!r}. Give each its own name.")
         if members[0].startswith(f"{decision}_"):
             others = tuple(f"{own}_" for own in decisions if own.startswith(f"{decision}_"))
             members = [name for name in members if not f"{name}_".startswith(others)] or members
             warnings += _doubts(decision, members)
         names += members
-    return list(dict.fromkeys(names)), warnings
+    return list(dict.fromkeys(names)), "|".join(used), warnings
 
 
 def _doubts(decision: str, members: Sequence[str]) -> list[str]:

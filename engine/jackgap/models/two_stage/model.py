@@ -20,7 +20,7 @@ from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.randomness import merged, scenarios_of, shares, support, support_size
 from jackgap.models.two_stage.solvers import MAX_FORM_NUMBERS, Solvers, can_decompose
 from jackgap.models.two_stage.units import scaled
-from jackgap.precision import ROUNDING, rounding_mended
+from jackgap.precision import ROUNDING, resolution, rounding_mended
 
 #: Limits in scenarios times the numbers that each takes: in a true problem as an extensive form, in
 #: any problem for the other solvers, and in a true problem that `assess` solves unasked.
@@ -44,6 +44,7 @@ class TwoStage(Model):
         self.program, self.maximise = program, program.maximise
         self.names = program.column_names[: program.first_columns]
         self.recourse_names = program.column_names[program.first_columns :]
+        self._integer_names = [program.column_names[k] for k in np.flatnonzero(program.integer)]
         self.dimension, is_integer = len(program.sources), bool(program.integer.any())
         safe, self._solving = scaled(program), solving
         #: What the solvers see. Scenarios, solutions and values cross over in its `Units`.
@@ -175,6 +176,16 @@ class TwoStage(Model):
                     rounding_mended("its recourse", np.abs(mended * units - x).max()),
                 ]
         return x, mends
+
+    def _best_completion(self, x: Floats) -> Floats | None:
+        given, p = np.flatnonzero(~np.isnan(x)), self.program
+        lower, upper = (replace(part, base=part.base.copy()) for part in (p.lower, p.upper))
+        lower.base[given] = upper.base[given] = x[given]
+        with suppress(TruthUnknownError, SolveError):
+            best = TwoStage(replace(p, lower=lower, upper=upper), self._solving).exact_optimum()
+            if best.slack <= resolution(self.tolerance, best.value):
+                return np.where(np.isnan(x), best.x, x)
+        return None
 
     def solve_for_the_mean(self) -> Floats:
         return self.solve(np.concatenate([[], *(own.mean for own in self.program.sources)])[None]).x

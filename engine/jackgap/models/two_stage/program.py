@@ -109,7 +109,7 @@ class Program:
     @property
     def scenario_numbers(self) -> int:
         """What each scenario adds to an extensive form."""
-        return len(self.entry.base) - self.first_entries + sum(self.recourse_shape)
+        return max(1, len(self.entry.base) - self.first_entries + sum(self.recourse_shape))
 
     @property
     def has_fixed_recourse(self) -> bool:

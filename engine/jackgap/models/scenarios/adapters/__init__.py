@@ -1,0 +1,66 @@
+"""The matrices of a scenario's model, from each modelling tool.
+
+An adapter accepts a model only if it can account for all of it. Each has two functions:
+``matrices(model)``, which refuses whatever the tool counts and it does not know, and
+``relaxed_optimum(model)``, the tool's own answer for the model without its integer conditions.
+Nothing passes through a file, which would lose the sense, the constant or the names.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from jackgap.errors import InputError, SolveError
+from jackgap.models.scenarios.matrices import Matrices, NoAnswerError
+
+TOOLS = ("pyomo", "pulp", "linopy", "highspy", "gurobipy")
+#: Two solvers' optima of one linear program differ by less than this, relative to max(1, |value|).
+AGREEMENT = 1e-5
+
+
+def tool_of(model: Any) -> str:
+    """The package whose model this is."""
+    for kind in type(model).__mro__:
+        if (package := kind.__module__.partition(".")[0]) in TOOLS:
+            return package
+    raise InputError(
+        f"a scenario's model is a {type(model).__name__}. Return one of {', '.join(TOOLS)}."
+    )
+
+
+def _adapter(model: Any) -> Any:
+    return import_module(f"{__name__}.from_{tool_of(model)}")
+
+
+def matrices_of(model: Any) -> Matrices:
+    return _adapter(model).matrices(model)
+
+
+def check_against_tool(model: Any) -> list[str]:
+    """Refuse a model that its own tool solves to another value than its matrices have.
+
+    That catches a feature that no count reveals. Returns a warning if the tool fails.
+    """
+    matrices, tool = matrices_of(model), tool_of(model)
+    try:
+        ours, theirs = matrices.relaxed_optimum(), _adapter(model).relaxed_optimum(model)
+    except (NoAnswerError, SolveError):
+        return []
+    except InputError:
+        raise
+    except Exception as error:
+        return [
+            f"The scenario's matrices could not be checked against {tool}'s own solve "
+            f"({type(error).__name__}: {error})."
+        ]
+    if ours is None or theirs is None:
+        agrees = ours is theirs
+    else:
+        agrees = abs(ours - theirs) <= AGREEMENT * max(1.0, abs(ours), abs(matrices.constant))
+    if not agrees:
+        said = ("no optimum" if v is None else f"the optimum {v:.10g}" for v in (theirs, ours))
+        raise InputError(
+            f"the model has a part that jackgap does not read. With its integers relaxed, {tool} "
+            f"finds {next(said)} for one scenario, and its linear objective, bounds and "
+            f"constraints alone have {next(said)}. Write it with those alone."
+        )
+    return []

@@ -1,0 +1,72 @@
+"""A PuLP problem as matrices."""
+
+from typing import Any
+
+import numpy as np
+import pulp
+
+from jackgap.errors import InputError
+from jackgap.models.highs_threads import forget_other_threads
+from jackgap.models.scenarios.matrices import (
+    Matrices,
+    NoAnswerError,
+    bounds_of,
+    check_counts,
+    not_supported,
+    optimum_of,
+    sides_of,
+)
+
+#: The parts of PuLP's own description of a problem that the matrices hold.
+READ = ("parameters", "objective", "variables", "constraints")
+
+
+def _constraints(model: Any) -> list[tuple[str, Any]]:
+    """PuLP 4 lists them, and lets two share a name. Earlier releases keep them by their names."""
+    given = model._constraints if hasattr(model, "_constraints") else model.constraints
+    return list(given.items()) if hasattr(given, "items") else [(c.name, c) for c in given()]
+
+
+def matrices(model: Any) -> Matrices:
+    has_sos = getattr(model, "has_sos", None)
+    if has_sos() if has_sos else model.sos1 or model.sos2:
+        raise not_supported("a special ordered set")
+    if model.objective is None:
+        raise InputError("the PuLP problem has no objective.")
+    variables, objective = model.variables(), pulp.LpAffineExpression(model.objective)
+    place = {variable.name: k for k, variable in enumerate(variables)}
+    if len(place) < len(variables):
+        raise InputError("two variables of the PuLP problem have one name. Rename one of them.")
+    constraints, cost = _constraints(model), np.zeros(len(place))
+    check_counts("PuLP", constraints=(model.numConstraints(), len(constraints)))
+    for variable, coefficient in objective.items():
+        cost[place[variable.name]] += coefficient
+    terms = [
+        (i, place[v.name], a) for i, (_, own) in enumerate(constraints) for v, a in own.items()
+    ]
+    senses = ("<=>"[own.sense + 1] for _, own in constraints)
+    return Matrices(
+        model.sense == pulp.LpMaximize,
+        objective.constant,
+        list(place),
+        cost,
+        *bounds_of((own.lowBound, own.upBound) for own in variables),
+        [own.isInteger() for own in variables],
+        [name for name, _ in constraints],
+        *sides_of(senses, [-own.constant for _, own in constraints]),
+        tuple(np.reshape(terms, (-1, 3)).T),
+    )
+
+
+def relaxed_optimum(model: Any) -> float | None:
+    for part, content in model.toDict().items():
+        if content and part not in READ:
+            raise not_supported(f"the problem's {part!r}")
+    copy = model.deepcopy()
+    forget_other_threads()
+    copy.solve(pulp.HiGHS(mip=False, msg=False))
+    if optimum_of(copy.solverModel) is None:
+        return None
+    if (value := pulp.value(copy.objective)) is None:
+        raise NoAnswerError
+    return float(value)

@@ -1,0 +1,98 @@
+"""A Pyomo model as matrices."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn.standard_repn import generate_standard_repn
+
+from jackgap.errors import InputError
+from jackgap.models.highs_threads import forget_other_threads
+from jackgap.models.scenarios.matrices import (
+    Matrices,
+    NoAnswerError,
+    bounds_of,
+    not_linear,
+    not_supported,
+)
+
+#: The components that hold only data or names.
+PLAIN = "Block Param Set RangeSet SetOf Expression BuildAction BuildCheck Port".split()
+#: The suffixes that only guide a solver. Any other that is sent to one may state a constraint.
+HINTS = """
+    dual rc slack urc lrc iis sstatus scaling_factor priority direction branch_priorities lazy
+    ipopt_zL_in ipopt_zU_in
+""".split()
+
+
+def _parts(model: Any) -> list[list[Any]]:
+    """The variables, and the active constraints and objectives. A `Reference` repeats some."""
+    parts: dict[str, dict[int, Any]] = {"Var": {}, "Constraint": {}, "Objective": {}}
+    for component in model.component_objects(active=True):
+        if (kind := component.ctype.__name__) in parts:
+            parts[kind].update((id(own), own) for own in component.values() if own.active)
+        elif kind == "Suffix":
+            if len(component) and component.export_enabled() and component.local_name not in HINTS:
+                raise not_supported(f"the suffix {component.name!r}")
+        elif kind not in PLAIN:
+            raise not_supported(f"the {kind} {component.name!r}")
+    return [list(own.values()) for own in parts.values()]
+
+
+def _is_integer(variable: Any) -> bool:
+    if not (variable.is_continuous() or variable.is_integer()):
+        raise not_supported(f"the domain of {variable.name!r}")
+    # A fixed variable is a constant, whatever its domain.
+    return bool(variable.is_integer() and not (variable.fixed and variable.value % 1))
+
+
+def matrices(model: Any) -> Matrices:
+    if not isinstance(model, pyo.Block) and not hasattr(model, "is_constructed"):
+        raise InputError("the model is of Pyomo's kernel library. Return a `ConcreteModel`.")
+    if not model.is_constructed():
+        raise InputError("the Pyomo model is abstract. Return its `create_instance()`.")
+    variables, constraints, objectives = _parts(model)
+    if len(objectives) != 1:
+        raise InputError(f"the Pyomo model has {len(objectives)} active objectives. It needs one.")
+    for variable in (own for own in variables if own.fixed and own.value is None):
+        raise InputError(f"the variable {variable.name!r} is fixed, but has no value.")
+    place = {id(variable): k for k, variable in enumerate(variables)}
+
+    def linear(expression: Any, owner: Any) -> tuple[float, list[int], Any]:
+        own = generate_standard_repn(expression, quadratic=False)
+        if own.nonlinear_expr is not None:
+            raise not_linear(f"the {owner.ctype.__name__.lower()} {owner.name!r}")
+        # A variable may belong to a block that is not active.
+        for variable in (v for v in own.linear_vars if id(v) not in place):
+            place[id(variable)] = len(variables)
+            variables.append(variable)
+        return pyo.value(own.constant), [place[id(v)] for v in own.linear_vars], own.linear_coefs
+
+    constant, used, values = linear(objectives[0].expr, objectives[0])
+    bodies = [linear(own.body, own) for own in constraints]
+    cost = np.bincount(np.array(used, dtype=int), np.array(values, dtype=float), len(variables))
+    limits = np.array(bounds_of((own.lb, own.ub) for own in constraints))
+    least, most = limits - [own[0] for own in bodies]
+    rows = [k for k, own in enumerate(bodies) for _ in own[1]]
+    entries = rows, [k for own in bodies for k in own[1]], [a for own in bodies for a in own[2]]
+    bounds = bounds_of((own.value,) * 2 if own.fixed else own.bounds for own in variables)
+    columns, integer = [own.name for own in variables], list(map(_is_integer, variables))
+    maximise, names = objectives[0].sense == pyo.maximize, [own.name for own in constraints]
+    return Matrices(
+        maximise, constant, columns, cost, *bounds, integer, names, least, most, entries
+    )
+
+
+def relaxed_optimum(model: Any) -> float | None:
+    from pyomo.contrib.appsi.base import TerminationCondition as End
+    from pyomo.contrib.appsi.solvers import Highs
+
+    solver = Highs()
+    solver.config.load_solution, solver.highs_options = False, {"solve_relaxation": True}
+    forget_other_threads()
+    result = solver.solve(model)
+    if result.termination_condition in (End.infeasible, End.unbounded, End.infeasibleOrUnbounded):
+        return None
+    if result.termination_condition != End.optimal or result.best_feasible_objective is None:
+        raise NoAnswerError
+    return float(result.best_feasible_objective)
