@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: reproduce test test-long lint
+.PHONY: reproduce test test-long test-inputs test-oldest lint
 
 reproduce: $(VENV)/.base
 	$(BIN)/jackgap reproduce --out reproduction
@@ -14,6 +14,18 @@ test: $(VENV)/.test
 test-long: $(VENV)/.test $(VENV)/.benchmark $(VENV)/.skfolio
 	$(BIN)/pytest -n 2 --dist loadfile -m "long and not slurm"
 	$(BIN)/pytest -m slurm
+
+# The adapters and the readers, whose libraries differ most from one Python to the next.
+test-inputs: $(VENV)/.test
+	$(BIN)/pytest -n 2 tests/engine/inputs tests/engine/models/test_adapters.py \
+		tests/engine/models/test_tools.py -m "not long or linopy"
+
+# Give it an environment of its own: make test-oldest VENV=.venv-oldest
+test-oldest: | $(BIN)/python
+	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' \
+		| grep -v ^setuptools > $(VENV)/oldest.txt
+	$(BIN)/python -m pip install --quiet --constraint $(VENV)/oldest.txt --editable ".[test]"
+	$(BIN)/pytest -n 2 -m "not long or linopy"
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

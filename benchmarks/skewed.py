@@ -107,9 +107,7 @@ def close_call():
     for r in (10, 20):
         procedure = partial(by_assess, "varied-lhs", 400, r, "mrp")
         coverage = outcomes(procedure, [(size(1000, 1), 0)], model)[:, 0].mean()
-        verdict(
-            f"a cheap Pareto 1.4 lottery, {r} x 400, `varied-lhs`: coverage", coverage
-        )
+        verdict(f"a cheap Pareto 1.4 lottery, {r} x 400, `varied-lhs`: coverage", coverage)
 
 
 def main():

@@ -21,13 +21,15 @@ class Assets(Decisions):
         # A solution that was saved under another objective has that one's centre or threshold.
         super().__init__(names, "asset", ANCHORS, ANCHORS)
         self.last_prices = last_prices
+        #: The position of the riskless asset, or -1 without one.
+        self.cash = -1 if (cash := self.find(CASH)) is None else cash
 
     def index(self, name: object, place: str) -> int:
         if self.find(name) is not None or not CASH_ROW.fullmatch(tidy(name)):
             return super().index(name, place)
-        if (cash := self.find(CASH)) is None:
+        if self.cash < 0:
             raise InputError(
                 f"{place}: {tidy(name)!r} is cash, which is no asset of this portfolio. Add it "
                 "with --cash RATE, or remove the row."
             )
-        return cash
+        return self.cash

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ from jackgap.inputs.assets import Assets
 from jackgap.inputs.decisions import Decisions
 from jackgap.inputs.names import Entry, tidy
 from jackgap.inputs.solutions import solution_entries
-from jackgap.inputs.statements import TOTAL, statement_entries
+from jackgap.inputs.statements.reconcile import statement_entries
+from jackgap.inputs.statements.words import TOTAL
 from jackgap.inputs.tables.blocks import SUMMARY, filled
 from jackgap.inputs.tables.dates import coded_date, is_written_date
 from jackgap.inputs.tables.delimited import text_grid
@@ -44,7 +46,10 @@ def read_named_values(source: Any, known: Decisions) -> list[Entry]:
                 Entry(name, value, str(source)) for _, name, value in PRINTED_ENTRY.findall(text)
             ]
         # A few short lines say little about their separator, but the names settle it.
-        grids += [text_grid(text, str(source), mark) for mark in ";\t,:= "]
+        for mark in ";\t,:= ":
+            # Under a wrong one, sound quotation marks may seem never to close.
+            with suppress(InputError):
+                grids.append(text_grid(text, str(source), mark))
     best = max(grids, key=lambda grid: len(_known_cells(grid, known)), default=None)
     if best is None or not any(is_number(cell) for row in best.rows for cell in row):
         raise InputError(f"{source if isinstance(source, Path) else 'the table'} holds no numbers.")
@@ -67,7 +72,9 @@ def _grid_entries(grid: Grid, known: Decisions) -> list[Entry]:
             f"{grid.source} holds numbers but no names. Candidates are matched by name; to read a "
             "bare list in the model's order, add --by-position."
         )
-    anchors = found or words
+    # A name that is repeated down a column, as an account's type may be, counts once.
+    anchors = list({(known.find(grid.cell(r, c)), c): (r, c) for r, c in found[::-1]}.values())
+    anchors = sorted(anchors) or words
     (row, across), (column, down) = (
         Counter(axis).most_common(1)[0] for axis in zip(*anchors, strict=True)
     )
@@ -101,10 +108,14 @@ def _grid_entries(grid: Grid, known: Decisions) -> list[Entry]:
 
 
 def _has_weights(grid: Grid, first: int) -> bool:
-    """Whether a heading above this row says so. A "value" may be money."""
+    """Whether a column is headed so above this row, and is not all 0. A "value" may be money."""
     heading = HEADING.format("|".join(word for word in VALUE_HEADINGS if word != "value"))
-    cells = (str(cell).lower() for row in range(first) for cell in grid.rows[row])
-    return any(re.fullmatch(heading, cell) for cell in cells)
+    cells = (
+        (j, str(cell).lower()) for row in range(first) for j, cell in enumerate(grid.rows[row])
+    )
+    columns = [j for j, cell in cells if re.fullmatch(heading, cell)]
+    below = (str(grid.cell(row, j)) for j in columns for row in range(first, len(grid.rows)))
+    return any(re.search("[1-9]", cell) for cell in below)
 
 
 def _is_entry(

@@ -10,12 +10,13 @@ from jackgap.jobs.job import Job
 from jackgap.jobs.planning import as_summaries, check_fits, make_plan
 from jackgap.jobs.truth import TruthChoices, truth_for_study, truth_if_cheap
 from jackgap.models.base import Model, Optimum
+from jackgap.models.portfolio.allocation import Allocation
 from jackgap.models.staged import Staged, tree_options_of
 from jackgap.models.streams import Purpose, stream
 from jackgap.procedures.family import ProcedureChoices
 from jackgap.replication.plan import Plan
 from jackgap.replication.sampling import check_sample_fits
-from jackgap.store.fingerprint import fingerprint_of, first_release_fingerprint
+from jackgap.store.fingerprint import fingerprint, fingerprint_of, first_release_fingerprint
 from jackgap.store.record import Record
 from jackgap.store.resume import continued, is_from_first_release, stored_record
 
@@ -74,7 +75,17 @@ def _continued(folder: Path, wanted: Record, model: Model) -> Record:
     is_old = is_from_first_release(stored)
     if is_old and stored and model.evidence and stored.fingerprint != wanted.fingerprint:
         wanted = replace(wanted, fingerprint=first_release_fingerprint(model))
+    if stored and isinstance(model, Allocation) and _differs_only_in_names(stored, model):
+        wanted = replace(wanted, fingerprint=stored.fingerprint, names=stored.names)
     return continued(folder, wanted)
+
+
+def _differs_only_in_names(stored: Record, model: Allocation) -> bool:
+    """An earlier release may have misread an asset's name, and read its numbers rightly."""
+    if stored.plan.influences or stored.names == model.names or not isinstance(model.inputs, list):
+        return False
+    as_then = [stored.names[: model.assets], *model.inputs[1:]]
+    return fingerprint([as_then, model.evidence]) == stored.fingerprint
 
 
 def _first_record(request: Request, plans: list[Plan]) -> Record:

@@ -142,7 +142,7 @@ def test_a_compressed_file(tmp_path):
 
 
 def test_a_workbook_with_a_cover_sheet_and_merged_headings(tmp_path):
-    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+    with pd.ExcelWriter(tmp_path / "book.xlsx", engine="openpyxl") as book:
         pd.DataFrame({"About": ["Prices of five funds"]}).to_excel(
             book, sheet_name="Cover", index=False
         )
@@ -175,7 +175,7 @@ def test_other_formats(tmp_path, name):
 def test_a_workbooks_faults_are_not_taken_for_gaps(tmp_path, cell, message):
     frame = PRICES.astype(object)
     frame.iloc[5, 1] = cell
-    frame.to_excel(tmp_path / "t.xlsx")
+    frame.to_excel(tmp_path / "t.xlsx", engine="openpyxl")
     with pytest.raises(jackgap.InputError, match=f"row 7, column 3.*{message}"):
         read(tmp_path / "t.xlsx")
 

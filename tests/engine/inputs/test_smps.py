@@ -12,7 +12,7 @@ from scipy import stats
 import jackgap
 from jackgap.inputs.smps.program import read_smps
 from smps_cases import Case
-from support import EXAMPLES, model_of
+from support import EXAMPLES, ROOT, model_of
 
 SECTIONS = ("INDEP", "BLOCKS", "SCENARIOS")
 
@@ -277,3 +277,19 @@ def test_large_public_problems_can_be_assessed(public_data, name):
 def test_public_refusals(public_data, source, message):
     with pytest.raises(jackgap.InputError, match=message):
         jackgap.solve(public_data / "smps" / source, exact=True)
+
+
+def test_a_scenarios_name_may_hold_a_space():
+    assert jackgap.solve(ROOT / "tests" / "tables" / "fixed_scen_space", exact=True).value == -35
+
+
+def test_a_stoch_file_without_its_end_is_read_only_if_it_is_whole(tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "tables" / "fixed_scen_space", tmp_path / "p")
+    text = (folder / "t.sto").read_text().replace("ENDATA\n", "")
+    (folder / "t.sto").write_text(text)
+    found = jackgap.solve(folder, exact=True)
+    assert found.value == -35 and "no ENDATA" in found.warnings[0]
+    for cut in (text.rstrip(), text[: text.rindex(" SC")], text[:-25]):
+        (folder / "t.sto").write_text(cut)
+        with pytest.raises(jackgap.InputError, match="no ENDATA"):
+            jackgap.solve(folder, exact=True)

@@ -1,5 +1,6 @@
 """Candidates in the files that the solvers themselves write."""
 
+import shutil
 import subprocess
 
 import highspy
@@ -50,11 +51,15 @@ def scip(problem, path, zeros):
     model.readProblem(problem), model.optimize(), model.writeBestSol(path, zeros)
 
 
-def cbc(problem, path, _style):
+def cbc(problem, path, style):
     import pulp
 
-    program = pulp.PULP_CBC_CMD.pulp_cbc_path
-    subprocess.run([program, problem, "solve", "solu", path], check=True, capture_output=True)
+    bundled = getattr(getattr(pulp, "PULP_CBC_CMD", None), "pulp_cbc_path", None)
+    if not (program := bundled or shutil.which("cbc")):
+        pytest.skip("needs CBC, which PuLP 4 no longer brings")
+    printing = ["printingOptions", style] if style else []
+    words = [program, problem, "solve", *printing, "solu", path]
+    subprocess.run(words, check=True, capture_output=True)
 
 
 @pytest.mark.parametrize(
@@ -63,7 +68,7 @@ def cbc(problem, path, _style):
         *((highs, "x.txt", style) for style in (0, 1, 4)),
         *((gurobi, name, None) for name in ("x.sol", "x.json")),
         *((scip, "x.sol", zeros) for zeros in (False, True)),
-        (cbc, "x.sol", None),
+        *((cbc, "x.sol", style) for style in (None, "all", "rows")),
     ],
 )
 def test_a_solvers_own_file(tmp_path, solver, name, style):
@@ -131,4 +136,78 @@ def test_names_as_pyomo_and_extensive_forms_spell_them(tmp_path):
     assert vector_of(str(write(tmp_path, "x.sol", text)), known, None, "").tolist() == [1, 0]
     listing = write(tmp_path, "x.csv", "inv.open[New York],0\ninv.open[LA],1\nFirstStageCost,9\n")
     assert vector_of(str(listing), known, None, "").tolist() == [0, 1]
-    assert len(known.said) == 1 and "FirstStageCost" in known.said[0]
+    assert "filled with 0: inv.open[LA]" in known.said[0] and "FirstStageCost" in known.said[1]
+
+
+@pytest.mark.parametrize(
+    ("solver", "name", "style"),
+    [
+        (highs, "x", 0),
+        (highs, "x", 1),
+        (highs, "x", 4),
+        (cbc, "x", None),
+        (gurobi, "x.json", None),
+    ],
+)
+def test_the_file_of_an_unbounded_solve(tmp_path, solver, name, style):
+    text = LP.replace("sold_1 <= 2", "sold_1 + buy >= 2").replace("Binary\n open(1) open(2)\n", "")
+    solver(str(write(tmp_path, "p.lp", text)), str(tmp_path / name), style)
+    with pytest.raises(jackgap.InputError, match=r"no optimum .*nbounded"):
+        read(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Stopped on time - objective value 16.3\n      0 open(1) 1 4\n      2 buy 7.5 1\n",
+        "solution status: unbounded\nobjective value: -infinity\nbuy 7.5 (obj:1)\n",
+        "solution status: node limit reached\nobjective value: 16.3\nopen(1) 1 (obj:4)\n",
+        '{"SolutionInfo": {"Status": 7}, "Vars": [{"VarName": "buy", "X": 7.5}]}',
+        '<CPLEXSolution><header solutionStatusString="aborted"/></CPLEXSolution>',
+        "Model status\nIteration limit reached\n\n# Primal solution values\nFeasible\n"
+        "Objective 3\n# Columns -1\nbuy 7.5 2\n",
+    ],
+)
+def test_the_file_of_an_unfinished_solve(tmp_path, text):
+    with pytest.raises(jackgap.InputError, match="ended with no optimum"):
+        read(write(tmp_path, "x.sol", text))
+
+
+def test_what_a_solver_was_told_to_leave_out_is_no_zero(tmp_path):
+    import gurobipy
+
+    model = gurobipy.read(problem := str(write(tmp_path, "p.lp", LP)))
+    model.getConstrs()[0].CTag = "room"
+    model.optimize(), model.write(str(tmp_path / "x.json"))
+    with pytest.raises(jackgap.InputError, match="names no variable"):
+        read(tmp_path / "x.json")
+    assert read(write(tmp_path, "zero.sol", "objective value: 0\n")) == [0, 0, 0]
+    cbc(problem, str(tmp_path / "x.sol"), "integer")
+    known = Decisions(NAMES, "decision", ["short", "sold"], integers=NAMES[:2])
+    with pytest.raises(jackgap.InputError, match=r"integers alone.*'buy'"):
+        vector_of(str(tmp_path / "x.sol"), known, None, "")
+
+
+@pytest.mark.parametrize(
+    ("recourse", "written"),
+    [
+        ("X", "X"),
+        ("later.x", "later.x"),
+        ("later.x", "later_x"),
+        ("X", "scen2.X"),
+        ("X", "X_3"),
+        ("b.x", "s0.b.x"),
+    ],
+)
+def test_recourse_is_never_read_as_a_decision_of_a_like_name(tmp_path, recourse, written):
+    known = Decisions(["x", "w"], "decision", [recourse])
+    path = write(tmp_path, "x.sol", f"objective value: 18\nw 4 (obj:1)\n{written} 7 (obj:2)\n")
+    assert vector_of(str(path), known, None, "").tolist() == [0, 4]
+    assert known.said == [f"{path} omits zeros, so 1 decision that it lacks was filled with 0: x."]
+
+
+def test_an_exact_name_wins_and_a_loose_one_is_said(tmp_path):
+    known = Decisions(["x", "w"], "decision")
+    path = write(tmp_path, "x.sol", "objective value: 1\nX 9\nx 2\nW 4\n")
+    assert vector_of(str(path), known, None, "").tolist() == [2, 4]
+    assert "'W' was read as 'w'" in known.said[0] and "such as 'X'" in known.said[1]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jackgap
-from support import model_of, run_json, write
+from support import ROOT, model_of, run_json, write
 
 WHEEL = Path(importlib.util.find_spec("mpisppy").origin).parent / "tests" / "examples"
 PLANT = """
@@ -134,3 +134,37 @@ def test_a_store_of_a_generator_resumes(tmp_path):
     run_json(*command, "--runs", 2, "--out", tmp_path / "out")
     extended = run_json(*command, "--runs", 3, "--out", tmp_path / "out")
     assert extended["digest"] == run_json(*command, "--runs", 3)["digest"]
+
+
+RELEASED = ROOT / "tests" / "stores" / "format-2" / "inputs"
+
+
+@pytest.mark.parametrize("chance", [0.45, 0.501, 0.55])
+def test_an_omitted_variable_is_set_at_its_true_best(chance):
+    # A unit of z costs 1, and saves 2 at the chance of a demand.
+    options = {"scenarios": 2, "model_args": f"--p {chance}", "workers": 0}
+    found = jackgap.certify(RELEASED / "listed_suppl.py", candidate={"x": 1}, **options)
+    assert found.exact and found.upper == 0 and found.candidate["z"] == 100 * (chance < 0.5)
+
+
+def test_a_variable_that_was_set_from_a_sample_is_said_and_no_gap_is_exact():
+    found = jackgap.assess(RELEASED / "suppl.py", candidate={"capacity": 40}, n=4, r=2, workers=0)
+    assert "set from a sample: spare = " in found.warnings[0] and found.true_gap is None
+
+
+@pytest.mark.parametrize(
+    ("change", "is_read"),
+    [
+        ('ef["options"]["solver"] = "highs"', True),
+        ('ef["scenario_creator_kwargs"]["penalty"] = 3.0', False),
+        ('ef["extensions"] = object', False),
+    ],
+)
+def test_a_callback_may_change_only_the_solver(tmp_path, change, is_read):
+    path = plant(tmp_path)
+    path.write_text(f"{path.read_text()}\ndef ef_dict_callback(ef, cfg):\n    {change}\n")
+    if is_read:
+        assert jackgap.solve(path, scenarios=3, exact=True).value == pytest.approx(cost(70))
+    else:
+        with pytest.raises(jackgap.InputError, match="ef_dict_callback"):
+            jackgap.solve(path, scenarios=3, exact=True)

@@ -1,5 +1,6 @@
 """A broker's statement as the candidate."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -124,3 +125,124 @@ def test_shares_are_valued_at_the_last_prices():
 def test_faults(tmp_path, text, message):
     with pytest.raises(jackgap.InputError, match=message):
         weights(write(tmp_path, "s.csv", text))
+
+
+WITH_CASH = model_of(CASES / "statements" / "base.csv", cash=0.03)
+WHOLE, INVESTED = [0.4, 0.3, 0.2, 0.1], [0.4, 0.4, 0.2, 0]
+POSITIONS = "Symbol,Quantity,Market Value\nAAA,40,4000\nBBB,60,3000\nCCC,100,2000\n"
+
+
+def reading(tmp_path, text):
+    path = str(write(tmp_path, "s.csv", text))
+    return candidate_vector(WITH_CASH, path, by_position=False)
+
+
+@pytest.mark.parametrize(
+    ("name", "right"),
+    {
+        **dict.fromkeys(["money_market", "sections", "excel_currency"], WHOLE),
+        **dict.fromkeys(["lots", "lots_values", "flex_weight", "begin_end"], INVESTED),
+    }.items(),
+)
+def test_exports_of_brokers(name, right):
+    assert weights(CASES / "statements" / f"{name}.csv", WITH_CASH) == pytest.approx(right)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("Cash balance,1000\nAccount value,10000\n\n" + POSITIONS, "cash in line 1 (1,000) was"),
+        (POSITIONS + "\nCurrency,Balance\nCash,1000\n", "cash in line 7 (1,000) was added"),
+        ("Account,Net Account Value,Cash\nJoint,10000,1000\n\n" + POSITIONS, "(1,000) was added"),
+        (
+            "Symbol,Quantity,Market Value\nAAA,40,4000\nBBB,60,3000\n\n"
+            "Fund,Units,Current Value\nCCC,100,2000\nCash,,1000\n",
+            "table from line 6 on (3,000) was added",
+        ),
+        (
+            POSITIONS + "Cash,,1000\n\nClass,Market Value,Share\nStocks,9000,90%\nCash,1000,10%\n",
+            "Set aside: the table from line 8 on (10,000)",
+        ),
+        (
+            "Symbol,Value\nAAA,4000\nAAA,1000\nAAA,3000\nBBB,3000\nCCC,2000\nCash,1000\nTotal,10000\n",
+            "'AAA' as the sum of its lots (4,000)",
+        ),
+        (
+            "Symbol,Opened,Value\nAAA,,2000\nAAA,2023-01-03,1000\nAAA,2023-05-03,1000\n"
+            "BBB,,3000\nCCC,,2000\nCash,,1000\nTotal,,10000\n",
+            "Rows of one asset were added up",
+        ),
+        (
+            "Level,Symbol,Value\nSummary,AAA,4000\nLot,AAA,4000\nSummary,BBB,3000\n"
+            "Summary,CCC,2000\nSummary,Cash,1000\n",
+            "'AAA' as the sum of its lots (4,000)",
+        ),
+        (
+            "Symbol,Change,Value\nAAA,1,4000\nBBB,2,3000\nCCC,3,2000\nCash,,1000\nPending,-12.5,\n",
+            "'Pending', which has no amount under 'Value' (-12.5)",
+        ),
+    ],
+)
+def test_each_row_is_accounted_for(tmp_path, text, said):
+    x, warnings, _ = reading(tmp_path, text)
+    assert x == pytest.approx(WHOLE) and said in warnings[0] and "come to 10,000" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            POSITIONS + "Total,,12000\n",
+            "12,000 is not the total of the holdings, which come to 9,000",
+        ),
+        ("Account value,12000\n\n" + POSITIONS, "total of 12,000, but .* 9,000"),
+        ("Symbol,Value,% of account\nAAA,400,40%\nBBB,300,30%\n", "imply a total of 1,000"),
+        (POSITIONS + "\nBond,Units,Value\nT-Bill,3,2950\n", r"\(2,950\) may or may not add"),
+        (POSITIONS + "\nName,Units,Value\nAAA,3,300\nBBB,1,50\n", r"\(350\) may or may not add"),
+        (POSITIONS + "ZZZ,17,--\n", "'ZZZ' has a quantity, but no amount"),
+        (
+            "Symbol,Value\nAAA,400\nAAA,150\nAAA,250\nBBB,30\nBBB,10\nBBB,20\nCCC,9\n",
+            "no total tells",
+        ),
+    ],
+)
+def test_what_cannot_be_reconciled_is_refused(tmp_path, text, message):
+    with pytest.raises(jackgap.InputError, match=message):
+        reading(tmp_path, text)
+
+
+def random_statement(rng):
+    """Lots of round sizes, which often add up by chance, with random totals and clutter."""
+    lots = {
+        name: rng.choice([10, 10, 20, 30], rng.integers(1, 4)) for name in ("AAA", "BBB", "CCC")
+    }
+    cash, has_positions, has_total, has_percent = 500.0 * rng.integers(3), *(rng.random(3) < 0.5)
+    worth = np.append(np.array([own.sum() for own in lots.values()]) * [100, 50, 20], cash)
+    lines = ["Symbol,Opened,Quantity,Market Value,Type" + ",% of account" * bool(has_percent)]
+
+    def add(name, opened, quantity, value):
+        share = f",{value / worth.sum():.2%}" * bool(has_percent)
+        lines.append(f'{name},{opened},{quantity},"${value:,.2f}",Cash{share}')
+
+    for (name, own), price in zip(lots.items(), [100, 50, 20], strict=True):
+        if has_positions:
+            add(name, "", own.sum(), own.sum() * price)
+        for k, lot in enumerate(own):
+            add(name, f"2023-0{k + 1}-15", lot, lot * price)
+    if is_inside := rng.random() < 0.5:
+        add("Cash", "", "", cash)
+    if has_total:
+        lines.append(f"Total,,,{worth.sum() - cash * (not is_inside)}")
+    top = [] if is_inside else [f"Cash,{cash}", f"Account value,{worth.sum()}", ""]
+    return "\n".join(top + lines), worth / worth.sum()
+
+
+def test_random_statements_are_read_rightly_and_seldom_refused(tmp_path):
+    refused = 0
+    for seed in range(300):
+        text, right = random_statement(np.random.default_rng(seed))
+        try:
+            assert reading(tmp_path, text).x == pytest.approx(right, abs=2e-4), text
+        except jackgap.InputError:
+            refused += 1
+    assert refused <= 3

@@ -17,7 +17,10 @@ def prepared(build, decisions=vans.DECISIONS, sample=vans.sample):
 @pytest.mark.parametrize(
     "build",
     # linopy takes a tenth of a second for a scenario.
-    [pytest.param(own, marks=[pytest.mark.long] * (own is vans.linopy)) for own in vans.BUILDERS],
+    [
+        pytest.param(own, marks=[pytest.mark.long, pytest.mark.linopy] * (own is vans.linopy))
+        for own in vans.BUILDERS
+    ],
     ids=lambda build: build.__name__,
 )
 def test_each_tool_keeps_the_sense_the_constant_and_the_integer(build):
@@ -152,6 +155,7 @@ def test_scenarios_may_have_different_variables_and_constraints():
 
 
 @pytest.mark.long
+@pytest.mark.linopy
 def test_linopys_scaling_for_solvers_is_undone():
     def build(demand):
         import linopy

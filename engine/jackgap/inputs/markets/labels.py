@@ -83,6 +83,16 @@ def _keeps_time(table: Table, steps: np.ndarray, days: float) -> bool:
     return bool(np.allclose(steps * days, np.diff(table.dates) / DAY, rtol=0.15, atol=0))
 
 
+def refuse_formulas(table: Table, column: int) -> None:
+    """A column of formulas that have no values may be an asset's, and must not pass for text."""
+    grid, cells = table.block.grid, table.block.sample(column)
+    if grid.lines is None and all(str(cell).startswith("=") for cell in cells):
+        raise InputError(
+            f"{grid.place(table.rows[0], column)}: the formulas of {table.label(column)} were not "
+            "calculated. Open and save the workbook, or leave that column out of --assets."
+        )
+
+
 def set_aside(layout: Layout, table: Table, column: int, content: str) -> None:
     """Note a column that is dropped, or refuse one that cannot be."""
     block, heading = table.block, table.headings[column]

@@ -85,6 +85,13 @@ def long_layout(table: Table, assets: int) -> Layout:
     owners, contents = numbers[which], contents_of(table, set())
     numeric = [k for k in contents if contents[k] == "numbers" and k != assets]
     numeric = [column for column in numeric if keys[column] not in ASSET_HEADINGS] or numeric
+    if len(numeric) > 1 and not table.choices.field:
+        # A number that stays the same for each asset is its code.
+        sampled = slice(None, None, 1 + len(owners) // 2000)
+        numbers, own = table.glimpse(table.rows[sampled], numeric), owners[sampled]
+        firsts, which = np.unique(own, return_index=True, return_inverse=True)[1:]
+        varies = (numbers != numbers[firsts[which]]).any(axis=0)
+        numeric = np.compress(varies, numeric).tolist() or numeric
     if not numeric:
         raise InputError(f"{grid.place(table.rows[0])}: this long table has no column of values.")
     given = table.field(numeric, [table.headings[k] for k in numeric])

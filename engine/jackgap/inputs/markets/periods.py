@@ -5,6 +5,7 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError, counted
 from jackgap.inputs.markets.calendar import DAY, Calendar, calendar_of, moment, weekdays
+from jackgap.inputs.markets.large_returns import doubted, large_among_dropped
 from jackgap.inputs.markets.market import Market
 from jackgap.inputs.markets.panel import Panel
 from jackgap.models.portfolio.weights import LastPrices
@@ -17,8 +18,6 @@ KIND_NAMES = {
     "log": "logarithmic returns",
     "log-percent": "logarithmic returns in percent",
 }
-#: A gain in one period that is more likely a split or a wrong unit.
-SUSPECT_GROSS = 5.0
 
 
 def history_of(
@@ -42,11 +41,16 @@ def history_of(
             is_usable = (np.diff(ends) == 1) & ~_first_gaps(dates, len(values))[ends[:-1]]
         if gaps := np.count_nonzero(~is_usable):
             notes.append(f"Dropped {counted(gaps, 'return')} that would span a gap in the dates.")
-        prices, ends = values if is_complete.all() else values[ends], ends[1:][is_usable]
+        prices = values if is_complete.all() else values[ends]
         gross = prices[1:] / prices[:-1]
-        gross = gross[is_usable] if gaps else gross
+        # Before and after the dates that all assets share, each has returns of its own.
+        rest = np.r_[1 : ends[0] + 1, ends[-1] + 1 : len(values)] if len(ends) else ends
+        dropped = np.vstack([gross[~is_usable], values[rest] / values[rest - 1]])
+        dropped_ends = np.append(ends[1:][~is_usable], rest)
+        gross, ends = gross[is_usable] if gaps else gross, ends[1:][is_usable]
     else:
-        gross = _gross(panel, kind)[ends]
+        every, dropped_ends = _gross(panel, kind), np.flatnonzero(~is_complete)
+        gross, dropped = every[ends], every[dropped_ends]
     if len(ends) < 2:
         raise InputError(
             f"{label} has {counted(len(ends), 'period')} in which every asset has a return, and "
@@ -66,7 +70,8 @@ def history_of(
         row = np.flatnonzero(is_complete)[-1]
         day = "the last row" if dates is None else f"{moment(dates[row]):%Y-%m-%d}"
         last = LastPrices(values[row].copy(), day)
-    notes, warnings = [summary, *lacking, *notes], _suspect(panel, gross, ends)
+    notes, warnings = [summary, *lacking, *notes], doubted(panel, gross, ends, kind == "prices")
+    warnings += large_among_dropped(panel, gross, dropped, dropped_ends)
     return Market(panel.assets, gross, None, None, periods_per_year, notes, warnings, last)
 
 
@@ -107,21 +112,3 @@ def _lacking(panel: Panel, is_complete: np.ndarray, noun: str) -> list[str]:
     culprits = ", ".join(f"{panel.assets[k]} lacks {counts[k]}" for k in worst)
     dropped = counted(np.count_nonzero(~is_complete), "row" if panel.dates is None else "date")
     return [f"Dropped {dropped} on which some asset has no {noun} ({culprits})."]
-
-
-def _suspect(panel: Panel, gross: Floats, ends: Indices) -> list[str]:
-    if gross.min() >= 1 / SUSPECT_GROSS and gross.max() <= SUSPECT_GROSS:
-        return []
-    extreme = (gross > SUSPECT_GROSS) | (gross < 1 / SUSPECT_GROSS)
-    for asset in np.flatnonzero(np.mean(gross > SUSPECT_GROSS, axis=0) > 0.9)[:1]:
-        raise InputError(
-            f"{panel.place(ends[0], asset)}: {panel.assets[asset]!r} would return over "
-            f"{SUSPECT_GROSS - 1:.0%} in nearly every period. Check --values, or leave it out of "
-            "--assets."
-        )
-    period, asset = np.argwhere(extreme)[0]
-    return [
-        f"{panel.place(ends[period], asset)}: {panel.assets[asset]!r} returns "
-        f"{gross[period, asset] - 1:+.0%} in one period ({extreme.sum()} such in all). Check for a "
-        "split, a slip, or the wrong --values."
-    ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,14 +11,29 @@ from jackgap.errors import InputError
 from jackgap.inputs.choices import TableChoices
 from jackgap.inputs.markets.calendar import calendar_of
 from jackgap.inputs.markets.fields import DoubtError, Fields, Finding
-from jackgap.inputs.markets.headings import heading_rows
+from jackgap.inputs.markets.headings import heading_rows, key
 from jackgap.inputs.markets.motion import Motion
 from jackgap.inputs.tables.blocks import DATE, NUMBER, TEXT, Block
-from jackgap.inputs.tables.dates import read_dates, seconds_of, utc_offset
+from jackgap.inputs.tables.dates import read_dates, seconds_of, time_of_day, utc_offset
 from jackgap.inputs.tables.numbers import read_numbers
 
 #: How columns move is judged from so many of their latest cells, but from no fewer rows.
 EXAMINED_CELLS, LEAST_EXAMINED_ROWS = 60_000, 120
+
+
+def _times_of_day(block: Block, rows: Indices, dates: Indices) -> tuple[int | None, Indices | int]:
+    """The column that tells a day's rows apart by the clock, if there is one, and its seconds."""
+    grid, days = block.grid, len(np.unique(dates))
+    for column in range(len(grid.rows[rows[0]])) if days < len(rows) else ():
+        heading = key(str(grid.cell(block.above[-1], column))) if block.above else ""
+        read = partial(time_of_day, may_be_digits=heading == "time")
+        if column != block.date_column and read(grid.cell(rows[0], column)) is not None:
+            cells, which = grid.distinct(rows, column)
+            if None not in (seconds := list(map(read, cells))):
+                times = np.array(seconds, dtype=np.int64)[which]
+                if len(np.unique(dates + times)) > days:
+                    return column, times
+    return None, 0
 
 
 @dataclass(frozen=True)
@@ -29,6 +44,8 @@ class Table:
     rows: Indices
     dates: Indices | None = None
     offsets: Indices | None = None
+    #: The column of the times of day, if they stand apart from the dates.
+    time_column: int | None = None
 
     @classmethod
     def of(cls, block: Block, choices: TableChoices) -> "Table":
@@ -45,7 +62,8 @@ class Table:
 
         dates = seconds_of(read_dates(cells, place, choices.date_order))
         offsets = np.array(list(map(utc_offset, cells)), dtype=np.int64)
-        return cls(block, choices, rows, dates[which], offsets[which])
+        time_column, times = _times_of_day(block, rows, dates[which])
+        return cls(block, choices, rows, dates[which] + times, offsets[which], time_column)
 
     @cached_property
     def contents(self) -> dict[int, str]:
@@ -54,7 +72,9 @@ class Table:
         sample = block.sorts[block.sampled_rows]
         width = max(len(block.grid.rows[row]) for row in block.sampled_rows)
         width = max([width, *(1 + np.flatnonzero(block.sorts[block.body].any(axis=0)))])
-        for column in sorted(set(range(width)) - {block.date_column, *block.date_parts}):
+        for column in sorted(
+            set(range(width)) - {block.date_column, self.time_column, *block.date_parts}
+        ):
             own = sample[:, column] if sample[:, column].any() else block.sorts[block.body, column]
             # One number among the text makes a column of numbers with faults, not one to drop.
             sorts = ((NUMBER, "numbers"), (TEXT, "text"), (DATE, "dates"))
@@ -72,7 +92,8 @@ class Table:
 
     @property
     def _width(self) -> int:
-        return 1 + max(*self.contents, self.block.date_column or 0, *self.block.date_parts)
+        dates = self.block.date_column or 0, self.time_column or 0, *self.block.date_parts
+        return 1 + max(*self.contents, *dates)
 
     @cached_property
     def headings(self) -> list[str]:

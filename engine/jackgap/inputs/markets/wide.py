@@ -3,7 +3,7 @@
 from jackgap.errors import listed
 from jackgap.inputs.markets.fields import Finding
 from jackgap.inputs.markets.headings import ADJUSTED_FIELDS, CRSP_PRICES, PERCENT_HEADING, key
-from jackgap.inputs.markets.labels import contents_of, set_aside
+from jackgap.inputs.markets.labels import contents_of, refuse_formulas, set_aside
 from jackgap.inputs.markets.layout import Layout
 from jackgap.inputs.markets.quotes import Quotes, best_prices, known_quotes, possible_quotes
 from jackgap.inputs.markets.table import Table
@@ -20,6 +20,8 @@ def wide_layout(table: Table, alone: str, wanted: object) -> Layout:
     layout, named = Layout(), set(Names(table.headings, "asset").among(wanted))
     contents = contents_of(table, named)
     for column, content in contents.items():
+        if content == "text" and (wanted is None or column in named):
+            refuse_formulas(table, column)
         set_aside(layout, table, column, content)
     numeric = [column for column, content in contents.items() if content == "numbers"]
     if quotes := known_quotes(table.levels, numeric, alone):

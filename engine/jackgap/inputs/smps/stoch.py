@@ -8,6 +8,7 @@ from typing import NamedTuple
 from jackgap.errors import InputError, suggestion
 from jackgap.inputs.smps.core import Core, pairs
 from jackgap.inputs.smps.lines import NUMBER, Line, read_lines
+from jackgap.inputs.text import read_text
 
 SECTIONS = ("STOCH", "NAME", "INDEP", "BLOCKS", "SCENARIOS")
 LAWS = {
@@ -95,6 +96,9 @@ class _Reader:
         if self._section == "INDEP":
             self._read_independent(line, words)
         elif words[0].upper() == opener and not self._is_entry(words):
+            # A name on this line may hold a space, even where none of the core's does.
+            if (fields := line.fixed_fields) and all(fields[:4]) and NUMBER.fullmatch(fields[3]):
+                words = list(filter(None, fields))
             (self._open_block if opener == "BL" else self._open_scenario)(line, words)
         elif self._current is None:
             raise line.error("a value stands outside INDEP, or before the first BL or SC line.")
@@ -234,11 +238,28 @@ class _Reader:
             variable.outcomes[-1].changes[element] = self._combined(line, element, value)
 
 
+def _is_whole(path: Path, variables: list[Variable]) -> bool:
+    """Whether a file without its ENDATA has all its probabilities, and a whole last line."""
+    sums = [sum(own.probability for own in v.outcomes) for v in variables if v.outcomes]
+    if not variables or any(abs(total - 1) > 1e-4 for total in sums):
+        return False
+    # A line of INDEP ends in a probability, which the sum has confirmed.
+    last = variables[-1].outcomes[-1:]
+    is_confirmed = last and last[0].line.text.split()[0].upper() not in ("BL", "SC")
+    return bool(is_confirmed) or read_text(path).text.rstrip(" \t").endswith("\n")
+
+
 def read_stoch(path: Path, core: Core) -> list[Variable]:
-    reader = _Reader(core)
-    for line in read_lines(path, SECTIONS):
-        reader.read(line)
+    reader, unended = _Reader(core), list[str]()
+    for line in read_lines(path, SECTIONS, unended):
+        try:
+            reader.read(line)
+        except InputError as error:
+            raise InputError(" ".join([str(error), *unended])) from None
     variables, numbers = list(reader.variables.values()), 0
+    if unended and not _is_whole(path, variables):
+        raise InputError(unended[0])
+    core.warnings += unended
     if not any(variable.elements for variable in variables):
         raise InputError(f"{path} makes nothing random. It needs INDEP, BLOCKS or SCENARIOS.")
     for variable in variables:

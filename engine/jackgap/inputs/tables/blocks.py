@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from itertools import zip_longest
 
 import numpy as np
 
@@ -12,7 +13,13 @@ from jackgap.arrays import Indices
 from jackgap.errors import InputError
 from jackgap.inputs.names import tidy
 from jackgap.inputs.tables.cells import Cell
-from jackgap.inputs.tables.dates import coded_date, is_clock, is_written_date
+from jackgap.inputs.tables.dates import (
+    coded_date,
+    is_clock,
+    is_written_date,
+    month_named,
+    with_slashes,
+)
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import is_missing, is_number
 
@@ -27,6 +34,7 @@ SUMMARY = re.compile(
     r"min|max|std|st\.? ?dev|standard deviation|volatility|variance|sharpe|ytd)\b.*",
     re.IGNORECASE,
 )
+YEAR = re.compile(r"(19|20)\d\d\W?")
 SAMPLED_ROWS = 60
 #: What a cell holds.
 MISSING, NUMBER, DATE, TEXT = range(4)
@@ -46,6 +54,8 @@ class Block:
     date_column: int | None = None
     #: Where the year has a column of its own: those of the month, and perhaps of the day.
     date_parts: tuple[int, ...] = ()
+    #: Whether its dates are six digits with a day, such as 230301.
+    has_short_dates: bool = False
 
     @property
     def title(self) -> str:
@@ -69,6 +79,7 @@ class Block:
         """As `Grid.distinct` gives them."""
         assert self.date_column is not None
         cells, which = self.grid.distinct(rows, self.date_column)
+        cells = list(map(with_slashes, cells)) if self.has_short_dates else cells
         for column in self.date_parts:
             parts, own = self.grid.distinct(rows, column)
             pairs, which = np.unique(np.column_stack([which, own]), axis=0, return_inverse=True)
@@ -91,14 +102,53 @@ def _dates_run_across(grid: Grid) -> int | None:
     """The row that holds the dates, if each asset has a row of its own."""
     for index, row in zip(range(30), grid.rows, strict=False):
         cells = filled(row[:100])[:30]
-        if len(cells) >= 4 and sum(map(is_written_date, cells)) >= len(cells) - 1:
+        are_dates = list(map(is_written_date, cells))
+        dates = sum(are_dates)
+        if (dates >= 3 and dates >= len(cells) - 1 >= 3) or (
+            dates >= 5 and all(are_dates[-dates:])
+        ):
             return index
     return None
 
 
+def _with_assets_across(grid: Grid, dates: int) -> Grid:
+    """Of several columns before the dates, the first that tells the rows apart names them."""
+    turned, first = grid.turned(dates), list(map(is_written_date, grid.rows[dates])).index(True)
+    labels = [k for k in range(first) if filled(turned.rows[k][dates + 1 :])]
+    if len(labels) < 2:
+        return turned
+    names = max(labels, key=lambda k: len(set(filled(turned.rows[k][dates + 1 :]))))
+    for k in (k for k in labels if k != names):
+        turned.notes.append(
+            f"Dropped column {tidy(turned.cell(k, dates)) or k + 1!r}: it holds labels."
+        )
+        turned.rows[k].clear()
+        turned.cells.codes[k], turned.cells.numbers[k] = 0, np.nan
+    return turned
+
+
+def _refuse_calendar(grid: Grid) -> None:
+    """A factsheet has the years down one side and the months along the other."""
+    corner = [row[:30] for _, row in zip(range(40), grid.rows, strict=False)]
+    down = list(zip_longest(*corner, fillvalue=""))
+    for lines, across in ((corner, down), (down, corner)):
+        for k, line in enumerate(lines):
+            months = [month for month in map(month_named, line) if month]
+            if 6 <= len(months) == len(set(months)) and any(
+                sum(bool(YEAR.fullmatch(tidy(cell))) for cell in own[k + 1 :]) >= 2
+                and len(set(own[k + 1 :])) > 1
+                for own in across[: line.index(next(filter(month_named, line)))]
+            ):
+                raise InputError(
+                    f"{grid.source} is a calendar of years by months, which holds one asset's "
+                    "returns. Give it a row for each month, with a date such as 2020-01."
+                )
+
+
 def find_blocks(grid: Grid) -> list[Block]:
+    _refuse_calendar(grid)
     if (across := _dates_run_across(grid)) is not None:
-        grid = grid.turned(across)
+        grid = _with_assets_across(grid, across)
     sorts = np.array(list(map(_sort_of, grid.cells.words)), dtype=np.int8)[grid.cells.codes]
     numbers, count = np.count_nonzero(sorts == NUMBER, axis=1), np.count_nonzero(sorts, axis=1)
     has_numbers = (numbers > 0) & ((2 * numbers >= count) | (sorts == DATE).any(axis=1))
@@ -119,13 +169,31 @@ def find_blocks(grid: Grid) -> list[Block]:
             text.append(index)
         else:
             if not blocks or (text and not _continues(blocks[-1], text, index)):
-                blocks.append(Block(grid, sorts, text))
+                blocks.append(_begun(Block(grid, sorts, text), index))
             blocks[-1].rows += range(index, end)
             text = []
     if blocks:
         blocks[-1].ignored += text
     # A line such as "Year, 2024" above the headings is no table.
     return [_settled(block) for block in [b for b in blocks if len(b.rows) >= 3] or blocks[-1:]]
+
+
+def _begun(block: Block, first: int) -> Block:
+    """Between the headings and the ``first`` numbers may stand empty periods, and titles."""
+    rows, above = block.grid.rows, block.above
+    while len(above) > 1 and len(cells := filled(rows[above[-1]])) == 1:
+        if is_written_date(cells[0]) and len(rows[above[-1]]) > 1:
+            block.rows.insert(0, above.pop())
+        elif _is_long(block, first) and not DATE_HEADING.fullmatch(tidy(cells[0])):
+            block.ignored.append(above.pop())
+        else:
+            break
+    return block
+
+
+def _is_long(block: Block, row: int) -> bool:
+    """Whether the row says whose it is, and for when. It then needs no title."""
+    return DATE in block.sorts[row] and TEXT in block.sorts[row]
 
 
 def _is_dated(row: list[Cell]) -> bool:
@@ -141,7 +209,9 @@ def _continues(block: Block, text: list[int], following: int) -> bool:
     repeats_heading = all(
         grid.rows[row] in map(grid.rows.__getitem__, block.above[-3:]) for row in text
     )
-    if repeats_heading or all(str(grid.cell(row, 0)).startswith("#") for row in text):
+    are_titles = all(len(filled(grid.rows[row])) == 1 for row in text)
+    are_titles &= _is_long(block, following) and _is_long(block, block.rows[-1])
+    if repeats_heading or are_titles or all(str(grid.cell(k, 0)).startswith("#") for k in text):
         block.ignored += text
         return True
     is_heading = len(filled(grid.rows[text[-1]])) >= len(filled(grid.rows[following])) - 1
@@ -183,7 +253,7 @@ def _is_heading(block: Block, cells: list[Cell]) -> bool:
         names = [tidy(cell) for cell in filled(cells)]
         return len(names) > 1 and names == [str(k) for k in range(len(names))]
     cell = cells[block.date_column] if block.date_column < len(cells) else ""
-    if is_written_date(cell) or coded_date(cell):
+    if is_written_date(with_slashes(cell) if block.has_short_dates else cell) or coded_date(cell):
         return False
     width = len(filled(block.grid.rows[block.rows[1]]))
     has_heading = block.above and len(filled(block.grid.rows[block.above[-1]])) >= width - 1
@@ -211,6 +281,9 @@ def _date_column(block: Block) -> int | None:
         is_shifted = block.above and len(grid.rows[block.above[-1]]) == width - 1 and column == 0
         may_be_dates = is_named or is_plain or is_shifted
         if may_be_dates and sum(map(bool, map(coded_date, sample))) >= 0.8 * len(sample):
+            return column
+        if heading and is_named and all(is_written_date(with_slashes(cell)) for cell in sample):
+            block.has_short_dates = True
             return column
     # Whatever its heading. The first row may be that heading.
     rows = np.array(block.rows[1:2000], dtype=np.int64)

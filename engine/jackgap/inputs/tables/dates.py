@@ -121,6 +121,28 @@ def _text_date(text: str, order: str) -> datetime | None:
         return None
 
 
+def with_slashes(cell: Cell) -> Cell:
+    """230301 as 23/03/01. As a number, it has lost a leading 0."""
+    found = re.fullmatch(r"(\d?\d)(\d\d)(\d\d)", tidy(cell))
+    return "/".join(found.groups()) if found else cell
+
+
+def month_named(cell: Cell) -> int | None:
+    """The month, if the cell is its name alone."""
+    word = unicodedata.normalize("NFKD", str(cell).lower().rstrip("."))
+    word = "".join(letter for letter in word if not unicodedata.combining(letter))
+    return MONTHS.get(word[:4], MONTHS.get(word[:3])) if word.isalpha() and len(word) < 12 else None
+
+
+def time_of_day(cell: Cell, *, may_be_digits: bool) -> int | None:
+    """The seconds since midnight of 09:30 or 9:30:00 pm, or if it may be digits, of 093000."""
+    text = tidy(cell).lower()
+    if may_be_digits and text.isdecimal():
+        text = ":".join(re.findall("..", text.zfill(6 if len(text) > 4 else 4)))
+    moment = _text_date(f"1970-01-01 {text}", "ymd") if ":" in text else None
+    return None if moment is None else int((moment - UNIX_EPOCH).total_seconds())
+
+
 def utc_offset(cell: Cell) -> float:
     """The seconds by which a date's time zone is ahead; 0 if it states none."""
     if isinstance(cell, datetime):

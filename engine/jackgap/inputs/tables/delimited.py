@@ -51,6 +51,13 @@ def _with_names_quoted(lines: list[str]) -> list[str]:
     return lines
 
 
+def _holds_records(cells: list[str], separator: str) -> bool:
+    """Whether the lines inside quotation marks are rows of a table, and no long note."""
+    lines = [line for line in max(cells, key=lambda cell: cell.count("\n")).split("\n") if line]
+    beside_a_number = re.compile(rf"{re.escape(separator)}\W{{0,2}}\d|\d{re.escape(separator)}\S")
+    return 2 * sum(bool(beside_a_number.search(line)) for line in lines) >= len(lines)
+
+
 def _unquoted(text: str, separator: str, source: str) -> tuple[str, Indices]:
     """A line of bare cells for each row, and the file's line where each began, and the next."""
     lines = text.split("\n")
@@ -67,7 +74,7 @@ def _unquoted(text: str, separator: str, source: str) -> tuple[str, Indices]:
             reader = csv.reader(own, delimiter=separator, skipinitialspace=True)
             try:
                 cells = next(reader)
-                if reader.line_num > 4:
+                if reader.line_num > 4 and _holds_records(cells, separator):
                     raise csv.Error("a quotation mark is never closed")
             except csv.Error as error:
                 first = spans[: len(records) + 1].sum()

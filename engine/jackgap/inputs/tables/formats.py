@@ -10,8 +10,10 @@ from jackgap.inputs.tables.delimited import text_grid
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.text import decode, read_bytes
 
+#: How an xls file begins if it is a bare run of records, as before Excel 5.
+BARE_XLS = (b"\t\0\4\0", b"\t\2\6\0", b"\t\4\6\0", b"\t\x08\x08\0", b"\t\x08\x10\0")
 #: A zip archive (xlsx, xlsb, ods) and a compound file (xls); Parquet and Feather.
-WORKBOOKS, COLUMNAR = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"), (b"PAR1", b"ARROW1")
+WORKBOOKS, COLUMNAR = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", *BARE_XLS), (b"PAR1", b"ARROW1")
 MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table|head|meta|div)\b", re.IGNORECASE)
 
 

@@ -28,6 +28,8 @@ def columnar_grid(content: bytes, path: Path) -> Grid:
 def _as_pandas(data: Any) -> Any:
     if isinstance(data, pd.DataFrame | pd.Series | Mapping):
         return pd.DataFrame(data)
+    if np.ma.isMaskedArray(data):
+        return pd.DataFrame(data)
     data = data.collect() if hasattr(data, "collect_schema") and hasattr(data, "collect") else data
     if not hasattr(data, "__arrow_c_stream__"):
         return pd.DataFrame(np.asarray(data))
@@ -47,8 +49,9 @@ def frame_grid(data: Any, source: str = "the table") -> Grid:
     if list(frame.columns) == list(range(frame.shape[1])):
         frame = frame.set_axis([f"asset_{k + 1}" for k in range(frame.shape[1])], axis=1)
     levels = [frame.index.get_level_values(k) for k in range(frame.index.nlevels)]
-    # An unnamed index of small whole numbers is pandas' own counter.
+    # An unnamed index of small whole numbers is pandas' own counter, and so is any slice of that.
     levels = [v for v in levels if v.name or v.dtype.kind != "i" or (len(v) and v.min() > 1500)]
+    levels = [v for v in levels if v.name or not isinstance(v, pd.RangeIndex)]
     top, left = frame.columns.nlevels, len(levels)
     cells = Cells.blank(top + len(frame), left + frame.shape[1], source)
     for k in range(top):

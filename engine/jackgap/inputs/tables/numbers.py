@@ -18,6 +18,8 @@ MISSING = {
     *("", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "#na", "<na>", "nan", "null", "none", "nd"),
     *("-", "--", ".", "\u2013", "\u2014", "#nv", "\\n"),
 }
+#: Datastream and Bloomberg put their reason for a missing series in its first cell.
+VENDOR_ERRORS = ("$$ER", "#N/A ")
 PLAIN = re.compile(r"-?\d+(?:\.\d+)?", re.ASCII)
 CURRENCY = (
     r"(?:[A-Z]{0,2}[$\u00a3\u00a5\u20a0-\u20bf\u0e3f\u5143\u5186\uc6d0]|kr\.?|z\u0142|K\u010d|"
@@ -47,7 +49,7 @@ class Spelling(NamedTuple):
 
 
 def is_missing(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell.casefold() in MISSING
+    return isinstance(cell, str) and (cell.casefold() in MISSING or cell.startswith(VENDOR_ERRORS))
 
 
 def spelling(text: str) -> Spelling | None:

@@ -4,8 +4,11 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
@@ -18,22 +21,21 @@ BYTES_OF_A_CELL = 40
 #: What calamine does not tell: a percent format, an error, and a formula never calculated.
 PERCENT_STYLE = re.compile(rb'<xf [^>]*numFmtId="(9|10)"|formatCode="[^"]*%')
 UNTOLD_CELL = re.compile(rb' t="e"|(</f>|<f [^>]*/>)\s*(<v ?/>|<v></v>|</c>)')
+RECALCULATE = re.compile(rb'fullCalcOnLoad="(1|true)"')
+
+
+class Book(NamedTuple):
+    sheets: list[str]
+    visible: list[str]
+    rows_of: Callable[[str], list[list[Cell]]]
 
 
 def worksheets(content: bytes, path: Path, wanted: str | None) -> Iterator[Grid]:
     """Each visible sheet in turn, unless one is named."""
     try:
-        needs_formats = _needs_formats(content, path)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        names = [
-            sheet.name
-            for sheet in book.sheets_metadata
-            if (sheet.typ, sheet.visible) == (SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible)
-        ]
-        for name in [_sheet_named(wanted, book.sheet_names, path)] if wanted else names:
-            rows = (
-                _formatted_rows(content, name, path) if needs_formats else _rows(book, name, path)
-            )
+        sheets, names, rows_of = _opened(content, path)
+        for name in [_sheet_named(wanted, sheets, path)] if wanted else names:
+            rows = rows_of(name)
             others = ", ".join(repr(other) for other in names if other != name)
             notes = [f"Other sheets, for --sheet: {others}."] if others and not wanted else []
             yield Grid(f"{path}, sheet {name!r}", rows, notes=notes)
@@ -42,13 +44,66 @@ def worksheets(content: bytes, path: Path, wanted: str | None) -> Iterator[Grid]
     except PasswordError:
         raise InputError(f"{path} is locked with a password. Save it without one.") from None
     except Exception as error:
-        # Both libraries let through whatever their XML and zip readers raise.
+        # The libraries let through whatever their XML and zip readers raise.
         raise InputError(f"{path} is not a sound workbook ({error}). Save it again.") from error
 
 
+def _opened(content: bytes, path: Path) -> Book:
+    if content.startswith(b"PK"):
+        needs_formats, book = _needs_formats(content, path), _by_calamine(content, path)
+        return (
+            book._replace(rows_of=partial(_formatted_rows, content, path))
+            if needs_formats
+            else book
+        )
+    try:
+        return _by_calamine(content, path)
+    except (PasswordError, KeyboardInterrupt):
+        raise
+    # On some old files it panics, which is no `Exception`.
+    except BaseException:
+        return _by_xlrd(content)
+
+
+def _by_calamine(content: bytes, path: Path) -> Book:
+    book, usual = CalamineWorkbook.from_filelike(io.BytesIO(content)), SheetTypeEnum.WorkSheet
+    visible = [
+        sheet.name
+        for sheet in book.sheets_metadata
+        if (sheet.typ, sheet.visible) == (usual, SheetVisibleEnum.Visible)
+    ]
+    return Book(book.sheet_names, visible, partial(_rows, book, path))
+
+
+def _by_xlrd(content: bytes) -> Book:
+    """It reads the xls of Excel 2 to 4, and forgives the faults of many other writers."""
+    import xlrd
+
+    book = xlrd.open_workbook(
+        file_contents=content, logfile=io.StringIO(), ignore_workbook_corruption=True
+    )
+
+    def cell(own: Any) -> Cell:
+        if own.ctype == xlrd.XL_CELL_DATE:
+            return cell_of(xlrd.xldate_as_datetime(own.value, book.datemode))
+        return cell_of(own.value) if own.ctype in (xlrd.XL_CELL_TEXT, xlrd.XL_CELL_NUMBER) else ""
+
+    def rows_of(name: str) -> list[list[Cell]]:
+        return [list(map(cell, row)) for row in book.sheet_by_name(name).get_rows()]
+
+    return Book(
+        book.sheet_names(), [own.name for own in book.sheets() if not own.visibility], rows_of
+    )
+
+
+def _is_to_be_calculated(content: bytes) -> bool:
+    """A writer that does not calculate says so. XlsxWriter then stores 0 for every formula."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        has_part = "xl/workbook.xml" in archive.namelist()
+        return has_part and bool(RECALCULATE.search(archive.read("xl/workbook.xml")))
+
+
 def _needs_formats(content: bytes, path: Path) -> bool:
-    if not content.startswith(b"PK"):
-        return False
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_size(sum(own.file_size for own in archive.infolist()) // BYTES_OF_A_CELL, path)
         for name in archive.namelist():
@@ -59,6 +114,8 @@ def _needs_formats(content: bytes, path: Path) -> bool:
             elif re.fullmatch(r"xl/worksheets/[^/]*\.xml", name):
                 sheet = archive.read(name)
                 if (b"<f" in sheet or b' t="e"' in sheet) and UNTOLD_CELL.search(sheet):
+                    return True
+                if b"</f><v>0</v>" in sheet and _is_to_be_calculated(content):
                     return True
     return False
 
@@ -72,18 +129,18 @@ def _sheet_named(wanted: str, names: list[str], path: Path) -> str:
     raise InputError(f"{path} has no sheet {wanted!r}. {suggestion(wanted, names)}")
 
 
-def _rows(book: CalamineWorkbook, name: str, path: Path) -> list[list[Cell]]:
+def _rows(book: CalamineWorkbook, path: Path, name: str) -> list[list[Cell]]:
     sheet = book.get_sheet_by_name(name)
     check_size((sheet.total_height + 1) * (sheet.total_width + 1), path)
     return [list(map(cell_of, row)) for row in sheet.to_python(skip_empty_area=False)]
 
 
-def _formatted_rows(content: bytes, name: str, path: Path) -> list[list[Cell]]:
+def _formatted_rows(content: bytes, path: Path, name: str) -> list[list[Cell]]:
     """Through openpyxl, which is many times slower."""
     from openpyxl import load_workbook
 
     rows: list[list[Cell]] = []
-    count = 0
+    count, formulas_by_column = 0, defaultdict(list)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         values, formulas = (
@@ -99,8 +156,13 @@ def _formatted_rows(content: bytes, name: str, path: Path) -> list[list[Cell]]:
                 # A formula that was never calculated must not pass for an empty cell.
                 is_formula = source.data_type == "f" and cell.data_type != "str"
                 value = cell_of(source.value if is_formula and cell.value is None else cell.value)
+                if is_formula:
+                    formulas_by_column[len(rows[-1])].append((rows[-1], str(source.value)))
                 shown = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
                 rows[-1].append(
                     Percentage(value) if type(value) is float and "%" in shown else value
                 )
+    for column, own in formulas_by_column.items() if _is_to_be_calculated(content) else ():
+        for row, formula in own if all(row[column] == 0 for row, _ in own) else ():
+            row[column] = formula
     return rows

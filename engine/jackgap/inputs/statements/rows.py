@@ -1,0 +1,113 @@
+"""Account for each row of one table of a statement: it is a holding, or the sum of other rows."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from jackgap.inputs.assets import CASH_ROW
+from jackgap.inputs.statements.words import LOT, TOTAL
+from jackgap.inputs.tables.blocks import SUMMARY
+
+#: Amounts that are rounded, or priced moments apart, agree within this share.
+AGREEMENT = 0.005
+
+
+def agree(one: float, other: float) -> bool:
+    return abs(one - other) <= AGREEMENT * abs(other)
+
+
+class Row(NamedTuple):
+    #: Its place among the table's rows.
+    number: int
+    name: str
+    #: NaN if it has none in the column that is read.
+    amount: float
+    is_asset: bool
+    #: For each of its cells: 0 if it is empty, 1 if it is filled, and 2 if it says "lot".
+    form: tuple[int, ...]
+    #: How many of the table's columns of numbers it leaves empty.
+    blanks: int
+
+    @property
+    def is_called_total(self) -> bool:
+        is_total = not self.name or TOTAL.search(self.name) or SUMMARY.fullmatch(self.name)
+        return bool(is_total) and not (self.is_asset or CASH_ROW.fullmatch(self.name))
+
+
+def form_of(cells: Sequence[str]) -> tuple[int, ...]:
+    return tuple(2 if LOT.fullmatch(cell) else int(cell != "") for cell in cells)
+
+
+class Accounting(NamedTuple):
+    holdings: list[Row]
+    #: The rows that sum others up: totals, and positions that stand beside their own lots.
+    totals: list[Row]
+    positions: list[Row]
+    #: Whether another reading of the lots is possible, and nothing in the table decides.
+    is_in_doubt: bool = False
+
+    @property
+    def total(self) -> float:
+        return float(np.nansum([row.amount for row in self.holdings]))
+
+    @property
+    def is_balanced(self) -> bool:
+        """Whether it has totals, and each of them is the sum of rows."""
+        return bool(self.totals) and not any(row.is_called_total for row in self.holdings)
+
+
+def account_for(rows: list[Row], percentages: np.ndarray | None) -> Accounting:
+    """A row that equals the sum of its asset's other rows may be a position, or one more lot.
+
+    The table's totals decide, or else its ``percentages``, or else the way the rows are written.
+    """
+    sums, has_plain_lots = _sums_of_lots(rows)
+    unlike = [row for row, lots in sums if all(row.form != lot.form for lot in lots)]
+    # A lot that only lacks a date is written unlike the others too.
+    likely = [] if has_plain_lots else unlike
+    choices = [likely, [], unlike, [row for row, _ in sums]]
+    readings = [_with_totals(rows, positions) for positions in choices]
+    for reading in readings:
+        if reading.is_balanced:
+            return reading
+    for reading in readings if sums and percentages is not None else ():
+        whole = np.nansum(np.asarray(percentages)[[row.number for row in reading.holdings]])
+        if np.isclose(whole, [1, 100], rtol=AGREEMENT).any():
+            return reading
+    is_pattern = sum(len(lots) > 1 for _, lots in sums) > 1 and not has_plain_lots
+    return readings[0]._replace(is_in_doubt=is_pattern and not likely)
+
+
+def _sums_of_lots(rows: list[Row]) -> tuple[list[tuple[Row, list[Row]]], bool]:
+    """Each row that is the sum of its neighbours of one name, and whether some lots have none."""
+    found, has_plain_lots = [], False
+    for _, group in groupby((row for row in rows if row.is_asset), lambda row: row.name):
+        if len(own := list(group)) > 1:
+            ends = [(own[0], own[1:]), (own[-1], own[:-1])]
+            sums = [(a, b) for a, b in ends if np.isclose(a.amount, sum(r.amount for r in b), 1e-4)]
+            found += sums[:1]
+            has_plain_lots |= not sums
+    return found, has_plain_lots
+
+
+def _with_totals(rows: list[Row], positions: list[Row]) -> Accounting:
+    """A total is the sum of the rows since the last one, of all above it, or of all."""
+    rows = [row for row in rows if row not in positions and (row.is_asset or abs(row.amount) > 0)]
+    everything = np.nansum([row.amount for row in rows if not row.is_called_total])
+    most_blanks = max((row.blanks for row in rows if row.is_asset), default=np.inf)
+    holdings, totals, since = list[Row](), [], 0
+    for row in rows:
+        amounts = [own.amount for own in holdings]
+        sums = np.nansum(amounts[since:]), np.nansum(amounts), everything
+        # A total has no price and no quantity, whatever it is called.
+        is_bare = (
+            row.blanks > most_blanks and len(holdings) > 1 and not CASH_ROW.fullmatch(row.name)
+        )
+        if (row.is_called_total or is_bare) and any(agree(row.amount, own) for own in sums):
+            totals.append(row)
+            since = len(holdings)
+        else:
+            holdings.append(row)
+    return Accounting(holdings, totals, positions)
