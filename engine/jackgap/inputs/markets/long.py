@@ -88,9 +88,9 @@ def long_layout(table: Table, assets: int) -> Layout:
     if len(numeric) > 1 and not table.choices.field:
         # A number that stays the same for each asset is its code.
         sampled = slice(None, None, 1 + len(owners) // 2000)
-        numbers, own = table.glimpse(table.rows[sampled], numeric), owners[sampled]
+        seen, own = table.glimpse(table.rows[sampled], numeric), owners[sampled]
         firsts, which = np.unique(own, return_index=True, return_inverse=True)[1:]
-        varies = (numbers != numbers[firsts[which]]).any(axis=0)
+        varies = (seen != seen[firsts[which]]).any(axis=0)
         numeric = np.compress(varies, numeric).tolist() or numeric
     if not numeric:
         raise InputError(f"{grid.place(table.rows[0])}: this long table has no column of values.")
