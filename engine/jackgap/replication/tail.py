@@ -29,6 +29,8 @@ LIGHTER_TAIL_LEVEL = 1e-4
 LEAST_SPACINGS = 4
 #: An influence below this share of the largest is no part of the tail.
 LEAST_SHARE = 1e-4
+#: A sample shows only gains if the largest is so many times further from the mean than any loss.
+ONLY_GAINS = 10
 #: The mean of a Pareto tail is infinite at a shape of 1, so the allowance assumes at most this.
 MOST_SHAPE = 0.85
 #: Below this many standard errors, an excess skews the t statistic too little to matter.
@@ -74,10 +76,15 @@ def largest_influences(losses: Floats, count: int, costs: Floats | None = None) 
     """What each of the largest losses adds to the mean, beyond the mean of all the others.
 
     A sample whose solution is the candidate shows no losses, however large a missed one may be. It
-    gives the influences of the candidate's own ``costs`` instead, negated to tell them apart.
+    gives the influences of the candidate's own ``costs`` instead, negated to tell them apart. One
+    that shows only large *gains* gives theirs: against a solution on the candidate's other side,
+    which a sample with a still larger one would have found, they are losses.
     """
-    if costs is not None and np.ptp(losses) <= SAME_SOLUTION * np.ptp(costs):
-        return 0.0 - largest_influences(costs, count)
+    if costs is not None:
+        if np.ptp(losses) <= SAME_SOLUTION * np.ptp(costs):
+            return 0.0 - largest_influences(costs, count)
+        if (mean := losses.mean()) - losses.min() > ONLY_GAINS * (losses.max() - mean):
+            return 0.0 - largest_influences(-losses, count)
     n, influences = len(losses), np.zeros(count)
     if kept := min(count, n - 1):
         others, largest = np.split(np.partition(losses, -kept), [n - kept])
@@ -88,14 +95,14 @@ def largest_influences(losses: Floats, count: int, costs: Floats | None = None) 
 def estimate_tail(influences: Floats) -> Tail:
     """From the `largest_influences`, as an array of runs by replications by ranks.
 
-    The candidate's own costs count where most samples return it, and their variance is infinite.
+    Those that are negated count where most samples give such, and their variance is infinite.
     """
     tail = _pooled(np.maximum(influences, 0))
-    if (is_mostly_tied := (influences[:, :, 0] < 0).mean(axis=1) > 0.5).any():
+    if (is_mostly_blind := (influences[:, :, 0] < 0).mean(axis=1) > 0.5).any():
         own = _pooled(np.maximum(-influences, 0))
-        counts = is_mostly_tied & (own.shape > 0.5)
+        counts = is_mostly_blind & (own.shape > 0.5)
         excess = np.where(counts, np.maximum(own.excess, tail.excess), tail.excess)
-        # The tied samples are those with the smaller losses, and the others those with the larger.
+        # Those samples are the ones with the smaller losses, and the others those with the larger.
         shape = np.where(tail.excess > 0, (own.shape + np.minimum(tail.shape, 1)) / 2, own.shape)
         return Tail(excess, np.where(counts, shape, tail.shape))
     return tail

@@ -10,7 +10,7 @@ import pytest
 import jackgap
 import skewed_problems as skewed
 import tool_models
-from counted_lab import Budget, certified
+from counted_lab import Budget, assessed, certified
 from jackgap.models.base import SampleMean
 from jackgap.replication.tail import estimate_tail, influence_count, largest_influences, tail_of
 from support import CASE, EXAMPLES, model_of
@@ -37,6 +37,17 @@ def test_a_heavy_tail_is_warned_of_though_every_sample_returns_the_candidate():
     blind = [own for own in results if own.estimators["mrp"].upper < 1e-9]
     assert blind and all(own.upper > 0.1 and "tail index" in own.warnings[0] for own in blind)
     assert [own.tail_index for own in blind] == pytest.approx([1.1] * len(blind), abs=0.2)
+
+
+def test_a_heavy_tail_is_warned_of_though_the_samples_solutions_lie_on_the_wrong_side():
+    """The best x is 1, and most samples put it below the candidate, which then only gains."""
+    model = skewed.Production(partial(skewed.pareto, 1.1), 0.7)
+    quotes = [
+        assessed(model, model.candidate, "varied-lhs", 400, 10, "mrp", 0.95, k)[1]
+        for k in range(40)
+    ]
+    assert np.mean([own.estimates["mrp"].upper < model.gap for own in quotes]) > 0.3
+    assert np.mean([(own.upper >= model.gap) | own.is_heavy for own in quotes]) >= 0.95
 
 
 def test_the_compiled_solver_tells_a_sample_that_returns_the_candidate(monkeypatch):
@@ -95,6 +106,7 @@ def test_the_cases_have_their_published_gaps():
     "model",
     [ENTROPIC, insurance(1.8), insurance(2.5), insurance(1.4, 1, 1.5), insurance(1.4, 1, 0.95)],
 )
+@pytest.mark.long
 def test_both_of_certifys_limits_cover(model):
     found = [certified(model, Budget(20_000), seed)[0] for seed in range(150)]
     slack = np.array([[own.upper - model.gap, model.gap - own.lower] for own in found])

@@ -45,7 +45,10 @@ def _inherit(problem: Problem, solutions: FloatPointer, index: int, parent: int)
 
 @compiled
 def _keep_influences(problem: Problem, batch: Batch, influences: FloatPointer) -> None:
-    """`replication.tail.largest_influences`, of the last terms less those in ``batch.losses``."""
+    """`replication.tail.largest_influences`, of the last terms less those in ``batch.losses``.
+
+    A sample that shows only gains is not told apart.
+    """
     n, count, losses, whole = batch.sample_size, batch.influences, batch.losses, splat(0.0)
     # The spans are taken from the first scenario, which is within a factor of 2 of the whole.
     loss_span, cost_span, first = splat(0.0), splat(0.0), problem.terms[0] - losses[0]
