@@ -8,10 +8,12 @@ from jackgap.inputs.decisions import Decisions
 from jackgap.inputs.names import tidy
 from jackgap.models.portfolio.weights import ANCHORS, CASH, LastPrices
 
+#: How they describe a fund or an account into which uninvested money is swept.
+SWEEP = re.compile(r".*\b(money market|sweep|deposit program)\b.*", re.IGNORECASE)
 #: How statements name uninvested money. Fidelity puts two stars after its sweep fund.
 CASH_ROW = re.compile(
-    r"\W*((usd|eur|gbp|chf|free|settled|total) )?(cash|money market|liquidit\w+|bargeld|barbestand|"
-    r"efectivo|caixa|pending activity|\u73b0\u91d1|\u73fe\u91d1)\b.*|\w+\*\*",
+    r"\W*((usd|eur|gbp|chf|free|settled|total) )?(cash|liquidit\w+|bargeld|barbestand|"
+    r"efectivo|caixa|pending activity|\u73b0\u91d1|\u73fe\u91d1)\b.*|\w+\*\*|" + SWEEP.pattern,
     re.IGNORECASE,
 )
 

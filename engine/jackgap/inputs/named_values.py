@@ -2,13 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from jackgap.errors import InputError
-from jackgap.inputs.assets import Assets
+from jackgap.inputs.assets import CASH_ROW, Assets
 from jackgap.inputs.decisions import Decisions
 from jackgap.inputs.names import Entry, tidy
 from jackgap.inputs.solutions import solution_entries
@@ -53,7 +53,8 @@ def read_named_values(source: Any, known: Decisions) -> list[Entry]:
     best = max(grids, key=lambda grid: len(_known_cells(grid, known)), default=None)
     if best is None or not any(is_number(cell) for row in best.rows for cell in row):
         raise InputError(f"{source if isinstance(source, Path) else 'the table'} holds no numbers.")
-    return _grid_entries(best, known)
+    sheets = [grid for grid in grids if grid is not best and grid.lines is None]
+    return _grid_entries(best, known, sheets)
 
 
 def _cells(grid: Grid, is_wanted: Callable[[Any], bool]) -> list[tuple[int, int]]:
@@ -64,7 +65,7 @@ def _known_cells(grid: Grid, known: Decisions) -> list[tuple[int, int]]:
     return _cells(grid, lambda cell: cell != "" and known.find(cell) is not None)
 
 
-def _grid_entries(grid: Grid, known: Decisions) -> list[Entry]:
+def _grid_entries(grid: Grid, known: Decisions, sheets: Sequence[Grid] = ()) -> list[Entry]:
     found = _known_cells(grid, known)
     words = _cells(grid, lambda cell: not (is_missing(cell) or is_number(cell)))
     if not (found or words):
@@ -86,8 +87,8 @@ def _grid_entries(grid: Grid, known: Decisions) -> list[Entry]:
         grid, column, found = grid.turned(), row, [(c, r) for r, c in found]
     named = [r for r, c in found if c == column] or list(range(len(grid.rows)))
     if found and isinstance(known, Assets):
-        is_weights = _has_weights(grid, named[0])
-        if not is_weights and (entries := statement_entries(grid, known)):
+        is_weights = _has_weights(grid, named)
+        if not is_weights and (entries := statement_entries(grid, known, sheets)):
             return entries
     values = _value_column(grid, column, named)
     among = range(named[0], named[-1] + 1) if found else range(0)
@@ -107,13 +108,22 @@ def _grid_entries(grid: Grid, known: Decisions) -> list[Entry]:
     ]
 
 
-def _has_weights(grid: Grid, first: int) -> bool:
-    """Whether a column is headed so above this row, and is not all 0. A "value" may be money."""
+def _has_weights(grid: Grid, named: list[int]) -> bool:
+    """Whether a column is headed so above these rows, and is not all 0. A "value" may be money.
+
+    Weights that leave out a row of cash are not the whole.
+    """
+    first = named[0]
     heading = HEADING.format("|".join(word for word in VALUE_HEADINGS if word != "value"))
     cells = (
         (j, str(cell).lower()) for row in range(first) for j, cell in enumerate(grid.rows[row])
     )
     columns = [j for j, cell in cells if re.fullmatch(heading, cell)]
+    for row in range(first, len(grid.rows)):
+        is_cash = any(CASH_ROW.fullmatch(str(cell)) for cell in filled(grid.rows[row])[:1])
+        has_amount = any(is_number(c) and re.search("[1-9]", str(c)) for c in grid.rows[row])
+        if is_cash and has_amount and not any(is_number(grid.cell(row, j)) for j in columns):
+            return False
     below = (str(grid.cell(row, j)) for j in columns for row in range(first, len(grid.rows)))
     return any(re.search("[1-9]", cell) for cell in below)
 

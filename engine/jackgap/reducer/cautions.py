@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jackgap.errors import counted
+from jackgap.precision import DUST
 from jackgap.reducer.estimates import NOTICEABLE, Tuning
 from jackgap.reducer.quoting import Quote
 from jackgap.reducer.values import Values
@@ -62,7 +63,7 @@ def heavy_tail(index: float | None, whose: str = "the candidate's", bound: str =
 
 
 def tail_index(shape: float) -> float | None:
-    return 1 / float(shape) if 0 < shape < math.inf else None
+    return 1 / float(shape) if DUST < shape < math.inf else None
 
 
 def about_the_tail(values: Values, quoted: Quote) -> Iterator[str]:

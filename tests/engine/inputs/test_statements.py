@@ -204,11 +204,89 @@ def test_each_row_is_accounted_for(tmp_path, text, said):
             "Symbol,Value\nAAA,400\nAAA,150\nAAA,250\nBBB,30\nBBB,10\nBBB,20\nCCC,9\n",
             "no total tells",
         ),
+        (
+            "Date,Symbol,Value\n"
+            + "".join(f"2024-0{k}-28,{n},{k}00\n" for k in (1, 2) for n in ("AAA", "BBB")),
+            "the same assets for 2024-01-28 and for 2024-02-28",
+        ),
+        (
+            f"As of Jan 31, 2024\n{POSITIONS}\nAs of Feb 29, 2024\n{POSITIONS}".replace(
+                ",", ";"
+            ).replace("; ", ", "),
+            "one day's",
+        ),
     ],
 )
 def test_what_cannot_be_reconciled_is_refused(tmp_path, text, message):
     with pytest.raises(jackgap.InputError, match=message):
         reading(tmp_path, text)
+
+
+SIDES = "Symbol,{},Market Value\nAAA,{},4000\nBBB,{},3000\nCCC,{},2000\n"
+WITHOUT_CCC = POSITIONS.removesuffix("CCC,100,2000\n")
+ONLY_CCC = "Symbol,Quantity,Market Value\nCCC,100,2000\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "right"),
+    [
+        (POSITIONS + "Cash,,1000\nTotal Cash,,1000\n", [4, 3, 2, 1]),
+        (POSITIONS + "\nSummary\nNet Liquidating Value,10000\nCash & Sweep Vehicle,1000\n", [4, 3, 2, 1]),
+        ('"Account value: $10,000"\n"Cash: $1,000"\n\n' + POSITIONS, [4, 3, 2, 1]),
+        (POSITIONS + "Account,StartingCash,EndingCash\nU1,70,1000\n", [4, 3, 2, 1]),
+        ("Report,Header,Item,Of,Total\nReport,Data,Ending Cash,All,1000\n" + POSITIONS, [4, 3, 2, 1]),
+        ("Name,Symbol,Value\nA,AAA,4000\nB,BBB,5000\nFederal Money Market,VMFXX,1000\n", [4, 5, 0, 1]),
+        ("Symbol,Market Value,Weight\nAAA,400,50%\nBBB,400,50%\nCash,200,\n", [4, 4, 0, 2]),
+        ("Symbol,Value,% of account\nAAA,800,50%\nCash,800,50%\nPending Activity,-600,\n", [4, 0, 0, 1]),
+        (SIDES.format("Side", "Long", "Long", "Short"), [4, 3, -2, 0]),
+        (SIDES.format("Term", "Long", "Long", "Short"), [4, 3, 2, 0]),
+        (SIDES.format("Quantity", 40, 60, -100), [4, 3, -2, 0]),
+        (SIDES.format("Status", "Open", "Open", "Closed"), [4, 3, 0, 0]),
+        (f"{WITHOUT_CCC}\nShort Positions\n{ONLY_CCC}", [4, 3, -2, 0]),
+        (f"{WITHOUT_CCC}\nShort-term holdings\n{ONLY_CCC}", [4, 3, 2, 0]),
+        (f"{WITHOUT_CCC}\nOpen Orders\n{ONLY_CCC}", [4, 3, 0, 0]),
+        (POSITIONS + "2023-01-05,40,800\n2023-06-07,60,1200\n", [4, 3, 2, 0]),
+        ("Symbol,Acquired,Value\nAAA,2023-01-05,400\n,2023-06-07,100\nBBB,2023-01-05,500\n", [1, 1, 0, 0]),
+        ("Symbol,Shares,Avg Price,Total\nAAA,10,3,30\nBBB,20,7,140\n", [10 * LAST["AAA"], 20 * LAST["BBB"], 0, 0]),
+        ("Symbol,Current Price,Trade Date,Quantity,Type\nAAA,5,2023-01-05,10,BUY\nBBB,9,2023-01-05,20,BUY\n", [10 * LAST["AAA"], 20 * LAST["BBB"], 0, 0]),
+    ],
+)  # fmt: skip
+def test_what_a_title_a_remark_or_a_summary_says_of_the_rows(tmp_path, text, right):
+    model = model_of(CASES / "base.csv", cash=0.03, min_weight=-1)
+    x = weights(write(tmp_path, "s.csv", text), model)
+    assert x[[0, 1, 2, model.names.index("cash")]] == pytest.approx(np.array(right) / sum(right))
+
+
+def test_an_amount_with_an_unknown_label_is_named(tmp_path):
+    assert "'Loan' (2,500)" in reading(tmp_path, "Loan,2500\n\n" + POSITIONS).warnings[0]
+
+
+def test_every_sheet_of_a_workbook_counts(tmp_path):
+    def workbook(second):
+        with pd.ExcelWriter(path := tmp_path / "s.xlsx") as writer:
+            for name, own in {"One": {"AAA": 400, "BBB": 300}, "Two": second}.items():
+                pd.Series(own, name="Market Value").rename_axis("Symbol").to_excel(
+                    writer, sheet_name=name
+                )
+        return weights(path, WITH_CASH)[:4]
+
+    assert workbook({"CCC": 300}) == pytest.approx([0.4, 0.3, 0.3, 0])
+    assert workbook({"Cash": 300}) == pytest.approx([0.4, 0.3, 0, 0.3])
+    with pytest.raises(jackgap.InputError, match=r"sheet 'Two'.* may or may not add"):
+        workbook({"AAA": 300})
+
+
+@pytest.mark.parametrize(
+    ("first", "step"), [("2019-01-01", "MS"), ("2005-01-03", "B"), ("1999-12-01", "B")]
+)
+def test_six_digit_dates_are_neither_months_nor_serial_numbers(tmp_path, first, step):
+    days = pd.date_range(first, periods=40, freq=step, name="Date")
+    prices = 50 * np.exp(np.random.default_rng(0).normal(0, 0.02, (40, 2)).cumsum(axis=0))
+    table = pd.DataFrame(prices, days, ["AAA", "BBB"])
+    table.to_csv(tmp_path / "iso.csv")
+    table.set_axis(days.strftime("%y%m%d").astype(int)).to_csv(tmp_path / "short.csv")
+    iso, short = (model_of(tmp_path / name) for name in ("iso.csv", "short.csv"))
+    assert short.last_prices.day == iso.last_prices.day
 
 
 def random_statement(rng):

@@ -4,7 +4,7 @@ Each row is accounted for, the holdings add up to the file's own totals or perce
 set aside is named with its amount. What cannot be reconciled is refused.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -13,13 +13,14 @@ import numpy as np
 from jackgap.errors import InputError, listed
 from jackgap.inputs.assets import Assets
 from jackgap.inputs.names import Entry, tidy
+from jackgap.inputs.statements.layout import blocks_of, with_amounts_apart
 from jackgap.inputs.statements.rows import agree
 from jackgap.inputs.statements.table import SHARES, StatementTable, money
 from jackgap.inputs.statements.words import (
     ACCOUNT_VALUE,
     CASH_BALANCE,
+    CURRENCIES,
     TOTAL,
-    TRADE_HEADINGS,
     role_of,
 )
 from jackgap.inputs.tables.blocks import filled
@@ -28,6 +29,7 @@ from jackgap.inputs.tables.numbers import is_number, read_numbers
 
 #: With more tables in doubt than this, too many sums would fit a total by chance.
 MOST_IN_DOUBT = 6
+LONGEST_SHEET = 1000
 
 
 class Part(NamedTuple):
@@ -43,25 +45,29 @@ class Part(NamedTuple):
     is_plain: bool
 
 
-def statement_entries(grid: Grid, assets: Assets) -> list[Entry] | None:
-    """None if it is no statement, but a list of weights."""
-    tables = [StatementTable(grid, assets, *own) for own in _tables(grid, assets) if own[1]]
-    positions = [own for own in tables if own.names_assets and not own.lists_trades]
+def statement_entries(grid: Grid, assets: Assets, sheets: Sequence[Grid]) -> list[Entry] | None:
+    """None if it is no statement, but a list of weights. ``sheets`` are a workbook's others."""
+    grid = with_amounts_apart(grid)
+    tables = _tables_of(grid, assets)
+    positions = [own for own in tables if own.names_assets and own.is_held]
     if not positions and any(own.names_assets for own in tables):
         raise InputError(f"{grid.source} lists trades, and not holdings. Export the positions.")
     if not (usable := [own for own in positions if own.chosen]):
         return None
-    main = min(usable, key=lambda own: (own.is_all_cash, own.kind == SHARES))
+    main = min(usable, key=lambda own: (not own.names_holdings, own.kind == SHARES))
     worth, said, aside = main.worth(), [main.origin()], main.set_aside()
     outside = sorted(set(range(len(grid.rows))) - {*main.rows})
-    parts = list(_cash_outside(grid, outside, tables, worth.get(assets.cash, 0)))
-    for table in (own for own in tables if own is not main):
-        if part := _as_part(table, main, worth, parts):
-            parts = [own for own in parts if own.place not in map(grid.place, table.rows)] + [part]
-        elif any(own.place in map(grid.place, table.rows) for own in parts):
-            aside += [f"the rest of the summary from {table.beginning} on"] * (len(table.rows) > 1)
-        elif table.names_assets or table.has_values:
-            aside.append(table.summary())
+    parts = _other_parts(grid, tables, main, [], aside)
+    for sheet in sheets:
+        # A long sheet is a history of prices.
+        own = with_amounts_apart(sheet) if len(sheet.rows) <= LONGEST_SHEET else sheet.emptied()
+        name, rest = f"the {sheet.source.rpartition(', ')[2]}", list[str]()
+        more = _other_parts(own, _tables_of(own, assets), main, parts, rest)
+        parts += [part._replace(label=f"{part.label} of {name}") for part in more]
+        aside += [f"{text} of {name}" for text in rest] or [name] * (not more)
+    # Several balances may be one, in each currency and in all.
+    if sum(part.table is None for part in parts) > 1:
+        parts = [part._replace(is_plain=part.is_plain and bool(part.table)) for part in parts]
     # Percentages, and shares at another day's prices, add up to no sum of money.
     totals = _account_values(grid, outside, tables) if main.is_money else []
     for part, amount in _reconciled(main, parts, totals):
@@ -74,60 +80,77 @@ def statement_entries(grid: Grid, assets: Assets) -> list[Entry] | None:
     if not (whole := sum(worth.values())) > 0:
         raise InputError(f"{grid.source}: the holdings are worth {whole:g}, and need more.")
     said += [f"The holdings come to {money(whole)}."] * (main.is_money or main.kind == SHARES)
-    said += [f"Set aside: {listed(aside, 8)}."] * bool(aside)
+    said += [f"Set aside: {listed(aside, 12)}."] * bool(aside)
     assets.said.append(" ".join(said))
     return [Entry(assets.names[k], own / whole, grid.source) for k, own in worth.items()]
 
 
-def _tables(grid: Grid, assets: Assets) -> Iterator[tuple[int, list[int]]]:
-    """The row of each one's headings, or -1, and its other rows. The same headings may recur."""
-    top, rows = -1, list[int]()
-    for k, row in enumerate(grid.rows):
-        is_named = any(assets.find(cell) not in (None, assets.cash) for cell in filled(row))
-        roles = sum(bool(role_of(str(cell))) for cell in row)
-        # A holding that has no numbers yet is no row of headings, nor is a title.
-        is_set_apart = k > 0 and not filled(grid.rows[k - 1])
-        is_marked = "Header" in row or TRADE_HEADINGS.search(str(row))
-        is_headings = top < 0 or not rows or roles > 1 or is_set_apart or is_marked
-        if any(map(is_number, row)) or (is_named and roles < 2):
-            rows.append(k)
-        elif len(filled(row)) > 1 and is_headings and (top < 0 or row != grid.rows[top]):
-            yield top, rows
-            top, rows = k, []
-        elif is_named:
-            rows.append(k)
-    yield top, rows
+def _tables_of(grid: Grid, assets: Assets) -> list[StatementTable]:
+    return [StatementTable(grid, assets, block) for block in blocks_of(grid, assets)]
 
 
-def _label_and_numbers(grid: Grid, row: int) -> tuple[str, dict[int, float]]:
-    """The last word before a row's numbers, and those that are not 0, by their columns."""
+def _other_parts(
+    grid: Grid,
+    tables: list[StatementTable],
+    main: StatementTable,
+    known: list[Part],
+    aside: list[str],
+) -> list[Part]:
+    """What a sheet may add to the main table and the ``known`` parts. The rest goes ``aside``."""
+    others, worth = [own for own in tables if own is not main], main.worth()
+    rows = sorted(row for own in others for row in own.rows)
+    seen = [amount for part in known for amount in part.amounts]
+    parts = list(_cash_outside(grid, rows, tables, worth.get(main.assets.cash, 0), seen))
+    for table in others:
+        places = {*map(grid.place, table.rows)}
+        if part := _as_part(table, main, worth, known + parts):
+            parts = [own for own in parts if own.place not in places] + [part]
+        elif table.names_holdings or table.has_values or not table.is_held:
+            aside.append(table.summary())
+        elif rest := [k for k in table.rows if grid.place(k) not in (own.place for own in parts)]:
+            aside += _described(grid, rest, table)
+    return parts
+
+
+def _described(grid: Grid, rows: list[int], table: StatementTable) -> list[str]:
+    """Each row that has an amount, if they are few and plain."""
+    found = [own for own in (_labels_and_numbers(grid, row) for row in rows) if own[1]]
+    if len(found) > 3 or any(len(numbers) > 1 or not labels for labels, numbers in found):
+        return [f"the summary from {table.beginning} on"]
+    return [f"{labels[-1]!r} ({money(*numbers.values())})" for labels, numbers in found]
+
+
+def _labels_and_numbers(grid: Grid, row: int) -> tuple[list[str], dict[int, float]]:
+    """The last two words before a row's numbers, and those that are not 0, by their columns."""
     cells = grid.rows[row]
     if not (columns := [j for j, cell in enumerate(cells) if is_number(cell)]):
-        return "", {}
+        return [], {}
     decimal = "point" if grid.separator == "," else None
     numbers = read_numbers(grid, ([row] * len(columns), columns), decimal, lenient=True)
     pairs = zip(columns, numbers.values.tolist(), numbers.percent, strict=True)
-    label = tidy(["", *filled(cells[: columns[0]])][-1])
-    return label, {j: value for j, value, is_percent in pairs if abs(value) > 0 and not is_percent}
+    labels = [tidy(cell) for cell in filled(cells[: columns[0]]) if cell not in CURRENCIES][-2:]
+    return labels, {j: value for j, value, is_percent in pairs if abs(value) > 0 and not is_percent}
 
 
 def _headings_of(row: int, tables: list[StatementTable]) -> list[str]:
-    return next((own.headings for own in tables if row in own.rows), [])
+    """None for a row that is wider than they are."""
+    found = ((own.headings, own.grid.rows[row]) for own in tables if row in own.rows)
+    return next((headings for headings, cells in found if not filled(cells[len(headings) :])), [])
 
 
 def _cash_outside(
-    grid: Grid, rows: list[int], tables: list[StatementTable], held: float
+    grid: Grid, rows: list[int], tables: list[StatementTable], held: float, known: list[float]
 ) -> Iterator[Part]:
     """Each balance once, unless it is the cash that the main table already holds."""
-    seen = [held]
+    seen = [held, *known]
     for row in rows:
-        label, numbers = _label_and_numbers(grid, row)
+        labels, numbers = _labels_and_numbers(grid, row)
         headings = dict(enumerate(_headings_of(row, tables)))
         # A summary may have a column for the cash, and not a row.
         amounts = [
             value
             for j, value in numbers.items()
-            if any(map(CASH_BALANCE.fullmatch, (label, headings.get(j, ""))))
+            if any(map(CASH_BALANCE.fullmatch, [*labels, headings.get(j, "")]))
             if role_of(headings.get(j, "")) not in ("other", "percent")
         ]
         if amounts and not any(agree(new, old) for new in amounts for old in seen):
@@ -141,7 +164,8 @@ def _account_values(grid: Grid, rows: list[int], tables: list[StatementTable]) -
     """For each row that states what a whole account is worth, the numbers that may be that."""
     found = []
     for row in rows:
-        label, numbers = _label_and_numbers(grid, row)
+        labels, numbers = _labels_and_numbers(grid, row)
+        label = "".join(labels[-1:])
         headings = dict(enumerate(_headings_of(row, tables)))
         has_title = any(ACCOUNT_VALUE.fullmatch(str(cell)) for cell in grid.rows[row])
         is_total = ACCOUNT_VALUE.fullmatch(label) or (has_title and TOTAL.fullmatch(label))
@@ -160,7 +184,7 @@ def _as_part(
     table: StatementTable, main: StatementTable, worth: dict[int, float], cash: list[Part]
 ) -> Part | None:
     """None if the table holds no holdings, or only shows the main one's in another way."""
-    if table.lists_trades or not table.chosen or not (table.names_holdings or table.has_values):
+    if not table.is_held or not table.chosen or not (table.names_holdings or table.has_values):
         return None
     named = table.assets_named() - {main.assets.cash}
     if table.kind != main.kind and (named <= worth.keys() if named else not table.has_values):

@@ -9,6 +9,7 @@ import numpy as np
 from jackgap.inputs.assets import CASH_ROW
 from jackgap.inputs.statements.words import LOT, TOTAL
 from jackgap.inputs.tables.blocks import SUMMARY
+from jackgap.inputs.tables.dates import is_written_date
 
 #: Amounts that are rounded, or priced moments apart, agree within this share.
 AGREEMENT = 0.005
@@ -25,7 +26,7 @@ class Row(NamedTuple):
     #: NaN if it has none in the column that is read.
     amount: float
     is_asset: bool
-    #: For each of its cells: 0 if it is empty, 1 if it is filled, and 2 if it says "lot".
+    #: For each of its cells: 0 if it is empty, 1 if it is filled, and 2 if it marks a lot.
     form: tuple[int, ...]
     #: How many of the table's columns of numbers it leaves empty.
     blanks: int
@@ -37,7 +38,7 @@ class Row(NamedTuple):
 
 
 def form_of(cells: Sequence[str]) -> tuple[int, ...]:
-    return tuple(2 if LOT.fullmatch(cell) else int(cell != "") for cell in cells)
+    return tuple(2 if LOT.fullmatch(c) or is_written_date(c) else int(c != "") for c in cells)
 
 
 class Accounting(NamedTuple):
@@ -105,7 +106,12 @@ def _with_totals(rows: list[Row], positions: list[Row]) -> Accounting:
         is_bare = (
             row.blanks > most_blanks and len(holdings) > 1 and not CASH_ROW.fullmatch(row.name)
         )
-        if (row.is_called_total or is_bare) and any(agree(row.amount, own) for own in sums):
+        cash = [own.amount for own in holdings if CASH_ROW.fullmatch(own.name)]
+        if TOTAL.search(row.name) and CASH_ROW.fullmatch(row.name) and not row.is_asset:
+            is_total = any(agree(row.amount, sum(cash[k:])) for k in range(len(cash)))
+        else:
+            is_total = (row.is_called_total or is_bare) and any(agree(row.amount, s) for s in sums)
+        if is_total:
             totals.append(row)
             since = len(holdings)
         else:

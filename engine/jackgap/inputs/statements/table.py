@@ -8,20 +8,27 @@ from itertools import combinations
 import numpy as np
 
 from jackgap.errors import InputError, counted, listed
-from jackgap.inputs.assets import CASH_ROW, Assets
+from jackgap.inputs.assets import CASH_ROW, SWEEP, Assets
 from jackgap.inputs.names import tidy
+from jackgap.inputs.statements.layout import Block
 from jackgap.inputs.statements.rows import AGREEMENT, Accounting, Row, account_for, form_of
 from jackgap.inputs.statements.words import (
     CURRENCIES,
     CURRENCY_SIGN,
+    DAY,
     IN_A_CURRENCY,
+    PRICE_PAID,
+    PURCHASE,
+    SHORT,
+    SIDE,
     TOTAL,
     TRADE,
     TRADE_HEADINGS,
+    VALUED_NOW,
     role_of,
 )
 from jackgap.inputs.tables.blocks import filled
-from jackgap.inputs.tables.dates import is_written_date
+from jackgap.inputs.tables.dates import coded_date, is_written_date
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import GROUPED, is_missing, is_number, read_numbers, spelling
 
@@ -35,10 +42,11 @@ def money(amount: float) -> str:
 
 
 class StatementTable:
-    """Some ``rows`` of a grid, under the headings in the row ``top``, which is -1 without any."""
+    """A block of a grid, as holdings."""
 
-    def __init__(self, grid: Grid, assets: Assets, top: int, rows: list[int]) -> None:
-        self.grid, self.assets, self.rows = grid, assets, rows
+    def __init__(self, grid: Grid, assets: Assets, block: Block) -> None:
+        top, rows = block.top, list(block.titles)
+        self.grid, self.assets, self.rows, self._block = grid, assets, rows, block
         self.place = grid.place(rows[0])
         self.beginning = self.place.rpartition(", ")[2]
         self.headings = list(map(tidy, grid.rows[top])) if top >= 0 else []
@@ -50,6 +58,8 @@ class StatementTable:
         ]
         self._column = self._name_column(found)
         self._is_ours = np.isin(rows, [k for k, j, _ in found if j == self._column])
+        self._lots = self._unnamed_lots()
+        self._is_ours[list(self._lots)] = True
         ours = np.compress(self._is_ours, rows).tolist() or rows
         self._columns = [
             j
@@ -61,6 +71,9 @@ class StatementTable:
         at = np.ix_(rows, self._columns)
         self._numbers = read_numbers(grid, at, self._decimal, lenient=True)
         self._values = self._numbers.values
+        self._is_short = self._short_positions()
+        signed = np.ix_(self._is_short, np.isin(self._roles, ["value", "shares", "percent"]))
+        self._values[signed] = -np.abs(self._values[signed])
         self._accounting_by = cache(self._account_for)
 
     def _name_column(self, found: list[tuple[int, int, int]]) -> int:
@@ -70,6 +83,36 @@ class StatementTable:
             assets[column] |= {asset} - {self.assets.cash}
         counts = Counter(column for _, column, _ in found)
         return max(counts, key=lambda j: (len(assets[j]), counts[j]), default=-1)
+
+    def _unnamed_lots(self) -> dict[int, str]:
+        """The rows below an asset that have a date in place of its name, or beside no name."""
+        lots, above = dict[int, str](), ""
+        for k, row in enumerate(self.rows):
+            name = tidy(self.grid.cell(row, self._column))
+            dates = [cell for cell in self.grid.rows[row] if is_written_date(tidy(cell))]
+            is_total = any(TOTAL.search(str(cell)) for cell in self.grid.rows[row])
+            if above and dates and not is_total and name in ("", tidy(dates[0])):
+                lots[k] = above
+            else:
+                above = name if self._is_ours[k] else ""
+        return lots
+
+    def _cells_under(self, heading: re.Pattern[str], row: int) -> list[str]:
+        columns = (j for j, own in enumerate(self.headings) if heading.fullmatch(own))
+        return [tidy(self.grid.cell(row, j)) for j in columns]
+
+    def _short_positions(self) -> np.ndarray:
+        """By their title, their side or their quantity, since their values may have no sign."""
+        is_called = [
+            any(map(SHORT.fullmatch, [title, *self._cells_under(SIDE, row)]))
+            for row, title in self._block.titles.items()
+        ]
+        is_negative = (self._values[:, np.isin(self._roles, ["shares"])] < 0).any(axis=1)
+        return (is_negative | is_called) & self._is_ours
+
+    @property
+    def is_held(self) -> bool:
+        return self._block.is_held and not self.lists_trades
 
     @property
     def names_assets(self) -> bool:
@@ -95,7 +138,10 @@ class StatementTable:
         rows = [self.grid.rows[k] for k in np.compress(self._is_ours, self.rows)] or [
             self.grid.rows[k] for k in self.rows
         ]
-        words = (str(cell) for row in rows for cell in row if self.assets.find(cell) is None)
+        words = [str(cell) for row in rows for cell in row if self.assets.find(cell) is None]
+        # Purchases alone, at today's prices, are lots.
+        if VALUED_NOW.search(str(self.headings)):
+            words = [word for word in words if not PURCHASE.fullmatch(word)]
         is_dated = any(map(is_written_date, rows[0])) or TRADE_HEADINGS.search(str(self.headings))
         is_titled = all(str(row[0]).lower() in ("trades", "transactions") for row in rows)
         return is_titled or bool(is_dated and any(map(TRADE.fullmatch, words)))
@@ -113,8 +159,12 @@ class StatementTable:
 
     def _name(self, k: int) -> str:
         cells = self.grid.rows[self.rows[k]]
+        if k in self._lots:
+            return self._lots[k]
         if self._column >= 0 and (own := filled(cells[self._column : self._column + 1])):
-            return tidy(own[0])
+            sweeps = (tidy(c) for c in cells if not self._is_ours[k] and SWEEP.fullmatch(str(c)))
+            is_plain = CASH_ROW.fullmatch(tidy(own[0])) or TOTAL.search(tidy(own[0]))
+            return tidy(own[0]) if is_plain else next(sweeps, tidy(own[0]))
         # Without a name of its own, a row is known by a word that the holdings do not share.
         words = [tidy(cell) for cell in filled(cells) if not is_number(cell)]
         words = [word for word in words if word not in self._words_of_holdings] or words
@@ -131,6 +181,7 @@ class StatementTable:
             cells = (self.grid.cell(row, own) for own in range(self.grid.cells.codes.shape[1]))
             form = form_of(["" if is_missing(cell) else str(cell) for cell in cells])
             amount, is_asset = float(self._values[k, j]), bool(self._is_ours[k])
+            amount = -abs(amount) if self._is_short[k] else amount
             rows.append(Row(k, self._name(k), amount, is_asset, form, blanks[k]))
         percent = (k for k, role in enumerate(self._roles) if role == "percent")
         return account_for(rows, next((self._values[:, k] for k in percent), None))
@@ -162,8 +213,10 @@ class StatementTable:
 
     def _agree(self, i: int, j: int) -> bool:
         """Whether two columns give the same weights, but for rounding."""
-        first, second = (self._values[self._is_ours, k] / self._sum(k) for k in (i, j))
-        return bool(np.allclose(first, second, rtol=0, atol=0.006, equal_nan=True))
+        both = self._values[self._is_ours][:, [i, j]]
+        both = both[~np.isnan(both).any(axis=1)]
+        first, second = (both / np.abs(both).sum(axis=0).clip(1e-300)).T
+        return bool(len(both)) and bool(np.allclose(first, second, rtol=0, atol=0.006))
 
     def _at_the_last_prices(self, products: list[int]) -> list[int]:
         """A cost is a quantity times a price too, but not the last price."""
@@ -182,6 +235,8 @@ class StatementTable:
         called = [j for j in range(len(self._columns)) if self._is_money(j) and self._sum(j)]
         products = [j for j in self._products if self._sum(j) > 0]
         if not called:
+            paid = {j for j, heading in enumerate(self._headings) if PRICE_PAID.search(heading)}
+            products = [j for j in products if paid.isdisjoint(self._products[j])]
             return self._at_the_last_prices([j for j in products if not self._roles[j]])
         # A value in each holding's own currency is a quantity times a price, and no sum.
         if any(IN_A_CURRENCY.search(self._headings[j]) for j in called):
@@ -207,6 +262,8 @@ class StatementTable:
             )
         if values:
             return values[0], VALUES
+        # "Quantity" is the whole beside "pledged quantity".
+        shares = [j for j in shares if self._headings[j].isalpha()] or shares
         return (shares[0], SHARES) if len(shares) == 1 else None
 
     @property
@@ -219,7 +276,7 @@ class StatementTable:
 
     @property
     def has_values(self) -> bool:
-        return not self.lists_trades and self.is_money and "value" in self._roles
+        return self.is_held and self.is_money and "value" in self._roles
 
     @property
     def _amounts(self) -> int:
@@ -267,6 +324,21 @@ class StatementTable:
                 f"{' and '.join(sorted(found))}. Give them in one currency."
             )
 
+    def _check_one_day(self, held: list[Row]) -> None:
+        """The same assets under two dates may be lots, or the holdings of two days."""
+        days = defaultdict(set)
+        for row in (row for row in held if row.is_asset):
+            title = self._block.titles[self.rows[row.number]]
+            words = [*title.split(), *self._cells_under(DAY, self.rows[row.number])]
+            words += re.findall(r"\w+ \d\d?, \d{4}|\d\d? \w+ \d{4}", title)
+            days[" ".join(w for w in words if is_written_date(w) or coded_date(w))].add(row.name)
+        for (one, its), (other, own) in combinations(days.items(), 2):
+            if one and other and len(its & own) > 1:
+                raise InputError(
+                    f"{self.grid.source} lists the same assets for {one} and for {other}. Keep "
+                    "one day's holdings. If they are lots, head their dates 'acquired'."
+                )
+
     def _check_names(self, held: list[Row]) -> None:
         strangers = [row for row in held if not (row.is_asset or CASH_ROW.fullmatch(row.name))]
         lacking = list(dict.fromkeys(row.name for row in strangers if not row.is_called_total))
@@ -302,6 +374,7 @@ class StatementTable:
         grid, j, accounting = self.grid, self._amounts, self.accounting
         self._check_names(accounting.holdings)
         self._check_one_currency(accounting.holdings)
+        self._check_one_day(accounting.holdings)
         if accounting.is_in_doubt:
             raise InputError(
                 f"{grid.source}: for each asset that has several rows, one is the sum of the "
@@ -346,6 +419,8 @@ class StatementTable:
         )
         column = self._label(self._amounts)
         said = f"The weights in {self.grid.source} come from {column}, taken as {kind}."
+        if shorts := list(dict.fromkeys(map(self._name, np.flatnonzero(self._is_short).tolist()))):
+            said += f" Held short: {listed(shorts, 5)}."
         return said + " Rows of one asset were added up." * (len(set(names)) < len(names))
 
     def set_aside(self) -> list[str]:

@@ -14,6 +14,7 @@ from jackgap.errors import InputError
 from jackgap.inputs.names import tidy
 from jackgap.inputs.tables.cells import Cell
 from jackgap.inputs.tables.dates import (
+    are_short_dates,
     coded_date,
     is_clock,
     is_written_date,
@@ -280,10 +281,10 @@ def _date_column(block: Block) -> int | None:
         is_plain = is_code and _is_sorted(sample[1:])
         is_shifted = block.above and len(grid.rows[block.above[-1]]) == width - 1 and column == 0
         may_be_dates = is_named or is_plain or is_shifted
-        if may_be_dates and sum(map(bool, map(coded_date, sample))) >= 0.8 * len(sample):
-            return column
-        if heading and is_named and all(is_written_date(with_slashes(cell)) for cell in sample):
+        if heading and is_named and are_short_dates(sample):
             block.has_short_dates = True
+            return column
+        if may_be_dates and sum(map(bool, map(coded_date, sample))) >= 0.8 * len(sample):
             return column
     # Whatever its heading. The first row may be that heading.
     rows = np.array(block.rows[1:2000], dtype=np.int64)

@@ -122,9 +122,20 @@ def _text_date(text: str, order: str) -> datetime | None:
 
 
 def with_slashes(cell: Cell) -> Cell:
-    """230301 as 23/03/01. As a number, it has lost a leading 0."""
-    found = re.fullmatch(r"(\d?\d)(\d\d)(\d\d)", tidy(cell))
-    return "/".join(found.groups()) if found else cell
+    """230301 as 23/03/01. As a number, it has lost its leading zeros."""
+    is_digits = re.fullmatch(r"\d{3,6}", text := tidy(cell))
+    return "/".join(re.findall("..", text.zfill(6))) if is_digits else cell
+
+
+def are_short_dates(cells: Sequence[Cell]) -> bool:
+    """Whether they are like 230301, and would make no past calendar as `coded_date`s."""
+    if not all(is_written_date(with_slashes(cell)) for cell in cells):
+        return False
+    years = sorted(own.year for own in map(coded_date, cells) if own)
+    if len(years) < 0.8 * len(cells):
+        return True
+    # 191201 and 200101 are a month apart, and not 89 years.
+    return years[-1] > date.today().year + 1 or bool(np.diff(years).max(initial=0) > 80)
 
 
 def month_named(cell: Cell) -> int | None:
