@@ -24,7 +24,7 @@ test-inputs: $(VENV)/.test
 test-oldest: | $(BIN)/python
 	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' \
 		| grep -v ^setuptools > $(VENV)/oldest.txt
-	$(BIN)/python -m pip install --quiet --constraint $(VENV)/oldest.txt --editable ".[test]"
+	$(BIN)/python -m pip install --quiet --prefer-binary --constraint $(VENV)/oldest.txt --editable ".[test]"
 	$(BIN)/pytest -n 2 -m "not long or linopy"
 
 lint: $(VENV)/.test

@@ -238,6 +238,7 @@ ONLY_CCC = "Symbol,Quantity,Market Value\nCCC,100,2000\n"
         ("Name,Symbol,Value\nA,AAA,4000\nB,BBB,5000\nFederal Money Market,VMFXX,1000\n", [4, 5, 0, 1]),
         ("Symbol,Market Value,Weight\nAAA,400,50%\nBBB,400,50%\nCash,200,\n", [4, 4, 0, 2]),
         ("Symbol,Value,% of account\nAAA,800,50%\nCash,800,50%\nPending Activity,-600,\n", [4, 0, 0, 1]),
+        ("Symbol,Paid,Value\nAAA,,200\nAAA,7,100\nAAA,8,100\nBBB,3,400\n", [1, 1, 0, 0]),
         (SIDES.format("Side", "Long", "Long", "Short"), [4, 3, -2, 0]),
         (SIDES.format("Term", "Long", "Long", "Short"), [4, 3, 2, 0]),
         (SIDES.format("Quantity", 40, 60, -100), [4, 3, -2, 0]),

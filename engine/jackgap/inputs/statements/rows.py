@@ -10,9 +10,11 @@ from jackgap.inputs.assets import CASH_ROW
 from jackgap.inputs.statements.words import LOT, TOTAL
 from jackgap.inputs.tables.blocks import SUMMARY
 from jackgap.inputs.tables.dates import is_written_date
+from jackgap.inputs.tables.numbers import is_number
 
 #: Amounts that are rounded, or priced moments apart, agree within this share.
 AGREEMENT = 0.005
+EMPTY, WORD, NUMBER, LOT_MARK = range(4)
 
 
 def agree(one: float, other: float) -> bool:
@@ -26,7 +28,7 @@ class Row(NamedTuple):
     #: NaN if it has none in the column that is read.
     amount: float
     is_asset: bool
-    #: For each of its cells: 0 if it is empty, 1 if it is filled, and 2 if it marks a lot.
+    #: For each of its cells, whether it is empty, a word, a number or the mark of a lot.
     form: tuple[int, ...]
     #: How many of the table's columns of numbers it leaves empty.
     blanks: int
@@ -36,9 +38,16 @@ class Row(NamedTuple):
         is_total = not self.name or TOTAL.search(self.name) or SUMMARY.fullmatch(self.name)
         return bool(is_total) and not (self.is_asset or CASH_ROW.fullmatch(self.name))
 
+    def is_written_unlike(self, lot: "Row") -> bool:
+        """A lot may merely lack a number, such as the price that was paid."""
+        pairs = zip(self.form, lot.form, strict=True)
+        return any(own != other and (own, other) != (EMPTY, NUMBER) for own, other in pairs)
 
-def form_of(cells: Sequence[str]) -> tuple[int, ...]:
-    return tuple(2 if LOT.fullmatch(c) or is_written_date(c) else int(c != "") for c in cells)
+
+def form_of(cell: str) -> int:
+    if LOT.fullmatch(cell) or is_written_date(cell):
+        return LOT_MARK
+    return NUMBER if is_number(cell) else WORD if cell else EMPTY
 
 
 class Accounting(NamedTuple):
@@ -65,7 +74,7 @@ def account_for(rows: list[Row], percentages: np.ndarray | None) -> Accounting:
     The table's totals decide, or else its ``percentages``, or else the way the rows are written.
     """
     sums, has_plain_lots = _sums_of_lots(rows)
-    unlike = [row for row, lots in sums if all(row.form != lot.form for lot in lots)]
+    unlike = [row for row, lots in sums if all(map(row.is_written_unlike, lots))]
     # A lot that only lacks a date is written unlike the others too.
     likely = [] if has_plain_lots else unlike
     choices = [likely, [], unlike, [row for row, _ in sums]]

@@ -179,7 +179,7 @@ class StatementTable:
         blanks, rows = np.isnan(self._values).sum(axis=1).tolist(), []
         for k, row in enumerate(self.rows):
             cells = (self.grid.cell(row, own) for own in range(self.grid.cells.codes.shape[1]))
-            form = form_of(["" if is_missing(cell) else str(cell) for cell in cells])
+            form = tuple(form_of("" if is_missing(cell) else str(cell)) for cell in cells)
             amount, is_asset = float(self._values[k, j]), bool(self._is_ours[k])
             amount = -abs(amount) if self._is_short[k] else amount
             rows.append(Row(k, self._name(k), amount, is_asset, form, blanks[k]))
