@@ -1,6 +1,5 @@
 """Account for each row of one table of a statement: it is a holding, or the sum of other rows."""
 
-from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
