@@ -5,8 +5,6 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from jackgap.models.utilities import cvxpy_power
-
 OBJECTIVES = [
     {"utility": "power", "gamma": 0.5},
     {"utility": "log"},
@@ -103,9 +101,9 @@ def cvxpy_problem(case, table=None):
     else:
         value = cp.mean(
             {
-                "power": lambda: cvxpy_power(net, options["gamma"]),
+                "power": lambda: cp.power(net, options["gamma"], approx=False),
                 "log": lambda: cp.log(net),
-                "crra": lambda: cvxpy_power(net, 1 - aversion) / (1 - aversion),
+                "crra": lambda: cp.power(net, 1 - aversion, approx=False) / (1 - aversion),
                 "exponential": lambda: -cp.exp(-aversion * (net - 1)) / aversion,
             }[options["utility"]]()
         )

@@ -141,7 +141,7 @@ def pulp(d):
 
     read = [
         lambda: m.addConstraint(x[1] + 1 == 2 * x[3] + 1),
-        lambda: m.addConstraint(pulp.LpAffineExpression([(x[1], -1), (x[2], -2)], 3) >= 0),
+        lambda: m.addConstraint(pulp.lpDot([-1, -2], x[1:3]) + 3 >= 0),
         lambda: m.addConstraint(x[1] + x[1] - x[2] + x[2] <= 1.1),
         lambda: m.addConstraint(0 * x[1] <= 1),
         lambda: capped("whole", 0, 1.8, cat="Integer"),

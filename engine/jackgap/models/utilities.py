@@ -1,6 +1,5 @@
 """Utilities of the gross return w, and what a gap in one of them is worth."""
 
-import inspect
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -71,7 +70,7 @@ class Utility:
         if form.kind == LOG:
             return cp.log(wealth)
         if form.kind == POWER:
-            return form.scale * cvxpy_power(wealth, form.parameter)
+            return form.scale * cp.power(wealth, form.parameter, approx=False)
         return form.scale * cp.exp(-form.parameter * (wealth - 1))
 
     def sure_wealth(self, value: float) -> float:
@@ -103,12 +102,3 @@ class CertaintyEquivalent:
             value = float(utility.value(np.ones(1))[0]) if value is None else value
             difference = utility.sure_wealth(value + gap) - utility.sure_wealth(value)
         return None if math.isnan(difference) else 1e4 * self.periods_per_year * difference
-
-
-def cvxpy_power(base: Any, exponent: float) -> Any:
-    """By a power cone. Before version 1.8, cvxpy can only take the exponent for a fraction."""
-    import cvxpy as cp
-
-    if "approx" in inspect.signature(cp.power).parameters:
-        return cp.power(base, exponent, approx=False)
-    return cp.power(base, exponent, max_denom=2**16)

@@ -64,7 +64,7 @@ def test_continuous_laws_and_operations(edited):
     )
     north, south = model_of(folder).sample(np.random.default_rng(0), 5000).T
     # The second number of NORMAL is a variance.
-    assert stats.kstest(north, "norm", (50, 4)).pvalue > 1e-3
+    assert stats.kstest(north, stats.norm(50, 4).cdf).pvalue > 1e-3
     assert stats.kstest(south, "uniform", (25, 20)).pvalue > 1e-3
     with pytest.raises(jackgap.InputError, match=r"continuous distribution.*--true-gap"):
         jackgap.study(folder)

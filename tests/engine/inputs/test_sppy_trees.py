@@ -95,7 +95,7 @@ def test_ranking_stratifies_the_root_and_leaves_each_child_a_fair_draw():
     model, rng = model_of(aircond, branching=1, look_ahead=31), np.random.default_rng(0)
     sample = draw(model, rng, 96, "lhs")
     demands = model._grove(sample, looks_ahead=False).subtrees.paths[:, 0]
-    assert stats.kstest(demands, "norm", (200, 40)).pvalue > 0.01
+    assert stats.kstest(demands, stats.norm(200, 40).cdf).pvalue > 0.01
     # Among eight normal numbers, the rank explains about four fifths of the variance.
     assert np.corrcoef(demands, sample[:, 0])[0, 1] > 0.75
 

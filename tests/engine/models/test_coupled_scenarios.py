@@ -80,6 +80,8 @@ def test_a_coupling_constraint_is_named(name):
 
 @pytest.mark.parametrize("name", SEPARATE)
 def test_constraints_that_hold_in_each_scenario_are_accepted(name):
+    if name == "some scenarios":
+        pytest.importorskip("cvxpy", minversion="1.9", reason="cvxpy takes no empty selection")
     assert model_of(stock_model(SEPARATE[name])).names == ["x[0]", "x[1]"]
 
 

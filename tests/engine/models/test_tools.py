@@ -142,7 +142,7 @@ def test_scenarios_may_have_different_variables_and_constraints():
         model = pulp.LpProblem("tables", pulp.LpMinimize)
         seats = model.add_variable("seats", 0, 10)
         served = [model.add_variable(f"guest{k}", 0, 1) for k in range(int(customers))]
-        model += seats - 3 * pulp.lpSum(served) + 3 * customers
+        model += seats - 3 * pulp.lpSum(served) + 3 * int(customers)
         if served:
             model += pulp.lpSum(served) <= seats, "room"
         return model
@@ -157,9 +157,9 @@ def test_scenarios_may_have_different_variables_and_constraints():
 @pytest.mark.long
 @pytest.mark.linopy
 def test_linopys_scaling_for_solvers_is_undone():
-    def build(demand):
-        import linopy
+    linopy = pytest.importorskip("linopy", minversion="0.10")
 
+    def build(demand):
         model = linopy.Model()
         order = model.add_variables(1, 8, name="order", scaling=100.0)
         sold = model.add_variables(0, float(demand), name="sold", scaling=0.1)

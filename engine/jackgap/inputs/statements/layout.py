@@ -15,6 +15,7 @@ from jackgap.inputs.statements.words import (
     role_of,
 )
 from jackgap.inputs.tables.blocks import filled
+from jackgap.inputs.tables.cells import Cell
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import is_number
 
@@ -30,7 +31,7 @@ class Block(NamedTuple):
 
 def with_amounts_apart(grid: Grid) -> Grid:
     """A line such as "Cash: $5,432.10" as a label and a number."""
-    rows = []
+    rows: list[list[Cell]] = []
     for row in grid.rows:
         label, _, amount = ",".join(map(str, filled(row))).partition(":")
         is_pair = CASH_BALANCE.fullmatch(label) or ACCOUNT_VALUE.fullmatch(label)
@@ -71,8 +72,8 @@ def _tables(grid: Grid, assets: Assets) -> Iterator[tuple[int, list[int]]]:
         roles = sum(bool(role_of(str(cell))) for cell in row)
         # A holding that has no numbers yet is no row of headings, nor is a title.
         is_set_apart = k > 0 and not filled(grid.rows[k - 1])
-        is_marked = "Header" in row or TRADE_HEADINGS.search(str(row))
-        is_marked = is_marked or (roles and any(map(CASH_BALANCE.fullmatch, map(str, row[1:]))))
+        heads_cash = roles and any(CASH_BALANCE.fullmatch(str(cell)) for cell in row[1:])
+        is_marked = "Header" in row or TRADE_HEADINGS.search(str(row)) or heads_cash
         is_headings = top < 0 or not rows or roles > 1 or is_set_apart or is_marked
         if top >= 0 and len(filled(grid.rows[k - 1])) < 2 and _begins_a_summary(grid, k, top):
             yield top, rows

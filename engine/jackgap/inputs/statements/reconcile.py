@@ -62,9 +62,9 @@ def statement_entries(grid: Grid, assets: Assets, sheets: Sequence[Grid]) -> lis
         # A long sheet is a history of prices.
         own = with_amounts_apart(sheet) if len(sheet.rows) <= LONGEST_SHEET else sheet.emptied()
         name, rest = f"the {sheet.source.rpartition(', ')[2]}", list[str]()
-        more = _other_parts(own, _tables_of(own, assets), main, parts, rest)
-        parts += [part._replace(label=f"{part.label} of {name}") for part in more]
-        aside += [f"{text} of {name}" for text in rest] or [name] * (not more)
+        found = _other_parts(own, _tables_of(own, assets), main, parts, rest)
+        parts += [part._replace(label=f"{part.label} of {name}") for part in found]
+        aside += [f"{text} of {name}" for text in rest] or [name] * (not found)
     # Several balances may be one, in each currency and in all.
     if sum(part.table is None for part in parts) > 1:
         parts = [part._replace(is_plain=part.is_plain and bool(part.table)) for part in parts]

@@ -108,7 +108,7 @@ class StatementTable:
             for row, title in self._block.titles.items()
         ]
         is_negative = (self._values[:, np.isin(self._roles, ["shares"])] < 0).any(axis=1)
-        return (is_negative | is_called) & self._is_ours
+        return np.logical_or(is_negative, is_called) & self._is_ours
 
     @property
     def is_held(self) -> bool:

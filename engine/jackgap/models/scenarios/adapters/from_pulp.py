@@ -59,10 +59,14 @@ def matrices(model: Any) -> Matrices:
 
 
 def relaxed_optimum(model: Any) -> float | None:
-    for part, content in model.toDict().items():
+    copy = model.deepcopy()
+    # PuLP 4 describes no problem in which two constraints have one name.
+    if len(dict(constraints := _constraints(copy))) < len(constraints):
+        for k, (_, own) in enumerate(constraints):
+            own.name = f"row{k}"
+    for part, content in copy.toDict().items():
         if content and part not in READ:
             raise not_supported(f"the problem's {part!r}")
-    copy = model.deepcopy()
     forget_other_threads()
     copy.solve(pulp.HiGHS(mip=False, msg=False))
     if optimum_of(copy.solverModel) is None:
