@@ -125,9 +125,9 @@ def tested(lab: Lab, gain: Gain, threads: int, allowance: float, error: float) -
         return Tested(None, is_feasible=False)
     level, standard_error = float(level_of(error, gain.sampling, 0)), gains.std(ddof=1) / count**0.5
     tail = estimate_tail(rows[None, :, 1:-1])
-    (allowance,) = tail.allowance(standard_error, level)
-    limit = gains.mean() - t_quantile(count - 1, level) * standard_error - allowance
+    (for_tail,) = tail.allowance(standard_error, level)
+    limit = gains.mean() - t_quantile(count - 1, level) * standard_error - for_tail
     warning = None
-    if allowance and tail.is_heavy(n * count)[0]:
+    if for_tail and tail.is_heavy(n * count)[0]:
         warning = heavy_tail(tail_index(tail.shape[0]), "the better solution's", "lower")
     return Tested(float(limit), float(standard_error), n * count, warning=warning)

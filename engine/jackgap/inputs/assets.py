@@ -8,7 +8,7 @@ from jackgap.inputs.decisions import Decisions
 from jackgap.inputs.names import tidy
 from jackgap.models.portfolio.weights import ANCHORS, CASH, LastPrices
 
-#: How they describe a fund or an account into which uninvested money is swept.
+#: How statements describe a fund or an account into which uninvested money is swept.
 SWEEP = re.compile(r".*\b(money market|sweep|deposit program)\b.*", re.IGNORECASE)
 #: How statements name uninvested money. Fidelity puts two stars after its sweep fund.
 CASH_ROW = re.compile(

@@ -87,7 +87,7 @@ def _grid_entries(grid: Grid, known: Decisions, sheets: Sequence[Grid] = ()) -> 
         grid, column, found = grid.turned(), row, [(c, r) for r, c in found]
     named = [r for r, c in found if c == column] or list(range(len(grid.rows)))
     if found and isinstance(known, Assets):
-        is_weights = _has_weights(grid, named)
+        is_weights = _has_weights(grid, named[0])
         if not is_weights and (entries := statement_entries(grid, known, sheets)):
             return entries
     values = _value_column(grid, column, named)
@@ -108,12 +108,11 @@ def _grid_entries(grid: Grid, known: Decisions, sheets: Sequence[Grid] = ()) -> 
     ]
 
 
-def _has_weights(grid: Grid, named: list[int]) -> bool:
-    """Whether a column is headed so above these rows, and is not all 0. A "value" may be money.
+def _has_weights(grid: Grid, first: int) -> bool:
+    """Whether a column is headed so above this row, and is not all 0. A "value" may be money.
 
     Weights that leave out a row of cash are not the whole.
     """
-    first = named[0]
     heading = HEADING.format("|".join(word for word in VALUE_HEADINGS if word != "value"))
     cells = (
         (j, str(cell).lower()) for row in range(first) for j, cell in enumerate(grid.rows[row])

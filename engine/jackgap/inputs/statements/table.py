@@ -123,10 +123,14 @@ class StatementTable:
         """Whether it names an asset other than cash."""
         return bool(self.assets_named() - {self.assets.cash})
 
+    @cached_property
+    def _assets_of_rows(self) -> list[int]:
+        """For each row that names an asset, that asset's position."""
+        rows = np.flatnonzero(self._is_ours).tolist()
+        return [self.assets.index(self._name(k), "") for k in rows]
+
     def assets_named(self) -> set[int]:
-        return {
-            self.assets.index(self._name(k), "") for k in np.flatnonzero(self._is_ours).tolist()
-        }
+        return set(self._assets_of_rows)
 
     @property
     def is_all_cash(self) -> bool:
@@ -222,11 +226,8 @@ class StatementTable:
         """A cost is a quantity times a price too, but not the last price."""
         if len(products) < 2 or not (last := self.assets.last_prices):
             return products
-        ours = [
-            self.assets.index(self._name(k), "") for k in np.flatnonzero(self._is_ours).tolist()
-        ]
         with np.errstate(all="ignore"):
-            logs = np.log(self._values[self._is_ours] / last.prices[ours, None])
+            logs = np.log(self._values[self._is_ours] / last.prices[self._assets_of_rows, None])
         distances = [np.abs(logs[:, self._products[j]]).mean(axis=0).min() for j in products]
         return [j for j, own in zip(products, distances, strict=True) if own <= 3 * min(distances)]
 

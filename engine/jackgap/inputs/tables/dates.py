@@ -57,6 +57,10 @@ LAST_SHORT_YEAR = 49
 SPREADSHEET_EPOCH, UNIX_EPOCH = datetime(1899, 12, 30), datetime(1970, 1, 1)
 
 
+def _without_accents(text: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
 def _day(year: str, month: int | str, day: int | str = 1) -> datetime:
     if len(year) not in (2, 4):
         raise ValueError(year)
@@ -108,8 +112,7 @@ def _text_date(text: str, order: str) -> datetime | None:
             return datetime.fromisoformat(text)
     text = text.lower().lstrip("'")
     if not text.isascii():
-        letters = unicodedata.normalize("NFKD", text.translate(KOREAN).removesuffix(" \u0433."))
-        text = "".join(c for c in letters if not unicodedata.combining(c))
+        text = _without_accents(text.translate(KOREAN).removesuffix(" \u0433."))
     text, clock = WEEKDAY.sub("", text), timedelta()
     if found := CLOCK.search(text):
         hour = int(found[1]) % 12 + 12 * (found[4] == "pm") if found[4] else int(found[1])
@@ -140,8 +143,7 @@ def are_short_dates(cells: Sequence[Cell]) -> bool:
 
 def month_named(cell: Cell) -> int | None:
     """The month, if the cell is its name alone."""
-    word = unicodedata.normalize("NFKD", str(cell).lower().rstrip("."))
-    word = "".join(letter for letter in word if not unicodedata.combining(letter))
+    word = _without_accents(str(cell).lower().rstrip("."))
     return MONTHS.get(word[:4], MONTHS.get(word[:3])) if word.isalpha() and len(word) < 12 else None
 
 
