@@ -55,13 +55,13 @@ def candidates(name, source, options):
     solutions of tiny samples. A good candidate that was optimal would be covered by any interval.
     """
     from jackgap.jobs.preparation import sample_optimum
-    from jackgap.jobs.truth import exact_truth
+    from jackgap.jobs.true_gap import exact_gap
 
     model = replicator(source, **options).model
 
     def solved(n, seed):
         x = sample_optimum(model, n, seed).x.round(9)
-        return exact_truth(model, x).gap, dict(zip(model.names, x.tolist(), strict=True))
+        return exact_gap(model, x).gap, dict(zip(model.names, x.tolist(), strict=True))
 
     tries = (solved(n, seed) for n, seed in itertools.product((400, 100, 25), range(50)))
     good = GOOD.get(name) or next(x for gap, x in tries if gap > 0)

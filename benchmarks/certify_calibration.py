@@ -20,7 +20,7 @@ from jackgap.commands.certify import certified
 from jackgap.commands.options import CertifyOptions
 from jackgap.commands.running import subject_of
 from jackgap.commands.settings import Settings
-from jackgap.jobs.truth import exact_truth
+from jackgap.jobs.true_gap import exact_gap
 from jackgap.precision import resolution
 
 SECONDS, GRID_RUNS = size((0.15, 20), (0.5, 2))
@@ -80,7 +80,7 @@ def rows_of(name):
     for quality, candidate in candidates(name, source, options).items():
         given = options | {"candidate": candidate}
         subject = subject_of(source, Settings(CertifyOptions, given))
-        gap = exact_truth(subject.model, subject.candidate).gap
+        gap = exact_gap(subject.model, subject.candidate).gap
         plain, tolerant = (of_certify(source, given, subject, gap, own) for own in (None, gap))
         with threadpool_limits(1):
             ratio, _ = excess_ratios(plain[2:], of_the_grid(source, given, gap))

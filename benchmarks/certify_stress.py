@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from counted_lab import Budget, assessed, certified
-from grid import DUST, excess_ratios, settings_within
+from counted_clock import Budget, assessed, certified
+from grid import ROUNDING_ERROR, excess_ratios, settings_within
 from harness import QUICK, size, table, verdict
-from jackgap.certifier.terms import Tolerance
+from jackgap.precision import resolution
 from stress_models import models
 
 #: The constants were fixed on lower seeds.
@@ -62,12 +62,13 @@ def outcomes(setting, numbers, first):
     with threadpool_limits(1):
         for seed in range(first, first + SEEDS_AT_ONCE):
             for _, model in (problems[k] for k in numbers):
-                tolerance = Tolerance(model.gap) if setting.has_tolerance else None
-                found, lab = certified(model, setting.budget, seed, tolerance)
+                tolerance = model.gap if setting.has_tolerance else None
+                found, (*_, run) = certified(model, setting.budget, seed, tolerance)
+                precision = resolution(model.tolerance, found.candidate_value.estimate)
                 slack = found.upper - model.gap, model.gap - found.lower
-                holds = [own >= -lab.precision for own in slack]
-                jackknife = found.design.estimator != "mrp", lab.lead != "mrp"
-                excesses = abs(slack[0]), abs(lab.plain_upper - model.gap)
+                holds = [own >= -precision for own in slack]
+                jackknife = "adaptive" in run.estimators, found.run.estimator != "mrp"
+                excesses = abs(slack[0]), abs(run.estimators["mrp"].upper - model.gap)
                 rows.append([*holds, *excesses, *jackknife, found.lower > model.gap / 2])
     return np.reshape(rows, (SEEDS_AT_ONCE, len(numbers), -1))
 
@@ -128,7 +129,9 @@ def tightness_row(pool, name):
     own = settings_within(budget.cost, budget.units, is_stratified=budget.is_stratified)
     ratios = excess_ratios(means[:, 2], np.array(list(pool.map(partial(grid_row, setting), own))))
     verdict(f"{name}: excess over the grid's best that covers", ratios[0], at_most=1.5)
-    gain = 1 - np.exp(np.log((means[:, 2] + DUST) / (means[:, 3] + DUST)).mean())
+    gain = 1 - np.exp(
+        np.log((means[:, 2] + ROUNDING_ERROR) / (means[:, 3] + ROUNDING_ERROR)).mean()
+    )
     shares = (f"{share:.1%}" for share in (*means[:, 4:6].mean(axis=0), gain))
     return [name, *(f"{ratio:.2f}" for ratio in ratios), *shares]
 

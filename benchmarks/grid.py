@@ -8,7 +8,7 @@ STRATIFIED = [(scheme, r, "mrp") for scheme in ("lhs", "sobol") for r in (10, 20
 #: With a hundred runs or fewer, a coverage below this is clearly too low.
 LEAST_COVERAGE = 0.88
 #: Below a solver's tolerance, two excesses are the same.
-DUST = 1e-9
+ROUNDING_ERROR = 1e-9
 
 
 def settings_within(cost, budget, *, is_stratified=False):
@@ -29,5 +29,7 @@ def excess_ratios(own, grid):
     """
     coverage, excess = np.moveaxis(grid, -1, 0)
     covers = coverage >= np.minimum(LEAST_COVERAGE, coverage.max(axis=0))
-    ratios = (own + DUST) / (np.where(covers, excess, np.inf).min(axis=0) + DUST)
+    ratios = (own + ROUNDING_ERROR) / (
+        np.where(covers, excess, np.inf).min(axis=0) + ROUNDING_ERROR
+    )
     return float(np.exp(np.log(ratios).mean())), float(np.median(ratios))

@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import jackgap
-from counted_lab import Budget, assessed, certified
+from counted_clock import Budget, assessed, certified
 from harness import REFERENCE_CASE, size, table, verdict
 from skewed_problems import Lottery, families, heavier_families, pareto
 
@@ -29,9 +29,15 @@ def by_assess(sampling, n, r, estimator, model, seed):
 
 
 def by_certify(budget, model, seed):
-    found, lab = certified(model, budget, seed)
-    slacks = found.upper - model.gap, model.gap - found.lower, lab.plain_upper - model.gap
-    return *(slack >= -1e-9 for slack in slacks), lab.is_heavy, bool(found.warnings)
+    found, (run,) = certified(model, budget, seed)
+    slacks = (
+        found.upper - model.gap,
+        model.gap - found.lower,
+        run.estimators["mrp"].upper - model.gap,
+    )
+    heavy = [warning for warning in found.warnings if warning.code == "heavy-tail"]
+    warned = any(w in run.warnings for w in heavy), any(w not in run.warnings for w in heavy)
+    return *(slack >= -1e-9 for slack in slacks), *warned
 
 
 #: Each procedure, and whether it has a lower limit.

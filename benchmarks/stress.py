@@ -19,11 +19,12 @@ from harness import REFERENCE_CASE, machine, size, table, verdict
 from jackgap.models.streams import Purpose, stream
 from jackgap.procedures.jackknife import Splits
 from jackgap.procedures.registry import estimators_named
-from jackgap.reducer.estimates import Tuning
-from jackgap.reducer.quoting import quote
+from jackgap.reducer.estimates import EstimatorSettings
+from jackgap.reducer.reported import choose_bound
 from jackgap.reducer.values import Values
 from jackgap.replication.plan import Plan
 from jackgap.replication.sampling import draw, shuffled_rows
+from jackgap.replication.schemes import SCHEMES
 from stress_problems import DIMENSION, families
 
 #: The rule was fixed on the runs of seed 0, and on these families alone.
@@ -96,12 +97,12 @@ def samples(case, runs, seed):
     model, uniforms, orders = Uniforms(), [], []
     for place in ((run, replication) for run in runs for replication in range(case.r)):
         rng = stream(seed, Purpose.ASSESSMENT, *place)
-        uniforms.append(draw(model, rng, case.n, case.sampling))
+        uniforms.append(draw(model, rng, case.n, SCHEMES[case.sampling]))
         orders.append([np.arange(case.n)])
         if case.splits:
             rng = stream(seed, Purpose.SPLITS, *place)
             orders[-1] += [
-                shuffled_rows(rng, case.n, case.sampling) for _ in range(case.splits - 1)
+                shuffled_rows(rng, case.n, SCHEMES[case.sampling]) for _ in range(case.splits - 1)
             ]
     return np.array(uniforms), np.array(orders)
 
@@ -132,7 +133,7 @@ def coverages(case):
     sums = defaultdict(lambda: np.zeros(4))
     with threadpool_limits(1):
         for problem, values, gap in solved(case):
-            quoted = quote(values, estimators_named(case.estimators), Tuning())
+            quoted = choose_bound(values, estimators_named(case.estimators), EstimatorSettings())
             uppers = [quoted.estimates[name].upper for name in ("mrp", case.estimators[-1])]
             covered = np.array([*uppers, quoted.upper]) >= gap - values.precision
             sums[problem] += [*covered.sum(axis=1), np.sum(quoted.lead != "mrp")]

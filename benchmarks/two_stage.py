@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from harness import interleaved, machine, public_data, replicator, size, verdict
-from jackgap.models.base import Solving
+from jackgap.models.base import SolverOptions
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.extensive import extensive_form
 from jackgap.models.two_stage.farmer import farmer
@@ -68,7 +68,7 @@ def against_mpi_sppy():
     scenarios = [their_farmer.scenario_creator(f"scen{start + k}") for k in range(100 * batches)]
     yields = np.array([[scenario.Yield[crop].value for crop in crops] for scenario in scenarios])
     source = Discrete.of(yields, np.full(len(yields), 1 / len(yields)))
-    model = TwoStage(farmer(source), Solving())
+    model = TwoStage(farmer(source), SolverOptions())
     work = Replicator(model, Plan(100, 40), plan)
 
     def mmw():

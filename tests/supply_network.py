@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jackgap.models.base import Solving
+from jackgap.models.base import SolverOptions
 from jackgap.models.two_stage.model import TwoStage
 from jackgap.models.two_stage.program import ProgramBuilder
 from jackgap.models.two_stage.randomness import Continuous
@@ -36,4 +36,6 @@ def network(
                 vary("cost", ("cost", "", name), 0.5 * cost, 1.5 * cost)
                 vary("loss", ("entry", f"demand{j}", name), 0.8, 1.0)
                 vary("lane", ("upper", "", name), 5.0, 20.0)
-    return TwoStage(builder.build(maximise=False, origin="A supply network."), Solving(**solving))
+    return TwoStage(
+        builder.build(maximise=False, origin="A supply network."), SolverOptions(**solving)
+    )

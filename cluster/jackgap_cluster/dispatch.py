@@ -13,9 +13,9 @@ from typing import Any
 from distributed import KilledWorker
 
 from jackgap_cluster import __version__
-from jackgap_cluster.couriers import as_text, release_job, run_pieces
 from jackgap_cluster.errors import ClusterError, DeadlyPieceError
 from jackgap_cluster.link import Link
+from jackgap_cluster.remote_functions import as_text, release_job, run_pieces
 from jackgap_cluster.sizing import Sizer
 from jackgap_cluster.work import Backlog, Receiver, Work, pack
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from jackgap_cluster.couriers import as_text, read_versions
 from jackgap_cluster.errors import ClusterError, SettingsError
+from jackgap_cluster.remote_functions import as_text, read_versions
 
 
 @dataclass

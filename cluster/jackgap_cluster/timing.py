@@ -12,7 +12,7 @@ FEW_WORKERS = 8
 
 
 @dataclass(frozen=True)
-class Timing:
+class ClusterTiming:
     pieces: int
     tasks: int
     seconds: float
@@ -48,18 +48,18 @@ class Stopwatch:
     def _scheduler_clock(self) -> float:
         return float(self._link.call(self._link.client.run_on_scheduler, time.thread_time))
 
-    def time(self, pieces: int, workers: int, per_task: int | None) -> Timing:
+    def time(self, pieces: int, workers: int, per_task: int | None) -> ClusterTiming:
         clock, began = self._scheduler_clock(), time.perf_counter()
         backlog = Backlog([range(pieces)])
         # A long list of allowed workers would cost the scheduler more than the task itself.
         chosen = self._workers[:workers] if workers < self._everyone else None
         tally = self._dispatch.run(backlog, self, per_task, workers=chosen)
         seconds = time.perf_counter() - began
-        return Timing(
+        return ClusterTiming(
             pieces, tally.tasks, seconds, tally.busy_seconds, self._scheduler_clock() - clock
         )
 
-    def time_for(self, seconds: float, workers: int, per_task: int | None) -> Timing:
+    def time_for(self, seconds: float, workers: int, per_task: int | None) -> ClusterTiming:
         """The first timing of growing amounts of work that lasts about ``seconds``."""
         pieces = 2 * len(self._workers) * (per_task or 1)
         while (timing := self.time(pieces, workers, per_task)).seconds < 0.7 * seconds:

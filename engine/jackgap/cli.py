@@ -17,7 +17,7 @@ import click
 import jackgap
 from jackgap.commands import parsers
 from jackgap.commands.help import ABOUT, about_the_argument, write_help
-from jackgap.commands.options import ALL_OPTIONS, COMMANDS, VENUE_OPTIONS, Option, options_of
+from jackgap.commands.options import ALL_OPTIONS, COMMANDS, WORKER_OPTIONS, Option, options_of
 from jackgap.errors import InputError, JackgapError, flag_of
 from jackgap.output import as_text
 from jackgap.output.plain import printable
@@ -118,7 +118,7 @@ def _result(name: str, config: str | None, options: dict[str, Any]) -> Any:
 
 
 def _wants_local_cluster(name: str, options: dict[str, Any]) -> bool:
-    is_local = not options.keys() & (set(VENUE_OPTIONS) - {"workers"})
+    is_local = not options.keys() & (set(WORKER_OPTIONS) - {"workers"})
     runs_much = name in ("study", "reproduce", "scale")
     return runs_much and is_local and str(options.get("workers")) != "0"
 

@@ -15,10 +15,10 @@ INTEGER_TOLERANCES = (1e-6, 1e-8, 1e-10)
 INFINITE = 1e20
 #: How far a candidate may break a constraint, relative to the size of its terms: by a solver's last
 #: digits, which are let be, and by its tolerance or by rounding for print, which is mended.
-DUST, ROUNDING = 1e-9, 1e-4
+ROUNDING_ERROR, ROUNDING = 1e-9, 1e-4
 
 
-def rounding_mended(what: str, moved: float) -> str:
+def repair_note(what: str, moved: float) -> str:
     return f"The candidate broke {what} by rounding, and was moved by {moved:.1g} to meet it."
 
 

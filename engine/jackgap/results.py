@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from jackgap.notes import Note
+
 if TYPE_CHECKING:
     from jackgap.arrays import Floats
 
@@ -13,7 +15,7 @@ if TYPE_CHECKING:
 RAW = {"raw": True}
 #: The candidate that is optimal for the mean scenario, as options and `inputs` name it.
 MEAN_VALUE = "mean-value"
-#: What follows an estimator's name once its limit has the allowance for the tail.
+#: What follows an estimator's name once its bound has the allowance for the tail.
 WITH_TAIL = "+tail"
 
 
@@ -24,6 +26,8 @@ def _plain(item: Any) -> Any:
         return {str(key): _plain(value) for key, value in item.items()}
     if isinstance(item, list | tuple):
         return [_plain(value) for value in item]
+    if isinstance(item, Note):
+        return str(item)
     if isinstance(item, float):
         return float(item) if math.isfinite(item) else None
     return item
@@ -34,8 +38,8 @@ class Result:
     #: The model, the sizes, the seed and the options that were given.
     inputs: dict[str, Any]
     #: What was read and assumed.
-    notes: list[str]
-    warnings: list[str]
+    notes: list[Note]
+    warnings: list[Note]
     versions: dict[str, str]
     #: `jackgap.output`, which knows every kind of result, puts its reports here.
     as_text: ClassVar[Callable[["Result"], str]] = lambda result: repr(result.to_dict())
@@ -131,7 +135,7 @@ class Assessment(Replicated):
     #: The entry of ``estimators`` that the first sentence quotes. Where that has an allowance for
     #: the tail, it is an entry of its own, such as "mrp+tail".
     lead: str
-    #: That entry's upper limit, and how much of it is the allowance.
+    #: That entry's upper bound, and how much of it is the allowance.
     upper: float | None
     tail_allowance: float
     #: The Pareto index of the candidate's largest losses: the lower, the heavier their tail.
@@ -146,7 +150,7 @@ class Assessment(Replicated):
 
 @dataclass(frozen=True)
 class QuotedRun:
-    """The assessment behind an upper limit. Its ``confidence`` may be stricter than was asked."""
+    """The assessment behind an upper bound. Its ``confidence`` may be stricter than was asked."""
 
     sampling: str
     n: int
@@ -161,7 +165,7 @@ class QuotedRun:
 
 @dataclass(frozen=True)
 class Forecast:
-    """The upper limit that a longer budget should give. It is no limit itself."""
+    """The upper bound that a longer budget should give. It is no bound itself."""
 
     seconds: float
     upper: float
@@ -175,17 +179,17 @@ class Certificate(Result):
     lower: float
     upper: float
     exact: bool
-    #: None if no tolerance was given, or if it lies between the limits.
+    #: None if no tolerance was given, or if it lies between the bounds.
     within_tolerance: bool | None
     candidate: dict[str, float]
     #: A solution that is shown to gain at least ``lower``.
     better: dict[str, float] | None
     #: The `assess` command that gives ``upper`` again. None if it is exact, or a Python object's.
     repeat: list[str] | None
-    #: Of each limit alone, and of both together.
+    #: Of each bound alone, and of both together.
     confidence: float = 1.0
     joint_confidence: float = 1.0
-    #: The limits as certainty-equivalent return, in basis points a year.
+    #: The bounds as certainty-equivalent return, in basis points a year.
     lower_basis_points: float | None
     upper_basis_points: float | None
     candidate_value: ValueInterval
@@ -244,13 +248,13 @@ class BiasOrder:
 
 @dataclass(frozen=True)
 class Quoted:
-    """How the limit did that `assess` would have quoted in each run."""
+    """How the bound did that `assess` would have quoted in each run."""
 
     coverage: float
     coverage_se: float
     mean_upper: float
     mean_upper_se: float
-    #: For each estimator, the share of the runs in which it is quoted.
+    #: For each estimator, the share of the runs in which it is reported.
     shares: dict[str, float]
     #: The shares of the runs in which it has an allowance for the tail, and a warning about that.
     tail_allowed: float = 0.0
@@ -333,7 +337,7 @@ class Projection:
     per_task: int
     scheduler_share: float
     throughput: float
-    #: With ``--per-task 1``, where the scheduler may be the limit.
+    #: With ``--per-task 1``, where the scheduler may be the bound.
     unpacked_throughput: float
     result_bytes_per_second: float
 

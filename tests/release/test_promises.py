@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 import jackgap
-from jackgap.store import fingerprint
+from jackgap.models import fingerprint
 from support import ROOT, model_of, run, snapshot
 
 STORES = ROOT / "tests" / "stores"

@@ -1,5 +1,7 @@
-"""From a pilot's measurements to the run that promises the lowest limit. See docs/certify.md.
+"""Choose the main run of `certify`: the n, r and estimator that promise the lowest upper bound.
 
+The cost, the bias and the standard deviation of a replication are extrapolated from a pilot's
+timings, as powers of n.
 A poor forecast costs time or width. It cannot cost coverage, since the run is fixed before its
 samples are drawn.
 """
@@ -15,12 +17,13 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.procedures.jackknife import LEAST_GAIN, SAFE_CONFIDENCE, SAFE_REPLICATIONS
-from jackgap.replication.sampling import largest_size
+from jackgap.replication.schemes import Scheme
 
+#: The smallest sample, and the range of the number of replications.
 LEAST_SIZE, LEAST_REPLICATIONS, MOST_REPLICATIONS = 4, 10, 100_000
 #: The sizes that are weighed: multiples of 4, eight to a doubling.
 SIZES = np.unique(LEAST_SIZE * 2 ** (np.arange(200) / 8) // 4 * 4)
-#: Few replications, or stratified ones, are not quite normal. Their limit is therefore taken at
+#: Few replications, or stratified ones, are not quite normal. Their bound is therefore taken at
 #: this share of the error rate, which the stress set shows to be enough.
 ERROR_SHARE = 0.7
 #: The powers of n at which the bias falls, and the noise of independent and stratified samples.
@@ -31,11 +34,11 @@ LEAST_BIAS = 0.5
 LEAST_GROWING_SHARE, STEEPEST_COST = 0.7, 4.0
 #: A sample past this size leaves the processor's cache, and costs more by this power of its size.
 CACHED_SCENARIOS, SLOWING = 2**16, 0.12
-#: A cost that outgrows n by less than this factor between two rungs counts as linear.
+#: A cost that outgrows n by less than this factor between two timings counts as linear.
 TIMING_NOISE = 1.3
 #: On the reference case, a correction takes this share of the bias, up to so many standard errors,
-#: and is quoted in this share of the runs.
-CORRECTED_SHARE, CORRECTED_ERRORS, QUOTED_SHARE = 0.5, 3.7, 0.35
+#: and is reported in this share of the runs.
+CORRECTED_SHARE, CORRECTED_ERRORS, REPORTED_SHARE = 0.5, 3.7, 0.35
 #: Where the cost is steep, smaller samples add up to more scenarios, and so meet more rare events.
 #: A run with this many times more is preferred, if its forecast is within this factor of the best.
 MORE_SCENARIOS, NEAR_TIE = 1.3, 1.15
@@ -43,8 +46,8 @@ MORE_SCENARIOS, NEAR_TIE = 1.3, 1.15
 STRAGGLING = 0.25
 
 
-class Rung(NamedTuple):
-    """Some samples of ``n``: the seconds of one, and the mean and variance of their values."""
+class Timing(NamedTuple):
+    """A pilot's measurement at size ``n``: a sample's seconds, and the values' moments."""
 
     n: int
     seconds: float
@@ -54,54 +57,63 @@ class Rung(NamedTuple):
 
 
 def seconds_at(
-    rungs: Sequence[Rung],
+    timings: Sequence[Timing],
     n: float,
     *,
     is_linear: bool = False,
     effort: Callable[[float], float] = float,
 ) -> float:
-    """Between the rungs, or beyond them as a power of n if that is steep, and else as a line.
+    """Forecast the seconds of one sample of ``n``, where each n counts as its ``effort``.
 
-    Each n counts as its ``effort``.
+    Between two timings the cost is a power of n. Beyond them it is a power if that is steep, and
+    otherwise a straight line.
     """
-    if n <= rungs[0].n:
-        return rungs[0].seconds
-    caution = 1 if is_linear else n / rungs[0].n
-    rungs, n = [rung._replace(n=int(effort(rung.n))) for rung in rungs], effort(n)
-    top, growth = rungs[-1], n / rungs[-1].n
-    if len(rungs) == 1:
-        return top.seconds * growth * caution
+    if n <= timings[0].n:
+        return timings[0].seconds
+    caution = 1 if is_linear else n / timings[0].n
+    timings, n = [timing._replace(n=int(effort(timing.n))) for timing in timings], effort(n)
+    last, growth = timings[-1], n / timings[-1].n
+    if len(timings) == 1:
+        return last.seconds * growth * caution
     # Between near neighbours, the noise of the timings would pass for a trend.
-    base = next((rung for rung in reversed(rungs) if 4 * rung.n <= top.n), rungs[0])
-    below, above = next((pair for pair in pairwise(rungs) if n <= pair[1].n), (base, top))
+    base = next((timing for timing in reversed(timings) if 4 * timing.n <= last.n), timings[0])
+    below, above = next((pair for pair in pairwise(timings) if n <= pair[1].n), (base, last))
     sizes, costs = above.n / below.n, above.seconds / below.seconds
     if growth <= 1 or (costs > TIMING_NOISE * sizes and not is_linear):
         return float(above.seconds * (n / above.n) ** min(math.log(costs, sizes), STEEPEST_COST))
     share = max((1 - 1 / costs) / (1 - 1 / sizes), LEAST_GROWING_SHARE)
-    slowing = max(1.0, n / max(top.n, CACHED_SCENARIOS)) ** SLOWING
-    return float(top.seconds * (1 + share * (growth - 1)) * slowing)
+    slowing = max(1.0, n / max(last.n, CACHED_SCENARIOS)) ** SLOWING
+    return float(last.seconds * (1 + share * (growth - 1)) * slowing)
 
 
-def noise_order(sampling: str) -> float:
-    return PLAIN_ORDER if sampling == "iid" else STRATIFIED_ORDER
+def noise_order(scheme: Scheme) -> float:
+    """Return the power of n at which a replication's standard deviation is taken to fall."""
+    return STRATIFIED_ORDER if scheme.is_stratified else PLAIN_ORDER
 
 
-def least_replications(error: float) -> int:
-    """Where a few jumps make all the noise, r values may all agree, at a chance that is a power of
-    r. So a lower error rate takes more of them.
+def least_replications(error_rate: float) -> int:
+    """Return the fewest replications that a bound at this error rate may have.
+
+    Where a few jumps make all the noise, r values may all agree, at a chance that is a power of r.
+    So a lower error rate takes more of them.
     """
-    return max(LEAST_REPLICATIONS, math.ceil(LEAST_REPLICATIONS * math.log(error, 0.05) - 1e-6))
+    return max(
+        LEAST_REPLICATIONS, math.ceil(LEAST_REPLICATIONS * math.log(error_rate, 0.05) - 1e-6)
+    )
 
 
-def level_of(error: float, sampling: str, r: Any) -> Any:
-    """The confidence at which a limit is taken, if it may be wrong at the rate ``error``."""
-    is_usual = (sampling == "iid") & (np.asarray(r) >= SAFE_REPLICATIONS)
-    return np.round(1 - error * np.where(is_usual, 1.0, ERROR_SHARE), 12)
+def confidence_level(error_rate: float, scheme: Scheme, r: Any) -> Any:
+    """Return the nominal level at which a bound is taken, so that it errs at most at this rate."""
+    is_usual = (not scheme.is_stratified) & (np.asarray(r) >= SAFE_REPLICATIONS)
+    return np.round(1 - error_rate * np.where(is_usual, 1.0, ERROR_SHARE), 12)
 
 
 @dataclass(frozen=True)
 class Design:
-    """An assessment. ``bias`` and ``excess``, the limit less the gap, are forecasts."""
+    """The settings of a main run, with forecasts of its ``bias`` and its ``excess`` over the gap.
+
+    Its fields are stored in the journal, under their names.
+    """
 
     sampling: str
     n: int
@@ -117,24 +129,24 @@ class Design:
 class Profile:
     """How the cost, bias and noise of a replication go with n, under one scheme."""
 
-    sampling: str
-    rungs: Sequence[Rung]
+    scheme: Scheme
+    timings: Sequence[Timing]
     is_linear: bool = False
     effort: Callable[[float], float] = float
 
     def seconds(self, n: float) -> float:
-        return seconds_at(self.rungs, n, is_linear=self.is_linear, effort=self.effort)
+        return seconds_at(self.timings, n, is_linear=self.is_linear, effort=self.effort)
 
     def _with_parts(self, n: float, parts: Sequence[int]) -> float:
-        """The half of a tree has the whole one's branching, and so more effort than n / 2 has."""
-        own = self.effort
-        return sum(self.seconds(n / k) * own(n) / own(n / k) for k in parts)
+        """Forecast the seconds of a sample together with its halves and quarters."""
+        # The half of a tree has the whole one's branching, and so more effort than n / 2 has.
+        return sum(self.seconds(n / k) * self.effort(n) / self.effort(n / k) for k in parts)
 
     @cached_property
-    def _at_the_top(self) -> tuple[float, float, float]:
-        """The gap, the bias and the standard deviation, at the last rung's size."""
-        n, _, count, mean, variance = np.array(self.rungs, dtype=float).T
-        precision = (n / n[-1]) ** (2 * noise_order(self.sampling))
+    def _at_last_size(self) -> tuple[float, float, float]:
+        """The gap, the bias and the standard deviation, at the largest size that was timed."""
+        n, _, count, mean, variance = np.array(self.timings, dtype=float).T
+        precision = (n / n[-1]) ** (2 * noise_order(self.scheme))
         fall, weights = (n / n[-1]) ** -BIAS_ORDER, count * precision
         spread = fall - np.average(fall, weights=weights)
         bias = weights @ (spread * mean) / (weights @ spread**2) if len(n) > 1 else mean[0] / 2
@@ -147,25 +159,28 @@ class Profile:
         return max(float(np.average(mean - bias * fall, weights=weights)), 0.0), bias, noise
 
     def _sizes(self, most: int) -> Floats:
-        most = max(LEAST_SIZE, largest_size(self.sampling, most))
-        sizes = SIZES[np.log2(SIZES) % 1 == 0] if self.sampling.endswith("sobol") else SIZES
+        most = max(LEAST_SIZE, self.scheme.largest_size(most))
+        sizes = SIZES[np.log2(SIZES) % 1 == 0] if self.scheme.needs_power_of_two else SIZES
         return sizes[sizes <= most]
 
-    def least_seconds(self, threads: int, error: float) -> float:
-        waves = math.ceil(least_replications(error) / threads) + STRAGGLING * (threads > 1)
+    def least_seconds(self, threads: int, error_rate: float) -> float:
+        """Forecast the seconds of the smallest valid run."""
+        waves = math.ceil(least_replications(error_rate) / threads) + STRAGGLING * (threads > 1)
         return waves * self.seconds(LEAST_SIZE)
 
-    def best(self, seconds: float, threads: int, most: int, error: float) -> Design | None:
-        """None if not even the smallest run fits."""
-        may_correct = self.sampling == "iid" and 1 - error <= SAFE_CONFIDENCE + 1e-12
+    def best_design(
+        self, seconds: float, threads: int, most: int, error_rate: float
+    ) -> Design | None:
+        """Return the best run that fits in ``seconds``, with n up to ``most``, if any fits."""
+        may_correct = not self.scheme.is_stratified and 1 - error_rate <= SAFE_CONFIDENCE + 1e-12
         found = (
-            self._best(estimator, seconds, threads, self._sizes(most), error)
+            self._best_for(estimator, seconds, threads, self._sizes(most), error_rate)
             for estimator in ("mrp", "adaptive")[: 1 + may_correct]
         )
         return min(filter(None, found), key=lambda design: design.excess, default=None)
 
-    def _best(
-        self, estimator: str, seconds: float, threads: int, n: Floats, error: float
+    def _best_for(
+        self, estimator: str, seconds: float, threads: int, n: Floats, error_rate: float
     ) -> Design | None:
         from scipy.special import stdtrit
 
@@ -176,20 +191,22 @@ class Profile:
         n = n[: len(each)]
         waves = np.floor(seconds / each - STRAGGLING * (threads > 1))
         r = np.minimum(threads * waves, MOST_REPLICATIONS)
-        if not (fits := r >= max(SAFE_REPLICATIONS * corrects, least_replications(error))).any():
+        if not (
+            fits := r >= max(SAFE_REPLICATIONS * corrects, least_replications(error_rate))
+        ).any():
             return None
         n, r, each = n[fits], r[fits], each[fits]
-        (gap, bias, noise), growth = self._at_the_top, n / self.rungs[-1].n
-        biases, level = bias * growth**-BIAS_ORDER, level_of(error, self.sampling, r)
-        errors = noise * growth ** -noise_order(self.sampling) / np.sqrt(r)
+        (gap, bias, noise), growth = self._at_last_size, n / self.timings[-1].n
+        biases, level = bias * growth**-BIAS_ORDER, confidence_level(error_rate, self.scheme, r)
+        errors = noise * growth ** -noise_order(self.scheme) / np.sqrt(r)
         excess = biases + np.maximum(stdtrit(r - 1, level), 1.0) * errors
         if corrects:
             correction = np.minimum(CORRECTED_SHARE * biases, CORRECTED_ERRORS * errors)
-            is_quotable = correction >= LEAST_GAIN * (gap + excess)
-            excess = np.where(is_quotable, excess - QUOTED_SHARE * correction, np.inf)
+            is_reportable = correction >= LEAST_GAIN * (gap + excess)
+            excess = np.where(is_reportable, excess - REPORTED_SHARE * correction, np.inf)
         k, scenarios = int(np.argmin(excess)), r * list(map(self.effort, n))
         is_safer = (excess <= NEAR_TIE * excess[k]) & (scenarios >= MORE_SCENARIOS * scenarios[k])
         if is_safer.any():
             k = int(np.argmax(scenarios * is_safer))
         figures = level[k], each[k] * math.ceil(r[k] / threads), biases[k], excess[k]
-        return Design(self.sampling, int(n[k]), int(r[k]), estimator, *map(float, figures))
+        return Design(self.scheme.name, int(n[k]), int(r[k]), estimator, *map(float, figures))

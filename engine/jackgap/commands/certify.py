@@ -8,37 +8,37 @@ from typing import Any, Unpack
 from threadpoolctl import threadpool_limits
 
 from jackgap.arrays import Floats, by_name
+from jackgap.certifier.certificate import build_certificate
+from jackgap.certifier.executor import Executor, UpperBound
 from jackgap.certifier.forecast import LEAST_SIZE, Design
-from jackgap.certifier.lab import Lab, Limit
-from jackgap.certifier.looks import looked
-from jackgap.certifier.outcome import certificate
-from jackgap.certifier.terms import Terms, Tolerance
+from jackgap.certifier.group_sequential import run_analyses
+from jackgap.certifier.request import CertifyRequest, Tolerance
 from jackgap.commands.options import AssessOptions, CertifyOptions, ModelOptions, options_of
 from jackgap.commands.running import Subject, as_flags, jobs_of, runner_of, subject_of, values_of
 from jackgap.commands.settings import Settings
 from jackgap.errors import InputError
 from jackgap.inputs.catalog import absolute_source, label_of, words_of
 from jackgap.inputs.choices import TREE_OPTIONS
-from jackgap.inputs.own.uniforms import doubt_in_from_uniform
-from jackgap.jobs.binding import at_the_optimum
-from jackgap.jobs.filling import hold
-from jackgap.jobs.outcome import summarise
+from jackgap.inputs.user_models.uniforms import doubt_in_from_uniform
+from jackgap.jobs.binding_constraints import binding_constraint_notes
+from jackgap.jobs.execution import hold
+from jackgap.jobs.reduction import summarise
 from jackgap.jobs.runner import Runner
-from jackgap.models.staged import Staged, is_pinned, shaped_for
 from jackgap.models.streams import STREAM_VERSION
+from jackgap.notes import Note, as_notes
 from jackgap.output.exports import check_candidate_path, save_candidate
 from jackgap.output.report import check_not_own_file, write_report
 from jackgap.replication.sampling import check_sample_fits
 from jackgap.results import Assessment, Certificate
-from jackgap.store.fingerprint import fingerprint_of
 from jackgap.store.journal import Journal, journal_in
+from jackgap.store.resume import fingerprint_for
 
 
 def certify(model: Any, **options: Unpack[CertifyOptions]) -> Certificate:
     """How far from optimal a candidate is, as closely as ``time`` seconds can tell.
 
     The gap is exact if it can be computed in that time. Otherwise a pilot chooses the assessment
-    that promises the lowest upper limit, and a better solution gives a lower one. With no
+    that promises the lowest upper bound, and a better solution gives a lower one. With no
     candidate, one is found first.
 
     >>> result = certify("newsvendor", candidate={"order": 8}, tolerance=2, no_exact=True)
@@ -55,35 +55,40 @@ def certify(model: Any, **options: Unpack[CertifyOptions]) -> Certificate:
 
 def certified(source: Any, settings: Settings, subject: Subject) -> Certificate:
     save, out, doubt = settings["save"], settings["out"], doubt_in_from_uniform(subject.model)
-    if isinstance(subject.model, Staged):
-        check_sample_fits(subject.model.shaped_for(LEAST_SIZE), LEAST_SIZE)
-    terms = _terms(subject, settings, may_stratify=not doubt)
+    check_sample_fits(subject.model.for_sample_size(LEAST_SIZE), LEAST_SIZE)
+    request = _request(subject, settings, may_stratify=not doubt)
     with (
         runner_of(settings, eager=True) as runner,
-        journal_in(out, _identity(subject, terms) if out else {}) as journal,
+        journal_in(out, _identity(out, subject, request) if out else {}) as journal,
     ):
-        resumed = ["Resumed: the plan was in the store."] * bool(journal.steps)
+        resumed = [Note("resumed", "Resumed: the plan was in the store.")] * bool(journal.steps)
         assessor = _Assessor(source, settings, subject, journal)
         # One thread, as on the workers, so that what is timed here holds there.
         with threadpool_limits(1):
-            lab = Lab(subject.model, runner, assessor)
-            finding = looked(lab, terms, journal)
-        latest = assessor.latest if finding.design else None
-        result = certificate(
+            executor = Executor(subject.model, runner, assessor)
+            bounds = run_analyses(executor, request, journal)
+        latest = assessor.latest if bounds.design else None
+        result = build_certificate(
             subject.model,
-            terms,
-            replace(finding, notes=[*at_the_optimum(subject.model), *finding.notes, *resumed]),
+            request,
+            replace(
+                bounds, notes=[*binding_constraint_notes(subject.model), *bounds.notes, *resumed]
+            ),
             latest,
-            inputs=_inputs(source, settings, subject, terms, latest),
-            repeat=assessor.repeat if finding.design else None,
-            seconds=journal.steps.setdefault("seconds", lab.now()),
-            warnings=[*subject.mends, *filter(None, [doubt]), *runner.warnings],
+            inputs=_inputs(source, settings, subject, request, latest),
+            repeat=assessor.repeat if bounds.design else None,
+            seconds=journal.steps.setdefault("seconds", executor.now()),
+            warnings=[
+                *as_notes("candidate", subject.mends),
+                *as_notes("input", [doubt]),
+                *runner.warnings,
+            ],
         )
         journal.write()
         if save:
             save_candidate(save, result.better or result.candidate)
             which = "better solution" if result.better else "candidate"
-            result.notes.append(f"The {which} is saved in {save}.")
+            result.notes.append(Note("candidate", f"The {which} is saved in {save}."))
         if out:
             write_report(out, result)
     return result
@@ -104,7 +109,7 @@ def _check_save(save: Path, source: Any, settings: Settings) -> None:
             )
 
 
-def _terms(subject: Subject, settings: Settings, *, may_stratify: bool) -> Terms:
+def _request(subject: Subject, settings: Settings, *, may_stratify: bool) -> CertifyRequest:
     tolerance = Tolerance(*given) if (given := settings["tolerance"]) else None
     if tolerance and tolerance.unit == "bp" and not subject.model.certainty_equivalent:
         raise InputError(
@@ -113,44 +118,48 @@ def _terms(subject: Subject, settings: Settings, *, may_stratify: bool) -> Terms
         )
     if (confidence := settings["confidence"]) < 0.5:
         raise InputError(
-            f"--confidence {confidence:g} gives limits that are usually wrong. Did you mean "
+            f"--confidence {confidence:g} gives bounds that are usually wrong. Did you mean "
             f"{1 - confidence:g}?"
         )
-    return Terms(
+    return CertifyRequest(
         subject.candidate,
         settings["time"],
         confidence,
         tolerance,
         settings["seed"],
         # The exact gap is the first-stage decision's, and says nothing of a policy that is named.
-        may_be_exact=not (settings["no_exact"] or is_pinned(subject.model)),
+        may_be_exact=not (settings["no_exact"] or subject.model.has_fixed_policy),
         may_stratify=may_stratify,
         is_fitted=subject.is_fitted,
     )
 
 
-def _asked(terms: Terms) -> dict[str, Any]:
+def _asked(request: CertifyRequest) -> dict[str, Any]:
     return {
-        "time": terms.seconds,
-        "confidence": terms.confidence,
-        "tolerance": terms.tolerance and str(terms.tolerance),
-        "seed": terms.seed,
-        "no_exact": not terms.may_be_exact,
+        "time": request.seconds,
+        "confidence": request.confidence,
+        "tolerance": request.tolerance and str(request.tolerance),
+        "seed": request.seed,
+        "no_exact": not request.may_be_exact,
     }
 
 
-def _identity(subject: Subject, terms: Terms) -> dict[str, Any]:
+def _identity(out: Path, subject: Subject, request: CertifyRequest) -> dict[str, Any]:
     candidate = [] if subject.candidate is None else subject.candidate.tolist()
-    own = {"fingerprint": fingerprint_of(subject.model), "stream_version": STREAM_VERSION}
-    return _asked(terms) | own | {"candidate": candidate}
+    own = {"fingerprint": fingerprint_for(out, subject.model), "stream_version": STREAM_VERSION}
+    return _asked(request) | own | {"candidate": candidate}
 
 
 def _inputs(
-    source: Any, settings: Settings, subject: Subject, terms: Terms, run: Assessment | None
+    source: Any,
+    settings: Settings,
+    subject: Subject,
+    request: CertifyRequest,
+    run: Assessment | None,
 ) -> dict[str, Any]:
     given = {k: v for k, v in settings.storable().items() if k not in ("estimators", "q")}
     sense = "max" if subject.model.maximise else "min"
-    inputs = {"model": label_of(source), "sense": sense} | given | _asked(terms)
+    inputs = {"model": label_of(source), "sense": sense} | given | _asked(request)
     inputs |= {name: run.inputs.get(name) for name in TREE_OPTIONS} if run else {}
     return {name: value for name, value in inputs.items() if value is not None}
 
@@ -166,8 +175,10 @@ class _Assessor:
     latest: Assessment | None = None
     repeat: list[str] | None = None
 
-    def __call__(self, design: Design, x: Floats, seed: int, name: str, runner: Runner) -> Limit:
-        given, model = self.settings.given, shaped_for(self.subject.model, design.n)
+    def __call__(
+        self, design: Design, x: Floats, seed: int, name: str, runner: Runner
+    ) -> UpperBound:
+        given, model = self.settings.given, self.subject.model.for_sample_size(design.n)
         options = {
             key: given[key] for key in (*options_of(ModelOptions), *TREE_OPTIONS) if key in given
         }
@@ -193,4 +204,6 @@ class _Assessor:
         self.repeat = ["jackgap", "assess", *words_of(source), *flags] if source else None
         plain, upper = result.estimators["mrp"], result.upper
         assert upper is not None
-        return Limit(upper, plain.estimate, plain.standard_error, result.candidate_value.estimate)
+        return UpperBound(
+            upper, plain.estimate, plain.standard_error, result.candidate_value.estimate
+        )

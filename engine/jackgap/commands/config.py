@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from jackgap.commands.options import ALL_OPTIONS, COMMANDS, VENUE_OPTIONS, options_of
+from jackgap.commands.options import ALL_OPTIONS, COMMANDS, WORKER_OPTIONS, options_of
 from jackgap.commands.settings import Settings
 from jackgap.errors import InputError, suggestion
 from jackgap.inputs.built_in import MODELS
@@ -32,7 +32,7 @@ def with_config(path: Path, command: str, flags: dict[str, Any]) -> dict[str, An
             raise InputError(f"{path}: {key} is given twice. Keep one of them.")
         found[key] = _beside(path, key, value)
 
-    unwanted = set(VENUE_OPTIONS) if flags.keys() & set(VENUE_OPTIONS) else set()
+    unwanted = set(WORKER_OPTIONS) if flags.keys() & set(WORKER_OPTIONS) else set()
     if flags.get("exact"):
         unwanted.add("n")
     if command == "report":

@@ -8,16 +8,17 @@ from typing import Any, Unpack
 from jackgap.commands.options import EstimatorOptions, LoadOptions, options_of
 from jackgap.commands.settings import Settings
 from jackgap.errors import InputError, JackgapError
-from jackgap.jobs.outcome import summarise, sweep
+from jackgap.jobs.reduction import summarise, sweep
+from jackgap.notes import as_notes
 from jackgap.output.exports import export_values
 from jackgap.output.report import check_not_own_file, write_report
 from jackgap.procedures.registry import DEFAULT_ESTIMATORS, estimators_named
-from jackgap.reducer.estimates import Tuning
+from jackgap.reducer.estimates import EstimatorSettings
 from jackgap.reducer.values import Values
 from jackgap.results import Assessment, Study
 from jackgap.store.folder import claimed, read_manifest, sole_writer
-from jackgap.store.pieces import read_rows
-from jackgap.store.record import Record, Truth
+from jackgap.store.record import JobRecord, TrueGap
+from jackgap.store.value_files import read_rows
 
 
 def load(source: Any, **options: Unpack[LoadOptions]) -> Any:
@@ -62,7 +63,7 @@ def _check_targets(folder: Path, settings: Settings) -> None:
 def _load_folder(folder: Path, settings: Settings) -> Any:
     manifest = read_manifest(folder)
     if manifest and manifest["kind"] == "values":
-        return _load_store(folder, Record.from_dict(manifest["record"]), settings)
+        return _load_store(folder, JobRecord.from_dict(manifest["record"]), settings)
     if manifest and manifest["kind"] == "certify" and not manifest["parts"]:
         raise InputError(
             f"{folder} holds no values: its gap is exact, or its run has not begun. Repeat the "
@@ -85,14 +86,14 @@ def _load_folder(folder: Path, settings: Settings) -> Any:
     if not studies:
         raise unread[0]
     result = sweep(studies)
-    return replace(result, warnings=result.warnings + [str(error) for error in unread])
+    return replace(result, warnings=result.warnings + as_notes("store", map(str, unread)))
 
 
 class _TooFewValuesError(JackgapError):
     pass
 
 
-def _load_store(folder: Path, record: Record, settings: Settings) -> Assessment | Study:
+def _load_store(folder: Path, record: JobRecord, settings: Settings) -> Assessment | Study:
     plan, layout = record.plan, record.layout
     rows = read_rows(folder, layout, record.row_count)
     array = rows.array.reshape(record.runs, layout.per_run, -1)
@@ -116,7 +117,7 @@ def _load_store(folder: Path, record: Record, settings: Settings) -> Assessment 
             f"{state}. These figures come from {used}, which may be the quicker ones. {advice}"
         )
     values = record.as_values(array)
-    record = replace(record, warnings=record.warnings + warnings)
+    record = replace(record, warnings=[*record.warnings, *as_notes("store", warnings)])
     result = _reduce(record, values, settings, partial=partial)
     if settings["csv"]:
         export_values(settings["csv"], plan, layout, rows)
@@ -124,7 +125,7 @@ def _load_store(folder: Path, record: Record, settings: Settings) -> Assessment 
 
 
 def _reduce(
-    record: Record, values: Values, settings: Settings, *, partial: bool
+    record: JobRecord, values: Values, settings: Settings, *, partial: bool
 ) -> Assessment | Study:
     stored = {k: v for k, v in record.options.items() if k in options_of(EstimatorOptions)}
     chosen = Settings(LoadOptions, stored | settings.given)
@@ -134,9 +135,9 @@ def _reduce(
     if search:
         settings.refuse(["true_gap"], "has no use: every run of this procedure finds a solution")
     if settings["true_gap"] is not None:
-        record = replace(record, truth=Truth(settings["true_gap"], "given"))
+        record = replace(record, truth=TrueGap(settings["true_gap"], "given"))
     names = chosen["estimators"] or [
         e.name for e in estimators_named(DEFAULT_ESTIMATORS) if e.applies_to(values)
     ]
-    tuning = Tuning(chosen["confidence"], chosen["q"], chosen["beta"])
+    tuning = EstimatorSettings(chosen["confidence"], chosen["q"], chosen["beta"])
     return summarise(record, values, names, tuning, partial=partial)

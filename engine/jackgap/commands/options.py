@@ -21,7 +21,7 @@ MAX_SAMPLE_SIZE = 10_000_000
 SCHEMES = ("iid", "antithetic", "lhs", "sobol", "varied-lhs", "blurred-sobol")
 UTILITIES = ("power", "log", "crra", "exponential", "mean-variance", "cvar")
 #: Each of these says where to run.
-VENUE_OPTIONS = ("workers", "scheduler", "scheduler_file", "client", "cluster")
+WORKER_OPTIONS = ("workers", "scheduler", "scheduler_file", "client", "cluster")
 
 
 @dataclass(frozen=True)
@@ -238,7 +238,7 @@ class OutputOptions(TypedDict, total=False):
     out: Annotated[FilePath, _file("Folder for the values, figures and report.", metavar="DIR")]
 
 
-class VenueOptions(OutputOptions, QuietOption, total=False):
+class WorkerOptions(OutputOptions, QuietOption, total=False):
     """Where to run"""
 
     workers: Annotated[Counts, Option("Local processes; 0 runs in this one.", _workers, None, "W")]
@@ -251,7 +251,7 @@ class VenueOptions(OutputOptions, QuietOption, total=False):
     ]
 
 
-class ClusterOptions(VenueOptions, total=False):
+class ClusterOptions(WorkerOptions, total=False):
     """Where to run"""
 
     per_task: Annotated[
@@ -288,7 +288,7 @@ class CertifyOptions(
     ProgramOptions,
     TreeOptions,
     PolicyOptions,
-    VenueOptions,
+    WorkerOptions,
     total=False,
 ):
     pass

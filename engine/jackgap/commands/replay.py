@@ -13,13 +13,14 @@ from jackgap.commands.running import jobs_of
 from jackgap.commands.settings import Settings
 from jackgap.errors import InputError
 from jackgap.jobs.job import Job
+from jackgap.notes import Note, as_notes
 from jackgap.results import Replay
 from jackgap.store.folder import MANIFESTS, read_manifest
-from jackgap.store.pieces import read_rows
 from jackgap.store.record import installed_versions
 from jackgap.store.resume import stored_record
+from jackgap.store.value_files import read_rows
 
-UNSTORED = "The store does not hold this replication, so nothing was compared."
+UNSTORED = Note("store", "The store does not hold this replication, so nothing was compared.")
 
 
 def replay(source: Any, **options: Unpack[ReplayOptions]) -> Replay:
@@ -52,8 +53,9 @@ def replay(source: Any, **options: Unpack[ReplayOptions]) -> Replay:
         values=dict(zip(plan.columns, row.tolist(), strict=True)),
         difference=difference,
         inputs={"model": job.record.model, "n": plan.n, "r": plan.r, "seed": plan.seed},
-        notes=job.record.notes + [UNSTORED] * bool(job.out and difference is None),
-        warnings=job.record.warnings,
+        notes=as_notes("model", job.record.notes)
+        + [UNSTORED] * bool(job.out and difference is None),
+        warnings=as_notes("input", job.record.warnings),
         versions=installed_versions(),
     )
 

@@ -6,9 +6,9 @@ from jackgap.commands.options import AssessOptions, StudyOptions
 from jackgap.commands.running import jobs_of, runner_of, values_of
 from jackgap.commands.settings import Settings
 from jackgap.errors import InputError
-from jackgap.jobs.filling import hold
+from jackgap.jobs.execution import hold
 from jackgap.jobs.job import Job
-from jackgap.jobs.outcome import summarise, sweep
+from jackgap.jobs.reduction import summarise, sweep
 from jackgap.jobs.runner import Runner
 from jackgap.output.report import write_report
 from jackgap.results import Assessment, Study, Sweep

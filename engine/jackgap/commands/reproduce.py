@@ -7,20 +7,21 @@ from jackgap.commands.running import jobs_of, runner_of, values_of
 from jackgap.commands.settings import Settings
 from jackgap.inputs.catalog import build_model
 from jackgap.inputs.choices import ModelChoices
-from jackgap.jobs.filling import hold
-from jackgap.jobs.outcome import summarise
+from jackgap.jobs.execution import hold
 from jackgap.jobs.preparation import sample_optimum
-from jackgap.jobs.runner import Runner, Task
-from jackgap.models.base import Model
+from jackgap.jobs.reduction import summarise
+from jackgap.jobs.runner import Runner, Workload
+from jackgap.models.interface import StochasticProgram
 from jackgap.models.streams import Purpose
+from jackgap.notes import as_notes
 from jackgap.output.digits import short, significant
 from jackgap.output.paper import printed, tables
 from jackgap.output.report import write_report
-from jackgap.reducer.estimates import Tuning
+from jackgap.reducer.estimates import EstimatorSettings
 from jackgap.replication.solutions import SampleSolutions
 from jackgap.results import Reproduction
 from jackgap.store.folder import claimed, manifest_of_kind
-from jackgap.store.pieces import Rows
+from jackgap.store.value_files import Rows
 
 #: The first seed from 0 whose candidate's gap is within 10% of the paper's 2e-4.
 CANDIDATE_SEED = 6
@@ -29,7 +30,7 @@ CANDIDATE_SAMPLE = 400
 ESTIMATORS_AT = {100: "mrp,jackknife,adaptive", 50: "mrp", 25: "mrp"}
 
 
-def _etf14(**options: Any) -> Model:
+def _etf14(**options: Any) -> StochasticProgram:
     return build_model("etf14", Settings(StudyOptions, options).pick(ModelChoices))
 
 
@@ -65,7 +66,7 @@ def reproduce(**options: Unpack[ReproduceOptions]) -> Reproduction:
             hold(runner, jobs)
             solved = [values_of(runner, job) for job in jobs]
             studies: list[Any] = [
-                summarise(record, values, record.options["estimators"], Tuning())
+                summarise(record, values, record.options["estimators"], EstimatorSettings())
                 for record, values in solved
             ]
             main, values = studies[0], solved[0][1]
@@ -83,7 +84,9 @@ def reproduce(**options: Unpack[ReproduceOptions]) -> Reproduction:
                     "figure3": tables.figure_3(values, main.true_gap),
                 },
                 inputs={"model": "etf14", "r": values.plan.r, **shared, **case},
-                notes=[_recipe_note(target, candidate, main.true_gap), *printed.MISPRINTS],
+                notes=as_notes(
+                    "model", [_recipe_note(target, candidate, main.true_gap), *printed.MISPRINTS]
+                ),
                 warnings=list(dict.fromkeys(text for study in studies for text in study.warnings)),
                 versions=main.versions,
             )
@@ -97,7 +100,7 @@ def _table_3(runner: Runner, settings: Settings) -> list[dict[str, Any]]:
     for n, multiple in tables.TABLE_3_RUNS.items():
         rows = Rows.empty(multiple * settings["runs"], len(model.names))
         work = SampleSolutions(model, n, settings["seed"])
-        runner.fill(Task(f"Table 3, n = {n}", work, model.packages), rows)
+        runner.fill(Workload(f"Table 3, n = {n}", work, model.packages), rows)
         solutions[n] = rows.array
     return tables.table_3(model.names, solutions, model.exact_optimum().x)
 

@@ -1,68 +1,53 @@
 """What the commands that run jobs share: from settings to jobs, to a runner, and to values."""
 
 import shlex
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from jackgap.arrays import Floats
-from jackgap.commands.options import ALL_OPTIONS, VENUE_OPTIONS
+from jackgap.commands.options import ALL_OPTIONS, WORKER_OPTIONS
 from jackgap.commands.settings import Settings
 from jackgap.errors import InputError, JackgapError, flag_of
 from jackgap.inputs.candidates import candidate_vector
 from jackgap.inputs.catalog import absolute_source, build_model, label_of, words_of
 from jackgap.inputs.choices import ModelChoices
-from jackgap.inputs.markets.files import is_list_of_paths
-from jackgap.jobs.filling import filled
+from jackgap.jobs.execution import execute_job
 from jackgap.jobs.job import Job
-from jackgap.jobs.preparation import CANDIDATE_FACTOR, Request, prepare
+from jackgap.jobs.preparation import CANDIDATE_FACTOR, JobRequest, prepare
 from jackgap.jobs.runner import Runner, cluster_errors
-from jackgap.jobs.truth import TruthChoices
-from jackgap.models.base import Model
+from jackgap.jobs.true_gap import TrueGapChoices
+from jackgap.legacy import reading
+from jackgap.models.interface import StochasticProgram
+from jackgap.notes import Note
 from jackgap.procedures.family import ProcedureChoices
 from jackgap.reducer.values import Values
-from jackgap.store.fingerprint import fingerprint_of
-from jackgap.store.record import Record
-from jackgap.store.resume import first_release_fingerprints, stored_candidate
+from jackgap.store.record import JobRecord
+from jackgap.store.resume import fingerprints_begun_by, stored_candidate
 from jackgap_cluster.batch import BatchSystem
-from jackgap_cluster.venue import Venue
-
-FIRST_PERIODS = (
-    "This store keeps the periods that jackgap 1.0 read, which lost the return after a holiday. "
-    "Give --out a new folder to use them all."
-)
+from jackgap_cluster.configuration import ClusterConfig
 
 
 class Subject(NamedTuple):
     """A model, the user's candidate if there is one, and a sentence for each mend of that."""
 
-    model: Model
+    model: StochasticProgram
     candidate: Floats | None
     mends: list[str]
     #: Whether a variable that the candidate omits was set from a sample.
     is_fitted: bool = False
 
 
-def _model_of(source: Any, settings: Settings, stored: set[str]) -> Model:
-    """A store of release 1.0 goes on with its table's periods, and with arrays for DataFrames."""
-    model = build_model(source, choices := settings.pick(ModelChoices))
-    as_then = replace(choices, reading=replace(choices.reading, first_release=True))
-    if stored and getattr(model, "has_frames", False):
-        return build_model(source, as_then)
-    if not stored or model.evidence or fingerprint_of(model) in stored or is_list_of_paths(source):
-        return model
-    with suppress(InputError):
-        earlier = build_model(source, as_then)
-        if fingerprint_of(earlier) in stored:
-            earlier.warnings = [*earlier.warnings, FIRST_PERIODS]
-            return earlier
-    return model
-
-
 def subject_of(source: Any, settings: Settings) -> Subject:
-    model = _model_of(source, settings, stored := first_release_fingerprints(settings["out"]))
+    """Build the model and read the candidate, as the store in ``--out`` needs them."""
+    choices = settings.pick(ModelChoices)
+
+    def build(**changes: Any) -> StochasticProgram:
+        return build_model(source, replace(choices, reading=replace(choices.reading, **changes)))
+
+    old = fingerprints_begun_by(reading.RELEASE, settings["out"])
+    model = reading.model_as_first_read(build, old) if old else build()
     if (given := settings["candidate"]) is not None:
-        how = {"by_position": settings["by_position"], "first_release": bool(stored)}
+        how = {"by_position": settings["by_position"], "repairs_recourse": not old}
         kept, file = stored_candidate(settings["out"])
         try:
             return Subject(model, *candidate_vector(model, given, **how, stored=kept))
@@ -74,7 +59,7 @@ def subject_of(source: Any, settings: Settings) -> Subject:
             warning = (
                 f"This store goes on with the candidate that it holds. As for its file: {error}"
             )
-            return Subject(model, kept, [warning])
+            return Subject(model, kept, [Note("store", warning)])
     if not settings["tolerance"]:
         settings.refuse(["by_position"], "needs a --candidate")
     return Subject(model, None, [])
@@ -91,7 +76,7 @@ def jobs_of(
     if not study:
         settings.single("n"), settings.single("r")
     model, candidate, mends, is_fitted = subject or subject_of(source, settings)
-    request = Request(
+    request = JobRequest(
         model=model,
         candidate=candidate,
         mends=mends,
@@ -99,7 +84,7 @@ def jobs_of(
         sizes=[(n, r) for r in settings["r"] for n in settings["n"]],
         runs=settings["runs"] if study else None,
         summaries=settings["keep"] == "summaries",
-        truth=settings.pick(TruthChoices) if truth and (study or not is_fitted) else None,
+        truth=settings.pick(TrueGapChoices) if truth and (study or not is_fitted) else None,
         out=settings["out"],
         label=label_of(source),
         source=None if settings["policy"] else absolute_source(source),
@@ -108,8 +93,8 @@ def jobs_of(
     return prepare(request)
 
 
-def venue_of(settings: Settings, workers: int | None) -> Venue:
-    given = [name for name in VENUE_OPTIONS[1:] if name in settings.given]
+def cluster_config_of(settings: Settings, workers: int | None) -> ClusterConfig:
+    given = [name for name in WORKER_OPTIONS[1:] if name in settings.given]
     given += [] if workers is None else ["workers"]
     if len(given) > 1:
         names = [{"client": "client=", "cluster": "[cluster]"}.get(n, flag_of(n)) for n in given]
@@ -120,18 +105,21 @@ def venue_of(settings: Settings, workers: int | None) -> Venue:
     with cluster_errors():
         batch = None if table is None else BatchSystem.from_table(table)
     address, file = settings["scheduler"], settings["scheduler_file"]
-    return Venue(workers, address, file, client, batch, settings["timeout"])
+    return ClusterConfig(workers, address, file, client, batch, settings["timeout"])
 
 
 def runner_of(settings: Settings, **habits: bool) -> Runner:
-    venue, per_task = venue_of(settings, settings.single("workers")), settings.single("per_task")
+    venue, per_task = (
+        cluster_config_of(settings, settings.single("workers")),
+        settings.single("per_task"),
+    )
     return Runner(venue, per_task, quiet=settings["quiet"], **habits)
 
 
-def values_of(runner: Runner, job: Job) -> tuple[Record, Values]:
+def values_of(runner: Runner, job: Job) -> tuple[JobRecord, Values]:
     """An error in one replication comes with the command that replays it."""
     try:
-        return filled(runner, job)
+        return execute_job(runner, job)
     except JackgapError as error:
         if error.replication is None:
             raise
@@ -145,7 +133,7 @@ def values_of(runner: Runner, job: Job) -> tuple[Record, Values]:
         raise type(error)(message) from error
 
 
-def _flags(record: Record) -> list[str]:
+def _flags(record: JobRecord) -> list[str]:
     options = record.options | ({"runs": record.runs} if record.command == "study" else {})
     # In a sweep, the default candidate comes from the largest n.
     if record.candidate and record.candidate_sample > CANDIDATE_FACTOR * record.plan.n:

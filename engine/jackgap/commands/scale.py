@@ -6,17 +6,18 @@ from statistics import median
 from typing import Any, Unpack
 
 from jackgap.commands.options import AssessOptions, ScaleOptions, options_of
-from jackgap.commands.running import jobs_of, venue_of
+from jackgap.commands.running import cluster_config_of, jobs_of
 from jackgap.commands.settings import Settings
 from jackgap.errors import InputError
 from jackgap.jobs.progress import progress
 from jackgap.jobs.runner import check_workers, cluster_errors
+from jackgap.notes import Note, as_notes
 from jackgap.output.report import write_report
 from jackgap.results import Projection, Scaling, ScalingCase
 from jackgap.store.folder import claimed
 from jackgap_cluster.local import usable_cores
 from jackgap_cluster.sizing import MAX_PIECES, task_seconds
-from jackgap_cluster.timing import Stopwatch, Timing
+from jackgap_cluster.timing import ClusterTiming, Stopwatch
 
 PROJECTED_WORKERS = 1000
 #: Without ``runs``, a case takes about this long on the fewest workers.
@@ -34,13 +35,13 @@ def scale(model: Any, **options: Unpack[ScaleOptions]) -> Scaling:
     settings = Settings(ScaleOptions, options)
     if 0 in (settings["workers"] or ()):
         raise InputError("--workers cannot include 0 here: scaling is measured on a cluster.")
-    venue = venue_of(settings, None)
+    venue = cluster_config_of(settings, None)
     if venue.is_local:
-        venue = venue_of(settings, max(settings["workers"] or [usable_cores()]))
+        venue = cluster_config_of(settings, max(settings["workers"] or [usable_cores()]))
     wanted = options_of(AssessOptions).keys() - {"out"}
     job_settings = Settings(AssessOptions, {k: v for k, v in settings.given.items() if k in wanted})
     (job,) = jobs_of(model, job_settings, study=False, truth=False)
-    plan, warnings = job.record.plan, list(job.record.warnings)
+    plan, warnings = job.record.plan, as_notes("input", job.record.warnings)
     work = task.for_workers() if (task := job.task()).for_workers else task.work
 
     with claimed(settings["out"], "scale"), cluster_errors(), venue.link(adaptive=False) as link:
@@ -48,9 +49,8 @@ def scale(model: Any, **options: Unpack[ScaleOptions]) -> Scaling:
         threads = link.wait_for_workers(max(settings["workers"] or [1]))
         counts = sorted(settings["workers"] or _doublings(len(threads)))
         if venue.is_local and counts[-1] > usable_cores():
-            warnings.append(
-                f"This machine has {usable_cores()} cores, so more workers than that share them."
-            )
+            text = f"This machine has {usable_cores()} cores, so more workers than that share them."
+            warnings.append(Note("cluster", text))
         with Stopwatch(link, work, sorted(threads)[: counts[-1]]) as stopwatch:
             size = settings["runs"] * plan.r if "runs" in settings.given else None
             timings = _time_cases(stopwatch, counts, size, settings)
@@ -60,7 +60,7 @@ def scale(model: Any, **options: Unpack[ScaleOptions]) -> Scaling:
             projection=_project(timings, unpacked, 8 * len(plan.columns)),
             inputs={"model": job.record.model, "n": plan.n, "r": plan.r, "seed": plan.seed}
             | {"repeats": settings["repeats"], "threads_per_worker": max(threads.values())},
-            notes=job.record.notes,
+            notes=as_notes("model", job.record.notes),
             warnings=warnings,
             versions=job.record.versions,
         )
@@ -75,7 +75,7 @@ def _doublings(most: int) -> set[int]:
 
 def _time_cases(
     stopwatch: Stopwatch, counts: Sequence[int], size: int | None, settings: Settings
-) -> dict[Case, list[Timing]]:
+) -> dict[Case, list[ClusterTiming]]:
     fewest, sizes = counts[0], {}
     for per_task in settings["per_task"] or [None]:
         base = size or stopwatch.time_for(CASE_SECONDS, fewest, per_task).pieces
@@ -83,7 +83,7 @@ def _time_cases(
             for workers in counts:
                 share = workers if mode == "weak" else fewest
                 sizes[mode, per_task, workers] = base * share // fewest
-    timings: dict[Case, list[Timing]] = {case: [] for case in sizes}
+    timings: dict[Case, list[ClusterTiming]] = {case: [] for case in sizes}
     with progress("timings", 0, settings["repeats"] * len(sizes), quiet=settings["quiet"]) as show:
         for done, case in enumerate(list(sizes) * settings["repeats"]):
             mode, per_task, workers = case
@@ -96,7 +96,7 @@ def _time_cases(
     return timings
 
 
-def _case(case: Case, timings: dict[Case, list[Timing]], fewest: int) -> ScalingCase:
+def _case(case: Case, timings: dict[Case, list[ClusterTiming]], fewest: int) -> ScalingCase:
     mode, per_task, workers = case
     own, base = timings[case], timings[mode, per_task, fewest]
     seconds = median(timing.seconds for timing in own)
@@ -117,7 +117,9 @@ def _case(case: Case, timings: dict[Case, list[Timing]], fewest: int) -> Scaling
     )
 
 
-def _project(timings: dict[Case, list[Timing]], unpacked: Timing, row_bytes: int) -> Projection:
+def _project(
+    timings: dict[Case, list[ClusterTiming]], unpacked: ClusterTiming, row_bytes: int
+) -> Projection:
     cost = min(median(t.busy_seconds / t.pieces for t in own) for own in timings.values())
     overhead = max(unpacked.scheduler_seconds / unpacked.tasks, 1e-6)
     return projection(

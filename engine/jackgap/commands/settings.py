@@ -15,9 +15,10 @@ from jackgap.inputs.catalog import absolute_source
 from jackgap.procedures.family import ProcedureChoices
 from jackgap.procedures.jackknife import STRATIFIED_Q
 from jackgap.procedures.registry import chosen_estimators
-from jackgap.reducer.estimates import PAIRS, Tuning
+from jackgap.reducer.estimates import EstimatorSettings
+from jackgap.replication.schemes import SCHEMES
 
-Record = TypeVar("Record", bound=Choices)
+Picked = TypeVar("Picked", bound=Choices)
 
 
 class Settings:
@@ -51,17 +52,17 @@ class Settings:
             raise InputError(f"{flag_of(name)} takes one number here; a list is for `{command}`.")
         return values and values[0]
 
-    def pick(self, kind: type[Record]) -> Record:
+    def pick(self, kind: type[Picked]) -> Picked:
         """Each field without a default takes the option of its name, or is a record itself."""
         own: dict[str, Any] = {f.name: f.type for f in fields(kind) if f.default is MISSING}
         chosen = {k: self[k] if k in ALL_OPTIONS else self.pick(inner) for k, inner in own.items()}
         return kind(**chosen, given=self._used)
 
     @property
-    def tuning(self) -> Tuning:
-        is_stratified = self["sampling"] not in PAIRS and "q" not in self.given
+    def tuning(self) -> EstimatorSettings:
+        is_stratified = SCHEMES[self["sampling"]].is_stratified and "q" not in self.given
         q = STRATIFIED_Q if is_stratified else float(self["q"])
-        return Tuning(self["confidence"], q, self["beta"])
+        return EstimatorSettings(self["confidence"], q, self["beta"])
 
     def storable(self) -> dict[str, Any]:
         """The options that decide values or estimates, as JSON that means the same anywhere."""

@@ -10,10 +10,10 @@ from jackgap.commands.settings import Settings
 from jackgap.errors import InputError, TruthUnknownError
 from jackgap.inputs.catalog import build_model, label_of
 from jackgap.inputs.choices import ModelChoices
-from jackgap.jobs.binding import told
+from jackgap.jobs.binding_constraints import binding_notes_at
 from jackgap.jobs.preparation import sample_optimum
-from jackgap.jobs.waiting import waiting
-from jackgap.models.staged import tree_options_of
+from jackgap.jobs.solver_display import showing_solver_progress
+from jackgap.notes import Note, as_notes
 from jackgap.output.exports import check_candidate_path, save_candidate
 from jackgap.precision import resolution
 from jackgap.results import Solution
@@ -37,7 +37,7 @@ def solve(model: Any, **options: Unpack[SolveOptions]) -> Solution:
         check_candidate_path(save)
     built = build_model(model, settings.pick(ModelChoices))
     try:
-        with waiting(quiet=settings["quiet"]):
+        with showing_solver_progress(quiet=settings["quiet"]):
             optimum = built.exact_optimum() if exact else sample_optimum(built, n, seed)
     except TruthUnknownError as error:
         raise InputError(f"--exact is not possible: {error}. Solve a sample with -n.") from None
@@ -49,15 +49,15 @@ def solve(model: Any, **options: Unpack[SolveOptions]) -> Solution:
     solution = by_name(built.names, optimum.x)
     if save:
         save_candidate(save, solution)
-    warnings, value_range = list(built.warnings), None
+    warnings, value_range = as_notes("input", built.warnings), None
     if optimum.slack > resolution(built.tolerance, optimum.value):
         found = optimum.value + (-optimum.slack if built.maximise else optimum.slack)
         value_range = sorted([float(optimum.value), float(found)])
+        slack = f"{optimum.slack:.3g} better than this solution's own"
         warnings.append(
-            f"The solver stopped early. The value is its bound, {optimum.slack:.3g} better than "
-            "this solution's own."
+            Note("solver", f"The solver stopped early. The value is its bound, {slack}.")
         )
-    shape = {name: own for name, own in tree_options_of(built).items() if name == "branching"}
+    shape = {name: own for name, own in built.tree_options.items() if name == "branching"}
     sizes = {} if exact else {"n": n, "seed": seed, **shape}
     return Solution(
         value=float(optimum.value),
@@ -66,8 +66,8 @@ def solve(model: Any, **options: Unpack[SolveOptions]) -> Solution:
         slack=float(optimum.slack),
         value_range=value_range,
         inputs={"model": label_of(model), "sense": "max" if built.maximise else "min", **sizes},
-        binding=built.binding_limits(optimum.x),
-        notes=[*built.description, *told(built, optimum.x)],
+        binding=built.binding_constraints(optimum.x),
+        notes=[*as_notes("model", built.description), *binding_notes_at(built, optimum.x)],
         warnings=warnings,
         versions=installed_versions(),
     )

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from jackgap.errors import InputError
 from jackgap.inputs.decisions import Decisions
 from jackgap.inputs.names import tidy
-from jackgap.models.portfolio.weights import ANCHORS, CASH, LastPrices
+from jackgap.models.interface import LastPrices
+from jackgap.models.portfolio.weights import ANCHORS, CASH
 
 #: How statements describe a fund or an account into which uninvested money is swept.
 SWEEP = re.compile(r".*\b(money market|sweep|deposit program)\b.*", re.IGNORECASE)

@@ -12,11 +12,11 @@ from jackgap.inputs.choices import TREE_OPTIONS, Kind, ModelChoices
 from jackgap.inputs.markets import source as markets
 from jackgap.inputs.markets.market import market_of_moments
 from jackgap.inputs.programs import multistage_model, two_stage_model
-from jackgap.models.base import Model
+from jackgap.models.interface import StochasticProgram
 from jackgap.models.newsvendor import Newsvendor
 from jackgap.models.two_stage.farmer import farmer
 
-Builder = Callable[[str, ModelChoices], Model]
+Builder = Callable[[str, ModelChoices], StochasticProgram]
 
 
 def _refuse_options(name: str, choices: ModelChoices) -> None:
@@ -24,10 +24,10 @@ def _refuse_options(name: str, choices: ModelChoices) -> None:
     choices.program.refuse_all(f"has no use with {name}")
 
 
-def by_formula(model: Callable[[], Model]) -> Builder:
+def by_formula(model: Callable[[], StochasticProgram]) -> Builder:
     """For a model that takes no options."""
 
-    def build(name: str, choices: ModelChoices) -> Model:
+    def build(name: str, choices: ModelChoices) -> StochasticProgram:
         _refuse_options(name, choices)
         if choices.solver != "auto":
             choices.refuse(["solver"], f"has no use with {name}, which is solved by a formula")
@@ -40,17 +40,17 @@ def _funds() -> dict[str, Any]:
     return dict(json.loads(Path(__file__).with_name("etf14.json").read_text()))
 
 
-def _etf14(name: str, choices: ModelChoices) -> Model:
+def _etf14(name: str, choices: ModelChoices) -> StochasticProgram:
     note = "The 14 funds of Partani, Morton and Popova (2006), with monthly returns."
     return markets.KIND.build(replace(market_of_moments(_funds(), name), notes=[note]), choices)
 
 
-def _farmer(name: str, choices: ModelChoices) -> Model:
+def _farmer(name: str, choices: ModelChoices) -> StochasticProgram:
     _refuse_options(name, choices)
     return two_stage_model(farmer(), choices)
 
 
-def _rebalance(name: str, choices: ModelChoices) -> Model:
+def _rebalance(name: str, choices: ModelChoices) -> StochasticProgram:
     from jackgap.models.multistage.rebalance import rebalance, yearly_returns
 
     choices.refuse_portfolio(reason := f"has no use with {name}")

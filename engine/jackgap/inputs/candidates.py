@@ -15,10 +15,9 @@ from jackgap.inputs.assets import Assets
 from jackgap.inputs.decisions import Decisions
 from jackgap.inputs.mean_value import mean_value_solution
 from jackgap.inputs.names import Entry
-from jackgap.models.base import Model
-from jackgap.models.portfolio.allocation import Allocation
+from jackgap.models.interface import StochasticProgram
 from jackgap.models.user_errors import explained
-from jackgap.precision import DUST, INFINITE
+from jackgap.precision import INFINITE, ROUNDING_ERROR
 from jackgap.results import MEAN_VALUE
 
 #: A name may hold commas and equals signs, as x[1,2] does; a value cannot.
@@ -34,22 +33,22 @@ class Candidate(NamedTuple):
 
 
 def candidate_vector(
-    model: Model,
+    model: StochasticProgram,
     given: Any,
     *,
     by_position: bool,
-    first_release: bool = False,
+    repairs_recourse: bool = True,
     stored: Floats | None = None,
 ) -> Candidate:
     """The user's candidate, checked by the model.
 
-    For a store of the ``first_release``, it is not mended for its recourse, as it was not then.
+    Unless it ``repairs_recourse``, a whole candidate is repaired for the first stage alone.
     If it is the one that is ``stored``, the variables that it omits keep their values from there.
     """
     noun = "decision" if model.unnamed_value is None else "asset"
-    others = model.recourse_names, model.optional_names, model._integer_names
+    others = model.recourse_names, model.optional_names, model.integer_names
     known = Decisions(model.names, noun, *others)
-    if isinstance(model, Allocation):
+    if model.holds_assets:
         known = Assets(model.names, model.last_prices)
     if isinstance(given, str) and given == MEAN_VALUE and not os.path.isfile(given):
         x = mean_value_solution(model, known.said)
@@ -59,17 +58,17 @@ def candidate_vector(
         x = vector_of(given, known, model.unnamed_value, "--candidate")
     is_omitted = np.isnan(x)
     with explained(InputError):
-        is_as_then = first_release and not is_omitted.any()
-        x, mends = model.feasible(x) if is_as_then else model.checked_candidate(x)
+        check = model.checked_candidate if repairs_recourse or is_omitted.any() else model.feasible
+        x, mends = check(x)
     candidate = Candidate(x, [*known.said, *mends])
     return _completed(model, candidate, is_omitted, stored) if is_omitted.any() else candidate
 
 
 def _completed(
-    model: Model, fitted: Candidate, is_omitted: np.ndarray, stored: Floats | None
+    model: StochasticProgram, fitted: Candidate, is_omitted: np.ndarray, stored: Floats | None
 ) -> Candidate:
     """The omitted variables at their true best, or else as they are, with a warning."""
-    best = model._best_completion(np.where(is_omitted, np.nan, fitted.x))
+    best = model.best_completion(np.where(is_omitted, np.nan, fitted.x))
     x = fitted.x if best is None else model.feasible(best)[0]
     if (
         stored is not None
@@ -77,7 +76,7 @@ def _completed(
         and np.allclose(stored[~is_omitted], x[~is_omitted])
     ):
         x = np.where(is_omitted, stored, x)
-    if best is not None and np.allclose(x, best, DUST, DUST):
+    if best is not None and np.allclose(x, best, ROUNDING_ERROR, ROUNDING_ERROR):
         return fitted._replace(x=x)
     values = [f"{model.names[k]} = {x[k]:.6g}" for k in np.flatnonzero(is_omitted).tolist()]
     warning = (

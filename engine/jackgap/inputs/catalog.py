@@ -9,9 +9,9 @@ from jackgap.inputs import built_in
 from jackgap.inputs.choices import ModelChoices
 from jackgap.inputs.markets import source as markets
 from jackgap.inputs.markets.files import is_list_of_paths
-from jackgap.inputs.own import source as own
 from jackgap.inputs.smps import source as smps
-from jackgap.models.base import Model
+from jackgap.inputs.user_models import source as own
+from jackgap.models.interface import StochasticProgram
 
 #: The first that accepts an argument reads it. A table can have any name, so it comes last.
 KINDS = [
@@ -49,7 +49,7 @@ def words_of(source: str | list[str]) -> list[str]:
     return [source] if isinstance(source, str) else source
 
 
-def build_model(source: Any, choices: ModelChoices) -> Model:
+def build_model(source: Any, choices: ModelChoices) -> StochasticProgram:
     """A kind gets a name as text, any other path as a `Path`, and an object as it is."""
     if isinstance(source, str | os.PathLike) and source not in (*built_in.MODELS, ""):
         source = Path(os.path.expanduser(source))

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from jackgap.errors import Choices
-from jackgap.models.base import Model, Solving
-from jackgap.models.staged import Rule
+from jackgap.models.base import SolverOptions
+from jackgap.models.interface import DecisionRule, StochasticProgram
 
 MODULE_OPTIONS = ("model_args", "scenarios")
 TREE_OPTIONS = ("branching", "look_ahead", "policy")
@@ -25,8 +25,10 @@ class TableChoices(Choices):
     encoding: str | None
     field: str | None
     excess_over: str | None
-    #: No option: read the model as release 1.0 did, for a store that it wrote.
-    first_release: bool = False
+    # The rest are no options. They are how `legacy.reading` departs from today's reading.
+    aligns_dates: bool = True
+    keeps_names: bool = True
+    usable_returns: Callable[..., Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class ProgramChoices(Choices):
     scenarios: int | None
     branching: tuple[int, ...] | None
     look_ahead: tuple[int, ...] | None
-    policy: Rule | None
+    policy: DecisionRule | None
 
 
 @dataclass(frozen=True)
@@ -74,8 +76,8 @@ class ModelChoices(Choices):
     program: ProgramChoices
 
     @property
-    def solving(self) -> Solving:
-        return Solving(self.solver, self.program.mip_gap, self.program.time_limit)
+    def solving(self) -> SolverOptions:
+        return SolverOptions(self.solver, self.program.mip_gap, self.program.time_limit)
 
     def refuse_trees(self) -> None:
         self.refuse(TREE_OPTIONS, "is for problems with more than two stages")
@@ -92,4 +94,4 @@ class Kind:
     #: How --help names it.
     help: str
     accepts: Callable[[Any], bool]
-    build: Callable[[Any, ModelChoices], Model]
+    build: Callable[[Any, ModelChoices], StochasticProgram]

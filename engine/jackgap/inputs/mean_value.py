@@ -4,10 +4,11 @@ import numpy as np
 
 from jackgap.arrays import Floats, has_whole_column
 from jackgap.errors import InputError, SolveError
-from jackgap.models.base import Model
+from jackgap.models.interface import StochasticProgram
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
 from jackgap.replication.sampling import draw
+from jackgap.replication.schemes import IID, LHS
 from jackgap.results import MEAN_VALUE
 
 #: The scenarios behind a mean that is not known exactly, and the numbers in them.
@@ -18,14 +19,14 @@ WHOLE_NUMBERS = (
 )
 
 
-def mean_value_solution(model: Model, said: list[str]) -> Floats:
+def mean_value_solution(model: StochasticProgram, said: list[str]) -> Floats:
     """What a candidate need not give is left open."""
     doubts = []
     try:
         with explained(InputError):
-            if (x := model.solve_for_the_mean()) is None:
+            if (x := model.expected_value_solution()) is None:
                 sample = _large_sample(model)
-                doubts = [WHOLE_NUMBERS] * bool(model.evidence and has_whole_column(sample))
+                doubts = [WHOLE_NUMBERS] * bool(model.runs_user_code and has_whole_column(sample))
                 x = model.solve(sample.mean(axis=0, keepdims=True)).x
     except (SolveError, InputError) as error:
         cause = f"--candidate {MEAN_VALUE}: the mean scenario cannot be solved: {error}"
@@ -34,7 +35,7 @@ def mean_value_solution(model: Model, said: list[str]) -> Floats:
     return np.where(np.isin(model.names, model.optional_names), np.nan, x)
 
 
-def _large_sample(model: Model) -> Floats:
+def _large_sample(model: StochasticProgram) -> Floats:
     rng = stream(0, Purpose.AUXILIARY)
     size = min(AVERAGED, max(1000, MOST_NUMBERS // model.sample(rng, 4)[0].size))
-    return draw(model, rng, size, "lhs" if model.dimension else "iid")
+    return draw(model, rng, size, LHS if model.dimension else IID)

@@ -14,7 +14,7 @@ from jackgap.inputs.names import Entry, tidy
 from jackgap.inputs.solutions import solution_entries
 from jackgap.inputs.statements.reconcile import statement_entries
 from jackgap.inputs.statements.words import TOTAL
-from jackgap.inputs.tables.blocks import SUMMARY, filled
+from jackgap.inputs.tables.blocks import SUMMARY, execute_job
 from jackgap.inputs.tables.dates import coded_date, is_written_date
 from jackgap.inputs.tables.delimited import text_grid
 from jackgap.inputs.tables.formats import grids_of
@@ -119,7 +119,7 @@ def _has_weights(grid: Grid, first: int) -> bool:
     )
     columns = [j for j, cell in cells if re.fullmatch(heading, cell)]
     for row in range(first, len(grid.rows)):
-        is_cash = any(CASH_ROW.fullmatch(str(cell)) for cell in filled(grid.rows[row])[:1])
+        is_cash = any(CASH_ROW.fullmatch(str(cell)) for cell in execute_job(grid.rows[row])[:1])
         has_amount = any(is_number(c) and re.search("[1-9]", str(c)) for c in grid.rows[row])
         if is_cash and has_amount and not any(is_number(grid.cell(row, j)) for j in columns):
             return False
@@ -167,7 +167,7 @@ def _value_column(grid: Grid, name_column: int, named: list[int]) -> int:
         if matches:
             break
     if not columns:
-        cells = filled(grid.rows[named[0]])
+        cells = execute_job(grid.rows[named[0]])
         raise InputError(
             f"{grid.place(named[0])}: no number stands beside {str(cells[0]) if cells else ''!r}."
         )

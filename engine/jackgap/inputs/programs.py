@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 from jackgap.arrays import Floats, Indices
 from jackgap.inputs.choices import ModelChoices
-from jackgap.models.base import Model
-from jackgap.models.staged import TreeOptions
+from jackgap.models.interface import StochasticProgram, TreeOptions
 from jackgap.models.two_stage.program import Program
 
 
-def two_stage_model(program: Program, choices: ModelChoices) -> Model:
+def two_stage_model(program: Program, choices: ModelChoices) -> StochasticProgram:
     from jackgap.models.two_stage.model import TwoStage
 
     choices.refuse_trees()
@@ -32,7 +31,7 @@ def multistage_model(
     parts: Sequence[Indices],
     choices: ModelChoices,
     masses: Floats | None = None,
-) -> Model:
+) -> StochasticProgram:
     """``columns`` and ``masses`` are as for `Stages`, and ``parts`` as for a `Process`."""
     from jackgap.models.multistage.stated import StatedTree
 

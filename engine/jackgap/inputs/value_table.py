@@ -11,7 +11,7 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, suggestion
 from jackgap.inputs.names import tidy
-from jackgap.inputs.tables.blocks import filled
+from jackgap.inputs.tables.blocks import execute_job
 from jackgap.inputs.tables.formats import grids_of
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import read_numbers
@@ -21,7 +21,7 @@ from jackgap.reducer.values import Values
 from jackgap.replication.gaps import first_disorder, gap_steps
 from jackgap.replication.plan import OPTIMA, SPLIT_COLUMNS, Plan
 from jackgap.replication.tail import TAIL_COLUMNS
-from jackgap.store.record import Record, Truth
+from jackgap.store.record import JobRecord, TrueGap
 
 COLUMNS = ("run", "replication", *OPTIMA, "candidate", *SPLIT_COLUMNS, "slack")
 INFLUENCE = re.compile(r"influence_\d+")
@@ -32,7 +32,7 @@ TOLERANCE, ORDER_TOLERANCE = 1e-8, 2e-7
 
 def read_value_table(
     source: Any, sense: str | None, true_gap: float | None
-) -> tuple[Record, Values]:
+) -> tuple[JobRecord, Values]:
     if isinstance(source, str | os.PathLike):
         source = Path(source)
         if not source.exists():
@@ -78,14 +78,14 @@ def read_value_table(
         )
     aim = ("maximised" if maximise else "minimised") + ("" if sense else ", as its values show")
     summary = f"Read {len(lines):,} replications from {grid.source}. The problem is {aim}."
-    record = Record(
+    record = JobRecord(
         command="study" if len(sizes) > 1 else "assess",
         model=grid.source,
         plan=plan,
         runs=len(sizes),
         maximise=maximise,
         tolerance=TOLERANCE,
-        truth=None if true_gap is None else Truth(true_gap, "given"),
+        truth=None if true_gap is None else TrueGap(true_gap, "given"),
         notes=[summary, *notes],
     )
     return record, Values(plan, rows.reshape(len(sizes), plan.r, -1), maximise, TOLERANCE)
@@ -98,7 +98,7 @@ def _order_tolerance(values: Floats) -> float:
 
 def _columns(grid: Grid) -> tuple[list[int], dict[str, Floats], list[str]]:
     """The rows of data, the columns that hold numbers by their names, and notes on the others."""
-    rows = [index for index, row in enumerate(grid.rows) if filled(row)]
+    rows = [index for index, row in enumerate(grid.rows) if execute_job(row)]
     for top in rows[:20]:
         names = [
             re.sub(r"[ -]?(\d+)$|[ -]", r"_\1", tidy(c).lower()).replace("__", "_")

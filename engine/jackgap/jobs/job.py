@@ -10,15 +10,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from jackgap.arrays import Floats
-from jackgap.jobs.runner import Task
-from jackgap.jobs.summarising import summarise_runs
-from jackgap.models.base import Model
-from jackgap.replication.proof import Proof, proof_if_needed
+from jackgap.jobs.run_summaries import summarise_runs
+from jackgap.jobs.runner import Workload
+from jackgap.models.interface import StochasticProgram
 from jackgap.replication.replicator import Replicator
-from jackgap.replication.transport import Parcel
-from jackgap.store.pieces import Layout, read_rows, telling_rows
-from jackgap.store.record import Record
+from jackgap.replication.reproducibility import ReproducibilityCheck, reproducibility_check_for
+from jackgap.replication.serialisation import Serialised
+from jackgap.store.record import JobRecord
 from jackgap.store.resume import check_repeated
+from jackgap.store.value_files import RowLayout, read_rows, telling_rows
 from jackgap_cluster.work import Work
 
 #: The steps of a search that are kept. Any further ones are taken in one task.
@@ -27,8 +27,8 @@ MOST_STEPS = 10_000
 
 @dataclass(frozen=True)
 class Job:
-    model: Model
-    record: Record
+    model: StochasticProgram
+    record: JobRecord
     out: Path | None
 
     @property
@@ -39,31 +39,31 @@ class Job:
         return Replicator(self.model, record.plan, candidate, optimal_value)
 
     @cached_property
-    def _proof(self) -> Proof | None:
-        return proof_if_needed(self.model)
+    def _check(self) -> ReproducibilityCheck | None:
+        return reproducibility_check_for(self.model)
 
     @property
-    def part_layout(self) -> Layout | None:
+    def part_layout(self) -> RowLayout | None:
         if (step := self.record.plan.divided) is None:
             return None
-        return Layout(step.part_columns, step.part_count or MOST_STEPS, "parts")
+        return RowLayout(step.part_columns, step.part_count or MOST_STEPS, "parts")
 
-    def _task(self, label: str, how: Callable[..., Floats], solved: dict[int, Floats]) -> Task:
+    def _task(self, label: str, how: Callable[..., Floats], solved: dict[int, Floats]) -> Workload:
         replicator = replace(self.replicator, solved_parts=solved)
 
         def for_workers() -> Any:
-            return Parcel(partial(how, replace(replicator, proof=self._proof)))
+            return Serialised(partial(how, replace(replicator, check=self._check)))
 
-        return Task(label, partial(how, replicator), self.model.packages, for_workers)
+        return Workload(label, partial(how, replicator), self.model.packages, for_workers)
 
-    def task(self, solved_parts: dict[int, Floats] | None = None) -> Task:
+    def task(self, solved_parts: dict[int, Floats] | None = None) -> Workload:
         """Its pieces are the rows of the record's layout."""
         plan = self.record.plan
         how = summarise_runs if plan.summaries else Replicator.__call__
         task = self._task(f"n = {plan.n}", how, solved_parts or {})
         return replace(task, probe=self.replicator.probe, worth=plan.r if plan.summaries else 1)
 
-    def part_task(self, solved_parts: dict[int, Floats] | None = None) -> Task:
+    def part_task(self, solved_parts: dict[int, Floats] | None = None) -> Workload:
         """Its pieces are the rows of `part_layout`."""
         layout, r = self.part_layout, self.record.plan.r
         assert layout is not None
@@ -76,7 +76,9 @@ class Job:
             return
         layout = self.record.layout
         # Only a user's model can read data that its fingerprint does not see.
-        stored = list(telling_rows(self.out, layout).items())[: None if self.model.evidence else 1]
+        stored = list(telling_rows(self.out, layout).items())[
+            : None if self.model.runs_user_code else 1
+        ]
         for number, row in stored:
             run, replication = divmod(number, layout.per_run)
             place = f"run {run}" + f", replication {replication}" * (not self.record.plan.summaries)
@@ -88,7 +90,9 @@ class Job:
             for number in np.flatnonzero(present)[:1].tolist():
                 self._check_row(self.part_task().work, parts, number, rows.array[number], "a part")
 
-    def _check_row(self, work: Work, layout: Layout, number: int, row: Floats, place: str) -> None:
+    def _check_row(
+        self, work: Work, layout: RowLayout, number: int, row: Floats, place: str
+    ) -> None:
         with threadpool_limits(1):
             (again,) = work(range(number, number + 1))
         old, new = (dict(zip(layout.columns, own.tolist(), strict=True)) for own in (row, again))

@@ -7,29 +7,31 @@ import numpy as np
 
 from jackgap.errors import InputError
 from jackgap.jobs import MAX_REPLICATIONS
-from jackgap.models.base import Model
-from jackgap.models.staged import Staged
-from jackgap.procedures.family import Brief, ProcedureChoices
+from jackgap.models.interface import StochasticProgram
+from jackgap.procedures.family import PlanningContext, ProcedureChoices
 from jackgap.procedures.registry import FAMILIES, chosen_estimators, estimators_named
-from jackgap.reducer.estimates import Estimator, Tuning
+from jackgap.reducer.estimates import Estimator, EstimatorSettings
 from jackgap.reducer.summaries import Summaries, summary_columns
 from jackgap.replication.plan import Plan
-from jackgap.replication.sampling import SOBOL_DIMENSIONS, check_sample_fits
+from jackgap.replication.sampling import check_sample_fits
+from jackgap.replication.schemes import SCHEMES, Scheme
 from jackgap.replication.tail import influence_count
 
 #: What reducing takes for each run, beside what is kept, and what any machine can spare.
 REDUCING_BYTES, SURELY_FITS = 600, 500_000_000
 
 
-def make_plan(model: Model, choices: ProcedureChoices, n: int, r: int, *, runs: int | None) -> Plan:
+def make_plan(
+    model: StochasticProgram, choices: ProcedureChoices, n: int, r: int, *, runs: int | None
+) -> Plan:
     """The plan for one sample size. ``runs`` is None for a single assessment."""
     estimators = estimators_named(chosen_estimators(choices))
-    brief = Brief(model, estimators, choices, is_study=runs is not None)
+    brief = PlanningContext(model, estimators, choices, is_study=runs is not None)
     for option, users in (pair for family in FAMILIES for pair in family.options.items()):
         if brief.names.isdisjoint(users):
             choices.refuse([option], f"is only for --estimators {' or '.join(users)}")
     _check_stages(model, estimators)
-    _check_scheme(model, choices.sampling, estimators)
+    _check_scheme(model, SCHEMES[choices.sampling], estimators)
     is_replicated = any(estimator.replicated for estimator in estimators)
     parts = max(estimator.parts for estimator in estimators)
     plan = Plan(n, r if is_replicated else 1, choices.seed, parts, choices.sampling)
@@ -49,14 +51,14 @@ def make_plan(model: Model, choices: ProcedureChoices, n: int, r: int, *, runs: 
             "Use fewer runs."
         )
     for estimator in sorted(estimators, key=lambda estimator: -estimator.parts):
-        _check_size(plan.n, plan.sampling, estimator)
-    check_sample_fits(model, plan.n, plan.sampling)
+        _check_size(plan.n, plan.scheme, estimator)
+    check_sample_fits(model, plan.n, plan.scheme)
     return replace(plan, influences=1 if plan.search else influence_count(plan.n, plan.r))
 
 
-def _check_stages(model: Model, estimators: Sequence[Estimator]) -> None:
+def _check_stages(model: StochasticProgram, estimators: Sequence[Estimator]) -> None:
     """The others take a sample's solution for a decision that can be valued on any scenario."""
-    for estimator in estimators if isinstance(model, Staged) else ():
+    for estimator in estimators if model.evaluates_policy else ():
         if not estimator.replicated:
             raise InputError(
                 f"{estimator.name} is not known to hold with more than two stages, where a "
@@ -64,40 +66,45 @@ def _check_stages(model: Model, estimators: Sequence[Estimator]) -> None:
             )
 
 
-def _check_scheme(model: Model, scheme: str, estimators: Sequence[Estimator]) -> None:
+def _check_scheme(
+    model: StochasticProgram, scheme: Scheme, estimators: Sequence[Estimator]
+) -> None:
+    """Refuse a sampling scheme that an estimator's theory, or the model, does not allow."""
     for estimator in estimators:
-        if scheme not in estimator.schemes:
+        if scheme.dependence > estimator.dependence:
+            allowed = [s.name for s in SCHEMES.values() if s.dependence <= estimator.dependence]
             raise InputError(
-                f"{estimator.name} does not hold under --sampling {scheme}, whose scenarios depend "
-                f"on each other. Use --sampling {' or '.join(estimator.schemes)}, or an estimator "
+                f"{estimator.name} does not hold under --sampling {scheme.name}, whose scenarios "
+                f"depend on each other. Use --sampling {' or '.join(allowed)}, or an estimator "
                 "that needs only independent replications: mrp, jackknife or adaptive."
             )
-    if scheme != "iid" and model.dimension is None:
+    if scheme.uniforms and model.dimension is None:
         raise InputError(
-            f"--sampling {scheme} needs a model that turns uniform numbers into scenarios. "
+            f"--sampling {scheme.name} needs a model that turns uniform numbers into scenarios. "
             "Give the model `from_uniform` and `dimension`, or use --sampling iid."
         )
-    if scheme.endswith("sobol") and (model.dimension or 0) > SOBOL_DIMENSIONS:
+    if (model.dimension or 0) > scheme.max_dimension:
         raise InputError(
-            f"Sobol points have at most {SOBOL_DIMENSIONS:,} dimensions, and this model has "
-            f"{model.dimension:,}. Use --sampling lhs."
+            f"{scheme.name} points have at most {scheme.max_dimension:,} dimensions, and this "
+            f"model has {model.dimension:,}. Use --sampling lhs."
         )
 
 
-def _check_size(n: int, scheme: str, estimator: Estimator) -> None:
-    step = estimator.parts * (2 if scheme == "antithetic" else 1)
+def _check_size(n: int, scheme: Scheme, estimator: Estimator) -> None:
+    """Refuse a sample size that cannot be divided as the estimator and the scheme need."""
+    step = estimator.parts * scheme.unit_size
     # A single sample's variance needs two independent units in each part.
     least = step if estimator.replicated else 2 * step
-    if scheme.endswith("sobol") and (n & (n - 1) or n < least):
+    if scheme.needs_power_of_two and (n & (n - 1) or n < least):
         raise InputError(
-            f"-n is {n}, but the halves and quarters of a Sobol sample are balanced only when n "
-            f"is a power of 2. Use -n {max(least, 1 << n.bit_length())}."
+            f"-n is {n}, but the halves and quarters of a {scheme.name} sample are balanced only "
+            f"when n is a power of 2. Use -n {max(least, 1 << n.bit_length())}."
         )
     if n % step or n < least:
         reason = {1: "", 2: " to split the sample in halves", 4: " to split the sample in quarters"}
-        pairs = " of whole antithetic pairs" if scheme == "antithetic" else ""
-        need = f"a multiple of {step}{reason[estimator.parts]}{pairs}"
-        other = ", or --estimators mrp, which takes any n" if n % step and not pairs else ""
+        units = f" of whole {scheme.name} pairs" if scheme.unit_size > 1 else ""
+        need = f"a multiple of {step}{reason[estimator.parts]}{units}"
+        other = ", or --estimators mrp, which takes any n" if n % step and not units else ""
         raise InputError(
             f"-n is {n}, but {estimator.name} needs {need if n % step else f'at least {least}'}. "
             f"Use -n {max(least, n + -n % step)}{other}."
@@ -113,7 +120,7 @@ def as_summaries(plan: Plan, choices: ProcedureChoices) -> Plan:
     blank = Summaries(plan, np.ones((1, 1, len(summary_columns(plan)))), False, 1.0)
     for estimator in estimators_named(chosen_estimators(choices)):
         try:
-            estimator.compute(blank, Tuning())
+            estimator.compute(blank, EstimatorSettings())
         except InputError as error:
             raise InputError(f"{estimator.name}: {error}") from None
     return plan

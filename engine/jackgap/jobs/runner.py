@@ -9,13 +9,14 @@ from typing import Any
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, JackgapError
 from jackgap.jobs.progress import progress
-from jackgap.replication.transport import UnsendableError
-from jackgap.store.pieces import Rows
+from jackgap.notes import Note, as_notes
+from jackgap.replication.serialisation import UnsendableError
+from jackgap.store.value_files import Rows
+from jackgap_cluster.configuration import ClusterConfig
 from jackgap_cluster.errors import ClusterError, DeadlyPieceError, SettingsError
 from jackgap_cluster.inline import run_inline
 from jackgap_cluster.link import Link
 from jackgap_cluster.local import why_no_local_cluster
-from jackgap_cluster.venue import Venue
 from jackgap_cluster.work import Backlog, Work
 
 #: Starting a local cluster, and its imports, cost about this much.
@@ -37,7 +38,7 @@ def cluster_errors(replication_of: Callable[[int], int] = int) -> Iterator[None]
 
 
 @dataclass(frozen=True)
-class Task:
+class Workload:
     """Numbered pieces of work, and what a cluster needs to know of them."""
 
     label: str
@@ -74,7 +75,7 @@ class Runner:
 
     def __init__(
         self,
-        venue: Venue,
+        venue: ClusterConfig,
         per_task: int | None,
         *,
         quiet: bool,
@@ -92,7 +93,7 @@ class Runner:
         self._link: Link | None = None
         #: What ends with the runner. Others may add to it.
         self.stack = ExitStack()
-        self.warnings: list[str] = []
+        self.warnings: list[Note] = []
 
     def __enter__(self) -> "Runner":
         return self
@@ -106,7 +107,7 @@ class Runner:
 
     def fill(
         self,
-        task: Task,
+        task: Workload,
         rows: Rows,
         wanted: Sequence[range] | None = None,
         note_writer: Callable[[dict[str, str]], None] = lambda _: None,
@@ -142,18 +143,18 @@ class Runner:
                         probe = pieces, timed[1] * pieces * worth / timed[0]
                     dispatch.run(backlog, collector, per_task, probe=probe, dealt=self._eager)
 
-    def _sent(self, task: Task) -> Work | None:
+    def _sent(self, task: Workload) -> Work | None:
         """None if the work cannot travel. All work then stays in this process."""
         try:
             return task.for_workers() if task.for_workers else task.work
         except UnsendableError as error:
             if not self.is_our_choice:
                 raise
-            self.warnings.append(f"All work was done in one process: {error}")
+            self.warnings.append(Note("cluster", f"All work was done in one process: {error}"))
             self._inline_seconds = math.inf
             return None
 
-    def threads(self, task: Task) -> int:
+    def threads(self, task: Workload) -> int:
         """How many of its pieces would now run at once, once there is a worker."""
         if self._inline_seconds == math.inf or not (self._link or self._sent(task)):
             return 1
@@ -167,5 +168,7 @@ class Runner:
         return self._link
 
 
-def check_workers(venue: Venue, link: Link, packages: Sequence[str]) -> list[str]:
-    return [] if venue.is_local else link.check_packages(["jackgap", "numpy", *packages])
+def check_workers(venue: ClusterConfig, link: Link, packages: Sequence[str]) -> list[Note]:
+    """Refuse remote workers that lack a package, and warn of those with other versions."""
+    needed = ["jackgap", "numpy", *packages]
+    return [] if venue.is_local else as_notes("cluster", link.check_packages(needed))

@@ -4,16 +4,17 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
-from jackgap.models.base import Model, Optimum
+from jackgap.models.base import Optimum
+from jackgap.models.interface import StochasticProgram
 
 COST, PRICE, MOST_DEMAND = 5.0, 15.0, 10.0
 #: The best order is this quantile of the demand.
 CRITICAL_RATIO = 1 - COST / PRICE
 
 
-class Newsvendor(Model):
+class Newsvendor(StochasticProgram):
     names = ("order",)
-    maximise = mixes_solutions = has_linear_cost = True
+    maximise = is_convex = has_linear_cost = True
     tolerance = 1e-12
     dimension = 1
     description = (

@@ -2,14 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, TruthUnknownError
-from jackgap.models.base import Model, Optimum, Solving, as_sample
+from jackgap.models.base import Model, Optimum, SolverOptions, as_sample
 from jackgap.models.packing import Packing
 
 
@@ -49,7 +48,7 @@ class SampledModel(Model):
         self._optimal_value, self._expected_value = optimal_value, expected_value
         self.observations = None if observations is None else _observed(observations)
 
-    def learn_samples(self, rng: np.random.Generator, *, keeps_names: bool) -> None:
+    def _learn_packing(self, rng: np.random.Generator, *, keeps_names: bool) -> None:
         """Find out whether the sampler's results have names."""
         if keeps_names:
             self._packing = Packing.of(lambda n: self._sample(rng, n))
@@ -58,13 +57,21 @@ class SampledModel(Model):
                 self._packing.packed(given) if self._packing else np.asarray(given, dtype=float)
             )
 
-    @cached_property
-    def has_frames(self) -> bool:
-        return bool(self._packing and self._packing.is_frame)
-
     @abstractmethod
-    def prepare(self, rng: np.random.Generator, choice: Solving) -> None:
-        """Learn the decisions and the sense from small problems, and refuse what is unsound."""
+    def _inspect(self, rng: np.random.Generator, choice: SolverOptions) -> dict[str, Any]:
+        """Learn the decisions and the sense from small problems, and refuse what is unsound.
+
+        Returns the attributes of `UserProgram` that differ from their defaults.
+        """
+
+    def _refuse_coupling(self, large_sample: Floats) -> None:
+        """Refuse a constraint that ties scenarios together."""
+
+    def _scenario_objectives(self, x: Floats, sample: Floats) -> Floats:
+        return self.evaluate(x, sample)
+
+    def _expected_value_solution(self) -> Floats | None:
+        return None
 
     @abstractmethod
     def _by_name(self, x: Floats) -> Mapping[str, Any]: ...

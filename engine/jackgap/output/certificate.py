@@ -1,4 +1,4 @@
-"""The page of a certificate: the two limits, the better solution, and how to repeat the run."""
+"""The page of a certificate: the two bounds, the better solution, and how to repeat the run."""
 
 import shlex
 from functools import partial
@@ -21,7 +21,7 @@ from jackgap.output.plain import printable
 from jackgap.results import Certificate
 
 POINTS = " basis points a year"
-#: A forecast of a smaller gain than this share of the upper limit is not worth a figure.
+#: A forecast of a smaller gain than this share of the upper bound is not worth a figure.
 NOTICEABLE = 0.005
 
 
@@ -46,7 +46,7 @@ def _answer(result: Certificate) -> str:
     if not lower:
         return f"With {confidence} confidence, {subject.lower()} is within {high}{unit} of optimal."
     return (
-        f"{subject} is between {low} and {high}{unit} from optimal. Each limit holds with "
+        f"{subject} is between {low} and {high}{unit} from optimal. Each bound holds with "
         f"{confidence} confidence, and both together with {percent(result.joint_confidence)}."
     )
 
@@ -58,7 +58,7 @@ def _verdict(result: Certificate) -> str:
         True: f" It is within the tolerance of {tolerance}.",
         False: f" It is not within the tolerance of {tolerance}.",
         None: f" Whether it is within the tolerance of {tolerance} is not clear in this time."
-        + " The lower limit counts only the first stage's loss." * ("look_ahead" in result.inputs),
+        + " The lower bound counts only the first stage's loss." * ("look_ahead" in result.inputs),
     }[result.within_tolerance]
 
 
@@ -111,21 +111,21 @@ def _about_the_run(result: Certificate) -> list[str]:
         own, best = (short(v.estimate, 11) for v in (result.candidate_value, result.optimal_value))
         return [f"The candidate's value is {own}, and the optimal value is {best}."]
     run, later, (_, _, unit) = result.run, result.forecast, _limits(result)
-    outlook = "More time would hardly lower the upper limit."
+    outlook = "More time would hardly lower the upper bound."
     if later.upper < (1 - NOTICEABLE) * result.upper:
         upper = later.upper_basis_points if unit else later.upper
         digits = 2 if later.upper < 0.8 * result.upper else 3
         outlook = (
-            f"With --time {later.seconds:g}, the upper limit should come to about "
+            f"With --time {later.seconds:g}, the upper bound should come to about "
             f"{rounded_up(upper, digits)}{unit}."
         )
     lines = [outlook] if result.within_tolerance is None else []
-    # Beside a better solution, the interval on the optimal value says less than the limits do.
+    # Beside a better solution, the interval on the optimal value says less than the bounds do.
     lines += value_lines(result)[: 1 if result.better else None]
     is_tree = "branching" in result.inputs
     size = f"a tree of {tree_of(result.inputs, run.n)}" if is_tree else f"{run.n:,} scenarios"
     lines.append(
-        f"In {significant(result.seconds, 2)} seconds, the upper limit came from {run.r:,} "
+        f"In {significant(result.seconds, 2)} seconds, the upper bound came from {run.r:,} "
         f"replications of {size} ({run.sampling} sampling, {run.estimator} "
         f"estimator, seed {run.seed})."
     )
@@ -163,7 +163,7 @@ def _draw_changes(result: Certificate, figure: Any) -> None:
 def certificate_page(result: Certificate) -> Page:
     tables, figures = [_limit_table(result), _change_table(result)], []
     if not result.exact:
-        caption = "The dark bar reaches the lower limit, and the light one, if it shows, the upper."
+        caption = "The dark bar reaches the lower bound, and the light one, if it shows, the upper."
         figures.append(Chart("limits", caption, partial(_draw_limits, result), (6.5, 1.4)))
     remarks = _about_the_run(result)
     if result.better:
@@ -173,7 +173,7 @@ def certificate_page(result: Certificate) -> Page:
     tables.append(decision_table("candidate", result.candidate, report_only=True))
     remarks += [*candidate_line(result.candidate), *result.notes]
     if result.repeat:
-        remarks.append(f"To repeat the upper limit: {shlex.join(result.repeat)}")
+        remarks.append(f"To repeat the upper bound: {shlex.join(result.repeat)}")
     title = f"Certificate for {result.inputs['model']}"
     answer = _answer(result) + _verdict(result) + about_the_policy(result.inputs)
     answer += about_the_mean_value(result)

@@ -35,12 +35,12 @@ def _rounded(number: float | None, digits: int, rounding: str) -> str:
 
 
 def rounded_up(number: float | None, digits: int = 2) -> str:
-    """An upper limit must not shrink by being printed."""
+    """An upper bound must not shrink by being printed."""
     return _rounded(number, digits, ROUND_CEILING)
 
 
 def rounded_out(lower: float, upper: float, more: int = 0) -> tuple[str, str]:
-    """Two limits, to the first digit of their distance, within two to four; then ``more``."""
+    """Two bounds, to the first digit of their distance, within two to four; then ``more``."""
     digits = _exponent(upper) - _exponent(upper - lower) + 1 if upper > lower else 4
     digits = min(max(digits, 2), 4) + more
     return _rounded(lower, digits, ROUND_FLOOR), rounded_up(upper, digits)

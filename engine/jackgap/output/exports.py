@@ -14,7 +14,7 @@ from jackgap.errors import InputError
 from jackgap.output.document import Row
 from jackgap.output.plain import inert, printable
 from jackgap.replication.plan import OPTIMA, Plan
-from jackgap.store.pieces import Layout, Rows
+from jackgap.store.value_files import RowLayout, Rows
 
 ROWS_AT_ONCE = 20_000
 
@@ -71,7 +71,7 @@ def write_records(path: Path, records: Sequence[Row]) -> None:
         writer.writerows([_cell(record.get(key)) for key in header] for record in records)
 
 
-def export_values(path: Path, plan: Plan, layout: Layout, rows: Rows) -> None:
+def export_values(path: Path, plan: Plan, layout: RowLayout, rows: Rows) -> None:
     """Every row that is present, at full precision. Unsolved levels stay empty."""
     numbers, columns = np.flatnonzero(rows.present), list(layout.columns)
     if not plan.summaries:

@@ -10,7 +10,7 @@ from jackgap.output.document import Page
 from jackgap.output.plain import printable
 
 
-def filled(template: str, page: Page, images: list[bytes], **more: Any) -> str:
+def execute_job(template: str, page: Page, images: list[bytes], **more: Any) -> str:
     """``images`` holds a PNG for each of the page's charts."""
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),

@@ -12,7 +12,7 @@ MEASURES = {
     "mse_plus": "MSE+, from above",
     "below": "share below the gap",
     "coverage": "coverage",
-    "mean_upper": "mean upper limit",
+    "mean_upper": "mean upper bound",
 }
 
 

@@ -4,14 +4,14 @@ from typing import Any
 
 from jackgap.errors import InputError
 from jackgap.output.drawing import chart_image
-from jackgap.output.html import filled
+from jackgap.output.html import execute_job
 from jackgap.output.pages import page_of
 from jackgap.results import Result
 
 
 def as_html(result: Result) -> str:
     page = page_of(result)
-    return filled("page.html", page, list(map(chart_image, page.charts)), is_cell=True)
+    return execute_job("page.html", page, list(map(chart_image, page.charts)), is_cell=True)
 
 
 def as_dataframe(result: Result, name: str | None) -> Any:

@@ -27,7 +27,8 @@ from jackgap.output.phrases import (
     tree_of,
     value_lines,
 )
-from jackgap.precision import DUST
+from jackgap.precision import ROUNDING_ERROR
+from jackgap.replication.schemes import IID
 from jackgap.results import (
     WITH_TAIL,
     Assessment,
@@ -50,8 +51,8 @@ def page_of(result: Result) -> Page:
 
 def _provenance(result: Replicated) -> str:
     sizes = [f"{key} = {result.inputs[key]}" for key in ("n", "r", "seed") if key in result.inputs]
-    scheme = result.inputs.get("sampling", "iid")
-    sizes += [] if scheme == "iid" else [f"{scheme} sampling"]
+    scheme = result.inputs.get("sampling", IID.name)
+    sizes += [] if scheme == IID.name else [f"{scheme} sampling"]
     if "branching" in result.inputs:
         sizes.append(f"trees of {tree_of(result.inputs, result.inputs['n'])}")
     return f"{', '.join(sizes)}. Digest {result.digest}."
@@ -84,7 +85,7 @@ def _solution_page(result: Solution) -> Page:
 def _verdict(result: Assessment) -> str:
     lead = result.estimators[result.lead]
     if lead.upper is None and not lead.iterations:
-        return f"No limit: {result.lead} gives none on these values."
+        return f"No bound: {result.lead} gives none on these values."
     if lead.upper is None:
         return (
             f"Not certified: the budget ran out after {lead.scenarios:,} scenarios, with the last "
@@ -111,7 +112,7 @@ def _assessment_page(result: Assessment) -> Page:
     columns = {
         "estimator": list(own),
         "estimate (s.e.)": [with_error(i.estimate, i.standard_error) for i in own.values()],
-        "upper limit": [rounded_up(i.upper, 3) for i in own.values()],
+        "upper bound": [rounded_up(i.upper, 3) for i in own.values()],
         "bp a year": [rounded_up(i.upper_basis_points, 3) for i in own.values()],
         "p (s.e.)": [with_error(i.p, i.p_se) for i in own.values()],
         "q": [significant(i.q) for i in own.values()],
@@ -125,7 +126,7 @@ def _assessment_page(result: Assessment) -> Page:
     remarks = [result.lead_reason] if result.lead_reason else []
     notes = [note for note in result.notes if note not in remarks]
     if result.true_gap is not None:
-        least = result.true_gap * (1 - DUST)
+        least = result.true_gap * (1 - ROUNDING_ERROR)
         missed = [name for name, i in own.items() if i.upper and i.upper < least]
         verdict = f" This time the interval of {', '.join(missed)} misses it." if missed else ""
         whose = "first-stage decision's own" if "look_ahead" in result.inputs else "true"
@@ -133,7 +134,7 @@ def _assessment_page(result: Assessment) -> Page:
             f"The {whose} gap is known here: {significant(result.true_gap, 4)}.{verdict}"
         )
     remarks += value_lines(result)
-    caption = "Each estimator's interval on the gap, from 0 to its upper limit."
+    caption = "Each estimator's interval on the gap, from 0 to its upper bound."
     figures = [
         Chart("intervals", caption, partial(charts.intervals, result), (6.5, 1.3 + 0.4 * len(own)))
     ]
@@ -180,11 +181,11 @@ def _study_page(result: Study) -> Page:
     )
     remarks, quoted = _policy_gap(result), result.quoted
     if len(quoted.shares) > 1 or quoted.tail_allowed:
-        answer += f" The limit that `assess` would quote covers in {100 * quoted.coverage:.1f}%."
+        answer += f" The bound that `assess` would report covers in {100 * quoted.coverage:.1f}%."
         shares = ", ".join(f"{k} in {share:.1%}" for k, share in quoted.shares.items() if share)
         remarks.append(
-            f"`assess` would quote {shares} of the runs, with a coverage of "
-            f"{with_error(quoted.coverage, quoted.coverage_se)} and a mean upper limit of "
+            f"`assess` would report {shares} of the runs, with a coverage of "
+            f"{with_error(quoted.coverage, quoted.coverage_se)} and a mean upper bound of "
             f"{with_error(quoted.mean_upper, quoted.mean_upper_se)}."
             + f" In {quoted.tail_allowed:.1%} it would add an allowance for the tail of the losses."
             * bool(quoted.tail_allowed)

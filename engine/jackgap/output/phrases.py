@@ -44,7 +44,7 @@ def about_the_tail(result: Assessment | Certificate) -> str:
         return ""
     share = result.tail_allowance / result.upper
     size = f"{share:.0%}" if share >= 0.01 else "Under 1%"
-    return f" {size} of the upper limit allows for large losses that the samples may have missed."
+    return f" {size} of the upper bound allows for large losses that the samples may have missed."
 
 
 def about_the_mean_value(result: Assessment | Certificate) -> str:

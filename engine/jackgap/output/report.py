@@ -25,7 +25,7 @@ def check_not_own_file(path: Path, out: Path | None, flag: str) -> None:
 
 def write_report(folder: Path, result: Result) -> None:
     from jackgap.output.drawing import save_chart
-    from jackgap.output.html import filled
+    from jackgap.output.html import execute_job
     from jackgap.output.pages import page_of
 
     page, data = page_of(result), result.to_dict()
@@ -34,7 +34,7 @@ def write_report(folder: Path, result: Result) -> None:
         for table in page.tables:
             write_records(folder / f"{table.name}.csv", table.records)
         images = [save_chart(chart, folder).read_bytes() for chart in page.charts]
-        html = filled("report.html", page, images, data=data)
+        html = execute_job("report.html", page, images, data=data)
         (folder / "report.html").write_text(html, encoding="utf-8")
     except OSError as error:
         raise JackgapError(f"cannot write the report in {folder}: {error.strerror}.") from error

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from jackgap.errors import Choices
-from jackgap.models.base import Model
+from jackgap.models.interface import StochasticProgram
 from jackgap.reducer.estimates import Estimator
 from jackgap.replication.plan import Plan
 from jackgap.replication.steps import Step
@@ -24,10 +24,10 @@ class ProcedureChoices(Choices):
 
 
 @dataclass(frozen=True)
-class Brief:
+class PlanningContext:
     """What a plan is wanted for. ``estimators`` are all that were chosen, of any family."""
 
-    model: Model
+    model: StochasticProgram
     estimators: Sequence[Estimator]
     choices: ProcedureChoices
     is_study: bool
@@ -41,7 +41,7 @@ class Brief:
 class Family:
     estimators: tuple[Estimator, ...]
     #: Adds its steps to the plan, or refuses. It is called if one of its estimators was chosen.
-    plan: Callable[[Plan, Brief], Plan] = lambda plan, _: plan
+    plan: Callable[[Plan, PlanningContext], Plan] = lambda plan, _: plan
     #: The kinds of step that it owns, by which a stored plan is read.
     steps: tuple[type[Step], ...] = ()
     #: For each option of its own, the estimators that use it.

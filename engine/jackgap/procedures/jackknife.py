@@ -1,7 +1,7 @@
 """The procedures of r replications: mrp, and its corrections for bias. See docs/method.md.
 
 A jackknife takes the bias to fall as a power of n. Where the optimum lies in a tail, or at a kink,
-it stays flat and then drops, and the correction is far too large. So a corrected limit is quoted
+it stays flat and then drops, and the correction is far too large. So a corrected bound is reported
 only where the values support it. docs/calibration.md says how the constants were fixed.
 """
 
@@ -16,22 +16,21 @@ from numpy.typing import NDArray
 
 from jackgap.arrays import Floats, Indices
 from jackgap.models.streams import Purpose
-from jackgap.procedures.family import Brief, Family, with_step
+from jackgap.procedures.family import Family, PlanningContext, with_step
 from jackgap.reducer.estimates import (
-    ANY_SCHEME,
     NOTICEABLE,
-    PAIRS,
     Doubt,
     Estimates,
     Estimator,
-    Tuning,
+    EstimatorSettings,
     t_quantile,
     zero_width,
 )
 from jackgap.reducer.values import Moments, Values
 from jackgap.replication.plan import SPLIT_COLUMNS, Plan
 from jackgap.replication.sampling import nested_blocks, shuffled_rows
-from jackgap.replication.steps import Step, Trial
+from jackgap.replication.schemes import Dependence
+from jackgap.replication.steps import Replication, Step
 
 CALIBRATED_FLOOR, CALIBRATED_BETA = 0.75, 0.8
 #: Stratified samples shrink the bias as fast as 1 / n^3, and a q below its order is unsafe.
@@ -44,7 +43,7 @@ SAFE_CONFIDENCE = 0.95
 LEAST_ORDER, MOST_ORDER = 0.5, 1.25
 #: Under a power law, G1 varies between samples at least this much, beside G2 - G1.
 LEAST_NOISE = 0.9
-#: A corrected limit must keep this share of its margin, even if the bias falls at this order.
+#: A corrected bound must keep this share of its margin, even if the bias falls at this order.
 KEPT_MARGIN, STEEP_ORDER = 0.3, 1.5
 #: It may lie this many standard errors below the plain estimate, and must gain this much on mrp.
 MOST_ERRORS, LEAST_GAIN = 2, 0.15
@@ -62,17 +61,17 @@ class Splits(Step):
     def partitions(self) -> int:
         return self.splits
 
-    def subsets(self, trial: Trial) -> list[Indices]:
+    def subsets(self, trial: Replication) -> list[Indices]:
         rng, n = trial.stream(Purpose.SPLITS), len(trial.sample)
-        orders = [shuffled_rows(rng, n, trial.sampling) for _ in range(self.splits - 1)]
+        orders = [shuffled_rows(rng, n, trial.scheme) for _ in range(self.splits - 1)]
         return [block for order in orders for block in nested_blocks(order, 4)[1:]]
 
-    def values(self, trial: Trial) -> Mapping[str, float]:
+    def values(self, trial: Replication) -> Mapping[str, float]:
         optima = np.reshape([best.value for best in trial.solves[1 : 1 + 6 * self.splits]], (-1, 6))
         return {"split_half": optima[:, :2].mean(), "split_quarter": optima[:, 2:].mean()}
 
 
-def _plan(plan: Plan, brief: Brief) -> Plan:
+def _plan(plan: Plan, brief: PlanningContext) -> Plan:
     return with_step(plan, Splits(brief.choices.splits)) if "calibrated" in brief.names else plan
 
 
@@ -82,7 +81,11 @@ def correction_weight(q: Floats) -> Floats:
 
 
 def _corrected(
-    values: Values, moments: Moments, tuning: Tuning, q: Floats, q_gradient: Floats | None = None
+    values: Values,
+    moments: Moments,
+    tuning: EstimatorSettings,
+    q: Floats,
+    q_gradient: Floats | None = None,
 ) -> Estimates:
     """G1 - (G2 - G1) / (2^q - 1).
 
@@ -116,7 +119,13 @@ def bias_order(moments: Moments, precision: float) -> tuple[Floats, Floats, Floa
 
 
 def _adapted(
-    values: Values, moments: Moments, tuning: Tuning, floor: float, beta: float, *, carry: bool
+    values: Values,
+    moments: Moments,
+    tuning: EstimatorSettings,
+    floor: float,
+    beta: float,
+    *,
+    carry: bool,
 ) -> Estimates:
     p, p_se, gradient = bias_order(moments, values.precision)
     q = np.maximum(p, floor) + t_quantile(values.replications - 1, beta) * p_se
@@ -126,12 +135,12 @@ def _adapted(
     return estimates
 
 
-def mrp(values: Values, tuning: Tuning) -> Estimates:
+def mrp(values: Values, tuning: EstimatorSettings) -> Estimates:
     """The usual bound, valid but biased."""
     return _corrected(values, values.moments, tuning, np.full(len(values), np.inf))
 
 
-def jackknife(values: Values, tuning: Tuning) -> Estimates:
+def jackknife(values: Values, tuning: EstimatorSettings) -> Estimates:
     """Removes a bias of the order -q."""
     q = np.full(len(values), float(tuning.q))
     estimates = _corrected(values, values.moments, tuning, q)
@@ -139,27 +148,30 @@ def jackknife(values: Values, tuning: Tuning) -> Estimates:
     return estimates
 
 
-def adaptive(values: Values, tuning: Tuning) -> Estimates:
+def adaptive(values: Values, tuning: EstimatorSettings) -> Estimates:
     """Estimates the order of the bias, and removes it."""
     beta = tuning.beta or (1 + tuning.confidence) / 2
     return _adapted(values, values.moments, tuning, 0.5, beta, carry=False)
 
 
-def calibrated(values: Values, tuning: Tuning) -> Estimates:
+def calibrated(values: Values, tuning: EstimatorSettings) -> Estimates:
     """The same, from several partitions of each sample."""
     moments = values.split_moments
     return _adapted(values, moments, tuning, CALIBRATED_FLOOR, CALIBRATED_BETA, carry=True)
 
 
 def _spoilt_by_slack(values: Values, estimates: Estimates) -> NDArray[np.bool_]:
-    """Loose bounds on the halves look like bias, and correcting for them lowers the limit."""
+    """Loose bounds on the halves look like bias, and correcting for them lowers the bound."""
     shift = values.per_run("mean", "slack") * correction_weight(estimates.details["q"])
     return shift > np.maximum(NOTICEABLE * estimates.standard_error, values.precision)
 
 
-def _doubts_in_the_design(values: Values, tuning: Tuning) -> Iterator[Doubt]:
-    scheme, r = values.plan.sampling, values.replications
-    yield scheme not in PAIRS, f"under {scheme} sampling the bias need not fall as a power of n"
+def _doubts_in_the_design(values: Values, tuning: EstimatorSettings) -> Iterator[Doubt]:
+    scheme, r = values.plan.scheme, values.replications
+    yield (
+        scheme.is_stratified,
+        f"under {scheme.name} sampling the bias need not fall as a power of n",
+    )
     yield r < SAFE_REPLICATIONS, f"it takes {SAFE_REPLICATIONS} replications to test a correction"
     yield (
         tuning.confidence > SAFE_CONFIDENCE,
@@ -172,7 +184,7 @@ def _doubts_in_the_design(values: Values, tuning: Tuning) -> Iterator[Doubt]:
 
 
 def _doubts_in_the_values(
-    values: Values, tuning: Tuning, own: Estimates, moments: Moments
+    values: Values, tuning: EstimatorSettings, own: Estimates, moments: Moments
 ) -> Iterator[Doubt]:
     p, plain = own.details["p"], mrp(values, tuning)
     yield np.isnan(p), "the halves or quarters show no bias to correct"
@@ -190,17 +202,19 @@ def _doubts_in_the_values(
     least = np.maximum(steep, plain.estimate - MOST_ERRORS * plain.standard_error)
     yield (
         own.limit <= np.maximum(least, values.precision),
-        "the corrected limit would be too low if the bias fell only a little faster than the "
+        "the corrected bound would be too low if the bias fell only a little faster than the "
         "halves and quarters suggest",
     )
 
 
-def _adaptive_doubts(values: Values, tuning: Tuning, own: Estimates) -> Iterator[Doubt]:
+def _adaptive_doubts(values: Values, tuning: EstimatorSettings, own: Estimates) -> Iterator[Doubt]:
     yield from _doubts_in_the_design(values, tuning)
     yield from _doubts_in_the_values(values, tuning, own, values.moments)
 
 
-def _calibrated_doubts(values: Values, tuning: Tuning, own: Estimates) -> Iterator[Doubt]:
+def _calibrated_doubts(
+    values: Values, tuning: EstimatorSettings, own: Estimates
+) -> Iterator[Doubt]:
     """It corrects more boldly than adaptive, so it needs the support of both."""
     yield from _doubts_in_the_design(values, tuning)
     yield from _doubts_in_the_values(values, tuning, own, values.split_moments)
@@ -223,7 +237,7 @@ def _troubles(values: Values, own: Estimates) -> Iterator[Doubt]:
     )
 
 
-def _weaknesses(name: str, values: Values, tuning: Tuning) -> Iterator[str]:
+def _weaknesses(name: str, values: Values, tuning: EstimatorSettings) -> Iterator[str]:
     if (r := values.replications) < SAFE_REPLICATIONS:
         yield (
             f"with only {r} replications, a corrected interval can cover less often than it "
@@ -241,22 +255,27 @@ def _weaknesses(name: str, values: Values, tuning: Tuning) -> Iterator[str]:
         if p[0] - 2 * p_se[0] > tuning.q:
             yield (
                 f"the bias falls faster (p = {p[0]:.2f}) than q = {tuning.q:g} assumes, so it is "
-                "over-corrected and the limit may be too low. Use adaptive."
+                "over-corrected and the bound may be too low. Use adaptive."
             )
 
 
-def _correction(compute: Callable[[Values, Tuning], Estimates], **own: Any) -> Estimator:
+def _correction(compute: Callable[[Values, EstimatorSettings], Estimates], **own: Any) -> Estimator:
     name = compute.__name__
     plain = replace(MRP, name=name, compute=compute, stand_in=MRP)
     return replace(plain, troubles=_troubles, weaknesses=partial(_weaknesses, name), **own)
 
 
 _FIXED_Q = [(True, "its fixed q is an assumption that the values do not test")]
-MRP = Estimator("mrp", mrp, rank=40, replicated=True, schemes=ANY_SCHEME)
+MRP = Estimator("mrp", mrp, rank=40, replicated=True, dependence=Dependence.WHOLE_SAMPLE)
 JACKKNIFE = _correction(jackknife, rank=30, parts=2, doubts=lambda *_: _FIXED_Q)
 ADAPTIVE = _correction(adaptive, rank=20, parts=4, doubts=_adaptive_doubts)
 CALIBRATED = _correction(
-    calibrated, rank=10, parts=4, doubts=_calibrated_doubts, columns=SPLIT_COLUMNS, schemes=PAIRS
+    calibrated,
+    rank=10,
+    parts=4,
+    doubts=_calibrated_doubts,
+    columns=SPLIT_COLUMNS,
+    dependence=Dependence.WITHIN_UNITS,
 )
 FAMILY = Family(
     (MRP, JACKKNIFE, ADAPTIVE, CALIBRATED), _plan, (Splits,), {"splits": ("calibrated",)}

@@ -14,7 +14,7 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
 from jackgap.models.base import Optimum
 from jackgap.models.streams import Purpose
-from jackgap.procedures.family import Brief, Family, with_step
+from jackgap.procedures.family import Family, PlanningContext, with_step
 from jackgap.procedures.single_sample import (
     at_corners,
     first_gap,
@@ -22,10 +22,10 @@ from jackgap.procedures.single_sample import (
     normal_interval,
     with_spreads,
 )
-from jackgap.reducer.estimates import Estimates, Estimator, Tuning
+from jackgap.reducer.estimates import Estimates, Estimator, EstimatorSettings
 from jackgap.reducer.values import Values
 from jackgap.replication.plan import Plan
-from jackgap.replication.steps import Step, Trial, diagnostics
+from jackgap.replication.steps import Replication, Step, diagnostics
 
 NAMES = ("bagging", "bootstrap")
 BAGGING_COLUMNS, BOOTSTRAP_COLUMNS = ("bagged_gap", "bagged_se"), ("bootstrap_se",)
@@ -95,7 +95,7 @@ class Resampling(Step):
     def part_count(self) -> int:
         return math.ceil(self.resamples / PART_SIZE) * (bool(self.bagging_size) + self.bootstrap)
 
-    def _resamples(self, trial: Trial, numbers: range) -> Iterator[Indices]:
+    def _resamples(self, trial: Replication, numbers: range) -> Iterator[Indices]:
         """The rows of each of these parts' resamples. Bagging's come first."""
         n, firsts = len(trial.sample), range(0, self.resamples, PART_SIZE)
         kinds = [(Purpose.BAGGING, self.bagging_size), (Purpose.BOOTSTRAP, n * self.bootstrap)]
@@ -110,7 +110,7 @@ class Resampling(Step):
                 if number in numbers:
                     yield rows
 
-    def parts(self, trial: Trial, numbers: range) -> Floats:
+    def parts(self, trial: Replication, numbers: range) -> Floats:
         table = np.full((len(numbers), len(self.part_columns)), np.nan)
         for row, resamples in zip(table, self._resamples(trial, numbers), strict=True):
             optima = trial.model.solve_subsets(trial.sample, list(resamples))
@@ -118,7 +118,7 @@ class Resampling(Step):
             row[PART_SIZE:] = list(diagnostics(optima).values())
         return table
 
-    def values(self, trial: Trial) -> Mapping[str, float]:
+    def values(self, trial: Replication) -> Mapping[str, float]:
         n, sign, found = len(trial.sample), 1 if trial.model.maximise else -1, list[float]()
         table = self.parts(trial, range(self.part_count)) if trial.parts is None else trial.parts
         trial.solves += [Optimum(0.0, np.empty(0), row[-1], int(row[-2])) for row in table]
@@ -136,7 +136,7 @@ class Resampling(Step):
         return dict(zip(self.columns, found, strict=True))
 
 
-def _plan(plan: Plan, brief: Brief) -> Plan:
+def _plan(plan: Plan, brief: PlanningContext) -> Plan:
     choices, observations = brief.choices, brief.model.observations
     if observations is not None and not brief.is_study:
         _check_fixed_data(brief)
@@ -148,7 +148,7 @@ def _plan(plan: Plan, brief: Brief) -> Plan:
     return with_step(with_spreads(plan, brief), step)
 
 
-def _check_fixed_data(brief: Brief) -> None:
+def _check_fixed_data(brief: PlanningContext) -> None:
     if others := brief.names - set(NAMES):
         raise InputError(
             f"bagging and bootstrap take your rows as data, while {', '.join(sorted(others))} "
@@ -162,17 +162,17 @@ def _check_fixed_data(brief: Brief) -> None:
         )
 
 
-def bagging(values: Values, tuning: Tuning) -> Estimates:
+def bagging(values: Values, tuning: EstimatorSettings) -> Estimates:
     """The mean over resamples of one sample, or of your data."""
     return normal_interval(values.first("bagged_gap"), values.first("bagged_se"), tuning)
 
 
-def bootstrap(values: Values, tuning: Tuning) -> Estimates:
+def bootstrap(values: Values, tuning: EstimatorSettings) -> Estimates:
     """One sample, or your data, with its error from resamples."""
     return normal_interval(first_gap(values, "full"), values.first("bootstrap_se"), tuning)
 
 
-def _if_noisy(values: Values, tuning: Tuning) -> Iterator[str]:
+def _if_noisy(values: Values, tuning: EstimatorSettings) -> Iterator[str]:
     yield from if_small(values, tuning)
     enough = math.ceil(SAFE_RESAMPLES_PER_ROOT_N * math.sqrt(values.plan.n))
     if any(isinstance(s, Resampling) and s.resamples < enough for s in values.plan.steps):

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.procedures.family import Brief, Family, with_step
-from jackgap.reducer.estimates import PAIRS, Estimates, Estimator, Tuning, normal_quantile
+from jackgap.procedures.family import Family, PlanningContext, with_step
+from jackgap.reducer.estimates import Estimates, Estimator, EstimatorSettings, normal_quantile
 from jackgap.reducer.values import Values
 from jackgap.replication.plan import Plan
-from jackgap.replication.sampling import unit_size
-from jackgap.replication.steps import Step, Trial
+from jackgap.replication.schemes import Dependence
+from jackgap.replication.steps import Replication, Step
 
 #: Standard deviations over the scenarios: of the candidate's objective, of the objective of the
 #: full problem's solution, and of the differences between the two kinds.
@@ -32,8 +32,8 @@ class Spreads(Step):
     def columns(self) -> tuple[str, ...]:
         return SPREAD_COLUMNS + (HALF_SPREAD_COLUMNS if self.spreads == 2 else ())
 
-    def values(self, trial: Trial) -> Mapping[str, float]:
-        unit, sample, own = unit_size(trial.sampling), trial.sample, trial.own
+    def values(self, trial: Replication) -> Mapping[str, float]:
+        unit, sample, own = trial.scheme.unit_size, trial.sample, trial.own
 
         def spread(values: Floats) -> float:
             # Scaled so that it gives the mean's standard error when divided by sqrt(scenarios).
@@ -47,7 +47,7 @@ class Spreads(Step):
         return dict(zip(self.columns, map(spread, each), strict=True))
 
 
-def with_spreads(plan: Plan, brief: Brief) -> Plan:
+def with_spreads(plan: Plan, brief: PlanningContext) -> Plan:
     """Every procedure of one sample needs them, for its intervals on the objective values."""
     return with_step(plan, Spreads(max(e.parts for e in brief.estimators if not e.replicated)))
 
@@ -58,24 +58,24 @@ def first_gap(values: Values, *columns: str) -> Floats:
     return gap if values.maximise else -gap
 
 
-def normal_interval(estimate: Floats, error: Floats, tuning: Tuning) -> Estimates:
+def normal_interval(estimate: Floats, error: Floats, tuning: EstimatorSettings) -> Estimates:
     return Estimates(estimate, error, estimate + normal_quantile(tuning.confidence) * error)
 
 
-def srp(values: Values, tuning: Tuning) -> Estimates:
+def srp(values: Values, tuning: EstimatorSettings) -> Estimates:
     """One sample, and one solve."""
     error = values.first("gap_sd") / math.sqrt(values.plan.n)
     return normal_interval(first_gap(values, "full"), error, tuning)
 
 
-def a2rp(values: Values, tuning: Tuning) -> Estimates:
+def a2rp(values: Values, tuning: EstimatorSettings) -> Estimates:
     """One sample, solved as two halves."""
     variance = np.mean([values.first(name) ** 2 for name in HALF_SPREAD_COLUMNS], axis=0)
     error = np.sqrt(variance / values.plan.n)
     return normal_interval(first_gap(values, "half_1", "half_2"), error, tuning)
 
 
-def if_small(values: Values, _tuning: Tuning) -> Iterator[str]:
+def if_small(values: Values, _tuning: EstimatorSettings) -> Iterator[str]:
     if (n := values.plan.n) < SAFE_SAMPLE:
         yield (
             f"from one sample of only {n}, the interval can cover less often than it claims. "
@@ -83,7 +83,7 @@ def if_small(values: Values, _tuning: Tuning) -> Iterator[str]:
         )
 
 
-def at_corners(values: Values, tuning: Tuning) -> Iterator[str]:
+def at_corners(values: Values, tuning: EstimatorSettings) -> Iterator[str]:
     yield from if_small(values, tuning)
     yield (
         "the interval is too short when samples often return the candidate itself, as at a "
@@ -91,6 +91,21 @@ def at_corners(values: Values, tuning: Tuning) -> Iterator[str]:
     )
 
 
-SRP = Estimator("srp", srp, rank=80, columns=("gap_sd",), schemes=PAIRS, weaknesses=at_corners)
-A2RP = Estimator("a2rp", a2rp, 60, 2, HALF_SPREAD_COLUMNS, schemes=PAIRS, weaknesses=if_small)
+SRP = Estimator(
+    "srp",
+    srp,
+    rank=80,
+    columns=("gap_sd",),
+    dependence=Dependence.WITHIN_UNITS,
+    weaknesses=at_corners,
+)
+A2RP = Estimator(
+    "a2rp",
+    a2rp,
+    60,
+    2,
+    HALF_SPREAD_COLUMNS,
+    dependence=Dependence.WITHIN_UNITS,
+    weaknesses=if_small,
+)
 FAMILY = Family((SRP, A2RP), with_spreads, (Spreads,))

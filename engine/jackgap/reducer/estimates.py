@@ -9,18 +9,16 @@ from numpy.typing import NDArray
 
 from jackgap.arrays import Floats
 from jackgap.reducer.values import Values
-from jackgap.replication.sampling import BLURRED, VARIED
+from jackgap.replication.schemes import Dependence
 
 #: The runs in which something is amiss, and a sentence that says what.
 Doubt: TypeAlias = tuple[NDArray[np.bool_] | bool, str]
 #: An error of this share of an estimate's standard error starts to show in the coverage.
 NOTICEABLE = 0.1
-PAIRS = ("iid", "antithetic")
-ANY_SCHEME = (*PAIRS, "lhs", "sobol", VARIED, BLURRED)
 
 
 @dataclass(frozen=True)
-class Tuning:
+class EstimatorSettings:
     confidence: float = 0.95
     q: float = 1.0
     #: None lets it move with the confidence level.
@@ -29,7 +27,7 @@ class Tuning:
 
 @dataclass(frozen=True)
 class Estimates:
-    """One entry for each run. ``limit`` is the upper limit before it is cut off at 0."""
+    """One entry for each run. ``limit`` is the upper bound before it is cut off at 0."""
 
     estimate: Floats
     standard_error: Floats
@@ -57,7 +55,7 @@ def zero_width(values: Values, own: Estimates) -> Iterable[Doubt]:
     cut = own.limit < -values.precision
     yield (
         cut,
-        "the upper limit was negative and is cut off at 0. That zero-width interval comes from "
+        "the upper bound was negative and is cut off at 0. That zero-width interval comes from "
         "over-correction, and does not prove the candidate optimal. Use mrp, or a larger -r.",
     )
     yield (
@@ -71,8 +69,8 @@ def zero_width(values: Values, own: Estimates) -> Iterable[Doubt]:
 class Estimator:
     name: str
     #: The first line of its docstring is the estimator's line in --help.
-    compute: Callable[[Values, Tuning], Estimates]
-    #: Of those that were chosen and are not in doubt, the lowest rank is quoted.
+    compute: Callable[[Values, EstimatorSettings], Estimates]
+    #: Of those that were chosen and are not in doubt, the lowest rank is reported.
     rank: int
     #: The finest division of the sample that it needs, and any further columns.
     parts: int = 1
@@ -80,14 +78,14 @@ class Estimator:
     #: Whether it uses r replications or one sample, and whether it finds its own solution.
     replicated: bool = False
     searches: bool = False
-    #: The sampling schemes under which its theory holds.
-    schemes: tuple[str, ...] = ("iid",)
-    #: What speaks against quoting it, in the first run's words, and what is quoted then.
-    doubts: Callable[[Values, Tuning, Estimates], Iterable[Doubt]] = lambda *_: ()
+    #: The most dependence between a sample's scenarios under which its theory holds.
+    dependence: Dependence = Dependence.NONE
+    #: What speaks against quoting it, in the first run's words, and what is reported then.
+    doubts: Callable[[Values, EstimatorSettings, Estimates], Iterable[Doubt]] = lambda *_: ()
     stand_in: "Estimator | None" = None
     #: Warnings about its runs, and those that only an assessment needs: a study measures coverage.
     troubles: Callable[[Values, Estimates], Iterable[Doubt]] = zero_width
-    weaknesses: Callable[[Values, Tuning], Iterable[str]] = lambda *_: ()
+    weaknesses: Callable[[Values, EstimatorSettings], Iterable[str]] = lambda *_: ()
 
     def applies_to(self, values: Values) -> bool:
         plan = values.plan

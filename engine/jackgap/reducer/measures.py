@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jackgap.arrays import Floats
-from jackgap.reducer.estimates import Estimates, Estimator, Tuning
+from jackgap.reducer.estimates import Estimates, Estimator, EstimatorSettings
 from jackgap.reducer.values import Values
 from jackgap.results import Performance
 
@@ -48,7 +48,7 @@ def performance(
 
 
 def coverage_function(
-    estimator: Estimator, values: Values, tuning: Tuning, true_gap: float
+    estimator: Estimator, values: Values, tuning: EstimatorSettings, true_gap: float
 ) -> dict[float, float]:
     """Coverage at each nominal level. Unless beta is fixed, it moves with the level."""
     uppers = (

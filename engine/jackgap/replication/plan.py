@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from jackgap.models.hooks import Batch
-from jackgap.replication.sampling import VARIED
+from jackgap.models.base import Batch
+from jackgap.replication.schemes import SCHEMES, Scheme
 from jackgap.replication.steps import Search, Step
 from jackgap.replication.tail import TAIL_COLUMNS
 
@@ -40,6 +40,10 @@ class Plan:
     influences: int = 0
 
     @property
+    def scheme(self) -> Scheme:
+        return SCHEMES[self.sampling]
+
+    @property
     def problems(self) -> int:
         return 2 * self.parts - 1
 
@@ -47,7 +51,7 @@ class Plan:
     def batch(self) -> Batch | None:
         """None if replications differ in size, or need more than the usual values."""
         splits = [step.partitions for step in self.steps]
-        if self.fixed_data or self.sampling == VARIED or not all(splits):
+        if self.fixed_data or not self.scheme.is_compiled or not all(splits):
             return None
         shape = self.n, self.r, self.seed, self.problems, self.columns, self.sampling
         return Batch(*shape, sum(splits), self.influences)

@@ -10,14 +10,14 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import JackgapError, SolveError
-from jackgap.models.base import Model
+from jackgap.models.interface import StochasticProgram
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
 from jackgap.replication.gaps import first_disorder
 from jackgap.replication.plan import DIAGNOSTICS, OPTIMA, Plan
-from jackgap.replication.proof import Proof, Proven
-from jackgap.replication.sampling import VARIED, draw, nested_blocks, sized
-from jackgap.replication.steps import Row, Search, Trial, diagnostics
+from jackgap.replication.reproducibility import CheckedWork, ReproducibilityCheck
+from jackgap.replication.sampling import draw, nested_blocks
+from jackgap.replication.steps import Replication, Row, Search, diagnostics
 from jackgap.replication.tail import TAIL_COLUMNS, largest_influences, tail_of
 
 #: Rows checked at once, so that the check's temporaries stay in the cache.
@@ -27,22 +27,22 @@ PROBED_NUMBERS = 140_000
 
 
 @dataclass(frozen=True)
-class Replicator(Proven):
+class Replicator(CheckedWork):
     """The work of a job. Piece k is replication ``k % r`` of run ``k // r``."""
 
-    model: Model
+    model: StochasticProgram
     plan: Plan
     #: None for a `Search`, which needs the optimal value instead to know its gap.
     candidate: Floats | None
     optimal_value: float | None = None
-    proof: Proof | None = None
+    check: ReproducibilityCheck | None = None
     #: For some runs, the rows of the parts that are already solved.
     solved_parts: Mapping[int, Floats] = field(default_factory=dict)
 
     def __call__(self, numbers: range) -> Floats:
         """A row of `Plan.columns` for each replication."""
-        self.prove()
-        if self.plan.sampling == VARIED:
+        self.verify()
+        if self.plan.scheme.size_variation:
             return np.concatenate([self._sized(k)(range(k, k + 1)) for k in numbers])
         model, plan = self.model, self.plan
         rows = self._replicated(numbers)
@@ -67,15 +67,19 @@ class Replicator(Proven):
 
     def _sized(self, number: int) -> "Replicator":
         plan = self.plan
-        scheme, n = sized(plan.sampling, plan.n, plan.parts, plan.seed, *divmod(number, plan.r))
-        return replace(self, plan=replace(plan, sampling=scheme, n=n), proof=None)
+        scheme, n = plan.scheme.for_replication(
+            plan.n, plan.parts, plan.seed, *divmod(number, plan.r)
+        )
+        return replace(self, plan=replace(plan, sampling=scheme.name, n=n), check=None)
 
     def _replicated(self, numbers: range) -> Floats | None:
         model, plan, batch = self.model, self.plan, self.plan.batch
-        if not batch or self.candidate is None or not (batch.is_plain or model.takes_any_batch):
+        if not batch or self.candidate is None:
             return None
-        if model.takes_any_batch:
+        if model.replicates_any_batch:
             return model.replicate(batch, self.candidate, numbers)
+        if plan.scheme.uniforms or batch.splits:
+            return None
         # A user's own `replicate` knows nothing of the tail's columns.
         plain = batch._replace(columns=(*plan.value_columns, *DIAGNOSTICS), influences=0)
         if (rows := model.replicate(plain, self.candidate, numbers)) is None:
@@ -95,7 +99,7 @@ class Replicator(Proven):
 
     def parts(self, numbers: range) -> Floats:
         """Piece k is part ``k % count`` of run ``k // count``, or the next part of a search."""
-        self.prove()
+        self.verify()
         step, rows = self.plan.divided, []
         assert step is not None
         if isinstance(step, Search):
@@ -125,22 +129,22 @@ class Replicator(Proven):
             values = self._searched(search, run) if search else self._fixed_sample(run, replication)
         return [values.get(column, math.nan) for column in self.plan.columns]
 
-    def _trial(self, run: int, replication: int) -> Trial:
+    def _trial(self, run: int, replication: int) -> Replication:
         model, plan, sample = self.model, self.plan, self.model.observations
         if not plan.fixed_data:
             rng = stream(plan.seed, Purpose.ASSESSMENT, run, replication)
-            sample = draw(model, rng, plan.n, plan.sampling)
+            sample = draw(model, rng, plan.n, plan.scheme)
         assert self.candidate is not None and sample is not None
         place, subsets = (plan.seed, run, replication), nested_blocks(np.arange(plan.n), plan.parts)
         parts = self.solved_parts.get(run)
-        return Trial(model, self.candidate, sample, plan.sampling, place, subsets, parts=parts)
+        return Replication(model, self.candidate, sample, plan.scheme, place, subsets, parts=parts)
 
     def _fixed_sample(self, run: int, replication: int) -> Row:
         model, plan, trial = self.model, self.plan, self._trial(run, replication)
         steps = [step for step in plan.steps if replication == 0 or not step.is_first_only]
         for step in steps:
             trial.subsets += step.subsets(trial)
-        solver = type(model) if plan.starts_from_candidate else Model
+        solver = type(model) if plan.starts_from_candidate else StochasticProgram
         trial.mean, optima = solver.solve_beside(
             model, trial.candidate, trial.sample, trial.subsets
         )
@@ -155,7 +159,7 @@ class Replicator(Proven):
             values |= step.values(trial)
         return values | diagnostics(trial.solves)
 
-    def _tail(self, trial: Trial) -> Row:
+    def _tail(self, trial: Replication) -> Row:
         plan, (losses, costs) = self.plan, trial.losses_and_costs()
         if plan.tail_columns == TAIL_COLUMNS:
             return tail_of([losses], [costs]).first_as_row()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.models.base import Model
+from jackgap.models.interface import StochasticProgram
 from jackgap.models.streams import Purpose, stream
 
 
@@ -13,7 +13,7 @@ from jackgap.models.streams import Purpose, stream
 class SampleSolutions:
     """Work whose piece k is the solution of the k-th sample problem of size n."""
 
-    model: Model
+    model: StochasticProgram
     n: int
     seed: int
 

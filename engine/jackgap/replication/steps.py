@@ -12,8 +12,10 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import NoRecourseError
-from jackgap.models.base import Model, Optimum
+from jackgap.models.base import Optimum
+from jackgap.models.interface import StochasticProgram
 from jackgap.models.streams import Purpose, stream
+from jackgap.replication.schemes import Scheme
 from jackgap.replication.tail import objectives_of
 
 Row = dict[str, float]
@@ -24,13 +26,13 @@ def diagnostics(solves: Sequence[Optimum]) -> Row:
 
 
 @dataclass
-class Trial:
+class Replication:
     """One replication under way. ``solves`` begins with the optima of its ``subsets``."""
 
-    model: Model
+    model: StochasticProgram
     candidate: Floats
     sample: Floats
-    sampling: str
+    scheme: Scheme
     #: The seed, the run and the replication.
     place: tuple[int, int, int]
     subsets: list[Indices]
@@ -82,11 +84,11 @@ class Step(ABC):
     @abstractmethod
     def columns(self) -> tuple[str, ...]: ...
 
-    def subsets(self, trial: Trial) -> list[Indices]:
+    def subsets(self, trial: Replication) -> list[Indices]:
         """More problems, to be solved in one call with the full, half and quarter ones."""
         return []
 
-    def values(self, trial: Trial) -> Mapping[str, float]:
+    def values(self, trial: Replication) -> Mapping[str, float]:
         return {}
 
     @property
@@ -103,7 +105,7 @@ class Step(ABC):
     def part_columns(self) -> tuple[str, ...]:
         return ()
 
-    def parts(self, trial: Trial, numbers: range) -> Floats:
+    def parts(self, trial: Replication, numbers: range) -> Floats:
         """A row for each of these parts. It must not depend on which others come with it."""
         raise NotImplementedError
 
@@ -136,11 +138,13 @@ class Search(Step):
         """The one that reads its columns."""
 
     @abstractmethod
-    def advance(self, model: Model, n: int, seed: int, run: int, last: Row | None) -> Row:
+    def advance(
+        self, model: StochasticProgram, n: int, seed: int, run: int, last: Row | None
+    ) -> Row:
         """The part that follows ``last``, or else the first."""
 
     @abstractmethod
-    def told(self, part: Row) -> str:
+    def progress_line(self, part: Row) -> str:
         """A line that shows the user how far it has come."""
 
     @abstractmethod

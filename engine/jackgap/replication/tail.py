@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from jackgap.arrays import Floats, Indices
 from jackgap.kernel.portfolio.layout import SAME_SOLUTION
-from jackgap.models.base import Model, SampleMean
+from jackgap.models.base import SampleMean
+from jackgap.models.interface import StochasticProgram
 
 #: The columns that hold a `Tail`, where a row stands for a whole run.
 TAIL_COLUMNS = ("tail_excess", "tail_shape")
@@ -161,6 +162,6 @@ def tail_of(losses: Sequence[Floats], costs: Sequence[Floats] | None = None) -> 
     return estimate_tail(np.array([[largest_influences(a, count, b) for a, b in pairs]]))
 
 
-def objectives_of(model: Model, x: Floats, sample: Floats, mean: float) -> Floats:
+def objectives_of(model: StochasticProgram, x: Floats, sample: Floats, mean: float) -> Floats:
     """The objectives of ``x`` in each scenario. Their ``mean`` may have kept them."""
-    return mean.terms if isinstance(mean, SampleMean) else model._scenario_objectives(x, sample)
+    return mean.terms if isinstance(mean, SampleMean) else model.scenario_objectives(x, sample)

@@ -7,12 +7,15 @@ from typing import Any
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
+from jackgap.legacy.records import upgrade_record
+from jackgap.legacy.sequential import FORMER_STEPS
 from jackgap.models.streams import STREAM_VERSION
+from jackgap.notes import Note
 from jackgap.procedures.registry import FAMILIES
 from jackgap.reducer.summaries import Summaries, summary_columns
 from jackgap.reducer.values import Values
 from jackgap.replication.plan import Plan
-from jackgap.store.pieces import Layout
+from jackgap.store.value_files import RowLayout
 from jackgap_cluster import __version__
 
 LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "highspy", "dask", "distributed")
@@ -42,7 +45,7 @@ def version_changes(writers: list[dict[str, str]]) -> str:
 
 
 @dataclass(frozen=True)
-class Truth:
+class TrueGap:
     """The candidate's true gap. ``source`` is "exact", "given", "reference" or "reference tree"."""
 
     gap: float | None
@@ -53,7 +56,7 @@ class Truth:
 
 
 @dataclass(frozen=True)
-class Record:
+class JobRecord:
     command: str
     model: str
     plan: Plan
@@ -64,7 +67,7 @@ class Record:
     candidate: list[float] | None = None
     #: The size of the sample that was solved for the candidate; 0 if the user gave it.
     candidate_sample: int = 0
-    truth: Truth | None = None
+    truth: TrueGap | None = None
     #: The model's terms for turning a gap into basis points.
     certainty_equivalent: dict[str, Any] | None = None
     notes: list[str] = field(default_factory=list)
@@ -83,10 +86,14 @@ class Record:
         return self.runs * self.plan.r
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> RowLayout:
         """Of what is kept: a row for each replication, or a summary of each run."""
         plan = self.plan
-        return Layout(summary_columns(plan), 1) if plan.summaries else Layout(plan.columns, plan.r)
+        return (
+            RowLayout(summary_columns(plan), 1)
+            if plan.summaries
+            else RowLayout(plan.columns, plan.r)
+        )
 
     @property
     def row_count(self) -> int:
@@ -97,7 +104,7 @@ class Record:
         kind = Summaries if self.plan.summaries else Values
         return kind(self.plan, array, self.maximise, self.tolerance)
 
-    def written_by(self, *writers: dict[str, str]) -> "Record":
+    def written_by(self, *writers: dict[str, str]) -> "JobRecord":
         return replace(
             self, writers=[*self.writers, *(w for w in writers if w not in self.writers)]
         )
@@ -105,31 +112,25 @@ class Record:
     def to_dict(self) -> dict[str, Any]:
         stored = asdict(self)
         stored["plan"]["steps"] = {step.label: dict(vars(step)) for step in self.plan.steps}
-        return stored
+        notes = [*self.notes, *self.warnings]
+        return stored | {"codes": {note: note.code for note in notes if isinstance(note, Note)}}
 
     @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "Record":
-        stored = stored if "steps" in stored["plan"] else _from_format_1(stored)
+    def from_dict(cls, stored: dict[str, Any]) -> "JobRecord":
+        stored = dict(upgrade_record(stored))
         kinds = {kind.label: kind for family in FAMILIES for kind in family.steps}
         for label in stored["plan"]["steps"].keys() - kinds.keys():
             raise InputError(
                 f"the store needs the procedure {label!r}, which this jackgap lacks. Open it with "
                 f"the one that wrote it (version {stored['versions']['jackgap']})."
             )
-        steps = tuple(kinds[label](**own) for label, own in stored["plan"]["steps"].items())
-        truth = stored["truth"] and Truth(**stored["truth"])
+        steps = tuple(
+            FORMER_STEPS.get((label, fields.get("version")), kinds[label])(**fields)
+            for label, fields in stored["plan"]["steps"].items()
+        )
+        codes = stored.pop("codes", {})
+        for key in ("notes", "warnings"):
+            stored[key] = [Note(codes[s], s) if s in codes else s for s in stored[key]]
+        truth = stored["truth"] and TrueGap(**stored["truth"])
         plan = Plan(**stored["plan"] | {"steps": steps})
         return replace(cls(**stored), plan=plan, truth=truth)
-
-
-def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
-    """It had one writer, and every step's fields in the plan itself."""
-    plan = dict(stored["plan"])
-    steps = {
-        "splits": {"splits": plan.pop("splits")},
-        "spreads": {"spreads": plan.pop("spreads")},
-        "resampling": {name: plan.pop(name) for name in ("resamples", "bagging_size", "bootstrap")},
-        "stopping": {"version": 1} | rule if (rule := plan.pop("stopping")) else {},
-    }
-    plan["steps"] = {label: own for label, own in steps.items() if any(own.values())}
-    return stored | {"plan": plan | {"starts": False}, "writers": [stored["versions"]]}

@@ -8,28 +8,38 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
+from jackgap.legacy.fingerprints import former_fingerprints
+from jackgap.models.fingerprint import fingerprint_of
+from jackgap.models.interface import StochasticProgram
 from jackgap.precision import allowance
 from jackgap.replication.plan import OPTIMA
 from jackgap.store.folder import manifest_of_kind, read_manifest, write_manifest
-from jackgap.store.record import Record, version_changes
+from jackgap.store.record import JobRecord, version_changes
 
 
-def stored_record(folder: Path) -> Record | None:
+def stored_record(folder: Path) -> JobRecord | None:
     manifest = manifest_of_kind(folder, "values")
-    return Record.from_dict(manifest["record"]) if manifest else None
+    return JobRecord.from_dict(manifest["record"]) if manifest else None
 
 
-def is_from_first_release(stored: Record | None) -> bool:
-    return bool(stored and stored.writers and stored.writers[0]["jackgap"] == "1.0.0")
-
-
-def first_release_fingerprints(folder: Path | None) -> set[str]:
-    """Of the stores that release 1.0 began in this folder, which may be a sweep's."""
+def fingerprints_begun_by(release: str, folder: Path | None) -> set[str]:
+    """Return the fingerprints of the stores that a release began in a folder, or in a sweep's."""
     manifest = read_manifest(folder) if folder else None
     if not (folder and manifest and manifest["kind"] in ("values", "sweep")):
         return set()
-    records = map(stored_record, [folder / part for part in manifest.get("parts", ["."])])
-    return {own.fingerprint for own in records if own and is_from_first_release(own)}
+    records = filter(None, (stored_record(folder / part) for part in manifest.get("parts", ["."])))
+    return {r.fingerprint for r in records if r.writers and r.writers[0]["jackgap"] == release}
+
+
+def fingerprint_for(folder: Path, model: StochasticProgram) -> str:
+    """Return the model's fingerprint, or the folder's if an earlier release gave it that one."""
+    manifest, current = read_manifest(folder) or {}, fingerprint_of(model)
+    job = manifest.get("record") or manifest.get("inputs") or {}
+    stored = job.get("fingerprint", current)
+    # Only this release and later ones keep the influences of scenarios.
+    if stored == current or job.get("plan", {}).get("influences"):
+        return current
+    return stored if stored in former_fingerprints(model, job.get("names", ())) else current
 
 
 def stored_candidate(folder: Path | None) -> tuple[Floats | None, str | None]:
@@ -43,7 +53,7 @@ def stored_candidate(folder: Path | None) -> tuple[Floats | None, str | None]:
     return x, file if isinstance(file, str) and Path(file).is_file() else None
 
 
-def save_record(folder: Path, record: Record) -> None:
+def save_record(folder: Path, record: JobRecord) -> None:
     """A smaller ``--runs`` reads a part of the store, and must not hide the rest."""
     stored = stored_record(folder)
     if stored:
@@ -52,7 +62,7 @@ def save_record(folder: Path, record: Record) -> None:
     write_manifest(folder, "values", columns=record.layout.columns, record=record.to_dict())
 
 
-def differences(stored: Record, wanted: Record) -> list[str]:
+def differences(stored: JobRecord, wanted: JobRecord) -> list[str]:
     found = []
     if stored.command != wanted.command:
         found.append(f"it was written by `{stored.command}`")
@@ -79,7 +89,7 @@ def differences(stored: Record, wanted: Record) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _same_candidate(stored: Record, wanted: Record) -> bool:
+def _same_candidate(stored: JobRecord, wanted: JobRecord) -> bool:
     # A solved candidate may differ in its last digits on another processor.
     if stored.candidate_sample and stored.candidate_sample == wanted.candidate_sample:
         return True
@@ -94,22 +104,22 @@ def refuse_other_inputs(folder: Path, found: list[str]) -> None:
         )
 
 
-def continued(folder: Path, wanted: Record) -> Record:
+def continued(folder: Path, wanted: JobRecord) -> JobRecord:
     """The job with the stored candidate, if there is a store; one with other inputs is refused."""
     stored = stored_record(folder)
     if stored is None:
         return wanted
-    earlier = {type(step): step for step in stored.plan.steps}
-    steps = tuple(step.continuing(earlier.get(type(step), step)) for step in wanted.plan.steps)
+    earlier = {step.label: step for step in stored.plan.steps}
+    steps = tuple(step.continuing(earlier.get(step.label, step)) for step in wanted.plan.steps)
     starts, influences = stored.plan.starts, stored.plan.influences
     plan = replace(wanted.plan, steps=steps, starts=starts, influences=influences)
     wanted = replace(wanted, plan=plan)
     refuse_other_inputs(folder, differences(stored, wanted))
-    return replace(wanted, candidate=stored.candidate, writers=stored.writers)
+    return replace(wanted, names=stored.names, candidate=stored.candidate, writers=stored.writers)
 
 
 def check_repeated(
-    folder: Path, record: Record, place: str, old: Mapping[str, float], new: Mapping[str, float]
+    folder: Path, record: JobRecord, place: str, old: Mapping[str, float], new: Mapping[str, float]
 ) -> None:
     """Refuse to go on unless a stored row, solved again, came out as it did before."""
     steps = record.plan.steps

@@ -11,16 +11,18 @@ import pytest
 from click.testing import CliRunner
 
 import jackgap
-from jackgap.certifier import rival
-from jackgap.certifier.lab import Lab
+from jackgap.certifier import challenger
+from jackgap.certifier.executor import Executor
 from jackgap.cli import main
 from jackgap.commands import parsers
 from jackgap.jobs.runner import Runner
-from jackgap.replication.errands import Gain
-from jackgap_cluster.venue import Venue
+from jackgap.models.user_program import UserProgram
+from jackgap.replication.schemes import IID
+from jackgap.replication.timed_tasks import ComparisonTask
+from jackgap_cluster.configuration import ClusterConfig
 from support import CASE, EXAMPLES, run, run_json, snapshot, write
 
-#: So high that a limit is never seen to fail.
+#: So high that a bound is never seen to fail.
 SURE = {"confidence": 0.999999, "no_exact": True, "workers": 0, "time": 0.6}
 ORDER = {"candidate": {"order": 8}}
 TUTORIAL = {"candidate": EXAMPLES / "weights.csv", "utility": "crra", "risk_aversion": 5}
@@ -68,7 +70,7 @@ def test_a_large_true_problem_is_solved_if_the_time_allows(public_data):
     assert not jackgap.certify(source, time=0.6, workers=0).exact
 
 
-def test_both_limits_close_in_and_the_better_solution_gains_the_lower_one(tmp_path):
+def test_both_bounds_close_in_and_the_better_solution_gains_the_lower_one(tmp_path):
     found = jackgap.certify(
         "newsvendor", **ORDER, **SURE | {"time": 1.5}, save=tmp_path / "better.json"
     )
@@ -96,7 +98,7 @@ def test_with_no_candidate_it_finds_one():
         ("farmer", {"candidate": [120, 80, 300], "by_position": True}),
     ],
 )
-def test_the_printed_command_repeats_the_upper_limit(source, options, monkeypatch, tmp_path):
+def test_the_printed_command_repeats_the_upper_bound(source, options, monkeypatch, tmp_path):
     found = jackgap.certify(source, **options, no_exact=True, time=0.5, seed=5, workers=0)
     monkeypatch.chdir(tmp_path)
     flags = [word.lstrip("-").replace("-", "_") for word in found.repeat[3::2]]
@@ -106,7 +108,7 @@ def test_the_printed_command_repeats_the_upper_limit(source, options, monkeypatc
     assert (again.estimators[again.lead].upper, again.digest) == (found.upper, found.run.digest)
 
 
-def test_the_quoted_run_shares_no_scenario_with_anything_else():
+def test_the_reported_run_shares_no_scenario_with_anything_else():
     seen = []
 
     class Watched(Centre):
@@ -117,9 +119,9 @@ def test_the_quoted_run_shares_no_scenario_with_anything_else():
             return seen[-1]
 
     found = jackgap.certify(Watched(), candidate={"x": 0.9}, **SURE | {"time": 0.3})
-    quoted, others = (np.concatenate(own) for own in (seen[-found.run.r :], seen[: -found.run.r]))
-    assert len(np.unique(quoted)) == found.run.n * found.run.r
-    assert found.better and not np.isin(quoted, others).any()
+    reported, others = (np.concatenate(own) for own in (seen[-found.run.r :], seen[: -found.run.r]))
+    assert len(np.unique(reported)) == found.run.n * found.run.r
+    assert found.better and not np.isin(reported, others).any()
 
 
 def test_a_run_that_turns_slow_overruns_and_drops_nothing(monkeypatch, tmp_path):
@@ -132,8 +134,7 @@ def test_a_run_that_turns_slow_overruns_and_drops_nothing(monkeypatch, tmp_path)
         return solve(self, sample)
 
     model = Centre()
-    monkeypatch.setattr("jackgap.commands.certify.fingerprint_of", lambda _: "")
-    monkeypatch.setattr("jackgap.jobs.preparation.fingerprint_of", lambda _: "")
+    monkeypatch.setattr("jackgap.store.resume.fingerprint_of", lambda _: "")
     monkeypatch.setattr(Centre, "solve", slowed)
     found = jackgap.certify(model, candidate={"x": 0.9}, **SURE | {"time": 0.3}, out=tmp_path)
     stored = jackgap.load(tmp_path)
@@ -143,7 +144,7 @@ def test_a_run_that_turns_slow_overruns_and_drops_nothing(monkeypatch, tmp_path)
 @pytest.mark.parametrize(
     ("tolerance", "verdict"), [(2, True), (0.5, False), ("10%", True), ("1%", False)]
 )
-def test_a_clear_answer_comes_at_the_first_look(tolerance, verdict):
+def test_a_clear_answer_comes_at_the_first_analysis(tolerance, verdict):
     found = jackgap.certify("newsvendor", **ORDER, **SURE | {"time": 30}, tolerance=tolerance)
     assert (found.within_tolerance, found.run.look) == (verdict, 1)
 
@@ -186,7 +187,7 @@ def test_an_interrupted_job_resumes_its_plan_and_no_other(tmp_path, monkeypatch)
         jackgap.certify("newsvendor", **options)
     steps = json.loads((tmp_path / "manifest.json").read_text())["steps"]
     planned = steps["look 1: plan"]["found"]["design"]
-    monkeypatch.setattr("jackgap.certifier.lab.Lab.run", None)
+    monkeypatch.setattr("jackgap.certifier.executor.Executor.run", None)
     first, again = (jackgap.certify("newsvendor", **options) for _ in range(2))
     assert (first.run.n, first.run.r) == (planned["n"], planned["r"])
     assert again.to_dict() | {"notes": []} == first.to_dict() | {"notes": []}
@@ -216,10 +217,12 @@ def test_a_from_uniform_that_differs_from_the_sampler_is_not_used(mapping, is_so
 
 
 def test_solutions_of_a_problem_that_is_not_convex_are_never_averaged():
-    assert rival._merged(Centre(), np.array([[0.0], [1.0], [1.0]])).tolist() == [1.0]
+    assert challenger.merge_solutions(
+        UserProgram(Centre(), None), np.array([[0.0], [1.0], [1.0]])
+    ).tolist() == [1.0]
 
 
-def test_a_better_solution_without_recourse_gives_no_lower_limit():
+def test_a_better_solution_without_recourse_gives_no_lower_bound():
     class Stock(Centre):
         """The least x that is at least every scenario. Only 1 is always enough."""
 
@@ -229,10 +232,11 @@ def test_a_better_solution_without_recourse_gives_no_lower_limit():
         def evaluate(self, x, sample):
             return np.where(sample <= x[0], x[0], np.inf)
 
-    with Runner(Venue(workers=0), None, quiet=True) as runner:
-        gain = Gain(Stock(), "iid", 0, 0, candidate=np.ones(1), rival=np.array([0.99]))
-        test = rival.tested(Lab(Stock(), runner, None), gain, 1, 0.2, 0.05)
-    assert test == rival.Tested(None, is_feasible=False)
+    stock = UserProgram(Stock(), None)
+    with Runner(ClusterConfig(workers=0), None, quiet=True) as runner:
+        gain = ComparisonTask(stock, IID, 0, 0, candidate=np.ones(1), challenger=np.array([0.99]))
+        test = challenger.compare(Executor(stock, runner, None), gain, 1, 0.2, 0.05)
+    assert test == challenger.Comparison(None, is_feasible=False)
 
 
 @pytest.mark.parametrize(
@@ -261,7 +265,7 @@ def test_times_have_units():
     assert [parsers.duration(t) for t in (2, "0.5", "90s", "10m", "2H")] == [2, 0.5, 90, 600, 7200]
 
 
-def test_assess_names_certify_only_if_most_of_its_limit_is_slack():
+def test_assess_names_certify_only_if_most_of_its_bound_is_slack():
     def is_named(**options):
         return "`jackgap certify`" in repr(jackgap.assess(workers=0, **options))
 
@@ -282,10 +286,13 @@ def test_the_command_on_workers_with_a_users_model(tmp_path):
 
 def test_a_percent_of_a_utility_is_told_in_basis_points():
     (warning,) = jackgap.certify("etf14", **CASE, tolerance="0.1%").warnings
-    assert "comes to 605 basis points a year" in warning
+    # The candidate's expected utility, by quadrature; wealth is utility to the power 5.
+    value = 1.001535079112 - 1.43259267e-4
+    points = 12e4 * ((1.001 * value) ** 5 - value**5)
+    assert warning.code == "options" and f"comes to {points:.0f} basis points a year" in warning
 
 
-def test_a_limit_from_few_scenarios_warns_of_rare_events():
+def test_a_bound_from_few_scenarios_warns_of_rare_events():
     class Small(Centre):
         max_sample_size = 12
 
@@ -298,7 +305,7 @@ def test_a_limit_from_few_scenarios_warns_of_rare_events():
     assert not found.to_dataframe("changes")["change"].any() or found.better
 
 
-def test_a_gain_that_hardly_varies_is_a_lower_limit():
+def test_a_gain_that_hardly_varies_is_a_lower_bound():
     class Fee(Centre):
         """The candidate wastes 2, whatever the scenario."""
 

@@ -1,83 +1,59 @@
-"""Both limits on problems that have broken simpler rules. The clock is counted, so runs repeat."""
+"""Both bounds on problems that have broken simpler rules. The clock is counted, so runs repeat."""
 
 import numpy as np
 import pytest
 
-from jackgap.certifier.terms import Tolerance
-from support import ROOT
+import stress_problems as problems
+from counted_clock import Budget, Metered, certified
+from stress_models import RareLoss, Resonant
 
 RUNS = 200
 
 
-@pytest.fixture
-def stress(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    import counted_lab
-    import stress_models
-    import stress_problems
-
-    return counted_lab, stress_models, stress_problems
-
-
-def coverage(lab, model, budget, tolerance=None):
-    found = [lab.certified(model, budget, seed, tolerance)[0] for seed in range(RUNS)]
-    slack = np.array([[own.upper - model.gap, model.gap - own.lower] for own in found])
+def coverage(model, budget, tolerance=None):
+    found = [certified(model, budget, seed, tolerance)[0] for seed in range(RUNS)]
+    slack = np.array([[each.upper - model.gap, model.gap - each.lower] for each in found])
     return (slack > -1e-9).mean(axis=0)
 
 
-def test_the_lower_limit_holds_where_its_test_may_miss_a_rare_loss(stress):
-    lab, models, problems = stress
-    model = models.RareLoss.each(problems.RareLoss(0.002))[1]
-    assert coverage(lab, model, lab.Budget(5000)).min() >= 0.93
+def test_the_lower_bound_holds_where_its_comparison_may_miss_a_rare_loss():
+    assert coverage(RareLoss.each(problems.RareLoss(0.002))[1], Budget(5000)).min() >= 0.93
 
 
 @pytest.mark.long
-def test_no_early_look_stops_before_it_could_meet_a_rare_loss(stress):
-    lab, models, problems = stress
-    model = models.RareLoss.each(problems.RareLoss(0.002))[2]
-    assert coverage(lab, model, lab.Budget(8000), Tolerance(model.gap)).min() >= 0.93
+def test_no_early_analysis_stops_before_it_could_meet_a_rare_loss():
+    model = RareLoss.each(problems.RareLoss(0.002))[2]
+    assert coverage(model, Budget(8000), model.gap).min() >= 0.93
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("is_stratified", [True, False])
-def test_looks_share_the_error_when_the_tolerance_is_the_gap(stress, is_stratified):
-    lab, models, _ = stress
-    model = models.RareLoss.each(models.Resonant(1 / 16 + 1e-4))[0]
-    budget = lab.Budget(40_000, is_stratified)
-    assert coverage(lab, model, budget, Tolerance(model.gap)).min() >= 0.93
+def test_analyses_share_the_error_when_the_tolerance_is_the_gap(is_stratified):
+    model = RareLoss.each(Resonant(1 / 16 + 1e-4))[0]
+    assert coverage(model, Budget(40_000, is_stratified), model.gap).min() >= 0.93
 
 
-def test_the_error_rates_of_all_looks_sum_to_no_more_than_was_asked(stress, monkeypatch):
-    lab, models, problems = stress
-    designs, assess = [], lab.CountedLab.assess
-
-    def watched(self, design, x, seed, name):
-        designs.append((design, seed))
-        return assess(self, design, x, seed, name)._replace(upper=9.0, estimate=0.0)
-
-    monkeypatch.setattr(lab.CountedLab, "assess", watched)
-    model = models.RareLoss.each(problems.RareLoss(0.05))[0]
-    _, used = lab.certified(model, lab.Budget(500_000, False), 0, Tolerance(1.0))
-    assert len({seed for _, seed in designs}) == 4
-    assert 0.03 < sum(1 - design.confidence for design, _ in designs) <= 0.05 + 1e-9
-    assert 0.8 < used.clock / 500_000 <= 1
+def test_the_error_rates_of_all_analyses_sum_to_no_more_than_was_asked(monkeypatch):
+    monkeypatch.setattr("jackgap.certifier.request.GapBounds.is_within", lambda *_: None)
+    model = RareLoss.each(problems.RareLoss(0.05))[0]
+    found, runs = certified(model, Budget(500_000, False), 0, 1.0)
+    assert len({run.inputs["seed"] for run in runs}) == 4
+    assert 0.03 < sum(1 - run.confidence for run in runs) <= 0.05 + 1e-9
+    assert 0.8 < found.seconds / 500_000 <= 1
 
 
-@pytest.mark.parametrize("disturbance", ["a pause", "a compilation for each size"])
-def test_slow_first_timings_do_not_leave_the_time_unused(stress, monkeypatch, disturbance):
-    lab, models, problems = stress
-    run, seen = lab.CountedLab.run, []
+@pytest.mark.parametrize("disturbance", ["pauses", "a compilation for each size"])
+def test_slow_first_timings_do_not_leave_the_time_unused(monkeypatch, disturbance):
+    seen = []
 
-    def disturbed(self, errand, count, each, label):
-        rows, size = run(self, errand, count, each, label), (label, errand.n)
-        is_slow = size not in seen if "size" in disturbance else len(seen) % 5 == 1
-        seen.append(size)
-        rows[0, -1] += 6000 * is_slow
-        self.clock += 6000 * is_slow
-        return rows
+    def disturbed(self, units, *work):
+        is_slow = work not in seen if "size" in disturbance else len(seen) in range(1, 30, 5)
+        seen.append(work)
+        self.clock += units + 6000 * is_slow
 
-    monkeypatch.setattr(lab.Budget, "FIXED", 1000)
-    monkeypatch.setattr(lab.CountedLab, "run", disturbed)
-    model = models.RareLoss.each(problems.RareLoss(0.05))[0]
-    found, used = lab.certified(model, lab.Budget(1e6, False), 0)
-    assert 0.6 < used.clock / 1e6 < 1.1 and found.design.n > 10_000 and found.tested > 4000
+    monkeypatch.setattr(Budget, "FIXED", 1000)
+    monkeypatch.setattr(Metered, "charge", disturbed)
+    found, _ = certified(RareLoss.each(problems.RareLoss(0.05))[0], Budget(1e6, False), 0)
+    assert 0.6 < found.seconds / 1e6 < 1.1 and found.run.n > 10_000
+    (note,) = (note for note in found.notes if note.code == "lower-bound")
+    assert int(note.partition(" fresh")[0].split()[-1].replace(",", "")) > 4000

@@ -17,7 +17,7 @@ from jackgap.commands.options import COMMANDS, options_of
 from jackgap.commands.settings import Settings
 from jackgap.errors import flag_of
 from jackgap.inputs.choices import ModelChoices
-from jackgap.jobs.truth import TruthChoices
+from jackgap.jobs.true_gap import TrueGapChoices
 from jackgap.procedures.family import ProcedureChoices
 from support import CASE, CASE_FLAGS, EXAMPLES, run, run_json, write
 
@@ -53,7 +53,7 @@ from support import CASE, CASE_FLAGS, EXAMPLES, run, run_json, write
     ],
 )
 def test_bad_input_is_refused_before_any_cluster_starts(arguments, message, monkeypatch):
-    monkeypatch.setattr("jackgap_cluster.venue.Venue.link", None)
+    monkeypatch.setattr("jackgap_cluster.configuration.ClusterConfig.link", None)
     monkeypatch.setattr("jackgap_cluster.local.start_importing", lambda _: None)
     monkeypatch.setattr("jackgap.commands.interrupts.ended_by_signals", nullcontext)
     result = CliRunner().invoke(main, ["study", "etf14", *arguments.split()])
@@ -137,7 +137,7 @@ def test_the_examples_in_help_run(tmp_path):
         assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("kind", [ModelChoices, ProcedureChoices, TruthChoices])
+@pytest.mark.parametrize("kind", [ModelChoices, ProcedureChoices, TrueGapChoices])
 def test_the_typed_records_hold_what_their_fields_promise(kind):
     flags = "--start 2020 --sheet 2 --gamma 0.5 --stoch a.sto --mip-gap 0.1 --tolerance 2 --dof 5"
     flags += " --estimators mrp --resample-size 9 --true-gap 1 --reference-size 50 --seed 3"

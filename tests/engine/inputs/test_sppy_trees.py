@@ -6,6 +6,7 @@ from scipy import stats
 
 import jackgap
 from jackgap.replication.sampling import draw
+from jackgap.replication.schemes import LHS
 from support import model_of, write
 
 aircond = pytest.importorskip("mpisppy.tests.examples.aircond")
@@ -93,7 +94,7 @@ def test_aircond_looks_ahead_from_where_its_demand_stands():
 
 def test_ranking_stratifies_the_root_and_leaves_each_child_a_fair_draw():
     model, rng = model_of(aircond, branching=1, look_ahead=31), np.random.default_rng(0)
-    sample = draw(model, rng, 96, "lhs")
+    sample = draw(model, rng, 96, LHS)
     demands = model._grove(sample, looks_ahead=False).subtrees.paths[:, 0]
     assert stats.kstest(demands, stats.norm(200, 40).cdf).pvalue > 0.01
     # Among eight normal numbers, the rank explains about four fifths of the variance.

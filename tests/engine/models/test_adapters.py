@@ -6,7 +6,7 @@ import pytest
 
 import jackgap
 import tool_models as vans
-from jackgap.models.base import Solving
+from jackgap.models.base import SolverOptions
 from jackgap.models.scenarios.adapters import check_against_tool, matrices_of
 from jackgap.models.scenarios.program import stacked
 from jackgap.models.scenarios.table import Table
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def our_optimum(model):
     assert check_against_tool(model) == []
     own = stacked(Table([matrices_of(model)], ["x0"]), 1, np.ones(1), "")
-    return TwoStage(own.program, Solving("highs")).solve(own.scenarios).value
+    return TwoStage(own.program, SolverOptions("highs")).solve(own.scenarios).value
 
 
 @pytest.mark.parametrize(

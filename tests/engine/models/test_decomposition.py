@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import jackgap
-from jackgap.models.base import Solving
+from jackgap.models.base import SolverOptions
+from jackgap.models.solver_progress import watcher
 from jackgap.models.two_stage import solvers
 from jackgap.models.two_stage.decomposition import interior, master, pool
 from jackgap.models.two_stage.decomposition.recession import has_endless_gain
@@ -13,7 +14,6 @@ from jackgap.models.two_stage.model import TwoStage
 from jackgap.models.two_stage.program import ProgramBuilder
 from jackgap.models.two_stage.randomness import Continuous
 from jackgap.models.two_stage.recourse import SecondStage
-from jackgap.models.watching import watcher
 from jackgap.replication.sampling import nested_blocks
 from smps_cases import Case, with_infinite_outcomes
 from supply_network import network
@@ -93,7 +93,7 @@ def test_a_scenario_costs_no_more_solves_or_cuts_in_a_large_sample():
 def test_short_strides_reach_the_same_optimum(monkeypatch):
     model = network(4, 6)
     sample = model.sample(np.random.default_rng(0), 100)
-    by_highs = TwoStage(model.program, Solving("highs")).solve(sample).value
+    by_highs = TwoStage(model.program, SolverOptions("highs")).solve(sample).value
     monkeypatch.setattr(interior, "BOLD_STEPS", 0)
     found = Decomposition(model.program, sample).solve(np.full(100, 0.01))
     assert found.value == pytest.approx(by_highs, rel=1e-7)
@@ -134,7 +134,7 @@ def long_short(assets, drift=0.0):
     for k in range(assets):
         builder.add_column(f"w{k}", 0.0, {"whole": 1.0}, free, later=False)
         builder.make_random([("entry", "loss", f"w{k}")], Continuous(True, drift * k, 0.05))
-    return TwoStage(builder.build(maximise=False, origin="Long and short."), Solving())
+    return TwoStage(builder.build(maximise=False, origin="Long and short."), SolverOptions())
 
 
 def test_an_unbounded_subsample_is_passed_over():

@@ -229,7 +229,7 @@ def test_a_mandate_serves_every_command(tmp_path):
     flags += ["--holdings", HELD["holdings"], "--cost", "10bp", "--min-weight", -0.1]
     result = run_json("certify", BASE, *flags, "--no-exact", "--time", 0.5, "--workers", 0)
     assert any(
-        note.startswith("Limits that bind") and "Tech>=0.1" in note for note in result["notes"]
+        note.startswith("Constraints that bind") and "Tech>=0.1" in note for note in result["notes"]
     )
     assert run_json(*result["repeat"][1:], "--workers", 0)["digest"] == result["run"]["digest"]
     flags += ["-r", 4, "--runs", 3, "--out", tmp_path / "kept"]
@@ -293,10 +293,10 @@ def test_a_saved_solution_serves_as_holdings(tmp_path):
     assert kept == pytest.approx({name: best[name] for name in kept}, abs=1e-12)
 
 
-def test_a_ruined_rival_leaves_the_upper_limit(monkeypatch):
+def test_a_ruined_challenger_leaves_the_upper_bound(monkeypatch):
     gross = np.c_[np.resize([1.3, 1.2, 1.25], 5000), np.ones(5000)]
     gross[0, 0] = 0.5
-    monkeypatch.setattr("jackgap.certifier.ladder.Ladder._next_size", lambda *_: None)
+    monkeypatch.setattr("jackgap.certifier.pilot.Pilot._next_size", lambda *_: None)
     options = {"values": "gross", "utility": "log", "min_weight": -5, "candidate": "asset_1=1"}
     result = jackgap.certify(gross, no_exact=True, time=0.3, workers=0, **options)
     assert result.lower == 0 and result.upper >= jackgap.certify(gross, **options).upper

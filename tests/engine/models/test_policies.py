@@ -164,9 +164,12 @@ def test_certify_chooses_a_shape_that_its_command_repeats(tmp_path):
 
 def test_certify_leaves_no_stage_of_a_small_deep_tree_foreseen(tmp_path):
     rare = model_of(orders(tmp_path, 10, {0: 0.97, 100: 0.03}))
-    assert rare.shaped_for(4).shape.branching == (2,) * 8 and not rare.shaped_for(4).remarks
-    assert model_of(orders(tmp_path, 10)).shaped_for(4).shape.branching == (2,) * 8
-    assert "foresee stages 7, 8, 9, 10" in model_of(tmp_path).remarks[0]
+    assert (
+        rare.for_sample_size(4).shape.branching == (2,) * 8
+        and not rare.for_sample_size(4).tree_notes
+    )
+    assert model_of(orders(tmp_path, 10)).for_sample_size(4).shape.branching == (2,) * 8
+    assert "foresee stages 7, 8, 9, 10" in model_of(tmp_path).tree_notes[0]
 
 
 def test_a_later_decision_in_a_candidate_is_set_aside_aloud():

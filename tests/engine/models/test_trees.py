@@ -24,7 +24,7 @@ def test_the_whole_tree_agrees_with_a_formulation_by_scenarios(kind, tmp_path):
         assert model.exact_optimum().value == pytest.approx(case.optimum(), abs=1e-7)
         assert model.exact_value(np.array(FIRST)) == pytest.approx(case.optimum(FIRST), abs=1e-7)
         # A look-ahead that sees the whole tree loses nothing.
-        assert model.reference(np.array(FIRST), None, 0).policy_value == pytest.approx(
+        assert model.policy_gap(np.array(FIRST), None, 0).policy_value == pytest.approx(
             case.optimum(FIRST), abs=1e-6
         )
 
@@ -84,9 +84,9 @@ def test_published_optima(public_data, name, optimum):
 def test_the_built_in_example_against_cvxpy():
     import cvxpy as cp
 
+    from jackgap.models.interface import TreeOptions
     from jackgap.models.multistage.rebalance import COST, GAMMA, WEALTHS, rebalance, yearly_returns
     from jackgap.models.multistage.stated import StatedTree
-    from jackgap.models.staged import TreeOptions
 
     funds = json.loads((ROOT / "engine/jackgap/inputs/etf14.json").read_text())
     means, sd = (np.array(funds[key]) for key in ("annual_mean", "annual_sd"))

@@ -6,7 +6,8 @@ from scipy import stats
 
 import jackgap
 from jackgap.models.streams import Purpose, stream
-from jackgap.replication.sampling import SCHEMES, draw, shuffled_rows, sized
+from jackgap.replication.sampling import draw, shuffled_rows
+from jackgap.replication.schemes import SCHEMES
 from support import EXAMPLES, model_of
 
 
@@ -16,7 +17,7 @@ def blocks(points):
 
 @pytest.mark.parametrize(("scheme", "n"), [("lhs", 100), ("lhs", 4), ("sobol", 64)])
 def test_every_block_has_one_point_in_each_stratum(scheme, n):
-    for block in blocks(SCHEMES[scheme](stream(0, Purpose.CHECK), n, 5)):
+    for block in blocks(SCHEMES[scheme].uniforms(stream(0, Purpose.CHECK), n, 5)):
         strata = np.sort((block * len(block)).astype(int), axis=0)
         assert (strata == np.arange(len(block))[:, None]).all()
 
@@ -25,7 +26,8 @@ def test_every_block_has_one_point_in_each_stratum(scheme, n):
 def test_the_points_are_scipys(n, dimension):
     """The first release drew them with SciPy, and its stores go on with the same numbers."""
     ours = {
-        name: SCHEMES[name](stream(3, Purpose.CHECK), n, dimension) for name in ("lhs", "sobol")
+        name: SCHEMES[name].uniforms(stream(3, Purpose.CHECK), n, dimension)
+        for name in ("lhs", "sobol")
     }
     cube = stats.qmc.LatinHypercube(dimension, rng=stream(3, Purpose.CHECK)).random(n)
     np.testing.assert_array_equal(np.sort(ours["lhs"], axis=0), np.sort(cube, axis=0))
@@ -35,19 +37,21 @@ def test_the_points_are_scipys(n, dimension):
 
 def test_antithetic_pairs_stay_together():
     rng = stream(0, Purpose.CHECK)
-    points = SCHEMES["antithetic"](rng, 40, 3)
-    for block in blocks(points) + blocks(points[shuffled_rows(rng, 40, "antithetic")]):
+    points = SCHEMES["antithetic"].uniforms(rng, 40, 3)
+    for block in blocks(points) + blocks(points[shuffled_rows(rng, 40, SCHEMES["antithetic"])]):
         np.testing.assert_allclose(block.mean(axis=0), 0.5)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", [name for name, s in SCHEMES.items() if s.uniforms])
 def test_any_one_point_is_uniform_on_the_square(scheme):
-    points = np.array([SCHEMES[scheme](stream(1, Purpose.CHECK, k), 8, 2)[5] for k in range(800)])
+    points = np.array(
+        [SCHEMES[scheme].uniforms(stream(1, Purpose.CHECK, k), 8, 2)[5] for k in range(800)]
+    )
     cells, _, _ = np.histogram2d(*points.T, 4, [(0, 1)] * 2)
     assert stats.chisquare(cells.ravel()).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("scheme", ["iid", *SCHEMES])
+@pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("distribution", ["historical", "normal", "lognormal", "t"])
 def test_each_distribution_has_the_tables_moments(scheme, distribution):
     table = model_of(EXAMPLES / "prices.csv").observations
@@ -56,7 +60,7 @@ def test_each_distribution_has_the_tables_moments(scheme, distribution):
         distribution=distribution,
         **({"dof": 8} if distribution == "t" else {}),
     )
-    sample = draw(model, stream(0, Purpose.CHECK), 2**15, scheme)
+    sample = draw(model, stream(0, Purpose.CHECK), 2**15, SCHEMES[scheme])
     np.testing.assert_allclose(sample.mean(axis=0), table.mean(axis=0), atol=4 * 0.07 / 2**7.5)
     np.testing.assert_allclose(sample.std(axis=0), table.std(axis=0), rtol=0.04)
     np.testing.assert_allclose(np.corrcoef(sample.T), np.corrcoef(table.T), atol=0.04)
@@ -99,7 +103,9 @@ def test_plain_strata_miss_a_jump_that_varied_and_blurred_ones_cover(scheme):
 
 
 def test_a_varied_sample_keeps_whole_quarters_and_its_mean_size():
-    sizes = np.array([sized("varied-lhs", 100, 4, 0, 0, k)[1] for k in range(500)])
+    sizes = np.array(
+        [SCHEMES["varied-lhs"].for_replication(100, 4, 0, 0, k)[1] for k in range(500)]
+    )
     assert set(sizes) == set(range(80, 121, 4)) and abs(sizes.mean() - 100) < 2
 
 
@@ -107,7 +113,7 @@ def test_a_varied_sample_keeps_whole_quarters_and_its_mean_size():
 @pytest.mark.parametrize("hits", [4.02, 4.1, 4.16, 4.5])
 def test_ten_blurred_samples_cover_wherever_a_jump_lies_in_its_stratum(hits):
     rng = stream(0, Purpose.CHECK)
-    points = np.array([SCHEMES["blurred-sobol"](rng, 16, 1)[:, 0] for _ in range(6000)])
+    points = np.array([SCHEMES["blurred-sobol"].uniforms(rng, 16, 1)[:, 0] for _ in range(6000)])
     counts = rng.choice((points < hits / 16).sum(axis=1), (20_000, 10))
     limits = counts.mean(axis=1) + stats.t.ppf(0.965, 9) * stats.sem(counts, axis=1)
     assert np.mean(limits >= hits) > 0.93

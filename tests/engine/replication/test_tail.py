@@ -10,7 +10,7 @@ import pytest
 import jackgap
 import skewed_problems as skewed
 import tool_models
-from counted_lab import Budget, assessed, certified
+from counted_clock import Budget, assessed, certified
 from jackgap.models.base import SampleMean
 from jackgap.replication.tail import estimate_tail, influence_count, largest_influences, tail_of
 from support import CASE, EXAMPLES, model_of
@@ -115,7 +115,9 @@ def test_both_of_certifys_limits_cover(model):
 
 def test_the_test_of_a_better_solution_allows_for_its_tail(monkeypatch):
     """Without the guard that the run's own gaps give, which would hide a fault of the test."""
-    monkeypatch.setattr("jackgap.certifier.rival.Tested.beside", lambda test, *_: test.limit or 0)
+    monkeypatch.setattr(
+        "jackgap.certifier.challenger.Tested.beside", lambda test, *_: test.limit or 0
+    )
     model = insurance(1.4, 1, 1.5)
     lowers = np.array([certified(model, Budget(40_000), seed)[0].lower for seed in range(60)])
     assert np.mean(lowers <= model.gap) >= 0.95
@@ -222,6 +224,6 @@ def test_an_objective_that_hides_its_scenarios_is_evaluated_in_blocks():
     sample[77, 0] = 1e4
     assert not isinstance(model.mean_value(x, sample), SampleMean)
     found, right = (
-        largest_influences(own, 1) for own in (model._scenario_objectives(x, sample), sample[:, 0])
+        largest_influences(own, 1) for own in (model.scenario_objectives(x, sample), sample[:, 0])
     )
     assert found == pytest.approx(right, rel=0.01)

@@ -7,7 +7,7 @@ from typing import Any
 
 from jackgap.errors import InputError, listed
 from jackgap.inputs.names import Names, tidy
-from jackgap.inputs.tables.blocks import filled
+from jackgap.inputs.tables.blocks import execute_job
 from jackgap.inputs.tables.delimited import text_grid
 from jackgap.inputs.tables.formats import grids_of
 from jackgap.inputs.text import parse_json, read_text
@@ -24,7 +24,9 @@ def read_groups(given: str, assets: Names, warnings: list[str]) -> dict[str, set
         rows = _json_rows(parse_json(given if is_text else read_text(path).text, path), path)
     else:
         rows = _table_rows(path, assets)
-    pairs = _pairs([[tidy(cell) if filled([cell]) else "" for cell in row] for row in rows], assets)
+    pairs = _pairs(
+        [[tidy(cell) if execute_job([cell]) else "" for cell in row] for row in rows], assets
+    )
     spellings = {group.casefold(): group for _, group in reversed(pairs)}
     groups: dict[str, set[int]] = defaultdict(set)
     for name, group in pairs:
@@ -55,7 +57,7 @@ def _table_rows(path: Path, assets: Names) -> list[list[Any]]:
     if grids and grids[0].lines is not None:
         # A few words say little about their separator, but the names settle it.
         grids = [text_grid(read_text(path).text, str(path), mark) for mark in ",;\t|:= "] + grids
-    tables = [[row for row in grid.rows if filled(row)] for grid in grids]
+    tables = [[row for row in grid.rows if execute_job(row)] for grid in grids]
 
     def count(rows: list[list[Any]]) -> int:
         return sum(assets.find(cell) is not None for row in rows if len(row) > 1 for cell in row)

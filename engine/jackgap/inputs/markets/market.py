@@ -10,7 +10,7 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, suggestion
 from jackgap.inputs.names import Names, tidy
-from jackgap.models.portfolio.weights import LastPrices
+from jackgap.models.interface import LastPrices
 
 MAX_ASSETS = 5000
 MOMENT_KEYS = (

@@ -11,7 +11,7 @@ import numpy as np
 from jackgap.errors import InputError
 from jackgap.inputs.markets.market import Market, check_asset_count, market_of_moments
 from jackgap.inputs.names import Names, tidy
-from jackgap.inputs.tables.blocks import filled
+from jackgap.inputs.tables.blocks import execute_job
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import read_numbers
 from jackgap.inputs.text import parse_json, read_text
@@ -28,7 +28,7 @@ def read_json_moments(path: Path) -> Market:
 
 def moments_in(grid: Grid, decimal: str | None) -> Market | None:
     """A row for each asset: its name, mean, sd, and its correlations under the assets' names."""
-    tops = list(islice((index for index, row in enumerate(grid.rows) if filled(row)), 10))
+    tops = list(islice((index for index, row in enumerate(grid.rows) if execute_job(row)), 10))
     if tops and (market := _or_library(grid, tops, decimal)):
         return market
     for top in tops:
@@ -37,7 +37,9 @@ def moments_in(grid: Grid, decimal: str | None) -> Market | None:
         keys = [re.sub(r"\W+", "_", tidy(cell).lower()) for cell in grid.rows[top]]
         for prefix in ("", "annual_"):
             if {f"{prefix}mean", f"{prefix}sd"} <= set(keys):
-                body = [row for row in range(top + 1, len(grid.rows)) if filled(grid.rows[row])]
+                body = [
+                    row for row in range(top + 1, len(grid.rows)) if execute_job(grid.rows[row])
+                ]
                 assets = [tidy(grid.cell(row, 0)) for row in body]
                 headings = Names([tidy(cell) for cell in grid.rows[top]], "column of correlations")
                 columns = [keys.index(f"{prefix}mean"), keys.index(f"{prefix}sd")]
@@ -51,11 +53,11 @@ def moments_in(grid: Grid, decimal: str | None) -> Market | None:
 
 def _or_library(grid: Grid, tops: list[int], decimal: str | None) -> Market | None:
     """The number of assets; a mean and a deviation for each; then lines of i, j, correlation."""
-    first = filled(grid.rows[tops[0]])
+    first = execute_job(grid.rows[tops[0]])
     if len(tops) < 3 or len(first) > 1 or not tidy(first[0]).isdecimal():
         return None
-    body = [row for row in range(tops[1], len(grid.rows)) if filled(grid.rows[row])]
-    count, widths = int(tidy(first[0])), [len(filled(grid.rows[row])) for row in body]
+    body = [row for row in range(tops[1], len(grid.rows)) if execute_job(grid.rows[row])]
+    count, widths = int(tidy(first[0])), [len(execute_job(grid.rows[row])) for row in body]
     if not (0 < count < len(body) and widths[0] == 2 and widths[-1] == 3):
         return None
     for k in (k for k, width in enumerate(widths) if width != (2 if k < count else 3)):

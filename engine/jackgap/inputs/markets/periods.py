@@ -1,14 +1,17 @@
 """From aligned prices or returns to the gross returns of the periods that can be used."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError, counted
-from jackgap.inputs.markets.calendar import DAY, Calendar, calendar_of, moment, weekdays
+from jackgap.inputs.markets.calendar import Calendar, calendar_of, moment
 from jackgap.inputs.markets.large_returns import doubted, large_among_dropped
 from jackgap.inputs.markets.market import Market
 from jackgap.inputs.markets.panel import Panel
-from jackgap.models.portfolio.weights import LastPrices
+from jackgap.models.interface import LastPrices
 
 KIND_NAMES = {
     "prices": "prices",
@@ -21,9 +24,13 @@ KIND_NAMES = {
 
 
 def history_of(
-    panel: Panel, kind: str, label: str, periods_per_year: float | None, *, first_release: bool
+    panel: Panel,
+    kind: str,
+    label: str,
+    periods_per_year: float | None,
+    usable_returns: Callable[..., Any] | None,
 ) -> Market:
-    """Its first note is a summary. ``first_release`` forms no return across a missing price."""
+    """Its first note is a summary. ``usable_returns`` may replace the rule for gaps."""
     values, dates, notes = panel.values, panel.dates, []
     is_complete = ~np.isnan(values.sum(axis=1))
     ends = np.flatnonzero(is_complete)
@@ -36,9 +43,11 @@ def history_of(
             values <= 0, "and a price must be above 0. Mend it, empty it, or give --values."
         )
         is_usable = ~calendar.after_gap
-        if dates is None or first_release:
+        if dates is None:
             # Without dates, nothing says how long a price was missing.
-            is_usable = (np.diff(ends) == 1) & ~_first_gaps(dates, len(values))[ends[:-1]]
+            is_usable = np.diff(ends) == 1
+        elif usable_returns:
+            is_usable = usable_returns(dates, calendar_of(dates), ends)
         if gaps := np.count_nonzero(~is_usable):
             notes.append(f"Dropped {counted(gaps, 'return')} that would span a gap in the dates.")
         prices = values if is_complete.all() else values[ends]
@@ -73,16 +82,6 @@ def history_of(
     notes, warnings = [summary, *lacking, *notes], doubted(panel, gross, ends, kind == "prices")
     warnings += large_among_dropped(panel, gross, dropped, dropped_ends)
     return Market(panel.assets, gross, None, None, periods_per_year, notes, warnings, last)
-
-
-def _first_gaps(dates: Indices | None, count: int) -> np.ndarray:
-    """Release 1.0 took a daily market with many weekend dates for one that never closes."""
-    if dates is None:
-        return np.zeros(count, dtype=bool)
-    calendar = calendar_of(dates)
-    if calendar.frequency != "daily":
-        return calendar.after_gap
-    return np.diff(dates) / DAY > (1.5 if np.mean(weekdays(dates) >= 5) > 0.2 else 12.5)
 
 
 def _gross(panel: Panel, kind: str) -> Floats:

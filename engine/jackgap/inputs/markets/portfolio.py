@@ -35,7 +35,8 @@ def build_portfolio(market: Market, choices: PortfolioChoices, solver: str) -> A
     distribution, law = _distribution(market, kind, choices)
     parameter = _parameter(choices)
     model, aim = _model(distribution, mandate, choices, solver, warnings)
-    if isinstance(model, Portfolio) and kind == "historical" and market.gross is not None:
+    is_utility = choices.utility not in ("cvar", "mean-variance")
+    if is_utility and kind == "historical" and market.gross is not None:
         model.observations = np.maximum(market.gross, FLOOR)
     if mandate.cost:
         aim += f", after {mandate.cost:g} times the turnover is taken from the return"

@@ -19,7 +19,7 @@ from jackgap.inputs.markets.panel import Panel, panel_of
 from jackgap.inputs.markets.table import Table
 from jackgap.inputs.markets.wide import wide_layout
 from jackgap.inputs.names import Names
-from jackgap.inputs.tables.blocks import Block, filled, find_blocks
+from jackgap.inputs.tables.blocks import Block, execute_job, find_blocks
 from jackgap.inputs.tables.formats import grids_of
 
 #: How Kenneth French's library writes a missing return, and how its files begin.
@@ -148,7 +148,7 @@ def _chosen_block(blocks: list[Block], wanted: str | None) -> tuple[Block, list[
         title = f" ({block.title})" if block.title else ""
         notes.append(f"This is table {index + 1} of {len(blocks)}{title}; --table picks another.")
     if block.ignored:
-        first = str(filled(block.grid.rows[min(block.ignored)])[0])[:40]
+        first = str(execute_job(block.grid.rows[min(block.ignored)])[0])[:40]
         notes.append(
             f"Dropped {counted(len(block.ignored), 'row')} of text or totals, from {first!r}."
         )

@@ -52,13 +52,13 @@ def read_market(
     readings = [reading for reading in readings if reading.panel]
     _check_distinct(readings)
     kind, panels = _common_kind(readings), [own.panel for own in readings if own.panel]
-    panel = panels[0] if choices.first_release else aligned(panels, notes)
+    panel = aligned(panels, notes) if choices.aligns_dates else panels[0]
     if choices.excess_over is not None:
         riskless = names.names[names.index(choices.excess_over, "--excess-over")]
         panel = _added_back(panel, riskless, kind, is_asset=riskless in chosen)
         notes.append(f"Added {riskless!r} back to the return of every other asset.")
     check_asset_count(len(panel.assets), label)
-    history = history_of(panel, kind, label, periods_per_year, first_release=choices.first_release)
+    history = history_of(panel, kind, label, periods_per_year, choices.usable_returns)
     return replace(
         history,
         notes=[

@@ -6,10 +6,10 @@ from typing import Any
 
 from jackgap.inputs.choices import Kind, ModelChoices
 from jackgap.inputs.markets.market import Market, market_of_moments
-from jackgap.models.base import Model
+from jackgap.models.interface import StochasticProgram
 
 
-def _build(source: Any, choices: ModelChoices) -> Model:
+def _build(source: Any, choices: ModelChoices) -> StochasticProgram:
     from jackgap.inputs.markets.portfolio import build_portfolio
 
     portfolio = choices.portfolio

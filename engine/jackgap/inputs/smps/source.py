@@ -7,10 +7,10 @@ import numpy as np
 from jackgap.inputs.choices import MODULE_OPTIONS, Kind, ModelChoices
 from jackgap.inputs.programs import multistage_model, two_stage_model
 from jackgap.inputs.smps.locate import is_smps
-from jackgap.models.base import Model
+from jackgap.models.interface import StochasticProgram
 
 
-def _build(path: Path, choices: ModelChoices) -> Model:
+def _build(path: Path, choices: ModelChoices) -> StochasticProgram:
     from jackgap.inputs.smps.program import read_smps
 
     choices.refuse_portfolio("is for portfolios, not for an SMPS problem")

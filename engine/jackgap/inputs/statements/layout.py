@@ -14,7 +14,7 @@ from jackgap.inputs.statements.words import (
     TRADE_HEADINGS,
     role_of,
 )
-from jackgap.inputs.tables.blocks import filled
+from jackgap.inputs.tables.blocks import execute_job
 from jackgap.inputs.tables.cells import Cell
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import is_number
@@ -33,9 +33,9 @@ def with_amounts_apart(grid: Grid) -> Grid:
     """A line such as "Cash: $5,432.10" as a label and a number."""
     rows: list[list[Cell]] = []
     for row in grid.rows:
-        label, _, amount = ",".join(map(str, filled(row))).partition(":")
+        label, _, amount = ",".join(map(str, execute_job(row))).partition(":")
         is_pair = CASH_BALANCE.fullmatch(label) or ACCOUNT_VALUE.fullmatch(label)
-        is_joined = is_pair and len(filled(row)) == 1 and is_number(amount.strip())
+        is_joined = is_pair and len(execute_job(row)) == 1 and is_number(amount.strip())
         rows.append([label, amount.strip()] if is_joined else row)
     return grid if rows == list(grid.rows) else replace(grid, rows=rows, given_cells=None)
 
@@ -54,7 +54,7 @@ def _titles(grid: Grid, assets: Assets) -> list[str]:
     """For each row, the last line of text above it. An empty line after numbers ends its reach."""
     titles, title, has_numbers = [], "", False
     for row in grid.rows:
-        cells = filled(row)
+        cells = execute_job(row)
         if len(cells) == 1 and not is_number(cells[0]) and assets.find(cells[0]) is None:
             title, has_numbers = tidy(cells[0]), False
         elif has_numbers and not cells:
@@ -68,19 +68,19 @@ def _tables(grid: Grid, assets: Assets) -> Iterator[tuple[int, list[int]]]:
     """The row of each one's headings, or -1, and its other rows. The same headings may recur."""
     top, rows = -1, list[int]()
     for k, row in enumerate(grid.rows):
-        is_named = any(assets.find(cell) not in (None, assets.cash) for cell in filled(row))
+        is_named = any(assets.find(cell) not in (None, assets.cash) for cell in execute_job(row))
         roles = sum(bool(role_of(str(cell))) for cell in row)
         # A holding that has no numbers yet is no row of headings, nor is a title.
-        is_set_apart = k > 0 and not filled(grid.rows[k - 1])
+        is_set_apart = k > 0 and not execute_job(grid.rows[k - 1])
         heads_cash = roles and any(CASH_BALANCE.fullmatch(str(cell)) for cell in row[1:])
         is_marked = "Header" in row or TRADE_HEADINGS.search(str(row)) or heads_cash
         is_headings = top < 0 or not rows or roles > 1 or is_set_apart or is_marked
-        if top >= 0 and len(filled(grid.rows[k - 1])) < 2 and _begins_a_summary(grid, k, top):
+        if top >= 0 and len(execute_job(grid.rows[k - 1])) < 2 and _begins_a_summary(grid, k, top):
             yield top, rows
             top, rows = -1, [k]
         elif any(map(is_number, row)) or (is_named and roles < 2):
             rows.append(k)
-        elif len(filled(row)) > 1 and is_headings and (top < 0 or row != grid.rows[top]):
+        elif len(execute_job(row)) > 1 and is_headings and (top < 0 or row != grid.rows[top]):
             yield top, rows
             top, rows = k, []
         elif is_named:
@@ -90,8 +90,8 @@ def _tables(grid: Grid, assets: Assets) -> Iterator[tuple[int, list[int]]]:
 
 def _begins_a_summary(grid: Grid, row: int, top: int) -> bool:
     """Whether it is a balance or an account's value that does not keep to the columns above."""
-    cells = filled(grid.rows[row])
-    if not (1 < len(cells) < len(filled(grid.rows[top])) and is_number(cells[-1])):
+    cells = execute_job(grid.rows[row])
+    if not (1 < len(cells) < len(execute_job(grid.rows[top])) and is_number(cells[-1])):
         return False
     is_known = CASH_BALANCE.fullmatch(str(cells[0])) or ACCOUNT_VALUE.fullmatch(str(cells[0]))
     heading = str(grid.cell(top, len(cells) - 1))

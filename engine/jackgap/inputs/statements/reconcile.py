@@ -23,7 +23,7 @@ from jackgap.inputs.statements.words import (
     TOTAL,
     role_of,
 )
-from jackgap.inputs.tables.blocks import filled
+from jackgap.inputs.tables.blocks import execute_job
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import is_number, read_numbers
 
@@ -128,14 +128,18 @@ def _labels_and_numbers(grid: Grid, row: int) -> tuple[list[str], dict[int, floa
     decimal = "point" if grid.separator == "," else None
     numbers = read_numbers(grid, ([row] * len(columns), columns), decimal, lenient=True)
     pairs = zip(columns, numbers.values.tolist(), numbers.percent, strict=True)
-    labels = [tidy(cell) for cell in filled(cells[: columns[0]]) if cell not in CURRENCIES][-2:]
+    labels = [tidy(cell) for cell in execute_job(cells[: columns[0]]) if cell not in CURRENCIES][
+        -2:
+    ]
     return labels, {j: value for j, value, is_percent in pairs if abs(value) > 0 and not is_percent}
 
 
 def _headings_of(row: int, tables: list[StatementTable]) -> list[str]:
     """None for a row that is wider than they are."""
     found = ((own.headings, own.grid.rows[row]) for own in tables if row in own.rows)
-    return next((headings for headings, cells in found if not filled(cells[len(headings) :])), [])
+    return next(
+        (headings for headings, cells in found if not execute_job(cells[len(headings) :])), []
+    )
 
 
 def _cash_outside(

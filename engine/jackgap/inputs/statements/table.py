@@ -27,7 +27,7 @@ from jackgap.inputs.statements.words import (
     VALUED_NOW,
     role_of,
 )
-from jackgap.inputs.tables.blocks import filled
+from jackgap.inputs.tables.blocks import execute_job
 from jackgap.inputs.tables.dates import coded_date, is_written_date
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import GROUPED, is_missing, is_number, read_numbers, spelling
@@ -165,12 +165,12 @@ class StatementTable:
         cells = self.grid.rows[self.rows[k]]
         if k in self._lots:
             return self._lots[k]
-        if self._column >= 0 and (own := filled(cells[self._column : self._column + 1])):
+        if self._column >= 0 and (own := execute_job(cells[self._column : self._column + 1])):
             sweeps = (tidy(c) for c in cells if not self._is_ours[k] and SWEEP.fullmatch(str(c)))
             is_plain = CASH_ROW.fullmatch(tidy(own[0])) or TOTAL.search(tidy(own[0]))
             return tidy(own[0]) if is_plain else next(sweeps, tidy(own[0]))
         # Without a name of its own, a row is known by a word that the holdings do not share.
-        words = [tidy(cell) for cell in filled(cells) if not is_number(cell)]
+        words = [tidy(cell) for cell in execute_job(cells) if not is_number(cell)]
         words = [word for word in words if word not in self._words_of_holdings] or words
         telling = (word for word in words if TOTAL.search(word) or CASH_ROW.fullmatch(word))
         return next(telling, words[0] if words else "")

@@ -61,7 +61,7 @@ class Block:
     @property
     def title(self) -> str:
         """The nearest line above the headings."""
-        rows = [filled(self.grid.rows[row]) for row in self.above[:-1]]
+        rows = [execute_job(self.grid.rows[row]) for row in self.above[:-1]]
         return " ".join(map(str, rows[-1])) if rows else ""
 
     @cached_property
@@ -74,7 +74,7 @@ class Block:
         return self.rows[:: max(1, len(self.rows) // SAMPLED_ROWS)]
 
     def sample(self, column: int) -> list[Cell]:
-        return filled([self.grid.cell(row, column) for row in self.sampled_rows])
+        return execute_job([self.grid.cell(row, column) for row in self.sampled_rows])
 
     def dates(self, rows: Indices) -> tuple[list[Cell], Indices]:
         """As `Grid.distinct` gives them."""
@@ -88,7 +88,7 @@ class Block:
         return cells, which.ravel()
 
 
-def filled(cells: Sequence[Cell]) -> list[Cell]:
+def execute_job(cells: Sequence[Cell]) -> list[Cell]:
     return [cell for cell in cells if not is_missing(cell)]
 
 
@@ -102,7 +102,7 @@ def _sort_of(cell: Cell) -> int:
 def _dates_run_across(grid: Grid) -> int | None:
     """The row that holds the dates, if each asset has a row of its own."""
     for index, row in zip(range(30), grid.rows, strict=False):
-        cells = filled(row[:100])[:30]
+        cells = execute_job(row[:100])[:30]
         are_dates = list(map(is_written_date, cells))
         dates = sum(are_dates)
         if (dates >= 3 and dates >= len(cells) - 1 >= 3) or (
@@ -115,10 +115,10 @@ def _dates_run_across(grid: Grid) -> int | None:
 def _with_assets_across(grid: Grid, dates: int) -> Grid:
     """Of several columns before the dates, the first that tells the rows apart names them."""
     turned, first = grid.turned(dates), list(map(is_written_date, grid.rows[dates])).index(True)
-    labels = [k for k in range(first) if filled(turned.rows[k][dates + 1 :])]
+    labels = [k for k in range(first) if execute_job(turned.rows[k][dates + 1 :])]
     if len(labels) < 2:
         return turned
-    names = max(labels, key=lambda k: len(set(filled(turned.rows[k][dates + 1 :]))))
+    names = max(labels, key=lambda k: len(set(execute_job(turned.rows[k][dates + 1 :]))))
     for k in (k for k in labels if k != names):
         turned.notes.append(
             f"Dropped column {tidy(turned.cell(k, dates)) or k + 1!r}: it holds labels."
@@ -182,7 +182,7 @@ def find_blocks(grid: Grid) -> list[Block]:
 def _begun(block: Block, first: int) -> Block:
     """Between the headings and the ``first`` numbers may stand empty periods, and titles."""
     rows, above = block.grid.rows, block.above
-    while len(above) > 1 and len(cells := filled(rows[above[-1]])) == 1:
+    while len(above) > 1 and len(cells := execute_job(rows[above[-1]])) == 1:
         if is_written_date(cells[0]) and len(rows[above[-1]]) > 1:
             block.rows.insert(0, above.pop())
         elif _is_long(block, first) and not DATE_HEADING.fullmatch(tidy(cells[0])):
@@ -198,31 +198,33 @@ def _is_long(block: Block, row: int) -> bool:
 
 
 def _is_dated(row: list[Cell]) -> bool:
-    cells = filled(row)
+    cells = execute_job(row)
     return len(cells) > 1 and bool(is_written_date(cells[0]) or coded_date(cells[0]))
 
 
 def _continues(block: Block, text: list[int], following: int) -> bool:
     """Whether data after some rows of text belong to the same table."""
     grid = block.grid
-    if len(block.rows) < 3 and not (block.above and len(filled(grid.rows[block.above[-1]])) > 1):
+    if len(block.rows) < 3 and not (
+        block.above and len(execute_job(grid.rows[block.above[-1]])) > 1
+    ):
         return False
     repeats_heading = all(
         grid.rows[row] in map(grid.rows.__getitem__, block.above[-3:]) for row in text
     )
-    are_titles = all(len(filled(grid.rows[row])) == 1 for row in text)
+    are_titles = all(len(execute_job(grid.rows[row])) == 1 for row in text)
     are_titles &= _is_long(block, following) and _is_long(block, block.rows[-1])
     if repeats_heading or are_titles or all(str(grid.cell(k, 0)).startswith("#") for k in text):
         block.ignored += text
         return True
-    is_heading = len(filled(grid.rows[text[-1]])) >= len(filled(grid.rows[following])) - 1
+    is_heading = len(execute_job(grid.rows[text[-1]])) >= len(execute_job(grid.rows[following])) - 1
     is_set_apart = len(text) > 1 or text[0] > block.rows[-1] + 1
     if len(block.rows) < 3 or (is_set_apart and (is_heading or len(text) > 1)):
         return False
-    if SUMMARY.fullmatch(str(filled(grid.rows[following])[0])):
+    if SUMMARY.fullmatch(str(execute_job(grid.rows[following])[0])):
         block.ignored += text
         return True
-    shown = filled(grid.rows[text[0]])[0]
+    shown = execute_job(grid.rows[text[0]])[0]
     raise InputError(
         f"{grid.place(text[0])}: a row of text ({str(shown)!r}) stands among the numbers. Remove "
         "it."
@@ -232,7 +234,7 @@ def _continues(block: Block, text: list[int], following: int) -> bool:
 def _settled(block: Block) -> Block:
     """Find the dates, and set aside headings and totals that looked like data."""
     grid = block.grid
-    while block.rows and SUMMARY.fullmatch(str([*filled(grid.rows[block.rows[-1]]), ""][0])):
+    while block.rows and SUMMARY.fullmatch(str([*execute_job(grid.rows[block.rows[-1]]), ""][0])):
         # In a long table the first cell is a ticker, and MAX and SUM are tickers.
         if any(map(is_written_date, grid.rows[block.rows[-1]])):
             break
@@ -251,13 +253,13 @@ def _settled(block: Block) -> Block:
 def _is_heading(block: Block, cells: list[Cell]) -> bool:
     """Headings may be numbers: tickers in Tokyo, or the 0, 1, 2 that pandas writes."""
     if block.date_column is None:
-        names = [tidy(cell) for cell in filled(cells)]
+        names = [tidy(cell) for cell in execute_job(cells)]
         return len(names) > 1 and names == [str(k) for k in range(len(names))]
     cell = cells[block.date_column] if block.date_column < len(cells) else ""
     if is_written_date(with_slashes(cell) if block.has_short_dates else cell) or coded_date(cell):
         return False
-    width = len(filled(block.grid.rows[block.rows[1]]))
-    has_heading = block.above and len(filled(block.grid.rows[block.above[-1]])) >= width - 1
+    width = len(execute_job(block.grid.rows[block.rows[1]]))
+    has_heading = block.above and len(execute_job(block.grid.rows[block.above[-1]])) >= width - 1
     return not has_heading and not any(map(str.isdigit, str(cell)))
 
 
@@ -289,7 +291,7 @@ def _date_column(block: Block) -> int | None:
     # Whatever its heading. The first row may be that heading.
     rows = np.array(block.rows[1:2000], dtype=np.int64)
     coded = (k for k in columns if len(columns) > 1 and coded_date(block.sample(k)[-1]))
-    return next((k for k in coded if is_clock(filled(grid.distinct(rows, k)[0]))), None)
+    return next((k for k in coded if is_clock(execute_job(grid.distinct(rows, k)[0]))), None)
 
 
 def _is_sorted(cells: list[Cell]) -> bool:

@@ -26,8 +26,13 @@ COMMENT = re.compile(r'"?#(\s|$)')
 
 def _separator(lines: list[str]) -> str:
     """The first separator that stands in most of the lines that hold a digit."""
-    filled = [line[:2000] for line in lines if line.strip() and not line.lstrip().startswith("#")]
-    sample = list(islice((line for line in filled if re.search(r"\d", line)), 300)) or filled[:300]
+    execute_job = [
+        line[:2000] for line in lines if line.strip() and not line.lstrip().startswith("#")
+    ]
+    sample = (
+        list(islice((line for line in execute_job if re.search(r"\d", line)), 300))
+        or execute_job[:300]
+    )
     sample = [re.sub(r'"[^"]*("|$)', "q", line) for line in sample]
     # A tab beside another separator only pads.
     padded = re.compile(r"[ \t]*([;|])[ \t]*|(,)\t+|\t+(,)")

@@ -87,29 +87,29 @@ def _solve_core(linear: Linear, work: Work, size: int) -> None:
     """Gauss and Jordan's elimination, on the largest entry of each row."""
     for position in range(size):
         work.is_open[work.left[position]] = position + 1
-    filled = 0
+    execute_job = 0
     for row in range(linear.rows):
-        if work.unknowns[row] > 0 and filled < size:
-            own = shifted(work.core, filled * (size + 1))
+        if work.unknowns[row] > 0 and execute_job < size:
+            own = shifted(work.core, execute_job * (size + 1))
             for k in range(size + 1):
                 own[k] = 0.0
             for at in range(linear.row_starts[row], linear.row_starts[row + 1]):
                 own[work.is_open[linear.entry_columns[at]]] = linear.entries[at]
             own[0] = work.targets[row] - activity(linear, work, row)
-            filled += 1
-    for i in range(filled):
+            execute_job += 1
+    for i in range(execute_job):
         own, pivot = shifted(work.core, i * (size + 1)), 1
         for k in range(2, size + 1):
             pivot = k if abs(own[k]) > abs(own[pivot]) else pivot
         work.queue[i] = pivot
-        for j in range(filled):
+        for j in range(execute_job):
             other = shifted(work.core, j * (size + 1))
             if j != i and other[pivot] != 0.0:
                 factor = other[pivot] / own[pivot]
                 for k in range(size + 1):
                     other[k] -= factor * own[k]
                 other[pivot] = 0.0
-    for i in range(filled):
+    for i in range(execute_job):
         own = shifted(work.core, i * (size + 1))
         work.values[work.left[work.queue[i] - 1]] = own[0] / own[work.queue[i]]
 

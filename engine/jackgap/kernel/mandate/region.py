@@ -30,7 +30,7 @@ class State(NamedTuple):
     matrix: FloatPointer
     bound: FloatPointer
     #: For each segment: what is filled and what is left, their prices, and the steps of those.
-    filled: FloatPointer
+    execute_job: FloatPointer
     room: FloatPointer
     floor_price: FloatPointer
     cap_price: FloatPointer
@@ -76,13 +76,13 @@ def _fill_point(s: State) -> None:
     for v in range(s.variables):
         s.point[v] = s.base[v]
         for k in range(s.firsts[v], s.firsts[v + 1]):
-            s.point[v] += s.filled[k]
+            s.point[v] += s.execute_job[k]
 
 
 @compiled
 def place_at_start(s: State) -> None:
     for k in range(s.segments):
-        s.filled[k], s.room[k] = s.start[k], s.length[k] - s.start[k]
+        s.execute_job[k], s.room[k] = s.start[k], s.length[k] - s.start[k]
         s.step[k] = s.floor_step[k] = s.cap_step[k] = 0.0
     for k in range(s.variables + s.rows):
         s.gradient[k] = s.price[k] = 0.0
@@ -92,7 +92,7 @@ def place_at_start(s: State) -> None:
 @compiled
 def set_prices(s: State, product: float) -> None:
     for k in range(s.segments):
-        s.floor_price[k], s.cap_price[k] = product / s.filled[k], product / s.room[k]
+        s.floor_price[k], s.cap_price[k] = product / s.execute_job[k], product / s.room[k]
 
 
 @inlined
@@ -153,8 +153,8 @@ def factorise(problem: Problem, s: State, bend: float) -> None:
                 entry += problem.hessian[a * assets + b] + 2.0 * problem.penalty * (a == b)
             s.system[a * width + b] = s.system[b * width + a] = entry
     for k in range(s.segments):
-        filled, room = s.filled[k], s.room[k]
-        s.give[k] = filled * room / (s.floor_price[k] * room + s.cap_price[k] * filled)
+        execute_job, room = s.execute_job[k], s.room[k]
+        s.give[k] = execute_job * room / (s.floor_price[k] * room + s.cap_price[k] * execute_job)
     for v in range(s.variables):
         _add_variable(s, v, width)
     eliminate(s.system, size, width, s.pivots)
@@ -187,7 +187,7 @@ def _fill_misses(s: State, misses: FloatPointer) -> None:
     for i in range(s.rows):
         miss = s.bound[i]
         for k in range(s.segments):
-            miss -= s.matrix[k * s.rows + i] * s.filled[k]
+            miss -= s.matrix[k * s.rows + i] * s.execute_job[k]
         misses[i] = miss
 
 
@@ -201,7 +201,7 @@ def _fill_right_side(s: State, product: float) -> None:
         s.solution[v] = _reduced_gain(s, v, first) if whole else 0.0
         for k in range(first, s.firsts[v + 1]):
             last, share = s.step[k] * is_corrector, s.give[k] / whole
-            s.floor_step[k] = (product - last * s.floor_step[k]) / s.filled[k]
+            s.floor_step[k] = (product - last * s.floor_step[k]) / s.execute_job[k]
             s.cap_step[k] = (product + last * s.cap_step[k]) / s.room[k]
             s.step[k] = s.floor_step[k] - s.cap_step[k] - _excess(s, k, first, s.price)
             s.solution[v] += share * s.step[k]
@@ -239,7 +239,7 @@ def find_step(s: State, product: float) -> tuple[float, float]:
     for v in range(s.variables):
         _share_out(s, v, s.tile)
     for k in range(s.segments):
-        down, up = -s.step[k] / s.filled[k], s.step[k] / s.room[k]
+        down, up = -s.step[k] / s.execute_job[k], s.step[k] / s.room[k]
         s.floor_step[k] -= s.floor_price[k] * (1.0 - down)
         s.cap_step[k] -= s.cap_price[k] * (1.0 - up)
         primal = max(primal, max(down, up))
@@ -253,7 +253,7 @@ def products(s: State, primal: float, dual: float) -> float:
     whole = 0.0
     for k in range(s.segments):
         move = primal * s.step[k]
-        whole += (s.filled[k] + move) * (s.floor_price[k] + dual * s.floor_step[k])
+        whole += (s.execute_job[k] + move) * (s.floor_price[k] + dual * s.floor_step[k])
         whole += (s.room[k] - move) * (s.cap_price[k] + dual * s.cap_step[k])
     return whole
 
@@ -261,7 +261,7 @@ def products(s: State, primal: float, dual: float) -> float:
 @compiled
 def advance(s: State, primal: float, dual: float) -> None:
     for k in range(s.segments):
-        s.filled[k] += primal * s.step[k]
+        s.execute_job[k] += primal * s.step[k]
         s.room[k] -= primal * s.step[k]
         s.floor_price[k] += dual * s.floor_step[k]
         s.cap_price[k] += dual * s.cap_step[k]
@@ -285,5 +285,5 @@ def most_gain(s: State) -> float:
     for v in range(s.variables):
         for k in range(s.firsts[v], s.firsts[v + 1]):
             slope = _reduced_gain(s, v, k)
-            gain += slope * (s.length[k] - s.filled[k] if slope > 0.0 else -s.filled[k])
+            gain += slope * (s.length[k] - s.execute_job[k] if slope > 0.0 else -s.execute_job[k])
     return gain

@@ -9,7 +9,7 @@ import numpy as np
 
 from jackgap.arrays import Floats, entry_name, extreme_rows
 from jackgap.errors import InputError, JackgapError, NoRecourseError, SolveError
-from jackgap.models.base import Optimum, SampleMean, Solving
+from jackgap.models.base import Optimum, SampleMean, SolverOptions
 from jackgap.models.convex import other_solvers, solving, thresholds
 from jackgap.models.convex.solving import FEASIBILITY
 from jackgap.models.convex.stack import HEIGHT, Stack
@@ -19,7 +19,7 @@ from jackgap.models.convex.ties import tying_constraint
 from jackgap.models.identity import labelled
 from jackgap.models.sampled import SampledModel
 from jackgap.models.streams import Purpose, stream
-from jackgap.precision import DUST, ROUNDING, rounding_mended
+from jackgap.precision import ROUNDING, ROUNDING_ERROR, repair_note
 
 #: The scenarios, and the variables in all, from which a candidate's threshold is set.
 THRESHOLD_SAMPLE, THRESHOLD_VARIABLES = 20_000, 100_000
@@ -83,12 +83,13 @@ class CvxpyModel(SampledModel):
         problem = self._problem(self._packing.unpacked(sample) if self._packing else sample)
         return thresholds.with_thresholds(problem, self._tails) if self._tails else problem
 
-    def prepare(self, rng: np.random.Generator, choice: Solving) -> None:
+    def _inspect(self, rng: np.random.Generator, choice: SolverOptions) -> dict[str, Any]:
         self._solving = choice
         samples = [self.sample(rng, size) for size in PROBE_SIZES]
         if tails := thresholds.over_scenarios(*(checked(self._built(own)) for own in samples[:2])):
-            self._tails, self.optional_names = tails, thresholds.names_of(tails)
-        decisions = self._decisions and [*self._decisions, *self.optional_names]
+            self._tails = tails
+        optional_names = thresholds.names_of(tails)
+        decisions = self._decisions and [*self._decisions, *optional_names]
         found = structure_of(self._built, samples, decisions, choice)
         if package := other_solvers.PACKAGES.get(found.other_solver or ""):
             self.packages = (*self.packages, package)
@@ -104,22 +105,16 @@ class CvxpyModel(SampledModel):
             f"{', '.join(found.shapes)}, {'with' if found.has_recourse else 'without'} recourse.",
             *[f"{found.other_solver} solves it."] * bool(found.other_solver),
         ]
-
-    # As plain attributes, these would count in the identity.
-    @cached_property
-    def mixes_solutions(self) -> bool:  # type: ignore[override]
-        return not self._structure.is_integer
-
-    @cached_property
-    def recourse_names(self) -> list[str]:  # type: ignore[override]
-        with solving.LOCK:
-            problem = self._built(self.sample(stream(0, Purpose.CHECK), PROBE_SIZES[0]))
-        return [own.name() for own in problem.variables() if own.name() not in self._shapes]
-
-    @cached_property
-    def evaluates_exactly(self) -> bool:  # type: ignore[override]
-        own, may_stop = self._structure, self._solving.time_limit or self._solving.mip_gap
-        return not (own.is_integer and own.has_recourse and may_stop)
+        variables = (variable.name() for variable in self._built(samples[0]).variables())
+        may_stop = choice.time_limit or choice.mip_gap
+        return {
+            "recourse_names": [name for name in variables if name not in found.shapes],
+            "optional_names": optional_names,
+            "is_convex": not found.is_integer,
+            "evaluates_exactly": not (found.is_integer and found.has_recourse and may_stop),
+            # Its constraints are looked into directly, and a large problem is slow to build.
+            "most_copies": 15,
+        }
 
     def identity(self) -> object:
         learnt = "shapes maximise is_integer has_recourse scale takes_parameter"
@@ -138,10 +133,9 @@ class CvxpyModel(SampledModel):
         state = {name: value for name, value in self._state().items() if name != "_solving"}
         return [type(self), dict(sorted((state | stated).items()))]
 
-    def check_constraints(self, drawn: Floats) -> None:
-        """Refuse a constraint that ties scenarios together. ``drawn`` is a large sample."""
+    def _refuse_coupling(self, large_sample: Floats) -> None:
         with solving.LOCK:
-            if found := tying_constraint(self._built, drawn, self._shapes):
+            if found := tying_constraint(self._built, large_sample, self._shapes):
                 raise InputError(
                     f"the scenarios are coupled: constraint {found[0]}, {brief(found[1])}, ties "
                     "them together, as a chance constraint, a limit on a mean or a CVaR, or a "
@@ -322,7 +316,7 @@ class CvxpyModel(SampledModel):
                 what = f"the sign, bounds or integrality of the variable {name!r}"
                 if moved > ROUNDING * max(1, np.abs(part).max()):
                     raise InputError(f"the candidate breaks {what}.")
-                mends += [rounding_mended(what, moved)] * bool(moved > DUST)
+                mends += [repair_note(what, moved)] * bool(moved > ROUNDING_ERROR)
             x = np.concatenate(parts).astype(float)
             if not (broken := self._broken_constraint(problem, x)):
                 return x, mends
@@ -330,7 +324,7 @@ class CvxpyModel(SampledModel):
             raise InputError(f"the candidate breaks {broken}. Give a feasible one.")
         return mended, [
             *mends,
-            rounding_mended(broken.rpartition(", by")[0], np.abs(mended - x).max()),
+            repair_note(broken.rpartition(", by")[0], np.abs(mended - x).max()),
         ]
 
     def checked_candidate(self, x: Floats) -> tuple[Floats, list[str]]:
@@ -344,7 +338,7 @@ class CvxpyModel(SampledModel):
                     self.mean_value(x, hard)
         except NoRecourseError:
             if (mended := self._nearest(x, hard)) is not None:
-                mends.append(rounding_mended("the recourse", np.abs(mended - x).max()))
+                mends.append(repair_note("the recourse", np.abs(mended - x).max()))
                 x = mended
         return (self._completed(x, is_open) if is_open.any() else x), mends
 
@@ -363,7 +357,7 @@ class CvxpyModel(SampledModel):
             distance = cp.norm1(self._decisions_of(problem) - x) / ROUNDING
             nearest = cp.Problem(cp.Minimize(distance), problem.constraints)
             try:
-                solving.solve(nearest, Solving(), tight=True)
+                solving.solve(nearest, SolverOptions(), tight=True)
             except SolveError:
                 return None
             mended = self._solution_of(problem)

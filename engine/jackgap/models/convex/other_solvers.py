@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jackgap.errors import InputError, suggestion
-from jackgap.models.base import Solving
+from jackgap.models.base import SolverOptions
 
 OURS = ("auto", "clarabel", "highs")
 #: In order of preference, for integer programs that are not linear.
@@ -16,7 +16,7 @@ PACKAGES = {"SCIP": "pyscipopt", "GUROBI": "gurobipy", "CPLEX": "cplex", "MOSEK"
 USUAL_GAP = 1e-4
 
 
-def options_for(solver: str, choice: Solving, *, is_integer: bool) -> dict[str, Any]:
+def options_for(solver: str, choice: SolverOptions, *, is_integer: bool) -> dict[str, Any]:
     """One thread, tight tolerances, and the user's limits."""
     limit, gap = choice.time_limit, choice.mip_gap
     own: dict[str, Any] = {}
@@ -40,7 +40,7 @@ def options_for(solver: str, choice: Solving, *, is_integer: bool) -> dict[str, 
     return {"solver": solver, **own}
 
 
-def slack_of(problem: Any, solver: str, choice: Solving) -> float:
+def slack_of(problem: Any, solver: str, choice: SolverOptions) -> float:
     """From an integer solution's value to the solver's bound."""
     own = problem.solver_stats.extra_stats
     if solver == "HIGHS":
@@ -81,7 +81,7 @@ def _installed() -> list[str]:
     return list(cp.installed_solvers())
 
 
-def chosen(problem: Any, choice: Solving) -> str | None:
+def chosen(problem: Any, choice: SolverOptions) -> str | None:
     """cvxpy's name of the solver that leads; None if that is one of ours."""
     if choice.solver not in OURS:
         return choice.solver.upper()
@@ -95,7 +95,7 @@ def chosen(problem: Any, choice: Solving) -> str | None:
     )
 
 
-def check_takes(problem: Any, solver: str, choice: Solving) -> None:
+def check_takes(problem: Any, solver: str, choice: SolverOptions) -> None:
     import cvxpy as cp
 
     if solver not in _installed():

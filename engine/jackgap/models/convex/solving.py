@@ -10,7 +10,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import SolveError
-from jackgap.models.base import Solving
+from jackgap.models.base import SolverOptions
 from jackgap.models.convex import other_solvers
 from jackgap.models.highs_threads import ONE_THREAD, forget_other_threads
 from jackgap.precision import INTEGER_TOLERANCES, allowance
@@ -91,7 +91,7 @@ class NoOptimumError(SolveError):
     """The problem is infeasible or unbounded."""
 
 
-def solve(problem: Any, choice: Solving, *, tight: bool = False) -> Solved:
+def solve(problem: Any, choice: SolverOptions, *, tight: bool = False) -> Solved:
     """Solve, trying other settings and other solvers until one meets its tolerance."""
     highs: dict[str, Any] = {"solver": "HIGHS", **ONE_THREAD}
     solver = choice.solver
@@ -118,7 +118,7 @@ def solve(problem: Any, choice: Solving, *, tight: bool = False) -> Solved:
         status = attempt(problem, other_solvers.options_for(other, choice, is_integer=False))
         if status == "optimal" and _is_feasible(problem, FEASIBILITY / 10):
             return Solved(float(problem.value), 0.0, 0)
-        return replace(solve(problem, Solving(), tight=tight), retries=1)
+        return replace(solve(problem, SolverOptions(), tight=tight), retries=1)
     first = [highs] if solver == "highs" else [TIGHT_CLARABEL[0] if tight else FINE_CLARABEL]
     verdicts: dict[str, str] = {}
     for tries, options in enumerate([*first, *CLARABEL, highs, SCS]):
@@ -168,7 +168,7 @@ def _holds_when_rounded(problem: Any) -> bool:
     return _is_feasible(problem, INTEGER_TOLERANCES[0])
 
 
-def _solve_integer(problem: Any, options: dict[str, Any], choice: Solving) -> Solved:
+def _solve_integer(problem: Any, options: dict[str, Any], choice: SolverOptions) -> Solved:
     import cvxpy as cp
 
     solver = options["solver"]

@@ -7,7 +7,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import SolveError
-from jackgap.models.base import Solving
+from jackgap.models.base import SolverOptions
 from jackgap.models.convex import solving
 
 HEIGHT = 25
@@ -29,7 +29,7 @@ class Stack:
         objective = sum(copy.objective for copy in self._copies)
         self._problem = cp.Problem(objective, [c for own in self._copies for c in own.constraints])
 
-    def values(self, pins: Mapping[str, Floats], sample: Floats, choice: Solving) -> Floats:
+    def values(self, pins: Mapping[str, Floats], sample: Floats, choice: SolverOptions) -> Floats:
         """Of `HEIGHT` scenarios, with these parameters set. NaN if there is any trouble."""
         for k, scenario in enumerate(self._scenarios):
             scenario.value = sample[k : k + 1]

@@ -11,7 +11,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, SolveError, suggestion
-from jackgap.models.base import Solving
+from jackgap.models.base import SolverOptions
 from jackgap.models.convex import other_solvers, solving
 from jackgap.precision import solver_error
 
@@ -48,7 +48,7 @@ def structure_of(
     build: Callable[[Any], Any],
     samples: Sequence[Floats],
     decisions: Sequence[str] | None,
-    solver: Solving,
+    solver: SolverOptions,
 ) -> Structure:
     small, larger, largest = (checked(build(sample)) for sample in samples)
     shapes = _first_stage(small, larger, decisions)
@@ -76,10 +76,10 @@ def structure_of(
     )
 
 
-def _check_agrees(problems: list[Any], solver: Solving) -> None:
+def _check_agrees(problems: list[Any], solver: SolverOptions) -> None:
     """We cannot set the tolerances of every solver, so we try them."""
     for problem in problems:
-        theirs, ours = (solving.solve(problem, own).value for own in (solver, Solving()))
+        theirs, ours = (solving.solve(problem, own).value for own in (solver, SolverOptions()))
         if abs(theirs - ours) > solver_error(1e-6, ours):
             raise InputError(
                 f"--solver {solver.solver} is too coarse for a bound: it gives {theirs:.10g} on a "
@@ -134,7 +134,7 @@ def _first_stage(small: Any, larger: Any, decisions: Sequence[str] | None) -> di
     return {name: before[name] for name in chosen}
 
 
-def _scale(problem: Any, solver: Solving) -> float:
+def _scale(problem: Any, solver: SolverOptions) -> float:
     """A small value that survives being scaled up is the objective's size; noise does not."""
     if abs(solving.solve(problem, solver).value) >= SMALL_OBJECTIVE:
         return 1.0
@@ -149,7 +149,7 @@ def _scale(problem: Any, solver: Solving) -> float:
     return 1.0
 
 
-def _takes_parameter(build: Callable[[Any], Any], sample: Floats, solver: Solving) -> bool:
+def _takes_parameter(build: Callable[[Any], Any], sample: Floats, solver: SolverOptions) -> bool:
     """Whether a parameter gives the same problem: NumPy code may fail on one, or misread it."""
     expected = solving.solve(build(sample), solver).value
     try:

@@ -13,16 +13,16 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError, JackgapError, listed
-from jackgap.models.base import Optimum, SampleMean, Solving
+from jackgap.models.base import Optimum, SampleMean, SolverOptions
+from jackgap.models.interface import FULL_SAMPLE_BYTES, PolicyGap, StochasticProgram, TreeOptions
 from jackgap.models.multistage.forms import Given, decided
 from jackgap.models.multistage.policy import Grove, best_values, policy_values
 from jackgap.models.multistage.shapes import MOST_N, MOST_NUMBERS, Shape, Sizes
 from jackgap.models.multistage.stages import Stages
-from jackgap.models.staged import Reference, Staged, TreeOptions
+from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.model import TwoStage
 from jackgap.models.two_stage.randomness import merged, shares
-from jackgap.models.watching import Standing, report
 
 #: A reference sample of the default size has so many numbers, and at least so many subtrees.
 REFERENCE_NUMBERS, LEAST_REFERENCE = 1_000_000, 8
@@ -35,10 +35,11 @@ def generators(seeds: Floats, use: int) -> list[np.random.Generator]:
     return [stream(int(seed), Purpose.SUBTREES, use) for seed in seeds]
 
 
-class Multistage(Staged):
+class Multistage(StochasticProgram):
     """A row of a sample says how to grow one subtree. Its last number is a seed."""
 
     packages: Sequence[str] = ("highspy",)
+    evaluates_policy, has_linear_size = True, False
     _reference_numbers = REFERENCE_NUMBERS
 
     def __init__(self, stages: Stages, sizes: Sizes, options: TreeOptions) -> None:
@@ -51,12 +52,12 @@ class Multistage(Staged):
                 f"variables: {listed(integers, 3)}."
             )
         #: The same problem with all of the future known at once. It checks first-stage decisions.
-        self._relaxed = own = TwoStage(p, Solving("highs"))
+        self._relaxed = own = TwoStage(p, SolverOptions("highs"))
         self.names, self.recourse_names = own.names, own.recourse_names
         self.maximise, self.tolerance, self.warnings = own.maximise, own.tolerance, own.warnings
-        self.mixes_solutions, self.truth_is_cheap = True, False
+        self.is_convex, self.truth_is_cheap = True, False
         self._sizes, self._options, self.rule = sizes, options, options.rule
-        self.is_pinned = any(options)
+        self.has_fixed_policy = any(options)
         self._take(self._shape_with(sizes.usual()))
         counts = ", ".join(str(len(layer.columns)) for layer in stages.layers)
         self.description = [
@@ -84,7 +85,7 @@ class Multistage(Staged):
     def _shape_for(self, n: int) -> Shape:
         return self._shape_with(self._sizes.following(n))
 
-    def shaped_for(self, n: int) -> Self:
+    def for_sample_size(self, n: int) -> Self:
         return self._reshaped(self._shape_for(n))
 
     def _first_past(self, numbers: int, shape_for: Callable[[int], Shape] | None = None) -> int:
@@ -92,17 +93,21 @@ class Multistage(Staged):
         sizes, own = range(1, MOST_N + 1), shape_for or self._shape_for
         return 1 + bisect_right(sizes, numbers, key=lambda n: self._sizes.load(n, own(n)))
 
-    def most_when_shaped(self, share: float) -> int:
-        return self._first_past(int(MOST_NUMBERS * min(share, 1.0))) - 1
+    def largest_sample(self, memory: float) -> int:
+        return self._first_past(int(MOST_NUMBERS * min(memory / FULL_SAMPLE_BYTES, 1.0))) - 1
+
+    @property
+    def whole_problem(self) -> str:
+        return "the whole tree"
 
     def effort(self, n: float) -> float:
         return float(n + sum(self._sizes.nodes(int(n), self._shape_for(int(n)))) ** SOLVING_POWER)
 
-    def slender(self) -> Self:
+    def with_smallest_trees(self) -> Self:
         return self._reshaped(Shape(own := self._sizes.balanced(2), own))
 
     @property
-    def remarks(self) -> list[str]:
+    def tree_notes(self) -> list[str]:
         pairs = enumerate(zip(self.shape.branching, self._sizes.outcomes[1:], strict=True), 3)
         if not (foreseen := [str(stage) for stage, (own, most) in pairs if own == 1 < most]):
             return []
@@ -112,8 +117,8 @@ class Multistage(Staged):
             "--branching of 2 or more throughout avoids that."
         ]
 
-    def refusal(self, n: int) -> str:
-        return self._sizes.refusal(n, self.shape)
+    def why_too_large(self, n: int, maximum: int) -> str:
+        return self._sizes.refusal(max(n, self.max_sample_size + 1), self.shape)
 
     @property
     def tree_options(self) -> dict[str, Any]:
@@ -146,12 +151,12 @@ class Multistage(Staged):
         rows, index = merged(sample)
         return policy_values(self._grove(rows, looks_ahead=True), x, self.rule)[index]
 
-    def least_gains(self, candidate: Floats, rival: Floats, sample: Floats) -> Floats | None:
+    def paired_gains(self, candidate: Floats, challenger: Floats, sample: Floats) -> Floats | None:
         rows, index = merged(sample)
         grove = self._grove(rows, looks_ahead=True)
         own = best_values(grove, candidate)
         try:
-            gains = (own - policy_values(grove, rival, None))[index]
+            gains = (own - policy_values(grove, challenger, None))[index]
         except InputError:
             return None
         return -gains if self.maximise else gains
@@ -166,13 +171,15 @@ class Multistage(Staged):
     def reference_subtrees(self) -> int:
         return max(LEAST_REFERENCE, self._first_past(self._reference_numbers, self._widened) - 1)
 
-    def reference(self, x: Floats, size: int | None, seed: int) -> Reference:
+    def policy_gap(self, x: Floats, size: int | None, seed: int) -> PolicyGap:
         size = size or self.reference_subtrees
         own = self._reshaped(self._widened(size))
         if size > own.max_sample_size:
-            raise InputError(f"the reference sample is too large: {own.refusal(size)}")
+            raise InputError(f"the reference sample is too large: {own.why_too_large(size, 0)}")
         report(
-            Standing(f"for the policy's gap, on a tree of {size:,} subtrees (see --reference-size)")
+            SolverProgress(
+                f"for the policy's gap, on a tree of {size:,} subtrees (see --reference-size)"
+            )
         )
         rows, index = merged(own.sample(stream(seed, Purpose.REFERENCE), size))
         grove = own._grove(rows, looks_ahead=True)
@@ -180,7 +187,7 @@ class Multistage(Staged):
         values = policy_values(grove, x, self.rule)[index]
         error = np.std(values - best_values(grove, best.x)[index], ddof=1) / math.sqrt(size)
         value = float(values.mean())
-        return Reference(float(error), best.value, value, False)
+        return PolicyGap(float(error), best.value, value, False)
 
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
         return self._relaxed.feasible(x)

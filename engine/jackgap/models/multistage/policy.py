@@ -13,6 +13,7 @@ import numpy as np
 
 from jackgap.arrays import Floats, by_name
 from jackgap.errors import InputError, JackgapError, NoRecourseError, SolveError, suggestion
+from jackgap.models.interface import DecisionRule
 from jackgap.models.multistage.forest import Forest
 from jackgap.models.multistage.forms import (
     INFEASIBLE,
@@ -23,9 +24,8 @@ from jackgap.models.multistage.forms import (
     unsolved,
 )
 from jackgap.models.multistage.stages import Stages
-from jackgap.models.staged import Rule
 from jackgap.models.user_errors import explained
-from jackgap.precision import DUST
+from jackgap.precision import ROUNDING_ERROR
 
 
 class Grove(NamedTuple):
@@ -42,7 +42,7 @@ class Grove(NamedTuple):
         return np.tile(x / self.stages.program.units.columns[: len(x)], (len(self.subtrees), 1))
 
 
-def policy_values(grove: Grove, x: Floats, rule: Rule | None) -> Floats:
+def policy_values(grove: Grove, x: Floats, rule: DecisionRule | None) -> Floats:
     """The objective of each subtree."""
     stages, subtrees, past = grove.stages, grove.subtrees, grove.first(x)
     for stage in range(1, stages.count):
@@ -64,7 +64,7 @@ def best_values(grove: Grove, x: Floats) -> Floats:
     return own.values * grove.stages.program.units.objective
 
 
-def _advice(stage: int, rule: Rule | None) -> str:
+def _advice(stage: int, rule: DecisionRule | None) -> str:
     if rule:
         return "Your rule's decisions, there or earlier, leave none."
     if stage == 1:
@@ -88,7 +88,7 @@ def _or_explained(stages: Stages, forest: Forest, given: Given, who: str, advice
         ) from None
 
 
-def _ruled(rule: Rule, stages: Stages, forest: Forest, past: Floats) -> Floats:
+def _ruled(rule: DecisionRule, stages: Stages, forest: Forest, past: Floats) -> Floats:
     """What the rule decides at each root, and NaN for what it leaves open."""
     p, stage, layer = stages.program, forest.stage, stages.layers[forest.stage]
     shown = stages.revealed if stages.shown is None else stages.shown
@@ -105,7 +105,9 @@ def _ruled(rule: Rule, stages: Stages, forest: Forest, past: Floats) -> Floats:
             row[places[name]] = value
     lower, upper = layer.lower.under(paths) * units, layer.upper.under(paths) * units
     inside = chosen.clip(lower, upper)
-    for node, k in np.argwhere(abs(inside - chosen) > DUST * np.maximum(1, abs(chosen)))[:1]:
+    for node, k in np.argwhere(abs(inside - chosen) > ROUNDING_ERROR * np.maximum(1, abs(chosen)))[
+        :1
+    ]:
         raise NoRecourseError(
             f"the policy gives {list(places)[k]!r} the value {chosen[node, k]:g}, past its bound "
             f"of {inside[node, k]:g}, at {stages.told(paths[node], stage)}."

@@ -11,17 +11,17 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError, TruthUnknownError
 from jackgap.models.base import Optimum
+from jackgap.models.interface import PolicyGap, TreeOptions
 from jackgap.models.multistage.forest import Forest
 from jackgap.models.multistage.model import REFERENCE_NUMBERS, Multistage, generators, optima
 from jackgap.models.multistage.policy import Grove, best_values
 from jackgap.models.multistage.process import Level, Process
 from jackgap.models.multistage.shapes import MOST_NUMBERS, USUAL_N, Sizes, roughly
 from jackgap.models.multistage.stages import Stages
-from jackgap.models.staged import Reference, TreeOptions
+from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.model import CHEAP_NUMBERS
 from jackgap.models.two_stage.program import Program
-from jackgap.models.watching import Standing, report
 
 SEEDS, CHEAP_SUBTREE = 2**52, 10_000
 #: A reference follows the policy down the whole tree this often, at least and at most.
@@ -51,7 +51,7 @@ class StatedTree(Multistage):
         self._numbers = sizes.weight(whole) if whole else math.inf
         self.truth_is_cheap = self._numbers <= CHEAP_NUMBERS
         if self._numbers <= MOST_NUMBERS:
-            self.exact_scenarios = self._first_past(int(self._numbers) - 1)
+            self.support_size = self._first_past(int(self._numbers) - 1)
         extent = "Its distribution is continuous."
         if whole:
             extent = f"Its tree has {roughly(whole[-1])} scenarios and {roughly(sum(whole))} nodes."
@@ -90,8 +90,8 @@ class StatedTree(Multistage):
         fresh = rngs_for(look_ahead, 1) if looks_ahead else []
         return Grove(self._stages, subtrees, ahead)
 
-    def solve_for_the_mean(self) -> Floats:
-        return self._relaxed.solve_for_the_mean()
+    def expected_value_solution(self) -> Floats:
+        return self._relaxed.expected_value_solution()
 
     @cached_property
     def _every_child(self) -> tuple[Floats, Floats]:
@@ -113,7 +113,7 @@ class StatedTree(Multistage):
         rows, chances = self._every_child
         return optima(self._in_full()._grove(rows, looks_ahead=False), chances[None])[0]
 
-    def _best_completion(self, x: Floats) -> Floats | None:
+    def best_completion(self, x: Floats) -> Floats | None:
         with suppress(TruthUnknownError, SolveError):
             rows, chances = self._every_child
             (best,) = optima(self._in_full()._grove(rows, looks_ahead=False), chances[None], x)
@@ -124,15 +124,15 @@ class StatedTree(Multistage):
         rows, chances = self._every_child
         return float(chances @ best_values(self._in_full()._grove(rows, looks_ahead=False), x))
 
-    def reference(self, x: Floats, size: int | None, seed: int) -> Reference:
+    def policy_gap(self, x: Floats, size: int | None, seed: int) -> PolicyGap:
         """On the whole tree, if that fits. Then only the look-ahead is random."""
         if self._numbers > MOST_NUMBERS:
-            return super().reference(x, size, seed)
+            return super().policy_gap(x, size, seed)
         (rows, chances), whole = self._every_child, self._in_full()
         at_once = max(1, REFERENCE_NUMBERS // int(self._numbers))
         passes = max(2, size // len(rows)) if size else np.clip(at_once, LEAST_PASSES, MOST_PASSES)
         passes = 1 if self._sizes.takes_all(self.shape.look_ahead) else int(passes)
-        report(Standing("for the policy's gap, on the whole tree (see --reference-size)"))
+        report(SolverProgress("for the policy's gap, on the whole tree (see --reference-size)"))
         rng, values = stream(seed, Purpose.REFERENCE), []
         for done in range(0, passes, at_once):
             sample = np.tile(rows, (min(at_once, passes - done), 1))
@@ -140,4 +140,4 @@ class StatedTree(Multistage):
             values += list(whole.evaluate(x, sample).reshape(-1, len(rows)) @ chances)
         error = np.std(values, ddof=1) / math.sqrt(passes) if passes > 1 else 0.0
         value, best = float(np.mean(values)), self.exact_optimum().value
-        return Reference(float(error), best, value, True)
+        return PolicyGap(float(error), best, value, True)

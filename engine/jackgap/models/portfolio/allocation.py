@@ -12,11 +12,11 @@ from jackgap.errors import NoRecourseError, TruthUnknownError
 from jackgap.kernel.loader import obstacle
 from jackgap.kernel.portfolio.binding import Sampling, Solver, unit_of
 from jackgap.kernel.portfolio.layout import FLOOR, TOLERANCE, Form
-from jackgap.models.base import Model, Optimum
-from jackgap.models.hooks import Batch
+from jackgap.models.base import Batch, Optimum
+from jackgap.models.interface import StochasticProgram
 from jackgap.models.portfolio.distributions import Distribution, Historical, Normal
 from jackgap.models.portfolio.mandate import BINDING, Mandate
-from jackgap.models.portfolio.weights import DUST, LastPrices
+from jackgap.models.portfolio.weights import ROUNDING_ERROR
 from jackgap.models.streams import Purpose, entropy_pool, sobol_directions
 from jackgap.precision import solver_error
 
@@ -28,26 +28,25 @@ EXACT_ERROR = 1e-7
 CONIC_TOLERANCE = 1e-9
 
 
-class Allocation(Model):
+class Allocation(StochasticProgram):
     """A solution is the weights, and for some objectives one number more."""
 
     maximise = True
     unnamed_value = 0.0
-    takes_any_batch = mixes_solutions = True
+    replicates_any_batch = is_convex = holds_assets = True
 
     def __init__(
         self, distribution: Distribution, mandate: Mandate, form: Form, *, compiled_first: bool
     ) -> None:
         self._form, self._compiled_first = form, compiled_first
         self.distribution, self.mandate = distribution, mandate
-        self.has_linear_cost, self.has_limits = compiled_first, mandate.has_limits
+        self.has_linear_cost, self.has_constraints = compiled_first, mandate.has_constraints
         self.assets, self.unit = len(mandate.target), unit_of(form, is_general=bool(mandate.limits))
         self.replays_history = isinstance(distribution, Historical)
         self.names, self.dimension = mandate.bounds.names, distribution.dimension
         self.max_sample_size = min(self.max_sample_size, MAX_SAMPLE_NUMBERS // len(self.names))
         #: The data and options that the model was built from.
         self.inputs: object = None
-        self.last_prices: LastPrices | None = None
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return self.distribution.sample(rng, n)
@@ -62,7 +61,7 @@ class Allocation(Model):
         weights, rest = np.split(best.x, [self.assets])
         # Where a holding is nearly worth changing, the dust is larger, and as worthless.
         bold, plain = (
-            np.append(self.mandate.swept(weights, dust), rest) for dust in (BINDING, DUST)
+            np.append(self.mandate.swept(weights, dust), rest) for dust in (BINDING, ROUNDING_ERROR)
         )
         with suppress(NoRecourseError):
             if self.mean_value(bold, sample) >= best.value - solver_error(TOLERANCE, best.value):
@@ -77,10 +76,10 @@ class Allocation(Model):
         weights = x[: self.assets]
         return sample @ weights - self.mandate.charge(weights)
 
-    def solve_for_the_mean(self) -> Floats:
+    def expected_value_solution(self) -> Floats:
         return self.solve(self.distribution.expected[None]).x
 
-    def binding_limits(self, x: Floats) -> list[str]:
+    def binding_constraints(self, x: Floats) -> list[str]:
         return self.mandate.binding(x[: self.assets])
 
     def _by_kernel(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum | None]:

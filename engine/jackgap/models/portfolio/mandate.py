@@ -14,7 +14,7 @@ from jackgap.kernel.portfolio.binding import Solver
 from jackgap.kernel.portfolio.layout import CVAR, Form
 from jackgap.models.portfolio.limits import Limit
 from jackgap.models.portfolio.polytope import Polytope
-from jackgap.models.portfolio.weights import DUST, NOISE, Bounds
+from jackgap.models.portfolio.weights import NOISE, ROUNDING_ERROR, Bounds
 from jackgap.precision import last_digit
 
 #: A limit with no more room than this binds.
@@ -117,12 +117,12 @@ class Mandate:
             return x
         polytope = self._polytope
         prices = np.append(np.where(x, 1.0, 10.0), np.zeros(len(self.limits)))[polytope.owners]
-        if (filled := polytope.nearest(self._fillings(x), prices)) is None:
+        if (execute_job := polytope.nearest(self._fillings(x), prices)) is None:
             raise SolveError("the mandate leaves too little room to be solved. Loosen a limit.")
-        moves = polytope.point(filled) - polytope.point(self._fillings(x))
+        moves = polytope.point(execute_job) - polytope.point(self._fillings(x))
         return np.clip(x + moves[: len(x)], self.bounds.lower, self.bounds.upper)
 
-    def swept(self, x: Floats, dust: float = DUST) -> Floats:
+    def swept(self, x: Floats, dust: float = ROUNDING_ERROR) -> Floats:
         """Without the dust that an interior point method leaves beside bounds and holdings."""
         if not self.limits:
             return self.bounds.swept(x)
@@ -143,7 +143,10 @@ class Mandate:
         x, mends = self.bounds.admitted(x, "candidate")
         if not self.limits:
             return x, mends
-        mended, broken = self.mended(x), [own for own in self.limits if own.breach(x) > DUST]
+        mended, broken = (
+            self.mended(x),
+            [own for own in self.limits if own.breach(x) > ROUNDING_ERROR],
+        )
         told = "; and ".join(
             f"{own.text} by {own.breach(x) * own.unit:.3g}, with {own.measure(x) * own.unit:.6g}"
             for own in broken
@@ -168,7 +171,7 @@ class Mandate:
         return [("--min-weight", lower, lower != 0), ("--max-weight", upper, is_capped)]
 
     @property
-    def has_limits(self) -> bool:
+    def has_constraints(self) -> bool:
         """Beyond holding nothing short."""
         has_ends = any(np.isfinite([limit.least, limit.most]).any() for limit in self.limits)
         return has_ends or any(is_set.any() for _, _, is_set in self._bounds_set)
@@ -187,10 +190,14 @@ class Mandate:
         may = self.bounds.lower < 0
         if not (self.limits and may.any()):
             return may
-        filled, variables = np.zeros(len(self._polytope.length)), np.eye(len(self._polytope.base))
+        execute_job, variables = (
+            np.zeros(len(self._polytope.length)),
+            np.eye(len(self._polytope.base)),
+        )
         for k in np.flatnonzero(may):
             may[k] = (
-                self._polytope.base[k] - self._polytope.most_gain(filled, -variables[k]) < -DUST
+                self._polytope.base[k] - self._polytope.most_gain(execute_job, -variables[k])
+                < -ROUNDING_ERROR
             )
         return may
 
@@ -211,7 +218,7 @@ class Mandate:
         """Whether some portfolio keeps a little wealth in all of these periods."""
         rows = np.zeros((len(table), len(self._polytope.base) + 1))
         rows[:, : table.shape[1]], rows[:, table.shape[1]] = table, -self.cost
-        return self._polytope.reaches(rows[:, :-1], DUST)
+        return self._polytope.reaches(rows[:, :-1], ROUNDING_ERROR)
 
     # For a general solver
 
@@ -244,10 +251,18 @@ class Mandate:
             return 0.0, [cp.sum(x) == 1, x >= lower, *[x <= self.bounds.reach] * is_capped]
         if not len(polytope.length):
             return self.charge(only := polytope.base[: len(lower)]), [x == only]
-        filled = cp.Variable(len(polytope.length))
-        point = polytope.base + (np.arange(len(polytope.base))[:, None] == polytope.owners) @ filled
-        rows = polytope.matrix.T @ filled == polytope.bound
-        constraints = [rows, filled >= 0, filled <= polytope.length, x == point[: len(lower)]]
+        execute_job = cp.Variable(len(polytope.length))
+        point = (
+            polytope.base
+            + (np.arange(len(polytope.base))[:, None] == polytope.owners) @ execute_job
+        )
+        rows = polytope.matrix.T @ execute_job == polytope.bound
+        constraints = [
+            rows,
+            execute_job >= 0,
+            execute_job <= polytope.length,
+            x == point[: len(lower)],
+        ]
         return self.cost * point[len(lower)], constraints
 
     def problem(self, x: Any, objective: Any, constraints: list[Any]) -> Any:

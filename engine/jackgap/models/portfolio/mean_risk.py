@@ -9,7 +9,7 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.kernel.portfolio.layout import Form
-from jackgap.models.base import Optimum, Solving
+from jackgap.models.base import Optimum, SolverOptions
 from jackgap.models.convex import solving
 from jackgap.models.portfolio.allocation import Allocation
 from jackgap.models.portfolio.distributions import Distribution
@@ -62,7 +62,7 @@ class MeanRisk(Allocation):
         return self.mandate.problem(x, self._expression(gross @ x - 1) - charge, constraints)
 
     def _weights(self, problem: Any) -> tuple[Floats, int]:
-        solved = solving.solve(problem, Solving(self._solver), tight=True)
+        solved = solving.solve(problem, SolverOptions(self._solver), tight=True)
         return self.mandate.mended(problem.var_dict["x"].value), solved.retries
 
     def solve_subsets(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum]:

@@ -9,7 +9,7 @@ from jackgap.errors import TruthUnknownError
 from jackgap.kernel.loader import obstacle
 from jackgap.kernel.portfolio.binding import unit_of
 from jackgap.kernel.portfolio.layout import FLOOR, MEAN_VARIANCE, TOLERANCE, Form
-from jackgap.models.base import Optimum, Solving
+from jackgap.models.base import Optimum, SolverOptions
 from jackgap.models.convex import solving
 from jackgap.models.portfolio.allocation import CONIC_TOLERANCE, EXACT_ERROR
 from jackgap.models.portfolio.distributions import Normal, matching_scenarios
@@ -78,7 +78,7 @@ def _by_clarabel(normal: Normal, mandate: Mandate, a: float, b: float) -> Floats
         objective = a * ((normal.mean - 1) @ x - charge) - b / 2 * cp.sum_squares(
             normal.factor.T @ x
         )
-        solving.solve(mandate.problem(x, objective, constraints), Solving(), tight=True)
+        solving.solve(mandate.problem(x, objective, constraints), SolverOptions(), tight=True)
     return mandate.mended(np.asarray(x.value))
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,20 +10,13 @@ from jackgap.errors import InputError
 from jackgap.precision import last_digit
 
 #: What a solver leaves behind, which is mended without a word, and what an export may leave.
-DUST, NOISE = 1e-9, 1e-4
+ROUNDING_ERROR, NOISE = 1e-9, 1e-4
 #: No number of rounded weights excuses a larger error in their sum.
 MOST_ROUNDING = 0.02
 #: The name of the riskless asset.
 CASH = "cash"
 #: The names of the decisions that CVaR and mean-variance have beside the weights.
 ANCHORS = THRESHOLD, CENTRE = "(value at risk)", "(mean return)"
-
-
-class LastPrices(NamedTuple):
-    """They turn numbers of shares into weights."""
-
-    prices: Floats
-    day: str
 
 
 @dataclass(frozen=True)
@@ -70,7 +62,9 @@ class Bounds:
     def swept(self, x: Floats) -> Floats:
         """Without the dust that an interior point method leaves beside the bounds."""
         x = np.where(
-            x - self.lower < DUST, self.lower, np.where(self.upper - x < DUST, self.upper, x)
+            x - self.lower < ROUNDING_ERROR,
+            self.lower,
+            np.where(self.upper - x < ROUNDING_ERROR, self.upper, x),
         )
         freest = np.minimum(x - self.lower, self.upper - x).argmax()
         x[freest] = min(max(x[freest] + 1 - x.sum(), self.lower[freest]), self.upper[freest])
@@ -106,7 +100,7 @@ class Bounds:
                 f"{outside[worst]:.3g}. Change it, or "
                 f"--{'min' if x[worst] < self.lower[worst] else 'max'}-weight."
             )
-        if outside[worst] > DUST:
+        if outside[worst] > ROUNDING_ERROR:
             mends.append(f"The {what} was moved by {outside[worst]:.1g} to lie within its bounds.")
         return self.mended(x), mends
 
@@ -136,7 +130,7 @@ def normalised(
             "percent; an asset that is not named has weight 0. If a file has amounts, head them "
             "'market value' or 'shares'."
         )
-    if abs(x.sum() - 1) > DUST or least < -DUST:
+    if abs(x.sum() - 1) > ROUNDING_ERROR or least < -ROUNDING_ERROR:
         mends.append(
             f"The {what}'s weights sum to {x.sum():.10g}"
             + (f" and go down to {least:.1g}" if least < 0 else "")

@@ -11,7 +11,7 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices, by_name, extreme_rows, has_whole_column
 from jackgap.errors import InputError, listed, suggestion
-from jackgap.models.base import Optimum, Solving
+from jackgap.models.base import Optimum, SolverOptions
 from jackgap.models.sampled import SampledModel
 from jackgap.models.scenarios.adapters import check_against_tool, matrices_of, tool_of
 from jackgap.models.scenarios.matrices import Matrices
@@ -90,7 +90,7 @@ class ScenarioModel(SampledModel):
         count = len(table.values)
         return stacked(table, len(self.names), np.full(count, 1 / count), "", later_rows)
 
-    def prepare(self, rng: np.random.Generator, choice: Solving) -> None:
+    def _inspect(self, rng: np.random.Generator, choice: SolverOptions) -> dict[str, Any]:
         drawn = self.sample(rng, AVERAGED)
         rows = np.concatenate([drawn[: PROBED // 2], drawn[extreme_rows(drawn, PROBED // 2)]])
         with LOCK:
@@ -113,10 +113,7 @@ class ScenarioModel(SampledModel):
             own.tolerance,
             own.max_sample_size,
         )
-        self.mixes_solutions = self.has_linear_cost = own.mixes_solutions
-        self.evaluates_exactly, self.recourse_names = own.evaluates_exactly, own.recourse_names
-        self._integer_names = own._integer_names
-        if own.mixes_solutions and (choice.time_limit or choice.mip_gap):
+        if own.is_convex and (choice.time_limit or choice.mip_gap):
             raise InputError(
                 "--time-limit and --mip-gap are for integer programs; this one is linear."
             )
@@ -126,6 +123,10 @@ class ScenarioModel(SampledModel):
             f"{listed(self.names, 10)}.",
             own.sizes,
         ]
+        shared = ("is_convex", "evaluates_exactly", "recourse_names", "integer_names")
+        # Scenarios that are built one at a time cannot be tied together.
+        traits = {"has_linear_cost": own.is_convex, "may_couple_scenarios": False}
+        return traits | {name: getattr(own, name) for name in shared}
 
     @cached_property
     def _probe_model(self) -> TwoStage:
@@ -188,7 +189,7 @@ class ScenarioModel(SampledModel):
     def checked_candidate(self, x: Floats) -> tuple[Floats, list[str]]:
         return self._probe_model.checked_candidate(x)
 
-    def solve_for_the_mean(self) -> Floats | None:
+    def _expected_value_solution(self) -> Floats | None:
         """Whole numbers may be labels, which have no mean. The programs' numbers have one."""
         sample = self.sample(stream(0, Purpose.AUXILIARY), min(AVERAGED, self.max_sample_size))
         if not has_whole_column(sample):

@@ -100,11 +100,9 @@ def far_numbers(rng: np.random.Generator, n: int) -> Floats:
 class GeneratorModule(ScenarioModel):
     """Every number gives a fresh scenario."""
 
-    def __init__(
-        self, creator: Creator, decisions: list[str], others: list[str], options: str
-    ) -> None:
-        super().__init__(far_numbers, creator, [*decisions, *others])
-        self.optional_names, self._options = others, options
+    def __init__(self, creator: Creator, decisions: list[str], options: str) -> None:
+        super().__init__(far_numbers, creator, decisions)
+        self._options = options
 
     def identity(self) -> object:
         # The creator refers to a generator, whose state is that of the last scenario.

@@ -17,7 +17,8 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
-from jackgap.models.base import Solving
+from jackgap.models.base import SolverOptions
+from jackgap.models.interface import TreeOptions
 from jackgap.models.multistage.forest import Forest, parting, revealed_at
 from jackgap.models.multistage.model import Multistage, generators
 from jackgap.models.multistage.policy import Grove
@@ -38,7 +39,6 @@ from jackgap.models.scenarios.module import (
 )
 from jackgap.models.scenarios.program import stacked
 from jackgap.models.scenarios.table import Table
-from jackgap.models.staged import TreeOptions
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.model import TwoStage
 from jackgap.models.two_stage.units import scaled
@@ -272,8 +272,8 @@ class TreeModule(Multistage):
         subtrees = forest(1, 0, self.shape.branching)
         return Grove(stages, subtrees, lambda k: forest(k, k, self.shape.look_ahead[k - 1 :]))
 
-    def solve_for_the_mean(self) -> Floats:
+    def expected_value_solution(self) -> Floats:
         seeds = far_numbers(stream(0, Purpose.AUXILIARY), AVERAGED)
         paths = self._built(seeds, [1] * len(self.shape.branching), np.arange(AVERAGED))
         stages, _ = self._stages_of(paths)
-        return TwoStage(stages.program, Solving("highs")).solve_for_the_mean()
+        return TwoStage(stages.program, SolverOptions("highs")).expected_value_solution()

@@ -8,7 +8,7 @@ from jackgap.arrays import Floats
 from jackgap.errors import InputError
 from jackgap.models.highs import Highs, Status, no_optimum
 from jackgap.models.two_stage.program import Program
-from jackgap.precision import DUST, ROUNDING, rounding_mended
+from jackgap.precision import ROUNDING, ROUNDING_ERROR, repair_note
 
 
 class Region(NamedTuple):
@@ -40,9 +40,9 @@ def admitted(program: Program, x: Floats) -> tuple[Floats, list[str]]:
     lower = np.append(p.lower.base[:n1], p.first_limits[0])
     upper = np.append(p.upper.base[:n1], p.first_limits[1])
     excess = np.maximum(lower - values, values - upper) / np.maximum(1.0, sizes)
-    if excess[worst := int(excess.argmax())] <= DUST:
+    if excess[worst := int(excess.argmax())] <= ROUNDING_ERROR:
         moved = np.abs(whole - x).max()
-        return whole, [rounding_mended("an integer's condition", moved)] * bool(moved > DUST)
+        return whole, [repair_note("an integer's condition", moved)] * bool(moved > ROUNDING_ERROR)
     kind, names = ("bound on", p.column_names) if worst < n1 else ("constraint", p.row_names)
     what = f"the {kind} {names[worst if worst < n1 else worst - n1]!r}"
     unit = np.append(p.units.columns[:n1], p.units.rows[:m1])[worst]
@@ -54,7 +54,7 @@ def admitted(program: Program, x: Floats) -> tuple[Floats, list[str]]:
             f"at {side} {limit[worst] * unit:.10g}."
         )
     moved = np.abs((mended - x) * p.units.columns[:n1]).max()
-    return mended, [rounding_mended(what, moved)]
+    return mended, [repair_note(what, moved)]
 
 
 def nearest_feasible(program: Program, x: Floats, *more: Region) -> Floats | None:

@@ -11,10 +11,10 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError
 from jackgap.models.base import Optimum, SampleMean
 from jackgap.models.highs import Highs, Status, no_optimum
+from jackgap.models.solver_progress import SolverProgress, watcher
 from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form, read_solution
 from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.recourse import SecondStage
-from jackgap.models.watching import Standing, watcher
 from jackgap.precision import solver_error
 
 
@@ -118,6 +118,6 @@ def _report_bounds(highs: Highs, worth: float) -> None:
         def tell(event: Any) -> None:
             own = event.data_out
             bounds = worth * own.mip_dual_bound, worth * own.mip_primal_bound
-            listener.hear(Standing(f"node {own.mip_node_count:,}", bounds))
+            listener.hear(SolverProgress(f"node {own.mip_node_count:,}", bounds))
 
         highs.subscribe(tell)

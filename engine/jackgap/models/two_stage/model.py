@@ -11,7 +11,8 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError, NoRecourseError, SolveError, TruthUnknownError
 from jackgap.kernel.loader import obstacle
-from jackgap.models.base import Model, Optimum, SampleMean, Solving
+from jackgap.models.base import Optimum, SampleMean, SolverOptions
+from jackgap.models.interface import StochasticProgram
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.compiled import is_compilable
 from jackgap.models.two_stage.first_stage import admitted
@@ -20,7 +21,7 @@ from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.randomness import merged, scenarios_of, shares, support, support_size
 from jackgap.models.two_stage.solvers import MAX_FORM_NUMBERS, Solvers, can_decompose
 from jackgap.models.two_stage.units import scaled
-from jackgap.precision import ROUNDING, resolution, rounding_mended
+from jackgap.precision import ROUNDING, repair_note, resolution
 
 #: Limits in scenarios times the numbers that each takes: in a true problem as an extensive form, in
 #: any problem for the other solvers, and in a true problem that `assess` solves unasked.
@@ -33,10 +34,10 @@ NO_RECOURSE = (
 )
 
 
-class TwoStage(Model):
+class TwoStage(StochasticProgram):
     packages = ("highspy",)
 
-    def __init__(self, program: Program, solving: Solving) -> None:
+    def __init__(self, program: Program, solving: SolverOptions) -> None:
         if solving.solver not in ("auto", "highs"):
             raise InputError(
                 f"a two-stage program takes --solver auto or highs, not {solving.solver}."
@@ -44,7 +45,7 @@ class TwoStage(Model):
         self.program, self.maximise = program, program.maximise
         self.names = program.column_names[: program.first_columns]
         self.recourse_names = program.column_names[program.first_columns :]
-        self._integer_names = [program.column_names[k] for k in np.flatnonzero(program.integer)]
+        self.integer_names = [program.column_names[k] for k in np.flatnonzero(program.integer)]
         self.dimension, is_integer = len(program.sources), bool(program.integer.any())
         safe, self._solving = scaled(program), solving
         #: What the solvers see. Scenarios, solutions and values cross over in its `Units`.
@@ -70,11 +71,11 @@ class TwoStage(Model):
         self._support = support_size(program.sources)
         is_small = (self._support or math.inf) <= CHEAP_NUMBERS // numbers
         self.truth_is_cheap = is_small and not is_integer
-        self.has_linear_cost, self.mixes_solutions = self._wants_kernel, not is_integer
+        self.has_linear_cost, self.is_convex = self._wants_kernel, not is_integer
         has_integer_recourse = program.integer[len(self.names) :].any()
         self.evaluates_exactly = not (solving.time_limit and has_integer_recourse)
         if (self._support or math.inf) <= self._most_exact:
-            self.exact_scenarios = self._support
+            self.support_size = self._support
         self.sizes = (
             f"First stage: {len(self.names)} decisions, {program.first_rows} constraints. Second "
             f"stage: {columns} variables, {rows} constraints. Integer variables: "
@@ -173,11 +174,11 @@ class TwoStage(Model):
             if moved > SOLVER_FEASIBILITY:
                 return mended * units, [
                     *mends,
-                    rounding_mended("its recourse", np.abs(mended * units - x).max()),
+                    repair_note("its recourse", np.abs(mended * units - x).max()),
                 ]
         return x, mends
 
-    def _best_completion(self, x: Floats) -> Floats | None:
+    def best_completion(self, x: Floats) -> Floats | None:
         given, p = np.flatnonzero(~np.isnan(x)), self.program
         lower, upper = (replace(part, base=part.base.copy()) for part in (p.lower, p.upper))
         lower.base[given] = upper.base[given] = x[given]
@@ -187,7 +188,7 @@ class TwoStage(Model):
                 return np.where(np.isnan(x), best.x, x)
         return None
 
-    def solve_for_the_mean(self) -> Floats:
+    def expected_value_solution(self) -> Floats:
         return self.solve(np.concatenate([[], *(own.mean for own in self.program.sources)])[None]).x
 
     @cached_property

@@ -10,8 +10,9 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import SolveError
 from jackgap.kernel.loader import obstacle
-from jackgap.models.base import Optimum, Solving
+from jackgap.models.base import Optimum, SolverOptions
 from jackgap.models.highs import Status, no_optimum
+from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.compiled import CompiledProgram
 from jackgap.models.two_stage.extensive import WarmForms
@@ -19,7 +20,6 @@ from jackgap.models.two_stage.integer import IntegerForms
 from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.randomness import scenarios_of
 from jackgap.models.two_stage.recourse import SecondStage
-from jackgap.models.watching import Standing, report
 
 #: The most numbers in an extensive form.
 MAX_FORM_NUMBERS = 50_000_000
@@ -33,7 +33,7 @@ PILOT_SCENARIOS = 10
 FIXED_WORK, WORK_PER_NUMBER = 100_000, 60
 
 
-def can_decompose(program: Program, solving: Solving) -> bool:
+def can_decompose(program: Program, solving: SolverOptions) -> bool:
     is_linear = not program.integer.any() and solving.solver != "highs"
     return is_linear and program.recourse_shape[0] > 0 and program.first_columns <= MOST_DECISIONS
 
@@ -43,7 +43,7 @@ class Solvers:
     """They work in the units of ``program``, and on scenarios without repeats."""
 
     program: Program
-    solving: Solving
+    solving: SolverOptions
     wants_kernel: bool
 
     @cached_property
@@ -117,7 +117,7 @@ class Solvers:
         forms = WarmForms(self.program, scenarios)
         for k in [] if all(optima) else (k for k in _small_first(weights) if not optima[k]):
             self._check_fits(int(np.count_nonzero(weights[k])))
-            report(Standing("by HiGHS on the extensive form"))
+            report(SolverProgress("by HiGHS on the extensive form"))
             best = forms.solve(weights[k])
             optima[k] = replace(best, retries=max(int(has_failed), best.retries))
         return own, [optimum for optimum in optima if optimum]

@@ -9,7 +9,7 @@ from jackgap.arrays import Floats
 from jackgap.output.document import Row
 from jackgap.output.paper import printed
 from jackgap.procedures.registry import every_estimator
-from jackgap.reducer.estimates import Tuning
+from jackgap.reducer.estimates import EstimatorSettings
 from jackgap.reducer.measures import COVERAGE_LEVELS, coverage_function, mean_and_error, performance
 from jackgap.reducer.values import Values
 from jackgap.results import Study
@@ -57,7 +57,7 @@ def figure_2(values: Values, gap: float) -> list[Row]:
     rows = []
     adaptive = [("adaptive", beta) for beta in FIGURE_2_BETAS]
     for name, beta in [("mrp", None), ("jackknife", None), *adaptive]:
-        estimates = every_estimator()[name].compute(values, Tuning(beta=beta))
+        estimates = every_estimator()[name].compute(values, EstimatorSettings(beta=beta))
         measures = performance(estimates, gap, values.precision, values.plan.n * values.plan.r)
         rows.append({"estimator": name, "beta": beta, **asdict(measures)})
     return rows
@@ -71,7 +71,7 @@ def figure_3(values: Values, gap: float) -> list[Row]:
         "adaptive, beta = (1 + level) / 2": ("adaptive", None),
     }
     functions = {
-        label: coverage_function(every_estimator()[name], values, Tuning(beta=beta), gap)
+        label: coverage_function(every_estimator()[name], values, EstimatorSettings(beta=beta), gap)
         for label, (name, beta) in curves.items()
     }
     return [

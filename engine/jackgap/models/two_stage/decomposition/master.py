@@ -14,7 +14,7 @@ from jackgap.models.two_stage.program import Program
 from jackgap.precision import solver_error
 
 #: How far a point may break a constraint, relative to the size of its terms.
-DUST = 1e-9
+ROUNDING_ERROR = 1e-9
 #: HiGHS's tolerances are absolute, so a proof's weights are multiplied by up to this.
 MOST_SCALE = 1e4
 
@@ -61,7 +61,10 @@ class Master:
     def admits(self, x: Floats) -> bool:
         """Whether it meets the first stage's constraints."""
         return all(
-            (np.maximum(lower - a @ x, a @ x - upper) <= DUST * (abs(a) @ abs(x)).clip(1)).all()
+            (
+                np.maximum(lower - a @ x, a @ x - upper)
+                <= ROUNDING_ERROR * (abs(a) @ abs(x)).clip(1)
+            ).all()
             for a, lower, upper in (self._rows, self._bounds)
         )
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.models.highs import Status
+from jackgap.models.solver_progress import SolverProgress, is_wanted, report
 from jackgap.models.two_stage.decomposition.master import Master, Proposal
 from jackgap.models.two_stage.decomposition.oracle import TOLERANCE, Oracle, Visit
 from jackgap.models.two_stage.decomposition.pool import UndecidedError
-from jackgap.models.watching import Standing, is_wanted, report
 from jackgap.precision import BREACH, solver_error
 
 MAX_STEPS, LARGEST_RADIUS = 500, 1e15
@@ -69,7 +69,7 @@ class TrustRegion:
             if is_wanted():
                 shown = max(shown, self._master.prove(proposal, self._most_apart)[0])
                 bounds = self._master.objective(shown), self._master.objective(self.value)
-                report(Standing(f"step {self._steps}", bounds))
+                report(SolverProgress(f"step {self._steps}", bounds))
             if self.value - proposal.bound > self._enough:
                 self._try(proposal)
                 continue

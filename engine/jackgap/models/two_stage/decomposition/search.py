@@ -12,6 +12,7 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError
 from jackgap.models.base import Optimum, SampleMean
 from jackgap.models.highs import Status, no_optimum
+from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.decomposition.master import Master
 from jackgap.models.two_stage.decomposition.oracle import Oracle, Visit
@@ -20,7 +21,6 @@ from jackgap.models.two_stage.decomposition.region import TrustRegion
 from jackgap.models.two_stage.extensive import WarmForms
 from jackgap.models.two_stage.first_stage import nearest_feasible
 from jackgap.models.two_stage.program import Program
-from jackgap.models.watching import Standing, report
 
 #: Each subsample is this many times the last, from about this size on.
 GROWTH, SMALLEST_SUBSAMPLE = 4, 16
@@ -78,7 +78,7 @@ class Decomposition:
         start = self._start or self.oracle.unvisited(self._first_guess(order[: min(2, sizes[0])]))
         radius = 0.3 * max(np.abs(start.x).mean(), 1e-3)
         for size in sizes[:-1]:
-            report(Standing(f"finding a start from {size:,} of {sizes[-1]:,} scenarios"))
+            report(SolverProgress(f"finding a start from {size:,} of {sizes[-1]:,} scenarios"))
             own = np.zeros(len(weights))
             own[order[:size]] = weights[order[:size]].clip(priorities[order[size]])
             region = self._region(own / own.sum(), start, radius)

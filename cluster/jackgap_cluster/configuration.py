@@ -1,0 +1,149 @@
+"""Where work runs: this process, a local cluster, an existing one, or a batch system."""
+
+import asyncio
+import json
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from jackgap_cluster.batch import BatchSystem
+from jackgap_cluster.errors import ClusterError, SettingsError
+from jackgap_cluster.job_watch import JobWatch
+from jackgap_cluster.link import Link
+from jackgap_cluster.local import is_in_a_task, local_client, usable_cores
+
+#: A job script often starts the scheduler a moment before the client.
+SCHEDULER_FILE_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class ClusterConfig:
+    """At most one of the first five is set. With none, a local cluster uses every core."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    scheduler_file: Path | None = None
+    client: Any = None
+    batch: BatchSystem | None = None
+    timeout: float = 30.0
+
+    @property
+    def is_local(self) -> bool:
+        return not (self.scheduler or self.scheduler_file or self.client or self.batch)
+
+    @contextmanager
+    def link(self, *, adaptive: bool = True) -> Iterator[Link]:
+        """Connect. What this starts it also ends; what it found it leaves running."""
+        with _thread_given_back(), self._link(adaptive) as link:
+            yield link
+
+    @contextmanager
+    def _link(self, adaptive: bool) -> Iterator[Link]:
+        if self.client is not None:
+            yield Link(self.client, self.timeout, self.timeout)
+        elif self.batch:
+            with self.batch.client(adaptive=adaptive) as client:
+                threads = self.batch.threads if adaptive else 0
+                watch = JobWatch(self.batch, client.cluster)
+                watch.replace_spent_jobs()
+                yield Link(
+                    client, self.timeout, self.batch.queue_timeout, threads, True, watch.check
+                )
+        elif self.is_local:
+            with local_client(self.workers or usable_cores()) as client:
+                yield Link(client, self.timeout, self.timeout, ours=True)
+        else:
+            with _client_logs_silenced(), self._connect() as client:
+                yield Link(client, self.timeout, self.timeout)
+
+    def _connect(self) -> Any:
+        from distributed import Client
+
+        address = self.scheduler or self._address_in_file()
+        try:
+            # A Client that fails to start complains at exit, so knock first. The knock has a
+            # thread of its own because a notebook's thread already runs an event loop.
+            with ThreadPoolExecutor(1) as thread:
+                thread.submit(asyncio.run, _knock(address, self.timeout)).result()
+            return Client(address, timeout=self.timeout, set_as_default=False)
+        except OSError as error:
+            raise ClusterError(
+                f"no dask scheduler answered at {address} within {self.timeout:g} seconds "
+                f"({error.__cause__ or error}). Check the address and any TLS settings, or wait "
+                "longer with --timeout."
+            ) from error
+        except (ValueError, TypeError, RuntimeError) as error:
+            raise SettingsError(
+                f"cannot connect to {address}: {error}. An address looks like tcp://host:8786; "
+                "tls:// needs the certificates in dask's distributed.comm.tls settings."
+            ) from error
+
+    def _address_in_file(self) -> str:
+        # dask itself would wait for ever.
+        assert self.scheduler_file is not None
+        patience = min(self.timeout, SCHEDULER_FILE_SECONDS)
+        deadline = time.monotonic() + patience
+        while True:
+            try:
+                return str(json.loads(self.scheduler_file.read_text())["address"])
+            except OSError as error:
+                problem = f"cannot be read ({error.strerror})"
+            except (ValueError, KeyError, TypeError):
+                problem = "holds no scheduler's address"
+            if time.monotonic() > deadline:
+                raise SettingsError(
+                    f"the scheduler file {self.scheduler_file} {problem} after {patience:g} "
+                    "seconds. Give the path that `dask scheduler --scheduler-file` writes."
+                )
+            time.sleep(0.1)
+
+
+@contextmanager
+def _thread_given_back() -> Iterator[None]:
+    """A task that waits for tasks must free its worker's thread, which may be the only one."""
+    if not is_in_a_task():
+        yield
+        return
+    from distributed import get_worker, rejoin, secede
+    from distributed.threadpoolexecutor import thread_state
+
+    # A task that has already left the pool, as under `worker_client`, takes care of its return.
+    pool = getattr(thread_state, "executor", get_worker().executor)
+    has_thread = threading.current_thread() in getattr(pool, "_threads", ())
+    if has_thread:
+        secede()
+    try:
+        yield
+    finally:
+        if has_thread:
+            rejoin()
+
+
+async def _knock(address: str, timeout: float) -> None:
+    from distributed import Security
+    from distributed.comm import connect
+
+    comm = await connect(address, timeout, **Security().get_connection_args("client"))
+    await comm.close()
+
+
+@contextmanager
+def _client_logs_silenced() -> Iterator[None]:
+    """dask logs tracebacks for a lost scheduler, which we report in a sentence."""
+    import distributed
+
+    names = (distributed.__name__, "distributed.client", "tornado", "asyncio")
+    levels = {logging.getLogger(name): logging.getLogger(name).level for name in names}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)

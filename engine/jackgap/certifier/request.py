@@ -1,0 +1,88 @@
+"""The records of a certification: what the user asks for, and the bounds that are found."""
+
+import math
+from dataclasses import dataclass, field
+
+from jackgap.arrays import Floats
+from jackgap.certifier.forecast import Design
+from jackgap.errors import InputError
+from jackgap.models.utilities import CertaintyEquivalent
+from jackgap.notes import Note
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """The largest gap that the user accepts."""
+
+    amount: float
+    #: "" for the objective's units, "%" of the objective, or "bp" a year.
+    unit: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.amount:.10g}{self.unit}"
+
+    def measure(self, gap: float, value: float, equivalent: CertaintyEquivalent | None) -> float:
+        """Convert a gap to this unit, for a candidate whose objective has that ``value``."""
+        if not (self.unit and gap):
+            return gap
+        if self.unit == "%":
+            return 100 * gap / abs(value) if value else math.inf
+        points = equivalent.basis_points(gap, value) if equivalent else None
+        return math.inf if points is None else points
+
+
+@dataclass(frozen=True)
+class CertifyRequest:
+    """What `certify` is asked to do."""
+
+    #: None if one is to be found.
+    candidate: Floats | None
+    seconds: float
+    confidence: float = 0.95
+    tolerance: Tolerance | None = None
+    seed: int = 0
+    may_be_exact: bool = True
+    #: False for a model whose `from_uniform` is not to be trusted.
+    may_stratify: bool = True
+    #: The candidate has a variable that was set from a sample, so no gap of it is exact.
+    is_fitted: bool = False
+
+
+@dataclass(frozen=True)
+class GapBounds:
+    """What an analysis found: the gap of ``candidate`` lies between ``lower`` and ``upper``."""
+
+    candidate: Floats
+    #: The candidate's objective value, or an estimate of it.
+    value: float
+    lower: float
+    upper: float
+    #: A solution that gains at least ``lower``, if that is above 0.
+    better: Floats | None
+    #: The run behind the upper bound, and that bound with ten times the time. None if it is exact.
+    design: Design | None = None
+    later_upper: float | None = None
+    #: The number of the analysis, counted from 1.
+    analysis: int = 1
+    notes: list[Note] = field(default_factory=list)
+    #: The fresh scenarios behind a lower bound above 0.
+    compared: int | None = None
+    warnings: list[Note] = field(default_factory=list)
+
+    def is_within(
+        self, tolerance: Tolerance | None, equivalent: CertaintyEquivalent | None
+    ) -> bool | None:
+        """Tell whether the gap is within the tolerance. None if the bounds leave that open."""
+        if tolerance is None:
+            return None
+        if tolerance.measure(self.upper, self.value, equivalent) <= tolerance.amount:
+            return True
+        is_beyond = tolerance.measure(self.lower, self.value, equivalent) > tolerance.amount
+        return False if is_beyond else None
+
+
+class TooLittleTimeError(InputError):
+    """An analysis cannot fit a valid run into its time. ``least`` seconds would do."""
+
+    def __init__(self, least: float) -> None:
+        self.least = least

@@ -1,0 +1,55 @@
+"""A model of the user's own as MODEL."""
+
+import re
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from jackgap.errors import InputError
+from jackgap.inputs.choices import MODULE_OPTIONS, Kind, ModelChoices
+from jackgap.inputs.user_models.file import load_user_file, model_named
+from jackgap.models.base import Model
+from jackgap.models.interface import StochasticProgram
+from jackgap.models.user_errors import explained
+
+USER_FILE = re.compile(r"(?P<path>.+\.py)(?::(?P<name>\w+))?")
+
+
+def _user_file(source: Any) -> re.Match[str] | None:
+    return USER_FILE.fullmatch(str(source)) if isinstance(source, Path) else None
+
+
+def _build(source: Any, choices: ModelChoices) -> StochasticProgram:
+    from jackgap.inputs.user_models import sppy, sppy_options
+    from jackgap.inputs.user_models.checks import checked_model
+
+    choices.refuse_portfolio(reason := "has no use with a model of your own")
+    choices.refuse(["stoch", "sense"], reason)
+    texts: list[bytes] = []
+    named, label = _user_file(source), getattr(source, "name", "")
+
+    def take(namespace: dict[str, Any]) -> Any:
+        name = named and named["name"]
+        if sppy_options.is_module(namespace) and name in (None, "scenario_creator"):
+            return sppy_options.module_of(namespace, choices)
+        return model_named(name, Path(label.partition(":")[0]), namespace)
+
+    if named:
+        source, texts = load_user_file(Path(named["path"]), take)
+    elif isinstance(source, ModuleType):
+        label, file = source.__name__, Path(getattr(source, "__file__", None) or "")
+        with explained(InputError, label):
+            source, texts = take(vars(source)), [file.read_bytes()] if file.is_file() else []
+    if isinstance(source, sppy_options.Module):
+        return sppy.module_model(*source, choices, label, texts)
+    choices.refuse(MODULE_OPTIONS, "is for an mpi-sppy module")
+    return checked_model(source, choices, texts)
+
+
+KIND = Kind(
+    "file.py:function; an mpi-sppy module.py",
+    accepts=lambda source: (
+        isinstance(source, Model | ModuleType) or callable(source) or bool(_user_file(source))
+    ),
+    build=_build,
+)

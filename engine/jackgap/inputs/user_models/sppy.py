@@ -1,0 +1,212 @@
+"""An mpi-sppy module as a model: a generator or a list, of two stages or more."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.errors import InputError, JackgapError, counted
+from jackgap.inputs.choices import ModelChoices
+from jackgap.inputs.programs import multistage_model, tree_options, two_stage_model
+from jackgap.inputs.user_models.checks import checked_model
+from jackgap.models.interface import StochasticProgram
+from jackgap.models.multistage.process import in_tree_order
+from jackgap.models.scenarios.adapters import check_against_tool, matrices_of
+from jackgap.models.scenarios.matrices import Matrices
+from jackgap.models.scenarios.model import LOCK
+from jackgap.models.scenarios.module import (
+    NEAREST,
+    Creator,
+    GeneratorModule,
+    Staging,
+    far_numbers,
+    nodes_of,
+    probability_of,
+    shared_variables,
+)
+from jackgap.models.scenarios.program import stacked
+from jackgap.models.scenarios.table import Table
+from jackgap.models.streams import Purpose, stream
+from jackgap.models.two_stage.randomness import Discrete
+from jackgap.models.user_errors import explained
+
+#: So many near and far numbers are tried, or for scenarios that all look alike, the second.
+TRIED, MOST_TRIED = 12, 500
+#: Far numbers whose data are this many times as large run off the end of a formula.
+RUNAWAY = 1000
+#: Probabilities may miss 1 by this much, from rounding.
+MOST_ROUNDING = 1e-3
+
+
+def module_model(
+    creator: Creator, count: int | None, choices: ModelChoices, label: str, texts: Sequence[bytes]
+) -> StochasticProgram:
+    with explained(InputError, label), LOCK:
+        first, scenarios = creator.named(creator.names(1)[0]), choices.program.scenarios
+        decisions, others = shared_variables(first)
+        if len(nodes_of(first)) > 1:
+            return _checked(first, _tree_model(creator, first, count, choices, label, texts))
+        sign = None if scenarios else _sign_of_a_list(creator, [*decisions, *others])
+        if sign and not count:
+            raise InputError(
+                f"{label} is a finite list of scenarios, and no generator: {sign}. Give their "
+                "number with --scenarios N."
+            )
+        if size := scenarios or (sign and count):
+            return _checked(first, _listed(creator, first, int(size), choices, label))
+    model = checked_model(
+        GeneratorModule(creator, [*decisions, *others], choices.program.model_args or ""),
+        choices,
+        texts,
+    )
+    model.optional_names = others
+    instead = (
+        f"For its first {count} alone, give --scenarios {count}."
+        if count
+        else "--scenarios N takes only its first N."
+    )
+    model.description = [
+        f"{label} is an mpi-sppy generator, {'maximised' if model.maximise else 'minimised'}. The "
+        f"population is all that it makes from the numbers {NEAREST:,} to 2^31. {instead}",
+        *model.description[1:],
+    ]
+    return model
+
+
+def _checked(scenario: Any, model: StochasticProgram) -> StochasticProgram:
+    model.warnings = [*check_against_tool(scenario), *model.warnings]
+    return model
+
+
+def _tree_model(
+    creator: Creator,
+    first: Any,
+    count: int | None,
+    choices: ModelChoices,
+    label: str,
+    texts: Sequence[bytes],
+) -> StochasticProgram:
+    from jackgap.models.scenarios.tree_module import TreeModule
+
+    if size := choices.program.scenarios or (not creator.sample_tree and count):
+        return _listed(creator, first, int(size), choices, label)
+    instead = f"For its own finite tree, give --scenarios {count or 'N'}."
+    if not creator.sample_tree:
+        raise InputError(f"{label} has no `sample_tree_scen_creator` to draw trees with. {instead}")
+    stages, given = len(nodes_of(first)) + 1, choices.program.model_args or ""
+    try:
+        model = TreeModule(creator, stages, tree_options(choices), given)
+    except NotImplementedError:
+        raise InputError(
+            f"the `sample_tree_scen_creator` of {label} is a stub. {instead}"
+        ) from None
+    model.user_source = [*texts, given]
+    model.description = [
+        f"{label} is an mpi-sppy generator, {'maximised' if model.maximise else 'minimised'}. The "
+        f"population is all trees that its `sample_tree_scen_creator` draws. {instead}",
+        *model.description[1:],
+    ]
+    return model
+
+
+def _built(
+    creator: Creator, names: Sequence[str], look: Callable[[Any], None]
+) -> Iterator[Matrices]:
+    for name in names:
+        look(model := creator.named(name))
+        yield matrices_of(model)
+
+
+def _sign_of_a_list(creator: Creator, decisions: list[str]) -> str | None:
+    """The protocol does not say which of the two a module is, so far numbers are tried."""
+    far = far_numbers(stream(0, Purpose.CHECK), MOST_TRIED).astype(int).tolist()
+    probabilities: list[float | None] = []
+    for count in (TRIED, MOST_TRIED):
+        numbers = [*range(1, TRIED + 1), *far[:count], 1]
+        probabilities.clear()
+        try:
+            names = list(map(creator.name_of, numbers))
+            built = _built(creator, names, lambda own: probabilities.append(probability_of(own)))
+            values = Table(built, decisions).values
+        except JackgapError:
+            raise
+        except Exception as error:
+            number = numbers[len(probabilities)]
+            return f"scenario number {number} fails with {type(error).__name__}: {error}"
+        if (values[0] != values[-1]).any():
+            raise InputError(
+                "one name gives two different scenarios, so no replication could be repeated. Seed "
+                "the module's generator from the number in the name."
+            )
+        if len(set(probabilities)) > 1:
+            return "their probabilities differ"
+        if (values[TRIED:-1] != values[TRIED]).any():
+            return _sign_in_the_numbers(values[:TRIED], values[TRIED:-1], np.array(far[:count]))
+    return f"{MOST_TRIED} far numbers all give the same scenario"
+
+
+def _sign_in_the_numbers(near: Floats, far: Floats, numbers: np.ndarray) -> str | None:
+    """A generator with few outcomes repeats itself too, but by no rule."""
+    for period in range(2, TRIED + 1):
+        is_cyclic = (near[period:] == near[:-period]).all() and (near != near[0]).any()
+        if is_cyclic and (far == near[(numbers - 1) % period]).all():
+            return f"they repeat after {period}"
+    sizes = [np.where(np.isfinite(own), np.abs(own), 0) for own in (near, far)]
+    if (sizes[1].min(axis=0) > RUNAWAY * sizes[0].max(axis=0)).any(where=sizes[0].max(axis=0) > 0):
+        return "their data grow with their numbers"
+    return None
+
+
+def _listed(
+    creator: Creator, first: Any, count: int, choices: ModelChoices, label: str
+) -> StochasticProgram:
+    """Each scenario is built once, here. Workers need neither the module nor Pyomo."""
+    (decisions, others), staging = shared_variables(first), Staging(first)
+    given: list[float | None] = []
+    nodes, parents = list[list[str]](), dict[str, str]()
+
+    def look(model: Any) -> None:
+        given.append(probability_of(model))
+        if staging.count > 2:
+            staging.check(model)
+            nodes.append([node.name for node in nodes_of(model)])
+            for parent, node in pairwise(nodes[-1]):
+                if parents.setdefault(node, parent) != parent:
+                    raise InputError(
+                        f"the node {node!r} has two parents, {parents[node]!r} and {parent!r}. "
+                        "Give each node a name of its own."
+                    )
+
+    table = Table(_built(creator, names := creator.names(count), look), [*decisions, *others])
+    probabilities, warnings = np.array(given, dtype=float), []
+    if np.isnan(probabilities).all():
+        probabilities[:] = 1 / count
+    if not (abs((total := probabilities.sum()) - 1) <= MOST_ROUNDING and probabilities.min() >= 0):
+        raise InputError(
+            f"the probabilities of the first {counted(count, 'scenario')} of {label} sum to "
+            f"{total:.6g}, not to 1. Give --scenarios the length of the whole list."
+        )
+    if abs(total - 1) > 1e-9:
+        warnings.append(f"The probabilities sum to {total:.10g}, and were normalised.")
+    weighed = "equally likely" if np.ptp(probabilities) == 0 else "with their own probabilities"
+    origin = (
+        f"{label} is read as a finite list, {'maximised' if table.maximise else 'minimised'}. The "
+        f"population is its first {counted(count, 'scenario')}, {names[0]} to {names[-1]}, "
+        f"{weighed}."
+    )
+    own = stacked(table, len(decisions + others), probabilities / total, origin)
+    program = replace(own.program, warnings=warnings)
+    if nodes:
+        source = Discrete(own.scenarios, probabilities / total)
+        tree, parts = in_tree_order(
+            source, np.unique(nodes, return_inverse=True)[1].reshape(count, -1).T
+        )
+        program, columns = replace(program, sources=[tree]), staging.of(program.column_names)
+        model = multistage_model(program, columns, [parts], choices)
+    else:
+        model = two_stage_model(program, choices)
+    model.optional_names = others
+    return model

@@ -1,0 +1,117 @@
+"""Solve what a job's store lacks."""
+
+import shutil
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.errors import counted
+from jackgap.jobs.job import Job
+from jackgap.jobs.runner import Runner
+from jackgap.notes import as_notes
+from jackgap.reducer.values import Values
+from jackgap.replication.steps import Search
+from jackgap.store.folder import sole_writer
+from jackgap.store.record import JobRecord
+from jackgap.store.resume import continued, save_record
+from jackgap.store.value_files import Rows, opened
+
+#: Up to this many runs, their parts go to the workers one by one. More keep the workers busy whole.
+FEW_RUNS = 32
+
+
+def hold(runner: Runner, jobs: Sequence[Job]) -> None:
+    """Lock the jobs' folders until the runner ends, and record what they are for."""
+    for job in jobs:
+        if job.out:
+            runner.stack.enter_context(sole_writer(job.out))
+            # Another writer may have come and gone since the job was checked.
+            continued(job.out, job.record)
+            save_record(job.out, job.record)
+
+
+def execute_job(runner: Runner, job: Job) -> tuple[JobRecord, Values]:
+    """The record gains what happened on the way."""
+    return _Filling(runner, job).run()
+
+
+class _Filling:
+    def __init__(self, runner: Runner, job: Job) -> None:
+        self._runner, self._job, self._record = runner, job, job.record
+        self._notes: list[str] = []
+        self._damaged: list[Path] = []
+
+    def run(self) -> tuple[JobRecord, Values]:
+        job, layout, runs = self._job, self._record.layout, self._record.runs
+        with opened(job.out, layout, self._record.row_count) as rows:
+            if stored := int(rows.present.sum()) * job.task().worth:
+                total = self._record.total
+                self._notes.append(
+                    f"Resumed: {stored:,} of {total:,} replications were in the store."
+                )
+            if not rows.present.all():
+                self._note_writer({})
+            is_first_missing = ~rows.present[:: layout.per_run] & (runs <= FEW_RUNS)
+            solved = self._parts(np.flatnonzero(is_first_missing).tolist())
+            self._runner.fill(job.task(solved), rows, None, self._note_writer)
+        if job.out and (parts := job.part_layout):
+            shutil.rmtree(job.out / parts.subfolder, ignore_errors=True)
+        warnings = [
+            f"{path} was damaged, and its rows were solved again." for path in self._damaged
+        ]
+        damage = "was damaged. It is set aside, and its rows were solved again."
+        warnings += (f"{path} {damage}" for path in rows.damaged)
+        record = replace(
+            self._record,
+            notes=[*self._record.notes, *as_notes("resumed", self._notes)],
+            warnings=[*self._record.warnings, *as_notes("store", warnings), *self._runner.warnings],
+        )
+        return record, record.as_values(rows.array.reshape(runs, layout.per_run, -1))
+
+    def _note_writer(self, versions: dict[str, str]) -> None:
+        self._record = self._record.written_by(self._record.versions | versions)
+        if self._job.out:
+            save_record(self._job.out, self._record)
+
+    def _parts(self, runs: list[int]) -> dict[int, Floats]:
+        """The parts of these runs' first replications, where they come in parts."""
+        job, layout, search = self._job, self._job.part_layout, self._record.plan.search
+        if not (layout and runs) or (search and self._record.command != "assess"):
+            return {}
+        count = layout.per_run
+        with opened(job.out, layout, (runs[-1] + 1) * count) as rows:
+            self._damaged = rows.damaged
+            if search:
+                rows.present = np.logical_and.accumulate(rows.present)
+            if stored := int(rows.present.sum()):
+                parts = f"{stored:,} of the resamples' {len(runs) * count:,} parts"
+                what = counted(stored, "step") if search else parts
+                self._notes.append(
+                    f"Resumed: {what} {'were' if stored > 1 else 'was'} in the store."
+                )
+            if search:
+                return {0: self._steps(search, rows)}
+            own = [range(run * count, (run + 1) * count) for run in runs]
+            wanted = [gap for span in own for gap in rows.missing(span)]
+            self._runner.fill(job.part_task(), rows, wanted, self._note_writer)
+        return {
+            run: rows.array[span.start : span.stop] for run, span in zip(runs, own, strict=True)
+        }
+
+    def _steps(self, search: Search, rows: Rows) -> Floats:
+        for k in range(len(rows.present)):
+            if not rows.present[k]:
+                task = replace(self._job.part_task({0: rows.array[:k]}), label=f"step {k + 1}")
+                self._runner.fill(task, rows, [range(k, k + 1)], self._note_writer)
+            if rows.writer:
+                rows.writer.write()
+            part = dict(zip(search.part_columns, rows.array[k].tolist(), strict=True))
+            if not self._runner.quiet:
+                print(search.progress_line(part), file=sys.stderr, flush=True)
+            if not part["next_size"]:
+                break
+        return rows.array[: k + 1]

@@ -1,0 +1,121 @@
+"""The true gap of a candidate: exact, given by the user, or from a large reference sample."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.errors import Choices, InputError, TruthUnknownError
+from jackgap.jobs.solver_display import showing_solver_progress
+from jackgap.models.base import Optimum
+from jackgap.models.interface import StochasticProgram
+from jackgap.models.streams import Purpose, stream
+from jackgap.precision import resolution
+from jackgap.replication.sampling import check_sample_fits
+from jackgap.store.record import TrueGap
+
+
+@dataclass(frozen=True)
+class TrueGapChoices(Choices):
+    true_gap: float | None
+    reference_size: int | None
+    seed: int
+    quiet: bool
+
+
+def exact_gap(
+    model: StochasticProgram, candidate: Floats | None, optimum: Optimum | None = None
+) -> TrueGap:
+    optimum = optimum or model.exact_optimum()
+    precision = resolution(model.tolerance, optimum.value)
+    if optimum.slack > precision:
+        raise TruthUnknownError(
+            f"the true problem was solved only to within {optimum.slack:.3g}; for its exact "
+            "optimum, leave out --time-limit and --mip-gap"
+        )
+    if candidate is None:
+        # Better to learn now than on a worker that the model cannot value a solution.
+        model.exact_value(model.solve(model.sample(stream(0, Purpose.CHECK), 8)).x)
+        return TrueGap(None, "exact", optimal_value=optimum.value)
+    value = model.exact_value(candidate)
+    gap = optimum.value - value if model.maximise else value - optimum.value
+    if gap < -precision:
+        raise InputError(
+            f"the candidate's true value, {value:.10g}, beats the model's optimum, "
+            f"{optimum.value:.10g}. The stated optimum is wrong, or the candidate is infeasible."
+        )
+    return TrueGap(gap if gap > precision else 0.0, "exact", 0.0, optimum.value, value)
+
+
+def _policy_gap(model: StochasticProgram, candidate: Floats, choices: TrueGapChoices) -> TrueGap:
+    """A study's intervals are on the policy's gap, which is at least the first-stage decision's."""
+    if choices.true_gap is None:
+        with showing_solver_progress(quiet=choices.quiet):
+            own = model.policy_gap(candidate, choices.reference_size, choices.seed)
+        if own.is_unbiased and not own.standard_error:
+            gap = own.gap if own.gap > resolution(model.tolerance, own.optimal_value) else 0.0
+            return TrueGap(gap, "exact", 0.0, own.optimal_value, own.policy_value)
+        source = "reference" if own.is_unbiased else "reference tree"
+        best = own.optimal_value if own.is_unbiased else None
+        return TrueGap(own.gap, source, own.standard_error, best, None)
+    choices.refuse(["reference_size"], "has no use beside --true-gap")
+    known = gap_if_cheap(model, candidate)
+    if known and known.gap and choices.true_gap < 0.99 * known.gap:
+        raise InputError(
+            f"--true-gap is {choices.true_gap:g}, but the first-stage decision alone loses "
+            f"{known.gap:.6g}, and no policy with it loses less. Leave it out."
+        )
+    return TrueGap(choices.true_gap, "given")
+
+
+def reference_gap(model: StochasticProgram, candidate: Floats, size: int, seed: int) -> TrueGap:
+    check_sample_fits(model, size)
+    sample = model.sample(stream(seed, Purpose.REFERENCE), size)
+    own, optimum = model.evaluate(candidate, sample), model.solve(sample)
+    error = float(np.std(model.evaluate(optimum.x, sample) - own, ddof=1)) / math.sqrt(size)
+    value = float(own.mean())
+    return TrueGap(abs(optimum.value - value), "reference", error, optimum.value, value)
+
+
+def gap_if_cheap(model: StochasticProgram, candidate: Floats | None) -> TrueGap | None:
+    try:
+        return exact_gap(model, candidate) if model.truth_is_cheap else None
+    except TruthUnknownError:
+        return None
+
+
+def gap_for_study(
+    model: StochasticProgram, candidate: Floats | None, choices: TrueGapChoices
+) -> TrueGap:
+    if candidate is None:
+        choices.refuse(["true_gap", "reference_size"], "has no use: every run finds a solution")
+        try:
+            return exact_gap(model, None)
+        except TruthUnknownError as error:
+            raise InputError(
+                f"a study of sequential sampling needs exact gaps, but {error}."
+            ) from None
+    if model.evaluates_policy:
+        return _policy_gap(model, candidate, choices)
+    if choices.true_gap is not None:
+        choices.refuse(["reference_size"], "has no use beside --true-gap")
+        known = gap_if_cheap(model, candidate)
+        gap = known.gap if known and known.gap is not None else choices.true_gap
+        if not math.isclose(gap, choices.true_gap, rel_tol=0.01, abs_tol=model.tolerance):
+            raise InputError(
+                f"--true-gap is {choices.true_gap:g}, but this model knows that the candidate's "
+                f"gap is {gap:.6g}. Leave it out."
+            )
+        return TrueGap(choices.true_gap, "given")
+    if choices.reference_size:
+        return reference_gap(model, candidate, choices.reference_size, choices.seed)
+    try:
+        return exact_gap(model, candidate)
+    except TruthUnknownError as error:
+        if model.reference_size:
+            return reference_gap(model, candidate, model.reference_size, choices.seed)
+        raise InputError(
+            f"a study needs the true gap, but {error}. Give it with --true-gap, or estimate it "
+            "with --reference-size N. `assess` needs neither."
+        ) from None

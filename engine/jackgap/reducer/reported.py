@@ -1,0 +1,59 @@
+"""Which limit an assessment quotes: the best-ranked one that nothing speaks against."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jackgap.arrays import Floats
+from jackgap.reducer.estimates import Estimates, Estimator, EstimatorSettings
+from jackgap.reducer.values import Values
+
+
+@dataclass(frozen=True)
+class ReportedBound:
+    #: The chosen estimators, then those that stand in for them, and the estimates of each.
+    estimators: list[Estimator]
+    estimates: dict[str, Estimates]
+    #: For each run, the quoted estimator's name, and its bound with the allowance for the tail.
+    lead: NDArray[np.str_]
+    upper: Floats
+    allowance: Floats
+    #: The runs whose losses have so heavy a tail that even that may be too low.
+    is_heavy: NDArray[np.bool_]
+    #: Why the first run passes over an estimator of a better rank.
+    reason: str | None
+
+
+def choose_bound(
+    values: Values, chosen: Sequence[Estimator], tuning: EstimatorSettings
+) -> ReportedBound:
+    estimators = list(dict.fromkeys([*chosen, *(e.stand_in for e in chosen if e.stand_in)]))
+    found = {estimator.name: estimator.compute(values, tuning) for estimator in estimators}
+    ranked = sorted(estimators, key=lambda estimator: estimator.rank)
+    is_safe, reasons = np.ones((len(ranked), len(values)), dtype=bool), dict[int, str]()
+    for k, estimator in enumerate(ranked):
+        for doubted, text in estimator.doubts(values, tuning, found[estimator.name]):
+            is_safe[k] &= np.logical_not(doubted)
+            if not is_safe[k, 0]:
+                reasons.setdefault(k, f"not that of {estimator.name}: {text}")
+    limits = np.array([found[estimator.name].limit for estimator in ranked])
+    is_usable = is_safe & (limits > values.precision)
+    # With nothing but intervals of zero width, the widest is the least wrong.
+    widest = np.where(is_safe, limits, -np.inf).argmax(axis=0)
+    choice = np.where(is_usable.any(axis=0), is_usable.argmax(axis=0), widest)
+    lead = np.array([estimator.name for estimator in ranked])[choice]
+    why = next((text for k, text in reasons.items() if k < choice[0]), None)
+    errors = np.array([found[estimator.name].standard_error for estimator in ranked])
+    runs, plan = np.arange(len(values)), values.plan
+    allowance = values.tail.allowance(errors[choice, runs], tuning.confidence)
+    allowance[allowance <= values.precision] = 0.0
+    scenarios = plan.n * values.replications if plan.n and not plan.search else math.inf
+    is_heavy = values.tail.is_heavy(scenarios) & (allowance > 0)
+    # A sequential procedure has allowed for the tail before it stopped.
+    allowance *= not plan.search
+    upper = np.maximum(limits[choice, runs], 0.0) + allowance
+    reason = why and f"The bound of {lead[0]} is reported, and {why}."
+    return ReportedBound(estimators, found, lead, upper, allowance, is_heavy, reason)

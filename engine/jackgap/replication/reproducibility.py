@@ -1,0 +1,107 @@
+"""What a model computes on one small sample, to hold against what it computes elsewhere."""
+
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from jackgap.arrays import Floats, Indices, extreme_rows
+from jackgap.errors import JackgapError
+from jackgap.models.interface import StochasticProgram
+from jackgap.models.streams import Purpose, stream
+from jackgap.models.user_errors import explained
+from jackgap.precision import allowance
+
+#: Scenarios that are solved, and that are drawn to tell a sampler's randomness.
+SOLVED, DRAWN = 12, 1000
+QUICK_SECONDS, MOST_NUMBERS = 0.003, 300_000
+
+
+def _summary(sample: Floats) -> Floats:
+    table = sample.reshape(len(sample), -1)
+    return np.array([table.min(axis=0), table.mean(axis=0), table.max(axis=0)], dtype=float)
+
+
+@dataclass(frozen=True)
+class ReproducibilityCheck:
+    #: Of what `sample` and `from_uniform` draw, and of the observations.
+    summaries: dict[str, Floats]
+    x: Floats
+    values: dict[str, float]
+    slack: float
+    #: How many scenarios are drawn, and which of them are solved.
+    count: int
+    rows: Indices
+
+    @classmethod
+    def of(cls, model: StochasticProgram, like: Self | None = None) -> Self:
+        """With ``like``, it solves the scenarios that that did, and evaluates its decision."""
+        model = model.with_smallest_trees()
+        began, count = time.perf_counter(), like.count if like else DRAWN
+        drawn = {"sample": model.sample(stream(0, Purpose.CHECK), count)}
+        # A larger sample holds rarer events, so draw one where that costs little.
+        if not like and time.perf_counter() - began < QUICK_SECONDS:
+            count *= min(100, max(1, MOST_NUMBERS // drawn["sample"].size))
+            count = max(DRAWN, min(count, model.max_sample_size))
+            drawn = {"sample": model.sample(stream(0, Purpose.CHECK), count)}
+        if model.dimension is not None:
+            uniforms = stream(0, Purpose.CHECK).random((SOLVED, model.dimension))
+            drawn["from_uniform"] = model.from_uniform(uniforms)
+        if model.observations is not None:
+            drawn["observations"] = np.asarray(model.observations)
+        rows = (
+            like.rows
+            if like
+            else np.append(np.arange(SOLVED), extreme_rows(drawn["sample"], SOLVED))
+        )
+        sample = drawn["sample"][rows]
+        (best,) = model.solve_subsets(sample, [np.arange(len(sample))])
+        x = like.x if like else best.x
+        values = {"optimal value": best.value}
+        # A policy may be infeasible with any first-stage decision but the candidate.
+        if not model.evaluates_policy:
+            values["value of a decision"] = model.mean_value(x, sample)
+        summaries = {name: _summary(rows) for name, rows in drawn.items()}
+        return cls(summaries, x, values, best.slack, count, rows)
+
+    def breach_by(self, model: StochasticProgram) -> str | None:
+        """What ``model`` computes differently, if anything."""
+        other = ReproducibilityCheck.of(model, self)
+        for name, own in self.summaries.items():
+            theirs = other.summaries.get(name, np.empty(0))
+            if theirs.shape != own.shape or (abs(theirs - own) > 1e-9 * abs(own).max(0)).any():
+                return f"`{name}` gives other scenarios"
+        for name, value in self.values.items():
+            allowed = allowance(2 * model.tolerance, value, slack=self.slack + other.slack)
+            if not abs(other.values[name] - value) <= allowed:
+                return (
+                    f"the {name} on a small sample is {other.values[name]:.10g}, not {value:.10g}"
+                )
+        return None
+
+
+class CheckedWork:
+    """Work whose copy of a user's model must repeat the client's proof before its values count."""
+
+    model: StochasticProgram
+    check: ReproducibilityCheck | None
+
+    @cached_property
+    def _breach(self) -> str | None:
+        with explained(JackgapError):
+            return self.check.breach_by(self.model) if self.check else None
+
+    def verify(self) -> None:
+        if self._breach:
+            raise JackgapError(
+                "the model computes something else on a worker than in the client: "
+                f"{self._breach}. It may depend on a file, an environment variable, or a setting "
+                "of an imported module. Keep such data in the model itself, or use --workers 0."
+            )
+
+
+def reproducibility_check_for(model: StochasticProgram) -> ReproducibilityCheck | None:
+    with explained(JackgapError):
+        return ReproducibilityCheck.of(model) if model.runs_user_code else None
