@@ -1,22 +1,27 @@
-"""What must still be done if the process ends without unwinding, as when a solver will not stop."""
+"""Clean-up that must run even if the process is ended without unwinding its stack.
+
+That happens on Ctrl-C when a solver will not stop. Workers must still be killed, batch jobs
+cancelled, and finished results written.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-_duties: list[Callable[[], object]] = []
+_cleanups: list[Callable[[], object]] = []
 
 
 @contextmanager
-def on_abrupt_exit(duty: Callable[[], object]) -> Iterator[None]:
-    """``duty`` may be called from another thread while the block runs."""
-    _duties.append(duty)
+def on_abrupt_exit(cleanup: Callable[[], object]) -> Iterator[None]:
+    """Register a clean-up function while the block runs. Another thread may call it."""
+    _cleanups.append(cleanup)
     try:
         yield
     finally:
-        _duties.remove(duty)
+        _cleanups.remove(cleanup)
 
 
 def do_duties() -> None:
-    for duty in _duties[::-1]:
+    """Call every registered clean-up function, the latest first, ignoring their errors."""
+    for cleanup in _cleanups[::-1]:
         with suppress(Exception):
-            duty()
+            cleanup()

@@ -1,4 +1,4 @@
-"""Workers as jobs of a batch system, through dask-jobqueue."""
+"""Start dask workers as jobs of a batch system (Slurm, PBS, SGE or LSF), through dask-jobqueue."""
 
 import inspect
 import logging
@@ -33,6 +33,7 @@ _importing = threading.Lock()
 
 
 def _jobqueue() -> Any:
+    """Import dask-jobqueue without letting it install its signal handler."""
     # Its import sets a handler that makes Ctrl-C exit with status 0, as if the job had succeeded.
     # Outside the main thread, that would even make the import fail.
     with _importing:
@@ -50,7 +51,10 @@ def _jobqueue() -> Any:
 
 
 def _marking_refusals(job_class: Any) -> Any:
-    """dask cannot close a cluster with a job that was refused, unless it is marked as failed."""
+    """Subclass a job class so that a job which the queue refuses is marked as failed.
+
+    Otherwise dask cannot close its cluster.
+    """
     from distributed.core import Status
 
     class Job(job_class):
@@ -66,7 +70,7 @@ def _marking_refusals(job_class: Any) -> Any:
 
 @dataclass(frozen=True)
 class BatchSystem:
-    """A checked [cluster] table."""
+    """The batch system and job settings of a config file's [cluster] table."""
 
     kind: str
     cluster_class: Any
@@ -77,17 +81,20 @@ class BatchSystem:
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any]) -> "BatchSystem":
+        """Check a [cluster] table, and fill in the defaults that suit solvers."""
         arguments = dict(table)
-        own: dict[str, Any] = {key: arguments.pop(key, value) for key, value in OWN_KEYS.items()}
-        kind = str(own.pop("kind")).lower()
+        settings: dict[str, Any] = {
+            key: arguments.pop(key, value) for key, value in OWN_KEYS.items()
+        }
+        kind = str(settings.pop("kind")).lower()
         if kind not in CLUSTER_CLASSES:
             raise SettingsError(f"[cluster] kind is {kind!r}. Use {', '.join(CLUSTER_CLASSES)}.")
         cluster_class = getattr(_jobqueue(), CLUSTER_CLASSES[kind])
         _check_keys(arguments, cluster_class.job_cls, kind)
-        for key, value in {**own, "cores": arguments["cores"]}.items():
+        for key, value in {**settings, "cores": arguments["cores"]}.items():
             if type(value) is not int or value < 1:
                 raise SettingsError(f"[cluster] {key} is {value!r}. Use a whole number >= 1.")
-        if own["min_jobs"] > own["jobs"]:
+        if settings["min_jobs"] > settings["jobs"]:
             raise SettingsError("[cluster] min_jobs is above jobs, which is the most to submit.")
         # A process for each core: most solvers hold the GIL.
         arguments.setdefault("processes", arguments["cores"])
@@ -103,7 +110,7 @@ class BatchSystem:
             extra += ["--lifetime", f"{max(1, wall * LIFETIME_SHARE):.0f}s"]
             extra += ["--lifetime-stagger", f"{wall * STAGGER_SHARE:.0f}s"]
         arguments["worker_extra_args"] = extra
-        return cls(kind, cluster_class, arguments=arguments, **own)
+        return cls(kind, cluster_class, arguments=arguments, **settings)
 
     @property
     def threads(self) -> int:
@@ -141,6 +148,7 @@ class BatchSystem:
 
 
 def _cancel_jobs(cluster: Any) -> None:
+    """Tell the batch system to cancel all of a cluster's jobs, without waiting for it."""
     if jobs := [job for job in list(cluster.workers.values()) if job.job_id]:
         command = [*shlex.split(jobs[0].cancel_command), *(job.job_id for job in jobs)]
         # It goes on after we have gone, however slowly the batch system answers.
@@ -149,6 +157,7 @@ def _cancel_jobs(cluster: Any) -> None:
 
 
 def _check_keys(arguments: Mapping[str, Any], job_class: type, kind: str) -> None:
+    """Refuse a [cluster] table with an unknown key, or without a required one."""
     known = set(OWN_KEYS) | CLUSTER_KEYS
     for base in job_class.__mro__[:-1]:
         known |= set(inspect.signature(base).parameters)

@@ -1,4 +1,7 @@
-"""Where work runs: this process, a local cluster, an existing one, or a batch system."""
+"""The cluster configuration: where work runs, and how to connect to it.
+
+Work runs in this process, on a local cluster, on a running dask cluster, or in batch jobs.
+"""
 
 import asyncio
 import json
@@ -24,7 +27,10 @@ SCHEDULER_FILE_SECONDS = 10.0
 
 @dataclass(frozen=True)
 class ClusterConfig:
-    """At most one of the first five is set. With none, a local cluster uses every core."""
+    """Where the user wants work to run.
+
+    At most one of the first five fields is set. With none, a local cluster uses every core.
+    """
 
     workers: int | None = None
     scheduler: str | None = None
@@ -39,7 +45,7 @@ class ClusterConfig:
 
     @contextmanager
     def link(self, *, adaptive: bool = True) -> Iterator[Link]:
-        """Connect. What this starts it also ends; what it found it leaves running."""
+        """Connect for the block. Only a cluster that this starts is ended with it."""
         with _thread_given_back(), self._link(adaptive) as link:
             yield link
 
@@ -63,6 +69,7 @@ class ClusterConfig:
                 yield Link(client, self.timeout, self.timeout)
 
     def _connect(self) -> Any:
+        """Open a client of a running scheduler, with a clear error if none answers."""
         from distributed import Client
 
         address = self.scheduler or self._address_in_file()
@@ -70,7 +77,7 @@ class ClusterConfig:
             # A Client that fails to start complains at exit, so knock first. The knock has a
             # thread of its own because a notebook's thread already runs an event loop.
             with ThreadPoolExecutor(1) as thread:
-                thread.submit(asyncio.run, _knock(address, self.timeout)).result()
+                thread.submit(asyncio.run, _ping(address, self.timeout)).result()
             return Client(address, timeout=self.timeout, set_as_default=False)
         except OSError as error:
             raise ClusterError(
@@ -85,6 +92,7 @@ class ClusterConfig:
             ) from error
 
     def _address_in_file(self) -> str:
+        """Read the scheduler's address from its file, waiting a little for the file to appear."""
         # dask itself would wait for ever.
         assert self.scheduler_file is not None
         patience = min(self.timeout, SCHEDULER_FILE_SECONDS)
@@ -106,7 +114,10 @@ class ClusterConfig:
 
 @contextmanager
 def _thread_given_back() -> Iterator[None]:
-    """A task that waits for tasks must free its worker's thread, which may be the only one."""
+    """Inside a dask task, free the worker's thread for the block.
+
+    A task that waits for tasks would otherwise block what may be the only thread.
+    """
     if not is_in_a_task():
         yield
         return
@@ -125,7 +136,8 @@ def _thread_given_back() -> Iterator[None]:
             rejoin()
 
 
-async def _knock(address: str, timeout: float) -> None:
+async def _ping(address: str, timeout: float) -> None:
+    """Open and close one connection, to learn whether a scheduler answers."""
     from distributed import Security
     from distributed.comm import connect
 
@@ -135,7 +147,7 @@ async def _knock(address: str, timeout: float) -> None:
 
 @contextmanager
 def _client_logs_silenced() -> Iterator[None]:
-    """dask logs tracebacks for a lost scheduler, which we report in a sentence."""
+    """Silence the tracebacks that dask logs for a lost scheduler, which we report in a sentence."""
     import distributed
 
     names = (distributed.__name__, "distributed.client", "tornado", "asyncio")

@@ -1,4 +1,8 @@
-"""Keep a bounded window of tasks on a dask cluster until every piece is done."""
+"""Submit a job's pieces to a dask cluster as tasks, and collect their results.
+
+A bounded window of tasks is in flight at any time. Pieces that are lost with a worker are submitted
+again, and a piece that kills every worker that runs it is found by bisection.
+"""
 
 import queue
 import sys
@@ -21,22 +25,22 @@ from jackgap_cluster.work import Backlog, Receiver, Work, pack
 
 #: A larger job goes to each worker once, rather than with every task.
 MAX_INLINE_BYTES = 20_000
-#: dask blames every task that sat on a dying worker, so the first verdicts prove nothing.
-MAX_VERDICTS = 3
-CENSUS_SECONDS = 1.0
+#: dask blames every task that sat on a dying worker, so the first deaths prove nothing.
+MAX_DEATHS = 3
+COUNT_SECONDS = 1.0
 NEEDS = f"Python {sys.version_info.major}.{sys.version_info.minor} with jackgap {__version__}"
 
 
 @dataclass
 class Tally:
-    """What a dispatch took: its tasks, and the seconds that the workers spent on the pieces."""
+    """The number of tasks that a dispatch took, and the seconds that workers spent on them."""
 
     tasks: int = 0
     busy_seconds: float = 0.0
 
 
 class Dispatch:
-    """One job on one cluster."""
+    """The submission of one job to one cluster."""
 
     def __init__(self, link: Link, work: Work) -> None:
         self._link = link
@@ -46,11 +50,11 @@ class Dispatch:
         self._shared: Any = None
         self._submissions = 0
         self._round: list[int] = []
-        self._hands: list[str] = []
+        self._idle_threads: list[str] = []
         self._in_flight: dict[Any, range] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._verdicts: Counter[int] = Counter()
-        self._threads, self._census_at, self._staffed_at = 1, -CENSUS_SECONDS, time.monotonic()
+        self._deaths: Counter[int] = Counter()
+        self._threads, self._counted_at, self._had_workers_at = 1, -COUNT_SECONDS, time.monotonic()
 
     def __enter__(self) -> "Dispatch":
         return self
@@ -71,21 +75,24 @@ class Dispatch:
         *,
         workers: Sequence[str] | None = None,
         probe: tuple[int, float] | None = None,
-        dealt: bool = False,
+        spread: bool = False,
     ) -> Tally:
-        """Empty the backlog. ``workers`` confines the tasks to those addresses.
+        """Run every piece of the backlog, and hand the results to the receiver.
 
-        ``probe``, some pieces and the seconds that they took, spares the first small tasks. If
-        the first tasks are ``dealt``, each thread gets one; dask may put a few all on one worker.
+        ``workers`` confines the tasks to those addresses. ``probe``, some pieces and the seconds
+        that they took, spares the first small tasks. With ``spread``, each thread gets one of the
+        first tasks; dask may otherwise put a few all on one worker.
         """
-        self._workers, self._census_at, self._round = workers, -CENSUS_SECONDS, []
+        self._workers, self._counted_at, self._round = workers, -COUNT_SECONDS, []
         sizer, tally = Sizer(per_task, is_elastic=self._link.is_elastic), Tally()
-        if dealt:
-            self._hands = [name for name, n in self._link.threads().items() for _ in range(n)]
+        if spread:
+            self._idle_threads = [
+                name for name, n in self._link.threads().items() for _ in range(n)
+            ]
         if probe:
             sizer.observe(*probe)
         while backlog or self._in_flight:
-            self._take_census()
+            self._count_threads()
             self._top_up(backlog, sizer)
             done = self._collect(backlog)
             for numbers, _, seconds in done:
@@ -97,16 +104,17 @@ class Dispatch:
             receiver.tick()
         return tally
 
-    def _take_census(self) -> None:
+    def _count_threads(self) -> None:
+        """Count the worker threads each second, and give up if there are none for too long."""
         now = time.monotonic()
-        if now - self._census_at < CENSUS_SECONDS:
+        if now - self._counted_at < COUNT_SECONDS:
             return
         threads = self._link.threads()
         count = sum(threads.get(worker, 0) for worker in self._workers or threads)
-        self._threads, self._census_at = max(count, self._link.potential_threads, 1), now
+        self._threads, self._counted_at = max(count, self._link.potential_threads, 1), now
         if count:
-            self._staffed_at = now
-        elif now - self._staffed_at > self._link.worker_timeout:
+            self._had_workers_at = now
+        elif now - self._had_workers_at > self._link.worker_timeout:
             raise self._link.no_workers()
 
     def _new_key(self) -> str:
@@ -115,6 +123,7 @@ class Dispatch:
         return f"jackgap-{self._token}-{self._submissions}"
 
     def _payload(self) -> Any:
+        """Return the pickled job, or a future that holds it on the cluster if it is large."""
         if len(self._pickled) <= MAX_INLINE_BYTES:
             return self._pickled
         if self._shared is None or self._shared.status in ("cancelled", "error"):
@@ -123,14 +132,17 @@ class Dispatch:
         return self._shared
 
     def _top_up(self, backlog: Backlog, sizer: Sizer) -> None:
+        """Submit tasks until the window is full."""
         batch: list[range] = []
         while backlog and len(self._in_flight) + len(batch) < sizer.window(self._threads):
             # A size holds for a round of one task for each thread.
             if not self._round:
                 self._round = [sizer.size(len(backlog), self._threads)] * self._threads
             batch.append(backlog.take(self._round.pop()))
-        while batch and self._hands:
-            self._submit([batch.pop(0)], workers=[self._hands.pop()], allow_other_workers=True)
+        while batch and self._idle_threads:
+            self._submit(
+                [batch.pop(0)], workers=[self._idle_threads.pop()], allow_other_workers=True
+            )
         if batch:
             self._submit(batch, workers=self._workers)
 
@@ -140,7 +152,10 @@ class Dispatch:
         futures = self._link.client.map(
             eval,
             [as_text(run_pieces)] * len(batch),
-            [{"given": {"start": own.start, "stop": own.stop, **shared}} for own in batch],
+            [
+                {"given": {"start": numbers.start, "stop": numbers.stop, **shared}}
+                for numbers in batch
+            ],
             key=[self._new_key() for _ in batch],
             **placement,
         )
@@ -152,22 +167,22 @@ class Dispatch:
         """Wait briefly for tasks to end. Return their results, and put back what was lost."""
         futures = []
         with suppress(queue.Empty):
-            futures.append(self._finished.get(timeout=CENSUS_SECONDS / 2))
+            futures.append(self._finished.get(timeout=COUNT_SECONDS / 2))
             while True:
                 futures.append(self._finished.get_nowait())
         outcomes = {outcome[0]: outcome[1:] for outcome in self._gather(futures)}
         done = []
         for future in futures:
             numbers = self._in_flight.pop(future)
-            verdict, result, seconds = outcomes.get(numbers.start, ("lost", None, 0.0))
-            if verdict == "lost":
+            status, result, seconds = outcomes.get(numbers.start, ("lost", None, 0.0))
+            if status == "lost":
                 self._retry(future, numbers, backlog)
             future.release()
-            if verdict == "unfit":
+            if status == "unfit":
                 raise ClusterError(f"{result}. Give the workers the client's environment.")
-            if verdict == "failed":
+            if status == "failed":
                 raise result
-            if verdict == "done":
+            if status == "done":
                 done.append((numbers, result, seconds))
         return done
 
@@ -180,13 +195,14 @@ class Dispatch:
         return []
 
     def _retry(self, future: Any, numbers: range, backlog: Backlog) -> None:
+        """Put a lost task's pieces back, or raise if the task itself is at fault."""
         self._link.require_scheduler()
         if future.status == "error":
             error = future.exception(timeout=self._link.timeout)
             if not isinstance(error, KilledWorker):
                 raise ClusterError(f"a task failed on the cluster: {error!r}")
-            self._verdicts[numbers.start] += 1
-            if len(numbers) == 1 and self._verdicts[numbers.start] >= MAX_VERDICTS:
+            self._deaths[numbers.start] += 1
+            if len(numbers) == 1 and self._deaths[numbers.start] >= MAX_DEATHS:
                 raise DeadlyPieceError(numbers.start)
             # Halving narrows a guilty task down to one piece.
             backlog.put_back(numbers[len(numbers) // 2 :])

@@ -1,4 +1,4 @@
-"""What can go wrong with a cluster."""
+"""The exceptions of the cluster package, which the engine turns into its own."""
 
 
 class ClusterError(Exception):

@@ -1,4 +1,7 @@
-"""The first import of the process that local workers are forked from. No other may import it."""
+"""Tune the fork server, the process from which local workers are forked, for a quick start and end.
+
+It is that process's first import. No other process may import it.
+"""
 
 import atexit
 import gc

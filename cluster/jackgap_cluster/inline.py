@@ -1,4 +1,4 @@
-"""Do the work in this process."""
+"""Run a job's pieces in this process, with no cluster."""
 
 import math
 import time
@@ -16,7 +16,7 @@ def run_inline(
     per_task: int | None = None,
     worth_seconds: float = math.inf,
 ) -> None:
-    """Empty the backlog, or stop once the rest promises to take more than ``worth_seconds``."""
+    """Run the backlog's pieces, or stop once the rest promises to take over ``worth_seconds``."""
     sizer, tasks = Sizer(per_task), 0
     # One BLAS thread, as on the workers: the order of a threaded sum depends on the threads.
     with threadpool_limits(1):

@@ -1,4 +1,4 @@
-"""Replace the batch jobs whose workers have gone, and notice those that never bring one."""
+"""Watch a batch system's jobs: replace those whose workers have gone, and notice dead ones."""
 
 import re
 import subprocess
@@ -21,15 +21,21 @@ GRACE_SECONDS = 8.0
 
 
 class JobWatch:
+    """The watch on the batch jobs of one dask-jobqueue cluster."""
+
     def __init__(self, system: BatchSystem, cluster: Any) -> None:
         self._system, self._cluster = system, cluster
         self._asked_at = time.monotonic()
         self._ended: list[set[str]] = []
         #: When each job that has had workers was last seen with one.
-        self._staffed_at: dict[str, float] = {}
+        self._had_workers_at: dict[str, float] = {}
 
     def replace_spent_jobs(self) -> None:
-        """dask looks a worker's name up among the jobs' names, and so misses a job of several."""
+        """Start a timer that drops jobs whose workers have gone, so that new ones are submitted.
+
+        dask looks a worker's name up among the jobs' names, and so misses a job with several
+        workers.
+        """
         from tornado.ioloop import PeriodicCallback
 
         timer = PeriodicCallback(self._drop_spent_jobs, 500)
@@ -39,11 +45,11 @@ class JobWatch:
     async def _drop_spent_jobs(self) -> None:
         now, cluster = time.monotonic(), self._cluster
         workers = [str(worker.name) for worker in cluster.scheduler.workers.values()]
-        staffed = {*workers, *(name.rpartition("-")[0] for name in workers)}
-        self._staffed_at |= dict.fromkeys(staffed & cluster.worker_spec.keys(), now)
-        spent = [job for job, seen in self._staffed_at.items() if now - seen > GRACE_SECONDS]
+        with_workers = {*workers, *(name.rpartition("-")[0] for name in workers)}
+        self._had_workers_at |= dict.fromkeys(with_workers & cluster.worker_spec.keys(), now)
+        spent = [job for job, seen in self._had_workers_at.items() if now - seen > GRACE_SECONDS]
         for job in spent:
-            del self._staffed_at[job]
+            del self._had_workers_at[job]
         # Adaptive scaling then submits new ones, as many as the work needs.
         if spent := [job for job in spent if job in cluster.worker_spec]:
             await cluster.scale_down(spent)
@@ -54,7 +60,7 @@ class JobWatch:
             return
         self._asked_at = time.monotonic()
         jobs = {job.job_id for job in list(self._cluster.workers.values()) if job.job_id}
-        all_ended = jobs and not self._staffed_at and all(map(self._has_ended, jobs))
+        all_ended = jobs and not self._had_workers_at and all(map(self._has_ended, jobs))
         # A queue may be slow to list a new job.
         self._ended = [*self._ended[-2:], jobs] if all_ended else []
         if self._ended == [jobs] * 3:
@@ -65,6 +71,7 @@ class JobWatch:
             )
 
     def _has_ended(self, job: str) -> bool:
+        """Ask the batch system whether a job has ended."""
         command, ended = QUEUE_QUERIES[self._system.kind]
         try:
             answer = subprocess.run([*command, job], capture_output=True, text=True, timeout=30)

@@ -1,4 +1,4 @@
-"""A dask client whose every call ends within a stated time."""
+"""The connection to a dask cluster: a client whose every call ends within a stated time."""
 
 import asyncio
 import time
@@ -12,6 +12,8 @@ from jackgap_cluster.remote_functions import as_text, read_versions
 
 @dataclass
 class Link:
+    """A dask client with timeouts, and what is known about its cluster's workers."""
+
     client: Any
     #: Seconds to wait for an answer, and for a cluster without workers to get one.
     timeout: float
@@ -52,9 +54,12 @@ class Link:
         self.require_scheduler()
         return self.client.sync(on_loop)
 
-    def on_workers(self, courier: Callable[..., Any], **given: Any) -> dict[str, Any]:
-        """What it returns on each worker. One that leaves meanwhile is ignored."""
-        text = as_text(courier)
+    def on_workers(self, function: Callable[..., Any], **given: Any) -> dict[str, Any]:
+        """Run a remote function on each worker, and return the results by address.
+
+        A worker that leaves meanwhile is ignored.
+        """
+        text = as_text(function)
         return dict(self.call(self.client.run, eval, text, {"given": given}, on_error="ignore"))
 
     def require_scheduler(self) -> None:
@@ -65,7 +70,7 @@ class Link:
         return ClusterError(f"lost the dask scheduler at {self.address}.")
 
     def threads(self) -> dict[str, int]:
-        """The number of threads of each worker, by its address."""
+        """Return the number of threads of each worker, by its address."""
         try:
             threads = dict(self.call(self.client.nthreads))
         except (OSError, AttributeError) as error:
@@ -83,12 +88,13 @@ class Link:
         )
 
     def wait_for_workers(self, count: int = 1) -> dict[str, int]:
+        """Wait until there are ``count`` workers, and return their `threads`."""
         deadline = time.monotonic() + self.worker_timeout
-        beacon = None
+        dummy_task = None
         while len(threads := self.threads()) < count:
-            if not (threads or self.ours or beacon):
+            if not (threads or self.ours or dummy_task):
                 # An adaptive cluster starts no worker until it has a task.
-                beacon, self.is_elastic = self.client.submit(int, pure=False), True
+                dummy_task, self.is_elastic = self.client.submit(int, pure=False), True
             if time.monotonic() > deadline:
                 if not threads:
                     raise self.no_workers()
@@ -107,13 +113,13 @@ class Link:
         here, warnings = read_versions(list(packages)), {}
         self.wait_for_workers()
         try:
-            found = self.on_workers(read_versions, packages=list(packages))
+            by_worker = self.on_workers(read_versions, packages=list(packages))
         except OSError as error:
             raise ClusterError(
                 f"the workers of {self.address} did not report their packages within "
                 f"{self.timeout:g} seconds. Check them, or wait longer with --timeout."
             ) from error
-        for worker, there in found.items():
+        for worker, there in by_worker.items():
             if there["python"].split(".")[:2] != str(here["python"]).split(".")[:2]:
                 raise ClusterError(
                     f"worker {worker} has Python {there['python']}, and the client "

@@ -1,4 +1,4 @@
-"""A cluster of processes on this machine, reachable from this machine alone."""
+"""Start a dask cluster of single-threaded processes on this machine, on loopback alone."""
 
 import logging
 import multiprocessing.resource_tracker
@@ -23,7 +23,7 @@ DASK_SETTINGS: dict[str, Any] = {
 
 
 def usable_cores() -> int:
-    """The cores that affinity and control groups leave to this process."""
+    """Count the cores that affinity and control groups leave to this process."""
     from dask.system import CPU_COUNT
 
     return int(CPU_COUNT)
@@ -35,6 +35,7 @@ def is_in_a_task() -> bool:
 
 
 def why_no_local_cluster() -> str | None:
+    """Name the place we are in, if it is one where processes cannot be started."""
     if is_in_a_task():
         return "inside a dask task"
     return "in a daemon process" if multiprocessing.current_process().daemon else None
@@ -71,7 +72,7 @@ def _main_script_hidden() -> Iterator[None]:
 
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
-    """Processes started from here never see Ctrl-C; the client hears it and ends them in order."""
+    """Hide Ctrl-C from processes started in the block. The client ends them in order."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -103,7 +104,7 @@ def start_importing(modules: Sequence[str]) -> None:
 
 @contextmanager
 def local_client(workers: int) -> Iterator[Any]:
-    """A client of ``workers`` new single-threaded processes, which end with the block."""
+    """Start ``workers`` processes for the block, and give a client of them."""
     if where := why_no_local_cluster():
         raise SettingsError(
             f"local workers cannot be started {where}. Use workers=0, client= or scheduler=."
@@ -138,7 +139,7 @@ def local_client(workers: int) -> Iterator[Any]:
 
 
 def _kill_workers(cluster: Any) -> None:
-    """dask would wait for seconds on a worker that is inside a solver."""
+    """Kill the workers at once. dask would wait for seconds on one that is inside a solver."""
     for nanny in list(cluster.workers.values()):
         nanny.close_gracefully()
         if pid := nanny.pid:

@@ -1,4 +1,4 @@
-"""The functions that are sent to workers.
+"""The remote functions: what the client asks a dask worker to run.
 
 They travel as source text, which the built-in `eval` runs. A scheduler then needs none of our
 packages to pass them on, and a worker that lacks one, or has another Python, can still say so.
@@ -13,12 +13,13 @@ from typing import Any
 
 @cache
 def as_text(function: Callable[..., Any]) -> str:
-    """For ``eval(text, {"given": keywords})``. The function may use no global name."""
+    """Turn a function with no global names into text for ``eval(text, {"given": keywords})``."""
     source = "from __future__ import annotations\n" + inspect.getsource(function)
     return f"exec({source!r}, globals()) or {function.__name__}(**given)"
 
 
 def read_versions(packages: list[str]) -> dict[str, str | None]:
+    """Return the versions of Python and of some packages here. A missing package has None."""
     import importlib
     import importlib.metadata
     import platform
@@ -34,7 +35,10 @@ def read_versions(packages: list[str]) -> dict[str, str | None]:
 
 
 def run_pieces(start: int, stop: int, needs: str, token: str, payload: bytes) -> tuple[Any, ...]:
-    """(start, "done", result, seconds), or the same with "unfit" or "failed" and the cause."""
+    """Run some pieces of a job, if this worker has the Python and the jackgap that it ``needs``.
+
+    Returns (start, "done", result, seconds), or the same with "unfit" or "failed" and the cause.
+    """
     import sys
 
     from distributed import get_worker
@@ -56,6 +60,7 @@ def run_pieces(start: int, stop: int, needs: str, token: str, payload: bytes) ->
 
 
 def release_job(token: str) -> None:
+    """Free this worker's copies of a job."""
     import sys
 
     if worker := sys.modules.get("jackgap_cluster.worker"):

@@ -1,4 +1,4 @@
-"""Time some work on chosen workers of a warm cluster, throwing its results away."""
+"""The stopwatch of a scaling study: time a job on chosen workers, and discard its results."""
 
 import time
 from dataclasses import dataclass
@@ -13,6 +13,8 @@ FEW_WORKERS = 8
 
 @dataclass(frozen=True)
 class ClusterTiming:
+    """How long some pieces took, by the wall clock and in busy time."""
+
     pieces: int
     tasks: int
     seconds: float
@@ -22,6 +24,8 @@ class ClusterTiming:
 
 
 class Stopwatch:
+    """Times one job on a warm cluster, with a varying number of its workers."""
+
     def __init__(self, link: Link, work: Work, workers: list[str]) -> None:
         from jackgap_cluster.dispatch import Dispatch
 
@@ -49,6 +53,7 @@ class Stopwatch:
         return float(self._link.call(self._link.client.run_on_scheduler, time.thread_time))
 
     def time(self, pieces: int, workers: int, per_task: int | None) -> ClusterTiming:
+        """Time so many pieces on the first ``workers`` workers."""
         clock, began = self._scheduler_clock(), time.perf_counter()
         backlog = Backlog([range(pieces)])
         # A long list of allowed workers would cost the scheduler more than the task itself.
@@ -60,7 +65,7 @@ class Stopwatch:
         )
 
     def time_for(self, seconds: float, workers: int, per_task: int | None) -> ClusterTiming:
-        """The first timing of growing amounts of work that lasts about ``seconds``."""
+        """Time growing amounts of work, and return the first that lasts about ``seconds``."""
         pieces = 2 * len(self._workers) * (per_task or 1)
         while (timing := self.time(pieces, workers, per_task)).seconds < 0.7 * seconds:
             pieces = int(pieces * min(seconds / timing.seconds, 30))

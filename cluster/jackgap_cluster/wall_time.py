@@ -1,4 +1,4 @@
-"""Read a wall time as the batch system does: they disagree on '30', on '1:30' and on more."""
+"""Read a job's wall time as its batch system does. They disagree on '30', on '1:30' and on more."""
 
 import re
 
@@ -19,11 +19,12 @@ NO_LIMIT = {"slurm": ("UNLIMITED", "INFINITE", "-1"), "sge": ("INFINITY",)}
 
 
 def example(kind: str) -> str:
+    """Return two hours, as this kind of batch system writes them."""
     return "02:00" if kind == "lsf" else "02:00:00"
 
 
 def wall_seconds(walltime: str, kind: str) -> int | None:
-    """None if there is no limit, which a time of 0 means too."""
+    """Convert a wall time to seconds. None means unlimited, as a time of 0 does too."""
     text = walltime.strip().upper()
     if text in NO_LIMIT.get(kind, ()):
         return None

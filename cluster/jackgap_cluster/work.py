@@ -1,4 +1,7 @@
-"""What a job looks like to this package: numbered pieces, and somewhere to put their results."""
+"""What a job is to this package: a function of numbered pieces, and a receiver of their results.
+
+The pickler that sends such a function to the workers is here too.
+"""
 
 import io
 import marshal
@@ -14,6 +17,8 @@ Work: TypeAlias = Callable[[range], Any]
 
 
 class Receiver(Protocol):
+    """Whoever takes a job's results as they arrive."""
+
     def receive(self, numbers: range, result: Any) -> None:
         """Take a result. Each piece arrives exactly once, in no particular order."""
 
@@ -22,7 +27,7 @@ class Receiver(Protocol):
 
 
 class Backlog:
-    """The pieces that no task has taken yet."""
+    """The queue of pieces that no task has taken yet."""
 
     def __init__(self, ranges: Iterable[range]) -> None:
         self._ranges = deque(numbers for numbers in ranges if numbers)
@@ -45,6 +50,8 @@ class Backlog:
 
 
 class Pickler(cloudpickle.Pickler):
+    """cloudpickle, amended to keep file names and to leave the receiver's classes alone."""
+
     def reducer_override(self, item: Any) -> Any:
         # cloudpickle drops the name of a function's file, which an error message needs.
         if isinstance(item, types.CodeType):

@@ -1,4 +1,4 @@
-"""The worker's side of a task."""
+"""What a dask worker does with a task: unpickle the job once in each thread, and run its pieces."""
 
 import pickle
 import threading

@@ -173,11 +173,11 @@ class Profile:
     ) -> Design | None:
         """Return the best run that fits in ``seconds``, with n up to ``most``, if any fits."""
         may_correct = not self.scheme.is_stratified and 1 - error_rate <= SAFE_CONFIDENCE + 1e-12
-        found = (
+        designs = (
             self._best_for(estimator, seconds, threads, self._sizes(most), error_rate)
             for estimator in ("mrp", "adaptive")[: 1 + may_correct]
         )
-        return min(filter(None, found), key=lambda design: design.excess, default=None)
+        return min(filter(None, designs), key=lambda design: design.excess, default=None)
 
     def _best_for(
         self, estimator: str, seconds: float, threads: int, n: Floats, error_rate: float

@@ -1,4 +1,4 @@
-"""Solve what a job's store lacks."""
+"""Execute a job: compute the replications that its store lacks, and keep them as they arrive."""
 
 import shutil
 import sys
@@ -35,11 +35,13 @@ def hold(runner: Runner, jobs: Sequence[Job]) -> None:
 
 
 def execute_job(runner: Runner, job: Job) -> tuple[JobRecord, Values]:
-    """The record gains what happened on the way."""
-    return _Filling(runner, job).run()
+    """Return all the job's values, and its record with notes on what happened on the way."""
+    return _Execution(runner, job).run()
 
 
-class _Filling:
+class _Execution:
+    """One execution of a job."""
+
     def __init__(self, runner: Runner, job: Job) -> None:
         self._runner, self._job, self._record = runner, job, job.record
         self._notes: list[str] = []
@@ -48,7 +50,7 @@ class _Filling:
     def run(self) -> tuple[JobRecord, Values]:
         job, layout, runs = self._job, self._record.layout, self._record.runs
         with opened(job.out, layout, self._record.row_count) as rows:
-            if stored := int(rows.present.sum()) * job.task().worth:
+            if stored := int(rows.present.sum()) * job.task().replications_each:
                 total = self._record.total
                 self._notes.append(
                     f"Resumed: {stored:,} of {total:,} replications were in the store."
@@ -73,12 +75,13 @@ class _Filling:
         return record, record.as_values(rows.array.reshape(runs, layout.per_run, -1))
 
     def _note_writer(self, versions: dict[str, str]) -> None:
+        """Record the versions of a client or a worker that is about to add values."""
         self._record = self._record.written_by(self._record.versions | versions)
         if self._job.out:
             save_record(self._job.out, self._record)
 
     def _parts(self, runs: list[int]) -> dict[int, Floats]:
-        """The parts of these runs' first replications, where they come in parts."""
+        """Compute the parts of these runs' first replications, where those come in parts."""
         job, layout, search = self._job, self._job.part_layout, self._record.plan.search
         if not (layout and runs) or (search and self._record.command != "assess"):
             return {}
@@ -94,15 +97,16 @@ class _Filling:
                     f"Resumed: {what} {'were' if stored > 1 else 'was'} in the store."
                 )
             if search:
-                return {0: self._steps(search, rows)}
-            own = [range(run * count, (run + 1) * count) for run in runs]
-            wanted = [gap for span in own for gap in rows.missing(span)]
+                return {0: self._iterations(search, rows)}
+            spans = [range(run * count, (run + 1) * count) for run in runs]
+            wanted = [gap for span in spans for gap in rows.missing(span)]
             self._runner.fill(job.part_task(), rows, wanted, self._note_writer)
         return {
-            run: rows.array[span.start : span.stop] for run, span in zip(runs, own, strict=True)
+            run: rows.array[span.start : span.stop] for run, span in zip(runs, spans, strict=True)
         }
 
-    def _steps(self, search: Search, rows: Rows) -> Floats:
+    def _iterations(self, search: Search, rows: Rows) -> Floats:
+        """Run a sequential procedure's iterations one at a time, storing and showing each."""
         for k in range(len(rows.present)):
             if not rows.present[k]:
                 task = replace(self._job.part_task({0: rows.array[:k]}), label=f"step {k + 1}")

@@ -1,4 +1,4 @@
-"""A job that is ready to run, and its work in the form that a runner takes."""
+"""A job that is ready to run, and its replications as a workload for a runner."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ from jackgap.replication.reproducibility import ReproducibilityCheck, reproducib
 from jackgap.replication.serialisation import Serialised
 from jackgap.store.record import JobRecord
 from jackgap.store.resume import check_repeated
-from jackgap.store.value_files import RowLayout, read_rows, telling_rows
+from jackgap.store.value_files import RowLayout, read_rows, rows_to_check
 from jackgap_cluster.work import Work
 
 #: The steps of a search that are kept. Any further ones are taken in one task.
@@ -27,6 +27,8 @@ MOST_STEPS = 10_000
 
 @dataclass(frozen=True)
 class Job:
+    """An assessment or a study of one sample size: its model, its record and its folder."""
+
     model: StochasticProgram
     record: JobRecord
     out: Path | None
@@ -44,6 +46,7 @@ class Job:
 
     @property
     def part_layout(self) -> RowLayout | None:
+        """The layout of the stored parts, if a step comes in parts."""
         if (step := self.record.plan.divided) is None:
             return None
         return RowLayout(step.part_columns, step.part_count or MOST_STEPS, "parts")
@@ -57,26 +60,28 @@ class Job:
         return Workload(label, partial(how, replicator), self.model.packages, for_workers)
 
     def task(self, solved_parts: dict[int, Floats] | None = None) -> Workload:
-        """Its pieces are the rows of the record's layout."""
+        """Return the workload whose pieces are the rows of the record's layout."""
         plan = self.record.plan
         how = summarise_runs if plan.summaries else Replicator.__call__
         task = self._task(f"n = {plan.n}", how, solved_parts or {})
-        return replace(task, probe=self.replicator.probe, worth=plan.r if plan.summaries else 1)
+        return replace(
+            task, probe=self.replicator.probe, replications_each=plan.r if plan.summaries else 1
+        )
 
     def part_task(self, solved_parts: dict[int, Floats] | None = None) -> Workload:
-        """Its pieces are the rows of `part_layout`."""
+        """Return the workload whose pieces are the rows of `part_layout`."""
         layout, r = self.part_layout, self.record.plan.r
         assert layout is not None
         task = self._task("parts of a sample", Replicator.parts, solved_parts or {})
         return replace(task, replication_of=lambda number: number // layout.per_run * r)
 
     def check_store(self) -> None:
-        """Today's code and libraries must repeat what is stored."""
+        """Refuse to resume unless today's code and libraries repeat some of the stored rows."""
         if not self.out:
             return
         layout = self.record.layout
         # Only a user's model can read data that its fingerprint does not see.
-        stored = list(telling_rows(self.out, layout).items())[
+        stored = list(rows_to_check(self.out, layout).items())[
             : None if self.model.runs_user_code else 1
         ]
         for number, row in stored:
@@ -95,5 +100,7 @@ class Job:
     ) -> None:
         with threadpool_limits(1):
             (again,) = work(range(number, number + 1))
-        old, new = (dict(zip(layout.columns, own.tolist(), strict=True)) for own in (row, again))
+        old, new = (
+            dict(zip(layout.columns, values.tolist(), strict=True)) for values in (row, again)
+        )
         check_repeated(Path(str(self.out)), self.record, place, old, new)

@@ -1,4 +1,4 @@
-"""Turn options into a plan, refusing every combination whose theory does not hold."""
+"""Turn the options into a `Plan`, refusing every combination whose theory does not hold."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,11 +24,11 @@ REDUCING_BYTES, SURELY_FITS = 600, 500_000_000
 def make_plan(
     model: StochasticProgram, choices: ProcedureChoices, n: int, r: int, *, runs: int | None
 ) -> Plan:
-    """The plan for one sample size. ``runs`` is None for a single assessment."""
+    """Return the plan for one sample size. ``runs`` is None for a single assessment."""
     estimators = estimators_named(chosen_estimators(choices))
-    brief = PlanningContext(model, estimators, choices, is_study=runs is not None)
+    context = PlanningContext(model, estimators, choices, is_study=runs is not None)
     for option, users in (pair for family in FAMILIES for pair in family.options.items()):
-        if brief.names.isdisjoint(users):
+        if context.names.isdisjoint(users):
             choices.refuse([option], f"is only for --estimators {' or '.join(users)}")
     _check_stages(model, estimators)
     _check_scheme(model, SCHEMES[choices.sampling], estimators)
@@ -37,17 +37,17 @@ def make_plan(
     plan = Plan(n, r if is_replicated else 1, choices.seed, parts, choices.sampling)
     for family in FAMILIES:
         if any(estimator in estimators for estimator in family.estimators):
-            plan = family.plan(plan, brief)
+            plan = family.plan(plan, context)
 
     if plan.r != r:
         choices.refuse(
-            ["r"], f"has no use: one sample of n serves {', '.join(sorted(brief.names))}"
+            ["r"], f"has no use: one sample of n serves {', '.join(sorted(context.names))}"
         )
     if is_replicated and r < 2:
         raise InputError(f"-r is {r}, but an interval needs at least 2 replications. Try -r 40.")
     if (runs or 1) * plan.r > MAX_REPLICATIONS:
         raise InputError(
-            f"--runs {runs} times -r {r} is past the limit of {MAX_REPLICATIONS:,} replications. "
+            f"--runs {runs} times -r {r} is past the maximum of {MAX_REPLICATIONS:,} replications. "
             "Use fewer runs."
         )
     for estimator in sorted(estimators, key=lambda estimator: -estimator.parts):
@@ -57,7 +57,7 @@ def make_plan(
 
 
 def _check_stages(model: StochasticProgram, estimators: Sequence[Estimator]) -> None:
-    """The others take a sample's solution for a decision that can be valued on any scenario."""
+    """Refuse, for a policy, the estimators that evaluate an SAA solution on other scenarios."""
     for estimator in estimators if model.evaluates_policy else ():
         if not estimator.replicated:
             raise InputError(
@@ -112,7 +112,7 @@ def _check_size(n: int, scheme: Scheme, estimator: Estimator) -> None:
 
 
 def as_summaries(plan: Plan, choices: ProcedureChoices) -> Plan:
-    """Each estimator shows on a blank run, before any work, that a summary is all that it needs."""
+    """Make a plan keep only summaries, once each estimator has shown that they suffice."""
     # A run of one replication is no larger than its summary.
     if plan.r == 1:
         return plan

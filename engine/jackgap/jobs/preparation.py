@@ -1,4 +1,7 @@
-"""From a request to jobs that are ready to run. All validation ends here."""
+"""Prepare the jobs of `assess` and `study`: their plans, candidate, true gap and stores.
+
+All validation ends here, before any cluster is started.
+"""
 
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -25,6 +28,8 @@ CANDIDATE_FACTOR = 4
 
 @dataclass(frozen=True)
 class JobRequest:
+    """What `assess` or `study` is asked to do."""
+
     model: StochasticProgram
     #: The user's candidate, if there is one, and a sentence for each mend of it.
     candidate: Floats | None
@@ -46,7 +51,7 @@ class JobRequest:
 
 
 def prepare(request: JobRequest) -> list[Job]:
-    """One job, or for a sweep one for each n and r. They share the model and the candidate."""
+    """Return one job, or for a sweep one for each n and r. They share their candidate."""
     model, out = request.model, request.out
     plans = [
         make_plan(model, request.procedures, n, r, runs=request.runs) for n, r in request.sizes
@@ -72,6 +77,7 @@ def prepare(request: JobRequest) -> list[Job]:
 
 
 def _first_record(request: JobRequest, plans: list[Plan]) -> JobRecord:
+    """Make the record of the first job, and solve a sample for a candidate if none was given."""
     model, candidate, sample_size = request.model, request.candidate, 0
     notes = [*model.description, *(binding_constraint_notes(model) if request.truth else ())]
     notes += as_notes("trees", model.tree_notes)
@@ -90,7 +96,9 @@ def _first_record(request: JobRequest, plans: list[Plan]) -> JobRecord:
         names=list(model.names),
         candidate=None if candidate is None else candidate.tolist(),
         candidate_sample=sample_size,
-        certainty_equivalent=asdict(worth) if (worth := model.certainty_equivalent) else None,
+        certainty_equivalent=asdict(equivalent)
+        if (equivalent := model.certainty_equivalent)
+        else None,
         notes=notes,
         warnings=[*model.warnings, *as_notes("candidate", request.mends)],
         options=request.options | model.tree_options,
@@ -101,6 +109,6 @@ def _first_record(request: JobRequest, plans: list[Plan]) -> JobRecord:
 def sample_optimum(
     model: StochasticProgram, n: int, seed: int, purpose: Purpose = Purpose.CANDIDATE
 ) -> Optimum:
-    """Solve one sample that no assessment shares."""
+    """Solve the SAA problem of one sample that no assessment shares."""
     check_sample_fits(model, n)
     return model.solve(model.sample(stream(seed, purpose), n))

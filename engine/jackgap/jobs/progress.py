@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar on a terminal, and plain lines in a log or a notebook."""
+"""Show a job's progress on standard error: a bar on a terminal, and otherwise plain lines."""
 
 import sys
 import time
@@ -11,13 +11,13 @@ LONGEST_SILENCE_SECONDS = 600.0
 
 
 def is_interactive() -> bool:
-    """A bar in a notebook needs widgets, and leaves an empty output behind."""
+    """Tell whether this is a terminal. A notebook's bar needs widgets, and leaves a blank."""
     return sys.stderr.isatty() and "ipykernel" not in sys.modules
 
 
 @contextmanager
 def progress(label: str, done: int, total: int, *, quiet: bool) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with the number done so far."""
+    """Show progress during the block, which gets a function to call with the number done so far."""
     if quiet or done == total:
         yield lambda _done: None
     elif is_interactive():
@@ -49,6 +49,7 @@ def _bar(label: str, done: int, total: int) -> Iterator[Callable[[int], None]]:
 
 
 def _log_lines(label: str, first: int, total: int) -> Callable[[int], None]:
+    """Return a function that prints the progress at ever longer intervals."""
     began, due = time.monotonic(), FIRST_LINE_SECONDS
 
     def update(done: int) -> None:

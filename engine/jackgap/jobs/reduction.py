@@ -1,4 +1,4 @@
-"""Put estimates, measures and warnings together as an assessment, a study or a sweep."""
+"""Build a job's result from its values: an `Assessment`, a `Study` or a `Sweep` of studies."""
 
 import hashlib
 import math
@@ -17,7 +17,7 @@ from jackgap.reducer import diagnostics
 from jackgap.reducer.estimates import Estimator, EstimatorSettings
 from jackgap.reducer.measures import coverage_function, fitted_order, mean_and_error, performance
 from jackgap.reducer.reported import ReportedBound, choose_bound
-from jackgap.reducer.value_intervals import objective_limits
+from jackgap.reducer.value_intervals import value_intervals_of
 from jackgap.reducer.values import Values
 from jackgap.results import (
     WITH_TAIL,
@@ -41,6 +41,7 @@ def summarise(
     *,
     partial: bool = False,
 ) -> Assessment | Study:
+    """Apply the named estimators to the values, and return the result with its notes."""
     chosen = estimators_named(names)
     for estimator in chosen:
         if not estimator.applies_to(values):
@@ -49,7 +50,7 @@ def summarise(
                 f"these values lack the solves that {estimator.name} needs. "
                 f"They allow --estimators {','.join(usable)}."
             )
-    quoted = choose_bound(values, chosen, tuning)
+    reported = choose_bound(values, chosen, tuning)
     plan, truth, is_study = record.plan, record.truth, record.command == "study"
     true_gap = truth.gap if truth else None
     if plan.search and truth:
@@ -70,10 +71,10 @@ def summarise(
         "warnings": [
             *as_notes("input", record.warnings),
             *diagnostics.job_warnings(
-                values, quoted, tuning, truth.standard_error if truth else 0.0
+                values, reported, tuning, truth.standard_error if truth else 0.0
             ),
-            *diagnostics.tail_warnings(values, quoted),
-            *diagnostics.estimator_warnings(values, quoted, tuning, is_study=is_study),
+            *diagnostics.tail_warnings(values, reported),
+            *diagnostics.estimator_warnings(values, reported, tuning, is_study=is_study),
         ],
         "versions": record.versions,
         "candidate": dict(zip(record.names, candidate, strict=False)),
@@ -88,7 +89,7 @@ def summarise(
         "values": values.by_column,
     }
     build = _study if is_study else _assessment
-    return build(record, values, quoted, tuning, shared)
+    return build(record, values, reported, tuning, shared)
 
 
 def _notes(record: JobRecord, values: Values) -> Iterator[Note]:
@@ -123,62 +124,67 @@ def _finite(number: float) -> float | None:
 
 
 def _scenarios(estimator: Estimator, values: Values) -> float:
+    """Count the scenarios that one run of an estimator uses."""
     if values.plan.search:
         return float(values["scenarios"].mean())
     return values.plan.n * (values.replications if estimator.replicated else 1)
 
 
 def _mostly_bias_note(
-    record: JobRecord, values: Values, quoted: ReportedBound, true_gap: float | None
+    record: JobRecord, values: Values, reported: ReportedBound, true_gap: float | None
 ) -> Note | None:
-    """With more than two stages the true gap is the first stage's, and a policy loses more."""
+    """Say so if most of the bound is not gap.
+
+    With more than two stages the true gap is the first stage's, and a policy loses more.
+    """
     if "look_ahead" not in record.options:
-        return diagnostics.mostly_bias_note(values, quoted, true_gap)
+        return diagnostics.mostly_bias_note(values, reported, true_gap)
     known = None if "policy" in record.options else true_gap
     return diagnostics.mostly_bias_note(
-        values, quoted, known, "bias, noise or the look-ahead's loss"
+        values, reported, known, "bias, noise or the look-ahead's loss"
     )
 
 
 def _assessment(
     record: JobRecord,
     values: Values,
-    quoted: ReportedBound,
+    reported: ReportedBound,
     tuning: EstimatorSettings,
     shared: dict[str, Any],
 ) -> Assessment:
-    limits = {
-        name: ValueInterval(float(own.estimate[0]), float(own.lower[0]), float(own.upper[0]))
-        for name, own in objective_limits(values, tuning.confidence).items()
+    """Build the result of a single run. ``shared`` holds the fields that a study has too."""
+    value_intervals = {
+        name: ValueInterval(float(each.estimate[0]), float(each.lower[0]), float(each.upper[0]))
+        for name, each in value_intervals_of(values, tuning.confidence).items()
     }
 
-    def points(upper: float | None) -> float | None:
+    def basis_points(upper: float | None) -> float | None:
         if not record.certainty_equivalent or upper is None:
             return None
-        value = limits["candidate_value"].estimate if limits else None
+        value = value_intervals["candidate_value"].estimate if value_intervals else None
         return CertaintyEquivalent(**record.certainty_equivalent).basis_points(upper, value)
 
     intervals = {}
-    for estimator in quoted.estimators:
-        own = quoted.estimates[estimator.name]
-        upper = _finite(own.upper[0])
-        details: dict[str, Any] = {key: _finite(array[0]) for key, array in own.details.items()}
+    for estimator in reported.estimators:
+        each = reported.estimates[estimator.name]
+        upper = _finite(each.upper[0])
+        details: dict[str, Any] = {key: _finite(array[0]) for key, array in each.details.items()}
         details["scenarios"] = int(_scenarios(estimator, values))
         if "iterations" in details:
             details["iterations"] = int(details["iterations"])
-        details["upper_basis_points"] = points(upper)
-        estimate, error = float(own.estimate[0]), float(own.standard_error[0])
+        details["upper_basis_points"] = basis_points(upper)
+        estimate, error = float(each.estimate[0]), float(each.standard_error[0])
         intervals[estimator.name] = GapInterval(
             estimate, error, upper, upper is not None, **details
         )
-    lead, upper = str(quoted.lead[0]), _finite(quoted.upper[0])
-    if allowance := float(quoted.allowance[0]):
-        widened = replace(intervals[lead], upper=upper, upper_basis_points=points(upper))
+    lead, upper = str(reported.lead[0]), _finite(reported.upper[0])
+    if allowance := float(reported.allowance[0]):
+        widened = replace(intervals[lead], upper=upper, upper_basis_points=basis_points(upper))
         intervals[lead := lead + WITH_TAIL] = widened
     missable = diagnostics.missable_probability(values, tuning.confidence)
     first_notes = [
-        *as_notes("reported-estimator", [quoted.reason]),
-        _mostly_bias_note(record, values, quoted, shared["true_gap"]),
+        *as_notes("reported-estimator", [reported.reason]),
+        _mostly_bias_note(record, values, reported, shared["true_gap"]),
         diagnostics.stratification_note(values),
         diagnostics.rare_events_note(missable, tuning.confidence),
     ]
@@ -189,10 +195,10 @@ def _assessment(
         upper=upper,
         tail_allowance=allowance,
         tail_index=diagnostics.tail_index(values.tail.shape[0]),
-        lead_reason=quoted.reason,
+        lead_reason=reported.reason,
         missable_probability=missable,
-        candidate_value=limits.get("candidate_value"),
-        optimal_value=limits.get("optimal_value"),
+        candidate_value=value_intervals.get("candidate_value"),
+        optimal_value=value_intervals.get("optimal_value"),
         **shared,
     )
 
@@ -200,24 +206,27 @@ def _assessment(
 def _study(
     record: JobRecord,
     values: Values,
-    quoted: ReportedBound,
+    reported: ReportedBound,
     tuning: EstimatorSettings,
     shared: dict[str, Any],
 ) -> Study:
-    chosen, estimates = estimators_named(shared["inputs"]["estimators"]), quoted.estimates
+    """Measure each estimator over many runs. ``shared`` holds an assessment's fields too."""
+    chosen, estimates = estimators_named(shared["inputs"]["estimators"]), reported.estimates
     truth, gap = record.truth, shared["true_gap"]
     assert truth is not None
     gaps = values.first("true_gap") if values.plan.search else gap
     value_coverage = {}
-    for name, limits in objective_limits(values, tuning.confidence).items():
+    for name, intervals in value_intervals_of(values, tuning.confidence).items():
         if (value := getattr(truth, name)) is not None:
-            covered = np.abs(np.clip(value, limits.lower, limits.upper) - value) <= values.precision
+            covered = (
+                np.abs(np.clip(value, intervals.lower, intervals.upper) - value) <= values.precision
+            )
             coverage, error = mean_and_error(covered)
             value_coverage[name] = {"coverage": coverage, "coverage_se": error}
-    upper = quoted.upper[certified := ~np.isnan(quoted.upper)]
-    covered = (quoted.upper >= gaps - values.precision)[certified]
-    shares = {name: float(np.mean(quoted.lead == name)) for name in quoted.estimates}
-    tails = float(np.mean(quoted.allowance > 0)), float(quoted.is_heavy.mean())
+    upper = reported.upper[certified := ~np.isnan(reported.upper)]
+    covered = (reported.upper >= gaps - values.precision)[certified]
+    shares = {name: float(np.mean(reported.lead == name)) for name in reported.estimates}
+    tails = float(np.mean(reported.allowance > 0)), float(reported.is_heavy.mean())
     return Study(
         quoted=Quoted(*mean_and_error(covered), *mean_and_error(upper), shares, *tails),
         runs=len(values),
@@ -236,6 +245,7 @@ def _study(
 
 
 def _bias_order(values: Values) -> BiasOrder:
+    """Average the estimated order of the bias over the runs in which it is defined."""
     if not every_estimator()["adaptive"].applies_to(values):
         return BiasOrder(None, None, None, 0)
     p, _, _ = bias_order(values.moments, values.precision)
@@ -245,6 +255,7 @@ def _bias_order(values: Values) -> BiasOrder:
 
 
 def sweep(studies: list[Study]) -> Sweep:
+    """Combine studies of several sizes, and fit the order at which each estimator's bias falls."""
     first, orders = studies[0], []
     for r in dict.fromkeys(study.inputs["r"] for study in studies):
         series = [study for study in studies if study.inputs["r"] == r]

@@ -1,4 +1,4 @@
-"""Do numbered pieces of work where the options say, keeping their rows as they arrive."""
+"""The runner: computes a workload in this process or on a dask cluster, and collects its rows."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -25,6 +25,7 @@ START_UP_SECONDS = 3.0
 
 @contextmanager
 def cluster_errors(replication_of: Callable[[int], int] = int) -> Iterator[None]:
+    """Turn the cluster package's exceptions into the engine's."""
     try:
         yield
     except SettingsError as error:
@@ -39,7 +40,7 @@ def cluster_errors(replication_of: Callable[[int], int] = int) -> Iterator[None]
 
 @dataclass(frozen=True)
 class Workload:
-    """Numbered pieces of work, and what a cluster needs to know of them."""
+    """Numbered pieces of work, each giving a row, and what a cluster must know of them."""
 
     label: str
     work: Work
@@ -49,20 +50,22 @@ class Workload:
     #: Times a few replications, if that is cheap, which spares the first small tasks.
     probe: Callable[[], tuple[int, float] | None] = lambda: None
     #: The replications in a piece, and the one that a piece belongs to if it is less than one.
-    worth: int = 1
+    replications_each: int = 1
     replication_of: Callable[[int], int] | None = None
 
 
 @dataclass
 class _Collector:
+    """Receives a workload's rows, and keeps the store and the progress display up to date."""
+
     rows: Rows
     show: Callable[[int], None]
     done: int
-    worth: int
+    replications_each: int
 
     def receive(self, numbers: range, result: Floats) -> None:
         self.rows.add(numbers, result)
-        self.done += len(numbers) * self.worth
+        self.done += len(numbers) * self.replications_each
 
     def tick(self) -> None:
         self.show(self.done)
@@ -71,24 +74,24 @@ class _Collector:
 
 
 class Runner:
-    """Starts or joins a cluster when work first needs one, and keeps it for later jobs."""
+    """Runs workloads. It starts or joins a cluster when one is first needed, and keeps it."""
 
     def __init__(
         self,
-        venue: ClusterConfig,
+        config: ClusterConfig,
         per_task: int | None,
         *,
         quiet: bool,
         inline_if_short: bool = False,
         eager: bool = False,
     ) -> None:
-        """An ``eager`` one asks for all batch jobs at once, and starts a task on each worker."""
-        self._venue, self._per_task, self.quiet, self._eager = venue, per_task, quiet, eager
-        self.is_local = venue.is_local
+        """An ``eager`` runner asks for all batch jobs at once, and starts a task on each worker."""
+        self._config, self._per_task, self.quiet, self._eager = config, per_task, quiet, eager
+        self.is_local = config.is_local
         #: The user has not said where to run.
-        self.is_our_choice = venue.is_local and venue.workers is None
+        self.is_our_choice = config.is_local and config.workers is None
         self._inline_seconds = START_UP_SECONDS if inline_if_short and self.is_our_choice else 0.0
-        if venue.workers == 0 or (self.is_our_choice and why_no_local_cluster()):
+        if config.workers == 0 or (self.is_our_choice and why_no_local_cluster()):
             self._inline_seconds = math.inf
         self._link: Link | None = None
         #: What ends with the runner. Others may add to it.
@@ -107,7 +110,7 @@ class Runner:
 
     def fill(
         self,
-        task: Workload,
+        workload: Workload,
         rows: Rows,
         wanted: Sequence[range] | None = None,
         note_writer: Callable[[dict[str, str]], None] = lambda _: None,
@@ -116,37 +119,40 @@ class Runner:
 
         ``note_writer`` hears the versions of each kind of worker before that adds any.
         """
-        backlog, worth = Backlog(rows.missing() if wanted is None else wanted), task.worth
-        done = int(rows.present.sum()) * worth
+        backlog, replications_each = (
+            Backlog(rows.missing() if wanted is None else wanted),
+            workload.replications_each,
+        )
+        done = int(rows.present.sum()) * replications_each
         total, per_task = (
-            done + len(backlog) * worth,
-            self._per_task and -(-self._per_task // worth),
+            done + len(backlog) * replications_each,
+            self._per_task and -(-self._per_task // replications_each),
         )
         with (
-            cluster_errors(task.replication_of or (lambda number: number * worth)),
-            progress(task.label, done, total, quiet=self.quiet) as show,
+            cluster_errors(workload.replication_of or (lambda number: number * replications_each)),
+            progress(workload.label, done, total, quiet=self.quiet) as show,
         ):
-            collector = _Collector(rows, show, done, worth)
+            collector = _Collector(rows, show, done, replications_each)
             if self._inline_seconds:
-                run_inline(task.work, backlog, collector, per_task, self._inline_seconds)
-            if backlog and (sent := self._sent(task)) is None:
-                run_inline(task.work, backlog, collector, per_task)
+                run_inline(workload.work, backlog, collector, per_task, self._inline_seconds)
+            if backlog and (sent := self._serialise(workload)) is None:
+                run_inline(workload.work, backlog, collector, per_task)
             if backlog and sent:
                 from jackgap_cluster.dispatch import Dispatch
 
-                link, probe = self._connected(task.packages), None
+                link, probe = self._connected(workload.packages), None
                 for versions in link.worker_versions:
                     note_writer(versions)
                 with Dispatch(link, sent) as dispatch:
-                    if timed := task.probe():
-                        pieces = max(1, timed[0] // worth)
-                        probe = pieces, timed[1] * pieces * worth / timed[0]
-                    dispatch.run(backlog, collector, per_task, probe=probe, dealt=self._eager)
+                    if timed := workload.probe():
+                        pieces = max(1, timed[0] // replications_each)
+                        probe = pieces, timed[1] * pieces * replications_each / timed[0]
+                    dispatch.run(backlog, collector, per_task, probe=probe, spread=self._eager)
 
-    def _sent(self, task: Workload) -> Work | None:
-        """None if the work cannot travel. All work then stays in this process."""
+    def _serialise(self, workload: Workload) -> Work | None:
+        """Serialise the work for workers. If that fails, all work stays in this process."""
         try:
-            return task.for_workers() if task.for_workers else task.work
+            return workload.for_workers() if workload.for_workers else workload.work
         except UnsendableError as error:
             if not self.is_our_choice:
                 raise
@@ -154,21 +160,21 @@ class Runner:
             self._inline_seconds = math.inf
             return None
 
-    def threads(self, task: Workload) -> int:
-        """How many of its pieces would now run at once, once there is a worker."""
-        if self._inline_seconds == math.inf or not (self._link or self._sent(task)):
+    def threads(self, workload: Workload) -> int:
+        """Count the pieces that would now run at once, waiting for a worker if need be."""
+        if self._inline_seconds == math.inf or not (self._link or self._serialise(workload)):
             return 1
         with cluster_errors():
-            return sum(self._connected(task.packages).wait_for_workers().values())
+            return sum(self._connected(workload.packages).wait_for_workers().values())
 
     def _connected(self, packages: Sequence[str]) -> Link:
         if self._link is None:
-            self._link = self.stack.enter_context(self._venue.link(adaptive=not self._eager))
-            self.warnings += check_workers(self._venue, self._link, packages)
+            self._link = self.stack.enter_context(self._config.link(adaptive=not self._eager))
+            self.warnings += check_workers(self._config, self._link, packages)
         return self._link
 
 
-def check_workers(venue: ClusterConfig, link: Link, packages: Sequence[str]) -> list[Note]:
+def check_workers(config: ClusterConfig, link: Link, packages: Sequence[str]) -> list[Note]:
     """Refuse remote workers that lack a package, and warn of those with other versions."""
     needed = ["jackgap", "numpy", *packages]
-    return [] if venue.is_local else as_notes("cluster", link.check_packages(needed))
+    return [] if config.is_local else as_notes("cluster", link.check_packages(needed))

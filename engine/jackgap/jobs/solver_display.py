@@ -1,4 +1,4 @@
-"""What is shown on standard error while one long solve goes on."""
+"""Show on standard error how one long solve stands: its time so far, and its bounds."""
 
 import math
 import sys
@@ -16,9 +16,11 @@ FIRST_NEWS_SECONDS, NEWS_SHARE = 2.0, 0.1
 
 
 class _Watcher:
+    """Hears a solver's progress, and prints it from a thread of its own."""
+
     def __init__(self) -> None:
         self._began, self._due = time.monotonic(), FIRST_NEWS_SECONDS
-        self._standing: SolverProgress | None = None
+        self._progress: SolverProgress | None = None
         self.ended = threading.Event()
 
     @property
@@ -28,14 +30,14 @@ class _Watcher:
     def is_curious(self) -> bool:
         return self._elapsed > self._due
 
-    def hear(self, standing: SolverProgress) -> None:
-        self._standing = standing
-        if standing.bounds:
+    def hear(self, progress: SolverProgress) -> None:
+        self._progress = progress
+        if progress.bounds:
             self._due = self._elapsed + max(FIRST_NEWS_SECONDS, NEWS_SHARE * self._elapsed)
 
     def _line(self) -> str:
         line = f"Solving for {timedelta(seconds=round(self._elapsed))}"
-        return line if self._standing is None else f"{line}, {told(self._standing)}"
+        return line if self._progress is None else f"{line}, {describe(self._progress)}"
 
     def show(self) -> None:
         if not is_interactive():
@@ -52,27 +54,29 @@ class _Watcher:
                     live.update(self._line())
 
 
-def told(standing: SolverProgress) -> str:
-    low, high = sorted(standing.bounds or (-math.inf, math.inf))
+def describe(progress: SolverProgress) -> str:
+    """Put a solver's progress into words."""
+    low, high = sorted(progress.bounds or (-math.inf, math.inf))
     sides = [f"at least {low:.9g}"] * (low > -math.inf) + [f"at most {high:.9g}"] * (
         high < math.inf
     )
     return (
-        f"{standing.stage}: the optimal value is {' and '.join(sides)}" if sides else standing.stage
+        f"{progress.stage}: the optimal value is {' and '.join(sides)}" if sides else progress.stage
     )
 
 
 @contextmanager
 def showing_solver_progress(*, quiet: bool) -> Iterator[None]:
+    """Show the progress of any solve in the block that takes more than a few seconds."""
     if quiet:
         yield
         return
-    own = _Watcher()
-    token, shower = watcher.set(own), threading.Thread(target=own.show, daemon=True)
-    shower.start()
+    display = _Watcher()
+    token, thread = watcher.set(display), threading.Thread(target=display.show, daemon=True)
+    thread.start()
     try:
         yield
     finally:
-        own.ended.set()
-        shower.join()
+        display.ended.set()
+        thread.join()
         watcher.reset(token)

@@ -1,4 +1,7 @@
-"""The true gap of a candidate: exact, given by the user, or from a large reference sample."""
+"""Find a candidate's true gap: exactly, from the user, or from a large reference sample.
+
+A study measures bias and coverage against it.
+"""
 
 import math
 from dataclasses import dataclass
@@ -18,6 +21,8 @@ from jackgap.store.record import TrueGap
 
 @dataclass(frozen=True)
 class TrueGapChoices(Choices):
+    """The options that say where the true gap comes from."""
+
     true_gap: float | None
     reference_size: int | None
     seed: int
@@ -27,6 +32,7 @@ class TrueGapChoices(Choices):
 def exact_gap(
     model: StochasticProgram, candidate: Floats | None, optimum: Optimum | None = None
 ) -> TrueGap:
+    """Compute the gap from the model's exact optimum and exact value."""
     optimum = optimum or model.exact_optimum()
     precision = resolution(model.tolerance, optimum.value)
     if optimum.slack > precision:
@@ -49,16 +55,20 @@ def exact_gap(
 
 
 def _policy_gap(model: StochasticProgram, candidate: Floats, choices: TrueGapChoices) -> TrueGap:
-    """A study's intervals are on the policy's gap, which is at least the first-stage decision's."""
+    """Find the gap of a multistage policy, which is at least that of its first-stage decision."""
     if choices.true_gap is None:
         with showing_solver_progress(quiet=choices.quiet):
-            own = model.policy_gap(candidate, choices.reference_size, choices.seed)
-        if own.is_unbiased and not own.standard_error:
-            gap = own.gap if own.gap > resolution(model.tolerance, own.optimal_value) else 0.0
-            return TrueGap(gap, "exact", 0.0, own.optimal_value, own.policy_value)
-        source = "reference" if own.is_unbiased else "reference tree"
-        best = own.optimal_value if own.is_unbiased else None
-        return TrueGap(own.gap, source, own.standard_error, best, None)
+            policy = model.policy_gap(candidate, choices.reference_size, choices.seed)
+        if policy.is_unbiased and not policy.standard_error:
+            gap = (
+                policy.gap
+                if policy.gap > resolution(model.tolerance, policy.optimal_value)
+                else 0.0
+            )
+            return TrueGap(gap, "exact", 0.0, policy.optimal_value, policy.policy_value)
+        source = "reference" if policy.is_unbiased else "reference tree"
+        best = policy.optimal_value if policy.is_unbiased else None
+        return TrueGap(policy.gap, source, policy.standard_error, best, None)
     choices.refuse(["reference_size"], "has no use beside --true-gap")
     known = gap_if_cheap(model, candidate)
     if known and known.gap and choices.true_gap < 0.99 * known.gap:
@@ -70,15 +80,17 @@ def _policy_gap(model: StochasticProgram, candidate: Floats, choices: TrueGapCho
 
 
 def reference_gap(model: StochasticProgram, candidate: Floats, size: int, seed: int) -> TrueGap:
+    """Estimate the gap from the SAA problem of one large, independent sample."""
     check_sample_fits(model, size)
     sample = model.sample(stream(seed, Purpose.REFERENCE), size)
-    own, optimum = model.evaluate(candidate, sample), model.solve(sample)
-    error = float(np.std(model.evaluate(optimum.x, sample) - own, ddof=1)) / math.sqrt(size)
-    value = float(own.mean())
+    values, optimum = model.evaluate(candidate, sample), model.solve(sample)
+    error = float(np.std(model.evaluate(optimum.x, sample) - values, ddof=1)) / math.sqrt(size)
+    value = float(values.mean())
     return TrueGap(abs(optimum.value - value), "reference", error, optimum.value, value)
 
 
 def gap_if_cheap(model: StochasticProgram, candidate: Floats | None) -> TrueGap | None:
+    """Compute the exact gap, if the model can do so quickly."""
     try:
         return exact_gap(model, candidate) if model.truth_is_cheap else None
     except TruthUnknownError:
@@ -88,6 +100,7 @@ def gap_if_cheap(model: StochasticProgram, candidate: Floats | None) -> TrueGap 
 def gap_for_study(
     model: StochasticProgram, candidate: Floats | None, choices: TrueGapChoices
 ) -> TrueGap:
+    """Find the true gap by the best means that the model and the options allow, or refuse."""
     if candidate is None:
         choices.refuse(["true_gap", "reference_size"], "has no use: every run finds a solution")
         try:

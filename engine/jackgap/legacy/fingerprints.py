@@ -8,13 +8,12 @@ from typing import Any
 
 from jackgap.models.fingerprint import fingerprint
 from jackgap.models.interface import StochasticProgram
-from jackgap.models.user_program import UserProgram
 from jackgap_cluster.work import Pickler, pack
 
 
 def former_fingerprints(model: StochasticProgram, stored_names: Sequence[str]) -> Iterator[str]:
     """Yield what releases 1.1 and 1.0 would have hashed for this model, where that differs."""
-    if isinstance(model, UserProgram):
+    if model.wrapped is not None:
         yield _with_engine_attributes(model)
         yield _with_copied_methods(model)
     elif model.holds_assets and isinstance(identity := model.identity(), list):
@@ -23,9 +22,9 @@ def former_fingerprints(model: StochasticProgram, stored_names: Sequence[str]) -
         yield fingerprint([[names, *identity[1:]], model.user_source])
 
 
-def _with_engine_attributes(program: UserProgram) -> str:
+def _with_engine_attributes(program: StochasticProgram) -> str:
     """Both releases kept some of the engine's data on the user's object, and hashed it there."""
-    model = copy.copy(program.model)
+    model = copy.copy(program.wrapped)
     if not program.packing:
         vars(model)["evidence"] = program.user_source
     if program.optional_names:
@@ -33,7 +32,7 @@ def _with_engine_attributes(program: UserProgram) -> str:
     return fingerprint([model.identity(), program.user_source])
 
 
-def _with_copied_methods(program: UserProgram) -> str:
+def _with_copied_methods(program: StochasticProgram) -> str:
     """Release 1.0 had replaced the methods of a user's classes by copies when it took the hash.
 
     An object that both they and the instance refer to was then two objects, and counted twice.
@@ -47,7 +46,7 @@ def _with_copied_methods(program: UserProgram) -> str:
 
     try:
         with suppress(pickle.PicklingError, TypeError):
-            pickle.loads(pack(program.model, Overwriting))
+            pickle.loads(pack(program.wrapped, Overwriting))
         return _with_engine_attributes(program)
     finally:
         for kind, attributes in originals.items():

@@ -15,7 +15,6 @@ from jackgap.arrays import Indices
 from jackgap.errors import InputError
 from jackgap.models.fingerprint import fingerprint_of
 from jackgap.models.interface import StochasticProgram
-from jackgap.models.user_program import UserProgram
 from jackgap.notes import Note
 
 RELEASE = "1.0.0"
@@ -35,7 +34,7 @@ def model_as_first_read(
     ``build`` takes the fields of `TableChoices` that are to differ from today's.
     """
     model = build()
-    if isinstance(model, UserProgram):
+    if model.runs_user_code:
         return build(keeps_names=False) if model.unpacks_frames else model
     if fingerprint_of(model) not in fingerprints:
         with suppress(InputError):

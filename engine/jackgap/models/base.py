@@ -69,11 +69,11 @@ def as_sample(drawn: Any, n: int) -> Floats:
     except (TypeError, ValueError):
         sample = np.empty(())
     if sample.shape[:1] != (n,):
-        found = f"shape {sample.shape}" if sample.ndim else f"a {type(drawn).__name__}"
+        returned = f"shape {sample.shape}" if sample.ndim else f"a {type(drawn).__name__}"
         raise InputError(
-            f"asked for {n} scenarios, the sampler returned {found}. It must return one array of "
-            "numbers with a row for each scenario, of shape (n,) or (n, d), or a tuple, dictionary "
-            "or DataFrame of such."
+            f"asked for {n} scenarios, the sampler returned {returned}. It must return one array "
+            "of numbers with a row for each scenario, of shape (n,) or (n, d), or a tuple, "
+            "dictionary or DataFrame of such."
         )
     if not np.isfinite(sample).all():
         raise InputError("the sampler returned NaN or infinity. Scenarios must be finite numbers.")

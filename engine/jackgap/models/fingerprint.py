@@ -1,6 +1,7 @@
-"""A hash of a model's inputs that is the same in every process and wherever its files lie.
+"""A model's fingerprint: a hash of its data and code, by which a store recognises it.
 
-Every store holds one, so what is hashed, and in which order, must never change.
+It is the same in every process, and wherever the model's files lie. Every store holds one, so what
+is hashed, and in which order, must never change.
 """
 
 import hashlib
@@ -26,6 +27,7 @@ def fingerprint_of(model: StochasticProgram) -> str:
 
 
 def fingerprint(identity: object) -> str:
+    """Hash any nest of arrays, containers, functions and objects with SHA-256."""
     digest = hashlib.sha256()
     for part in _parts(identity, {}):
         digest.update(hashlib.sha256(part).digest())
@@ -33,6 +35,7 @@ def fingerprint(identity: object) -> str:
 
 
 def _parts(item: Any, seen: dict[int, Any]) -> Iterator[bytes]:
+    """Yield the bytes of an item, depth first. An object that was ``seen`` before yields none."""
     if isinstance(item, np.generic):
         item = item.item()
     if item is None or isinstance(item, str | bytes | numbers.Number):
@@ -49,7 +52,7 @@ def _parts(item: Any, seen: dict[int, Any]) -> Iterator[bytes]:
 
 
 def _children(item: Any) -> list[Any]:
-    """What a container holds, or what a user's code says and refers to."""
+    """List what a container holds, or what a user's code says and refers to."""
     if isinstance(item, Labelled):
         return [item.label, _mark_of(item.label), item.fields]
     if isinstance(item, Mapping):
@@ -67,8 +70,8 @@ def _children(item: Any) -> list[Any]:
     if isinstance(item, types.FunctionType):
         return _function_parts(item)
     if isinstance(item, types.ModuleType):
-        ours = not is_library(getattr(item, "__file__", None) or "<frozen>")
-        return _public(vars(item)) if ours else [item.__name__]
+        is_users = not is_library(getattr(item, "__file__", None) or "<frozen>")
+        return _public(vars(item)) if is_users else [item.__name__]
     if isinstance(item, type):
         return [_public(vars(kind)) for kind in item.__mro__ if _is_users_class(kind)]
     if hasattr(item, "to_numpy"):
@@ -79,10 +82,10 @@ def _children(item: Any) -> list[Any]:
     if hasattr(item, "rvs"):
         # A SciPy distribution: its parameters, without the global generator that it refers to.
         fields = ("args", "kwds", "mean", "cov", "loc", "shape", "df", "xk", "pk", "dataset")
-        found = [getattr(item, name, None) for name in fields]
+        parameters = [getattr(item, name, None) for name in fields]
         return [
             getattr(getattr(item, "dist", item), "name", ""),
-            *(f for f in found if not callable(f)),
+            *(f for f in parameters if not callable(f)),
         ]
     attributes = dict(getattr(item, "__dict__", {}))
     attributes |= {name: getattr(item, name, None) for name in getattr(item, "__slots__", ())}
@@ -96,7 +99,7 @@ def _children(item: Any) -> list[Any]:
 
 @cache
 def _mark_of(label: str) -> list[Any]:
-    """Like the class of an object, it is hashed once, where its label is first met."""
+    """Return one object for each label, which like a class is hashed only where it is first met."""
     return []
 
 
@@ -114,6 +117,7 @@ def _is_users_class(kind: type) -> bool:
 
 
 def _function_parts(function: types.FunctionType) -> list[Any]:
+    """List a user's function's source, defaults, closure and the globals that it names."""
     code = function.__code__
     if is_library(code.co_filename):
         return [function.__qualname__]

@@ -1,11 +1,14 @@
-"""How a model states its identity without showing the classes that it is made of."""
+"""Labelled records, by which a model states what goes into its fingerprint.
+
+They keep the fingerprint apart from the names of our own classes and attributes.
+"""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Labelled:
-    """Some named inputs. The label, the names and their order are part of the store's format.
+    """Some named inputs of a model. The label, the names and their order are hashed into stores.
 
     They are spelt out, and not read from a class, so that the class is free to change.
     """
@@ -15,7 +18,7 @@ class Labelled:
 
 
 def labelled(label: str, item: object, names: str, **others: object) -> Labelled:
-    """The attributes ``names`` of ``item``, except for those that ``others`` stand in for."""
+    """Collect the attributes ``names`` of ``item``, except where ``others`` give the value."""
     return Labelled(
         label, {k: others[k] if k in others else getattr(item, k) for k in names.split()}
     )

@@ -13,6 +13,7 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
 from jackgap.models.base import Model
+from jackgap.models.packing import Packing
 from jackgap.models.user_errors import explained
 
 #: The bytes that a sample of a built-in model's `max_sample_size` takes, with its copies.
@@ -105,6 +106,11 @@ class StochasticProgram(Model):
     user_source: Sequence[str | bytes] = ()
     #: Whether the user wrote both `sample` and `from_uniform`, which may then disagree.
     has_user_sampler = False
+    #: The user's own object, if this passes its calls on to one, and its samples' named parts.
+    wrapped: Any = None
+    packing: Packing | None = None
+    #: Whether the user's sampler returns DataFrames, which the model could also take as arrays.
+    unpacks_frames = False
 
     @property
     def runs_user_code(self) -> bool:

@@ -1,4 +1,8 @@
-"""Samples with names: a tuple, a dictionary or a DataFrame as one array, and back."""
+"""Pack a sample with named parts (a tuple, a dictionary or a DataFrame) into one array, and back.
+
+Inside the engine a sample is always one array with a row for each scenario. A user's functions get
+back the form that their sampler returned.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -16,6 +20,7 @@ SIZES = (7, 11)
 
 
 def _parts(drawn: Any) -> dict[Any, Any] | None:
+    """Return a sample's parts by name, or None if it has none."""
     if isinstance(drawn, Mapping):
         return dict(drawn)
     if isinstance(drawn, tuple | list):
@@ -35,6 +40,8 @@ def _frame(values: Any, headings: list[Any]) -> Any:
 
 @dataclass(frozen=True)
 class Packing:
+    """The layout of a sample's named parts in the columns of one array."""
+
     kind: type
     keys: Sequence[Any]
     #: Of each part, in one scenario.
@@ -45,23 +52,23 @@ class Packing:
 
     @classmethod
     def of(cls, draw: Callable[[int], Any]) -> "Packing | None":
-        """None if ``draw(n)`` gives plain rows."""
+        """Learn the layout from a sampler. None if ``draw(n)`` gives plain rows."""
         drawn, more = map(draw, SIZES)
         parts = _parts(drawn)
         if not parts or len(parts) != len(_parts(more) or ()):
             return None
         arrays = [np.asarray(part) for part in parts.values()]
-        shapes, dtypes = [own.shape[1:] for own in arrays], [own.dtype for own in arrays]
-        for key, own in zip(parts, arrays, strict=True):
-            if own.dtype.kind in "SUM" or any(isinstance(item, str) for item in own.flat[:50]):
+        shapes, dtypes = [part.shape[1:] for part in arrays], [part.dtype for part in arrays]
+        for key, part in zip(parts, arrays, strict=True):
+            if part.dtype.kind in "SUM" or any(isinstance(item, str) for item in part.flat[:50]):
                 raise InputError(
                     f"the part {key!r} of a sample holds text or dates. Scenarios are numbers, so "
                     "give each of those a number."
                 )
         frames = {
-            k: list(own.columns)
-            for k, own in parts.items()
-            if hasattr(own, "iloc") and own.ndim == 2
+            k: list(part.columns)
+            for k, part in parts.items()
+            if hasattr(part, "iloc") and part.ndim == 2
         }
         kind = dict if isinstance(drawn, Mapping) else type(drawn)
         return cls(kind, list(parts), shapes, dtypes, frames)
@@ -71,7 +78,7 @@ class Packing:
         return not issubclass(self.kind, dict | tuple | list)
 
     def packed(self, drawn: Any, n: int | None = None) -> Floats:
-        """An array is taken to be packed already."""
+        """Put a sample's parts side by side in one array. An array counts as packed already."""
         if (parts := _parts(drawn)) is None:
             return as_sample(drawn, len(drawn) if n is None else n).astype(float)
         if set(parts) != set(self.keys):
@@ -109,13 +116,14 @@ class Packing:
         return dict(zip(self.keys, pieces, strict=True))
 
     def unpacked(self, sample: Any) -> Any:
+        """Turn an array, or a cvxpy parameter, back into the sampler's own form."""
         parts = self._joined(self._pieces(sample))
         if self.is_frame and not isinstance(sample, np.ndarray):
             raise TypeError("a DataFrame holds only numbers")
         return self.kind(parts) if self.is_frame else parts
 
     def one(self, row: Floats) -> Any:
-        """A single scenario. That of a pandas DataFrame is a Series."""
+        """Unpack a single scenario. That of a pandas DataFrame is a Series."""
         parts = self._joined(
             [getattr(piece, "iloc", piece)[0] for piece in self._pieces(row[None])]
         )

@@ -1,4 +1,7 @@
-"""What the models share that a user makes from a sampler and a function."""
+"""The common base of `CvxpyModel` and `ScenarioModel`, which a user makes from two functions.
+
+One function draws the scenarios, and the other builds a problem from them.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
@@ -19,17 +22,20 @@ class _Observed(np.ndarray):
 
 
 def _observed(given: Any) -> Floats:
+    """Convert observations to an array, keeping any named form until the sampler's is known."""
     if not (isinstance(given, Mapping | tuple) or hasattr(given, "columns")):
         return np.asarray(given, dtype=float)
     try:
-        own = np.asarray(given, dtype=float).view(_Observed)
+        array = np.asarray(given, dtype=float).view(_Observed)
     except (TypeError, ValueError):
-        own = np.empty(0).view(_Observed)
-    own.given = given
-    return own
+        array = np.empty(0).view(_Observed)
+    array.given = given
+    return array
 
 
 class SampledModel(Model):
+    """A model made from a sampler and a function that builds its problem."""
+
     #: Set only for samples with names. It counts in no identity.
     _packing: Packing | None = None
 
@@ -49,7 +55,7 @@ class SampledModel(Model):
         self.observations = None if observations is None else _observed(observations)
 
     def _learn_packing(self, rng: np.random.Generator, *, keeps_names: bool) -> None:
-        """Find out whether the sampler's results have names."""
+        """Learn whether the samples have named parts, and pack the observations alike."""
         if keeps_names:
             self._packing = Packing.of(lambda n: self._sample(rng, n))
         if (given := getattr(self.observations, "given", None)) is not None:
@@ -74,7 +80,8 @@ class SampledModel(Model):
         return None
 
     @abstractmethod
-    def _by_name(self, x: Floats) -> Mapping[str, Any]: ...
+    def _by_name(self, x: Floats) -> Mapping[str, Any]:
+        """Return a solution in the form that the user's ``expected_value`` takes."""
 
     def _state(self) -> dict[str, Any]:
         return {k: v for k, v in self.__getstate__().items() if k != "_packing"}

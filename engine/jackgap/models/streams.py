@@ -1,4 +1,8 @@
-"""One seed, one answer: every random number comes from a stream named by four integers."""
+"""The random streams, which make one seed give one answer on any workers and in any order.
+
+Every random number comes from a stream that is named by four integers: the seed, a purpose, the run
+and the replication.
+"""
 
 from enum import IntEnum
 from functools import lru_cache
@@ -13,6 +17,8 @@ STREAM_VERSION = 1
 
 
 class Purpose(IntEnum):
+    """What a stream is used for. Streams of different purposes are independent."""
+
     ASSESSMENT = 0
     CANDIDATE = 1
     TARGET = 2
@@ -29,18 +35,22 @@ class Purpose(IntEnum):
 
 
 def stream(seed: int, purpose: Purpose, run: int = 0, replication: int = 0) -> np.random.Generator:
+    """Open a stream at its start."""
     sequence = np.random.SeedSequence(seed, spawn_key=(int(purpose), run, replication))
     return np.random.Generator(np.random.SFC64(sequence))
 
 
 def entropy_pool(seed: int, purpose: Purpose) -> Indices:
-    """What compiled code needs to open the same streams for any run and replication."""
+    """Return what compiled code needs to open the same streams for any run and replication."""
     return np.array(np.random.SeedSequence(seed, spawn_key=(int(purpose),)).pool, dtype=np.int64)
 
 
 @lru_cache(8)
 def sobol_directions(dimension: int, n: int) -> Indices:
-    """Row k holds the digits that change from Sobol's point 2^k - 1 to the next, below point n."""
+    """Return Sobol's direction numbers, as far as a sample of n needs them.
+
+    Row k holds the digits that change from point 2^k - 1 to the next.
+    """
     from scipy.stats import qmc
 
     # Row k has no digit past the first k + 1, so SciPy's default of 30 is enough.

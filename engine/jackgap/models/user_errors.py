@@ -1,4 +1,4 @@
-"""Report an exception from a user's model at the user's own line."""
+"""Turn an exception in a user's model into an error message that names the user's own line."""
 
 import site
 import sysconfig
@@ -14,6 +14,7 @@ TOOLS = {"mpisppy": "mpi-sppy"} | {name: name for name in ("pyomo", "pulp", "lin
 
 
 def is_library(filename: str) -> bool:
+    """Tell whether a source file belongs to Python, an installed package or jackgap."""
     if filename.startswith("<frozen") or filename.endswith((".pyx", ".pxd")):
         return True
     roots = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]

@@ -26,7 +26,7 @@ def as_program(model: Model, *, keeps_names: bool) -> "UserProgram":
     model, rng = copy.copy(model), stream(0, Purpose.CHECK)
     if isinstance(model, SampledModel):
         model._learn_packing(rng, keeps_names=keeps_names)
-        return SampledProgram(model, None)
+        return SampledProgram(model)
     return UserProgram(model, Packing.of(lambda n: model.sample(rng, n)))
 
 
@@ -42,18 +42,18 @@ class UserProgram(StochasticProgram):
     most_copies = 80
 
     def __init__(self, model: Any, packing: Packing | None) -> None:
-        self.model, self.packing = model, packing
+        self.wrapped, self.packing = model, packing
         self._copy_attributes()
 
     def __copy__(self) -> Self:
         other = object.__new__(type(self))
-        vars(other).update(vars(self), model=copy.copy(self.model))
+        vars(other).update(vars(self), wrapped=copy.copy(self.wrapped))
         return other
 
     def _copy_attributes(self) -> None:
         for name in Model.__annotations__:
-            if hasattr(self.model, name):
-                setattr(self, name, getattr(self.model, name))
+            if hasattr(self.wrapped, name):
+                setattr(self, name, getattr(self.wrapped, name))
         if self.packing and self.observations is not None:
             self.observations = self.packing.packed(self.observations)
 
@@ -64,11 +64,6 @@ class UserProgram(StochasticProgram):
     def check_constraints(self, large_sample: Floats) -> None:
         """Refuse a constraint that ties scenarios together, where constraints can be read."""
 
-    @property
-    def unpacks_frames(self) -> bool:
-        """Whether the sampler returns DataFrames, which the model could also take as arrays."""
-        return False
-
     def _packed(self, drawn: Any, n: int) -> Floats:
         return self.packing.packed(drawn, n) if self.packing else drawn
 
@@ -77,55 +72,55 @@ class UserProgram(StochasticProgram):
 
     def _is_inherited(self, method: str) -> bool:
         """Whether `Model`'s own method, which indexes an array, would meet named parts."""
-        return bool(self.packing) and getattr(type(self.model), method) is getattr(Model, method)
+        return bool(self.packing) and getattr(type(self.wrapped), method) is getattr(Model, method)
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
-        return self._packed(self.model.sample(rng, n), n)
+        return self._packed(self.wrapped.sample(rng, n), n)
 
     def from_uniform(self, uniforms: Floats) -> Floats:
-        return self._packed(self.model.from_uniform(uniforms), len(uniforms))
+        return self._packed(self.wrapped.from_uniform(uniforms), len(uniforms))
 
     def solve(self, sample: Floats) -> Optimum:
-        return self.model.solve(self._unpacked(sample))
+        return self.wrapped.solve(self._unpacked(sample))
 
     def evaluate(self, x: Floats, sample: Floats) -> Floats:
-        return np.asarray(self.model.evaluate(x, self._unpacked(sample)))
+        return np.asarray(self.wrapped.evaluate(x, self._unpacked(sample)))
 
     def mean_value(self, x: Floats, sample: Floats) -> float:
-        return self.model.mean_value(x, self._unpacked(sample))
+        return self.wrapped.mean_value(x, self._unpacked(sample))
 
     def solve_subsets(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum]:
         if self._is_inherited("solve_subsets"):
             return super().solve_subsets(sample, subsets)
-        return self.model.solve_subsets(self._unpacked(sample), subsets)
+        return self.wrapped.solve_subsets(self._unpacked(sample), subsets)
 
     def solve_beside(
         self, candidate: Floats, sample: Floats, subsets: Sequence[Indices]
     ) -> tuple[float, list[Optimum]]:
         if self._is_inherited("solve_beside"):
             return super().solve_beside(candidate, sample, subsets)
-        return self.model.solve_beside(candidate, self._unpacked(sample), subsets)
+        return self.wrapped.solve_beside(candidate, self._unpacked(sample), subsets)
 
     def replicate(self, plan: Batch, candidate: Floats, numbers: range) -> Floats | None:
-        return None if self.packing else self.model.replicate(plan, candidate, numbers)
+        return None if self.packing else self.wrapped.replicate(plan, candidate, numbers)
 
     def floored(self, sample: Floats) -> int:
-        return 0 if self.packing else self.model.floored(sample)
+        return 0 if self.packing else self.wrapped.floored(sample)
 
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
-        return self.model.feasible(x)
+        return self.wrapped.feasible(x)
 
     def checked_candidate(self, x: Floats) -> tuple[Floats, list[str]]:
-        return self.model.checked_candidate(x)
+        return self.wrapped.checked_candidate(x)
 
     def exact_optimum(self) -> Optimum:
-        return self.model.exact_optimum()
+        return self.wrapped.exact_optimum()
 
     def exact_value(self, x: Floats) -> float:
-        return self.model.exact_value(x)
+        return self.wrapped.exact_value(x)
 
     def identity(self) -> object:
-        return self.model.identity()
+        return self.wrapped.identity()
 
     def largest_sample(self, memory: float) -> int:
         # A maximum that a user's model sets itself is no guide to its memory.
@@ -136,22 +131,22 @@ class UserProgram(StochasticProgram):
 class SampledProgram(UserProgram):
     """Passes each call on to a `CvxpyModel` or a `ScenarioModel`, whose structure jackgap reads."""
 
-    model: SampledModel
+    wrapped: SampledModel
     takes_solver_options = True
 
+    def __init__(self, model: SampledModel) -> None:
+        super().__init__(model, None)
+        self.unpacks_frames = bool(model._packing and model._packing.is_frame)
+
     def prepare(self, options: SolverOptions) -> None:
-        vars(self).update(self.model._inspect(stream(0, Purpose.CHECK), options))
+        vars(self).update(self.wrapped._inspect(stream(0, Purpose.CHECK), options))
         super().prepare(options)
 
     def check_constraints(self, large_sample: Floats) -> None:
-        self.model._refuse_coupling(large_sample)
-
-    @property
-    def unpacks_frames(self) -> bool:
-        return bool(self.model._packing and self.model._packing.is_frame)
+        self.wrapped._refuse_coupling(large_sample)
 
     def scenario_objectives(self, x: Floats, sample: Floats) -> Floats:
-        return self.model._scenario_objectives(x, sample)
+        return self.wrapped._scenario_objectives(x, sample)
 
     def expected_value_solution(self) -> Floats | None:
-        return self.model._expected_value_solution()
+        return self.wrapped._expected_value_solution()

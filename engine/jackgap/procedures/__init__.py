@@ -1,1 +1,4 @@
-"""The procedures, a family to a file: its plan, its worker's step, its estimators and warnings."""
+"""The statistical procedures that bound a gap: MRP and the jackknife, SRP, bagging, and others.
+
+Each file holds a family: its plan, its work in a replication, its estimators and its warnings.
+"""

@@ -1,4 +1,4 @@
-"""What a family of procedures tells the rest of the program."""
+"""The record by which a family of statistical procedures plugs into the engine."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,6 +12,8 @@ from jackgap.replication.steps import Step
 
 @dataclass(frozen=True)
 class ProcedureChoices(Choices):
+    """The options that choose the procedures and their settings."""
+
     estimators: tuple[str, ...] | None
     confidence: float
     seed: int
@@ -25,7 +27,7 @@ class ProcedureChoices(Choices):
 
 @dataclass(frozen=True)
 class PlanningContext:
-    """What a plan is wanted for. ``estimators`` are all that were chosen, of any family."""
+    """What a family is told when it plans. ``estimators`` are the chosen ones of all families."""
 
     model: StochasticProgram
     estimators: Sequence[Estimator]
@@ -39,6 +41,8 @@ class PlanningContext:
 
 @dataclass(frozen=True)
 class Family:
+    """Some estimators that share their extra work in a replication."""
+
     estimators: tuple[Estimator, ...]
     #: Adds its steps to the plan, or refuses. It is called if one of its estimators was chosen.
     plan: Callable[[Plan, PlanningContext], Plan] = lambda plan, _: plan
@@ -49,4 +53,5 @@ class Family:
 
 
 def with_step(plan: Plan, step: Step) -> Plan:
+    """Add a step to a plan, unless the plan has it."""
     return plan if step in plan.steps else replace(plan, steps=(*plan.steps, step))

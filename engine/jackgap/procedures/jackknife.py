@@ -1,8 +1,12 @@
-"""The procedures of r replications: mrp, and its corrections for bias. See docs/method.md.
+"""The multiple replications procedure (MRP), and the jackknife estimators that correct its bias.
+
+MRP (Mak, Morton and Wood, 1999) averages the candidate's gap over r independent SAA problems. The
+generalised and the adaptive jackknife (Partani, Morton and Popova, 2006) estimate that mean's bias
+from the halves and quarters of each sample, and subtract it.
 
 A jackknife takes the bias to fall as a power of n. Where the optimum lies in a tail, or at a kink,
 it stays flat and then drops, and the correction is far too large. So a corrected bound is reported
-only where the values support it. docs/calibration.md says how the constants were fixed.
+only where the values support it. docs/method.md has the formulas.
 """
 
 import math
@@ -51,7 +55,10 @@ MOST_ERRORS, LEAST_GAIN = 2, 0.15
 
 @dataclass(frozen=True)
 class Splits(Step):
-    """The halves and quarters of ``splits`` partitions: the consecutive one, then random ones."""
+    """The step that solves the halves and quarters of several partitions of a sample.
+
+    The first of the ``splits`` partitions is the consecutive one, and the rest are random.
+    """
 
     splits: int
     label = "splits"
@@ -71,12 +78,14 @@ class Splits(Step):
         return {"split_half": optima[:, :2].mean(), "split_quarter": optima[:, 2:].mean()}
 
 
-def _plan(plan: Plan, brief: PlanningContext) -> Plan:
-    return with_step(plan, Splits(brief.choices.splits)) if "calibrated" in brief.names else plan
+def _plan(plan: Plan, context: PlanningContext) -> Plan:
+    return (
+        with_step(plan, Splits(context.choices.splits)) if "calibrated" in context.names else plan
+    )
 
 
 def correction_weight(q: Floats) -> Floats:
-    """1 / (2^q - 1), in a form that is accurate for small q and goes to 0 without overflow."""
+    """Return 1 / (2^q - 1), in a form that is accurate for small q and cannot overflow."""
     return np.exp2(-q) / -np.expm1(-q * math.log(2))
 
 
@@ -87,7 +96,7 @@ def _corrected(
     q: Floats,
     q_gradient: Floats | None = None,
 ) -> Estimates:
-    """G1 - (G2 - G1) / (2^q - 1).
+    """Compute the generalised jackknife, G1 - (G2 - G1) / (2^q - 1), and its bound.
 
     With a gradient, the interval carries the variance of q and the skewness of the estimate.
     """
@@ -107,9 +116,10 @@ def _corrected(
 
 
 def bias_order(moments: Moments, precision: float) -> tuple[Floats, Floats, Floats]:
-    """p = log2(A / B), its delta-method standard error, and its gradient in the three means.
+    """Estimate the order of the bias, p = log2((G4 - G2) / (G2 - G1)).
 
-    Where A or B is zero to within ``precision``, p and its error are NaN.
+    Returns p, its delta-method standard error, and its gradient in the three means. Where either
+    difference is zero to within ``precision``, p and its error are NaN.
     """
     defined = moments.mean[:, 1:].min(axis=1) > precision
     b, a = np.where(defined, moments.mean[:, 1:].T, 1.0)
@@ -127,6 +137,10 @@ def _adapted(
     *,
     carry: bool,
 ) -> Estimates:
+    """Compute the adaptive jackknife, whose q is an upper bound on p at the level ``beta``.
+
+    With ``carry``, the interval allows for the variance of q.
+    """
     p, p_se, gradient = bias_order(moments, values.precision)
     q = np.maximum(p, floor) + t_quantile(values.replications - 1, beta) * p_se
     q = np.where(np.isnan(q), np.inf, q)
@@ -136,12 +150,12 @@ def _adapted(
 
 
 def mrp(values: Values, tuning: EstimatorSettings) -> Estimates:
-    """The usual bound, valid but biased."""
+    """The multiple replications procedure: valid, but biased."""
     return _corrected(values, values.moments, tuning, np.full(len(values), np.inf))
 
 
 def jackknife(values: Values, tuning: EstimatorSettings) -> Estimates:
-    """Removes a bias of the order -q."""
+    """The generalised jackknife: removes a bias of the order -q."""
     q = np.full(len(values), float(tuning.q))
     estimates = _corrected(values, values.moments, tuning, q)
     estimates.details["q"] = q
@@ -149,24 +163,25 @@ def jackknife(values: Values, tuning: EstimatorSettings) -> Estimates:
 
 
 def adaptive(values: Values, tuning: EstimatorSettings) -> Estimates:
-    """Estimates the order of the bias, and removes it."""
+    """The adaptive jackknife: estimates the bias's order too."""
     beta = tuning.beta or (1 + tuning.confidence) / 2
     return _adapted(values, values.moments, tuning, 0.5, beta, carry=False)
 
 
 def calibrated(values: Values, tuning: EstimatorSettings) -> Estimates:
-    """The same, from several partitions of each sample."""
+    """The adaptive jackknife over several partitions of a sample."""
     moments = values.split_moments
     return _adapted(values, moments, tuning, CALIBRATED_FLOOR, CALIBRATED_BETA, carry=True)
 
 
 def _spoilt_by_slack(values: Values, estimates: Estimates) -> NDArray[np.bool_]:
-    """Loose bounds on the halves look like bias, and correcting for them lowers the bound."""
+    """Flag the runs in which a solver's loose bounds on the halves could pass for bias."""
     shift = values.per_run("mean", "slack") * correction_weight(estimates.details["q"])
     return shift > np.maximum(NOTICEABLE * estimates.standard_error, values.precision)
 
 
 def _doubts_in_the_design(values: Values, tuning: EstimatorSettings) -> Iterator[Doubt]:
+    """Yield the reasons not to report a correction that follow from the settings alone."""
     scheme, r = values.plan.scheme, values.replications
     yield (
         scheme.is_stratified,
@@ -184,60 +199,68 @@ def _doubts_in_the_design(values: Values, tuning: EstimatorSettings) -> Iterator
 
 
 def _doubts_in_the_values(
-    values: Values, tuning: EstimatorSettings, own: Estimates, moments: Moments
+    values: Values, tuning: EstimatorSettings, corrected: Estimates, moments: Moments
 ) -> Iterator[Doubt]:
-    p, plain = own.details["p"], mrp(values, tuning)
+    """Yield the tests of whether the bias falls as a power of n, and a correction is worth it."""
+    p, plain = corrected.details["p"], mrp(values, tuning)
     yield np.isnan(p), "the halves or quarters show no bias to correct"
-    yield _spoilt_by_slack(values, own), "the solver's loose bounds could pass for bias"
+    yield _spoilt_by_slack(values, corrected), "the solver's loose bounds could pass for bias"
     order = f"the order of the bias, p = {p[0]:.2f}, is"
     yield p < LEAST_ORDER, f"{order} below 1/2, so the bias does not yet fall as a power of n"
-    yield own.limit > (1 - LEAST_GAIN) * plain.limit, "the gain is too small for its assumption"
+    yield (
+        corrected.bound > (1 - LEAST_GAIN) * plain.bound,
+        "the gain is too small for its assumption",
+    )
     yield p > MOST_ORDER, f"{order} well above 1, so the bias may be vanishing faster than a power"
     yield (
         plain.standard_error < LEAST_NOISE * np.sqrt(moments.covariance[:, 1, 1]),
         "the full problems vary too little beside their halves, so their bias may be gone already",
     )
     steep = plain.estimate - moments.mean[:, 1] * correction_weight(np.fmax(p, STEEP_ORDER))
-    steep += KEPT_MARGIN * (plain.limit - plain.estimate)
+    steep += KEPT_MARGIN * (plain.bound - plain.estimate)
     least = np.maximum(steep, plain.estimate - MOST_ERRORS * plain.standard_error)
     yield (
-        own.limit <= np.maximum(least, values.precision),
+        corrected.bound <= np.maximum(least, values.precision),
         "the corrected bound would be too low if the bias fell only a little faster than the "
         "halves and quarters suggest",
     )
 
 
-def _adaptive_doubts(values: Values, tuning: EstimatorSettings, own: Estimates) -> Iterator[Doubt]:
+def _adaptive_doubts(
+    values: Values, tuning: EstimatorSettings, corrected: Estimates
+) -> Iterator[Doubt]:
     yield from _doubts_in_the_design(values, tuning)
-    yield from _doubts_in_the_values(values, tuning, own, values.moments)
+    yield from _doubts_in_the_values(values, tuning, corrected, values.moments)
 
 
 def _calibrated_doubts(
-    values: Values, tuning: EstimatorSettings, own: Estimates
+    values: Values, tuning: EstimatorSettings, corrected: Estimates
 ) -> Iterator[Doubt]:
-    """It corrects more boldly than adaptive, so it needs the support of both."""
+    """Yield the tests of both adaptive and calibrated, since the latter corrects more boldly."""
     yield from _doubts_in_the_design(values, tuning)
-    yield from _doubts_in_the_values(values, tuning, own, values.split_moments)
+    yield from _doubts_in_the_values(values, tuning, corrected, values.split_moments)
     yield from _doubts_in_the_values(values, tuning, adaptive(values, tuning), values.moments)
 
 
-def _troubles(values: Values, own: Estimates) -> Iterator[Doubt]:
-    if "p" in own.details:
+def _troubles(values: Values, corrected: Estimates) -> Iterator[Doubt]:
+    """Yield the warnings about single runs of a corrected estimator."""
+    if "p" in corrected.details:
         yield (
-            np.isnan(own.details["p"]),
+            np.isnan(corrected.details["p"]),
             "the halves or quarters show no bias beyond the solver's tolerance, so its order p is "
             "undefined and no correction was applied.",
         )
-    yield from zero_width(values, own)
+    yield from zero_width(values, corrected)
     slack = values.per_run("max", "slack").max()
     yield (
-        _spoilt_by_slack(values, own),
+        _spoilt_by_slack(values, corrected),
         f"the solver's bounds have a slack of up to {slack:.3g}, enough to spoil the jackknife. "
         "Use mrp, which stays valid, or tighten --time-limit and --mip-gap.",
     )
 
 
 def _weaknesses(name: str, values: Values, tuning: EstimatorSettings) -> Iterator[str]:
+    """Yield the warnings about settings under which a corrected estimator undercovers."""
     if (r := values.replications) < SAFE_REPLICATIONS:
         yield (
             f"with only {r} replications, a corrected interval can cover less often than it "
@@ -259,10 +282,13 @@ def _weaknesses(name: str, values: Values, tuning: EstimatorSettings) -> Iterato
             )
 
 
-def _correction(compute: Callable[[Values, EstimatorSettings], Estimates], **own: Any) -> Estimator:
+def _correction(
+    compute: Callable[[Values, EstimatorSettings], Estimates], **fields: Any
+) -> Estimator:
+    """Make the record of a corrected estimator, for which MRP stands in."""
     name = compute.__name__
     plain = replace(MRP, name=name, compute=compute, stand_in=MRP)
-    return replace(plain, troubles=_troubles, weaknesses=partial(_weaknesses, name), **own)
+    return replace(plain, troubles=_troubles, weaknesses=partial(_weaknesses, name), **fields)
 
 
 _FIXED_Q = [(True, "its fixed q is an assumption that the values do not test")]

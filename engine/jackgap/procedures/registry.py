@@ -1,4 +1,7 @@
-"""Every family of procedures. Their order is that of their columns in a store."""
+"""The registry of the families of procedures, and the lookup of estimators by name.
+
+The families' order is that of their columns in a store.
+"""
 
 from collections.abc import Iterable
 
@@ -28,6 +31,7 @@ def estimators_named(names: Iterable[str]) -> list[Estimator]:
 
 
 def chosen_estimators(choices: ProcedureChoices) -> tuple[str, ...]:
+    """Return the names that the user gave, or the default that the other options imply."""
     if choices.estimators:
         return choices.estimators
     if choices.tolerance:

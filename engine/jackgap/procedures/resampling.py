@@ -1,4 +1,4 @@
-"""Bagging and the bootstrap: the variance of a gap estimate from one fixed sample.
+"""Bagging (Lam and Qian) and the bootstrap: bounds on the gap from one fixed sample or data set.
 
 Both solve many resamples of the sample, and take each one's optimal value less the candidate's
 mean on the same rows.
@@ -42,6 +42,7 @@ GapsOf = Callable[[Sequence[Indices]], Floats]
 
 
 def _batches(n: int, resamples: int) -> list[int]:
+    """Split the resamples into batches whose rows fit in memory together."""
     step = max(1, MAX_ROWS // n)
     return [min(step, resamples - done) for done in range(0, resamples, step)]
 
@@ -49,7 +50,7 @@ def _batches(n: int, resamples: int) -> list[int]:
 def _bagged(
     gaps_of: GapsOf, rng: np.random.Generator, n: int, size: int, resamples: int
 ) -> tuple[float, float]:
-    """Lam and Qian's bagged gap and its standard error, for resamples drawn with replacement.
+    """Compute the bagged gap and its standard error, for resamples drawn with replacement.
 
     The variance is the infinitesimal jackknife: the sum over the rows of the squared covariance
     between a row's count in a resample and that resample's gap. A finite number of resamples
@@ -70,13 +71,15 @@ def _bagged(
 
 
 def _bootstrapped(gaps_of: GapsOf, rng: np.random.Generator, n: int, resamples: int) -> float:
-    """The standard deviation of the gap over resamples of full size."""
+    """Compute the standard deviation of the gap over resamples of full size."""
     gaps = [gaps_of(list(rng.integers(n, size=(count, n)))) for count in _batches(n, resamples)]
     return float(np.concatenate(gaps).std(ddof=1))
 
 
 @dataclass(frozen=True)
 class Resampling(Step):
+    """The step that solves the resamples of a sample, in parts that workers can share."""
+
     resamples: int
     #: 0 without bagging.
     bagging_size: int
@@ -96,16 +99,21 @@ class Resampling(Step):
         return math.ceil(self.resamples / PART_SIZE) * (bool(self.bagging_size) + self.bootstrap)
 
     def _resamples(self, trial: Replication, numbers: range) -> Iterator[Indices]:
-        """The rows of each of these parts' resamples. Bagging's come first."""
+        """Yield the rows of the resamples in each of these parts. Bagging's parts come first."""
         n, firsts = len(trial.sample), range(0, self.resamples, PART_SIZE)
         kinds = [(Purpose.BAGGING, self.bagging_size), (Purpose.BOOTSTRAP, n * self.bootstrap)]
         for kind, (purpose, size) in enumerate(kind for kind in kinds if kind[1]):
-            rng, own = trial.stream(purpose), range(kind * len(firsts), (kind + 1) * len(firsts))
+            rng, of_kind = (
+                trial.stream(purpose),
+                range(kind * len(firsts), (kind + 1) * len(firsts)),
+            )
             # A kind has one stream, so the parts before the wanted ones are drawn and dropped.
             for number in (
-                range(own.start, min(own.stop, numbers.stop)) if numbers.start < own.stop else ()
+                range(of_kind.start, min(of_kind.stop, numbers.stop))
+                if numbers.start < of_kind.stop
+                else ()
             ):
-                count = min(PART_SIZE, self.resamples - firsts[number - own.start])
+                count = min(PART_SIZE, self.resamples - firsts[number - of_kind.start])
                 rows = rng.integers(n, size=(count, size))
                 if number in numbers:
                     yield rows
@@ -119,43 +127,51 @@ class Resampling(Step):
         return table
 
     def values(self, trial: Replication) -> Mapping[str, float]:
-        n, sign, found = len(trial.sample), 1 if trial.model.maximise else -1, list[float]()
+        n, sign, figures = len(trial.sample), 1 if trial.model.maximise else -1, list[float]()
         table = self.parts(trial, range(self.part_count)) if trial.parts is None else trial.parts
         trial.solves += [Optimum(0.0, np.empty(0), row[-1], int(row[-2])) for row in table]
         kinds = table[:, :PART_SIZE].reshape(bool(self.bagging_size) + self.bootstrap, -1)
         optima = iter(kinds[:, : self.resamples].ravel())
 
         def gaps_of(subsets: Sequence[Indices]) -> Floats:
-            return sign * np.array([next(optima) - trial.own[rows].mean() for rows in subsets])
+            return sign * np.array(
+                [next(optima) - trial.candidate_values[rows].mean() for rows in subsets]
+            )
 
         if self.bagging_size:
             rng = trial.stream(Purpose.BAGGING)
-            found += _bagged(gaps_of, rng, n, self.bagging_size, self.resamples)
+            figures += _bagged(gaps_of, rng, n, self.bagging_size, self.resamples)
         if self.bootstrap:
-            found.append(_bootstrapped(gaps_of, trial.stream(Purpose.BOOTSTRAP), n, self.resamples))
-        return dict(zip(self.columns, found, strict=True))
+            figures.append(
+                _bootstrapped(gaps_of, trial.stream(Purpose.BOOTSTRAP), n, self.resamples)
+            )
+        return dict(zip(self.columns, figures, strict=True))
 
 
-def _plan(plan: Plan, brief: PlanningContext) -> Plan:
-    choices, observations = brief.choices, brief.model.observations
-    if observations is not None and not brief.is_study:
-        _check_fixed_data(brief)
+def _plan(plan: Plan, context: PlanningContext) -> Plan:
+    """Add the resampling step, on the model's observations if it has any and this is no study."""
+    choices, observations = context.choices, context.model.observations
+    if observations is not None and not context.is_study:
+        _check_fixed_data(context)
         plan = replace(plan, n=len(observations), fixed_data=True)
-    size = (choices.resample_size or max(1, plan.n // 2)) if "bagging" in brief.names else 0
+    size = (choices.resample_size or max(1, plan.n // 2)) if "bagging" in context.names else 0
     if size > plan.n:
         raise InputError(f"--resample-size is {size}. It can be at most n, which is {plan.n}.")
-    step = Resampling(choices.resamples, size, "bootstrap" in brief.names)
-    return with_step(with_spreads(plan, brief), step)
+    step = Resampling(choices.resamples, size, "bootstrap" in context.names)
+    return with_step(with_spreads(plan, context), step)
 
 
-def _check_fixed_data(brief: PlanningContext) -> None:
-    if others := brief.names - set(NAMES):
+def _check_fixed_data(context: PlanningContext) -> None:
+    """Refuse the options that make no sense on a fixed data set."""
+    if others := context.names - set(NAMES):
         raise InputError(
             f"bagging and bootstrap take your rows as data, while {', '.join(sorted(others))} "
             "take them as the distribution. These answer different questions: run them apart."
         )
-    brief.choices.refuse(["n"], "has no use: bagging and bootstrap take all the rows of your data")
-    if "candidate" not in brief.choices.given:
+    context.choices.refuse(
+        ["n"], "has no use: bagging and bootstrap take all the rows of your data"
+    )
+    if "candidate" not in context.choices.given:
         raise InputError(
             "bagging and bootstrap on a fixed data set need a --candidate that was chosen without "
             "those rows."

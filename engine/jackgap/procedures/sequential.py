@@ -123,7 +123,7 @@ class StoppingRule(Search):
     def advance(
         self, model: StochasticProgram, n: int, seed: int, run: int, last: Row | None
     ) -> Row:
-        """Run the next iteration. Its ``limit`` is NaN unless it certifies its solution."""
+        """Run the next iteration. Its ``bound`` is NaN unless it certifies its solution."""
         largest, last = model.max_sample_size // 4 * 2, last or defaultdict(float)
         k = int(last["iterations"]) + 1
 
@@ -225,7 +225,7 @@ class StoppingRule(Search):
         return (
             f"Step {part['iterations']:.0f}: the gap is estimated at {part['gap']:.3g} (standard "
             f"error {part['gap_se']:.2g}), after {part['scenarios']:,.0f} scenarios in all; "
-            f"{outcome if math.isnan(part['limit']) else 'certified'}."
+            f"{outcome if math.isnan(part['bound']) else 'certified'}."
         )
 
     def tested_size(self, n: int, row: Mapping[str, float]) -> int:
@@ -287,11 +287,11 @@ def _last_iteration(values: Values, _tuning: EstimatorSettings) -> Estimates:
 
 def _troubles(_values: Values, estimates: Estimates) -> Iterator[Doubt]:
     yield (
-        np.isnan(estimates.limit),
+        np.isnan(estimates.bound),
         "the budget ran out, and the solution is not certified. Raise --budget or --tolerance.",
     )
     yield (
-        ~np.isnan(estimates.limit) & (estimates.standard_error == 0),
+        ~np.isnan(estimates.bound) & (estimates.standard_error == 0),
         "the last samples all gave the same solution, so the interval has no sampling error. "
         "It may be optimal, or they may have missed rare scenarios. Try a larger -n.",
     )

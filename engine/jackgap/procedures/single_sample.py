@@ -1,4 +1,7 @@
-"""The procedures of one sample that take their error from its scenarios: srp and a2rp."""
+"""Bayraksan and Morton's single and averaged two-replication procedures, SRP and A2RP.
+
+Each solves one sample, and takes its standard error from the variance over that sample's scenarios.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -24,6 +27,8 @@ SAFE_SAMPLE = 1000
 
 @dataclass(frozen=True)
 class Spreads(Step):
+    """The step that measures standard deviations over the scenarios of one sample."""
+
     #: The finest division whose solutions are evaluated scenario by scenario: 1 or 2.
     spreads: int
     label, is_first_only, reads_solutions = "spreads", True, True
@@ -33,27 +38,27 @@ class Spreads(Step):
         return SPREAD_COLUMNS + (HALF_SPREAD_COLUMNS if self.spreads == 2 else ())
 
     def values(self, trial: Replication) -> Mapping[str, float]:
-        unit, sample, own = trial.scheme.unit_size, trial.sample, trial.own
+        unit, sample, candidate = trial.scheme.unit_size, trial.sample, trial.candidate_values
 
         def spread(values: Floats) -> float:
             # Scaled so that it gives the mean's standard error when divided by sqrt(scenarios).
             return float(values.reshape(-1, unit).mean(axis=1).std(ddof=1) * math.sqrt(unit))
 
         best = trial.model.evaluate(trial.solves[0].x, sample)
-        each = [own, best, best - own]
+        each = [candidate, best, best - candidate]
         for k in (1, 2) if self.spreads == 2 else ():
             rows = trial.subsets[k]
-            each.append(trial.model.evaluate(trial.solves[k].x, sample[rows]) - own[rows])
+            each.append(trial.model.evaluate(trial.solves[k].x, sample[rows]) - candidate[rows])
         return dict(zip(self.columns, map(spread, each), strict=True))
 
 
-def with_spreads(plan: Plan, brief: PlanningContext) -> Plan:
-    """Every procedure of one sample needs them, for its intervals on the objective values."""
-    return with_step(plan, Spreads(max(e.parts for e in brief.estimators if not e.replicated)))
+def with_spreads(plan: Plan, context: PlanningContext) -> Plan:
+    """Add the `Spreads` step, which every procedure of one sample needs for its value intervals."""
+    return with_step(plan, Spreads(max(e.parts for e in context.estimators if not e.replicated)))
 
 
 def first_gap(values: Values, *columns: str) -> Floats:
-    """The gap in each run's first replication, by the mean of some optimal values."""
+    """Return the gap in each run's first replication, by the mean of some optimal values."""
     gap = np.mean([values.first(name) for name in columns], axis=0) - values.first("candidate")
     return gap if values.maximise else -gap
 
@@ -63,19 +68,20 @@ def normal_interval(estimate: Floats, error: Floats, tuning: EstimatorSettings) 
 
 
 def srp(values: Values, tuning: EstimatorSettings) -> Estimates:
-    """One sample, and one solve."""
+    """The single replication procedure: one sample, one solve."""
     error = values.first("gap_sd") / math.sqrt(values.plan.n)
     return normal_interval(first_gap(values, "full"), error, tuning)
 
 
 def a2rp(values: Values, tuning: EstimatorSettings) -> Estimates:
-    """One sample, solved as two halves."""
+    """The averaged two-replication procedure: two halves."""
     variance = np.mean([values.first(name) ** 2 for name in HALF_SPREAD_COLUMNS], axis=0)
     error = np.sqrt(variance / values.plan.n)
     return normal_interval(first_gap(values, "half_1", "half_2"), error, tuning)
 
 
 def if_small(values: Values, _tuning: EstimatorSettings) -> Iterator[str]:
+    """Warn of a single sample that is too small for the normal approximation."""
     if (n := values.plan.n) < SAFE_SAMPLE:
         yield (
             f"from one sample of only {n}, the interval can cover less often than it claims. "
@@ -84,6 +90,7 @@ def if_small(values: Values, _tuning: EstimatorSettings) -> Iterator[str]:
 
 
 def at_corners(values: Values, tuning: EstimatorSettings) -> Iterator[str]:
+    """Warn that the variance vanishes when the SAA solution is the candidate itself."""
     yield from if_small(values, tuning)
     yield (
         "the interval is too short when samples often return the candidate itself, as at a "

@@ -1,1 +1,1 @@
-"""Pure array code: from the values of replications to intervals, and to their coverage."""
+"""The reducer: pure array code, from the values of replications to bounds and their coverage."""

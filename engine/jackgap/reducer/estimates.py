@@ -1,4 +1,4 @@
-"""What an estimator is, and what it gives: one entry for each run."""
+"""The record that describes a gap estimator, and the estimates and bounds that one returns."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -19,24 +19,30 @@ NOTICEABLE = 0.1
 
 @dataclass(frozen=True)
 class EstimatorSettings:
+    """The settings of the estimators, which can change without solving anything again."""
+
     confidence: float = 0.95
+    #: The order of the bias that the generalised jackknife removes.
     q: float = 1.0
-    #: None lets it move with the confidence level.
+    #: The level of the adaptive jackknife's bound on that order. None follows the confidence.
     beta: float | None = None
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """One entry for each run. ``limit`` is the upper bound before it is cut off at 0."""
+    """An estimator's results, with an entry for each run.
+
+    ``bound`` is the upper confidence bound before it is cut off at 0.
+    """
 
     estimate: Floats
     standard_error: Floats
-    limit: Floats
+    bound: Floats
     details: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def upper(self) -> Floats:
-        return np.maximum(self.limit, 0.0)
+        return np.maximum(self.bound, 0.0)
 
 
 def t_quantile(degrees: float, level: float) -> float:
@@ -51,15 +57,16 @@ def normal_quantile(level: float) -> float:
     return float(ndtri(level))
 
 
-def zero_width(values: Values, own: Estimates) -> Iterable[Doubt]:
-    cut = own.limit < -values.precision
+def zero_width(values: Values, estimates: Estimates) -> Iterable[Doubt]:
+    """Flag the runs whose interval has no width, which proves less than it seems to."""
+    cut = estimates.bound < -values.precision
     yield (
         cut,
         "the upper bound was negative and is cut off at 0. That zero-width interval comes from "
         "over-correction, and does not prove the candidate optimal. Use mrp, or a larger -r.",
     )
     yield (
-        ~cut & (np.minimum(own.standard_error, own.limit) <= values.precision),
+        ~cut & (np.minimum(estimates.standard_error, estimates.bound) <= values.precision),
         "the interval has zero width, or no sampling error. The candidate may be optimal, or the "
         "samples may have missed rare scenarios. Try a larger -n or -r.",
     )
@@ -67,6 +74,8 @@ def zero_width(values: Values, own: Estimates) -> Iterable[Doubt]:
 
 @dataclass(frozen=True)
 class Estimator:
+    """An estimator of the optimality gap: how it is computed, what it needs, and when it fails."""
+
     name: str
     #: The first line of its docstring is the estimator's line in --help.
     compute: Callable[[Values, EstimatorSettings], Estimates]
@@ -80,7 +89,7 @@ class Estimator:
     searches: bool = False
     #: The most dependence between a sample's scenarios under which its theory holds.
     dependence: Dependence = Dependence.NONE
-    #: What speaks against quoting it, in the first run's words, and what is reported then.
+    #: The reasons not to report its bound, and the estimator that is reported instead.
     doubts: Callable[[Values, EstimatorSettings, Estimates], Iterable[Doubt]] = lambda *_: ()
     stand_in: "Estimator | None" = None
     #: Warnings about its runs, and those that only an assessment needs: a study measures coverage.
@@ -88,6 +97,7 @@ class Estimator:
     weaknesses: Callable[[Values, EstimatorSettings], Iterable[str]] = lambda *_: ()
 
     def applies_to(self, values: Values) -> bool:
+        """Tell whether these values hold all that it needs."""
         plan = values.plan
         if plan.search or self.searches:
             return plan.search is not None and plan.search.estimator == self.name

@@ -1,4 +1,4 @@
-"""How an estimator did over the runs of a study, against the true gap."""
+"""Measures of an estimator against the true gap: bias, mean squared error and coverage."""
 
 import math
 from collections.abc import Sequence
@@ -16,6 +16,7 @@ COVERAGE_LEVELS = (*(round(0.05 * k, 2) for k in range(1, 20)), 0.975, 0.99)
 
 
 def mean_and_error(outcomes: Floats | NDArray[np.bool_]) -> tuple[float, float]:
+    """Return the mean of the runs' outcomes, and its standard error."""
     count = len(outcomes)
     if count < 2:
         return float(outcomes[0]) if count else math.nan, math.nan
@@ -29,7 +30,8 @@ def mean_and_error(outcomes: Floats | NDArray[np.bool_]) -> tuple[float, float]:
 def performance(
     estimates: Estimates, true_gap: Floats | float, precision: float, scenarios: float
 ) -> Performance:
-    error, certified = estimates.estimate - true_gap, ~np.isnan(estimates.limit)
+    """Measure one estimator over all runs. ``precision`` is the solver's error."""
+    error, certified = estimates.estimate - true_gap, ~np.isnan(estimates.bound)
     outcomes = {
         "mean": estimates.estimate,
         "bias": error,
@@ -50,7 +52,7 @@ def performance(
 def coverage_function(
     estimator: Estimator, values: Values, tuning: EstimatorSettings, true_gap: float
 ) -> dict[float, float]:
-    """Coverage at each nominal level. Unless beta is fixed, it moves with the level."""
+    """Measure the coverage at each nominal level. Unless beta is fixed, it moves with the level."""
     uppers = (
         estimator.compute(values, replace(tuning, confidence=level)).upper
         for level in COVERAGE_LEVELS
@@ -60,7 +62,7 @@ def coverage_function(
 
 
 def fitted_order(sizes: Sequence[int], errors: Sequence[Floats]) -> tuple[float, float]:
-    """The p of bias = a / n^p by least squares on logarithms, and its standard error.
+    """Fit the p of bias = a / n^p by least squares on logarithms. Returns p and its standard error.
 
     ``errors`` holds each run's error at each size. A run shares its streams across the sizes, so
     the fit is linearised run by run. A bias that is not clearly off zero gives NaN.

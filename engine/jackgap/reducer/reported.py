@@ -1,4 +1,8 @@
-"""Which limit an assessment quotes: the best-ranked one that nothing speaks against."""
+"""Choose which estimator's bound an assessment reports: the best-ranked one that is safe.
+
+A bias correction gives a tighter bound than MRP, but only if its assumptions hold. So each
+estimator has tests, and is passed over in any run that fails one.
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,6 +18,8 @@ from jackgap.reducer.values import Values
 
 @dataclass(frozen=True)
 class ReportedBound:
+    """The bound that is reported in each run, beside the estimates of all the estimators."""
+
     #: The chosen estimators, then those that stand in for them, and the estimates of each.
     estimators: list[Estimator]
     estimates: dict[str, Estimates]
@@ -30,23 +36,24 @@ class ReportedBound:
 def choose_bound(
     values: Values, chosen: Sequence[Estimator], tuning: EstimatorSettings
 ) -> ReportedBound:
+    """Compute the chosen estimators, pick each run's bound, and add the allowance for the tail."""
     estimators = list(dict.fromkeys([*chosen, *(e.stand_in for e in chosen if e.stand_in)]))
-    found = {estimator.name: estimator.compute(values, tuning) for estimator in estimators}
+    estimates = {estimator.name: estimator.compute(values, tuning) for estimator in estimators}
     ranked = sorted(estimators, key=lambda estimator: estimator.rank)
     is_safe, reasons = np.ones((len(ranked), len(values)), dtype=bool), dict[int, str]()
     for k, estimator in enumerate(ranked):
-        for doubted, text in estimator.doubts(values, tuning, found[estimator.name]):
+        for doubted, text in estimator.doubts(values, tuning, estimates[estimator.name]):
             is_safe[k] &= np.logical_not(doubted)
             if not is_safe[k, 0]:
                 reasons.setdefault(k, f"not that of {estimator.name}: {text}")
-    limits = np.array([found[estimator.name].limit for estimator in ranked])
-    is_usable = is_safe & (limits > values.precision)
+    bounds = np.array([estimates[estimator.name].bound for estimator in ranked])
+    is_usable = is_safe & (bounds > values.precision)
     # With nothing but intervals of zero width, the widest is the least wrong.
-    widest = np.where(is_safe, limits, -np.inf).argmax(axis=0)
+    widest = np.where(is_safe, bounds, -np.inf).argmax(axis=0)
     choice = np.where(is_usable.any(axis=0), is_usable.argmax(axis=0), widest)
     lead = np.array([estimator.name for estimator in ranked])[choice]
     why = next((text for k, text in reasons.items() if k < choice[0]), None)
-    errors = np.array([found[estimator.name].standard_error for estimator in ranked])
+    errors = np.array([estimates[estimator.name].standard_error for estimator in ranked])
     runs, plan = np.arange(len(values)), values.plan
     allowance = values.tail.allowance(errors[choice, runs], tuning.confidence)
     allowance[allowance <= values.precision] = 0.0
@@ -54,6 +61,6 @@ def choose_bound(
     is_heavy = values.tail.is_heavy(scenarios) & (allowance > 0)
     # A sequential procedure has allowed for the tail before it stopped.
     allowance *= not plan.search
-    upper = np.maximum(limits[choice, runs], 0.0) + allowance
+    upper = np.maximum(bounds[choice, runs], 0.0) + allowance
     reason = why and f"The bound of {lead[0]} is reported, and {why}."
-    return ReportedBound(estimators, found, lead, upper, allowance, is_heavy, reason)
+    return ReportedBound(estimators, estimates, lead, upper, allowance, is_heavy, reason)

@@ -1,4 +1,8 @@
-"""A run reduced to the few numbers that the estimators need, for any q, beta and confidence."""
+"""Run summaries, for `--keep summaries`: a run's moments in place of its replications' values.
+
+They are all that the estimators need, for any q, beta and confidence, so a very large study fits in
+memory.
+"""
 
 import hashlib
 from dataclasses import dataclass
@@ -23,12 +27,17 @@ HASH_BYTES = 6
 
 
 def _statistics(plan: Plan) -> list[tuple[str, str]]:
+    """List the pairs of a statistic and a column that a summary keeps."""
     has_single_sample = any(step.is_first_only for step in plan.steps)
     return ALWAYS + [("first", column) for column in plan.value_columns if has_single_sample]
 
 
 def _moments(plan: Plan) -> list[tuple[bool, tuple[int, ...]]]:
-    """Whether each is over all partitions, and which of the three steps it multiplies."""
+    """List the moments of `gap_steps` that a summary keeps.
+
+    Each is given by whether it is over all partitions, and by which of the three steps it
+    multiplies.
+    """
     kinds = [(False, 2), *([(True, 3)] if SPLIT_COLUMNS[0] in plan.columns else [])]
     return [
         (split, steps)
@@ -47,12 +56,12 @@ def summary_columns(plan: Plan) -> tuple[str, ...]:
     return (*moments, *statistics, *TAIL_COLUMNS * bool(plan.influences), "hash")
 
 
-def summarised(values: Values) -> Floats:
-    """A row of `summary_columns` for each run."""
+def summarise_values(values: Values) -> Floats:
+    """Reduce each run to a row of `summary_columns`."""
     columns = []
     for split, steps in _moments(values.plan):
-        own = values.split_moments if split else values.moments
-        table = (own.mean, own.covariance, own.third)[len(steps) - 1]
+        moments = values.split_moments if split else values.moments
+        table = (moments.mean, moments.covariance, moments.third)[len(steps) - 1]
         columns.append(np.moveaxis(np.asarray(table), 0, -1)[steps])
     columns += [values.per_run(*pair) for pair in _statistics(values.plan)]
     columns += values.tail if values.plan.influences else ()
@@ -63,7 +72,7 @@ def summarised(values: Values) -> Floats:
 
 @dataclass(frozen=True)
 class Summaries(Values):
-    """``array[run, 0]`` holds the `summary_columns` of one run."""
+    """`Values` of which only summaries were kept: ``array[run, 0]`` holds the `summary_columns`."""
 
     def __getitem__(self, column: str) -> Floats:
         raise InputError("this estimator needs every value. Run the study with --keep values.")
@@ -93,5 +102,5 @@ class Summaries(Values):
         return Moments(*tables)
 
     def digest(self) -> str:
-        """SHA-256 of the runs' hashes. A moment's last bit may depend on its task; they do not."""
+        """Hash the runs' own hashes. A moment's last bit may depend on its task; they do not."""
         return hashlib.sha256(self.array[:, 0, -1].astype("<f8").tobytes()).hexdigest()

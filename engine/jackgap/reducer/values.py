@@ -1,4 +1,4 @@
-"""The values of whole runs, and the sample moments that the estimators are made of."""
+"""The values of a job's replications, and the sample moments that the estimators are made of."""
 
 import hashlib
 from collections.abc import Callable
@@ -36,7 +36,7 @@ class Moments:
     third: Floats | None = None
 
     def skewness(self, weights: Floats) -> Floats:
-        """Of a linear form in the three means; 0 where it has no variance."""
+        """Return the skewness of a linear form in the three means; 0 if it has no variance."""
         assert self.third is not None
         third = np.einsum("ni,nj,nk,nijk->n", weights, weights, weights, self.third)
         cube = self.standard_error(weights) ** 3
@@ -44,14 +44,14 @@ class Moments:
         return np.clip(np.divide(third, cube, out=np.zeros_like(third), where=cube > 0), -1, 1)
 
     def standard_error(self, weights: Floats) -> Floats:
-        """Of a linear form in the three means, with a row of ``weights`` for each run."""
+        """Return the standard error of a linear form in the three means, given for each run."""
         variance = np.einsum("ni,ni->n", weights, np.einsum("nij,nj->ni", self.covariance, weights))
         return np.sqrt(np.maximum(variance, 0.0))
 
 
 @dataclass(frozen=True)
 class Values:
-    """``array[run, replication]`` holds the `Plan.columns` of one replication."""
+    """The values of whole runs: ``array[run, replication]`` holds one row of `Plan.columns`."""
 
     plan: Plan
     array: Floats
@@ -62,10 +62,14 @@ class Values:
         return self.array[:, :, self.plan.columns.index(column)]
 
     def per_run(self, statistic: str, column: str) -> Floats:
-        """Estimators that ask only this, and for `moments`, work on summaries too."""
+        """Compute one of the `STATISTICS` of a column in each run.
+
+        Estimators that ask only for this, and for `moments`, work on summaries too.
+        """
         return STATISTICS[statistic](self[column])
 
     def first(self, column: str) -> Floats:
+        """Return a column's value in the first replication of each run."""
         return self.per_run("first", column)
 
     @property
@@ -92,6 +96,7 @@ class Values:
 
     @cached_property
     def split_moments(self) -> Moments:
+        """The moments with the halves and quarters averaged over several partitions."""
         return self._moments(split=True)
 
     @cached_property
@@ -123,7 +128,7 @@ class Values:
         return Moments(np.concatenate(means), np.concatenate(covariances), third)
 
     def digest(self) -> str:
-        """SHA-256 of every value, in order, as little-endian doubles."""
+        """Hash every value with SHA-256, in order, as little-endian doubles."""
         digest, width = hashlib.sha256(), len(self.plan.value_columns)
         for chunk in self._chunks():
             digest.update(np.ascontiguousarray(chunk[:, :, :width], dtype="<f8").data)

@@ -1,1 +1,1 @@
-"""What a worker does: draw a sample, solve its problems, and return their values."""
+"""What a worker does in a replication: draw a sample, solve its SAA problems, and return values."""

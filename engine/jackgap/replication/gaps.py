@@ -1,4 +1,8 @@
-"""The gaps G1, G2 and G4 of a replication, and the order that they always keep."""
+"""The gap estimates of one replication, and the check that they are in order.
+
+G1 is the candidate's gap in the SAA problem of the full sample. G2 and G4 take the mean optimal
+value of its halves and of its quarters instead. Always 0 <= G1 <= G2 <= G4.
+"""
 
 from collections.abc import Sequence
 
@@ -12,7 +16,7 @@ from jackgap.replication.plan import OPTIMA, SPLIT_COLUMNS
 def gap_steps(
     columns: Sequence[str], rows: Floats, maximise: bool, *, split: bool = False
 ) -> Floats:
-    """G1, G2 - G1 and G4 - G2 along a new first axis. Levels that were not solved give 0."""
+    """Return G1, G2 - G1 and G4 - G2 along a new first axis. Levels that were not solved give 0."""
 
     def mean(names: Sequence[str]) -> Floats:
         return sum((rows[..., columns.index(name)] for name in names), np.zeros(())) / len(names)
@@ -29,7 +33,7 @@ def gap_steps(
 def first_disorder(
     columns: Sequence[str], rows: Floats, maximise: bool, tolerance: float
 ) -> tuple[int, str] | None:
-    """The first row that breaks 0 <= G1 <= G2 <= G4 beyond the solver's error, and how."""
+    """Find the first row that breaks 0 <= G1 <= G2 <= G4 beyond the solver's error, and say how."""
     values = [rows[:, columns.index(name)] for name in ("candidate", *OPTIMA) if name in columns]
     allowed = allowance(tolerance, *values, slack=rows[:, columns.index("slack")])
     for split in (False, True)[: 1 + (SPLIT_COLUMNS[0] in columns)]:

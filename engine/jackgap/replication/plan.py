@@ -1,4 +1,4 @@
-"""What each replication does, and the columns of values that it returns."""
+"""The plan of a job: what each replication samples and solves, and the columns that it returns."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +18,10 @@ DIAGNOSTICS = ("retries", "floored", "slack")
 
 @dataclass(frozen=True)
 class Plan:
-    """Everything but the model and the candidate that decides a replication's values."""
+    """Everything but the model and the candidate that decides a replication's values.
+
+    Its fields are stored under their names.
+    """
 
     n: int
     r: int
@@ -45,11 +48,12 @@ class Plan:
 
     @property
     def problems(self) -> int:
+        """The number of SAA problems of one sample: 1, 3 or 7."""
         return 2 * self.parts - 1
 
     @property
     def batch(self) -> Batch | None:
-        """None if replications differ in size, or need more than the usual values."""
+        """The plan as `Model.replicate` takes it. None if that could not serve it."""
         splits = [step.partitions for step in self.steps]
         if self.fixed_data or not self.scheme.is_compiled or not all(splits):
             return None
@@ -62,6 +66,7 @@ class Plan:
 
     @property
     def search(self) -> Search | None:
+        """The step of a sequential procedure, if this is one."""
         return next((step for step in self.steps if isinstance(step, Search)), None)
 
     @property
@@ -71,6 +76,7 @@ class Plan:
 
     @cached_property
     def value_columns(self) -> tuple[str, ...]:
+        """The columns that the estimators read, and that count in the digest."""
         usual = () if self.search else (*OPTIMA[: self.problems], "candidate")
         return (*usual, *(column for step in self.steps for column in step.columns))
 

@@ -1,4 +1,7 @@
-"""One replication: draw a sample, solve its problems, evaluate the candidate, return values."""
+"""Compute replications: draw each one's sample, solve its SAA problems, and evaluate the candidate.
+
+A `Replicator` is the function that is sent to the workers.
+"""
 
 import math
 import time
@@ -28,7 +31,7 @@ PROBED_NUMBERS = 140_000
 
 @dataclass(frozen=True)
 class Replicator(CheckedWork):
-    """The work of a job. Piece k is replication ``k % r`` of run ``k // r``."""
+    """Computes a job's replications by number: k is replication ``k % r`` of run ``k // r``."""
 
     model: StochasticProgram
     plan: Plan
@@ -40,12 +43,12 @@ class Replicator(CheckedWork):
     solved_parts: Mapping[int, Floats] = field(default_factory=dict)
 
     def __call__(self, numbers: range) -> Floats:
-        """A row of `Plan.columns` for each replication."""
+        """Return a row of `Plan.columns` for each of these replications."""
         self.verify()
         if self.plan.scheme.size_variation:
-            return np.concatenate([self._sized(k)(range(k, k + 1)) for k in numbers])
+            return np.concatenate([self._resized(k)(range(k, k + 1)) for k in numbers])
         model, plan = self.model, self.plan
-        rows = self._replicated(numbers)
+        rows = self._in_batch(numbers)
         if rows is None:
             rows = np.array([self._row(number) for number in numbers])
         else:
@@ -65,14 +68,16 @@ class Replicator(CheckedWork):
                 raise error
         return rows
 
-    def _sized(self, number: int) -> "Replicator":
+    def _resized(self, number: int) -> "Replicator":
+        """Return the replicator for one replication of a scheme whose sizes vary."""
         plan = self.plan
         scheme, n = plan.scheme.for_replication(
             plan.n, plan.parts, plan.seed, *divmod(number, plan.r)
         )
         return replace(self, plan=replace(plan, sampling=scheme.name, n=n), check=None)
 
-    def _replicated(self, numbers: range) -> Floats | None:
+    def _in_batch(self, numbers: range) -> Floats | None:
+        """Compute whole replications by the model's own `replicate`, if it can take this plan."""
         model, plan, batch = self.model, self.plan, self.plan.batch
         if not batch or self.candidate is None:
             return None
@@ -87,34 +92,44 @@ class Replicator(CheckedWork):
         return np.insert(rows, [len(plan.value_columns)] * len(plan.tail_columns), np.nan, axis=1)
 
     def probe(self) -> tuple[int, float] | None:
-        """Some replications and their seconds, where they cost less than asking a worker would."""
+        """Time some replications here, if they cost less than asking a worker would.
+
+        Returns their number and their seconds.
+        """
         partitions = sum(step.partitions for step in self.plan.steps) or 1
         count = PROBED_NUMBERS // (self.plan.n * len(self.model.names) * partitions)
         # The first call loads the solver.
-        if not count or self._replicated(range(1)) is None:
+        if not count or self._in_batch(range(1)) is None:
             return None
         began = time.perf_counter()
-        self._replicated(range(count))
+        self._in_batch(range(count))
         return count, time.perf_counter() - began
 
     def parts(self, numbers: range) -> Floats:
-        """Piece k is part ``k % count`` of run ``k // count``, or the next part of a search."""
+        """Compute parts of the first replications, for a step that is spread over workers.
+
+        Number k is part ``k % count`` of run ``k // count``, or a sequential procedure's next
+        iteration.
+        """
         self.verify()
         step, rows = self.plan.divided, []
         assert step is not None
         if isinstance(step, Search):
-            with self._blamed(0):
-                part = self._advanced(step, 0, self._last_part(step, 0) if numbers.start else None)
+            with self._errors_marked(0):
+                part = self._next_iteration(
+                    step, 0, self._last_part(step, 0) if numbers.start else None
+                )
             return np.array([[part.get(column, math.nan) for column in step.part_columns]])
         count = step.part_count
         for run in range(numbers[0] // count, numbers[-1] // count + 1):
-            own = range(count)[max(0, numbers.start - run * count) : numbers.stop - run * count]
-            with self._blamed(run * self.plan.r):
-                rows.append(step.parts(self._trial(run, 0), own))
+            wanted = range(count)[max(0, numbers.start - run * count) : numbers.stop - run * count]
+            with self._errors_marked(run * self.plan.r):
+                rows.append(step.parts(self._start(run, 0), wanted))
         return np.concatenate(rows)
 
     @contextmanager
-    def _blamed(self, number: int) -> Iterator[None]:
+    def _errors_marked(self, number: int) -> Iterator[None]:
+        """Mark any error in the block with the number of its replication."""
         try:
             with explained(JackgapError):
                 yield
@@ -123,13 +138,19 @@ class Replicator(CheckedWork):
             raise
 
     def _row(self, number: int) -> list[float]:
+        """Compute one replication by the model's ordinary methods."""
         run, replication = divmod(number, self.plan.r)
-        with self._blamed(number):
+        with self._errors_marked(number):
             search = self.plan.search
-            values = self._searched(search, run) if search else self._fixed_sample(run, replication)
+            values = (
+                self._sequential_run(search, run)
+                if search
+                else self._fixed_sample(run, replication)
+            )
         return [values.get(column, math.nan) for column in self.plan.columns]
 
-    def _trial(self, run: int, replication: int) -> Replication:
+    def _start(self, run: int, replication: int) -> Replication:
+        """Draw the sample of a replication, or take the fixed data set."""
         model, plan, sample = self.model, self.plan, self.model.observations
         if not plan.fixed_data:
             rng = stream(plan.seed, Purpose.ASSESSMENT, run, replication)
@@ -140,7 +161,8 @@ class Replicator(CheckedWork):
         return Replication(model, self.candidate, sample, plan.scheme, place, subsets, parts=parts)
 
     def _fixed_sample(self, run: int, replication: int) -> Row:
-        model, plan, trial = self.model, self.plan, self._trial(run, replication)
+        """Solve one sample's problems, and run each procedure's step on it."""
+        model, plan, trial = self.model, self.plan, self._start(run, replication)
         steps = [step for step in plan.steps if replication == 0 or not step.is_first_only]
         for step in steps:
             trial.subsets += step.subsets(trial)
@@ -160,6 +182,7 @@ class Replicator(CheckedWork):
         return values | diagnostics(trial.solves)
 
     def _tail(self, trial: Replication) -> Row:
+        """Measure the largest losses of the candidate in this sample."""
         plan, (losses, costs) = self.plan, trial.losses_and_costs()
         if plan.tail_columns == TAIL_COLUMNS:
             return tail_of([losses], [costs]).first_as_row()
@@ -170,13 +193,14 @@ class Replicator(CheckedWork):
         rows = self.solved_parts.get(run, np.empty(0)).tolist()
         return dict(zip(search.part_columns, rows[-1], strict=True)) if rows else None
 
-    def _advanced(self, search: Search, run: int, last: Row | None) -> Row:
+    def _next_iteration(self, search: Search, run: int, last: Row | None) -> Row:
         return search.advance(self.model, self.plan.n, self.plan.seed, run, last)
 
-    def _searched(self, search: Search, run: int) -> Row:
+    def _sequential_run(self, search: Search, run: int) -> Row:
+        """Run a sequential procedure to its end, from the last stored iteration."""
         values = self._last_part(search, run)
         while values is None or values["next_size"]:
-            values = self._advanced(search, run, values)
+            values = self._next_iteration(search, run, values)
         if self.optimal_value is not None:
             x = np.array([values[f"x_{k + 1}"] for k in range(len(self.model.names))])
             shortfall = self.optimal_value - self.model.exact_value(x)

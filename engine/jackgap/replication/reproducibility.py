@@ -1,4 +1,8 @@
-"""What a model computes on one small sample, to hold against what it computes elsewhere."""
+"""The reproducibility check: does a user's model compute on a worker what it does in the client?
+
+The client records what the model draws and solves on one small sample. Each worker repeats that
+before its values count, which catches a model that reads a file or a setting which differs there.
+"""
 
 import time
 from dataclasses import dataclass
@@ -20,12 +24,15 @@ QUICK_SECONDS, MOST_NUMBERS = 0.003, 300_000
 
 
 def _summary(sample: Floats) -> Floats:
+    """Return the least, mean and greatest value of each column of a sample."""
     table = sample.reshape(len(sample), -1)
     return np.array([table.min(axis=0), table.mean(axis=0), table.max(axis=0)], dtype=float)
 
 
 @dataclass(frozen=True)
 class ReproducibilityCheck:
+    """What a model computes on one small sample."""
+
     #: Of what `sample` and `from_uniform` draw, and of the observations.
     summaries: dict[str, Floats]
     x: Floats
@@ -37,7 +44,7 @@ class ReproducibilityCheck:
 
     @classmethod
     def of(cls, model: StochasticProgram, like: Self | None = None) -> Self:
-        """With ``like``, it solves the scenarios that that did, and evaluates its decision."""
+        """Record the check. With ``like``, solve its scenarios, and evaluate its decision."""
         model = model.with_smallest_trees()
         began, count = time.perf_counter(), like.count if like else DRAWN
         drawn = {"sample": model.sample(stream(0, Purpose.CHECK), count)}
@@ -67,11 +74,14 @@ class ReproducibilityCheck:
         return cls(summaries, x, values, best.slack, count, rows)
 
     def breach_by(self, model: StochasticProgram) -> str | None:
-        """What ``model`` computes differently, if anything."""
+        """Repeat the check on ``model``, and describe what comes out differently, if anything."""
         other = ReproducibilityCheck.of(model, self)
-        for name, own in self.summaries.items():
-            theirs = other.summaries.get(name, np.empty(0))
-            if theirs.shape != own.shape or (abs(theirs - own) > 1e-9 * abs(own).max(0)).any():
+        for name, expected in self.summaries.items():
+            summary = other.summaries.get(name, np.empty(0))
+            if (
+                summary.shape != expected.shape
+                or (abs(summary - expected) > 1e-9 * abs(expected).max(0)).any()
+            ):
                 return f"`{name}` gives other scenarios"
         for name, value in self.values.items():
             allowed = allowance(2 * model.tolerance, value, slack=self.slack + other.slack)
@@ -83,7 +93,7 @@ class ReproducibilityCheck:
 
 
 class CheckedWork:
-    """Work whose copy of a user's model must repeat the client's proof before its values count."""
+    """Work for a worker, whose copy of a user's model must first pass the client's check."""
 
     model: StochasticProgram
     check: ReproducibilityCheck | None
@@ -94,6 +104,7 @@ class CheckedWork:
             return self.check.breach_by(self.model) if self.check else None
 
     def verify(self) -> None:
+        """Raise if this copy of the model fails the check. The check runs once for each copy."""
         if self._breach:
             raise JackgapError(
                 "the model computes something else on a worker than in the client: "
@@ -103,5 +114,6 @@ class CheckedWork:
 
 
 def reproducibility_check_for(model: StochasticProgram) -> ReproducibilityCheck | None:
+    """Record the check for a model that runs a user's code. Built-in models need none."""
     with explained(JackgapError):
         return ReproducibilityCheck.of(model) if model.runs_user_code else None

@@ -1,4 +1,8 @@
-"""Send a model to a worker so that it computes there what it computes here."""
+"""Serialise a model so that it computes on a worker what it computes here.
+
+cloudpickle alone is not enough: a user's own modules must travel by value, a solved cvxpy problem
+holds on to its solver, and cvxpy numbers its variables afresh in each process.
+"""
 
 import copyreg
 import pickle
@@ -20,6 +24,8 @@ class UnsendableError(InputError):
 
 
 class _Pickler(Pickler):
+    """A pickler that leaves out the solver of a solved cvxpy problem."""
+
     def reducer_override(self, item: Any) -> Any:
         cvxpy = sys.modules.get("cvxpy")
         if not (cvxpy and isinstance(item, cvxpy.Problem)):
@@ -30,23 +36,26 @@ class _Pickler(Pickler):
         return copyreg.__newobj__, (type(item),), vars(item) | caches  # type: ignore[attr-defined]
 
 
-def _neighbours() -> list[ModuleType]:
-    """The imported modules that lie beside the running script, or in a notebook's folder."""
-    homes, found = {Path(sys.path[0]).resolve(), Path.cwd()}, []
+def _users_modules() -> list[ModuleType]:
+    """List the imported modules that lie beside the running script, or in a notebook's folder."""
+    homes, modules = {Path(sys.path[0]).resolve(), Path.cwd()}, []
     for name, module in list(sys.modules.items()):
         file = str(getattr(module, "__dict__", {}).get("__file__"))
         if "." not in name and name[:2] != "__" and file.endswith(".py"):
             home = Path(file).parents[file.endswith("__init__.py")]
-            is_own = home in homes and not (is_library(file) or name.startswith("jackgap"))
-            found += [module] * is_own
-    return found
+            is_users = home in homes and not (is_library(file) or name.startswith("jackgap"))
+            modules += [module] * is_users
+    return modules
 
 
 def _packed(item: object) -> bytes:
-    """A worker that imported the script's neighbours would miss what the script has set in them."""
+    """Pickle an item, with the user's own modules by value if they can be.
+
+    A worker that imported them would miss what the script has set in them.
+    """
     already = cloudpickle.list_registry_pickle_by_value()
     with suppress(Exception), ExitStack() as stack:
-        for module in (module for module in _neighbours() if module.__name__ not in already):
+        for module in (module for module in _users_modules() if module.__name__ not in already):
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
         return pack(item, _Pickler)
@@ -54,11 +63,12 @@ def _packed(item: object) -> bytes:
 
 
 def _cvxpy_counter() -> Any:
-    """cvxpy tells variables apart by a number from this counter, which each process starts at 1."""
+    """Return the counter from which cvxpy numbers its variables. Each process starts it at 1."""
     return getattr(sys.modules.get("cvxpy.lin_ops.lin_utils"), "ID_COUNTER", None)
 
 
 def _unpacked(content: bytes, next_id: int) -> Any:
+    """Unpickle an item, and move cvxpy's counter past the numbers of its variables."""
     item = pickle.loads(content)
     if counter := _cvxpy_counter():
         from jackgap.models.convex.solving import LOCK
@@ -69,7 +79,7 @@ def _unpacked(content: bytes, next_id: int) -> Any:
 
 
 class Serialised:
-    """Unpickles as a copy of what it was made from."""
+    """A model or a job as bytes, which unpickles as a copy of the original."""
 
     def __init__(self, item: object) -> None:
         try:
@@ -84,4 +94,5 @@ class Serialised:
         return _unpacked, self._content
 
     def opened(self) -> Any:
+        """Return the copy that a worker would get."""
         return _unpacked(*self._content)

@@ -1,4 +1,4 @@
-"""Work that returns the solutions of sample problems, and not their values."""
+"""The work of solving many SAA problems for their solutions, which the paper's study needs."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from jackgap.models.streams import Purpose, stream
 
 @dataclass(frozen=True)
 class SampleSolutions:
-    """Work whose piece k is the solution of the k-th sample problem of size n."""
+    """Computes solutions by number: k is that of the k-th SAA problem of size n."""
 
     model: StochasticProgram
     n: int

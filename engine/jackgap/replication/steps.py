@@ -1,4 +1,8 @@
-"""How a family of procedures adds to a worker's replication."""
+"""The interface by which a procedure adds its own work to a replication.
+
+Every replication solves its sample and evaluates the candidate. A `Step` adds more, such as the
+resamples of bagging, and returns further columns of values.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -22,12 +26,16 @@ Row = dict[str, float]
 
 
 def diagnostics(solves: Sequence[Optimum]) -> Row:
+    """Sum up some solves: how often a solver fell back, and the largest slack of a bound."""
     return {"retries": sum(s.retries for s in solves), "slack": max(s.slack for s in solves)}
 
 
 @dataclass
 class Replication:
-    """One replication under way. ``solves`` begins with the optima of its ``subsets``."""
+    """One replication under way: its sample, and what has been solved so far.
+
+    ``solves`` begins with the optima of its ``subsets``.
+    """
 
     model: StochasticProgram
     candidate: Floats
@@ -43,15 +51,16 @@ class Replication:
     mean: float = math.nan
 
     def stream(self, purpose: Purpose) -> np.random.Generator:
+        """Open this replication's random stream for a purpose."""
         return stream(self.place[0], purpose, *self.place[1:])
 
     @cached_property
-    def own(self) -> Floats:
+    def candidate_values(self) -> Floats:
         """The candidate's objective in each scenario."""
         return self.model.evaluate(self.candidate, self.sample)
 
     def losses_and_costs(self) -> tuple[Floats, Floats]:
-        """The candidate's, in each scenario. A loss is against the full problem's solution."""
+        """Return the candidate's loss against the SAA solution, and its cost, in each scenario."""
         model, best, sign = self.model, self.solves[0], -1 if self.model.maximise else 1
         costs = sign * objectives_of(model, self.candidate, self.sample, self.mean)
         # Rounding may leave a solver's own solution without a recourse. It then shows no losses.
@@ -63,13 +72,17 @@ class Replication:
         return np.zeros(len(costs)), costs
 
     def solve(self, subsets: Sequence[Indices]) -> list[Optimum]:
+        """Solve more problems on rows of the sample, and count them in the diagnostics."""
         optima = self.model.solve_subsets(self.sample, subsets)
         self.solves += optima
         return optima
 
 
 class Step(ABC):
-    """A frozen dataclass. Its label and the names of its fields are part of the store's format."""
+    """A procedure's extra work in a replication.
+
+    A subclass is a frozen dataclass. Its label and the names of its fields are stored.
+    """
 
     label: ClassVar[str]
     #: It runs in the first replication of each run alone. Elsewhere its columns are NaN.
@@ -82,13 +95,15 @@ class Step(ABC):
 
     @property
     @abstractmethod
-    def columns(self) -> tuple[str, ...]: ...
+    def columns(self) -> tuple[str, ...]:
+        """The names of the values that it adds to a replication's row."""
 
     def subsets(self, trial: Replication) -> list[Indices]:
-        """More problems, to be solved in one call with the full, half and quarter ones."""
+        """Return more problems, to be solved in one call with the full, half and quarter ones."""
         return []
 
     def values(self, trial: Replication) -> Mapping[str, float]:
+        """Compute its columns, once the replication's subsets are solved."""
         return {}
 
     @property
@@ -98,7 +113,7 @@ class Step(ABC):
 
     @property
     def part_count(self) -> int:
-        """A first-only step may come in parts, which many workers can solve, and a store keep."""
+        """The number of parts that its work comes in, which workers can share and a store keep."""
         return 0
 
     @property
@@ -106,15 +121,15 @@ class Step(ABC):
         return ()
 
     def parts(self, trial: Replication, numbers: range) -> Floats:
-        """A row for each of these parts. It must not depend on which others come with it."""
+        """Return a row for each of these parts. It must not depend on which others come with it."""
         raise NotImplementedError
 
     def leeway(self, row: Mapping[str, float]) -> float:
-        """How much further than the solver's error a repeated row may be from a stored one."""
+        """Return how far beyond the solver's error a repeated row may differ from a stored one."""
         return 0.0
 
     def continuing(self, stored: Self) -> Self:
-        """This step, as it goes on in a store that holds that one."""
+        """Return this step as it goes on in a store that was begun with the ``stored`` one."""
         return self
 
     def warnings(self) -> Iterable[str]:
@@ -122,7 +137,7 @@ class Step(ABC):
 
 
 class Search(Step):
-    """A step that is the whole of a run, and finds its own solution.
+    """The step of a sequential procedure, which is a whole run and finds its own solution.
 
     Its columns include ``scenarios``, ``true_gap``, and the solution as ``x_1``, ``x_2``, ...
     Its parts come one after another. Each holds the run's columns as they then stand, with
@@ -135,18 +150,18 @@ class Search(Step):
     @property
     @abstractmethod
     def estimator(self) -> str:
-        """The one that reads its columns."""
+        """The name of the estimator that reads its columns."""
 
     @abstractmethod
     def advance(
         self, model: StochasticProgram, n: int, seed: int, run: int, last: Row | None
     ) -> Row:
-        """The part that follows ``last``, or else the first."""
+        """Compute the iteration that follows ``last``, or else the first."""
 
     @abstractmethod
     def progress_line(self, part: Row) -> str:
-        """A line that shows the user how far it has come."""
+        """Describe a finished iteration to the user."""
 
     @abstractmethod
     def tested_size(self, n: int, row: Mapping[str, float]) -> int:
-        """The scenarios on which the solution in this row was tested."""
+        """Return the number of scenarios on which the solution in this row was tested."""

@@ -1,4 +1,4 @@
-"""The right tail of the candidate's losses, and what a confidence bound must allow for it.
+"""The allowance for skewed losses: a Pareto tail fitted to the largest, which widens the bound.
 
 A scenario's *loss* is what the candidate loses in it against another solution. Student's t bound
 on their mean is too low when they have a long right tail, since a sample that lacks the large
@@ -47,7 +47,7 @@ class Tail(NamedTuple):
     shape: Floats
 
     def allowance(self, standard_error: Floats | float, confidence: float) -> Floats:
-        """What to add to a t bound on the mean loss, for the losses that the run has missed.
+        """Return what to add to a t bound on the mean loss, for the losses that the run has missed.
 
         Whatever the distribution, the chance of a loss beyond the largest of N is at most
         ln(1 / alpha) / N, with the confidence 1 - alpha (Wilks's tolerance limit).
@@ -56,7 +56,7 @@ class Tail(NamedTuple):
         return np.where(matters, -math.log1p(-confidence) * self.excess, 0.0)
 
     def is_heavy(self, scenarios: float) -> NDArray[np.bool_]:
-        """Whether the true shape could be past `MOST_SHAPE`, by an estimate from so many scenarios.
+        """Tell whether the true shape could be past `MOST_SHAPE`, going by so many scenarios.
 
         From few of them, Hill's estimate is too high and erratic, even for a light tail. The line
         is at 0.8 for 250 scenarios, and at 0.6 for 4,000.
@@ -64,17 +64,17 @@ class Tail(NamedTuple):
         return self.shape > 0.4 + 1.6 / math.sqrt(min(math.sqrt(scenarios), MOST_EXCEEDANCES))
 
     def first_as_row(self) -> dict[str, float]:
-        return {name: float(own[0]) for name, own in zip(TAIL_COLUMNS, self, strict=True)}
+        return {name: float(values[0]) for name, values in zip(TAIL_COLUMNS, self, strict=True)}
 
 
 def influence_count(n: int, r: int) -> int:
-    """How many influences each of r samples of n keeps. One scenario alone has none."""
+    """Return how many influences each of r samples of n keeps. One scenario alone has none."""
     exceedances = min(math.isqrt(n * r), MOST_EXCEEDANCES)
     return min(exceedances + 1, math.ceil(OVERSUPPLY * exceedances / r), (n + 2) // 4)
 
 
 def largest_influences(losses: Floats, count: int, costs: Floats | None = None) -> Floats:
-    """What each of the largest losses adds to the mean, beyond the mean of all the others.
+    """Return what each of the largest losses adds to the mean, beyond the mean of all the others.
 
     A sample whose solution is the candidate shows no losses, however large a missed one may be. It
     gives the influences of the candidate's own ``costs`` instead, negated to tell them apart. One
@@ -94,26 +94,29 @@ def largest_influences(losses: Floats, count: int, costs: Floats | None = None) 
 
 
 def estimate_tail(influences: Floats) -> Tail:
-    """From the `largest_influences`, as an array of runs by replications by ranks.
+    """Fit each run's tail to its `largest_influences`, an array of runs by replications by ranks.
 
     Those that are negated count where most samples give such, and their variance is infinite.
     """
     tail = _pooled(np.maximum(influences, 0))
     if (is_mostly_blind := (influences[:, :, 0] < 0).mean(axis=1) > 0.5).any():
-        own = _pooled(np.maximum(-influences, 0))
-        counts = is_mostly_blind & (own.shape > 0.5)
-        excess = np.where(counts, np.maximum(own.excess, tail.excess), tail.excess)
+        of_costs = _pooled(np.maximum(-influences, 0))
+        counts = is_mostly_blind & (of_costs.shape > 0.5)
+        excess = np.where(counts, np.maximum(of_costs.excess, tail.excess), tail.excess)
         # Those samples are the ones with the smaller losses, and the others those with the larger.
-        shape = np.where(tail.excess > 0, (own.shape + np.minimum(tail.shape, 1)) / 2, own.shape)
+        shape = np.where(
+            tail.excess > 0, (of_costs.shape + np.minimum(tail.shape, 1)) / 2, of_costs.shape
+        )
         return Tail(excess, np.where(counts, shape, tail.shape))
     return tail
 
 
 def _pooled(influences: Floats) -> Tail:
-    """The shape is Hill's estimate, unless a part of the data shows a lighter tail beyond doubt.
+    """Fit a Pareto tail to the influences of all of a run's replications together.
 
-    That part is the very largest losses, as when a rare loss has one fixed size; or the losses
-    within each replication, as when only their solutions differ in scale.
+    The shape is Hill's estimate, unless a part of the data shows a lighter tail beyond doubt. That
+    part is the very largest losses, as when a rare loss has one fixed size; or the losses within
+    each replication, as when only their solutions differ in scale.
     """
     runs, r, count = influences.shape
     most = min(MOST_EXCEEDANCES, max(count - 1, int(r * count / OVERSUPPLY)))
@@ -127,7 +130,7 @@ def _pooled(influences: Floats) -> Tail:
     sums, counts = (spacings * is_in_tail).cumsum(axis=1), is_in_tail.cumsum(axis=1)
     exceedances, total = is_in_tail.sum(axis=1), sums.max(axis=1, initial=0)
     hill = np.where(exceedances, total / np.maximum(exceedances, 1), np.inf)
-    within = (own.sum(axis=(1, 2)) for own in _spacings(influences, r * floor[:, None]))
+    within = (array.sum(axis=(1, 2)) for array in _spacings(influences, r * floor[:, None]))
     at_the_top = _largest_shape(sums, counts).min(axis=1, initial=np.inf)
     shape = np.min([hill, at_the_top, _largest_shape(*within)], axis=0)
     threshold = np.where(exceedances, pooled[np.arange(runs), exceedances], 0.0)
@@ -136,7 +139,7 @@ def _pooled(influences: Floats) -> Tail:
 
 
 def _spacings(falling: Floats, floor: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """i ln(x_i / x_(i+1)) for the values above ``floor``, and which those are.
+    """Return i ln(x_i / x_(i+1)) for the values above ``floor``, and which those are.
 
     Under a Pareto tail they are independent and exponential, and their mean is the shape (Renyi's
     representation). Their sample mean is Hill's estimate.
@@ -147,7 +150,7 @@ def _spacings(falling: Floats, floor: Floats) -> tuple[Floats, NDArray[np.bool_]
 
 
 def _largest_shape(sums: Floats, counts: Indices) -> Floats:
-    """An upper confidence bound on the shape, from the sum of so many `_spacings`."""
+    """Return an upper confidence bound on the shape, from the sum of so many `_spacings`."""
     from scipy.special import gammaincinv
 
     distinct, which = np.unique(counts, return_inverse=True)
@@ -156,12 +159,12 @@ def _largest_shape(sums: Floats, counts: Indices) -> Floats:
 
 
 def tail_of(losses: Sequence[Floats], costs: Sequence[Floats] | None = None) -> Tail:
-    """The tail of one run, from the losses and the candidate's costs in each of its samples."""
+    """Fit the tail of one run, from the losses and the candidate's costs in each of its samples."""
     count = max(1, influence_count(len(losses[0]), len(losses)))
     pairs = zip_longest(losses, costs or ())
     return estimate_tail(np.array([[largest_influences(a, count, b) for a, b in pairs]]))
 
 
 def objectives_of(model: StochasticProgram, x: Floats, sample: Floats, mean: float) -> Floats:
-    """The objectives of ``x`` in each scenario. Their ``mean`` may have kept them."""
+    """Return the objective of ``x`` in each scenario, from its ``mean`` if that has kept them."""
     return mean.terms if isinstance(mean, SampleMean) else model.scenario_objectives(x, sample)

@@ -1,1 +1,4 @@
-"""The folder behind ``--out``. docs/store.md describes the format."""
+"""The store: the folder behind ``--out``, which keeps a job's values so that it can be resumed.
+
+docs/store.md describes the format.
+"""

@@ -1,4 +1,4 @@
-"""A folder of ours: its manifest, its lock, and writes that happen whole or not at all."""
+"""An ``--out`` folder on disk: its manifest, its lock, and atomic writes."""
 
 import errno
 import hashlib
@@ -20,7 +20,7 @@ LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
 def _sync(folder: Path) -> None:
-    """A file's name survives a power cut only once its folder is synced."""
+    """Sync a folder. A file's name survives a power cut only once that is done."""
     try:
         handle = os.open(folder, os.O_RDONLY)
     except PermissionError:  # Windows opens no folder, and nobody opens one that is unreadable.
@@ -42,7 +42,7 @@ def _make_folder(folder: Path) -> None:
 
 
 def write_whole(path: Path, *parts: Any) -> None:
-    """Write to a temporary file, sync it, rename it, and sync the folder."""
+    """Write a file atomically: to a temporary name, synced, renamed, and with its folder synced."""
     temporary = path.with_name(UNFINISHED)
     try:
         _make_folder(path.parent)
@@ -66,6 +66,7 @@ def _checksum(content: dict[str, Any]) -> str:
 
 
 def write_manifest(folder: Path, kind: str, **content: Any) -> None:
+    """Write both copies of the manifest, with a checksum."""
     content = {"jackgap_format": FORMAT_VERSION, "kind": kind, **content}
     text = json.dumps(content | {"checksum": _checksum(content)}, indent=1, allow_nan=False)
     for path in (folder / name for name in MANIFESTS):
@@ -74,7 +75,7 @@ def write_manifest(folder: Path, kind: str, **content: Any) -> None:
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
-    """The manifest, or None if the folder is absent or empty. Any other folder is refused."""
+    """Read the manifest. None if the folder is absent or empty; any other folder is refused."""
     try:
         entries = {entry.name for entry in folder.iterdir()} - {LOCK, UNFINISHED, *LITTER}
     except FileNotFoundError:
@@ -107,6 +108,7 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
 
 
 def manifest_of_kind(folder: Path, kind: str) -> dict[str, Any] | None:
+    """Read the manifest, and refuse a folder that another kind of job wrote."""
     manifest = read_manifest(folder)
     if manifest and manifest["kind"] != kind:
         raise InputError(
@@ -139,7 +141,7 @@ def sole_writer(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def claimed(folder: Path | None, kind: str, **content: Any) -> Iterator[None]:
-    """Own a folder that holds reports or other stores, but no values itself."""
+    """Lock and mark a folder that holds reports or other stores, but no values itself."""
     if folder is None:
         yield
         return

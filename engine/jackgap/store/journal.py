@@ -1,4 +1,7 @@
-"""The steps of a job that plans by the clock. Each is taken once, and read back on resuming."""
+"""The journal of `certify`: the decisions that it took by the clock, kept so that it can resume.
+
+Each step is taken once, and read back when the job is run again.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +20,10 @@ KIND = "certify"
 
 @dataclass
 class Journal:
-    """With no folder, it lasts as long as the job. ``parts`` names the stores inside the folder."""
+    """The steps that a certification has taken, and the stores of its runs (``parts``).
+
+    With no folder, it lasts only as long as the job.
+    """
 
     folder: Path | None = None
     inputs: dict[str, Any] = field(default_factory=dict)
@@ -31,7 +37,7 @@ class Journal:
             )
 
     def store_for(self, name: str) -> Path | None:
-        """The latest comes first, as the one that `report` reads."""
+        """Return the folder for a run's values. `report` reads the latest, which comes first."""
         if name not in self.parts:
             self.parts.insert(0, name)
             self.write()
@@ -39,6 +45,7 @@ class Journal:
 
 
 def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]:
+    """Yield, in words, how the stored job's inputs differ from the wanted ones."""
     for name, before in stored.items():
         now = wanted[name]
         if name == "candidate":
@@ -56,7 +63,7 @@ def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str
 
 @contextmanager
 def journal_in(folder: Path | None, inputs: dict[str, Any]) -> Iterator[Journal]:
-    """A folder that holds steps for other ``inputs`` is refused."""
+    """Open and lock a folder's journal. One that holds steps for other ``inputs`` is refused."""
     if folder is None:
         yield Journal()
         return

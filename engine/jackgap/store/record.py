@@ -1,4 +1,7 @@
-"""All that is known about a job apart from its values: enough to reduce them with no model."""
+"""A job's record: all that is known about it apart from its values, as its manifest stores it.
+
+That is enough to reduce the values again with no model.
+"""
 
 import platform
 from dataclasses import asdict, dataclass, field, replace
@@ -22,6 +25,7 @@ LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "highspy", "dask", 
 
 
 def installed_versions() -> dict[str, str]:
+    """Return the versions of Python, jackgap and the libraries that could change a value."""
     return dict(_versions())
 
 
@@ -39,14 +43,16 @@ def _versions() -> dict[str, str]:
 
 
 def version_changes(writers: list[dict[str, str]]) -> str:
-    """The packages of which there is more than one version, or "" if there are none."""
+    """Name the packages of which the writers had more than one version, if any."""
     seen = {name: dict.fromkeys(w[name] for w in writers if name in w) for name in _versions()}
-    return "; ".join(f"{name} {' and '.join(own)}" for name, own in seen.items() if len(own) > 1)
+    return "; ".join(
+        f"{name} {' and '.join(versions)}" for name, versions in seen.items() if len(versions) > 1
+    )
 
 
 @dataclass(frozen=True)
 class TrueGap:
-    """The candidate's true gap. ``source`` is "exact", "given", "reference" or "reference tree"."""
+    """A true gap, and its ``source``: "exact", "given", "reference" or "reference tree"."""
 
     gap: float | None
     source: str
@@ -57,6 +63,8 @@ class TrueGap:
 
 @dataclass(frozen=True)
 class JobRecord:
+    """The description of an assessment or a study. Its fields are stored under their names."""
+
     command: str
     model: str
     plan: Plan
@@ -83,11 +91,12 @@ class JobRecord:
 
     @property
     def total(self) -> int:
+        """The number of replications."""
         return self.runs * self.plan.r
 
     @property
     def layout(self) -> RowLayout:
-        """Of what is kept: a row for each replication, or a summary of each run."""
+        """The layout of what is kept: a row for each replication, or a summary of each run."""
         plan = self.plan
         return (
             RowLayout(summary_columns(plan), 1)
@@ -100,11 +109,12 @@ class JobRecord:
         return self.runs * self.layout.per_run
 
     def as_values(self, array: Floats) -> Values:
-        """From an array of runs by rows by the layout's columns."""
+        """Wrap an array of runs by rows by the layout's columns."""
         kind = Summaries if self.plan.summaries else Values
         return kind(self.plan, array, self.maximise, self.tolerance)
 
     def written_by(self, *writers: dict[str, str]) -> "JobRecord":
+        """Return the record with these writers' versions added."""
         return replace(
             self, writers=[*self.writers, *(w for w in writers if w not in self.writers)]
         )
@@ -117,6 +127,7 @@ class JobRecord:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "JobRecord":
+        """Read a record of any store format."""
         stored = dict(upgrade_record(stored))
         kinds = {kind.label: kind for family in FAMILIES for kind in family.steps}
         for label in stored["plan"]["steps"].keys() - kinds.keys():

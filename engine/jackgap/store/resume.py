@@ -1,4 +1,4 @@
-"""Decide whether a job continues the one in a folder."""
+"""Decide whether a job resumes the one in a folder, and refuse it if their inputs differ."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -43,18 +43,18 @@ def fingerprint_for(folder: Path, model: StochasticProgram) -> str:
 
 
 def stored_candidate(folder: Path | None) -> tuple[Floats | None, str | None]:
-    """The candidate of the job in this folder, if there is one, and the file that it came from."""
+    """Return the candidate of the job in this folder, if any, and the file that it came from."""
     manifest = (read_manifest(folder) if folder else None) or {}
     if folder and manifest.get("parts"):
         return stored_candidate(folder / manifest["parts"][0])
-    own = manifest.get("record") or manifest.get("inputs") or {}
-    file = own.get("options", {}).get("candidate")
-    x = np.array(own["candidate"]) if own.get("candidate") else None
+    job = manifest.get("record") or manifest.get("inputs") or {}
+    file = job.get("options", {}).get("candidate")
+    x = np.array(job["candidate"]) if job.get("candidate") else None
     return x, file if isinstance(file, str) and Path(file).is_file() else None
 
 
 def save_record(folder: Path, record: JobRecord) -> None:
-    """A smaller ``--runs`` reads a part of the store, and must not hide the rest."""
+    """Write a job's manifest. A smaller ``--runs`` must not hide the rest of the store."""
     stored = stored_record(folder)
     if stored:
         kept = replace(record, runs=max(stored.runs, record.runs), writers=stored.writers)
@@ -63,30 +63,31 @@ def save_record(folder: Path, record: JobRecord) -> None:
 
 
 def differences(stored: JobRecord, wanted: JobRecord) -> list[str]:
-    found = []
+    """List, in words, how the stored job differs from the wanted one."""
+    changes = []
     if stored.command != wanted.command:
-        found.append(f"it was written by `{stored.command}`")
+        changes.append(f"it was written by `{stored.command}`")
     if stored.stream_version != wanted.stream_version:
-        found.append(f"it uses version {stored.stream_version} of the random streams")
+        changes.append(f"it uses version {stored.stream_version} of the random streams")
     if stored.fingerprint != wanted.fingerprint:
-        found.append("the model, its data or its options have changed")
+        changes.append("the model, its data or its options have changed")
     before, now = stored.plan, wanted.plan
     for name in ("n", "r", "seed", "sampling"):
         if getattr(before, name) != getattr(now, name):
-            found.append(f"its {name} is {getattr(before, name)}")
+            changes.append(f"its {name} is {getattr(before, name)}")
     if (before.parts, before.fixed_data) != (now.parts, now.fixed_data):
-        found.append("--estimators differs")
+        changes.append("--estimators differs")
     if before.summaries != now.summaries:
-        found.append(f"it has --keep {'summaries' if before.summaries else 'values'}")
+        changes.append(f"it has --keep {'summaries' if before.summaries else 'values'}")
     old, new = ({step.label: vars(step) for step in plan.steps} for plan in (before, now))
-    found += ["--estimators differs"] * (old.keys() != new.keys())
+    changes += ["--estimators differs"] * (old.keys() != new.keys())
     for label in (label for label in old if label in new):
         changed = (name for name, value in old[label].items() if value != new[label][name])
-        found += [f"it has {name.replace('_', ' ')} = {old[label][name]}" for name in changed]
-    if not found and not _same_candidate(stored, wanted):
+        changes += [f"it has {name.replace('_', ' ')} = {old[label][name]}" for name in changed]
+    if not changes and not _same_candidate(stored, wanted):
         solved = f", which solves a sample of {stored.candidate_sample:,}"
-        found.append(f"it has another candidate{solved if stored.candidate_sample else ''}")
-    return list(dict.fromkeys(found))
+        changes.append(f"it has another candidate{solved if stored.candidate_sample else ''}")
+    return list(dict.fromkeys(changes))
 
 
 def _same_candidate(stored: JobRecord, wanted: JobRecord) -> bool:
@@ -96,16 +97,16 @@ def _same_candidate(stored: JobRecord, wanted: JobRecord) -> bool:
     return np.allclose(stored.candidate or [], wanted.candidate or [], rtol=1e-12, atol=1e-15)
 
 
-def refuse_other_inputs(folder: Path, found: list[str]) -> None:
-    if found:
+def refuse_other_inputs(folder: Path, changes: list[str]) -> None:
+    if changes:
         raise InputError(
-            f"{folder} holds a job with other inputs: {'; '.join(found)}. Nothing was changed. "
+            f"{folder} holds a job with other inputs: {'; '.join(changes)}. Nothing was changed. "
             "Repeat the first command to resume it, or give --out a new folder."
         )
 
 
 def continued(folder: Path, wanted: JobRecord) -> JobRecord:
-    """The job with the stored candidate, if there is a store; one with other inputs is refused."""
+    """Return the record under which a job goes on in a folder. Other inputs are refused."""
     stored = stored_record(folder)
     if stored is None:
         return wanted

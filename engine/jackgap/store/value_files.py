@@ -1,4 +1,7 @@
-"""The values on disk: NumPy files that are added whole, never changed, and named by checksum."""
+"""The files that hold a store's values: NumPy arrays of rows, each named by its checksum.
+
+A file is written whole and never changed, so a crash loses only the rows that were waiting.
+"""
 
 import hashlib
 import io
@@ -19,11 +22,11 @@ from jackgap.errors import InputError
 from jackgap.store.folder import write_whole
 from jackgap_cluster.abrupt import on_abrupt_exit
 
-PIECE_NAME = re.compile(r"\d{12}-([0-9a-f]{32})\.npy")
-#: A piece is written every second at first, and a long job slows to one in a hundredth of its
+FILE_NAME = re.compile(r"\d{12}-([0-9a-f]{32})\.npy")
+#: A file is written every second at first, and a long job slows to one in a hundredth of its
 #: age or a minute. That bounds both the work that a kill can lose and the number of files.
 SHORTEST_WAIT, AGE_SHARE, LONGEST_WAIT = 1.0, 0.01, 60.0
-MAX_WAITING_ROWS, TELLING_PIECES = 200_000, 10
+MAX_WAITING_ROWS, CHECKED_FILES = 200_000, 10
 
 
 class RowLayout(NamedTuple):
@@ -40,7 +43,7 @@ def _row_type(layout: RowLayout) -> np.dtype[np.void]:
 
 @dataclass
 class Rows:
-    """Room for every row of a job, and which of them are there."""
+    """An array with room for every row of a job, and a record of which rows are present."""
 
     array: Floats
     present: NDArray[np.bool_]
@@ -65,6 +68,7 @@ class Rows:
             self.writer.add(numbers)
 
     def missing(self, within: range | None = None) -> list[range]:
+        """List the ranges of rows that are not yet present."""
         within = within or range(len(self.present))
         changes = np.diff(self.present[within.start : within.stop], prepend=True, append=True)
         edges = (within.start + np.flatnonzero(changes)).tolist()
@@ -72,23 +76,23 @@ class Rows:
 
 
 def read_rows(folder: Path, layout: RowLayout, total: int) -> Rows:
-    """The first ``total`` rows, from every piece whose checksum holds."""
+    """Read the first ``total`` rows, from every file whose checksum holds."""
     rows = Rows.empty(total, len(layout.columns))
     for path in sorted((folder / layout.subfolder).glob("*.npy")):
-        piece = _read_piece(path, layout)
-        if piece is None:
+        table = _read_file(path, layout)
+        if table is None:
             rows.damaged.append(path)
             continue
-        numbers = piece["run"] * layout.per_run + piece["replication"]
+        numbers = table["run"] * layout.per_run + table["replication"]
         wanted = numbers < total
-        rows.array[numbers[wanted]] = piece.view("<f8").reshape(len(piece), -1)[wanted, 2:]
+        rows.array[numbers[wanted]] = table.view("<f8").reshape(len(table), -1)[wanted, 2:]
         rows.present[numbers[wanted]] = True
     return rows
 
 
 @contextmanager
 def opened(folder: Path | None, layout: RowLayout, total: int) -> Iterator[Rows]:
-    """The stored rows, if there is a folder. What is added is stored, however the block ends."""
+    """Give the block the stored rows, if there is a folder. All that it adds is stored."""
     if folder is None:
         yield Rows.empty(total, len(layout.columns))
         return
@@ -103,37 +107,41 @@ def opened(folder: Path | None, layout: RowLayout, total: int) -> Iterator[Rows]
         rows.writer.write()
 
 
-def telling_rows(folder: Path, layout: RowLayout) -> dict[int, Floats]:
-    """By their numbers: a late replication, then the two most extreme, which hold rare events."""
-    found = []
+def rows_to_check(folder: Path, layout: RowLayout) -> dict[int, Floats]:
+    """Pick rows to compute again as a check: a late one, and the two most extreme.
+
+    The extreme ones hold the rare events. The keys are the rows' numbers.
+    """
+    picked = []
     column = next(
         (c for c in layout.columns if c in ("candidate", "mean_candidate")), layout.columns[0]
     )
-    for path in sorted((folder / layout.subfolder).glob("*.npy"))[-TELLING_PIECES:]:
-        if (piece := _read_piece(path, layout)) is not None:
-            found.append(piece[np.array([piece[column].argmin(), piece[column].argmax(), -1])])
-    if not found:
+    for path in sorted((folder / layout.subfolder).glob("*.npy"))[-CHECKED_FILES:]:
+        if (table := _read_file(path, layout)) is not None:
+            picked.append(table[np.array([table[column].argmin(), table[column].argmax(), -1])])
+    if not picked:
         return {}
-    rows = np.concatenate(found)
+    rows = np.concatenate(picked)
     chosen = rows[np.array([-1, rows[column].argmax(), rows[column].argmin()])].tolist()
     return {
         run * layout.per_run + replication: np.array(values) for run, replication, *values in chosen
     }
 
 
-def _read_piece(path: Path, layout: RowLayout) -> NDArray[np.void] | None:
+def _read_file(path: Path, layout: RowLayout) -> NDArray[np.void] | None:
+    """Read one file, or return None if it is damaged."""
     try:
-        content, name = path.read_bytes(), PIECE_NAME.fullmatch(path.name)
+        content, name = path.read_bytes(), FILE_NAME.fullmatch(path.name)
     except OSError:
         return None
     if not (name and hashlib.sha256(content).hexdigest().startswith(name[1])):
         return None
-    piece = np.load(io.BytesIO(content), allow_pickle=False)
-    return piece if piece.dtype == _row_type(layout) else None
+    table = np.load(io.BytesIO(content), allow_pickle=False)
+    return table if table.dtype == _row_type(layout) else None
 
 
 class ValueFileWriter:
-    """Gathers results for a moment, and appends them as one piece."""
+    """Gathers new rows for a moment, and writes them as one more file."""
 
     def __init__(self, folder: Path, layout: RowLayout, rows: Rows) -> None:
         self._folder, self._layout, self._rows = folder / layout.subfolder, layout, rows
@@ -152,18 +160,18 @@ class ValueFileWriter:
             self.write()
 
     def write(self) -> None:
-        """Another thread may call this too, to save what it can before an abrupt exit."""
+        """Write the waiting rows. Another thread may call this too, before an abrupt exit."""
         with self._lock:
             if self._waiting:
                 self._write_waiting()
 
     def _write_waiting(self) -> None:
         numbers = np.sort(np.concatenate([np.arange(r.start, r.stop) for r in self._waiting]))
-        piece = np.empty(len(numbers), _row_type(self._layout))
-        piece["run"], piece["replication"] = np.divmod(numbers, self._layout.per_run)
-        piece.view("<f8").reshape(len(piece), -1)[:, 2:] = self._rows.array[numbers]
+        table = np.empty(len(numbers), _row_type(self._layout))
+        table["run"], table["replication"] = np.divmod(numbers, self._layout.per_run)
+        table.view("<f8").reshape(len(table), -1)[:, 2:] = self._rows.array[numbers]
         content = io.BytesIO()
-        np.save(content, piece, allow_pickle=False)
+        np.save(content, table, allow_pickle=False)
         checksum = hashlib.sha256(content.getbuffer()).hexdigest()[:32]
         write_whole(self._folder / f"{numbers[0]:012d}-{checksum}.npy", content.getbuffer())
         self._waiting, self._count, self._written_at = [], 0, time.monotonic()

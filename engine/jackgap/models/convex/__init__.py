@@ -1,1 +1,1 @@
-"""Problems that cvxpy solves: a user's model, and the checked solves that portfolios use too."""
+"""Stochastic programs written in cvxpy: `CvxpyModel`, and the checked solves that it rests on."""

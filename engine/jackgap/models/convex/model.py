@@ -1,4 +1,4 @@
-"""A user's model from a sampler and a cvxpy problem."""
+"""`CvxpyModel`: a stochastic program from a sampler and a function that builds it in cvxpy."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -34,21 +34,46 @@ HASHED_ORDER = "_sample _problem _from_uniform _decisions _optimal_value _expect
 
 
 class CvxpyModel(SampledModel):
-    """A stochastic program that cvxpy can solve over a sample.
+    """A stochastic program whose sample average approximation is written in cvxpy.
 
-    ``sample(rng, n)`` returns n scenarios, one a row: an array, or a tuple, a dictionary or a
-    DataFrame of such. ``problem(scenarios)`` gets the same kind, and returns a `cvxpy.Problem`
-    whose objective is the *mean* over those rows. An array is a `cvxpy.Parameter` if the function
-    can take one, which is faster.
+    Parameters
+    ----------
+    sample : callable
+        ``sample(rng, n)`` draws n independent scenarios from a `numpy.random.Generator`. It returns
+        an array with a row for each, or a tuple, a dictionary or a DataFrame of such arrays.
+    problem : callable
+        ``problem(scenarios)`` gets what ``sample`` returns, and builds a `cvxpy.Problem` whose
+        objective is the *mean* over those scenarios. An array is passed as a `cvxpy.Parameter` if
+        the function can take one, which is faster. The first-stage variables need names.
+    decisions : sequence of str, optional
+        The names of the first-stage variables. By default they are those whose shape does not grow
+        with the sample. All other variables are recourse.
+    optimal_value : float, optional
+        The optimal value of the true problem, if it is known.
+    expected_value : callable, optional
+        ``expected_value(x)`` gives a decision's true objective value, where x maps each variable's
+        name to its value. Together with ``optimal_value``, it gives a study its true gap.
+    from_uniform : callable, optional
+        ``from_uniform(u)`` maps each row of ``dimension`` uniform numbers to a scenario.
+        Antithetic, Latin hypercube and Sobol sampling need it.
+    dimension : int, optional
+        How many uniform numbers one scenario takes. It goes with ``from_uniform``.
+    observations : array_like, optional
+        A fixed data set in the form that ``sample`` returns, for bagging and the bootstrap.
 
-    The first-stage variables need names. They are those whose shape does not grow with the
-    sample, or those in ``decisions``; all others are recourse.
+    Raises
+    ------
+    InputError
+        If only one of ``from_uniform`` and ``dimension`` is given. The two functions are checked
+        later, by the command that gets the model.
 
-    For a study's true gap, give the ``optimal_value`` and ``expected_value(x)``, where x maps each
-    variable's name to its value. For antithetic, Latin hypercube and Sobol sampling, give
-    ``from_uniform(u)``, which maps rows of ``dimension`` uniform numbers to scenarios. For bagging
-    and the bootstrap on a fixed data set, give its rows as ``observations``.
+    See Also
+    --------
+    ScenarioModel : For a model of one scenario in Pyomo, PuLP, linopy, highspy or gurobipy.
+    Model : For a model with a solver of your own.
 
+    Examples
+    --------
     >>> import cvxpy as cp
     >>> def problem(demand):
     ...     order = cp.Variable(nonneg=True, name="order")
@@ -80,38 +105,46 @@ class CvxpyModel(SampledModel):
         self._decisions = [decisions] if isinstance(decisions, str) else decisions
 
     def _built(self, sample: Any) -> Any:
+        """Call the user's function on a sample, and rewrite any CVaR as an expectation."""
         problem = self._problem(self._packing.unpacked(sample) if self._packing else sample)
         return thresholds.with_thresholds(problem, self._tails) if self._tails else problem
 
     def _inspect(self, rng: np.random.Generator, choice: SolverOptions) -> dict[str, Any]:
         self._solving = choice
         samples = [self.sample(rng, size) for size in PROBE_SIZES]
-        if tails := thresholds.over_scenarios(*(checked(self._built(own)) for own in samples[:2])):
+        if tails := thresholds.over_scenarios(
+            *(checked(self._built(sample)) for sample in samples[:2])
+        ):
             self._tails = tails
         optional_names = thresholds.names_of(tails)
         decisions = self._decisions and [*self._decisions, *optional_names]
-        found = structure_of(self._built, samples, decisions, choice)
-        if package := other_solvers.PACKAGES.get(found.other_solver or ""):
+        structure = structure_of(self._built, samples, decisions, choice)
+        if package := other_solvers.PACKAGES.get(structure.other_solver or ""):
             self.packages = (*self.packages, package)
-        self._structure, self._shapes, self.maximise = found, found.shapes, found.maximise
+        self._structure, self._shapes, self.maximise = (
+            structure,
+            structure.shapes,
+            structure.maximise,
+        )
         self.names = [
             entry_name(name, index)
-            for name, shape in found.shapes.items()
+            for name, shape in structure.shapes.items()
             for index in np.ndindex(shape)
         ]
-        self.tolerance = (1e-6 if found.is_integer else 1e-7) / found.scale
+        self.tolerance = (1e-6 if structure.is_integer else 1e-7) / structure.scale
+        recourse = "with recourse" if structure.has_recourse else "without recourse"
         self.description = [
             f"Your cvxpy model is {'maximised' if self.maximise else 'minimised'} over "
-            f"{', '.join(found.shapes)}, {'with' if found.has_recourse else 'without'} recourse.",
-            *[f"{found.other_solver} solves it."] * bool(found.other_solver),
+            f"{', '.join(structure.shapes)}, {recourse}.",
+            *[f"{structure.other_solver} solves it."] * bool(structure.other_solver),
         ]
         variables = (variable.name() for variable in self._built(samples[0]).variables())
         may_stop = choice.time_limit or choice.mip_gap
         return {
-            "recourse_names": [name for name in variables if name not in found.shapes],
+            "recourse_names": [name for name in variables if name not in structure.shapes],
             "optional_names": optional_names,
-            "is_convex": not found.is_integer,
-            "evaluates_exactly": not (found.is_integer and found.has_recourse and may_stop),
+            "is_convex": not structure.is_integer,
+            "evaluates_exactly": not (structure.is_integer and structure.has_recourse and may_stop),
             # Its constraints are looked into directly, and a large problem is slow to build.
             "most_copies": 15,
         }
@@ -135,10 +168,10 @@ class CvxpyModel(SampledModel):
 
     def _refuse_coupling(self, large_sample: Floats) -> None:
         with solving.LOCK:
-            if found := tying_constraint(self._built, large_sample, self._shapes):
+            if coupling := tying_constraint(self._built, large_sample, self._shapes):
                 raise InputError(
-                    f"the scenarios are coupled: constraint {found[0]}, {brief(found[1])}, ties "
-                    "them together, as a chance constraint, a limit on a mean or a CVaR, or a "
+                    f"the scenarios are coupled: constraint {coupling[0]}, {brief(coupling[1])}, "
+                    "ties them together, as a chance constraint, one on a mean or a CVaR, or a "
                     "shared budget does. No bound holds then. Let each constraint hold in every "
                     "scenario on its own, or move this one into the objective as a penalty."
                 )
@@ -155,7 +188,7 @@ class CvxpyModel(SampledModel):
         return solving.Problems(self._pinned_problem, parameterised=self._structure.takes_parameter)
 
     def _pinned_problem(self, sample: Any) -> Any:
-        """The problem with each first-stage variable held at a parameter."""
+        """Build the problem with each first-stage variable held at a parameter."""
         import cvxpy as cp
 
         problem = self._scaled_problem(sample)
@@ -168,9 +201,16 @@ class CvxpyModel(SampledModel):
         return cp.Problem(problem.objective, [*later, *pins])
 
     def _is_first_stage(self, constraint: Any, sample: Any) -> bool:
-        """Such a constraint was checked once, with an allowance for rounding that solvers lack."""
-        is_own = all(variable.name() in self._shapes for variable in constraint.variables())
-        return is_own and not isinstance(sample, np.ndarray) and not constraint.parameters()
+        """Tell whether a constraint involves neither recourse nor data.
+
+        Such a constraint was checked once, with an allowance for rounding that solvers lack.
+        """
+        has_no_recourse = all(
+            variable.name() in self._shapes for variable in constraint.variables()
+        )
+        return (
+            has_no_recourse and not isinstance(sample, np.ndarray) and not constraint.parameters()
+        )
 
     def _by_name(self, x: Floats) -> dict[str, Floats]:
         ends = np.cumsum([int(np.prod(shape)) for shape in self._shapes.values()])
@@ -182,7 +222,9 @@ class CvxpyModel(SampledModel):
 
     def _solution_of(self, problem: Any) -> Floats:
         variables = (problem.var_dict[name] for name in self._shapes)
-        return np.concatenate([np.ravel(own.project(own.value)) for own in variables])
+        return np.concatenate(
+            [np.ravel(variable.project(variable.value)) for variable in variables]
+        )
 
     def solve(self, sample: Floats) -> Optimum:
         # Its first answer takes solves of its own, which may use the same variables.
@@ -215,7 +257,7 @@ class CvxpyModel(SampledModel):
         return n > 1 and self._other_dimensions is not None and n not in self._other_dimensions
 
     def _with_terms(self, mean: float, problem: Any, n: int) -> float:
-        """The objective of a problem that has just been solved, as a `SampleMean` if possible."""
+        """Return the objective of the problem just solved, as a `SampleMean` if possible."""
         with suppress(InseparableError):
             if self._is_separable(n):
                 terms = scenario_terms(problem.objective.expr, n)
@@ -223,9 +265,10 @@ class CvxpyModel(SampledModel):
         return mean
 
     def _scenario_objectives(self, x: Floats, sample: Floats) -> Floats:
-        """Where each scenario would take a solve, a block of them counts as one scenario.
+        """Return each scenario's objective, or an approximation that keeps the tail of the losses.
 
-        Its first member then holds all that the block adds to the mean.
+        Where each scenario would take a solve, a block of them counts as one scenario. Its first
+        member then holds all that the block adds to the mean.
         """
         n = len(sample)
         if self._is_separable(n) and isinstance(mean := self.mean_value(x, sample), SampleMean):
@@ -239,8 +282,10 @@ class CvxpyModel(SampledModel):
         return terms
 
     def evaluate(self, x: Floats, sample: Floats) -> Floats:
-        values, own = np.full(len(sample), np.nan), self._structure
-        can_stack = own.has_recourse and own.takes_parameter and not own.is_integer
+        values, structure = np.full(len(sample), np.nan), self._structure
+        can_stack = (
+            structure.has_recourse and structure.takes_parameter and not structure.is_integer
+        )
         if can_stack and len(sample) >= STACKED_FROM:
             self._fill_by_stacks(values, x, sample)
         for k in np.flatnonzero(~np.isfinite(values)):
@@ -258,8 +303,8 @@ class CvxpyModel(SampledModel):
                 self._stacks[shape] = Stack(self._pinned_problem, shape, self._shapes)
             stack = self._stacks[shape]
             for k in range(0, len(sample) - HEIGHT + 1, HEIGHT) if stack.is_sound else ():
-                found = stack.values(pins, sample[k : k + HEIGHT], self._solving)
-                values[k : k + HEIGHT] = found / self._structure.scale
+                stacked = stack.values(pins, sample[k : k + HEIGHT], self._solving)
+                values[k : k + HEIGHT] = stacked / self._structure.scale
 
     def mean_value(self, x: Floats, sample: Floats) -> float:
         self._is_separable(len(sample))
@@ -280,12 +325,14 @@ class CvxpyModel(SampledModel):
             return self._with_terms(float(value) / self._structure.scale, problem, len(sample))
 
     def _broken_constraint(self, problem: Any, x: Floats) -> str | None:
-        """Give the variables the values ``x``, and check what involves no recourse."""
+        """Set the variables to ``x``, and describe a first-stage constraint that it breaks."""
         for name, part in self._by_name(x).items():
             problem.var_dict[name].save_value(part)
         for index, constraint in enumerate(problem.constraints):
-            is_own = all(variable.name() in self._shapes for variable in constraint.variables())
-            if is_own or not self._structure.has_recourse:
+            has_no_recourse = all(
+                variable.name() in self._shapes for variable in constraint.variables()
+            )
+            if has_no_recourse or not self._structure.has_recourse:
                 excess = float(np.max(constraint.violation()))
                 if not excess <= FEASIBILITY and not excess <= FEASIBILITY * solving.size_of(
                     constraint
@@ -294,6 +341,7 @@ class CvxpyModel(SampledModel):
         return None
 
     def _infeasible(self, x: Floats, sample: Floats) -> InputError:
+        """Make the error that names a scenario in which the candidate has no recourse."""
         if len(sample) > 1:
             # One of these raises, with its scenario.
             self.evaluate(x, sample)
@@ -309,27 +357,27 @@ class CvxpyModel(SampledModel):
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
         with solving.LOCK:
             sample = self.sample(stream(0, Purpose.CHECK), PROBE_SIZES[0])
-            problem, parts, mends = self._built(sample), [], []
+            problem, parts, repairs = self._built(sample), [], []
             for name, part in self._by_name(x).items():
                 parts.append(np.ravel(problem.var_dict[name].project(part)))
                 moved = np.abs(parts[-1] - part.ravel()).max()
                 what = f"the sign, bounds or integrality of the variable {name!r}"
                 if moved > ROUNDING * max(1, np.abs(part).max()):
                     raise InputError(f"the candidate breaks {what}.")
-                mends += [repair_note(what, moved)] * bool(moved > ROUNDING_ERROR)
+                repairs += [repair_note(what, moved)] * bool(moved > ROUNDING_ERROR)
             x = np.concatenate(parts).astype(float)
             if not (broken := self._broken_constraint(problem, x)):
-                return x, mends
-        if (mended := self._nearest(x, sample)) is None:
+                return x, repairs
+        if (repaired := self._nearest(x, sample)) is None:
             raise InputError(f"the candidate breaks {broken}. Give a feasible one.")
-        return mended, [
-            *mends,
-            repair_note(broken.rpartition(", by")[0], np.abs(mended - x).max()),
+        return repaired, [
+            *repairs,
+            repair_note(broken.rpartition(", by")[0], np.abs(repaired - x).max()),
         ]
 
     def checked_candidate(self, x: Floats) -> tuple[Floats, list[str]]:
         is_open = np.isnan(x)
-        x, mends = self.feasible(np.nan_to_num(x))
+        x, repairs = self.feasible(np.nan_to_num(x))
         drawn = self.sample(stream(0, Purpose.AUXILIARY), 1000)
         hard = drawn[extreme_rows(drawn, 12)]
         try:
@@ -337,10 +385,10 @@ class CvxpyModel(SampledModel):
                 if len(self._built(hard).constraints):
                     self.mean_value(x, hard)
         except NoRecourseError:
-            if (mended := self._nearest(x, hard)) is not None:
-                mends.append(repair_note("the recourse", np.abs(mended - x).max()))
-                x = mended
-        return (self._completed(x, is_open) if is_open.any() else x), mends
+            if (repaired := self._nearest(x, hard)) is not None:
+                repairs.append(repair_note("the recourse", np.abs(repaired - x).max()))
+                x = repaired
+        return (self._completed(x, is_open) if is_open.any() else x), repairs
 
     def _decisions_of(self, problem: Any) -> Any:
         import cvxpy as cp
@@ -348,7 +396,7 @@ class CvxpyModel(SampledModel):
         return cp.hstack([cp.vec(problem.var_dict[name], order="C") for name in self._shapes])
 
     def _nearest(self, x: Floats, sample: Floats) -> Floats | None:
-        """The nearest point that is feasible in these scenarios, if rounding explains the move."""
+        """Project ``x`` onto these scenarios' feasible set, if rounding explains the distance."""
         import cvxpy as cp
 
         with solving.LOCK:
@@ -360,18 +408,20 @@ class CvxpyModel(SampledModel):
                 solving.solve(nearest, SolverOptions(), tight=True)
             except SolveError:
                 return None
-            mended = self._solution_of(problem)
-            mended = np.where(np.abs(mended - x) < 1e-12, x, mended)
-            is_near = np.abs(mended - x).max() <= ROUNDING * max(1, np.abs(x).max())
-            return mended if is_near and not self._broken_constraint(problem, mended) else None
+            projected = self._solution_of(problem)
+            projected = np.where(np.abs(projected - x) < 1e-12, x, projected)
+            is_near = np.abs(projected - x).max() <= ROUNDING * max(1, np.abs(x).max())
+            return (
+                projected if is_near and not self._broken_constraint(problem, projected) else None
+            )
 
     def _completed(self, x: Floats, is_open: np.ndarray) -> Floats:
-        """A threshold is set once, from a large sample that no assessment shares."""
+        """Set the thresholds that a candidate omits, from a large independent sample."""
         import cvxpy as cp
 
         with solving.LOCK:
             few = self._built(self.sample(rng := stream(0, Purpose.AUXILIARY, 1), PROBE_SIZES[0]))
-            each = sum(own.size for own in few.variables()) / PROBE_SIZES[0]
+            each = sum(variable.size for variable in few.variables()) / PROBE_SIZES[0]
             most = THRESHOLD_SAMPLE / (100 if self._structure.is_integer else 1)
             problem = self._scaled_problem(
                 self.sample(rng, int(min(most, THRESHOLD_VARIABLES / each + 100)))

@@ -1,4 +1,7 @@
-"""The solvers that cvxpy reaches beyond ours: their settings, and their bounds."""
+"""Support for the solvers that cvxpy reaches beside Clarabel and HiGHS: SCIP, Gurobi and others.
+
+It chooses one, sets its tolerances, and reads its bound on an integer program.
+"""
 
 from functools import cache
 from typing import Any
@@ -17,40 +20,42 @@ USUAL_GAP = 1e-4
 
 
 def options_for(solver: str, choice: SolverOptions, *, is_integer: bool) -> dict[str, Any]:
-    """One thread, tight tolerances, and the user's limits."""
+    """Return a solver's settings: one thread, tight tolerances, the time limit and the MIP gap."""
     limit, gap = choice.time_limit, choice.mip_gap
-    own: dict[str, Any] = {}
+    settings: dict[str, Any] = {}
     if solver in ("SCS", "OSQP"):
-        own = {"eps_abs": 1e-9, "eps_rel": 1e-9} | (
+        settings = {"eps_abs": 1e-9, "eps_rel": 1e-9} | (
             {"max_iter": 100_000} if solver == "OSQP" else {}
         )
     elif solver == "SCIPY":
         more = {"mip_rel_gap": gap} if is_integer else {}
-        own = {"scipy_options": {"method": "highs", **more}}
+        settings = {"scipy_options": {"method": "highs", **more}}
     elif solver == "SCIP":
         limits = {"limits/gap": gap, "limits/time": limit or 1e20}
-        own = {"scip_params": {"numerics/feastol": 1e-8, **limits}}
+        settings = {"scip_params": {"numerics/feastol": 1e-8, **limits}}
     elif solver == "GUROBI":
-        own = dict.fromkeys(("FeasibilityTol", "OptimalityTol", "BarConvTol", "IntFeasTol"), 1e-9)
-        own |= {"BarQCPConvTol": 1e-8, "MIPGap": gap, "MIPGapAbs": 0.0, "Threads": 1}
-        own |= {"TimeLimit": limit or 1e20}
+        settings = dict.fromkeys(
+            ("FeasibilityTol", "OptimalityTol", "BarConvTol", "IntFeasTol"), 1e-9
+        )
+        settings |= {"BarQCPConvTol": 1e-8, "MIPGap": gap, "MIPGapAbs": 0.0, "Threads": 1}
+        settings |= {"TimeLimit": limit or 1e20}
     elif solver == "CPLEX":
         tolerances = {"mip.tolerances.mipgap": gap, "mip.tolerances.absmipgap": 0.0}
-        own = {"cplex_params": {"threads": 1, "timelimit": limit or 1e20, **tolerances}}
-    return {"solver": solver, **own}
+        settings = {"cplex_params": {"threads": 1, "timelimit": limit or 1e20, **tolerances}}
+    return {"solver": solver, **settings}
 
 
 def slack_of(problem: Any, solver: str, choice: SolverOptions) -> float:
-    """From an integer solution's value to the solver's bound."""
-    own = problem.solver_stats.extra_stats
+    """Return the distance from an integer solution's value to the solver's bound."""
+    stats = problem.solver_stats.extra_stats
     if solver == "HIGHS":
-        return abs(own.objective_function_value - own.mip_dual_bound)
+        return abs(stats.objective_function_value - stats.mip_dual_bound)
     if solver == "SCIP":
-        return abs(own["model"].getPrimalbound() - own["model"].getDualbound())
+        return abs(stats["model"].getPrimalbound() - stats["model"].getDualbound())
     if solver == "GUROBI":
-        return abs(own.ObjVal - own.ObjBound)
-    if solver == "CPLEX" and own:
-        return abs(own.solution.get_objective_value() - own.solution.MIP.get_best_objective())
+        return abs(stats.ObjVal - stats.ObjBound)
+    if solver == "CPLEX" and stats:
+        return abs(stats.solution.get_objective_value() - stats.solution.MIP.get_best_objective())
     if problem.status != "optimal":
         return float("inf")
     gap = choice.mip_gap if solver in ("SCIPY", "CPLEX") else USUAL_GAP
@@ -58,7 +63,7 @@ def slack_of(problem: Any, solver: str, choice: SolverOptions) -> float:
 
 
 def _solvers_value(problem: Any, solver: str) -> float:
-    """The value that a solver measures its relative gap by. cvxpy keeps the constant from it."""
+    """Return the value that a solver measures its relative gap by, which lacks the constant."""
     import cvxpy as cp
 
     _, _, inverses = problem.get_problem_data(solver)
@@ -67,22 +72,23 @@ def _solvers_value(problem: Any, solver: str) -> float:
 
 
 def is_linear(problem: Any) -> bool:
+    """Tell whether a problem is piecewise linear, so that HiGHS can take it."""
     kinds = ("Inequality", "Equality", "NonNeg", "Zero")
-    has_cones = any(type(own).__name__ not in kinds for own in problem.constraints)
-    sides = (side for own in [problem.objective, *problem.constraints] for side in own.args)
+    has_cones = any(type(part).__name__ not in kinds for part in problem.constraints)
+    sides = (side for part in [problem.objective, *problem.constraints] for side in part.args)
     return not has_cones and all(side.is_pwl() for side in sides)
 
 
 @cache
 def _installed() -> list[str]:
-    """cvxpy tries to import every solver whenever it is asked."""
+    """List cvxpy's installed solvers, once: it tries to import every one whenever it is asked."""
     import cvxpy as cp
 
     return list(cp.installed_solvers())
 
 
 def chosen(problem: Any, choice: SolverOptions) -> str | None:
-    """cvxpy's name of the solver that leads; None if that is one of ours."""
+    """Return cvxpy's name of the solver to try first, or None if that is Clarabel or HiGHS."""
     if choice.solver not in OURS:
         return choice.solver.upper()
     if not problem.is_mixed_integer() or is_linear(problem):
@@ -96,6 +102,7 @@ def chosen(problem: Any, choice: SolverOptions) -> str | None:
 
 
 def check_takes(problem: Any, solver: str, choice: SolverOptions) -> None:
+    """Refuse a solver that is not installed, or that cannot take this problem or the time limit."""
     import cvxpy as cp
 
     if solver not in _installed():

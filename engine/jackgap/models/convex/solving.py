@@ -1,4 +1,4 @@
-"""Solving through cvxpy: problems kept for reuse, and no answer taken unchecked."""
+"""Solve cvxpy problems, falling back from solver to solver, and accept no answer unchecked."""
 
 import threading
 import warnings
@@ -37,13 +37,14 @@ SCS = {"solver": "SCS", "eps_abs": 1e-9, "eps_rel": 1e-9}
 
 
 class Problems:
-    """The problem of a sample, built once for each shape if the sample can be a parameter."""
+    """A cache of cvxpy problems: one for each shape of sample, with the sample as its parameter."""
 
     def __init__(self, build: Callable[[Any], Any], *, parameterised: bool = True) -> None:
         self._build, self._parameterised = build, parameterised
         self._kept: dict[tuple[int, ...], tuple[Any, Any]] = {}
 
     def on(self, sample: Floats) -> Any:
+        """Return the problem for this sample."""
         import cvxpy as cp
 
         if not self._parameterised or sample.size > MAX_PARAMETER_SIZE:
@@ -68,7 +69,7 @@ def _run(problem: Any, options: dict[str, Any]) -> None:
 
 
 def attempt(problem: Any, options: dict[str, Any]) -> str:
-    """The solver's status. Beware of "optimal_inaccurate", which may be off by 5e-5."""
+    """Run one solver, and return its status. Beware: "optimal_inaccurate" may be off by 5e-5."""
     import cvxpy as cp
 
     try:
@@ -79,8 +80,8 @@ def attempt(problem: Any, options: dict[str, Any]) -> str:
 
 
 @dataclass(frozen=True)
-class Solved:
-    """The solution's value, and how much better the solver's bound is."""
+class SolveOutcome:
+    """The outcome of a cvxpy solve: the solution's value, and how much better the bound is."""
 
     value: float
     slack: float
@@ -91,7 +92,7 @@ class NoOptimumError(SolveError):
     """The problem is infeasible or unbounded."""
 
 
-def solve(problem: Any, choice: SolverOptions, *, tight: bool = False) -> Solved:
+def solve(problem: Any, choice: SolverOptions, *, tight: bool = False) -> SolveOutcome:
     """Solve, trying other settings and other solvers until one meets its tolerance."""
     highs: dict[str, Any] = {"solver": "HIGHS", **ONE_THREAD}
     solver = choice.solver
@@ -117,7 +118,7 @@ def solve(problem: Any, choice: SolverOptions, *, tight: bool = False) -> Solved
     if other:
         status = attempt(problem, other_solvers.options_for(other, choice, is_integer=False))
         if status == "optimal" and _is_feasible(problem, FEASIBILITY / 10):
-            return Solved(float(problem.value), 0.0, 0)
+            return SolveOutcome(float(problem.value), 0.0, 0)
         return replace(solve(problem, SolverOptions(), tight=tight), retries=1)
     first = [highs] if solver == "highs" else [TIGHT_CLARABEL[0] if tight else FINE_CLARABEL]
     verdicts: dict[str, str] = {}
@@ -127,7 +128,7 @@ def solve(problem: Any, choice: SolverOptions, *, tight: bool = False) -> Solved
         verdicts[str(options["solver"])] = outcome = attempt(problem, options)
         if outcome == "optimal":
             # Clarabel's default tolerance is the one that we promise, so reaching it is no retry.
-            return Solved(float(problem.value), 0.0, int(tries > (solver != "highs")))
+            return SolveOutcome(float(problem.value), 0.0, int(tries > (solver != "highs")))
         # One solver's verdict of infeasibility may be numerical trouble; two solvers are believed.
         for verdict in ("infeasible", "unbounded"):
             if list(verdicts.values()).count(verdict) > 1:
@@ -139,7 +140,7 @@ def solve(problem: Any, choice: SolverOptions, *, tight: bool = False) -> Solved
 
 
 def entry_lost_by_highs(problem: Any) -> float | None:
-    """A coefficient that HiGHS would drop or reject, unless it is a mere rounding error."""
+    """Find a coefficient that HiGHS would drop or reject, unless it is a mere rounding error."""
     import cvxpy as cp
 
     try:
@@ -153,6 +154,7 @@ def entry_lost_by_highs(problem: Any) -> float | None:
 
 
 def size_of(constraint: Any) -> float:
+    """Return the size of a constraint's terms, by which its violation is measured."""
     return max(float(np.max(np.abs(side.value), initial=0)) for side in constraint.args)
 
 
@@ -162,13 +164,17 @@ def _is_feasible(problem: Any, tolerance: float) -> bool:
 
 
 def _holds_when_rounded(problem: Any) -> bool:
-    """A solver takes a number within its tolerance of 0 for 0, which a "big M" makes much of."""
+    """Round the integer variables, and tell whether the solution is still feasible.
+
+    A solver takes a number within its tolerance of 0 for 0, which a "big M" makes much of.
+    """
     for variable in problem.variables():
         variable.save_value(variable.project(variable.value))
     return _is_feasible(problem, INTEGER_TOLERANCES[0])
 
 
-def _solve_integer(problem: Any, options: dict[str, Any], choice: SolverOptions) -> Solved:
+def _solve_integer(problem: Any, options: dict[str, Any], choice: SolverOptions) -> SolveOutcome:
+    """Solve a mixed-integer problem, which may stop early with a bound."""
     import cvxpy as cp
 
     solver = options["solver"]
@@ -188,4 +194,4 @@ def _solve_integer(problem: Any, options: dict[str, Any], choice: SolverOptions)
         raise SolveError(f"{name} ends a sample problem as {problem.status.replace('_', ' ')}.")
     if not (slack := other_solvers.slack_of(problem, solver, choice)) < 1e19:
         raise SolveError(f"{name} stopped without a solution and a bound. Raise --time-limit.")
-    return Solved(float(problem.value), slack, 0)
+    return SolveOutcome(float(problem.value), slack, 0)

@@ -1,4 +1,7 @@
-"""Many one-scenario problems in one solve. cvxpy's overhead is most of what each costs alone."""
+"""Evaluate a decision in many scenarios with one cvxpy solve, by stacking their recourse problems.
+
+cvxpy's overhead is most of what each costs alone.
+"""
 
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
@@ -14,7 +17,7 @@ HEIGHT = 25
 
 
 class Stack:
-    """`HEIGHT` copies of a problem that ``build`` makes for a parameter of that ``shape``."""
+    """`HEIGHT` copies of the problem that ``build`` makes for one scenario, solved as one."""
 
     def __init__(
         self, build: Callable[[Any], Any], shape: tuple[int, ...], decisions: Collection[str]
@@ -27,10 +30,12 @@ class Stack:
         #: False if the copies share recourse variables, as those at the top of a file.
         self.is_sound = len(set(recourse)) == len(recourse)
         objective = sum(copy.objective for copy in self._copies)
-        self._problem = cp.Problem(objective, [c for own in self._copies for c in own.constraints])
+        self._problem = cp.Problem(
+            objective, [c for copy in self._copies for c in copy.constraints]
+        )
 
     def values(self, pins: Mapping[str, Floats], sample: Floats, choice: SolverOptions) -> Floats:
-        """Of `HEIGHT` scenarios, with these parameters set. NaN if there is any trouble."""
+        """Return the objective in `HEIGHT` scenarios, with the first stage pinned, or NaN."""
         for k, scenario in enumerate(self._scenarios):
             scenario.value = sample[k : k + 1]
         for copy in self._copies:

@@ -1,4 +1,7 @@
-"""Learn a user's cvxpy problem from small samples: its decisions, its sense and its scale."""
+"""Learn the structure of a user's cvxpy problem by building it for a few small samples.
+
+The variables that do not grow with the sample are the first stage, and the rest are recourse.
+"""
 
 import re
 import warnings
@@ -23,6 +26,8 @@ SMALL_OBJECTIVE = 0.01
 
 @dataclass(frozen=True)
 class Structure:
+    """What is known of a cvxpy model, whatever its sample."""
+
     #: The first-stage variables, by name.
     shapes: dict[str, tuple[int, ...]]
     maximise: bool
@@ -36,11 +41,13 @@ class Structure:
 
 
 def brief(part: Any) -> str:
+    """Shorten a cvxpy expression or constraint for a message."""
     text = " ".join(str(part).split())
     return text if len(text) <= 120 else f"{text[:60]} ... {text[-50:]}"
 
 
 def scaled(problem: Any, scale: float) -> Any:
+    """Return the problem with its objective multiplied by ``scale``."""
     return problem if scale == 1 else type(problem)(scale * problem.objective, problem.constraints)
 
 
@@ -50,6 +57,7 @@ def structure_of(
     decisions: Sequence[str] | None,
     solver: SolverOptions,
 ) -> Structure:
+    """Learn the structure from samples of the `PROBE_SIZES`, and check the solver on them."""
     small, larger, largest = (checked(build(sample)) for sample in samples)
     shapes = _first_stage(small, larger, decisions)
     if other := other_solvers.chosen(small, solver):
@@ -62,7 +70,7 @@ def structure_of(
         )
     scale = _scale(largest, solver)
     if solver.solver not in other_solvers.OURS and not small.is_mixed_integer():
-        _check_agrees([scaled(own, scale) for own in (small, larger, largest)], solver)
+        _check_agrees([scaled(problem, scale) for problem in (small, larger, largest)], solver)
     return Structure(
         other_solver=other,
         shapes=shapes,
@@ -77,17 +85,20 @@ def structure_of(
 
 
 def _check_agrees(problems: list[Any], solver: SolverOptions) -> None:
-    """We cannot set the tolerances of every solver, so we try them."""
+    """Refuse a solver whose values differ from ours, since we cannot set every one's tolerances."""
     for problem in problems:
-        theirs, ours = (solving.solve(problem, own).value for own in (solver, SolverOptions()))
-        if abs(theirs - ours) > solver_error(1e-6, ours):
+        value, expected = (
+            solving.solve(problem, options).value for options in (solver, SolverOptions())
+        )
+        if abs(value - expected) > solver_error(1e-6, expected):
             raise InputError(
-                f"--solver {solver.solver} is too coarse for a bound: it gives {theirs:.10g} on a "
-                f"small sample whose optimal value is {ours:.10g}. Use another."
+                f"--solver {solver.solver} is too coarse for a bound: it gives {value:.10g} on a "
+                f"small sample whose optimal value is {expected:.10g}. Use another."
             )
 
 
 def checked(problem: Any) -> Any:
+    """Return what the user's function built, if it is a convex cvxpy problem."""
     import cvxpy as cp
 
     if not isinstance(problem, cp.Problem):
@@ -105,7 +116,7 @@ def checked(problem: Any) -> Any:
 
 
 def _first_stage(small: Any, larger: Any, decisions: Sequence[str] | None) -> dict[str, Any]:
-    """The variables that stay the same as the sample grows. Unnamed ones get new names."""
+    """Return the shapes of the first-stage variables: those that do not grow with the sample."""
     before, after = ({v.name(): v.shape for v in p.variables()} for p in (small, larger))
     uses = Counter(variable.name() for variable in larger.variables())
     steady = [name for name in before if after.get(name) == before[name] and uses[name] == 1]
@@ -135,7 +146,10 @@ def _first_stage(small: Any, larger: Any, decisions: Sequence[str] | None) -> di
 
 
 def _scale(problem: Any, solver: SolverOptions) -> float:
-    """A small value that survives being scaled up is the objective's size; noise does not."""
+    """Choose the factor by which a small objective is scaled up for the solver.
+
+    A small value that survives being scaled up is the objective's size; noise does not.
+    """
     if abs(solving.solve(problem, solver).value) >= SMALL_OBJECTIVE:
         return 1.0
     try:
@@ -150,7 +164,7 @@ def _scale(problem: Any, solver: SolverOptions) -> float:
 
 
 def _takes_parameter(build: Callable[[Any], Any], sample: Floats, solver: SolverOptions) -> bool:
-    """Whether a parameter gives the same problem: NumPy code may fail on one, or misread it."""
+    """Tell whether the sample can be a cvxpy parameter. NumPy code may fail on one, or err."""
     expected = solving.solve(build(sample), solver).value
     try:
         with warnings.catch_warnings():

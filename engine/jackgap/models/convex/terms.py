@@ -17,14 +17,14 @@ class InseparableError(Exception):
 
 
 def dimensions_in(expression: Any) -> Iterator[int]:
-    """The length of each axis of the expression and of all its parts."""
+    """Yield the length of each axis of the expression and of all its parts."""
     yield from expression.shape
     for argument in expression.args:
         yield from dimensions_in(argument)
 
 
 def scenario_terms(objective: Any, n: int) -> Floats:
-    """Numbers whose mean is the objective's value. Only an axis of scenarios may have length n."""
+    """Return each scenario's objective. Only an axis of scenarios may have the length n."""
     terms = n * _shares(objective, np.ones(objective.shape), n)
     return terms + (np.asarray(objective.value).item() - terms.mean())
 
@@ -35,13 +35,14 @@ def _dense(expression: Any) -> Floats:
 
 
 def _by_scenario(values: Floats, n: int) -> Floats:
+    """Sum an array over every axis but the scenarios'."""
     if values.shape.count(n) != 1:
         raise InseparableError
     return np.asarray(np.moveaxis(values, values.shape.index(n), 0).reshape(n, -1).sum(axis=1))
 
 
 def _shares(node: Any, weights: Floats, n: int) -> Floats:
-    """Each scenario's share in the sum of ``weights`` times the node's value."""
+    """Return each scenario's share in the sum of ``weights`` times the node's value."""
     if n in node.shape:
         return _by_scenario(weights * _dense(node), n)
     if any(n in argument.shape for argument in node.args):
@@ -54,9 +55,9 @@ def _shares(node: Any, weights: Floats, n: int) -> Floats:
 
 
 def _summands(node: Any, weights: Floats, n: int) -> Floats:
-    """The shares in a node that sums over the scenarios."""
+    """Return the `_shares` of a node that sums over the scenarios."""
     kind, values = type(node).__name__, [_dense(argument) for argument in node.args]
-    if kind == "MulExpression" and max(own.ndim for own in values) <= 2 and len(values[1]) == n:
+    if kind == "MulExpression" and max(value.ndim for value in values) <= 2 and len(values[1]) == n:
         left, right = values[0].reshape(-1, n), values[1].reshape(n, -1)
         return np.asarray(np.einsum("pj,pq,jq->j", left, weights.reshape(len(left), -1), right))
     if kind == "Sum":
@@ -73,7 +74,7 @@ def _summands(node: Any, weights: Floats, n: int) -> Floats:
 
 
 def _weights_of_argument(node: Any, k: int, weights: Floats) -> Floats:
-    """The slope of the weighted node in each entry of its argument k, in which it is linear."""
+    """Return the slope of the weighted node in each entry of its linear argument k."""
     if not node.is_atom_affine():
         raise InseparableError
     shape = node.args[k].shape

@@ -1,4 +1,4 @@
-"""Find a constraint of a cvxpy problem that ties scenarios together.
+"""Find a constraint of a cvxpy problem that couples scenarios, as a chance constraint does.
 
 The theory needs a problem whose constraints each hold scenario by scenario. One on a mean, a
 probability or a CVaR makes a sample's feasible set differ from the true one, and its bound false.
@@ -38,49 +38,50 @@ def _at_random_points(problem: Any, decisions: Collection[str] | None = None) ->
     for point in range(POINTS):
         shared = values(point, ())
         for variable in problem.variables():
-            is_own, shape = decisions is None or variable.name() in decisions, variable.shape
-            variable.save_value(values(point, shape) if is_own else np.full(shape, shared))
+            is_free, shape = decisions is None or variable.name() in decisions, variable.shape
+            variable.save_value(values(point, shape) if is_free else np.full(shape, shared))
         yield
 
 
 def _rows(problem: Any, decisions: Collection[str]) -> list[Floats]:
-    """For each constraint, the value of its rows at each point."""
+    """Evaluate each constraint's rows at some random points."""
 
     def rows_of(constraint: Any) -> Floats:
         sides = [side.value for side in _sides(constraint)]
         return np.hstack([np.ravel(v.toarray() if hasattr(v, "toarray") else v) for v in sides])
 
     table = [list(map(rows_of, problem.constraints)) for _ in _at_random_points(problem, decisions)]
-    return [np.array(own) for own in zip(*table, strict=True)]
+    return [np.array(rows) for rows in zip(*table, strict=True)]
 
 
 def _is_new(values: Floats, known: Floats) -> NDArray[np.bool_]:
-    """Whether each value is unlike all that the same point gave before, which are sorted."""
+    """Tell whether each value is unlike all the sorted ones that the same point gave before."""
     at = np.array([np.searchsorted(*pair) for pair in zip(known, values, strict=True)])
     sides = (np.take_along_axis(known, k.clip(0, known.shape[1] - 1), 1) for k in (at - 1, at))
     return ~np.any([np.isclose(values, side, 1e-11, 0) for side in sides], axis=0)
 
 
 def _tied_by_data(build: Build, sample: Floats, decisions: Collection[str]) -> int | None:
-    """A row that falls to a new value when any of several groups gives way to a copy of another.
+    """Find a constraint with a row that depends on the data of several scenarios.
 
-    One scenario's row can only take a value that some scenario had. A worst case is a constraint
-    for each scenario too, and falls only when the worst one goes.
+    Such a row falls to a new value when any of several groups of scenarios is replaced by a copy of
+    another. One scenario's row can only take a value that some scenario had. A worst case is a
+    constraint for each scenario too, and falls only when the worst one goes.
     """
     before = _rows(build(sample), decisions)
-    known, falls = np.sort(np.hstack(before)), [np.zeros(own.shape, dtype=int) for own in before]
+    known, falls = np.sort(np.hstack(before)), [np.zeros(rows.shape, dtype=int) for rows in before]
     for group, step in product(range(GROUPS), (1, -1)):
         changed = sample.copy()
         changed[group::GROUPS] = sample[(group + step) % GROUPS :: GROUPS]
         for k, pair in enumerate(zip(before, _rows(build(changed), decisions), strict=False)):
             if pair[0].shape == pair[1].shape and (is_lower := pair[1] < pair[0]).any():
                 falls[k] |= (is_lower & _is_new(pair[1], known)) << group
-    counts = (np.bitwise_count(own).max(initial=0) for own in falls)
+    counts = (np.bitwise_count(rows).max(initial=0) for rows in falls)
     return next((k for k, count in enumerate(counts) if count > MOST_GROUPS), None)
 
 
 def _links(constraint: Any, first_of: dict[int, int], total: int) -> Any:
-    """Which entries of the recourse (its rows) each of the constraint's rows depends on, here."""
+    """Return the sparsity pattern of a constraint's gradient in the recourse as it stands."""
     from scipy import sparse
 
     blocks = [sparse.coo_array((total, 0))]
@@ -99,7 +100,7 @@ def _links(constraint: Any, first_of: dict[int, int], total: int) -> Any:
 
 
 def _largest_cluster(links: list[Any]) -> int:
-    """The most entries of the recourse that constraints join, directly or through others."""
+    """Count the most entries of the recourse that constraints join, directly or through others."""
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
 
@@ -110,6 +111,7 @@ def _largest_cluster(links: list[Any]) -> int:
 
 
 def _links_at_points(problem: Any, decisions: Collection[str]) -> Iterator[dict[int, Any]]:
+    """Yield the `_links` of every constraint with recourse, at one random point after another."""
     recourse = [variable for variable in problem.variables() if variable.name() not in decisions]
     starts = np.cumsum([0, *(variable.size for variable in recourse)]).tolist()
     first_of = {variable.id: start for variable, start in zip(recourse, starts, strict=False)}
@@ -128,7 +130,7 @@ def _links_at_points(problem: Any, decisions: Collection[str]) -> Iterator[dict[
 
 
 def _tied_by_recourse(build: Build, sample: Floats, decisions: Collection[str]) -> int | None:
-    """A constraint that joins more recourse than one scenario has, or ever more as they add up."""
+    """Find a constraint that joins more recourse than one scenario has, or ever more as n grows."""
     n, half = len(sample), _links_at_points(build(sample[: len(sample) // 2]), decisions)
     for links in _links_at_points(build(sample), decisions):
         every = list(links.values())
@@ -140,7 +142,7 @@ def _tied_by_recourse(build: Build, sample: Floats, decisions: Collection[str]) 
 
 
 def _culprit(links: dict[int, Any], each: int) -> int:
-    """One without which the scenarios come apart, or else the one with the longest row."""
+    """Pick a constraint without which the scenarios come apart, or that with the longest row."""
 
     def innocence(k: int) -> tuple[bool, float]:
         others = [links[j] for j in links if j != k]
@@ -152,7 +154,10 @@ def _culprit(links: dict[int, Any], each: int) -> int:
 def tying_constraint(
     build: Build, drawn: Floats, decisions: Collection[str]
 ) -> tuple[int, Any] | None:
-    """The number and the form of such a constraint. ``drawn`` has `MOST_SCENARIOS` rows or more."""
+    """Return the number and the form of a coupling constraint, if there is one.
+
+    ``drawn`` has `MOST_SCENARIOS` rows or more.
+    """
     least = 2 * GROUPS
     small = build(drawn[:least])
     if not small.constraints:
