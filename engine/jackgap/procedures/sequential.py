@@ -225,7 +225,7 @@ class StoppingRule(Search):
         return (
             f"Step {part['iterations']:.0f}: the gap is estimated at {part['gap']:.3g} (standard "
             f"error {part['gap_se']:.2g}), after {part['scenarios']:,.0f} scenarios in all; "
-            f"{outcome if math.isnan(part['bound']) else 'certified'}."
+            f"{outcome if math.isnan(part['limit']) else 'certified'}."
         )
 
     def tested_size(self, n: int, row: Mapping[str, float]) -> int:
