@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: reproduce test test-long test-inputs test-oldest lint
+.PHONY: reproduce test test-long test-inputs test-oldest lint docs
 
 reproduce: $(VENV)/.base
 	$(BIN)/jackgap reproduce --out reproduction
@@ -11,7 +11,7 @@ reproduce: $(VENV)/.base
 test: $(VENV)/.test
 	$(BIN)/pytest -n 2 -m "not long"
 
-test-long: $(VENV)/.test $(VENV)/.benchmark $(VENV)/.skfolio
+test-long: $(VENV)/.test $(VENV)/.benchmark $(VENV)/.docs $(VENV)/.skfolio
 	$(BIN)/pytest -n 2 --dist loadfile -m "long and not slurm"
 	$(BIN)/pytest -m slurm
 
@@ -33,6 +33,9 @@ lint: $(VENV)/.test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "jackgap needs Python 3.11 or later. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
@@ -41,7 +44,7 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.benchmark: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.test $(VENV)/.benchmark $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
 
