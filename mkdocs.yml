@@ -17,7 +17,7 @@ theme:
   name: material
   # The system's fonts serve, so that a page fetches nothing from another host.
   font: false
-  features: [navigation.sections, navigation.footer, content.code.copy]
+  features: [navigation.sections, navigation.footer]
 extra_css: [site.css]
 
 markdown_extensions:

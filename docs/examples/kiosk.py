@@ -3,8 +3,12 @@ import pyomo.environ as pyo
 import jackgap
 
 
+def from_uniform(u):
+    return {"demand": 100 * u[:, 0], "price": 10 + 10 * u[:, 1]}
+
+
 def sample(rng, n):
-    return {"demand": rng.uniform(0, 100, n), "price": rng.uniform(10, 20, n)}
+    return from_uniform(rng.random((n, 2)))
 
 
 def build(scenario):
@@ -18,4 +22,4 @@ def build(scenario):
 
 
 def model():
-    return jackgap.ScenarioModel(sample, build, ["order"])
+    return jackgap.ScenarioModel(sample, build, ["order"], from_uniform=from_uniform, dimension=2)
