@@ -5,6 +5,7 @@ Signatures and docstrings are assembled on import, so the source does not hold t
 """
 
 import inspect
+import re
 
 import griffe
 
@@ -59,5 +60,6 @@ def annotation_text(annotation):
 
 
 def docstring_of(item):
-    text = inspect.getdoc(item)
+    # Griffe would show the choice "varied-lhs" in NumPy's braces as a subtraction.
+    text = re.sub(r"(?m)^(\w+ : )\{(.*?)\}", r"\1typing.Literal[\2]", inspect.getdoc(item) or "")
     return griffe.Docstring(text, parser="numpy") if text else None
