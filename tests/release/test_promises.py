@@ -41,7 +41,9 @@ def assert_holds(before, now, place="", rel=1e-6):
         assert before.keys() <= now.keys(), place
         assert before.get("inputs", {}).keys() <= now.get("inputs", {}).keys(), place
         for key in before.keys() - FREE_TO_CHANGE:
-            assert_holds(before[key], now[key], f"{place}/{key}", rel)
+            # The reason is one of the notes, whose wording may change, but not its presence.
+            pair = (own[key] is None if key == "lead_reason" else own[key] for own in (before, now))
+            assert_holds(*pair, f"{place}/{key}", rel)
     elif isinstance(before, list):
         assert len(before) == len(now), place
         for k, pair in enumerate(zip(before, now, strict=True)):

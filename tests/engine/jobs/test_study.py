@@ -98,7 +98,7 @@ def test_a_sweep_finds_the_newsvendors_bias_of_order_one(tmp_path):
 
 
 def test_a_script_needs_no_main_guard(tmp_path):
-    script = "import jackgap\nprint(jackgap.study('etf14', runs=3, workers=2).digest)\n"
+    script = "import jackgap\nprint(jackgap.study('etf14', runs=3, workers=2, quiet=True).digest)"
     done = subprocess.run(
         [sys.executable, write(tmp_path, "cluster.py", script)], capture_output=True, text=True
     )

@@ -116,7 +116,7 @@ def test_both_of_certifys_limits_cover(model):
 def test_the_test_of_a_better_solution_allows_for_its_tail(monkeypatch):
     """Without the guard that the run's own gaps give, which would hide a fault of the test."""
     monkeypatch.setattr(
-        "jackgap.certifier.challenger.Tested.beside", lambda test, *_: test.limit or 0
+        "jackgap.certifier.challenger.Comparison.capped_bound", lambda test, *_: test.limit or 0
     )
     model = insurance(1.4, 1, 1.5)
     lowers = np.array([certified(model, Budget(40_000), seed)[0].lower for seed in range(60)])
