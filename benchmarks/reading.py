@@ -1,4 +1,4 @@
-"""Reading a large table of prices, against `pandas.read_csv` on the same file.
+"""Time the reading of large tables of prices, against `pandas.read_csv` on the same file.
 
 python benchmarks/reading.py
 """
@@ -18,6 +18,7 @@ from jackgap.inputs.catalog import build_model
 from jackgap.inputs.choices import ModelChoices
 
 DAYS, ASSETS = size(5000, 50), size(500, 5)
+#: A script that prints a whole command's peak memory.
 #: On Linux, a child's `ru_maxrss` begins at its parent's.
 PEAK = """
 import re, sys, jackgap
@@ -27,6 +28,7 @@ print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 
 
 def prices(days, assets):
+    """Simulate daily prices as geometric random walks."""
     moves = np.random.default_rng(0).normal(2e-4, 0.01, (days, assets))
     dates = pd.bdate_range("1940-01-01", periods=days, name="Date")
     return pd.DataFrame(100 * np.exp(moves.cumsum(axis=0)), dates).add_prefix("A")
@@ -37,7 +39,7 @@ def model_of(source):
 
 
 def files(folder):
-    """Each with the options that pandas needs for it."""
+    """Write each case, and yield its name, its path and the options that pandas needs."""
     full = prices(DAYS, ASSETS)
     cents = full.round(2)
     late = cents.mask(np.arange(DAYS)[:, None] < np.arange(ASSETS) % 40 * (DAYS // 50))
@@ -67,7 +69,7 @@ def main():
             parts = sorted(path.iterdir()) if path.is_dir() else [path]
             contenders = {
                 "ours": lambda path=path: model_of(path),
-                "pandas": lambda own=(parts, options): [pd.read_csv(p, **own[1]) for p in own[0]],
+                "pandas": lambda parts=parts, how=options: [pd.read_csv(p, **how) for p in parts],
             }
             seconds = interleaved(contenders, 3 if len(rows) > 2 else 7)
             peak = int(subprocess.check_output([sys.executable, "-c", PEAK, path])) / 1024

@@ -1,11 +1,11 @@
-"""Made-up quotes and prices, of the many shapes that vendors and spreadsheets give them."""
+"""Generators of synthetic quotes and prices, in the shapes that vendors give them."""
 
 import string
 
 import numpy as np
 import pandas as pd
 
-from jackgap.inputs.markets.returns import read_market
+from jackgap.inputs.markets.loading import read_market
 from support import choices
 
 CALENDARS = {"B": 252, "D": 365, "W-FRI": 52, "ME": 12}
@@ -13,12 +13,15 @@ ENGLISH = ["Open", "High", "Low", "Close", "Volume", "Adj Close", "Change", "Mar
 
 
 def read(source, **options):
-    own = choices(**options)
-    return read_market(source, own.reading, own.portfolio.assets, own.portfolio.periods_per_year)
+    """Read market data with the options that a user would give."""
+    checked = choices(**options)
+    return read_market(
+        source, checked.reading, checked.portfolio.assets, checked.portfolio.periods_per_year
+    )
 
 
 def quotes(rng, periods, frequency="B"):
-    """Every field of one security, from a path of 20 trades in each period."""
+    """Simulate every quote field of one security, from a path of 20 trades in each period."""
     sigma = np.exp(rng.uniform(np.log(0.06), np.log(0.9))) / CALENDARS[frequency] ** 0.5
     steps = rng.standard_t(5, (periods, 20)) * sigma / 6
     steps[:, 0] *= rng.choice([0, 1, 2.5])
@@ -45,12 +48,13 @@ def quotes(rng, periods, frequency="B"):
 
 
 def random_words(rng, count):
+    """Make distinct headings that mean nothing."""
     alphabet = list(rng.choice([string.ascii_uppercase, string.ascii_lowercase, "აბგდევზთიკლმნ"]))
     return [f"{''.join(rng.choice(alphabet, 3))}{alphabet[k]}" for k in range(count)]
 
 
 def disguised_quotes(rng):
-    """A CSV text with random or no headings, and the prices that a right reading takes."""
+    """Return a CSV text with random or no headings, its right prices, and its fields."""
     frame = quotes(rng, rng.choice([6, 10, 15, 25, 60, 250]), rng.choice(list(CALENDARS)))
     usual = [ENGLISH[:5], ENGLISH[:4], ENGLISH[1:5], ENGLISH[3:5], ["Open", "Close", "Volume"]]
     fields = usual[rng.choice(5, p=[0.5, 0.15, 0.15, 0.1, 0.1])]
@@ -62,7 +66,7 @@ def disguised_quotes(rng):
 
 
 def assets(rng, periods, count, frequency="B"):
-    """Prices of different assets, which may begin at one level and move much alike."""
+    """Simulate prices of different assets, which may begin at one level and move much alike."""
     common = rng.choice([0, 0.5, 0.9, 0.99])
     moves = rng.standard_t(5, (periods, count + 1)) / 1.3
     moves = common**0.5 * moves[:, :1] + (1 - common) ** 0.5 * moves[:, 1:]

@@ -1,4 +1,4 @@
-"""Random two-stage problems: written as SMPS, and solved from their own arrays by SciPy."""
+"""Random two-stage problems that can be written as SMPS, and solved independently by SciPy."""
 
 import itertools
 
@@ -7,7 +7,10 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 
 class Case:
-    """Minimise or maximise cost . z + constant, with rows of type L, G or E and optional ranges."""
+    """A random two-stage program with up to three independent random numbers.
+
+    It minimises or maximises cost . z + constant, with rows of type L, G or E and optional ranges.
+    """
 
     def __init__(
         self,
@@ -66,12 +69,13 @@ class Case:
         self.chances = [rng.permutation([0.2, 0.3, 0.5]) for _ in self.random]
 
     def scenarios(self):
+        """Yield each scenario's probability, and its values of the random numbers."""
         for picks in itertools.product(range(3), repeat=len(self.random)):
             chance = np.prod([p[k] for p, k in zip(self.chances, picks, strict=True)])
             yield chance, [values[k] for values, k in zip(self.outcomes, picks, strict=True)]
 
     def optimum(self):
-        """None if the problem is infeasible."""
+        """Solve the extensive form, and return its optimal value, or None if it is infeasible."""
         every, n1, n2 = list(self.scenarios()), self.n1, len(self.cost) - self.n1
         size = n1 + n2 * len(every)
         cost, lower, upper, integer, rows = (
@@ -82,23 +86,23 @@ class Case:
             [],
         )
         for s, (chance, values) in enumerate(every):
-            own = {name: getattr(self, name).copy() for name in ("rhs", "matrix", "cost", "upper")}
+            data = {name: getattr(self, name).copy() for name in ("rhs", "matrix", "cost", "upper")}
             for (name, at), value in zip(self.random, values, strict=True):
-                own[name][at] = value
+                data[name][at] = value
             columns = np.r_[:n1, n1 + s * n2 : n1 + (s + 1) * n2]
-            cost[columns] += chance * own["cost"]
+            cost[columns] += chance * data["cost"]
             lower[columns], upper[columns], integer[columns] = (
                 self.lower,
-                own["upper"],
+                data["upper"],
                 self.integer,
             )
             block = np.zeros((len(self.rhs), size))
-            block[:, columns] = own["matrix"]
+            block[:, columns] = data["matrix"]
             extent = np.where(
                 np.isnan(self.ranges), np.where(self.types == "E", 0, np.inf), abs(self.ranges)
             )
             down = (self.types == "L") | ((self.types == "E") & (self.ranges < 0))
-            binds = np.isfinite(rhs := own["rhs"])
+            binds = np.isfinite(rhs := data["rhs"])
             below, above = np.where(down, extent, 0)[binds], np.where(down, 0, extent)[binds]
             rows.append(LinearConstraint(block[binds], rhs[binds] - below, rhs[binds] + above))
         options = {"mip_rel_gap": 0}
@@ -112,7 +116,7 @@ class Case:
         return self.sign * result.fun + self.constant if result.success else None
 
     def write(self, folder, *, fixed, section):
-        """With ``fixed``, names hold spaces."""
+        """Write the three SMPS files. With ``fixed``, in the fixed format with spaces in names."""
         row, column = ("R {}", "C {}") if fixed else ("row({})", "a_long_column_{}")
         row, column = row.format, column.format
 
@@ -138,11 +142,11 @@ class Case:
         ]
         core += [line(kind, row(i)) for i, kind in enumerate(self.types)] + ["COLUMNS"]
         for j, entries in enumerate(self.matrix.T):
-            own = [line("", column(j), "OBJ", self.cost[j])] + [
+            column_lines = [line("", column(j), "OBJ", self.cost[j])] + [
                 line("", column(j), row(i), v) for i, v in enumerate(entries) if v
             ]
             marks = [line("", "M", "'MARKER'", "", f"'{mark}'") for mark in ("INTORG", "INTEND")]
-            core += [marks[0], *own, marks[1]] if self.integer[j] else own
+            core += [marks[0], *column_lines, marks[1]] if self.integer[j] else column_lines
         core += ["* a comment", "RHS", line("", "B", "OBJ", -self.constant, row(0), self.rhs[0])]
         core += [line("", "B", row(i), v) for i, v in enumerate(self.rhs) if i] + ["RANGES"]
         core += [line("", "RNG", row(i), v) for i, v in enumerate(self.ranges) if v == v] + [
@@ -195,7 +199,7 @@ class Case:
 
 
 def with_infinite_outcomes(case, rng):
-    """In some scenarios a limit is absent. This changes the problem, and so comes first."""
+    """Make some bounds infinite in one outcome. Call it before the case is written or solved."""
     for (name, at), values in zip(case.random, case.outcomes, strict=True):
         if name == "rhs" and case.types[at] != "E" and np.isnan(case.ranges[at]):
             values[rng.integers(3)] = np.inf if case.types[at] == "L" else -np.inf

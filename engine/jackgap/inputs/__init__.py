@@ -1,1 +1,1 @@
-"""What a user brings, turned into a model and a candidate."""
+"""Readers that turn a user's files and objects into a stochastic program and a candidate."""

@@ -1,10 +1,10 @@
-"""A portfolio's assets as names to match, with what it takes to turn holdings into weights."""
+"""Match names to a portfolio's assets, including the many names that brokers give to cash."""
 
 import re
 from collections.abc import Sequence
 
 from jackgap.errors import InputError
-from jackgap.inputs.decisions import Decisions
+from jackgap.inputs.decisions import DecisionNames
 from jackgap.inputs.names import tidy
 from jackgap.models.interface import LastPrices
 from jackgap.models.portfolio.weights import ANCHORS, CASH
@@ -19,7 +19,9 @@ CASH_ROW = re.compile(
 )
 
 
-class Assets(Decisions):
+class AssetNames(DecisionNames):
+    """A portfolio's asset names, with the last prices at which numbers of shares are valued."""
+
     def __init__(self, names: Sequence[str], last_prices: LastPrices | None) -> None:
         # A solution that was saved under another objective has that one's centre or threshold.
         super().__init__(names, "asset", ANCHORS, ANCHORS)
@@ -28,6 +30,7 @@ class Assets(Decisions):
         self.cash = -1 if (cash := self.find(CASH)) is None else cash
 
     def index(self, name: object, place: str) -> int:
+        """Return an asset's position, taking any name for uninvested money as the cash asset."""
         if self.find(name) is not None or not CASH_ROW.fullmatch(tidy(name)):
             return super().index(name, place)
         if self.cash < 0:

@@ -1,4 +1,4 @@
-"""The models that go by a name."""
+"""The built-in example models, which MODEL may give by name."""
 
 import json
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jackgap.inputs.choices import TREE_OPTIONS, Kind, ModelChoices
+from jackgap.inputs.choices import TREE_OPTIONS, InputKind, ModelChoices
 from jackgap.inputs.markets import source as markets
 from jackgap.inputs.markets.market import market_of_moments
 from jackgap.inputs.programs import multistage_model, two_stage_model
@@ -25,7 +25,7 @@ def _refuse_options(name: str, choices: ModelChoices) -> None:
 
 
 def by_formula(model: Callable[[], StochasticProgram]) -> Builder:
-    """For a model that takes no options."""
+    """Make the builder of a model that is solved in closed form, and takes no options."""
 
     def build(name: str, choices: ModelChoices) -> StochasticProgram:
         _refuse_options(name, choices)
@@ -51,10 +51,13 @@ def _farmer(name: str, choices: ModelChoices) -> StochasticProgram:
 
 
 def _rebalance(name: str, choices: ModelChoices) -> StochasticProgram:
+    """Build the multistage problem of rebalancing a portfolio of the 14 funds."""
     from jackgap.models.multistage.rebalance import rebalance, yearly_returns
 
     choices.refuse_portfolio(reason := f"has no use with {name}")
-    choices.refuse([own for own in vars(choices.program) if own not in TREE_OPTIONS], reason)
+    choices.refuse(
+        [option for option in vars(choices.program) if option not in TREE_OPTIONS], reason
+    )
     funds = _funds()
     covariance = np.outer(funds["annual_sd"], funds["annual_sd"]) * funds["correlation"]
     returns = yearly_returns(np.array(funds["annual_mean"]), covariance)
@@ -69,7 +72,7 @@ MODELS: dict[str, Builder] = {
     "rebalance": _rebalance,
     "farmer": _farmer,
 }
-KIND = Kind(
+KIND = InputKind(
     ", ".join(MODELS),
     accepts=lambda source: isinstance(source, str) and source in MODELS,
     build=lambda name, choices: MODELS[name](name, choices),

@@ -1,4 +1,4 @@
-"""Numbers given by name, such as a candidate or a target, as a vector in the model's order."""
+"""Turn a candidate, or other numbers given by name, into a vector in the model's order."""
 
 import math
 import os
@@ -11,10 +11,10 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, listed
-from jackgap.inputs.assets import Assets
-from jackgap.inputs.decisions import Decisions
-from jackgap.inputs.mean_value import mean_value_solution
-from jackgap.inputs.names import Entry
+from jackgap.inputs.assets import AssetNames
+from jackgap.inputs.decisions import DecisionNames
+from jackgap.inputs.mean_value import solve_mean_value_problem
+from jackgap.inputs.names import NamedValue
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.user_errors import explained
 from jackgap.precision import INFINITE, ROUNDING_ERROR
@@ -25,6 +25,8 @@ ASSIGNMENT = re.compile(r"\s*(.+?)\s*=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(%?)\s
 
 
 class Candidate(NamedTuple):
+    """A feasible first-stage solution, with warnings on how it was read and repaired."""
+
     x: Floats
     #: A sentence for each thing that was done to arrive at it.
     warnings: list[str]
@@ -40,34 +42,34 @@ def candidate_vector(
     repairs_recourse: bool = True,
     stored: Floats | None = None,
 ) -> Candidate:
-    """The user's candidate, checked by the model.
+    """Read the user's candidate, and have the model check and repair it.
 
-    Unless it ``repairs_recourse``, a whole candidate is repaired for the first stage alone.
-    If it is the one that is ``stored``, the variables that it omits keep their values from there.
+    Unless it ``repairs_recourse``, a whole candidate is repaired for the first stage alone. If it
+    is the one that is ``stored``, the variables that it omits keep their values from there.
     """
     noun = "decision" if model.unnamed_value is None else "asset"
     others = model.recourse_names, model.optional_names, model.integer_names
-    known = Decisions(model.names, noun, *others)
+    known = DecisionNames(model.names, noun, *others)
     if model.holds_assets:
-        known = Assets(model.names, model.last_prices)
+        known = AssetNames(model.names, model.last_prices)
     if isinstance(given, str) and given == MEAN_VALUE and not os.path.isfile(given):
-        x = mean_value_solution(model, known.said)
+        x = solve_mean_value_problem(model, known.warnings)
     elif by_position and not str(given).lower().endswith(".npy"):
-        x = _by_position(given, len(model.names))
+        x = _read_by_position(given, len(model.names))
     else:
-        x = vector_of(given, known, model.unnamed_value, "--candidate")
+        x = read_vector(given, known, model.unnamed_value, "--candidate")
     is_omitted = np.isnan(x)
     with explained(InputError):
         check = model.checked_candidate if repairs_recourse or is_omitted.any() else model.feasible
-        x, mends = check(x)
-    candidate = Candidate(x, [*known.said, *mends])
-    return _completed(model, candidate, is_omitted, stored) if is_omitted.any() else candidate
+        x, repairs = check(x)
+    candidate = Candidate(x, [*known.warnings, *repairs])
+    return _complete(model, candidate, is_omitted, stored) if is_omitted.any() else candidate
 
 
-def _completed(
+def _complete(
     model: StochasticProgram, fitted: Candidate, is_omitted: np.ndarray, stored: Floats | None
 ) -> Candidate:
-    """The omitted variables at their true best, or else as they are, with a warning."""
+    """Set the omitted variables to their true optimum, or keep their SAA values and warn."""
     best = model.best_completion(np.where(is_omitted, np.nan, fitted.x))
     x = fitted.x if best is None else model.feasible(best)[0]
     if (
@@ -89,31 +91,37 @@ def _completed(
 def vector_by_name(
     given: Any, names: Sequence[str], default: float | None, flag: str, noun: str
 ) -> Floats:
-    return vector_of(given, Decisions(names, noun), default, flag)
+    """Read a vector as `read_vector` does, given a plain list of names."""
+    return read_vector(given, DecisionNames(names, noun), default, flag)
 
 
-def vector_of(given: Any, known: Decisions, default: float | None, flag: str) -> Floats:
-    """Without a default, an optional decision that is not given is NaN."""
+def read_vector(given: Any, known: DecisionNames, default: float | None, flag: str) -> Floats:
+    """Read named values from text, a file, a mapping or a table into the ``known`` order.
+
+    An absent name gets the ``default``. Without one it is an error, or NaN if it is optional.
+    """
     names, x = known.names, np.full(len(known.names), np.nan)
     every = _entries(given, known, flag)
-    entries = [own for own in every if not known.is_recourse(own.name)]
-    if _is_inline(given) and (later := [own.name for own in every if own not in entries]):
-        known.said.append(f"{flag} is the first stage alone, so we set aside {listed(later, 5)}.")
-    found = [known.find(own.name) for own in entries]
-    is_whole = all(names[k] in known.optional for k in {*range(len(names))}.difference(found))
+    entries = [entry for entry in every if not known.is_recourse(entry.name)]
+    if _is_inline(given) and (later := [entry.name for entry in every if entry not in entries]):
+        known.warnings.append(
+            f"{flag} is the first stage alone, so we set aside {listed(later, 5)}."
+        )
+    positions = [known.find(entry.name) for entry in entries]
+    is_whole = all(names[k] in known.optional for k in {*range(len(names))}.difference(positions))
     # A file may list costs and the like too.
     if is_whole and known.noun == "decision" and isinstance(given, str) and os.path.isfile(given):
-        known.set_aside(
-            [own.name for own, k in zip(entries, found, strict=True) if k is None], given
+        known.warn_of_unknown(
+            [entry.name for entry, k in zip(entries, positions, strict=True) if k is None], given
         )
-        entries = [own for own, k in zip(entries, found, strict=True) if k is not None]
+        entries = [entry for entry, k in zip(entries, positions, strict=True) if k is not None]
     for entry in entries:
         index = known.index(entry.name, entry.place)
         if not math.isnan(x[index]):
             raise InputError(f"{entry.place}: {names[index]!r} is named twice. Keep one of them.")
         x[index] = _finite(entry)
     missing = [
-        own for own, v in zip(names, x, strict=True) if np.isnan(v) and own not in known.optional
+        name for name, v in zip(names, x, strict=True) if np.isnan(v) and name not in known.optional
     ]
     if default is None and missing:
         raise InputError(
@@ -123,7 +131,8 @@ def vector_of(given: Any, known: Decisions, default: float | None, flag: str) ->
     return x if default is None else np.where(np.isnan(x), default, x)
 
 
-def _finite(entry: Entry) -> float:
+def _finite(entry: NamedValue) -> float:
+    """Return an entry's value as a finite number. A percentage is divided by 100."""
     written = entry.value.strip() if isinstance(entry.value, str) else ""
     try:
         value = float(written[:-1]) / 100 if written.endswith("%") else float(entry.value)
@@ -140,11 +149,12 @@ def _is_inline(given: Any) -> bool:
     return isinstance(given, str) and "=" in given and not os.path.exists(given)
 
 
-def _entries(given: Any, known: Decisions, flag: str) -> list[Entry]:
+def _entries(given: Any, known: DecisionNames, flag: str) -> list[NamedValue]:
+    """List the names and values in any of the forms that a user may give."""
     if _is_inline(given):
-        return _assignments(given, flag)
+        return _parse_assignments(given, flag)
     # The name of a Series may say that it holds shares or market values.
-    if isinstance(known, Assets) and isinstance(getattr(given, "name", None), str):
+    if isinstance(known, AssetNames) and isinstance(getattr(given, "name", None), str):
         given = (
             given.to_frame() if re.search("shares|quantity|value", given.name.lower()) else given
         )
@@ -161,21 +171,23 @@ def _entries(given: Any, known: Decisions, flag: str) -> list[Entry]:
     return [entry for name, value in given.items() for entry in known.entries(name, value, flag)]
 
 
-def _assignments(text: str, flag: str) -> list[Entry]:
+def _parse_assignments(text: str, flag: str) -> list[NamedValue]:
+    """Parse NAME=NUMBER,NAME=NUMBER."""
     entries, position = [], 0
     while position < len(text):
-        found = ASSIGNMENT.match(text, position)
-        if not found or re.search(r"=.*,", found[1]):
+        match = ASSIGNMENT.match(text, position)
+        if not match or re.search(r"=.*,", match[1]):
             raise InputError(
                 f"{flag}: cannot read {text[position:]!r}. Write NAME=NUMBER,NAME=NUMBER with a "
                 "decimal point, or name a file."
             )
-        entries.append(Entry(found[1], found[2] + found[3], flag))
-        position = found.end()
+        entries.append(NamedValue(match[1], match[2] + match[3], flag))
+        position = match.end()
     return entries
 
 
-def _by_position(given: Any, count: int) -> Floats:
+def _read_by_position(given: Any, count: int) -> Floats:
+    """Read a bare list of ``count`` numbers from a sequence, a text or a file."""
     source = "--candidate"
     if isinstance(given, str):
         if os.path.exists(given):

@@ -1,4 +1,4 @@
-"""Work out what a MODEL argument is, and build it."""
+"""Work out which kind of input a MODEL argument is, and build its model."""
 
 import os
 from pathlib import Path
@@ -10,19 +10,20 @@ from jackgap.inputs.choices import ModelChoices
 from jackgap.inputs.markets import source as markets
 from jackgap.inputs.markets.files import is_list_of_paths
 from jackgap.inputs.smps import source as smps
-from jackgap.inputs.user_models import source as own
+from jackgap.inputs.user_models import source as user_models
 from jackgap.models.interface import StochasticProgram
 
 #: The first that accepts an argument reads it. A table can have any name, so it comes last.
 KINDS = [
     built_in.KIND,
-    own.KIND,
+    user_models.KIND,
     smps.KIND,
     markets.KIND,
 ]
 
 
 def label_of(source: Any) -> str:
+    """Return a short name for a MODEL argument, for reports."""
     if is_list_of_paths(source):
         return listed(list(map(os.fspath, source)), 3)
     if isinstance(source, str | os.PathLike):
@@ -31,12 +32,13 @@ def label_of(source: Any) -> str:
 
 
 def names_a_file(text: str) -> bool:
-    user_file = own.USER_FILE.fullmatch(text)
+    """Whether a MODEL argument is an existing path, and not a built-in model's name."""
+    user_file = user_models.USER_FILE.fullmatch(text)
     return text not in built_in.MODELS and os.path.exists(user_file["path"] if user_file else text)
 
 
 def absolute_source(source: Any) -> str | list[str] | None:
-    """The argument as text that means the same in any folder; None for a Python object."""
+    """Return a MODEL argument with its paths made absolute, or None for a Python object."""
     if is_list_of_paths(source):
         return [os.path.abspath(os.path.expanduser(path)) for path in source]
     if not isinstance(source, str | os.PathLike):
@@ -45,12 +47,15 @@ def absolute_source(source: Any) -> str | list[str] | None:
 
 
 def words_of(source: str | list[str]) -> list[str]:
-    """What `absolute_source` gave, as the arguments of a command."""
+    """Turn what `absolute_source` returned into a list of command-line arguments."""
     return [source] if isinstance(source, str) else source
 
 
 def build_model(source: Any, choices: ModelChoices) -> StochasticProgram:
-    """A kind gets a name as text, any other path as a `Path`, and an object as it is."""
+    """Build the model with the first of `KINDS` that accepts the argument.
+
+    A kind gets a built-in name as text, any other path as a `Path`, and an object as it is.
+    """
     if isinstance(source, str | os.PathLike) and source not in (*built_in.MODELS, ""):
         source = Path(os.path.expanduser(source))
     for kind in (kind for kind in KINDS if kind.accepts(source)):

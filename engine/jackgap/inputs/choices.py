@@ -1,4 +1,4 @@
-"""The options that say how to read a model, and the kinds of thing that MODEL can be."""
+"""The groups of options that say how to read a model, and the record for a kind of input."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,12 +9,16 @@ from jackgap.errors import Choices
 from jackgap.models.base import SolverOptions
 from jackgap.models.interface import DecisionRule, StochasticProgram
 
+#: The options that only an mpi-sppy module takes.
 MODULE_OPTIONS = ("model_args", "scenarios")
+#: The options that only a multistage problem takes.
 TREE_OPTIONS = ("branching", "look_ahead", "policy")
 
 
 @dataclass(frozen=True)
 class TableChoices(Choices):
+    """The options for reading a table of prices or returns."""
+
     values: str | None
     start: str | None
     end: str | None
@@ -33,6 +37,8 @@ class TableChoices(Choices):
 
 @dataclass(frozen=True)
 class PortfolioChoices(Choices):
+    """The options for a portfolio's objective, distribution of returns and mandate."""
+
     utility: str
     gamma: float
     risk_aversion: float | None
@@ -57,6 +63,8 @@ class PortfolioChoices(Choices):
 
 @dataclass(frozen=True)
 class ProgramChoices(Choices):
+    """The options for linear and integer programs, from SMPS files or an mpi-sppy module."""
+
     sense: str | None
     stoch: Path | None
     time_limit: float | None
@@ -70,13 +78,15 @@ class ProgramChoices(Choices):
 
 @dataclass(frozen=True)
 class ModelChoices(Choices):
+    """All the options that bear on building a model."""
+
     solver: str
     portfolio: PortfolioChoices
     reading: TableChoices
     program: ProgramChoices
 
     @property
-    def solving(self) -> SolverOptions:
+    def solver_options(self) -> SolverOptions:
         return SolverOptions(self.solver, self.program.mip_gap, self.program.time_limit)
 
     def refuse_trees(self) -> None:
@@ -88,8 +98,11 @@ class ModelChoices(Choices):
 
 
 @dataclass(frozen=True)
-class Kind:
-    """``accepts`` only looks; ``build`` reads, and imports the heavy libraries that it needs."""
+class InputKind:
+    """One kind of MODEL argument, with the functions that recognise it and build its model.
+
+    ``accepts`` only looks; ``build`` reads, and imports the heavy libraries that it needs.
+    """
 
     #: How --help names it.
     help: str

@@ -1,4 +1,4 @@
-"""The candidate that is optimal if everything turns out as expected."""
+"""The mean-value candidate: the optimal solution with the random data fixed at their means."""
 
 import numpy as np
 
@@ -11,16 +11,18 @@ from jackgap.replication.sampling import draw
 from jackgap.replication.schemes import IID, LHS
 from jackgap.results import MEAN_VALUE
 
-#: The scenarios behind a mean that is not known exactly, and the numbers in them.
-AVERAGED, MOST_NUMBERS = 2**18, 20_000_000
+#: The maximum number of scenarios that are averaged for a mean that is not known exactly.
+MAX_SCENARIOS = 2**18
+#: The maximum number of values in that sample.
+MAX_NUMBERS = 20_000_000
 WHOLE_NUMBERS = (
     "Some numbers of a scenario are whole, and their mean was taken. If they are labels, such as "
     "rows of a table, that is not the mean scenario: let the sampler return the data themselves."
 )
 
 
-def mean_value_solution(model: StochasticProgram, said: list[str]) -> Floats:
-    """What a candidate need not give is left open."""
+def solve_mean_value_problem(model: StochasticProgram, warnings: list[str]) -> Floats:
+    """Solve the expected-value problem. Variables that a candidate may omit are left as NaN."""
     doubts = []
     try:
         with explained(InputError):
@@ -31,11 +33,12 @@ def mean_value_solution(model: StochasticProgram, said: list[str]) -> Floats:
     except (SolveError, InputError) as error:
         cause = f"--candidate {MEAN_VALUE}: the mean scenario cannot be solved: {error}"
         raise InputError(" ".join([cause, *doubts])) from error
-    said += doubts
+    warnings += doubts
     return np.where(np.isin(model.names, model.optional_names), np.nan, x)
 
 
 def _large_sample(model: StochasticProgram) -> Floats:
+    """Draw a fixed large sample to average, by Latin hypercube if the model allows."""
     rng = stream(0, Purpose.AUXILIARY)
-    size = min(AVERAGED, max(1000, MOST_NUMBERS // model.sample(rng, 4)[0].size))
+    size = min(MAX_SCENARIOS, max(1000, MAX_NUMBERS // model.sample(rng, 4)[0].size))
     return draw(model, rng, size, LHS if model.dimension else IID)

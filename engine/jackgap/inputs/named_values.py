@@ -1,4 +1,7 @@
-"""A file of numbers by name: a candidate, a target, or bounds on weights."""
+"""Read names with numbers (a candidate, a target, or bounds on weights) from a file or table.
+
+Tables and JSON are read here. Solvers' files go to `solver_files`, and brokers' to `statements`.
+"""
 
 import re
 from collections import Counter
@@ -8,16 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from jackgap.errors import InputError
-from jackgap.inputs.assets import CASH_ROW, Assets
-from jackgap.inputs.decisions import Decisions
-from jackgap.inputs.names import Entry, tidy
-from jackgap.inputs.solutions import solution_entries
-from jackgap.inputs.statements.reconcile import statement_entries
+from jackgap.inputs.assets import CASH_ROW, AssetNames
+from jackgap.inputs.decisions import DecisionNames
+from jackgap.inputs.names import NamedValue, tidy
+from jackgap.inputs.solver_files import read_solver_file
+from jackgap.inputs.statements.reconcile import read_statement
 from jackgap.inputs.statements.words import TOTAL
-from jackgap.inputs.tables.blocks import SUMMARY, execute_job
-from jackgap.inputs.tables.dates import coded_date, is_written_date
+from jackgap.inputs.tables.blocks import SUMMARY, non_missing
+from jackgap.inputs.tables.dates import is_written_date, parse_numeric_date
 from jackgap.inputs.tables.delimited import text_grid
-from jackgap.inputs.tables.formats import grids_of
+from jackgap.inputs.tables.formats import read_grids
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import is_missing, is_number, read_numbers
 from jackgap.inputs.text import parse_json, read_text
@@ -31,19 +34,21 @@ HEADING = r"\W*(portfolio )?({})(s|ung)?\W*"
 PRINTED_ENTRY = re.compile(r"""(['"])(.+?)\1\s*[:,]\s*(?:np\.float\d+\()?([^\s,)}]+)""")
 
 
-def read_named_values(source: Any, known: Decisions) -> list[Entry]:
+def read_named_values(source: Any, known: DecisionNames) -> list[NamedValue]:
+    """Read the names and values in a file or a DataFrame, using the ``known`` names as a guide."""
     if isinstance(source, Path) and not source.exists():
         raise InputError(f"there is no file {source}. Name a file, or write NAME=VALUE,NAME=VALUE.")
-    if isinstance(source, Path) and (entries := solution_entries(source, known)) is not None:
+    if isinstance(source, Path) and (entries := read_solver_file(source, known)) is not None:
         return entries
     if isinstance(source, Path) and source.suffix.lower() == ".json":
         return _json_entries(parse_json(read_text(source).text, source), known, str(source))
-    grids = list(grids_of(source))
+    grids = list(read_grids(source))
     if isinstance(source, Path) and grids and grids[0].lines is not None:
         text = read_text(source).text
         if text.lstrip().startswith(("{", "OrderedDict(")):
             return [
-                Entry(name, value, str(source)) for _, name, value in PRINTED_ENTRY.findall(text)
+                NamedValue(name, value, str(source))
+                for _, name, value in PRINTED_ENTRY.findall(text)
             ]
         # A few short lines say little about their separator, but the names settle it.
         for mark in ";\t,:= ":
@@ -58,23 +63,27 @@ def read_named_values(source: Any, known: Decisions) -> list[Entry]:
 
 
 def _cells(grid: Grid, is_wanted: Callable[[Any], bool]) -> list[tuple[int, int]]:
+    """Return the row and column of each cell that ``is_wanted``."""
     return [(i, j) for i, row in enumerate(grid.rows) for j, c in enumerate(row) if is_wanted(c)]
 
 
-def _known_cells(grid: Grid, known: Decisions) -> list[tuple[int, int]]:
+def _known_cells(grid: Grid, known: DecisionNames) -> list[tuple[int, int]]:
     return _cells(grid, lambda cell: cell != "" and known.find(cell) is not None)
 
 
-def _grid_entries(grid: Grid, known: Decisions, sheets: Sequence[Grid] = ()) -> list[Entry]:
-    found = _known_cells(grid, known)
+def _grid_entries(
+    grid: Grid, known: DecisionNames, sheets: Sequence[Grid] = ()
+) -> list[NamedValue]:
+    """Find the names and their values in a grid, whether they run down or across."""
+    name_cells = _known_cells(grid, known)
     words = _cells(grid, lambda cell: not (is_missing(cell) or is_number(cell)))
-    if not (found or words):
+    if not (name_cells or words):
         raise InputError(
             f"{grid.source} holds numbers but no names. Candidates are matched by name; to read a "
             "bare list in the model's order, add --by-position."
         )
     # A name that is repeated down a column, as an account's type may be, counts once.
-    anchors = list({(known.find(grid.cell(r, c)), c): (r, c) for r, c in found[::-1]}.values())
+    anchors = list({(known.find(grid.cell(r, c)), c): (r, c) for r, c in name_cells[::-1]}.values())
     anchors = sorted(anchors) or words
     (row, across), (column, down) = (
         Counter(axis).most_common(1)[0] for axis in zip(*anchors, strict=True)
@@ -84,14 +93,14 @@ def _grid_entries(grid: Grid, known: Decisions, sheets: Sequence[Grid] = ()) -> 
         beside = [*grid.rows[row][column + 1 :], grid.cell(row, 0)]
         across += not any(map(is_number, beside))
     if across > down:
-        grid, column, found = grid.turned(), row, [(c, r) for r, c in found]
-    named = [r for r, c in found if c == column] or list(range(len(grid.rows)))
-    if found and isinstance(known, Assets):
+        grid, column, name_cells = grid.transpose(), row, [(c, r) for r, c in name_cells]
+    named = [r for r, c in name_cells if c == column] or list(range(len(grid.rows)))
+    if name_cells and isinstance(known, AssetNames):
         is_weights = _has_weights(grid, named[0])
-        if not is_weights and (entries := statement_entries(grid, known, sheets)):
+        if not is_weights and (entries := read_statement(grid, known, sheets)):
             return entries
     values = _value_column(grid, column, named)
-    among = range(named[0], named[-1] + 1) if found else range(0)
+    among = range(named[0], named[-1] + 1) if name_cells else range(0)
     rows = [k for k in range(len(grid.rows)) if _is_entry(grid, known, k, column, values, among)]
     numbers = read_numbers(grid, (rows, values), small=known.noun == "asset")
     signed = numbers.percent[~(numbers.values == 0) & (numbers.values == numbers.values)]
@@ -102,16 +111,16 @@ def _grid_entries(grid: Grid, known: Decisions, sheets: Sequence[Grid] = ()) -> 
     # An empty cell or a dash is how a spreadsheet shows nothing; NaN and n/a are faults.
     at = column if grid.transposed else None
     return [
-        Entry(tidy(grid.cell(row, column)), value, grid.place(row, at))
+        NamedValue(tidy(grid.cell(row, column)), value, grid.place(row, at))
         for row, value in zip(rows, numbers.values.tolist(), strict=True)
         if grid.cell(row, values) not in ("", "-")
     ]
 
 
 def _has_weights(grid: Grid, first: int) -> bool:
-    """Whether a column is headed so above this row, and is not all 0. A "value" may be money.
+    """Whether a column is headed as weights above row ``first``, and is not all 0.
 
-    Weights that leave out a row of cash are not the whole.
+    A "value" may be money, and weights that leave out a row of cash are not the whole.
     """
     heading = HEADING.format("|".join(word for word in VALUE_HEADINGS if word != "value"))
     cells = (
@@ -119,7 +128,7 @@ def _has_weights(grid: Grid, first: int) -> bool:
     )
     columns = [j for j, cell in cells if re.fullmatch(heading, cell)]
     for row in range(first, len(grid.rows)):
-        is_cash = any(CASH_ROW.fullmatch(str(cell)) for cell in execute_job(grid.rows[row])[:1])
+        is_cash = any(CASH_ROW.fullmatch(str(cell)) for cell in non_missing(grid.rows[row])[:1])
         has_amount = any(is_number(c) and re.search("[1-9]", str(c)) for c in grid.rows[row])
         if is_cash and has_amount and not any(is_number(grid.cell(row, j)) for j in columns):
             return False
@@ -128,15 +137,16 @@ def _has_weights(grid: Grid, first: int) -> bool:
 
 
 def _is_entry(
-    grid: Grid, known: Decisions, row: int, column: int, values: int, among: range
+    grid: Grid, known: DecisionNames, row: int, column: int, values: int, among: range
 ) -> bool:
+    """Whether a row gives a name and its value, and is no heading or total."""
     name, value, among_names = grid.cell(row, column), grid.cell(row, values), row in among
     if known.find(name) is not None:
         return True
     # The 0 that pandas puts above a Series, a row's label, and a total are no entries.
     if name == "" and is_number(value) and among_names:
         raise InputError(f"{grid.place(row)}: the number {value} has no name.")
-    is_dated = (is_written_date(value) or coded_date(value)) and "date" in str(name).lower()
+    is_dated = (is_written_date(value) or parse_numeric_date(value)) and "date" in str(name).lower()
     is_heading = not among_names and (tidy(value) == "0" or is_dated)
     is_total = SUMMARY.fullmatch(str(name)) or (
         not among_names and TOTAL.fullmatch(tidy(name).rpartition(" ")[2])
@@ -145,6 +155,7 @@ def _is_entry(
 
 
 def _value_column(grid: Grid, name_column: int, named: list[int]) -> int:
+    """Choose the column of values: the only numeric one, or else the best by its heading."""
     width = max(len(grid.rows[row]) for row in named)
     columns = [
         column
@@ -167,7 +178,7 @@ def _value_column(grid: Grid, name_column: int, named: list[int]) -> int:
         if matches:
             break
     if not columns:
-        cells = execute_job(grid.rows[named[0]])
+        cells = non_missing(grid.rows[named[0]])
         raise InputError(
             f"{grid.place(named[0])}: no number stands beside {str(cells[0]) if cells else ''!r}."
         )
@@ -177,7 +188,8 @@ def _value_column(grid: Grid, name_column: int, named: list[int]) -> int:
     )
 
 
-def _json_entries(data: Any, known: Decisions, place: str) -> list[Entry]:
+def _json_entries(data: Any, known: DecisionNames, place: str) -> list[NamedValue]:
+    """Read names and values from a JSON object, a list of records or a list of rows."""
     if isinstance(data, dict):
         return _object_entries(data, known, place)
     is_one_record = isinstance(data, list) and len(data) == 1 and isinstance(data[0], dict)
@@ -193,12 +205,13 @@ def _json_entries(data: Any, known: Decisions, place: str) -> list[Entry]:
     return _table_entries(data, known, place)
 
 
-def _table_entries(rows: list[Any], known: Decisions, place: str) -> list[Entry]:
+def _table_entries(rows: list[Any], known: DecisionNames, place: str) -> list[NamedValue]:
     cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
     return _grid_entries(Grid(place, list(map(list, cells))), known)
 
 
-def _object_entries(data: dict[str, Any], known: Decisions, place: str) -> list[Entry]:
+def _object_entries(data: dict[str, Any], known: DecisionNames, place: str) -> list[NamedValue]:
+    """Read names and values from a JSON object: flat, nested, or in one of pandas' forms."""
     nested = {key: value for key, value in data.items() if isinstance(value, dict | list)}
     if not nested or any(map(known.has, data)):
         return [
@@ -207,7 +220,7 @@ def _object_entries(data: dict[str, Any], known: Decisions, place: str) -> list[
             for entry in (
                 known.entries(key, value, place)
                 if known.has(key) and known.find(key) is None
-                else [Entry(key, _json_number(value), place)]
+                else [NamedValue(key, _json_number(value), place)]
             )
         ]
     # pandas' "split" form, and parallel lists of names and numbers.
@@ -223,7 +236,7 @@ def _object_entries(data: dict[str, Any], known: Decisions, place: str) -> list[
     wanted = [key for word in VALUE_HEADINGS for key in nested if word in key.lower()]
     inner = nested[wanted[0]] if wanted else next(iter(nested.values()))
     keys = [value.keys() if isinstance(value, dict) else None for value in nested.values()]
-    if isinstance(inner, dict) and all(own == inner.keys() for own in keys):
+    if isinstance(inner, dict) and all(labels == inner.keys() for labels in keys):
         rows = [
             ["", *nested],
             *([label, *(value[label] for value in nested.values())] for label in inner),

@@ -1,4 +1,4 @@
-"""A linear or integer program as a model, with the options that suit its number of stages."""
+"""Wrap a linear or integer `Program` as a two-stage or multistage model, checking the options."""
 
 from collections.abc import Sequence
 
@@ -14,15 +14,16 @@ def two_stage_model(program: Program, choices: ModelChoices) -> StochasticProgra
     choices.refuse_trees()
     if not program.integer.any():
         choices.refuse(["time_limit", "mip_gap"], "is for integer programs; this one is linear")
-    return TwoStage(program, choices.solving)
+    return TwoStage(program, choices.solver_options)
 
 
 def tree_options(choices: ModelChoices) -> TreeOptions:
+    """Return the options for sampling scenario trees, and refuse those that have no use there."""
     choices.refuse(["time_limit", "mip_gap"], "is for integer programs, of two stages")
     if choices.solver not in ("auto", "highs"):
         choices.refuse(["solver"], "has no use: HiGHS solves problems with more than two stages")
-    own = choices.program
-    return TreeOptions(own.branching, own.look_ahead, own.policy)
+    given = choices.program
+    return TreeOptions(given.branching, given.look_ahead, given.policy)
 
 
 def multistage_model(
@@ -32,7 +33,10 @@ def multistage_model(
     choices: ModelChoices,
     masses: Floats | None = None,
 ) -> StochasticProgram:
-    """``columns`` and ``masses`` are as for `Stages`, and ``parts`` as for a `Process`."""
+    """Build the multistage model of a program whose scenario tree is given.
+
+    ``columns`` and ``masses`` are as for `Stages`, and ``parts`` as for a `Process`.
+    """
     from jackgap.models.multistage.stated import StatedTree
 
     return StatedTree(program, columns, parts, tree_options(choices), masses)

@@ -1,4 +1,4 @@
-"""The one place where a user's file becomes text."""
+"""Read a user's file as bytes, text or JSON. All unpacking and detection of encodings is here."""
 
 import codecs
 import gzip
@@ -14,14 +14,14 @@ from typing import Any
 from jackgap.errors import InputError
 
 MAX_BYTES = 1_000_000_000
-MARKS = [
+BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 #: A line of headings is too little to detect a code page by, unless it has a word like these.
-HEADINGS = {
+CODE_PAGE_WORDS = {
     "gb18030": "日期|收盘|开盘|净值",
     "cp950": "日期|收盤|開盤",
     "cp932": "日付|年月日|終値|基準",
@@ -33,15 +33,15 @@ HEADINGS = {
 
 
 @dataclass(frozen=True)
-class Text:
-    """Every line ends with a line feed. ``guess`` is the encoding, if it had to be guessed."""
+class DecodedText:
+    """A file's text, with line feeds only. ``guess`` is its encoding, if that was guessed."""
 
     text: str
     guess: str | None = None
 
 
 def read_bytes(path: Path) -> bytes:
-    """The file's content, unpacked if it is a .gz or a .zip of one file."""
+    """Return a file's content, unpacked if it is a .gz or a .zip of one file."""
     try:
         if path.suffix.lower() == ".zip":
             with zipfile.ZipFile(path) as archive:
@@ -51,17 +51,17 @@ def read_bytes(path: Path) -> bytes:
                         "file you mean."
                     )
                 with archive.open(members[0]) as member:
-                    return _within_limit(member, path, archive.infolist()[0].file_size)
+                    return _read_capped(member, path, archive.infolist()[0].file_size)
         with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
-            return _within_limit(file, path, path.stat().st_size)
+            return _read_capped(file, path, path.stat().st_size)
     except (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
         raise InputError(
             f"cannot read {path}: {getattr(error, 'strerror', None) or error}."
         ) from None
 
 
-def _within_limit(file: Any, path: Path, stated: int) -> bytes:
-    """A packed file or a pipe may hold more than its ``stated`` size."""
+def _read_capped(file: Any, path: Path, stated: int) -> bytes:
+    """Read at most `MAX_BYTES`. A packed file or a pipe may hold more than its ``stated`` size."""
     parts: list[bytes] = []
     count = 0
     while max(stated, count) <= MAX_BYTES:
@@ -69,20 +69,21 @@ def _within_limit(file: Any, path: Path, stated: int) -> bytes:
             return b"".join(parts)
         parts.append(part)
         count += len(part)
-    raise InputError(f"{path} is past the limit of {MAX_BYTES // 10**6:,} MB. Use a part of it.")
+    raise InputError(f"{path} exceeds the maximum of {MAX_BYTES // 10**6:,} MB. Use a part of it.")
 
 
-def read_text(path: Path, encoding: str | None = None) -> Text:
+def read_text(path: Path, encoding: str | None = None) -> DecodedText:
     return decode(read_bytes(path), path, encoding)
 
 
-def decode(content: bytes, path: Path, encoding: str | None = None) -> Text:
+def decode(content: bytes, path: Path, encoding: str | None = None) -> DecodedText:
+    """Decode a file's content in the given encoding, or else in the one that is detected."""
     guess = None
     try:
         try:
-            text = content.decode(encoding or _marked_encoding(content))
+            text = content.decode(encoding or _unicode_encoding(content))
         except UnicodeDecodeError:
-            if encoding or _marked_encoding(content) != "utf-8":
+            if encoding or _unicode_encoding(content) != "utf-8":
                 raise
             guess = _legacy_encoding(content)
             text = content.decode(guess, "replace")
@@ -94,11 +95,14 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> Text:
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError(f"{path} is not a text file. Save it as CSV or xlsx.")
-    return Text(text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text, guess)
+    return DecodedText(
+        text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text, guess
+    )
 
 
-def _marked_encoding(content: bytes) -> str:
-    for mark, encoding in MARKS:
+def _unicode_encoding(content: bytes) -> str:
+    """Detect UTF-16 or UTF-32 by a byte-order mark or by zero bytes, and else assume UTF-8."""
+    for mark, encoding in BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero half of every digit and comma.
@@ -110,9 +114,12 @@ def _marked_encoding(content: bytes) -> str:
 
 
 def _legacy_encoding(content: bytes) -> str:
-    """Western European, unless whole words are of other letters. Digits read the same in all."""
+    """Guess the code page of a text that is not UTF-8.
+
+    It is Western European, unless whole words are of other letters. Digits read the same in all.
+    """
     lines = b"\n".join([line for line in content.splitlines() if not line.isascii()][:200])
-    for encoding, words in HEADINGS.items():
+    for encoding, words in CODE_PAGE_WORDS.items():
         if re.search(words, lines[:10_000].decode(encoding, "replace")):
             return encoding
     if not re.search(rb"[\x80-\xff]{3}", lines[:10_001]):
@@ -124,6 +131,8 @@ def _legacy_encoding(content: bytes) -> str:
 
 
 def parse_json(text: str, path: Path) -> Any:
+    """Parse JSON, refusing repeated keys and naming the line of a syntax error."""
+
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         for key, times in Counter(key for key, _ in pairs).items():
             if times > 1:

@@ -1,4 +1,4 @@
-"""Replications solved elsewhere, as a table with the columns that `report --csv` writes."""
+"""Read replications that were solved elsewhere, in the columns that `report --csv` writes."""
 
 import os
 import re
@@ -11,8 +11,8 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, suggestion
 from jackgap.inputs.names import tidy
-from jackgap.inputs.tables.blocks import execute_job
-from jackgap.inputs.tables.formats import grids_of
+from jackgap.inputs.tables.blocks import non_missing
+from jackgap.inputs.tables.formats import read_grids
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import read_numbers
 from jackgap.precision import last_digit
@@ -25,22 +25,24 @@ from jackgap.store.record import JobRecord, TrueGap
 
 COLUMNS = ("run", "replication", *OPTIMA, "candidate", *SPLIT_COLUMNS, "slack")
 INFLUENCE = re.compile(r"influence_\d+")
-#: We do not know the solver: differences below the first count as nothing, and a breach of the
-#: values' order is believed only above the second.
-TOLERANCE, ORDER_TOLERANCE = 1e-8, 2e-7
+#: The relative difference that counts as nothing, since we do not know the solver.
+TOLERANCE = 1e-8
+#: The relative size from which a breach of the values' theoretical order is believed.
+ORDER_TOLERANCE = 2e-7
 
 
 def read_value_table(
     source: Any, sense: str | None, true_gap: float | None
 ) -> tuple[JobRecord, Values]:
+    """Read and check a table of optimal and candidate values, as if it were a stored job."""
     if isinstance(source, str | os.PathLike):
         source = Path(source)
         if not source.exists():
             raise InputError(
                 f"there is no folder or file {source}. Name an --out folder, or a table."
             )
-    grid = next(grids_of(source))
-    lines, table, notes = _columns(grid)
+    grid = next(read_grids(source))
+    lines, table, notes = _read_columns(grid)
     parts = 4 if "quarter_1" in table else 2 if "half_1" in table else 1
     run = table.get("run", np.zeros(len(lines)))
     sizes = Counter(run.tolist())
@@ -92,13 +94,13 @@ def read_value_table(
 
 
 def _order_tolerance(values: Floats) -> float:
-    """Allow for values that were rounded for printing."""
+    """Widen `ORDER_TOLERANCE` for values that were rounded for printing."""
     return max(ORDER_TOLERANCE, 0.1 * last_digit(values) / max(1.0, float(np.abs(values).min())))
 
 
-def _columns(grid: Grid) -> tuple[list[int], dict[str, Floats], list[str]]:
-    """The rows of data, the columns that hold numbers by their names, and notes on the others."""
-    rows = [index for index, row in enumerate(grid.rows) if execute_job(row)]
+def _read_columns(grid: Grid) -> tuple[list[int], dict[str, Floats], list[str]]:
+    """Return the rows of data, the numeric columns by name, and notes on the dropped columns."""
+    rows = [index for index, row in enumerate(grid.rows) if non_missing(row)]
     for top in rows[:20]:
         names = [
             re.sub(r"[ -]?(\d+)$|[ -]", r"_\1", tidy(c).lower()).replace("__", "_")

@@ -1,4 +1,4 @@
-"""Several files, calendars and time zones as one portfolio."""
+"""Aligning several files, calendars and time zones into one portfolio."""
 
 import json
 
@@ -68,14 +68,14 @@ ZONES = {"A": "America/New_York", "B": "Asia/Tokyo", "C": "Europe/London"}
 def test_time_zones_meet_on_the_local_day(tmp_path, hour):
     local = WEEKDAYS.shift(hour, "h")
     series = {name: local[name].tz_localize(zone) for name, zone in ZONES.items()}
-    for name, own in series.items():
-        own.to_csv(tmp_path / f"{name}.csv")
+    for name, prices in series.items():
+        prices.to_csv(tmp_path / f"{name}.csv")
     joined = pd.concat(
-        {name: own.tz_convert("UTC") for name, own in series.items()}, axis=1, sort=True
+        {name: prices.tz_convert("UTC") for name, prices in series.items()}, axis=1, sort=True
     )
     for source in (
         tmp_path,
-        {name: own.to_frame() for name, own in series.items()},
+        {name: prices.to_frame() for name, prices in series.items()},
         joined,
         joined.tz_convert(ZONES["A"]),
     ):
@@ -117,7 +117,9 @@ def test_a_months_last_day_meets_its_last_trading_day():
 
 @pytest.mark.long
 def test_several_files_serve_every_command(tmp_path):
-    files = [write(tmp_path, f"{name}.csv", own.to_csv()).name for name, own in WEEKDAYS.items()]
+    files = [
+        write(tmp_path, f"{name}.csv", prices.to_csv()).name for name, prices in WEEKDAYS.items()
+    ]
     options = ["--candidate", "A=1", "--workers", 0, "--out", "kept"]
     result = run_json("assess", *files, *options, "-r", 4, cwd=tmp_path)
     assert result["digest"] == jackgap.assess(WEEKDAYS, candidate="A=1", r=4, workers=0).digest

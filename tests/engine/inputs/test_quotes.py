@@ -1,4 +1,4 @@
-"""Quotes are told from assets by their numbers, whatever their headings."""
+"""Telling one security's quotes from several assets by their numbers, whatever the headings."""
 
 from collections import Counter
 
@@ -12,11 +12,11 @@ from support import ROOT, write
 
 
 def traded(seed, periods=120):
-    """Quotes from real paths, whose open is near the close before it."""
+    """Simulate quotes from a path of trades, whose open is near the close before it."""
     rng = np.random.default_rng(seed)
-    found = (quotes(rng, periods) for _ in range(99))
+    draws = (quotes(rng, periods) for _ in range(99))
     return next(
-        q for q in found if (q.Open - q.Close).abs().mean() > 0.6 * q.Close.diff().abs().mean()
+        q for q in draws if (q.Open - q.Close).abs().mean() > 0.6 * q.Close.diff().abs().mean()
     )
 
 
@@ -30,6 +30,7 @@ def returns_of(prices):
 
 
 def outcome(source, prices):
+    """Return "read" after checking the returns, or "refused" if the error names an option."""
     try:
         gross = read(source).gross
     except jackgap.InputError as error:
@@ -91,6 +92,7 @@ def test_a_heading_names_the_close_where_the_numbers_cannot(headings):
 
 
 def shapes(frames):
+    """Yield several assets' quotes in each wide and long arrangement."""
     wide = pd.concat(frames, axis=1)
     long = pd.concat(frames, names=["ვინ", "როდის"]).reset_index()
     yield from (wide, wide.swaplevel(axis=1).sort_index(axis=1), long)
@@ -100,7 +102,7 @@ def shapes(frames):
 
 def test_the_quotes_of_several_assets_under_unknown_headings():
     frames = {str(600_000 + k): traded(k)[ENGLISH[:7]].rename(columns=UNKNOWN) for k in range(3)}
-    adjusted = pd.DataFrame({name: own[UNKNOWN["Adj Close"]] for name, own in frames.items()})
+    adjusted = pd.DataFrame({name: frame[UNKNOWN["Adj Close"]] for name, frame in frames.items()})
     for frame in shapes(frames):
         assert outcome(frame, adjusted) == "read" and read(frame).assets == list(frames)
     nameless = pd.concat(frames.values(), axis=1).set_axis(range(1, 22), axis=1)
@@ -110,8 +112,13 @@ def test_the_quotes_of_several_assets_under_unknown_headings():
 
 
 def test_a_volume_beside_each_price_is_dropped_with_a_warning():
-    own = [traded(k) for k in (1, 2)]
-    columns = {"A": own[0].Close, "x": own[0].Volume, "B": own[1].Close, "y": own[1].Volume}
+    frames = [traded(k) for k in (1, 2)]
+    columns = {
+        "A": frames[0].Close,
+        "x": frames[0].Volume,
+        "B": frames[1].Close,
+        "y": frames[1].Volume,
+    }
     market = read(pd.DataFrame(columns))
     assert market.assets == ["A", "B"] and "Dropped 'x', 'y'" in market.warnings[0]
     with pytest.raises(jackgap.InputError, match="'x' must be volumes"):

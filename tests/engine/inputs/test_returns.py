@@ -20,13 +20,14 @@ RETURNS = PRICES.pct_change().iloc[1:]
 
 @pytest.fixture(params=["short", "long"])
 def either_length(request, monkeypatch):
-    """A long text takes another way to its cells, in pieces."""
+    """Run a test on both ways of splitting text: in Python, and by the tokeniser in chunks."""
     if request.param == "long":
         monkeypatch.setattr("jackgap.inputs.tables.delimited.LONG_TEXT", 1)
-        monkeypatch.setattr("jackgap.inputs.tables.long_text.PIECE", 500)
+        monkeypatch.setattr("jackgap.inputs.tables.tokeniser.CHUNK_LENGTH", 500)
 
 
 def assert_whole(market, periods_per_year=12, expected=RETURNS):
+    """Assert that the market has exactly the expected assets, returns and frequency."""
     frame = pd.DataFrame(market.gross - 1, columns=market.assets)
     assert sorted(market.assets) == sorted(expected.columns)
     np.testing.assert_allclose(frame[expected.columns], expected, rtol=0, atol=1e-12)
@@ -261,8 +262,10 @@ def test_no_return_is_formed_across_a_gap():
     holed.iloc[:5, 0] = holed.iloc[10, 1] = np.nan
     market = read(holed)
     assert_whole(market, expected=RETURNS.drop(RETURNS.index[[0, 1, 2, 3, 4, 9, 10, 29, 30]]))
-    said = " ".join(market.notes)
-    assert "Dropped 6 dates" in said and "Equities lacks 5" in said and "gap in the dates" in said
+    notes = " ".join(market.notes)
+    assert (
+        "Dropped 6 dates" in notes and "Equities lacks 5" in notes and "gap in the dates" in notes
+    )
 
 
 def test_choosing_assets_and_dates_ignores_faults_elsewhere():
@@ -271,6 +274,7 @@ def test_choosing_assets_and_dates_ignores_faults_elsewhere():
 
 
 def spoilt(row, column, value, frame=PRICES):
+    """Return a table as CSV with one cell replaced, counting lines and columns from 1."""
     lines = [line.split(",") for line in frame.to_csv().splitlines()]
     lines[row - 1][column - 1] = value
     return "\n".join(map(",".join, lines))
@@ -324,11 +328,11 @@ def test_faults_are_refused_with_their_place(tmp_path, either_length, text, mess
         read(write(tmp_path, "table.csv", text))
 
 
-def test_a_file_past_the_limit(tmp_path):
+def test_a_file_over_the_maximum_size(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(1_000_000_001)
     done = run("solve", tmp_path / "huge.csv")
-    assert (done.returncode, "huge.csv is past the limit of 1,000 MB" in done.stderr) == (2, True)
+    assert (done.returncode, "huge.csv exceeds the maximum of 1,000 MB" in done.stderr) == (2, True)
 
 
 def test_moments_in_a_table(tmp_path):

@@ -124,8 +124,8 @@ def test_other_ways_to_write_one_problem(tmp_path, form):
     assert any(FORMS[form](text) != text for text in texts.values())
     for name, text in texts.items():
         (tmp_path / name).write_text(FORMS[form](text))
-    found = jackgap.solve(tmp_path, exact=True)
-    assert found.value == pytest.approx(498.725) and bool(found.warnings) == (form == "no ENDATA")
+    result = jackgap.solve(tmp_path, exact=True)
+    assert result.value == pytest.approx(498.725) and bool(result.warnings) == (form == "no ENDATA")
 
 
 def test_an_index_names_the_three_files(edited):
@@ -165,6 +165,7 @@ def test_a_small_file_cannot_claim_a_huge_table(tmp_path):
 
 
 def mutated(content, rng):
+    """Damage one random line of a file."""
     lines, words = content.split(b"\n"), content.split()
     k = rng.randrange(len(lines))
     junk = [
@@ -183,7 +184,7 @@ def mutated(content, rng):
         b"SC",
         b"UP",
     ]
-    own = lines[k].split() or [b""]
+    fields = lines[k].split() or [b""]
     lines[k] = rng.choice(
         [
             b"",
@@ -191,8 +192,8 @@ def mutated(content, rng):
             lines[k] + b"\n" + lines[k],
             lines[k][: rng.randrange(len(lines[k]) + 1)],
             lines[k].strip(),
-            lines[k].replace(rng.choice(own), rng.choice(junk), 1),
-            lines[k].replace(rng.choice(own), rng.choice(words), 1),
+            lines[k].replace(rng.choice(fields), rng.choice(junk), 1),
+            lines[k].replace(rng.choice(fields), rng.choice(words), 1),
             lines[k] + b" " + rng.choice(junk),
         ]
     )
@@ -287,8 +288,8 @@ def test_a_stoch_file_without_its_end_is_read_only_if_it_is_whole(tmp_path):
     folder = shutil.copytree(ROOT / "tests" / "tables" / "fixed_scen_space", tmp_path / "p")
     text = (folder / "t.sto").read_text().replace("ENDATA\n", "")
     (folder / "t.sto").write_text(text)
-    found = jackgap.solve(folder, exact=True)
-    assert found.value == -35 and "no ENDATA" in found.warnings[0]
+    result = jackgap.solve(folder, exact=True)
+    assert result.value == -35 and "no ENDATA" in result.warnings[0]
     for cut in (text.rstrip(), text[: text.rindex(" SC")], text[:-25]):
         (folder / "t.sto").write_text(cut)
         with pytest.raises(jackgap.InputError, match="no ENDATA"):

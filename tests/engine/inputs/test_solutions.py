@@ -7,8 +7,8 @@ import highspy
 import pytest
 
 import jackgap
-from jackgap.inputs.candidates import candidate_vector, vector_of
-from jackgap.inputs.decisions import Decisions
+from jackgap.inputs.candidates import candidate_vector, read_vector
+from jackgap.inputs.decisions import DecisionNames
 from support import EXAMPLES, model_of, write
 
 #: Its optimum has open(1) = 1, open(2) = 0 and buy = 7.5. The rest is one scenario's recourse.
@@ -27,8 +27,8 @@ NAMES, RIGHT = ["open[1]", "open[2]", "buy"], [1, 0, 7.5]
 
 def read(given, names=NAMES):
     given = str(given) if hasattr(given, "exists") else given
-    return vector_of(
-        given, Decisions(names, "decision", ["short", "sold"]), None, "--candidate"
+    return read_vector(
+        given, DecisionNames(names, "decision", ["short", "sold"]), None, "--candidate"
     ).tolist()
 
 
@@ -110,8 +110,8 @@ def test_a_vector_under_its_name(tmp_path):
 
 def test_the_mean_value_solution_gives_the_value_of_the_stochastic_solution():
     # Birge and Louveaux's figure for their farmer.
-    found = jackgap.certify("farmer", candidate="mean-value", workers=0)
-    assert found.upper == pytest.approx(1150) and "value of the stochastic solution" in str(found)
+    result = jackgap.certify("farmer", candidate="mean-value", workers=0)
+    assert result.upper == pytest.approx(1150) and "value of the stochastic solution" in str(result)
     x, *_ = candidate_vector(model_of("newsvendor"), "mean-value", by_position=False)
     assert x == pytest.approx([5], abs=1e-4)
     weights = jackgap.assess(
@@ -129,14 +129,16 @@ def test_a_damaged_line_is_no_omitted_zero(tmp_path, solver, style):
 
 
 def test_names_as_pyomo_and_extensive_forms_spell_them(tmp_path):
-    known = Decisions(
+    known = DecisionNames(
         ["inv.open[New York]", "inv.open[LA]"], "decision", ["ship_LA_1", "ship_LA_2"]
     )
     text = "objective value: 3\ninv_open(New_York) 1\nONE_VAR_CONSTANT 1\nship_4_LA_2 7\n"
-    assert vector_of(str(write(tmp_path, "x.sol", text)), known, None, "").tolist() == [1, 0]
+    assert read_vector(str(write(tmp_path, "x.sol", text)), known, None, "").tolist() == [1, 0]
     listing = write(tmp_path, "x.csv", "inv.open[New York],0\ninv.open[LA],1\nFirstStageCost,9\n")
-    assert vector_of(str(listing), known, None, "").tolist() == [0, 1]
-    assert "filled with 0: inv.open[LA]" in known.said[0] and "FirstStageCost" in known.said[1]
+    assert read_vector(str(listing), known, None, "").tolist() == [0, 1]
+    assert (
+        "filled with 0: inv.open[LA]" in known.warnings[0] and "FirstStageCost" in known.warnings[1]
+    )
 
 
 @pytest.mark.parametrize(
@@ -183,9 +185,9 @@ def test_what_a_solver_was_told_to_leave_out_is_no_zero(tmp_path):
         read(tmp_path / "x.json")
     assert read(write(tmp_path, "zero.sol", "objective value: 0\n")) == [0, 0, 0]
     cbc(problem, str(tmp_path / "x.sol"), "integer")
-    known = Decisions(NAMES, "decision", ["short", "sold"], integers=NAMES[:2])
+    known = DecisionNames(NAMES, "decision", ["short", "sold"], integers=NAMES[:2])
     with pytest.raises(jackgap.InputError, match=r"integers alone.*'buy'"):
-        vector_of(str(tmp_path / "x.sol"), known, None, "")
+        read_vector(str(tmp_path / "x.sol"), known, None, "")
 
 
 @pytest.mark.parametrize(
@@ -200,14 +202,16 @@ def test_what_a_solver_was_told_to_leave_out_is_no_zero(tmp_path):
     ],
 )
 def test_recourse_is_never_read_as_a_decision_of_a_like_name(tmp_path, recourse, written):
-    known = Decisions(["x", "w"], "decision", [recourse])
+    known = DecisionNames(["x", "w"], "decision", [recourse])
     path = write(tmp_path, "x.sol", f"objective value: 18\nw 4 (obj:1)\n{written} 7 (obj:2)\n")
-    assert vector_of(str(path), known, None, "").tolist() == [0, 4]
-    assert known.said == [f"{path} omits zeros, so 1 decision that it lacks was filled with 0: x."]
+    assert read_vector(str(path), known, None, "").tolist() == [0, 4]
+    assert known.warnings == [
+        f"{path} omits zeros, so 1 decision that it lacks was filled with 0: x."
+    ]
 
 
-def test_an_exact_name_wins_and_a_loose_one_is_said(tmp_path):
-    known = Decisions(["x", "w"], "decision")
+def test_an_exact_name_wins_and_a_loose_one_is_reported(tmp_path):
+    known = DecisionNames(["x", "w"], "decision")
     path = write(tmp_path, "x.sol", "objective value: 1\nX 9\nx 2\nW 4\n")
-    assert vector_of(str(path), known, None, "").tolist() == [2, 4]
-    assert "'W' was read as 'w'" in known.said[0] and "such as 'X'" in known.said[1]
+    assert read_vector(str(path), known, None, "").tolist() == [2, 4]
+    assert "'W' was read as 'w'" in known.warnings[0] and "such as 'X'" in known.warnings[1]

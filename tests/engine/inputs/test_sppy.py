@@ -1,4 +1,4 @@
-"""mpi-sppy modules: those of its wheel, unchanged, and finite lists of our own."""
+"""Reading two-stage mpi-sppy modules: its own examples, unchanged, and finite lists."""
 
 import importlib.util
 import shutil
@@ -47,13 +47,13 @@ def cost(size, penalty=10):
 
 def test_a_finite_list_with_unequal_probabilities(tmp_path):
     for penalty, best in {10: 70, 20: 100, 5: 40}.items():
-        found = jackgap.solve(
+        result = jackgap.solve(
             plant(tmp_path), model_args=f"--num-scens 3 --penalty {penalty}", exact=True
         )
-        assert (found.value, found.solution["size[a,1]"]) == pytest.approx(
+        assert (result.value, result.solution["size[a,1]"]) == pytest.approx(
             (cost(best, penalty), best)
         )
-    assert "finite list" in found.notes[0] and "own probabilities" in found.notes[0]
+    assert "finite list" in result.notes[0] and "own probabilities" in result.notes[0]
 
 
 @pytest.mark.parametrize("form", ["size[a,1],90\n", "ROOT,size[a,1],90\n", "npy", "mean-value"])
@@ -62,8 +62,8 @@ def test_its_candidates_need_not_give_the_other_shared_variables(tmp_path, form)
     candidate = {"npy": tmp_path / "x.npy", "mean-value": form}.get(form) or write(
         tmp_path, "x.csv", form
     )
-    found = jackgap.assess(plant(tmp_path), scenarios=3, candidate=candidate, r=2, workers=0)
-    assert found.true_gap == pytest.approx(cost(61 if form == "mean-value" else 90) - cost(70))
+    result = jackgap.assess(plant(tmp_path), scenarios=3, candidate=candidate, r=2, workers=0)
+    assert result.true_gap == pytest.approx(cost(61 if form == "mean-value" else 90) - cost(70))
 
 
 @pytest.mark.parametrize(
@@ -86,8 +86,8 @@ def test_a_list_never_passes_for_a_generator(tmp_path, demand, chance, options, 
 
 def test_a_module_that_declares_no_options_takes_its_creators_keywords(tmp_path):
     path = write(tmp_path, "bare.py", plant(tmp_path).read_text().partition("def inparser")[0])
-    found = jackgap.solve(path, scenarios=3, model_args="--penalty 20", exact=True)
-    assert found.value == pytest.approx(cost(100, 20)) and "scen0 to scen2" in found.notes[0]
+    result = jackgap.solve(path, scenarios=3, model_args="--penalty 20", exact=True)
+    assert result.value == pytest.approx(cost(100, 20)) and "scen0 to scen2" in result.notes[0]
     with pytest.raises(jackgap.InputError, match="required: --penalty"):
         model_of(path, scenarios=3)
 
@@ -98,8 +98,8 @@ def test_a_generator_with_few_outcomes_is_no_list(tmp_path):
 
 
 def test_the_first_three_of_its_farmer_are_the_textbooks():
-    found = jackgap.solve(WHEEL / "farmer.py", scenarios=3, exact=True)
-    assert found.value == pytest.approx(-108_390)
+    result = jackgap.solve(WHEEL / "farmer.py", scenarios=3, exact=True)
+    assert result.value == pytest.approx(-108_390)
     with pytest.raises(jackgap.InputError, match="needs its branching factors"):
         model_of(WHEEL / "aircond.py")
 
@@ -122,9 +122,9 @@ def test_one_digest_in_the_client_and_on_threaded_workers_that_lack_the_file(
 def test_apl1p_agrees_with_its_smps_twin(public_data):
     twin, x = model_of(public_data / "smps" / "apl1p"), np.array([2400.0, 1200.0])
     candidate = {"CapacityGenerators": x}
-    found = jackgap.assess(WHEEL / "apl1p.py", candidate=candidate, n=200, r=20, confidence=0.999)
-    value, gap = twin.exact_value(x), found.estimators["jackknife"]
-    assert found.candidate_value.lower < value < found.candidate_value.upper
+    result = jackgap.assess(WHEEL / "apl1p.py", candidate=candidate, n=200, r=20, confidence=0.999)
+    value, gap = twin.exact_value(x), result.estimators["jackknife"]
+    assert result.candidate_value.lower < value < result.candidate_value.upper
     assert abs(gap.estimate - (value - 24642.320581)) < 3.5 * gap.standard_error
 
 
@@ -143,13 +143,13 @@ RELEASED = ROOT / "tests" / "stores" / "format-2" / "inputs"
 def test_an_omitted_variable_is_set_at_its_true_best(chance):
     # A unit of z costs 1, and saves 2 at the chance of a demand.
     options = {"scenarios": 2, "model_args": f"--p {chance}", "workers": 0}
-    found = jackgap.certify(RELEASED / "listed_suppl.py", candidate={"x": 1}, **options)
-    assert found.exact and found.upper == 0 and found.candidate["z"] == 100 * (chance < 0.5)
+    result = jackgap.certify(RELEASED / "listed_suppl.py", candidate={"x": 1}, **options)
+    assert result.exact and result.upper == 0 and result.candidate["z"] == 100 * (chance < 0.5)
 
 
-def test_a_variable_that_was_set_from_a_sample_is_said_and_no_gap_is_exact():
-    found = jackgap.assess(RELEASED / "suppl.py", candidate={"capacity": 40}, n=4, r=2, workers=0)
-    assert "set from a sample: spare = " in found.warnings[0] and found.true_gap is None
+def test_a_variable_set_from_a_sample_gives_a_warning_and_no_exact_gap():
+    result = jackgap.assess(RELEASED / "suppl.py", candidate={"capacity": 40}, n=4, r=2, workers=0)
+    assert "set from a sample: spare = " in result.warnings[0] and result.true_gap is None
 
 
 @pytest.mark.parametrize(

@@ -51,14 +51,17 @@ def test_a_finite_tree_has_the_optimum_that_mpi_sppy_finds(factors):
     import pyomo.environ as pyo
     from mpisppy.utils.sputils import create_EF
 
-    count, keywords = int(np.prod(factors)), {k: own[1] for k, own in aircond.parms.items()}
+    count, keywords = (
+        int(np.prod(factors)),
+        {k: parameter[1] for k, parameter in aircond.parms.items()},
+    )
     keywords |= {"branching_factors": factors}
     form = create_EF(aircond.scenario_names_creator(count), aircond.scenario_creator, keywords)
     pyo.SolverFactory("appsi_highs").solve(form)
     words = " ".join(map(str, factors))
     for given in (words, f"'{words}'"):
-        own = {"model_args": f"--branching-factors {given} --mu-dev 0", "scenarios": count}
-        assert jackgap.solve(aircond, exact=True, **own).value == pytest.approx(
+        options = {"model_args": f"--branching-factors {given} --mu-dev 0", "scenarios": count}
+        assert jackgap.solve(aircond, exact=True, **options).value == pytest.approx(
             pyo.value(form.EF_Obj)
         )
 
@@ -108,17 +111,17 @@ def test_a_rule_on_workers(tmp_path):
         return {f"stage_model_{stage}.RegularProd": 200}
 
     first = {"stage_model_1.RegularProd": 20, "stage_model_1.OvertimeProd": 0}
-    own = {"candidate": first, "n": 4, "r": 2, "branching": 2, "policy": rule, "quiet": True}
-    found = jackgap.assess(aircond, **own, workers=1, out=tmp_path)
-    assert found.digest == jackgap.assess(aircond, **own, workers=0, out=tmp_path).digest
-    assert found.candidate["stage_model_1.Inventory"] == pytest.approx(20)
+    options = {"candidate": first, "n": 4, "r": 2, "branching": 2, "policy": rule, "quiet": True}
+    result = jackgap.assess(aircond, **options, workers=1, out=tmp_path)
+    assert result.digest == jackgap.assess(aircond, **options, workers=0, out=tmp_path).digest
+    assert result.candidate["stage_model_1.Inventory"] == pytest.approx(20)
 
 
 def test_scenarios_that_count_from_one(tmp_path):
-    own = {"n": 4, "branching": 3, "model_args": "--stages 4"}
-    usual = jackgap.solve(walk(tmp_path), **own).value
+    options = {"n": 4, "branching": 3, "model_args": "--stages 4"}
+    usual = jackgap.solve(walk(tmp_path), **options).value
     assert (
-        jackgap.solve(walk(tmp_path, "int(sname[4:])", "(int(sname[4:]) - 1)"), **own).value
+        jackgap.solve(walk(tmp_path, "int(sname[4:])", "(int(sname[4:]) - 1)"), **options).value
         == usual
     )
 

@@ -1,4 +1,4 @@
-"""A broker's statement as the candidate."""
+"""Reading a broker's statement as the candidate's weights."""
 
 import numpy as np
 import pandas as pd
@@ -183,9 +183,9 @@ def test_exports_of_brokers(name, right):
         ),
     ],
 )
-def test_each_row_is_accounted_for(tmp_path, text, said):
+def test_each_row_is_accounted_for(tmp_path, text, sentence):
     x, warnings, _ = reading(tmp_path, text)
-    assert x == pytest.approx(WHOLE) and said in warnings[0] and "come to 10,000" in warnings[0]
+    assert x == pytest.approx(WHOLE) and sentence in warnings[0] and "come to 10,000" in warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -265,8 +265,8 @@ def test_an_amount_with_an_unknown_label_is_named(tmp_path):
 def test_every_sheet_of_a_workbook_counts(tmp_path):
     def workbook(second):
         with pd.ExcelWriter(path := tmp_path / "s.xlsx") as writer:
-            for name, own in {"One": {"AAA": 400, "BBB": 300}, "Two": second}.items():
-                pd.Series(own, name="Market Value").rename_axis("Symbol").to_excel(
+            for name, values in {"One": {"AAA": 400, "BBB": 300}, "Two": second}.items():
+                pd.Series(values, name="Market Value").rename_axis("Symbol").to_excel(
                     writer, sheet_name=name
                 )
         return weights(path, WITH_CASH)[:4]
@@ -291,22 +291,24 @@ def test_six_digit_dates_are_neither_months_nor_serial_numbers(tmp_path, first, 
 
 
 def random_statement(rng):
-    """Lots of round sizes, which often add up by chance, with random totals and clutter."""
+    """Return a random statement as CSV, and the weights that it holds."""
     lots = {
         name: rng.choice([10, 10, 20, 30], rng.integers(1, 4)) for name in ("AAA", "BBB", "CCC")
     }
     cash, has_positions, has_total, has_percent = 500.0 * rng.integers(3), *(rng.random(3) < 0.5)
-    worth = np.append(np.array([own.sum() for own in lots.values()]) * [100, 50, 20], cash)
+    worth = np.append(
+        np.array([quantities.sum() for quantities in lots.values()]) * [100, 50, 20], cash
+    )
     lines = ["Symbol,Opened,Quantity,Market Value,Type" + ",% of account" * bool(has_percent)]
 
     def add(name, opened, quantity, value):
         share = f",{value / worth.sum():.2%}" * bool(has_percent)
         lines.append(f'{name},{opened},{quantity},"${value:,.2f}",Cash{share}')
 
-    for (name, own), price in zip(lots.items(), [100, 50, 20], strict=True):
+    for (name, quantities), price in zip(lots.items(), [100, 50, 20], strict=True):
         if has_positions:
-            add(name, "", own.sum(), own.sum() * price)
-        for k, lot in enumerate(own):
+            add(name, "", quantities.sum(), quantities.sum() * price)
+        for k, lot in enumerate(quantities):
             add(name, f"2023-0{k + 1}-15", lot, lot * price)
     if is_inside := rng.random() < 0.5:
         add("Cash", "", "", cash)

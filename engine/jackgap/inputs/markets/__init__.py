@@ -1,1 +1,1 @@
-"""From a table of prices or returns, or from their moments, to market data."""
+"""Read prices, returns or their moments as market data, and build a portfolio model from them."""

@@ -1,4 +1,4 @@
-"""Put the assets of one table, or of several, on the same local calendar days."""
+"""Align assets from different exchanges, time zones and files on common local calendar days."""
 
 from collections.abc import Sequence
 
@@ -16,8 +16,8 @@ EARLIEST_MIDNIGHT = 11 * 3600
 EDGE = 4 * DAY
 
 
-def aligned(panels: Sequence[Panel], notes: list[str]) -> Panel:
-    """Prices from within a day are aligned by their moments instead."""
+def align_panels(panels: Sequence[Panel], notes: list[str]) -> Panel:
+    """Merge panels into one with a row for each local day, or for each instant if intraday."""
     first = panels[0]
     if first.dates is None or (len(panels) == 1 and _is_aligned(first, first.dates)):
         return first
@@ -27,15 +27,20 @@ def aligned(panels: Sequence[Panel], notes: list[str]) -> Panel:
         for asset in range(len(panel.assets))
     ]
     names = [name for panel in panels for name in panel.assets]
-    times = [np.asarray(panel.dates)[own] for panel, _, own in series]
-    offsets = [np.asarray(panel.offsets)[own] for panel, _, own in series]
-    if all(np.count_nonzero(np.diff(own // DAY) == 0) <= max(1, 0.1 * len(own)) for own in times):
+    times = [np.asarray(panel.dates)[known] for panel, _, known in series]
+    offsets = [np.asarray(panel.offsets)[known] for panel, _, known in series]
+    if all(
+        np.count_nonzero(np.diff(stamps // DAY) == 0) <= max(1, 0.1 * len(stamps))
+        for stamps in times
+    ):
         is_early = [
             _next_midnights(*pair, is_joined=len(panels) == 1)
             for pair in zip(times, offsets, strict=True)
         ]
-        keys = [(own // DAY + early) * DAY for own, early in zip(times, is_early, strict=True)]
-        keys = _by_month(keys, names, notes)
+        keys = [
+            (stamps // DAY + early) * DAY for stamps, early in zip(times, is_early, strict=True)
+        ]
+        keys = _match_months(keys, names, notes)
         if early_names := [
             name for name, early in zip(names, is_early, strict=True) if early.any()
         ]:
@@ -44,17 +49,17 @@ def aligned(panels: Sequence[Panel], notes: list[str]) -> Panel:
                 "begins the next day."
             )
     else:
-        keys = [own - offset for own, offset in zip(times, offsets, strict=True)]
+        keys = [stamps - offset for stamps, offset in zip(times, offsets, strict=True)]
     dates = np.unique(np.concatenate(keys))
     shape, repeated = (len(dates), len(series)), 0
     check_size(shape[0] * shape[1], "the portfolio")
     values, rows = np.full(shape, np.nan), np.zeros(shape, dtype=np.int32)
-    for k, ((panel, asset, own), key) in enumerate(zip(series, keys, strict=True)):
+    for k, ((panel, asset, known), key) in enumerate(zip(series, keys, strict=True)):
         distinct, firsts = np.unique(key, return_index=True)
         at, repeated = np.searchsorted(dates, distinct), repeated + len(key) - len(distinct)
         values[at, k], rows[at, k] = (
-            panel.values[own[firsts], asset],
-            panel.rows[own[firsts], asset],
+            panel.values[known[firsts], asset],
+            panel.rows[known[firsts], asset],
         )
     if repeated:
         notes.append(f"Dropped {counted(repeated, 'value')} that came second on one day.")
@@ -69,19 +74,20 @@ def _is_aligned(panel: Panel, dates: Indices) -> bool:
     return bool((np.diff(dates // DAY) > 0).all() and (is_known.sum(axis=0) >= 0.9 * lives).all())
 
 
-def _by_month(days: list[Indices], names: list[str], notes: list[str]) -> list[Indices]:
-    """A month's last day and its last trading day are the same moment, and so are their first.
+def _match_months(days: list[Indices], names: list[str], notes: list[str]) -> list[Indices]:
+    """Move monthly prices to their month's first or last day, so that calendars agree.
 
-    The days that are not needed keep their dates.
+    A month's last day and its last trading day are the same period, and so are their first. The
+    days that are not needed keep their dates.
     """
-    usual = [np.median(np.diff(own)) / DAY if len(own) > 2 else np.nan for own in days]
+    usual = [np.median(np.diff(series)) / DAY if len(series) > 2 else np.nan for series in days]
     slow, daily = (
         [k for k, step in enumerate(usual) if fits(step)]
         for fits in (lambda step: step > 4.5, lambda step: step <= 4.5)
     )
-    months = [own.astype("M8[s]").astype("M8[M]") for own in days]
+    months = [series.astype("M8[s]").astype("M8[M]") for series in days]
     firsts, lasts = (
-        [(own + k).astype("M8[s]").astype(np.int64) - k * DAY for own in months] for k in (0, 1)
+        [(month + k).astype("M8[s]").astype(np.int64) - k * DAY for month in months] for k in (0, 1)
     )
     monthly = [k for k in slow if usual[k] > 25]
     at_end = [k for k in monthly if np.mean(lasts[k] - days[k] <= EDGE) > 0.9]
@@ -95,24 +101,24 @@ def _by_month(days: list[Indices], names: list[str], notes: list[str]) -> list[I
             "cannot be lined up. Download both at one frequency, and dated alike."
         )
     if len(at_start) == len(days):
-        found = [
-            np.where(own - first <= EDGE, first, own)
-            for own, first in zip(days, firsts, strict=True)
+        matched = [
+            np.where(series - first <= EDGE, first, series)
+            for series, first in zip(days, firsts, strict=True)
         ]
     elif at_end and len(at_end + daily) == len(days):
         is_last = [
-            (last - own <= EDGE) & (np.diff(last, append=np.inf) > 0)
-            for own, last in zip(days, lasts, strict=True)
+            (last - series <= EDGE) & (np.diff(last, append=np.inf) > 0)
+            for series, last in zip(days, lasts, strict=True)
         ]
-        found = list(map(np.where, is_last, lasts, days))
+        matched = list(map(np.where, is_last, lasts, days))
     else:
         return days
     notes.append("The prices were matched by month.")
-    return found
+    return matched
 
 
 def _next_midnights(times: Indices, offsets: Indices, *, is_joined: bool) -> np.ndarray:
-    """Which times are a local midnight, told elsewhere on the evening before.
+    """Mark the times that are a local midnight, stated in a zone where it is the day before.
 
     pandas joins two time zones in UTC, where Tokyo's Monday begins on Sunday afternoon, and
     London's at 23:00 in summer. A close at such an hour would fall on Fridays too.

@@ -1,6 +1,6 @@
-"""The frequency of some dates, the gaps among them, and the range that the user asks for.
+"""Infer the frequency of a series of dates and the gaps in it, and parse --start and --end.
 
-A date is a number of seconds from 1970 on.
+A date is a number of seconds since 1970.
 """
 
 import re
@@ -13,7 +13,12 @@ from jackgap.arrays import Indices
 from jackgap.errors import InputError
 from jackgap.inputs.tables.dates import UNIX_EPOCH, seconds_of
 
-DAY, SUNDAY, FRIDAY = 86_400, 6, 4
+#: The seconds in a day.
+DAY = 86_400
+#: Sunday, as `weekdays` numbers it.
+SUNDAY = 6
+#: Friday, as `weekdays` numbers it.
+FRIDAY = 4
 #: Name, the range of the usual step in days, periods in a year, and the longest step that is no
 #: gap. Exchanges close for up to eleven days around a holiday.
 FREQUENCIES = (
@@ -28,30 +33,33 @@ FREQUENCIES = (
 
 @dataclass(frozen=True)
 class Calendar:
+    """The frequency of a series of dates ("" if it is unknown), and its gaps."""
+
     frequency: str
     periods_per_year: float | None
     #: For each date but the first: does it follow a gap?
     after_gap: np.ndarray
 
 
-def moment(date: int) -> datetime:
+def to_datetime(date: int) -> datetime:
     return UNIX_EPOCH + timedelta(seconds=int(date))
 
 
 def weekdays(dates: Indices) -> Indices:
-    """Monday is 0."""
+    """Return each date's day of the week, with Monday as 0."""
     return (dates // DAY + 3) % 7
 
 
 def _trading_days(dates: Indices) -> int:
-    """A market's week is the days on which it trades."""
+    """Count the days of the week on which the market trades."""
     traded = np.bincount(weekdays(dates), minlength=7)
     if dates[-1] - dates[0] < 14 * DAY:
         return 7 if traded[5:].all() else 5
     return int(np.count_nonzero(traded > 0.4 * traded.max()))
 
 
-def calendar_of(dates: Indices) -> Calendar:
+def infer_calendar(dates: Indices) -> Calendar:
+    """Infer the frequency from the median step between sorted dates, and mark the gaps."""
     steps = np.diff(dates) / DAY
     usual = float(np.quantile(steps, 0.5, method="lower")) if len(steps) else 0.0
     for name, shortest, longest, periods, gap in FREQUENCIES:
@@ -66,14 +74,14 @@ def calendar_of(dates: Indices) -> Calendar:
     return Calendar("", None, steps > 2.5 * usual)
 
 
-def span_of(text: str, flag: str) -> Indices:
-    """The first moment of a year, a month or a day, and the first moment after it."""
-    found = re.fullmatch(r"(\d{4})(?:-?(\d\d)(?:-?(\d\d))?)?(?:[ T]00:00:00.*)?", text.strip())
+def parse_period(text: str, flag: str) -> Indices:
+    """Return the first second of a written year, month or day, and the first second after it."""
+    match = re.fullmatch(r"(\d{4})(?:-?(\d\d)(?:-?(\d\d))?)?(?:[ T]00:00:00.*)?", text.strip())
     try:
-        if found:
-            first = datetime(int(found[1]), int(found[2] or 1), int(found[3] or 1))
-            after = first + timedelta(days=1 if found[3] else 31 if found[2] else 366)
-            return seconds_of([first, after if found[3] else after.replace(day=1)])
+        if match:
+            first = datetime(int(match[1]), int(match[2] or 1), int(match[3] or 1))
+            after = first + timedelta(days=1 if match[3] else 31 if match[2] else 366)
+            return seconds_of([first, after if match[3] else after.replace(day=1)])
     except (ValueError, OverflowError):
         pass
     raise InputError(f"{flag} cannot be {text}. Write a date as 2020, 2020-03 or 2020-03-31.")

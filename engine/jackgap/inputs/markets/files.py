@@ -1,4 +1,4 @@
-"""A folder, or a list of files or tables, as the parts of one portfolio."""
+"""List the tables of a portfolio that is given as a folder, a list of files or a mapping."""
 
 import os
 from collections.abc import Mapping
@@ -11,17 +11,21 @@ from jackgap.inputs.names import tidy
 SUFFIXES = (
     ".csv .tsv .tab .txt .dat .xlsx .xlsm .xlsb .xls .ods .parquet .pq .feather .arrow".split()
 )
+#: The suffixes of compressed files.
 PACKED = (".gz", ".zip")
 NOT_DATA = ("readme", "license", "licence", "notes")
 
 
-class Part(NamedTuple):
+class TableSource(NamedTuple):
+    """One of a portfolio's several tables: a path or an in-memory table."""
+
     #: The name of its asset, if it has only one.
     name: str
     source: Any
 
 
-def name_of(path: PurePath) -> str:
+def name_from_path(path: PurePath) -> str:
+    """Return a file's name without the suffixes of its format and its compression."""
     path = path.with_suffix("") if path.suffix.lower() in PACKED else path
     return tidy(path.stem if path.suffix.lower() in SUFFIXES else path.name)
 
@@ -31,24 +35,27 @@ def is_list_of_paths(source: Any) -> bool:
     return is_list and all(isinstance(item, str | os.PathLike) for item in source)
 
 
-def parts_of(source: Any, notes: list[str]) -> list[Part] | None:
-    """None for a single table."""
+def list_tables(source: Any, notes: list[str]) -> list[TableSource] | None:
+    """List the tables in a folder, a list of paths or a mapping. None for a single table."""
     if isinstance(source, Mapping) and source and all(map(_is_table, source.values())):
-        return [Part(tidy(name), _existing(own)) for name, own in source.items()]
+        return [TableSource(tidy(name), _check_exists(table)) for name, table in source.items()]
     if isinstance(source, Path) and source.is_dir():
         source = [source]
     if not is_list_of_paths(source):
         return None
-    paths = [_existing(own) for own in source]
-    paths = [file for own in paths for file in (_tables_in(own, notes) if own.is_dir() else [own])]
-    return [Part(name_of(path), path) for path in paths]
+    paths = [_check_exists(path) for path in source]
+    paths = [
+        file for path in paths for file in (_tables_in(path, notes) if path.is_dir() else [path])
+    ]
+    return [TableSource(name_from_path(path), path) for path in paths]
 
 
 def _is_table(value: Any) -> bool:
     return hasattr(value, "columns") or isinstance(value, str | os.PathLike)
 
 
-def _existing(source: Any) -> Any:
+def _check_exists(source: Any) -> Any:
+    """Return a path as a `Path` that exists, and an in-memory table as it is."""
     if not isinstance(source, str | os.PathLike):
         return source
     if not (path := Path(source).expanduser()).exists():
@@ -60,19 +67,20 @@ def _existing(source: Any) -> Any:
 
 
 def _tables_in(folder: Path, notes: list[str]) -> list[Path]:
+    """List a folder's files of tables, and note the others."""
     # Spreadsheets lock an open file with a twin whose name begins with ~$.
-    files = sorted(own for own in folder.iterdir() if not own.name.startswith((".", "~$")))
+    files = sorted(file for file in folder.iterdir() if not file.name.startswith((".", "~$")))
     tables = [
-        own
-        for own in files
-        if own.is_file() and own.suffix.lower() in (*SUFFIXES, *PACKED)
-        if name_of(own).lower() not in NOT_DATA
+        file
+        for file in files
+        if file.is_file() and file.suffix.lower() in (*SUFFIXES, *PACKED)
+        if name_from_path(file).lower() not in NOT_DATA
     ]
     if not tables:
         raise InputError(
             f"{folder} holds neither tables of prices (CSV, Excel or Parquet) nor the core, time "
             "and stoch files of an SMPS problem."
         )
-    if others := [own.name for own in files if own not in tables]:
+    if others := [file.name for file in files if file not in tables]:
         notes.append(f"In {folder}, these are no tables and were not read: {listed(others, 5)}.")
     return tables

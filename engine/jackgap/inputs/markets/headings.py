@@ -1,13 +1,14 @@
-"""The rows above a table's numbers, and what their words mean."""
+"""Find a table's rows of headings, and recognise the headings of price quotes in many languages."""
 
 import re
 import unicodedata
 from functools import lru_cache
 
 from jackgap.inputs.names import tidy
-from jackgap.inputs.tables.blocks import DATE_HEADING, Block
+from jackgap.inputs.tables.blocks import DATE_HEADING, DataBlock
 
-#: The fields of a quote, as `key` spells them. Those that can stand for an asset come best first.
+#: The fields of a quote, as `heading_key` spells them. Those that can stand for an asset come best
+#: first.
 ADJUSTED_FIELDS = ["adjclose", "adjustedclose", "closeadj", "closeadjusted", "adjusted", "adjprice"]
 CLOSE_FIELDS = """
     close closelast closeprice closingprice pxlast lastprice last schlusskurs schluss zuletzt
@@ -52,7 +53,8 @@ ROLES = {
 
 
 @lru_cache(maxsize=1024)
-def role_of(heading: str) -> str:
+def field_role(heading: str) -> str:
+    """Return the quote field that a heading suggests (a key of `ROLES`), or "" if none."""
     text = unicodedata.normalize("NFKC", heading).replace("_", " ")
     roles = [role for role, words in ROLES.items() if re.search(words, text, re.IGNORECASE)]
     # An adjusted high brackets no plain close.
@@ -61,15 +63,18 @@ def role_of(heading: str) -> str:
 
 
 @lru_cache(maxsize=2**14)
-def key(heading: str) -> str:
+def heading_key(heading: str) -> str:
+    """Reduce a heading to its lower-case Latin letters, for comparison."""
     return re.sub(r"[^a-z]", "", unicodedata.normalize("NFKD", heading).lower())
 
 
-def heading_rows(block: Block, numeric: list[int], width: int) -> list[list[str]]:
-    """The rows that name the columns of numbers. Except in quotes, the last has the assets."""
-    levels = [_aligned(block, row, width) for row in block.above[-5:]]
+def heading_rows(block: DataBlock, numeric: list[int], width: int) -> list[list[str]]:
+    """Return the rows that name the numeric columns. Except in quotes, the last has the assets."""
+    levels = [_align_headings(block, row, width) for row in block.above[-5:]]
     levels = [
-        own for own in levels if sum(bool(own[k]) for k in numeric) >= max(1, len(numeric) / 8)
+        level
+        for level in levels
+        if sum(bool(level[k]) for k in numeric) >= max(1, len(numeric) / 8)
     ]
 
     def names(level: list[str]) -> list[str]:
@@ -78,7 +83,7 @@ def heading_rows(block: Block, numeric: list[int], width: int) -> list[list[str]
     # Bloomberg and others repeat one field, in one or two spellings, under every asset's name.
     while len(levels) > 2 and len(set(names(levels[-2]))) == 1 and all(names(levels[-3])):
         del levels[-2]
-    if len(levels) > 1 and not any(key(heading) in FIELDS for heading in levels[-1]):
+    if len(levels) > 1 and not any(heading_key(heading) in FIELDS for heading in levels[-1]):
         above, last = names(levels[-2]), names(levels[-1])
         label = "" if block.date_column is None else levels[-1][block.date_column]
         heads_dates = label and DATE_HEADING.fullmatch(label)
@@ -88,8 +93,11 @@ def heading_rows(block: Block, numeric: list[int], width: int) -> list[list[str]
     return levels
 
 
-def _aligned(block: Block, row: int, width: int) -> list[str]:
-    """R, and Kenneth French's text files, give the first column no heading at all."""
+def _align_headings(block: DataBlock, row: int, width: int) -> list[str]:
+    """Pad a row of headings to the table's width, shifting it if it lacks the first one.
+
+    R, and Kenneth French's text files, give the first column no heading at all.
+    """
     cells, dates = [tidy(cell) for cell in block.grid.rows[row]], block.date_column
     if dates is not None and len(cells) + 1 == width == len(block.grid.rows[block.rows[0]]):
         heads_dates = [bool(cell and DATE_HEADING.fullmatch(cell)) for cell in cells]

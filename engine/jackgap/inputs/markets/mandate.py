@@ -1,4 +1,4 @@
-"""A mandate from the options that state it."""
+"""Build an investment mandate from the options: bounds, target, turnover and linear constraints."""
 
 from collections.abc import Sequence
 
@@ -6,33 +6,33 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, flag_of
-from jackgap.inputs.assets import Assets
-from jackgap.inputs.candidates import vector_by_name, vector_of
+from jackgap.inputs.assets import AssetNames
+from jackgap.inputs.candidates import read_vector, vector_by_name
 from jackgap.inputs.choices import PortfolioChoices
 from jackgap.inputs.markets.market import Market
-from jackgap.inputs.names import Names
+from jackgap.inputs.names import NameIndex
 from jackgap.models.portfolio.limits import Limit
 from jackgap.models.portfolio.mandate import Mandate
 from jackgap.models.portfolio.weights import Bounds, normalised
 
 DEFAULT_PENALTY = 0.002
 #: A lower bound beyond this can only be meant as percent, or as none.
-MOST_SHORT = 20
+MAX_SHORT = 20
 FRACTIONS = "Weights are fractions; write 40% as 0.4."
 
 
-def mandate_of(market: Market, choices: PortfolioChoices) -> tuple[Mandate, list[str]]:
-    """And warnings."""
-    said: list[str] = []
+def build_mandate(market: Market, choices: PortfolioChoices) -> tuple[Mandate, list[str]]:
+    """Return the mandate that the options state, and warnings about it."""
+    warnings: list[str] = []
     bounds = _bounds(market.assets, choices)
 
     def weights(given: object, flag: str, *, may_be_short: bool) -> Floats:
-        known = Assets(market.assets, market.last_prices)
+        known = AssetNames(market.assets, market.last_prices)
         what = "target" if flag == "--target" else "current portfolio"
-        x, mends = normalised(
-            vector_of(given, known, 0.0, flag), market.assets, what, may_be_short=may_be_short
+        x, repairs = normalised(
+            read_vector(given, known, 0.0, flag), market.assets, what, may_be_short=may_be_short
         )
-        said.extend([*known.said, *mends])
+        warnings.extend([*known.warnings, *repairs])
         return x
 
     target, penalty = np.zeros(len(market.assets)), 0.0
@@ -41,7 +41,7 @@ def mandate_of(market: Market, choices: PortfolioChoices) -> tuple[Mandate, list
         penalty = DEFAULT_PENALTY if choices.penalty is None else choices.penalty
     elif choices.penalty:
         raise InputError("--penalty is the cost of leaving a target. Give --target too.")
-    limits = []
+    constraints = []
     if choices.holdings is None:
         for name in sorted({"max_turnover", "cost"} & choices.given):
             raise InputError(f"{flag_of(name)} needs today's weights. Give --holdings too.")
@@ -52,34 +52,40 @@ def mandate_of(market: Market, choices: PortfolioChoices) -> tuple[Mandate, list
     else:
         holdings = weights(choices.holdings, "--holdings", may_be_short=True)
         end = np.inf if choices.max_turnover is None else choices.max_turnover
-        limits += [Limit(f"--max-turnover {end:g}", holdings, most=end, is_distance=True)]
+        constraints += [Limit(f"--max-turnover {end:g}", holdings, most=end, is_distance=True)]
     if (most := choices.max_leverage) is not None and bounds.allows_shorts:
-        limits.append(Limit(f"--max-leverage {most:g}", 0 * target, most=most, is_distance=True))
+        constraints.append(
+            Limit(f"--max-leverage {most:g}", 0 * target, most=most, is_distance=True)
+        )
     elif most is not None:
-        said.append("--max-leverage changes nothing, since no --min-weight is below 0.")
+        warnings.append("--max-leverage changes nothing, since no --min-weight is below 0.")
     if (caps := bounds.upper[np.isfinite(bounds.upper)]).size and caps.max() > max(
         5, 1 - bounds.lower.sum()
     ):
-        said.append(f"A --max-weight of {caps.max():g} can never bind. {FRACTIONS}")
-    limits += _linear_limits(bounds, choices, said)
-    return Mandate(bounds, target, penalty, limits, choices.cost or 0.0), said
+        warnings.append(f"A --max-weight of {caps.max():g} can never bind. {FRACTIONS}")
+    constraints += _linear_constraints(bounds, choices, warnings)
+    return Mandate(bounds, target, penalty, constraints, choices.cost or 0.0), warnings
 
 
 def _bounds(assets: Sequence[str], choices: PortfolioChoices) -> Bounds:
-    lower = _each(choices.min_weight, assets, 0.0, "--min-weight")
+    """Read the lower and upper bound of each weight."""
+    lower = _per_asset(choices.min_weight, assets, 0.0, "--min-weight")
     if choices.max_leverage is not None:
         # That binds first, and so --min-weight=-inf can stand for no bound.
         lower = np.maximum(lower, -choices.max_leverage)
-    if not lower.min() >= -max(MOST_SHORT, choices.max_leverage or 0):
+    if not lower.min() >= -max(MAX_SHORT, choices.max_leverage or 0):
         raise InputError(
             f"--min-weight is {lower.min():g}. Give a fraction, such as -0.3 for a short position "
-            "of 30%, or limit the short positions with --max-leverage."
+            "of 30%, or cap the short positions with --max-leverage."
         )
-    upper = _each(choices.max_weight, assets, np.inf if lower.min() < 0 else 1.0, "--max-weight")
+    upper = _per_asset(
+        choices.max_weight, assets, np.inf if lower.min() < 0 else 1.0, "--max-weight"
+    )
     return Bounds(assets, lower, upper)
 
 
-def _each(given: object, assets: Sequence[str], default: float, flag: str) -> Floats:
+def _per_asset(given: object, assets: Sequence[str], default: float, flag: str) -> Floats:
+    """Read one number for all assets, or numbers by name with a default for the rest."""
     text = str(given).strip()
     try:
         number = float(text[:-1]) / 100 if text.endswith("%") else float(text)
@@ -92,19 +98,22 @@ def _each(given: object, assets: Sequence[str], default: float, flag: str) -> Fl
     return np.full(len(assets), number)
 
 
-def _linear_limits(bounds: Bounds, choices: PortfolioChoices, said: list[str]) -> list[Limit]:
+def _linear_constraints(
+    bounds: Bounds, choices: PortfolioChoices, warnings: list[str]
+) -> list[Limit]:
+    """Parse each --limit, and warn of one that seems to be in percent and cannot bind."""
     if not choices.limit:
         choices.refuse(["groups"], "has no use without a --limit")
         return []
+    from jackgap.inputs.markets.constraints import parse_constraint
     from jackgap.inputs.markets.groups import read_groups
-    from jackgap.inputs.markets.limits import parse_limit
 
-    assets = Names(bounds.names, "asset")
-    groups = read_groups(choices.groups, assets, said) if choices.groups else {}
-    limits = [parse_limit(text, assets, groups) for text in choices.limit]
-    for limit in limits:
-        least, most = limit.extent(bounds.lower, bounds.reach)
-        ends = [abs(end) for end in (limit.least, limit.most) if np.isfinite(end)]
-        if limit.least < least and most < limit.most and max(ends) * limit.unit > 2:
-            said.append(f"{limit.text} can never bind. {FRACTIONS}")
-    return limits
+    assets = NameIndex(bounds.names, "asset")
+    groups = read_groups(choices.groups, assets, warnings) if choices.groups else {}
+    constraints = [parse_constraint(text, assets, groups) for text in choices.limit]
+    for constraint in constraints:
+        least, most = constraint.extent(bounds.lower, bounds.reach)
+        ends = [abs(end) for end in (constraint.least, constraint.most) if np.isfinite(end)]
+        if constraint.least < least and most < constraint.most and max(ends) * constraint.unit > 2:
+            warnings.append(f"{constraint.text} can never bind. {FRACTIONS}")
+    return constraints

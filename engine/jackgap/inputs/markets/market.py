@@ -1,4 +1,4 @@
-"""Market data as the models take it: a table of gross returns, or its first two moments."""
+"""`Market`, the data of a portfolio model: a table of gross returns, or its first two moments."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, suggestion
-from jackgap.inputs.names import Names, tidy
+from jackgap.inputs.names import NameIndex, tidy
 from jackgap.models.interface import LastPrices
 
 MAX_ASSETS = 5000
@@ -21,6 +21,8 @@ MOMENT_KEYS = (
 
 @dataclass(frozen=True)
 class Market:
+    """Assets with their historical gross returns or their moments, and notes on the reading."""
+
     assets: list[str]
     #: Periods by assets, oldest first; or None, with the mean gross return and covariance instead.
     gross: Floats | None = None
@@ -32,9 +34,9 @@ class Market:
     last_prices: LastPrices | None = None
 
     def only(self, assets: Any) -> "Market":
-        """The moments of some of the assets."""
+        """Restrict a market that is given by its moments to some of its assets."""
         assert self.mean is not None and self.covariance is not None
-        keep = Names(self.assets, "asset").chosen(assets, "--assets")
+        keep = NameIndex(self.assets, "asset").select(assets, "--assets")
         mean, covariance = self.mean[keep], self.covariance[np.ix_(keep, keep)]
         return replace(
             self, assets=[self.assets[k] for k in keep], mean=mean, covariance=covariance
@@ -44,12 +46,15 @@ class Market:
 def check_asset_count(count: int, place: str) -> None:
     if count > MAX_ASSETS:
         raise InputError(
-            f"{place} has {count:,} assets, past the limit of {MAX_ASSETS:,}. Choose with --assets."
+            f"{place} has {count:,} assets; the maximum is {MAX_ASSETS:,}. Choose with --assets."
         )
 
 
 def market_of_moments(given: Mapping[str, Any], place: str) -> Market:
-    """Net returns as fractions. Annual ones are divided among 12 periods by default."""
+    """Build a market from the means and the covariances or correlations of net returns.
+
+    Returns are fractions. Annual ones are divided among 12 periods by default.
+    """
     for key in given:
         if key not in MOMENT_KEYS:
             raise InputError(f"{place}: unknown key {key!r}. {suggestion(str(key), MOMENT_KEYS)}")
@@ -101,6 +106,7 @@ def market_of_moments(given: Mapping[str, Any], place: str) -> Market:
 
 
 def _check_matrix(matrix: Floats, name: str, assets: list[str], place: str) -> None:
+    """Refuse a covariance or correlation matrix that is not symmetric positive semidefinite."""
     size = np.abs(matrix).max()
     i, j = np.unravel_index(np.abs(matrix - matrix.T).argmax(), matrix.shape)
     if abs(matrix[i, j] - matrix[j, i]) > 1e-9 * size:

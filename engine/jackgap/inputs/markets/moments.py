@@ -1,4 +1,4 @@
-"""Means, deviations and correlations in a file."""
+"""Read the means, standard deviations and correlations of returns from JSON or a table."""
 
 import re
 from collections.abc import Mapping
@@ -10,8 +10,8 @@ import numpy as np
 
 from jackgap.errors import InputError
 from jackgap.inputs.markets.market import Market, check_asset_count, market_of_moments
-from jackgap.inputs.names import Names, tidy
-from jackgap.inputs.tables.blocks import execute_job
+from jackgap.inputs.names import NameIndex, tidy
+from jackgap.inputs.tables.blocks import non_missing
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import read_numbers
 from jackgap.inputs.text import parse_json, read_text
@@ -26,10 +26,13 @@ def read_json_moments(path: Path) -> Market:
     return market_of_moments(given, str(path))
 
 
-def moments_in(grid: Grid, decimal: str | None) -> Market | None:
-    """A row for each asset: its name, mean, sd, and its correlations under the assets' names."""
-    tops = list(islice((index for index, row in enumerate(grid.rows) if execute_job(row)), 10))
-    if tops and (market := _or_library(grid, tops, decimal)):
+def read_moments(grid: Grid, decimal: str | None) -> Market | None:
+    """Read a table of moments, or return None if the grid is not one.
+
+    Each asset has a row: its name, mean, sd, and its correlations under the assets' names.
+    """
+    tops = list(islice((index for index, row in enumerate(grid.rows) if non_missing(row)), 10))
+    if tops and (market := _read_or_library(grid, tops, decimal)):
         return market
     for top in tops:
         if "mean" not in str(grid.rows[top]).lower():
@@ -38,10 +41,12 @@ def moments_in(grid: Grid, decimal: str | None) -> Market | None:
         for prefix in ("", "annual_"):
             if {f"{prefix}mean", f"{prefix}sd"} <= set(keys):
                 body = [
-                    row for row in range(top + 1, len(grid.rows)) if execute_job(grid.rows[row])
+                    row for row in range(top + 1, len(grid.rows)) if non_missing(grid.rows[row])
                 ]
                 assets = [tidy(grid.cell(row, 0)) for row in body]
-                headings = Names([tidy(cell) for cell in grid.rows[top]], "column of correlations")
+                headings = NameIndex(
+                    [tidy(cell) for cell in grid.rows[top]], "column of correlations"
+                )
                 columns = [keys.index(f"{prefix}mean"), keys.index(f"{prefix}sd")]
                 columns += [headings.index(name, grid.place(top)) for name in assets]
                 table = read_numbers(grid, np.ix_(body, columns), decimal, small=True).values
@@ -51,13 +56,16 @@ def moments_in(grid: Grid, decimal: str | None) -> Market | None:
     return None
 
 
-def _or_library(grid: Grid, tops: list[int], decimal: str | None) -> Market | None:
-    """The number of assets; a mean and a deviation for each; then lines of i, j, correlation."""
-    first = execute_job(grid.rows[tops[0]])
+def _read_or_library(grid: Grid, tops: list[int], decimal: str | None) -> Market | None:
+    """Read a portfolio problem in the format of Beasley's OR-Library, or return None.
+
+    The number of assets; a mean and a deviation for each; then lines of i, j, correlation.
+    """
+    first = non_missing(grid.rows[tops[0]])
     if len(tops) < 3 or len(first) > 1 or not tidy(first[0]).isdecimal():
         return None
-    body = [row for row in range(tops[1], len(grid.rows)) if execute_job(grid.rows[row])]
-    count, widths = int(tidy(first[0])), [len(execute_job(grid.rows[row])) for row in body]
+    body = [row for row in range(tops[1], len(grid.rows)) if non_missing(grid.rows[row])]
+    count, widths = int(tidy(first[0])), [len(non_missing(grid.rows[row])) for row in body]
     if not (0 < count < len(body) and widths[0] == 2 and widths[-1] == 3):
         return None
     for k in (k for k, width in enumerate(widths) if width != (2 if k < count else 3)):

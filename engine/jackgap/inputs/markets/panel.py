@@ -1,4 +1,4 @@
-"""The numbers of a table, arranged by period and asset."""
+"""`Panel`, a matrix of prices or returns by period and asset, and its extraction from a table."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError, counted
-from jackgap.inputs.markets.calendar import moment, span_of
-from jackgap.inputs.markets.layout import Layout
+from jackgap.inputs.markets.asset_layout import AssetLayout
+from jackgap.inputs.markets.calendar import parse_period, to_datetime
 from jackgap.inputs.markets.market import check_asset_count
-from jackgap.inputs.markets.table import Table
+from jackgap.inputs.markets.table import MarketTable
 from jackgap.inputs.tables.cells import check_size
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import read_numbers
@@ -17,7 +17,7 @@ from jackgap.inputs.tables.numbers import read_numbers
 
 @dataclass
 class Panel:
-    """Periods by assets, oldest first. A missing value is NaN."""
+    """Values by period (oldest first) and asset, with their places. A missing value is NaN."""
 
     assets: list[str]
     values: Floats
@@ -33,6 +33,7 @@ class Panel:
         return grid.place(int(self.rows[period, asset]), column)
 
     def refuse(self, bad: np.ndarray, problem: str, unit: str = "") -> None:
+        """Raise an error that names the first value marked ``bad``, if there is one."""
         if bad.any():
             period, asset = np.argwhere(bad)[0]
             value = self.values[period, asset] * (100 if unit == "%" else 1)
@@ -42,21 +43,21 @@ class Panel:
             )
 
 
-def _within_range(table: Table, notes: list[str]) -> np.ndarray:
-    """Which of the table's rows lie between --start and --end."""
+def _within_range(table: MarketTable, notes: list[str]) -> np.ndarray:
+    """Mark the table's rows that lie between --start and --end."""
     choices, dates, kept = table.choices, table.dates, np.ones(len(table.rows), dtype=bool)
     if dates is None:
         return kept
     if dates[0] > dates[-1]:
         notes.append("The rows were put in order, oldest first.")
     if choices.start:
-        kept &= dates >= span_of(choices.start, "--start")[0]
+        kept &= dates >= parse_period(choices.start, "--start")[0]
     if choices.end:
-        kept &= dates < span_of(choices.end, "--end")[1]
+        kept &= dates < parse_period(choices.end, "--end")[1]
     if not kept.any():
         raise InputError(
-            f"{table.block.grid.source} runs from {moment(dates.min()):%Y-%m-%d} to "
-            f"{moment(dates.max()):%Y-%m-%d}, and no date lies between --start and --end."
+            f"{table.block.grid.source} runs from {to_datetime(dates.min()):%Y-%m-%d} to "
+            f"{to_datetime(dates.max()):%Y-%m-%d}, and no date lies between --start and --end."
         )
     if not kept.all():
         notes.append(
@@ -65,12 +66,13 @@ def _within_range(table: Table, notes: list[str]) -> np.ndarray:
     return kept
 
 
-def _check_names(table: Table, layout: Layout, chosen: list[int]) -> None:
+def _check_names(table: MarketTable, layout: AssetLayout, chosen: list[int]) -> None:
+    """Refuse a chosen asset whose name is empty or repeated."""
     block = table.block
     seen: dict[str, int] = {}
     for name, column in ((layout.names[k], layout.columns[k]) for k in chosen):
         if not name:
-            row = table.rows[block.sorts[table.rows, column].astype(bool).argmax()]
+            row = table.rows[block.cell_types[table.rows, column].astype(bool).argmax()]
             raise InputError(
                 f"{block.grid.place(row, column)}: this number has no heading above it. Name the "
                 "column, or look for a stray separator in the line."
@@ -83,45 +85,50 @@ def _check_names(table: Table, layout: Layout, chosen: list[int]) -> None:
         seen[name] = column
 
 
-def _check_dates_differ(table: Table, places: Indices, cells: Indices, names: list[str]) -> None:
-    """``cells`` numbers the period and the asset of each of these places in the table's rows."""
+def _check_dates_differ(
+    table: MarketTable, places: Indices, cells: Indices, names: list[str]
+) -> None:
+    """Refuse a date that is repeated for one asset.
+
+    ``cells`` numbers the period and the asset of each of these ``places`` in the table's rows.
+    """
     order = np.argsort(cells, kind="stable")
     for k in np.flatnonzero(np.diff(cells[order]) == 0)[:1]:
         assert table.dates is not None
         first, second = places[order[k : k + 2]]
         whose = f" for {names[cells[order[k]] % len(names)]!r}" if names else ""
-        grid = table.block.grid
+        grid, day = table.block.grid, to_datetime(table.dates[second])
         raise InputError(
-            f"{grid.place(table.rows[second])}: the date {moment(table.dates[second]):%Y-%m-%d} is "
+            f"{grid.place(table.rows[second])}: the date {day:%Y-%m-%d} is "
             f"repeated{whose}; it is also in {grid.place(table.rows[first]).rpartition(', ')[2]}. "
             "Remove one of them."
         )
 
 
-def panel_of(
-    table: Table, layout: Layout, chosen: list[int], notes: list[str]
+def extract_panel(
+    table: MarketTable, layout: AssetLayout, chosen: list[int], notes: list[str]
 ) -> tuple[Panel, np.ndarray]:
-    """Of the ``chosen`` assets, and which of its values were written as percentages."""
+    """Read the ``chosen`` assets' values into a panel, and mark those written as percentages."""
     grid, assets = table.block.grid, [layout.names[k] for k in chosen]
     check_asset_count(len(assets), grid.source)
     _check_names(table, layout, chosen)
     kept, columns = _within_range(table, notes), [layout.columns[k] for k in chosen]
-    if layout.owners is not None:
+    if layout.row_assets is not None:
         position = np.full(len(layout.names) + 1, -1)
         position[chosen] = range(len(chosen))
-        owners = position[layout.owners]
+        owners = position[layout.row_assets]
         kept &= owners >= 0
     places, dates, offsets = np.flatnonzero(kept), table.dates, table.offsets
     instants = places if dates is None or offsets is None else (dates - offsets)[places]
     _, firsts, periods = np.unique(instants, return_index=True, return_inverse=True)
     shape = len(firsts), len(assets)
     check_size(shape[0] * shape[1], grid.source)
-    if layout.owners is None:
+    if layout.row_assets is None:
         _check_dates_differ(table, places, periods, [])
-        own = table.rows[places[firsts]][:, None]
+        period_rows = table.rows[places[firsts]][:, None]
         rows, read = (
-            np.broadcast_to(own, shape),
-            read_numbers(grid, (own, columns), table.choices.decimal),
+            np.broadcast_to(period_rows, shape),
+            read_numbers(grid, (period_rows, columns), table.choices.decimal),
         )
         values, percent = read.values, read.percent
     else:
@@ -136,5 +143,5 @@ def panel_of(
         values = np.where(values == 0, np.nan, np.abs(values))
     if dates is not None and offsets is not None:
         dates, offsets = dates[places[firsts]], offsets[places[firsts]]
-    origin = grid.emptied()
+    origin = grid.without_cells()
     return Panel(assets, values, dates, offsets, rows, [(origin, k) for k in columns]), percent

@@ -1,4 +1,4 @@
-"""A portfolio model from market data and options."""
+"""Build a portfolio model from market data: its objective, distribution and mandate."""
 
 from dataclasses import replace
 
@@ -7,9 +7,9 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, suggestion
 from jackgap.inputs.choices import PortfolioChoices
-from jackgap.inputs.markets.mandate import mandate_of
+from jackgap.inputs.markets.mandate import build_mandate
 from jackgap.inputs.markets.market import Market
-from jackgap.inputs.names import Names
+from jackgap.inputs.names import NameIndex
 from jackgap.kernel.loader import obstacle
 from jackgap.kernel.portfolio.binding import unit_of
 from jackgap.kernel.portfolio.layout import FLOOR
@@ -24,29 +24,33 @@ from jackgap.models.portfolio.mean_variance import MeanVariance
 from jackgap.models.portfolio.weights import CASH
 from jackgap.models.utilities import CertaintyEquivalent, Utility
 
-DEFAULT_RISK_AVERSION, DEFAULT_CVAR_WEIGHT = 3.0, 0.5
+#: The risk aversion if none is given.
+DEFAULT_RISK_AVERSION = 3.0
+#: The weight of CVaR in a mean-CVaR objective, if none is given.
+DEFAULT_CVAR_WEIGHT = 0.5
 
 
 def build_portfolio(market: Market, choices: PortfolioChoices, solver: str) -> Allocation:
+    """Build the portfolio model, with its description and the inputs of its fingerprint."""
     periods = choices.periods_per_year or market.periods_per_year
     market = market if choices.cash is None else _with_cash(market, choices.cash, periods)
-    mandate, warnings = mandate_of(market, choices)
+    mandate, warnings = build_mandate(market, choices)
     kind = choices.distribution or ("normal" if market.gross is None else "historical")
     distribution, law = _distribution(market, kind, choices)
-    parameter = _parameter(choices)
-    model, aim = _model(distribution, mandate, choices, solver, warnings)
+    parameter = _risk_parameter(choices)
+    model, objective = _model(distribution, mandate, choices, solver, warnings)
     is_utility = choices.utility not in ("cvar", "mean-variance")
     if is_utility and kind == "historical" and market.gross is not None:
         model.observations = np.maximum(market.gross, FLOOR)
     if mandate.cost:
-        aim += f", after {mandate.cost:g} times the turnover is taken from the return"
+        objective += f", after {mandate.cost:g} times the turnover is taken from the return"
     if mandate.penalty:
-        aim += f", less {mandate.penalty:g} times the squared distance to the target"
+        objective += f", less {mandate.penalty:g} times the squared distance to the target"
     if periods:
         model.certainty_equivalent = CertaintyEquivalent(choices.utility, parameter, periods)
     model.description = [
         *market.notes,
-        f"Objective: {aim}. Distribution: {law}.",
+        f"Objective: {objective}. Distribution: {law}.",
         "The result holds under this distribution, and says nothing of future markets.",
     ]
     model.last_prices = market.last_prices
@@ -64,42 +68,43 @@ def _model(
     solver: str,
     warnings: list[str],
 ) -> tuple[Allocation, str]:
-    """And its objective in words."""
+    """Return the mean-CVaR, mean-variance or expected-utility model, and its objective in words."""
     model: Allocation
-    parameter = _parameter(choices)
+    parameter = _risk_parameter(choices)
     if solver not in OURS:
         raise InputError(f"a portfolio takes no --solver {solver}. {suggestion(solver, OURS)}")
     if solver == "highs" and choices.utility != "cvar":
         raise InputError("HiGHS cannot maximise a utility. Use --solver auto or clarabel.")
     if choices.utility == "cvar":
         model = MeanCvar(law, mandate, parameter, choices.cvar_level, solver)
-        aim = f"{1 - parameter:g} mean return - {parameter:g} CVaR at {choices.cvar_level:g}"
+        objective = f"{1 - parameter:g} mean return - {parameter:g} CVaR at {choices.cvar_level:g}"
     elif choices.utility == "mean-variance":
-        model, aim = (
+        model, objective = (
             MeanVariance(law, mandate, parameter, solver),
             f"mean return - {parameter / 2:g} variance",
         )
         if isinstance(law, laws.StudentT) and law.dof <= 4:
             warnings.append(
                 "With at most 4 degrees of freedom, a squared return has no variance, and so a "
-                "limit may cover less often than it says."
+                "bound may cover less often than it says."
             )
     else:
         utility = Utility(choices.utility, parameter)
         warnings += ruin.checked(utility, law, mandate)
         unit = unit_of(utility.form, is_general=bool(mandate.limits))
         is_compiled = solver == "auto" and not obstacle(unit)
-        model, aim = (
+        model, objective = (
             Portfolio(law, mandate, utility, compiled_first=is_compiled),
             f"expected {utility}",
         )
     if trouble := solver == "auto" and obstacle(model.unit):
         warnings.append(trouble)
-    return model, aim
+    return model, objective
 
 
 def _with_cash(market: Market, rate: float, periods: float | None) -> Market:
-    if Names(market.assets, "asset").find(CASH) is not None:
+    """Add a riskless asset with the given annual rate of return."""
+    if NameIndex(market.assets, "asset").find(CASH) is not None:
         raise InputError(
             f"--cash adds an asset {CASH!r}, and the table has one. Leave one of them out."
         )
@@ -118,7 +123,8 @@ def _with_cash(market: Market, rate: float, periods: float | None) -> Market:
     )
 
 
-def _parameter(choices: PortfolioChoices) -> float:
+def _risk_parameter(choices: PortfolioChoices) -> float:
+    """Return the objective's parameter: a power's exponent, a risk aversion or CVaR's weight."""
     name = choices.utility
     used = {"power": ["gamma"], "log": [], "cvar": ["risk_aversion", "cvar_level"]}
     unused = {"gamma", "risk_aversion", "cvar_level"} - set(used.get(name, ["risk_aversion"]))
@@ -140,6 +146,7 @@ def _parameter(choices: PortfolioChoices) -> float:
 def _distribution(
     market: Market, kind: str, choices: PortfolioChoices
 ) -> tuple[laws.Distribution, str]:
+    """Return the distribution of gross returns, fitted if need be, and its description."""
     gross, mean, covariance = market.gross, market.mean, market.covariance
     if kind != "t":
         choices.refuse(["dof"], "is only for --distribution t")
@@ -170,6 +177,7 @@ def _distribution(
 
 
 def _log_moments(mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """Convert a lognormal vector's mean and covariance to those of its logarithm."""
     with np.errstate(invalid="ignore"):
         logs = np.log1p(covariance / np.outer(mean, mean))
     if not np.isfinite(logs).all() or np.linalg.eigvalsh(logs)[0] < -1e-12:

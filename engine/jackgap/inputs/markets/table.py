@@ -1,4 +1,4 @@
-"""A block of rows with its dates read, from which columns can be looked at in the order of time."""
+"""`MarketTable`, a block of prices or returns with its dates parsed and its columns typed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,23 +9,31 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
 from jackgap.inputs.choices import TableChoices
-from jackgap.inputs.markets.calendar import calendar_of
-from jackgap.inputs.markets.fields import DoubtError, Fields, Finding
-from jackgap.inputs.markets.headings import heading_rows, key
-from jackgap.inputs.markets.motion import Motion
-from jackgap.inputs.tables.blocks import DATE, NUMBER, TEXT, Block
+from jackgap.inputs.markets.calendar import infer_calendar
+from jackgap.inputs.markets.column_statistics import ColumnStatistics
+from jackgap.inputs.markets.headings import heading_key, heading_rows
+from jackgap.inputs.markets.quote_detection import (
+    AmbiguousColumnsError,
+    QuoteDetector,
+    QuoteVerdict,
+)
+from jackgap.inputs.tables.blocks import DATE, NUMBER, TEXT, DataBlock
 from jackgap.inputs.tables.dates import read_dates, seconds_of, time_of_day, utc_offset
 from jackgap.inputs.tables.numbers import read_numbers
 
-#: How columns move is judged from so many of their latest cells, but from no fewer rows.
-EXAMINED_CELLS, LEAST_EXAMINED_ROWS = 60_000, 120
+#: The number of latest cells from which column statistics are computed.
+EXAMINED_CELLS = 60_000
+#: The minimum number of latest rows for those statistics, however wide the table.
+MIN_EXAMINED_ROWS = 120
 
 
-def _times_of_day(block: Block, rows: Indices, dates: Indices) -> tuple[int | None, Indices | int]:
-    """The column that tells a day's rows apart by the clock, if there is one, and its seconds."""
+def _times_of_day(
+    block: DataBlock, rows: Indices, dates: Indices
+) -> tuple[int | None, Indices | int]:
+    """Find a column of times that tells a day's rows apart, and return it with its seconds."""
     grid, days = block.grid, len(np.unique(dates))
     for column in range(len(grid.rows[rows[0]])) if days < len(rows) else ():
-        heading = key(str(grid.cell(block.above[-1], column))) if block.above else ""
+        heading = heading_key(str(grid.cell(block.above[-1], column))) if block.above else ""
         read = partial(time_of_day, may_be_digits=heading == "time")
         if column != block.date_column and read(grid.cell(rows[0], column)) is not None:
             cells, which = grid.distinct(rows, column)
@@ -37,8 +45,10 @@ def _times_of_day(block: Block, rows: Indices, dates: Indices) -> tuple[int | No
 
 
 @dataclass(frozen=True)
-class Table:
-    block: Block
+class MarketTable:
+    """A block of data rows with its dates, its headings and the content of each column."""
+
+    block: DataBlock
     choices: TableChoices
     #: The rows that are periods, and where they have dates, the local time and its offset from UTC.
     rows: Indices
@@ -48,13 +58,14 @@ class Table:
     time_column: int | None = None
 
     @classmethod
-    def of(cls, block: Block, choices: TableChoices) -> "Table":
+    def of(cls, block: DataBlock, choices: TableChoices) -> "MarketTable":
+        """Parse a block's dates and times of day."""
         grid, column = block.grid, block.date_column
         if column is None:
             reason = f"needs dates, and {grid.source} has none"
             choices.refuse(["start", "end", "date_order"], reason)
             return cls(block, choices, block.body)
-        rows = block.body[block.sorts[block.body].any(axis=1)]
+        rows = block.body[block.cell_types[block.body].any(axis=1)]
         cells, which = block.dates(rows)
 
         def place(k: int) -> str:
@@ -67,19 +78,25 @@ class Table:
 
     @cached_property
     def contents(self) -> dict[int, str]:
-        """What each column holds, but for those of the dates."""
-        block, found = self.block, {}
-        sample = block.sorts[block.sampled_rows]
+        """What each column but the dates holds: "numbers", "text", "dates" or "no values"."""
+        block, contents = self.block, {}
+        sample = block.cell_types[block.sampled_rows]
         width = max(len(block.grid.rows[row]) for row in block.sampled_rows)
-        width = max([width, *(1 + np.flatnonzero(block.sorts[block.body].any(axis=0)))])
+        width = max([width, *(1 + np.flatnonzero(block.cell_types[block.body].any(axis=0)))])
         for column in sorted(
             set(range(width)) - {block.date_column, self.time_column, *block.date_parts}
         ):
-            own = sample[:, column] if sample[:, column].any() else block.sorts[block.body, column]
+            types = (
+                sample[:, column]
+                if sample[:, column].any()
+                else block.cell_types[block.body, column]
+            )
             # One number among the text makes a column of numbers with faults, not one to drop.
-            sorts = ((NUMBER, "numbers"), (TEXT, "text"), (DATE, "dates"))
-            found[column] = next((name for sort, name in sorts if sort in own), "no values")
-        return found
+            names = ((NUMBER, "numbers"), (TEXT, "text"), (DATE, "dates"))
+            contents[column] = next(
+                (name for cell_type, name in names if cell_type in types), "no values"
+            )
+        return contents
 
     @cached_property
     def levels(self) -> list[list[str]]:
@@ -100,15 +117,15 @@ class Table:
         return self.levels[-1] if self.levels else [""] * self._width
 
     def label(self, column: int) -> str:
-        """How a message names a column."""
+        """Name a column for a message, by its heading or its number."""
         return repr(self.headings[column]) if self.headings[column] else f"column {column + 1}"
 
-    def glimpse(self, rows: Indices, columns: Sequence[int]) -> Floats:
-        """With NaN for a fault, which matters only in a column that is used."""
+    def read_leniently(self, rows: Indices, columns: Sequence[int]) -> Floats:
+        """Read numbers with NaN for a faulty cell, which matters only in a column that is used."""
         at = rows[:, None], np.array(columns)
         return read_numbers(self.block.grid, at, self.choices.decimal, lenient=True).values
 
-    def finding(
+    def detect_quote(
         self,
         columns: Sequence[int],
         headings: Sequence[str],
@@ -117,33 +134,36 @@ class Table:
         *,
         among: Indices | None = None,
         is_signed: bool = False,
-    ) -> Finding:
-        """What some columns are, ``among`` some places in `rows`. It gives columns of the grid.
+    ) -> QuoteVerdict:
+        """Decide whether some columns are one security's quote, and if so which is its price.
 
-        ``named`` is the column that the headings call the price, and ``fix`` ends a refusal.
+        ``named`` is the column that the headings call the price, ``fix`` ends a refusal, and
+        ``among`` restricts the positions in `rows`. The verdict gives columns of the grid.
         """
         among, periods_per_year = np.arange(len(self.rows)) if among is None else among, None
         if self.dates is not None:
             among = among[np.argsort(self.dates[among], kind="stable")]
-        among = among[-max(EXAMINED_CELLS // len(columns), LEAST_EXAMINED_ROWS) :]
+        among = among[-max(EXAMINED_CELLS // len(columns), MIN_EXAMINED_ROWS) :]
         if len(among) < 3 or len(columns) < 2 or self.choices.values not in (None, "prices"):
-            return Finding(named)
+            return QuoteVerdict(named)
         if self.dates is not None:
-            periods_per_year = calendar_of(self.dates[among]).periods_per_year
-        values = self.glimpse(self.rows[among], columns)
-        motion = Motion(
+            periods_per_year = infer_calendar(self.dates[among]).periods_per_year
+        values = self.read_leniently(self.rows[among], columns)
+        stats = ColumnStatistics(
             abs(values) if is_signed else values, self.dates is not None, periods_per_year
         )
-        fields = Fields(motion, headings, list(map(self.label, columns)))
+        detector = QuoteDetector(stats, headings, list(map(self.label, columns)))
         try:
-            found = fields.found() if named is None else fields.confirmed(columns.index(named))
-        except DoubtError as doubt:
-            raise DoubtError(f"{self.block.grid.source}: {doubt}. {fix}") from None
-        price = None if found.price is None else columns[found.price]
-        return found._replace(price=price, volumes=[columns[k] for k in found.volumes])
+            verdict = (
+                detector.classify() if named is None else detector.confirm(columns.index(named))
+            )
+        except AmbiguousColumnsError as doubt:
+            raise AmbiguousColumnsError(f"{self.block.grid.source}: {doubt}. {fix}") from None
+        price = None if verdict.price is None else columns[verdict.price]
+        return verdict._replace(price=price, volumes=[columns[k] for k in verdict.volumes])
 
     def field(self, columns: Sequence[int], headings: Sequence[str]) -> int | None:
-        """The one of some columns that --field names, by its heading or its place in the table."""
+        """Return the one of some columns that --field names, by its heading or its number."""
         if (wanted := self.choices.field) is None:
             return None
         pairs = list(zip(columns, headings, strict=True))

@@ -1,1 +1,1 @@
-"""SMPS, the standard format for stochastic linear and integer programs, with two stages."""
+"""A reader of SMPS, the standard format for two-stage and multistage stochastic programs."""

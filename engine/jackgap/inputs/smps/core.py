@@ -1,4 +1,4 @@
-"""The core file: one linear or integer program in MPS format."""
+"""Read an SMPS core file: one deterministic linear or integer program in MPS format."""
 
 import math
 from collections import defaultdict
@@ -6,17 +6,24 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from jackgap.inputs.smps.lines import NUMBER, SENSES, Line, read_lines
+from jackgap.inputs.smps.lines import NUMBER, SENSES, MpsLine, read_lines
 
 SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
-BOUNDS_WITH_VALUE, BOUNDS_WITHOUT = ("UP", "LO", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
+#: The types of bound that take a value.
+BOUNDS_WITH_VALUE = ("UP", "LO", "FX", "LI", "UI")
+#: The types of bound that take none.
+BOUNDS_WITHOUT = ("FR", "MI", "PL", "BV")
 
 
 @dataclass
 class Core:
-    """Rows and columns keep the file's order, which the time file relies on."""
+    """The program in a core file.
+
+    Rows and columns keep the file's order, which the time file relies on.
+    """
 
     path: Path
+    #: Whether the file must be read in the fixed format, since its names hold spaces.
     fixed: bool
     maximise: bool | None = None
     objective: str | None = None
@@ -34,29 +41,35 @@ class Core:
     vector_names: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     warnings: list[str] = field(default_factory=list)
     #: Where each infinite number stands, by kind, row and column. It may be only a placeholder.
-    infinite: dict[tuple[str, str, str], Line] = field(default_factory=dict)
+    infinite: dict[tuple[str, str, str], MpsLine] = field(default_factory=dict)
 
-    def number(self, line: Line, word: str, kind: str, row: str = "", column: str = "") -> float:
+    def number(self, line: MpsLine, word: str, kind: str, row: str = "", column: str = "") -> float:
+        """Parse a number of the core, and record its line if it is infinite."""
         if math.isinf(value := line.value(word, may_be_infinite=True)):
             self.infinite[kind, row, column] = line
         return value
 
-    def words(self, line: Line) -> list[str]:
-        """A vector's name may hold a space, even where no row's or column's does."""
+    def words(self, line: MpsLine) -> list[str]:
+        """Split a data line into words, in the fixed or the free format.
+
+        A vector's name may hold a space, even where no row's or column's does.
+        """
         _, name, owner, *_ = line.fixed_fields or [""] * 3
         if self.fixed or " " not in name:
             return line.words(fixed=self.fixed)
-        is_vector = any(name in own for own in self.vector_names.values()) or not any(
+        is_vector = any(name in names for names in self.vector_names.values()) or not any(
             word in self.rows or word in self.columns for word in name.split()
         )
         return line.words(fixed=is_vector and (owner in self.rows or owner in self.columns))
 
-    def row(self, line: Line, name: str) -> str:
+    def row(self, line: MpsLine, name: str) -> str:
+        """Return a row's name, after checking that it was declared."""
         if name not in self.rows:
             raise line.error(f"there is no row {name[:60]!r} in the ROWS of {self.path.name}.")
         return name
 
-    def column(self, line: Line, name: str) -> str:
+    def column(self, line: MpsLine, name: str) -> str:
+        """Return a column's name, after checking that it was declared."""
         if name not in self.columns:
             raise line.error(
                 f"there is no column {name[:60]!r} in the COLUMNS of {self.path.name}."
@@ -64,14 +77,14 @@ class Core:
         return name
 
 
-def pairs(line: Line, words: list[str]) -> Iterator[tuple[str, str]]:
+def row_value_pairs(line: MpsLine, words: list[str]) -> Iterator[tuple[str, str]]:
     if not words or len(words) % 2:
         raise line.error("expected a name, then one or two pairs of a row and a value.")
     return zip(words[::2], words[1::2], strict=True)
 
 
-def _names_hold_spaces(lines: list[Line]) -> bool:
-    """Only then do the fixed columns matter; otherwise both formats read the same."""
+def _names_hold_spaces(lines: list[MpsLine]) -> bool:
+    """Whether the file is in fixed format with spaces in names. Otherwise both formats agree."""
     section, spaces = None, False
     for line in lines:
         section = line.header or section
@@ -85,6 +98,7 @@ def _names_hold_spaces(lines: list[Line]) -> bool:
 
 
 def read_core(path: Path) -> Core:
+    """Read a core file, in fixed or free MPS format."""
     lines = read_lines(path, SECTIONS)
     core, section, in_integers = Core(path, _names_hold_spaces(lines)), "", False
     for line in lines:
@@ -109,7 +123,9 @@ def read_core(path: Path) -> Core:
         else:
             raise line.error("data before the ROWS section.")
     if core.rows.get(core.objective or "") != "N" or not core.columns:
-        raise Line(path, 1, "", None).error("the core needs an objective row (type N) and columns.")
+        raise MpsLine(path, 1, "", None).error(
+            "the core needs an objective row (type N) and columns."
+        )
     _apply_conventions(core)
     return core
 
@@ -119,7 +135,8 @@ def _is_marker(core: Core, words: list[str]) -> bool:
     return name.upper().strip("'") == "MARKER" and name not in core.rows
 
 
-def _read_objective(core: Core, line: Line, section: str, words: list[str]) -> None:
+def _read_objective(core: Core, line: MpsLine, section: str, words: list[str]) -> None:
+    """Read a line of OBJSENSE or OBJNAME."""
     if words and section == "OBJNAME":
         core.objective = words[0]
     elif words:
@@ -128,7 +145,8 @@ def _read_objective(core: Core, line: Line, section: str, words: list[str]) -> N
         core.maximise = SENSES[words[0].upper()]
 
 
-def _read_row(core: Core, line: Line, words: list[str]) -> None:
+def _read_row(core: Core, line: MpsLine, words: list[str]) -> None:
+    """Read a line of ROWS. The first row of type N is the objective, unless one was named."""
     if len(words) != 2 or words[0].upper() not in ("N", "L", "G", "E"):
         raise line.error("expected a row's type (N, L, G or E) and its name.")
     if words[1] in core.rows:
@@ -138,31 +156,34 @@ def _read_row(core: Core, line: Line, words: list[str]) -> None:
         core.objective = words[1]
 
 
-def _read_column(core: Core, line: Line, words: list[str], integer: bool) -> None:
+def _read_column(core: Core, line: MpsLine, words: list[str], integer: bool) -> None:
+    """Read a line of COLUMNS."""
     # In the fixed format, a blank name repeats the one above.
     if line.text[:12].isspace() and len(words) in (2, 4) and core.columns:
         words = [core.latest_column, *words]
     core.latest_column, entries = words[0], core.columns.setdefault(words[0], {})
     if integer:
         core.integers.add(words[0])
-    for row, value in pairs(line, words[1:]):
+    for row, value in row_value_pairs(line, words[1:]):
         if core.row(line, row) in entries:
             raise line.error(f"column {words[0]!r} has two entries in row {row!r}.")
         entries[row] = core.number(line, value, "entry", row, words[0])
 
 
-def _read_vector(core: Core, line: Line, section: str, words: list[str]) -> None:
+def _read_vector(core: Core, line: MpsLine, section: str, words: list[str]) -> None:
+    """Read a line of RHS or RANGES."""
     # The vector's name may be left out.
     if len(words) % 2:
         core.vector_names[section].add(words.pop(0))
     values = core.rhs if section == "RHS" else core.ranges
-    for row, value in pairs(line, words):
+    for row, value in row_value_pairs(line, words):
         number = core.number(line, value, section.lower(), core.row(line, row))
         if values.setdefault(row, number) != number:
             raise line.error(f"row {row!r} has two entries in {section}, and they differ.")
 
 
-def _read_bound(core: Core, line: Line, words: list[str]) -> None:
+def _read_bound(core: Core, line: MpsLine, words: list[str]) -> None:
+    """Read a line of BOUNDS."""
     kind, rest = words[0].upper(), words[1:]
     if kind not in (*BOUNDS_WITH_VALUE, *BOUNDS_WITHOUT):
         what = "a semi-continuous variable (SC)" if kind == "SC" else f"the bound type {kind[:9]!r}"
@@ -189,14 +210,16 @@ def _read_bound(core: Core, line: Line, words: list[str]) -> None:
 
 
 def _apply_conventions(core: Core) -> None:
-    """Where solvers read the format differently, choose, and say so."""
+    """Settle the points on which solvers read MPS differently, with a warning for each."""
     free = [name for name, kind in core.rows.items() if kind == "N" and name != core.objective]
     negative = [name for name, value in core.upper.items() if value < 0 and name not in core.lower]
     bare = sorted(core.integers - core.lower.keys() - core.upper.keys())
     core.lower |= dict.fromkeys(negative, -math.inf)
     core.upper |= dict.fromkeys(bare, 1.0)
     unused = f"further rows of type N constrain nothing, and the objective is {core.objective!r}"
-    several = {section: own for section, own in core.vector_names.items() if len(own) > 1}
+    several = {
+        section: vectors for section, vectors in core.vector_names.items() if len(vectors) > 1
+    }
     for names, meaning in [
         (free, unused),
         (negative, "a negative upper bound with no lower bound makes the lower bound -infinity"),

@@ -1,4 +1,4 @@
-"""The lines of an MPS-style file: section headers, and data in fixed or free format."""
+"""Split an MPS-style file into section headers and data lines, in fixed or free format."""
 
 import math
 import re
@@ -17,6 +17,7 @@ NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|inf|infinity)
 NUMBERED = re.compile(r".{61} {11}.{1,8}")
 ROW_COMMENT = re.compile(r"^(\s*\S+\s+\S.*?)\s+\$.*")
 SPELLINGS = {"ENDDATA": "ENDATA", "PERIOD": "PERIODS", "STOC": "STOCH"}
+#: Whether each word of OBJSENSE means to maximise.
 SENSES = {
     "MAX": True,
     "MAXIMIZE": True,
@@ -28,7 +29,9 @@ SENSES = {
 
 
 @dataclass(frozen=True)
-class Line:
+class MpsLine:
+    """One line of a core, time or stoch file, with its place for error messages."""
+
     path: Path
     number: int
     text: str
@@ -47,7 +50,10 @@ class Line:
         return [text[start:stop].strip() for start, stop in FIXED_FIELDS]
 
     def words(self, *, fixed: bool = False) -> list[str]:
-        """With ``fixed``, a name may hold spaces. A $ after a value starts a comment."""
+        """Split the line into words.
+
+        With ``fixed``, a name may hold spaces. A $ after a value starts a comment.
+        """
         fields = self.fixed_fields if fixed else None
         words = [field for field in fields if field] if fields else self.text.split()
         comments = [
@@ -58,16 +64,17 @@ class Line:
         return words[: comments[0]] if comments else words
 
     def value(self, word: str, *, may_be_infinite: bool = False) -> float:
+        """Parse a number, which may have Fortran's D exponent. A huge one means infinity."""
         if not NUMBER.fullmatch(word):
             raise self.error(f"{word[:40]!r} is not a number.")
         value = float(word.lower().replace("d", "e"))
         if abs(value) >= INFINITE and not may_be_infinite:
-            raise self.error(f"{word[:40]} is too large here. The limit is {INFINITE:g}.")
+            raise self.error(f"{word[:40]} is too large here. The maximum is {INFINITE:g}.")
         return value if abs(value) < INFINITE else math.copysign(math.inf, value)
 
 
 def _without_sequence_numbers(texts: list[str]) -> list[str]:
-    """Punched cards were numbered in columns 73 to 80, those of the headers too."""
+    """Cut off the punched-card numbers in columns 73 to 80, if the headers have them too."""
     is_numbered = any(
         re.fullmatch(r"(?=.{73,80}$)[A-Z]{3,9}( +[A-Z]+)* {40,}\S+", t) for t in texts
     )
@@ -76,12 +83,12 @@ def _without_sequence_numbers(texts: list[str]) -> list[str]:
 
 def read_lines(
     path: Path, sections: Collection[str], warnings: list[str] | None = None
-) -> list[Line]:
-    """The lines up to ENDATA, without comments. A section that we do not know is refused.
+) -> list[MpsLine]:
+    """Read the lines up to ENDATA, without comments, and refuse a section not in ``sections``.
 
     With a list for ``warnings``, a file may lack its ENDATA.
     """
-    lines: list[Line] = []
+    lines: list[MpsLine] = []
     texts, section = [text.rstrip() for text in read_text(path).text.split("\n")], ""
     numbered = enumerate(_without_sequence_numbers(texts), start=1)
     for number, text in numbered:
@@ -91,14 +98,14 @@ def read_lines(
         pulp = not lines and "OBJSENSE" in sections and re.fullmatch(r"\*SENSE:(\w+)\s*", text)
         if pulp:
             # PuLP writes the sense as a comment.
-            lines.append(Line(path, number, f"OBJSENSE {pulp[1]}", "OBJSENSE"))
+            lines.append(MpsLine(path, number, f"OBJSENSE {pulp[1]}", "OBJSENSE"))
         if not words or text.lstrip().startswith("*"):
             continue
         keyword = SPELLINGS.get(words[0].upper(), words[0].upper())
         if keyword == "ENDATA" and len(words) <= 2:
             for later, rest in numbered:
                 if re.match(r"[A-Z]{4}", rest) and not rest.startswith("END"):
-                    raise Line(path, later, rest, None).error(
+                    raise MpsLine(path, later, rest, None).error(
                         f"{rest.split()[0][:40]} follows ENDATA, and is not supported there."
                     )
             return lines
@@ -106,7 +113,7 @@ def read_lines(
         has_number = len(words) > 2 and bool(NUMBER.fullmatch(words[-1]))
         is_flush = not text[0].isspace() or len(words) == 1 or not lines
         is_header = is_flush and keyword in sections and not (has_number and lines)
-        line = Line(path, number, text.rstrip(), keyword if is_header else None)
+        line = MpsLine(path, number, text.rstrip(), keyword if is_header else None)
         looks_like_header = not text[0].isspace() and len(keyword) > 2 and words[0].isupper()
         is_unknown = looks_like_header and len(words) <= 2 and keyword not in SENSES
         if not is_header and (not lines or is_unknown):

@@ -1,4 +1,4 @@
-"""Find the three files of a problem from its folder, or from any one of them."""
+"""Find an SMPS problem's core, time and stoch files from its folder or from any one of them."""
 
 from pathlib import Path
 
@@ -13,12 +13,13 @@ SUFFIXES = {
 
 
 def _role(path: Path) -> str | None:
+    """Tell by its suffix whether a file is a core, a time or a stoch file."""
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     return next((role for role, suffixes in SUFFIXES.items() if suffix in suffixes), None)
 
 
 def _is_other_stoch(path: Path) -> bool:
-    """Further stoch files are commonly named .st2, .st3 and so on."""
+    """Whether the suffix is .st2, .st3 and so on, as further stoch files commonly have."""
     return path.suffix.lower()[:3] == ".st" and path.suffix[3:].isdigit()
 
 
@@ -32,8 +33,8 @@ def _is_index(path: Path) -> bool:
     return path.suffix.lower() == ".smps" and path.is_file()
 
 
-def _indexed(path: Path) -> dict[str, Path]:
-    """An index names the three files, a line each. Their endings count, or else their order."""
+def _read_index(path: Path) -> dict[str, Path]:
+    """Read a .smps file that names the three files. Their suffixes count, or else their order."""
     lines = (line.strip() for line in read_text(path).text.split("\n"))
     named = [path.parent / line.replace("\\", "/") for line in lines if line[:1] not in "*#"]
     if len(named) != len(SUFFIXES):
@@ -52,9 +53,10 @@ def _stem(path: Path) -> str:
 
 
 def locate(path: Path, stoch: Path | None) -> dict[str, Path]:
+    """Return the paths of the core, time and stoch files. ``stoch`` overrides the last."""
     folder = path if path.is_dir() else path.parent
     files = {} if path.is_dir() else {_role(path) or "stoch": path}
-    files = _indexed(path) if _is_index(path) else files
+    files = _read_index(path) if _is_index(path) else files
     if stoch:
         is_beside = not stoch.exists() and (folder / stoch).exists()
         files["stoch"] = folder / stoch if is_beside else stoch
@@ -62,19 +64,19 @@ def locate(path: Path, stoch: Path | None) -> dict[str, Path]:
     for role, suffixes in SUFFIXES.items():
         if role in files:
             continue
-        found = [entry for entry in entries if _role(entry) == role]
+        matches = [entry for entry in entries if _role(entry) == role]
         stems = {_stem(file) for file in files.values()}
         # An .mps beside a .cor is usually the deterministic equivalent.
-        found = [entry for entry in found if _stem(entry) in stems] or found
-        found = [entry for entry in found if entry.suffix.lower() != ".mps"] or found
-        if not found:
+        matches = [entry for entry in matches if _stem(entry) in stems] or matches
+        matches = [entry for entry in matches if entry.suffix.lower() != ".mps"] or matches
+        if not matches:
             raise InputError(
                 f"{folder} has no {role} file ({suffixes[0]}). An SMPS problem needs a core, a "
                 "time and a stoch file in one folder."
             )
-        if len(found) > 1:
+        if len(matches) > 1:
             fix = "--stoch FILE" if role == "stoch" else "its path in place of the folder"
-            names = ", ".join(entry.name for entry in found)
+            names = ", ".join(entry.name for entry in matches)
             raise InputError(f"{folder} has several {role} files: {names}. Pick one with {fix}.")
-        files[role] = found[0]
+        files[role] = matches[0]
     return files

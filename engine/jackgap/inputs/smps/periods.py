@@ -1,4 +1,4 @@
-"""The time file: the stage of each row and column."""
+"""Read an SMPS time file, which assigns each row and column to a stage."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,14 +8,14 @@ import numpy as np
 
 from jackgap.errors import InputError
 from jackgap.inputs.smps.core import Core
-from jackgap.inputs.smps.lines import Line, read_lines
+from jackgap.inputs.smps.lines import MpsLine, read_lines
 
 SECTIONS = ("TIME", "NAME", "PERIODS", "ROWS", "COLUMNS")
 
 
 @dataclass(frozen=True)
 class Periods:
-    """Stages count from 0."""
+    """The names of the stages, and the stage of each row and column, counted from 0."""
 
     path: Path
     names: list[str]
@@ -24,7 +24,8 @@ class Periods:
 
 
 def read_periods(path: Path, core: Core) -> Periods:
-    sections: dict[str, list[Line]] = {name: [] for name in SECTIONS}
+    """Read a time file in the implicit or the explicit format."""
+    sections: dict[str, list[MpsLine]] = {name: [] for name in SECTIONS}
     section = ""
     for line in read_lines(path, SECTIONS, core.warnings):
         section = line.header or section
@@ -38,14 +39,16 @@ def read_periods(path: Path, core: Core) -> Periods:
     if sections["ROWS"] or sections["COLUMNS"]:
         names = [" ".join(line.words()) for line in periods]
         constraints = {row for row, kind in core.rows.items() if kind != "N"}
-        rows = _listed(path, sections["ROWS"], names, core, constraints, is_row=True)
-        columns = _listed(path, sections["COLUMNS"], names, core, set(core.columns), is_row=False)
+        rows = _read_explicit(path, sections["ROWS"], names, core, constraints, is_row=True)
+        columns = _read_explicit(
+            path, sections["COLUMNS"], names, core, set(core.columns), is_row=False
+        )
         return Periods(path, names, dict.fromkeys(core.rows, 0) | rows, columns)
-    return _implicit(path, periods, core)
+    return _read_implicit(path, periods, core)
 
 
-def _implicit(path: Path, periods: list[Line], core: Core) -> Periods:
-    """Each period is given by its first column and its first row."""
+def _read_implicit(path: Path, periods: list[MpsLine], core: Core) -> Periods:
+    """Read the implicit format, which gives each period by its first column and its first row."""
     rows, columns, starts, names = list(core.rows), list(core.columns), [], []
     for line in periods:
         if len(words := line.words(fixed=core.fixed)) < 2:
@@ -61,15 +64,22 @@ def _implicit(path: Path, periods: list[Line], core: Core) -> Periods:
         if column <= column_before or (row < row_before and not is_objective):
             raise line.error("this period must begin after the one before it in the core file.")
     column_stages, row_stages = (
-        dict(zip(own, np.searchsorted(firsts, range(len(own)), "right").tolist(), strict=True))
-        for own, firsts in zip((columns, rows), np.transpose(starts[1:]), strict=True)
+        dict(zip(items, np.searchsorted(firsts, range(len(items)), "right").tolist(), strict=True))
+        for items, firsts in zip((columns, rows), np.transpose(starts[1:]), strict=True)
     )
     return Periods(path, names, row_stages, column_stages)
 
 
-def _listed(
-    path: Path, lines: list[Line], periods: list[str], core: Core, needed: set[str], *, is_row: bool
+def _read_explicit(
+    path: Path,
+    lines: list[MpsLine],
+    periods: list[str],
+    core: Core,
+    needed: set[str],
+    *,
+    is_row: bool,
 ) -> dict[str, int]:
+    """Read the explicit format's ROWS or COLUMNS section, which lists each one's period."""
     stage_of = {}
     for line in lines:
         name, *rest = line.words(fixed=core.fixed)

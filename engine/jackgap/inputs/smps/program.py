@@ -1,4 +1,4 @@
-"""Put the three files together as one program."""
+"""Assemble an SMPS problem's core, time and stoch files into one `Program`."""
 
 import math
 from pathlib import Path
@@ -9,33 +9,36 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
 from jackgap.inputs.smps.core import Core, read_core
-from jackgap.inputs.smps.lines import Line
+from jackgap.inputs.smps.lines import MpsLine
 from jackgap.inputs.smps.locate import locate
+from jackgap.inputs.smps.observation import build_tree, stage_of_independent
 from jackgap.inputs.smps.periods import Periods, read_periods
-from jackgap.inputs.smps.stoch import Element, Variable, read_stoch
-from jackgap.inputs.smps.timing import as_tree, stage_of_independent
+from jackgap.inputs.smps.stoch import CoreElement, RandomVector, read_stoch
 from jackgap.models.multistage.process import parts_at
 from jackgap.models.two_stage.program import Program, ProgramBuilder
 from jackgap.models.two_stage.randomness import Continuous, Discrete, Source
 from jackgap.precision import INFINITE, last_digit
 
-#: No number of rounded probabilities excuses a larger error in their sum.
-MOST_ROUNDING = 0.011
+#: The largest error in a sum of probabilities that rounding can excuse.
+MAX_ROUNDING = 0.011
 #: With more than two stages, an error up to this stays in the weights of the later stages' costs.
 #: It is too small to matter to a decision, and the published optima have it.
 KEPT_ROUNDING = 1e-4
 
 
-class Problem(NamedTuple):
+class SmpsProblem(NamedTuple):
+    """A stochastic program read from SMPS, with its stages and the shape of its scenario tree."""
+
     program: Program
     periods: Periods
-    #: With more than two stages, where the outcomes of each of the program's sources part.
+    #: With more than two stages: for each random source, the stages at which its outcomes branch.
     parts: list[Indices]
-    #: And what the probabilities of each stage's nodes sum to.
+    #: The sum of the probabilities of each stage's nodes.
     masses: Floats
 
 
-def read_smps(path: Path, stoch: Path | None = None, sense: str | None = None) -> Problem:
+def read_smps(path: Path, stoch: Path | None = None, sense: str | None = None) -> SmpsProblem:
+    """Read an SMPS problem. ``stoch`` picks a stoch file, and ``sense`` overrides OBJSENSE."""
     files = locate(path, stoch)
     core = read_core(files["core"])
     periods = read_periods(files["time"], core)
@@ -43,48 +46,48 @@ def read_smps(path: Path, stoch: Path | None = None, sense: str | None = None) -
     warnings, random, parts = list(core.warnings), [], []
     is_multistage, masses = len(periods.names) > 2, np.ones(len(periods.names))
     for variable in variables:
-        total = _total(variable)
+        total = _total_probability(variable)
         is_kept = is_multistage and abs(total - 1) <= KEPT_ROUNDING
         if is_off := abs(total - 1) > 1e-9:
             fate = "weigh the costs as they are written" if is_kept else "were normalised"
             warnings.append(
                 str(variable.line.error(f"the probabilities sum to {total:.10g}, and {fate}."))
             )
-        elements, source, written = _varying(variable, total, core, periods)
+        elements, source, written = _random_part(variable, total, core, periods)
         if is_multistage and elements:
             if variable.is_tree and isinstance(written, Discrete):
-                source, own = as_tree(variable, elements, written, core, periods)
+                source, branching = build_tree(variable, elements, written, core, periods)
             else:
-                own = parts_at(
+                branching = parts_at(
                     source, stage_of_independent(variable, elements, core, periods, warnings)
                 )
             if is_off and is_kept:
-                masses[own[1:].min() :] *= total
-            parts.append(own)
+                masses[branching[1:].min() :] *= total
+            parts.append(branching)
         random += [(elements, source)] * bool(elements)
     for place, line in core.infinite.items():
         if place[0] != "ranges":
-            _check_infinite(Element(*place), Element(*place).in_core(core), line, core)
+            _check_infinite(CoreElement(*place), CoreElement(*place).in_core(core), line, core)
 
     maximise = bool(core.maximise) if sense is None else sense == "max"
     if core.maximise is not None and core.maximise != maximise:
         warnings.append(f"--sense {sense} overrides the OBJSENSE of {core.path}.")
-    builder = _builder(core, periods)
+    builder = _build_core(core, periods)
     for elements, source in random:
-        for element in (own for own in elements if own.kind == "entry"):
+        for element in (element for element in elements if element.kind == "entry"):
             _check_order(element.row, element.column, core, periods)
         builder.make_random([_slot(element, core) for element in elements], source)
     why = "" if sense or core.maximise is not None else " (no OBJSENSE; see --sense)"
     names = ", ".join(files[role].name for role in ("core", "time", "stoch"))
     origin = f"Read {names}, {'maximised' if maximise else 'minimised'}{why}."
     program = builder.build(maximise=maximise, origin=origin, warnings=warnings)
-    return Problem(program, periods, parts, masses)
+    return SmpsProblem(program, periods, parts, masses)
 
 
-def _varying(
-    variable: Variable, total: float, core: Core, periods: Periods
-) -> tuple[list[Element], Source, Source]:
-    """The numbers that it makes random, and their source: in rising order, and in the file's."""
+def _random_part(
+    variable: RandomVector, total: float, core: Core, periods: Periods
+) -> tuple[list[CoreElement], Source, Source]:
+    """Return a vector's random elements, and their source both sorted and in the file's order."""
     written = _source(variable, total, core)
     source = (
         Discrete.of(written.table, written.probabilities)
@@ -98,24 +101,25 @@ def _varying(
             _check_infinite(element, value, line, core)
     kept, elements = _fix_constants(variable, source, core, periods), list(variable.elements)
     source, written = (
-        own.only(kept) if isinstance(own, Discrete) else own for own in (source, written)
+        each.only(kept) if isinstance(each, Discrete) else each for each in (source, written)
     )
     return [elements[k] for k in kept], source, written
 
 
-def _check_infinite(element: Element, value: float, line: Line, core: Core) -> None:
-    """An infinite number that is no placeholder can only say that there is no limit."""
+def _check_infinite(element: CoreElement, value: float, line: MpsLine, core: Core) -> None:
+    """Refuse an infinite number, unless it means that a bound or a constraint is absent."""
     side = core.rows[element.row] if element.kind == "rhs" else element.kind
-    no_limit = ("L", "upper") if value > 0 else ("G", "lower")
+    unbounded = ("L", "upper") if value > 0 else ("G", "lower")
     is_unused = element.row != core.objective and core.rows.get(element.row) == "N"
-    if math.isinf(value) and side not in no_limit and not is_unused:
+    if math.isinf(value) and side not in unbounded and not is_unused:
         raise line.error(
             f"{element} is infinite ({INFINITE:g} or more in size), which can only mean that there "
-            "is no limit. Give it a finite value, in every scenario."
+            "is no bound. Give it a finite value, in every scenario."
         )
 
 
-def _source(variable: Variable, total: float, core: Core) -> Source:
+def _source(variable: RandomVector, total: float, core: Core) -> Source:
+    """Build the distribution of a random vector, with its probabilities divided by ``total``."""
     if variable.law != "DISCRETE":
         return Continuous(
             variable.law == "NORMAL", variable.location, variable.scale, len(variable.elements)
@@ -132,18 +136,20 @@ def _source(variable: Variable, total: float, core: Core) -> Source:
     return Discrete(table, probabilities / total)
 
 
-def _total(variable: Variable) -> float:
-    """Of its probabilities, if that is 1 but for their rounding."""
+def _total_probability(variable: RandomVector) -> float:
+    """Sum a vector's probabilities, and refuse a sum that rounding cannot explain."""
     probabilities = np.array([outcome.probability for outcome in variable.outcomes] or [1.0])
     total, digit = float(probabilities.sum()), last_digit(probabilities, noise=1e-14)
-    if abs(total - 1) > min(max(len(probabilities) * digit, 1e-4), MOST_ROUNDING):
+    if abs(total - 1) > min(max(len(probabilities) * digit, 1e-4), MAX_ROUNDING):
         raise variable.line.error(
             f"the probabilities that begin here sum to {total:.6g}, not to 1."
         )
     return total
 
 
-def _fix_constants(variable: Variable, source: Source, core: Core, periods: Periods) -> list[int]:
+def _fix_constants(
+    variable: RandomVector, source: Source, core: Core, periods: Periods
+) -> list[int]:
     """Write first-stage values into the core, and return the positions of the other elements.
 
     Scenario files often restate the first stage, which is harmless if all scenarios agree. Those
@@ -169,14 +175,15 @@ def _fix_constants(variable: Variable, source: Source, core: Core, periods: Peri
     return others
 
 
-def _slot(element: Element, core: Core) -> tuple[str, str, str]:
+def _slot(element: CoreElement, core: Core) -> tuple[str, str, str]:
+    """Translate an element into the address that `ProgramBuilder.make_random` takes."""
     if element.row != core.objective:
         return element
     return ("cost" if element.kind == "entry" else "offset", "", element.column)
 
 
-def _limits(kind: str, extent: float | None) -> tuple[float, float]:
-    """A row's lower and upper limits, measured from its right-hand side."""
+def _row_bounds(kind: str, extent: float | None) -> tuple[float, float]:
+    """Return a row's lower and upper bounds, measured from its right-hand side."""
     if extent is None:
         return {"L": (-math.inf, 0.0), "G": (0.0, math.inf), "E": (0.0, 0.0)}[kind]
     is_below = kind == "L" or (kind == "E" and extent < 0)
@@ -184,20 +191,22 @@ def _limits(kind: str, extent: float | None) -> tuple[float, float]:
 
 
 def _check_order(row: str, column: str, core: Core, periods: Periods) -> None:
-    own, later = periods.rows[row], periods.columns[column]
-    if later > own and core.rows[row] != "N":
+    """Refuse a constraint on a column of a later stage, which would anticipate the future."""
+    row_stage, column_stage = periods.rows[row], periods.columns[column]
+    if column_stage > row_stage and core.rows[row] != "N":
         raise InputError(
-            f"{periods.path}: the row {row!r} of stage {own + 1} holds the column {column!r} of "
-            f"stage {later + 1}. Check where that period begins."
+            f"{periods.path}: the row {row!r} of stage {row_stage + 1} holds the column "
+            f"{column!r} of stage {column_stage + 1}. Check where that period begins."
         )
 
 
-def _builder(core: Core, periods: Periods) -> ProgramBuilder:
+def _build_core(core: Core, periods: Periods) -> ProgramBuilder:
+    """Put the core's rows and columns into a builder, marking those after the first stage."""
     builder = ProgramBuilder(offset=core.rhs.get(core.objective or "", 0.0))
     for row, kind in core.rows.items():
         if kind != "N":
-            limits = _limits(kind, core.ranges.get(row))
-            builder.add_row(row, core.rhs.get(row, 0.0), *limits, later=periods.rows[row] > 0)
+            bounds = _row_bounds(kind, core.ranges.get(row))
+            builder.add_row(row, core.rhs.get(row, 0.0), *bounds, later=periods.rows[row] > 0)
     for column, entries in core.columns.items():
         later = periods.columns[column] > 0
         constraints = {

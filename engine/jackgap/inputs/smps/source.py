@@ -1,16 +1,17 @@
-"""An SMPS problem as MODEL."""
+"""The kind of input for an SMPS problem."""
 
 from pathlib import Path
 
 import numpy as np
 
-from jackgap.inputs.choices import MODULE_OPTIONS, Kind, ModelChoices
+from jackgap.inputs.choices import MODULE_OPTIONS, InputKind, ModelChoices
 from jackgap.inputs.programs import multistage_model, two_stage_model
 from jackgap.inputs.smps.locate import is_smps
 from jackgap.models.interface import StochasticProgram
 
 
 def _build(path: Path, choices: ModelChoices) -> StochasticProgram:
+    """Read an SMPS problem, and build a two-stage or a multistage model of it."""
     from jackgap.inputs.smps.program import read_smps
 
     choices.refuse_portfolio("is for portfolios, not for an SMPS problem")
@@ -22,7 +23,7 @@ def _build(path: Path, choices: ModelChoices) -> StochasticProgram:
     return multistage_model(program, columns, parts, choices, masses)
 
 
-KIND = Kind(
+KIND = InputKind(
     "an SMPS problem (its folder or any of its files)",
     accepts=lambda source: isinstance(source, Path) and source.exists() and is_smps(source),
     build=_build,

@@ -1,4 +1,4 @@
-"""The stoch file: which numbers of the core are random, and how."""
+"""Read an SMPS stoch file: which numbers of the core are random, and their distributions."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,24 +6,25 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jackgap.errors import InputError, suggestion
-from jackgap.inputs.smps.core import Core, pairs
-from jackgap.inputs.smps.lines import NUMBER, Line, read_lines
+from jackgap.inputs.smps.core import Core, row_value_pairs
+from jackgap.inputs.smps.lines import NUMBER, MpsLine, read_lines
 from jackgap.inputs.text import read_text
 
 SECTIONS = ("STOCH", "NAME", "INDEP", "BLOCKS", "SCENARIOS")
-LAWS = {
+#: The distributions that are supported in each section.
+DISTRIBUTIONS = {
     "INDEP": ("DISCRETE", "NORMAL", "UNIFORM"),
     "BLOCKS": ("DISCRETE",),
     "SCENARIOS": ("DISCRETE",),
 }
 OPERATIONS = ("REPLACE", "ADD", "MULTIPLY")
 BOUND_SIDES = {"UP": ("upper",), "LO": ("lower",), "FX": ("lower", "upper")}
-#: Outcomes times random numbers, over all tables.
+#: The maximum of outcomes times random numbers, over all tables.
 MAX_NUMBERS = 20_000_000
 
 
-class Element(NamedTuple):
-    """A number of the core. Its kind is "rhs", "entry", "lower" or "upper"."""
+class CoreElement(NamedTuple):
+    """The address of a number in the core. Its kind is "rhs", "entry", "lower" or "upper"."""
 
     kind: str
     row: str = ""
@@ -37,6 +38,7 @@ class Element(NamedTuple):
         return f"the {self.kind} bound of {self.column!r}"
 
     def in_core(self, core: Core) -> float:
+        """Return the value that the core file gives this element."""
         if self.kind == "entry":
             return core.columns[self.column].get(self.row, 0.0)
         if self.kind == "rhs":
@@ -47,25 +49,27 @@ class Element(NamedTuple):
 
 
 @dataclass
-class Outcome:
+class Realisation:
+    """One outcome of a discrete random vector: its probability, and the values that it sets."""
+
     probability: float
-    #: What it changes, from an earlier outcome or (with None) from the core.
+    #: The earlier outcome whose values it changes, or None for the core's.
     parent: int | None
-    line: Line
+    line: MpsLine
     #: The period in which it becomes known, as it is written.
     period: str
-    changes: dict[Element, float] = field(default_factory=dict)
+    changes: dict[CoreElement, float] = field(default_factory=dict)
 
 
 @dataclass
-class Variable:
-    """A random vector, independent of all others."""
+class RandomVector:
+    """A random vector of core elements, independent of all others."""
 
-    line: Line
+    line: MpsLine
     law: str
     #: Each number that it sets, and the line that first says so.
-    elements: dict[Element, Line] = field(default_factory=dict)
-    outcomes: list[Outcome] = field(default_factory=list)
+    elements: dict[CoreElement, MpsLine] = field(default_factory=dict)
+    outcomes: list[Realisation] = field(default_factory=list)
     #: A continuous law is location + scale times a standard normal or uniform number.
     location: float = 0.0
     scale: float = 0.0
@@ -74,16 +78,19 @@ class Variable:
     is_tree: bool = False
 
 
-class _Reader:
+class _StochParser:
+    """A line-by-line parser of the INDEP, BLOCKS and SCENARIOS sections."""
+
     def __init__(self, core: Core) -> None:
         self.core = core
-        self.variables: dict[object, Variable] = {}
-        self._owners: dict[Element, Variable] = {}
+        self.variables: dict[object, RandomVector] = {}
+        self._owners: dict[CoreElement, RandomVector] = {}
         self._scenarios: dict[str, int] = {}
         self._section, self._law, self._operation = "", "DISCRETE", "REPLACE"
-        self._current: Variable | None = None
+        self._current: RandomVector | None = None
 
-    def read(self, line: Line) -> None:
+    def read(self, line: MpsLine) -> None:
+        """Add one line to the random vectors read so far."""
         if line.header:
             self._open_section(line, line.header)
             return
@@ -105,18 +112,19 @@ class _Reader:
         else:
             self._read_changes(line, words, self._current)
 
-    def _open_section(self, line: Line, section: str) -> None:
+    def _open_section(self, line: MpsLine, section: str) -> None:
+        """Read a section's header, with its distribution and its operation."""
         self._section, self._law, self._operation = section, "DISCRETE", "REPLACE"
         self._current = None
-        for word in (word.upper() for word in line.words()[1:] if section in LAWS):
+        for word in (word.upper() for word in line.words()[1:] if section in DISTRIBUTIONS):
             if word in OPERATIONS:
                 self._operation = word
-            elif word in LAWS[section]:
+            elif word in DISTRIBUTIONS[section]:
                 self._law = word
             elif not word.isdecimal():
                 raise line.error(
                     f"{section} {word[:40]} is not supported. jackgap reads {section} "
-                    f"{', '.join(LAWS[section])}."
+                    f"{', '.join(DISTRIBUTIONS[section])}."
                 )
 
     def _is_entry(self, words: list[str]) -> bool:
@@ -125,14 +133,15 @@ class _Reader:
     def _is_bound(self, words: list[str]) -> bool:
         return words[0].upper() in BOUND_SIDES and not self._is_entry(words)
 
-    def _bound(self, line: Line, words: list[str]) -> tuple[list[Element], list[str]]:
-        """The elements that a bound's line names, and the words after them."""
+    def _bound(self, line: MpsLine, words: list[str]) -> tuple[list[CoreElement], list[str]]:
+        """Return the elements that a bound's line names, and the words after them."""
         position = 2 if len(words) > 2 and words[2] in self.core.columns else 1
         column = self.core.column(line, words[position] if len(words) > position else "")
         sides = BOUND_SIDES[words[0].upper()]
-        return [Element(side, column=column) for side in sides], words[position + 1 :]
+        return [CoreElement(side, column=column) for side in sides], words[position + 1 :]
 
-    def _element(self, line: Line, name: str, row: str) -> Element:
+    def _element(self, line: MpsLine, name: str, row: str) -> CoreElement:
+        """Return the matrix entry or right-hand side that a name and a row stand for."""
         core, rhs_names = self.core, self.core.vector_names["RHS"]
         if name in core.vector_names["RANGES"] - rhs_names and name not in core.columns:
             raise line.error("random RANGES are not supported.")
@@ -142,9 +151,10 @@ class _Reader:
             raise line.error(f"{name[:60]!r} is no column or right-hand side of the core. {hint}")
         if core.rows[core.row(line, row)] == "N" and row != core.objective:
             raise line.error(f"{row!r} is neither a constraint nor the objective.")
-        return Element("entry", row, name) if name in core.columns else Element("rhs", row)
+        return CoreElement("entry", row, name) if name in core.columns else CoreElement("rhs", row)
 
-    def _claim(self, line: Line, variable: Variable, element: Element) -> None:
+    def _claim(self, line: MpsLine, variable: RandomVector, element: CoreElement) -> None:
+        """Assign an element to a random vector, and refuse one that belongs to another."""
         if (owner := self._owners.setdefault(element, variable)) is not variable:
             raise line.error(
                 f"{element} is given twice: it is already random in line "
@@ -152,19 +162,21 @@ class _Reader:
             )
         variable.elements.setdefault(element, line)
 
-    def _combined(self, line: Line, element: Element, value: float) -> float:
+    def _apply_operation(self, line: MpsLine, element: CoreElement, value: float) -> float:
+        """Replace, add to or multiply the core's value, as the section's header says."""
         if self._operation == "REPLACE":
             return value
         if math.isinf(before := element.in_core(self.core)) or math.isinf(value):
             raise line.error(f"{self._operation} needs finite numbers, unlike those of {element}.")
         return before + value if self._operation == "ADD" else before * value
 
-    def _probability(self, line: Line, word: str) -> float:
+    def _probability(self, line: MpsLine, word: str) -> float:
         if not 0 <= (probability := line.value(word)) <= 1:
             raise line.error(f"the probability {word[:40]} is not between 0 and 1.")
         return probability
 
-    def _read_independent(self, line: Line, words: list[str]) -> None:
+    def _read_independent(self, line: MpsLine, words: list[str]) -> None:
+        """Read a line of INDEP: one discrete outcome, or a normal or uniform distribution."""
         if len(words) < 4:
             raise line.error("expected a column, a row, a value, and a probability or parameter.")
         if self._is_bound(words):
@@ -177,13 +189,13 @@ class _Reader:
         first = line.value(rest[0], may_be_infinite=self._law == "DISCRETE")
         key = tuple(elements) if self._law == "DISCRETE" else line.number
         period = " ".join(rest[1:-1])
-        variable = self.variables.setdefault(key, Variable(line, self._law, period=period))
+        variable = self.variables.setdefault(key, RandomVector(line, self._law, period=period))
         for element in elements:
             self._claim(line, variable, element)
         if self._law == "DISCRETE":
-            changes = {element: self._combined(line, element, first) for element in elements}
+            changes = {element: self._apply_operation(line, element, first) for element in elements}
             probability = self._probability(line, rest[-1])
-            variable.outcomes.append(Outcome(probability, None, line, period, changes))
+            variable.outcomes.append(Realisation(probability, None, line, period, changes))
             return
         second = line.value(rest[-1])
         if second < (0 if self._law == "NORMAL" else first):
@@ -191,22 +203,24 @@ class _Reader:
                 "NORMAL takes a mean and a variance; UNIFORM, a lower and an upper end."
             )
         scale = math.sqrt(second) if self._law == "NORMAL" else second - first
-        variable.location = self._combined(line, elements[0], first)
+        variable.location = self._apply_operation(line, elements[0], first)
         factor = elements[0].in_core(self.core) if self._operation == "MULTIPLY" else 1
         variable.scale = scale * factor
 
-    def _open_block(self, line: Line, words: list[str]) -> None:
+    def _open_block(self, line: MpsLine, words: list[str]) -> None:
+        """Read a BL line, which begins an outcome of a block."""
         if len(words) < 3:
             raise line.error("expected BL, the block's name, its period and a probability.")
-        block = Variable(line, "DISCRETE", period=(period := " ".join(words[2:-1])))
+        block = RandomVector(line, "DISCRETE", period=(period := " ".join(words[2:-1])))
         self._current = self.variables.setdefault(("block", words[1]), block)
         # Later outcomes of a block list only what differs from its first.
         parent = 0 if self._current.outcomes else None
         self._current.outcomes.append(
-            Outcome(self._probability(line, words[-1]), parent, line, period)
+            Realisation(self._probability(line, words[-1]), parent, line, period)
         )
 
-    def _open_scenario(self, line: Line, words: list[str]) -> None:
+    def _open_scenario(self, line: MpsLine, words: list[str]) -> None:
+        """Read an SC line, which begins a scenario."""
         if len(words) < 4:
             raise line.error("expected SC, the scenario's name, its parent and a probability.")
         name, parent = words[1].strip("'"), words[2].strip("'")
@@ -215,32 +229,36 @@ class _Reader:
         if parent not in self._scenarios and parent.upper() != "ROOT":
             raise line.error(f"the parent {parent[:60]!r} is neither ROOT nor an earlier scenario.")
         self._current = self.variables.setdefault(
-            "scenarios", Variable(line, "DISCRETE", is_tree=True)
+            "scenarios", RandomVector(line, "DISCRETE", is_tree=True)
         )
         probability, period = self._probability(line, words[3]), " ".join(words[4:])
-        outcome = Outcome(probability, self._scenarios.get(parent), line, period)
+        outcome = Realisation(probability, self._scenarios.get(parent), line, period)
         self._scenarios[name] = len(self._current.outcomes)
         self._current.outcomes.append(outcome)
 
-    def _read_changes(self, line: Line, words: list[str], variable: Variable) -> None:
+    def _read_changes(self, line: MpsLine, words: list[str], variable: RandomVector) -> None:
+        """Read a line of values for the current block outcome or scenario."""
         if self._is_bound(words):
             elements, rest = self._bound(line, words)
             if len(rest) != 1:
                 raise line.error("expected a bound's type, a name, a column and a value.")
             changes = [(element, rest[0]) for element in elements]
         else:
-            changes = [(self._element(line, words[0], row), v) for row, v in pairs(line, words[1:])]
+            changes = [
+                (self._element(line, words[0], row), v)
+                for row, v in row_value_pairs(line, words[1:])
+            ]
         for element, word in changes:
             self._claim(line, variable, element)
             if element in variable.outcomes[-1].changes:
                 raise line.error(f"{element} is given twice in one outcome.")
             value = line.value(word, may_be_infinite=True)
-            variable.outcomes[-1].changes[element] = self._combined(line, element, value)
+            variable.outcomes[-1].changes[element] = self._apply_operation(line, element, value)
 
 
-def _is_whole(path: Path, variables: list[Variable]) -> bool:
+def _is_whole(path: Path, variables: list[RandomVector]) -> bool:
     """Whether a file without its ENDATA has all its probabilities, and a whole last line."""
-    sums = [sum(own.probability for own in v.outcomes) for v in variables if v.outcomes]
+    sums = [sum(outcome.probability for outcome in v.outcomes) for v in variables if v.outcomes]
     if not variables or any(abs(total - 1) > 1e-4 for total in sums):
         return False
     # A line of INDEP ends in a probability, which the sum has confirmed.
@@ -249,8 +267,9 @@ def _is_whole(path: Path, variables: list[Variable]) -> bool:
     return bool(is_confirmed) or read_text(path).text.rstrip(" \t").endswith("\n")
 
 
-def read_stoch(path: Path, core: Core) -> list[Variable]:
-    reader, unended = _Reader(core), list[str]()
+def read_stoch(path: Path, core: Core) -> list[RandomVector]:
+    """Read a stoch file into independent random vectors."""
+    reader, unended = _StochParser(core), list[str]()
     for line in read_lines(path, SECTIONS, unended):
         try:
             reader.read(line)
@@ -265,6 +284,6 @@ def read_stoch(path: Path, core: Core) -> list[Variable]:
     for variable in variables:
         if (numbers := numbers + len(variable.outcomes) * len(variable.elements)) > MAX_NUMBERS:
             raise variable.line.error(
-                f"outcomes times random numbers pass the limit of {MAX_NUMBERS:,}. Use fewer."
+                f"outcomes times random numbers exceed the maximum of {MAX_NUMBERS:,}. Use fewer."
             )
     return variables

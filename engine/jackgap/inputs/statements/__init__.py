@@ -1,1 +1,1 @@
-"""A broker's statement as weights: from market values, or from shares at the last prices."""
+"""Read a broker's account statement as portfolio weights, from market values or from shares."""

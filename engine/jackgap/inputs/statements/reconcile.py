@@ -1,7 +1,7 @@
-"""A whole statement, held to one rule.
+"""Turn a whole broker's statement into weights, reconciled with the file's own totals.
 
-Each row is accounted for, the holdings add up to the file's own totals or percentages, and what was
-set aside is named with its amount. What cannot be reconciled is refused.
+One table is the main one. Other tables and cash balances are added if the totals or percentages
+call for them, and what is set aside is named with its amount. What cannot be reconciled is refused.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,28 +11,29 @@ from typing import NamedTuple
 import numpy as np
 
 from jackgap.errors import InputError, listed
-from jackgap.inputs.assets import Assets
-from jackgap.inputs.names import Entry, tidy
-from jackgap.inputs.statements.layout import blocks_of, with_amounts_apart
+from jackgap.inputs.assets import AssetNames
+from jackgap.inputs.names import NamedValue, tidy
 from jackgap.inputs.statements.rows import agree
+from jackgap.inputs.statements.sections import find_sections, split_labelled_amounts
 from jackgap.inputs.statements.table import SHARES, StatementTable, money
 from jackgap.inputs.statements.words import (
     ACCOUNT_VALUE,
     CASH_BALANCE,
     CURRENCIES,
     TOTAL,
-    role_of,
+    column_role,
 )
-from jackgap.inputs.tables.blocks import execute_job
+from jackgap.inputs.tables.blocks import non_missing
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import is_number, read_numbers
 
 #: With more tables in doubt than this, too many sums would fit a total by chance.
 MOST_IN_DOUBT = 6
+#: The maximum number of rows in a further sheet that is searched for holdings.
 LONGEST_SHEET = 1000
 
 
-class Part(NamedTuple):
+class ExtraHoldings(NamedTuple):
     """Holdings that stand outside the main table, and may or may not add to it."""
 
     label: str
@@ -45,9 +46,14 @@ class Part(NamedTuple):
     is_plain: bool
 
 
-def statement_entries(grid: Grid, assets: Assets, sheets: Sequence[Grid]) -> list[Entry] | None:
-    """None if it is no statement, but a list of weights. ``sheets`` are a workbook's others."""
-    grid = with_amounts_apart(grid)
+def read_statement(
+    grid: Grid, assets: AssetNames, sheets: Sequence[Grid]
+) -> list[NamedValue] | None:
+    """Read a statement as weights, or return None if the grid is a plain list of weights.
+
+    ``sheets`` are the other sheets of its workbook.
+    """
+    grid = split_labelled_amounts(grid)
     tables = _tables_of(grid, assets)
     positions = [own for own in tables if own.names_assets and own.is_held]
     if not positions and any(own.names_assets for own in tables):
@@ -55,80 +61,93 @@ def statement_entries(grid: Grid, assets: Assets, sheets: Sequence[Grid]) -> lis
     if not (usable := [own for own in positions if own.chosen]):
         return None
     main = min(usable, key=lambda own: (not own.names_holdings, own.kind == SHARES))
-    worth, said, aside = main.worth(), [main.origin()], main.set_aside()
+    worth, sentences, aside = main.worth(), [main.origin()], main.set_aside()
     outside = sorted(set(range(len(grid.rows))) - {*main.rows})
-    parts = _other_parts(grid, tables, main, [], aside)
+    extras = _find_extras(grid, tables, main, [], aside)
     for sheet in sheets:
         # A long sheet is a history of prices.
-        own = with_amounts_apart(sheet) if len(sheet.rows) <= LONGEST_SHEET else sheet.emptied()
+        own = (
+            split_labelled_amounts(sheet)
+            if len(sheet.rows) <= LONGEST_SHEET
+            else sheet.without_cells()
+        )
         name, rest = f"the {sheet.source.rpartition(', ')[2]}", list[str]()
-        found = _other_parts(own, _tables_of(own, assets), main, parts, rest)
-        parts += [part._replace(label=f"{part.label} of {name}") for part in found]
-        aside += [f"{text} of {name}" for text in rest] or [name] * (not found)
+        sheet_extras = _find_extras(own, _tables_of(own, assets), main, extras, rest)
+        extras += [extra._replace(label=f"{extra.label} of {name}") for extra in sheet_extras]
+        aside += [f"{text} of {name}" for text in rest] or [name] * (not sheet_extras)
     # Several balances may be one, in each currency and in all.
-    if sum(part.table is None for part in parts) > 1:
-        parts = [part._replace(is_plain=part.is_plain and bool(part.table)) for part in parts]
+    if sum(extra.table is None for extra in extras) > 1:
+        extras = [extra._replace(is_plain=extra.is_plain and bool(extra.table)) for extra in extras]
     # Percentages, and shares at another day's prices, add up to no sum of money.
     totals = _account_values(grid, outside, tables) if main.is_money else []
-    for part, amount in _reconciled(main, parts, totals):
+    for extra, amount in _reconcile(main, extras, totals):
         if amount is None:
-            aside.append(f"{part.label} ({money(part.amounts[-1])})")
+            aside.append(f"{extra.label} ({money(extra.amounts[-1])})")
         else:
-            more = part.table.worth() if part.table else {assets.index("Cash", part.place): amount}
+            more = (
+                extra.table.worth() if extra.table else {assets.index("Cash", extra.place): amount}
+            )
             worth |= {k: worth.get(k, 0.0) + own for k, own in more.items()}
-            said.append(f"{part.label[0].upper()}{part.label[1:]} ({money(amount)}) was added.")
+            sentences.append(
+                f"{extra.label[0].upper()}{extra.label[1:]} ({money(amount)}) was added."
+            )
     if not (whole := sum(worth.values())) > 0:
         raise InputError(f"{grid.source}: the holdings are worth {whole:g}, and need more.")
-    said += [f"The holdings come to {money(whole)}."] * (main.is_money or main.kind == SHARES)
-    said += [f"Set aside: {listed(aside, 12)}."] * bool(aside)
-    assets.said.append(" ".join(said))
-    return [Entry(assets.names[k], own / whole, grid.source) for k, own in worth.items()]
+    sentences += [f"The holdings come to {money(whole)}."] * (main.is_money or main.kind == SHARES)
+    sentences += [f"Set aside: {listed(aside, 12)}."] * bool(aside)
+    assets.warnings.append(" ".join(sentences))
+    return [NamedValue(assets.names[k], own / whole, grid.source) for k, own in worth.items()]
 
 
-def _tables_of(grid: Grid, assets: Assets) -> list[StatementTable]:
-    return [StatementTable(grid, assets, block) for block in blocks_of(grid, assets)]
+def _tables_of(grid: Grid, assets: AssetNames) -> list[StatementTable]:
+    return [StatementTable(grid, assets, block) for block in find_sections(grid, assets)]
 
 
-def _other_parts(
+def _find_extras(
     grid: Grid,
     tables: list[StatementTable],
     main: StatementTable,
-    known: list[Part],
+    known: list[ExtraHoldings],
     aside: list[str],
-) -> list[Part]:
-    """What a sheet may add to the main table and the ``known`` parts. The rest goes ``aside``."""
-    others, worth = [own for own in tables if own is not main], main.worth()
-    rows = sorted(row for own in others for row in own.rows)
-    seen = [amount for part in known for amount in part.amounts]
-    parts = list(_cash_outside(grid, rows, tables, worth.get(main.assets.cash, 0), seen))
+) -> list[ExtraHoldings]:
+    """Find what a sheet may add to the main table and the ``known`` extras.
+
+    The rest is described in ``aside``.
+    """
+    others, worth = [table for table in tables if table is not main], main.worth()
+    rows = sorted(row for table in others for row in table.rows)
+    seen = [amount for extra in known for amount in extra.amounts]
+    extras = list(_cash_outside(grid, rows, tables, worth.get(main.assets.cash, 0), seen))
     for table in others:
         places = {*map(grid.place, table.rows)}
-        if part := _as_part(table, main, worth, known + parts):
-            parts = [own for own in parts if own.place not in places] + [part]
+        if extra := _as_extra(table, main, worth, known + extras):
+            extras = [extra for extra in extras if extra.place not in places] + [extra]
         elif table.names_holdings or table.has_values or not table.is_held:
             aside.append(table.summary())
-        elif rest := [k for k in table.rows if grid.place(k) not in (own.place for own in parts)]:
-            aside += _described(grid, rest, table)
-    return parts
+        elif rest := [
+            k for k in table.rows if grid.place(k) not in (extra.place for extra in extras)
+        ]:
+            aside += _describe_rows(grid, rest, table)
+    return extras
 
 
-def _described(grid: Grid, rows: list[int], table: StatementTable) -> list[str]:
-    """Each row that has an amount, if they are few and plain."""
-    found = [own for own in (_labels_and_numbers(grid, row) for row in rows) if own[1]]
-    if len(found) > 3 or any(len(numbers) > 1 or not labels for labels, numbers in found):
+def _describe_rows(grid: Grid, rows: list[int], table: StatementTable) -> list[str]:
+    """Describe each row that has an amount, if they are few and plain, or else their table."""
+    amounts = [pair for pair in (_labels_and_numbers(grid, row) for row in rows) if pair[1]]
+    if len(amounts) > 3 or any(len(numbers) > 1 or not labels for labels, numbers in amounts):
         return [f"the summary from {table.beginning} on"]
-    return [f"{labels[-1]!r} ({money(*numbers.values())})" for labels, numbers in found]
+    return [f"{labels[-1]!r} ({money(*numbers.values())})" for labels, numbers in amounts]
 
 
 def _labels_and_numbers(grid: Grid, row: int) -> tuple[list[str], dict[int, float]]:
-    """The last two words before a row's numbers, and those that are not 0, by their columns."""
+    """Return the last two words before a row's numbers, and its non-zero amounts by column."""
     cells = grid.rows[row]
     if not (columns := [j for j, cell in enumerate(cells) if is_number(cell)]):
         return [], {}
     decimal = "point" if grid.separator == "," else None
     numbers = read_numbers(grid, ([row] * len(columns), columns), decimal, lenient=True)
     pairs = zip(columns, numbers.values.tolist(), numbers.percent, strict=True)
-    labels = [tidy(cell) for cell in execute_job(cells[: columns[0]]) if cell not in CURRENCIES][
+    labels = [tidy(cell) for cell in non_missing(cells[: columns[0]]) if cell not in CURRENCIES][
         -2:
     ]
     return labels, {j: value for j, value, is_percent in pairs if abs(value) > 0 and not is_percent}
@@ -138,14 +157,14 @@ def _headings_of(row: int, tables: list[StatementTable]) -> list[str]:
     """None for a row that is wider than they are."""
     found = ((own.headings, own.grid.rows[row]) for own in tables if row in own.rows)
     return next(
-        (headings for headings, cells in found if not execute_job(cells[len(headings) :])), []
+        (headings for headings, cells in found if not non_missing(cells[len(headings) :])), []
     )
 
 
 def _cash_outside(
     grid: Grid, rows: list[int], tables: list[StatementTable], held: float, known: list[float]
-) -> Iterator[Part]:
-    """Each balance once, unless it is the cash that the main table already holds."""
+) -> Iterator[ExtraHoldings]:
+    """Yield each cash balance once, unless it is the cash that the main table already holds."""
     seen = [held, *known]
     for row in rows:
         labels, numbers = _labels_and_numbers(grid, row)
@@ -155,87 +174,91 @@ def _cash_outside(
             value
             for j, value in numbers.items()
             if any(map(CASH_BALANCE.fullmatch, [*labels, headings.get(j, "")]))
-            if role_of(headings.get(j, "")) not in ("other", "percent")
+            if column_role(headings.get(j, "")) not in ("other", "percent")
         ]
         if amounts and not any(agree(new, old) for new in amounts for old in seen):
             seen += amounts
             place, amounts = grid.place(row), list(dict.fromkeys(amounts))
             is_plain = len(amounts) == 1 and not held
-            yield Part(f"the cash in {place.rpartition(', ')[2]}", amounts, None, place, is_plain)
+            yield ExtraHoldings(
+                f"the cash in {place.rpartition(', ')[2]}", amounts, None, place, is_plain
+            )
 
 
 def _account_values(grid: Grid, rows: list[int], tables: list[StatementTable]) -> list[list[float]]:
-    """For each row that states what a whole account is worth, the numbers that may be that."""
-    found = []
+    """For each row that states what a whole account is worth, list the numbers that may be that."""
+    totals = []
     for row in rows:
         labels, numbers = _labels_and_numbers(grid, row)
         label = "".join(labels[-1:])
         headings = dict(enumerate(_headings_of(row, tables)))
         has_title = any(ACCOUNT_VALUE.fullmatch(str(cell)) for cell in grid.rows[row])
         is_total = ACCOUNT_VALUE.fullmatch(label) or (has_title and TOTAL.fullmatch(label))
-        is_summary = not any(row in own.rows and own.names_holdings for own in tables)
+        is_summary = not any(row in table.rows and table.names_holdings for table in tables)
         amounts = [
             value
             for j, value in numbers.items()
             if is_total or (is_summary and ACCOUNT_VALUE.fullmatch(headings.get(j, "")))
-            if role_of(headings.get(j, "")) not in ("other", "percent")
+            if column_role(headings.get(j, "")) not in ("other", "percent")
         ]
-        found += [amounts] * bool(amounts)
-    return found
+        totals += [amounts] * bool(amounts)
+    return totals
 
 
-def _as_part(
-    table: StatementTable, main: StatementTable, worth: dict[int, float], cash: list[Part]
-) -> Part | None:
-    """None if the table holds no holdings, or only shows the main one's in another way."""
+def _as_extra(
+    table: StatementTable, main: StatementTable, worth: dict[int, float], cash: list[ExtraHoldings]
+) -> ExtraHoldings | None:
+    """Return a table as extra holdings, or None if it has none or only restates the main table."""
     if not table.is_held or not table.chosen or not (table.names_holdings or table.has_values):
         return None
     named = table.assets_named() - {main.assets.cash}
     if table.kind != main.kind and (named <= worth.keys() if named else not table.has_values):
         return None
     whole, total = sum(worth.values()), table.total()
-    balances = [0.0, *(amount for part in cash for amount in part.amounts)]
+    balances = [0.0, *(amount for extra in cash for amount in extra.amounts)]
     if not named:
         # A summary by account or by class of asset adds up to what is already known.
         amounts = [total, *(row.amount for row in table.accounting.holdings)]
-        is_known = any(agree(own, whole + extra) for own in amounts for extra in balances)
-        if is_known or table.is_all_cash or any(agree(total, own) for own in worth.values()):
+        is_known = any(agree(amount, whole + extra) for amount in amounts for extra in balances)
+        if is_known or table.is_all_cash or any(agree(total, amount) for amount in worth.values()):
             return None
     elif named <= worth.keys():
-        theirs = table.worth()
-        if all(agree(theirs.get(k, 0.0), worth[k]) for k in named):
+        table_worth = table.worth()
+        if all(agree(table_worth.get(k, 0.0), worth[k]) for k in named):
             return None
     is_plain = bool(named) and table.kind == main.kind and named.isdisjoint(worth)
-    return Part(f"the table from {table.beginning} on", [total], table, table.place, is_plain)
+    return ExtraHoldings(
+        f"the table from {table.beginning} on", [total], table, table.place, is_plain
+    )
 
 
-def _reconciled(
-    main: StatementTable, parts: list[Part], totals: list[list[float]]
-) -> list[tuple[Part, float | None]]:
-    """The amount of each part that is added, or None. The file's totals decide, if it has any."""
+def _reconcile(
+    main: StatementTable, extras: list[ExtraHoldings], totals: list[list[float]]
+) -> list[tuple[ExtraHoldings, float | None]]:
+    """Decide the amount that each extra adds, or None, so as to match the file's totals if any."""
     whole, implied = main.total(), main.implied_total()
     stated = [amount for row in totals for amount in row]
     # Each account may have a total of its own.
     stated += [sum(row[-1] for row in totals)] * (len(totals) > 1)
     if not (stated or implied):
-        for part in (own for own in parts if not own.is_plain):
+        for extra in (extra for extra in extras if not extra.is_plain):
             raise InputError(
-                f"{part.place}: {part.label} ({money(part.amounts[-1])}) may or may not add to the "
-                f"holdings from {main.beginning} on ({money(whole)}), and no total in the file "
-                "tells. Put all holdings in one table, or remove one of the two."
+                f"{extra.place}: {extra.label} ({money(extra.amounts[-1])}) may or may not add "
+                f"to the holdings from {main.beginning} on ({money(whole)}), and no total in the "
+                "file tells. Put all holdings in one table, or remove one of the two."
             )
-        return [(part, part.amounts[0]) for part in parts]
-    options = [[*part.amounts, None] for part in parts] if len(parts) <= MOST_IN_DOUBT else []
+        return [(extra, extra.amounts[0]) for extra in extras]
+    options = [[*extra.amounts, None] for extra in extras] if len(extras) <= MOST_IN_DOUBT else []
     sums = {
         chosen: whole + sum(filter(None, chosen))
         for chosen in product(*options)
-        if options or not parts
+        if options or not extras
     }
     # Percentages may be of one class of assets, so an account's own value counts first.
     targets = np.array(stated or [implied or 0.0])
-    fitting = [chosen for chosen, own in sums.items() if any(agree(own, t) for t in targets)]
-    if not stated and implied and agree(whole, implied) and all(own.is_plain for own in parts):
-        fitting = [tuple(part.amounts[0] for part in parts)]
+    fitting = [chosen for chosen, total in sums.items() if any(agree(total, t) for t in targets)]
+    if not stated and implied and agree(whole, implied) and all(extra.is_plain for extra in extras):
+        fitting = [tuple(extra.amounts[0] for extra in extras)]
     if not fitting:
         target = float(targets[np.abs(targets - whole).argmin()])
         how = "states a total of" if stated else "has percentages that imply a total of"
@@ -245,5 +268,5 @@ def _reconciled(
             f"the {'total' if stated else 'percentages'}."
         )
     # A total of the securities alone fits too, so the largest that fits is the account's.
-    best = max(fitting, key=lambda chosen: sum(abs(own or 0) for own in chosen))
-    return list(zip(parts, best, strict=True))
+    best = max(fitting, key=lambda chosen: sum(abs(amount or 0) for amount in chosen))
+    return list(zip(extras, best, strict=True))

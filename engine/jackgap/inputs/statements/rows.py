@@ -1,4 +1,4 @@
-"""Account for each row of one table of a statement: it is a holding, or the sum of other rows."""
+"""Classify the rows of a statement's table as holdings, totals, or sums of tax lots."""
 
 from itertools import groupby
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from jackgap.inputs.tables.numbers import is_number
 
 #: Amounts that are rounded, or priced moments apart, agree within this share.
 AGREEMENT = 0.005
+#: The forms of a cell.
 EMPTY, WORD, NUMBER, LOT_MARK = range(4)
 
 
@@ -20,7 +21,9 @@ def agree(one: float, other: float) -> bool:
     return abs(one - other) <= AGREEMENT * abs(other)
 
 
-class Row(NamedTuple):
+class StatementRow(NamedTuple):
+    """One row of a statement's table, with its amount and how it is written."""
+
     #: Its place among the table's rows.
     number: int
     name: str
@@ -37,23 +40,28 @@ class Row(NamedTuple):
         is_total = not self.name or TOTAL.search(self.name) or SUMMARY.fullmatch(self.name)
         return bool(is_total) and not (self.is_asset or CASH_ROW.fullmatch(self.name))
 
-    def is_written_unlike(self, lot: "Row") -> bool:
-        """A lot may merely lack a number, such as the price that was paid."""
+    def is_written_unlike(self, lot: "StatementRow") -> bool:
+        """Whether its cells differ in form from a lot's by more than a missing number.
+
+        A lot may merely lack a number, such as the price that was paid.
+        """
         pairs = zip(self.form, lot.form, strict=True)
-        return any(own != other and (own, other) != (EMPTY, NUMBER) for own, other in pairs)
+        return any(form != other and (form, other) != (EMPTY, NUMBER) for form, other in pairs)
 
 
-def form_of(cell: str) -> int:
+def cell_form(cell: str) -> int:
     if LOT.fullmatch(cell) or is_written_date(cell):
         return LOT_MARK
     return NUMBER if is_number(cell) else WORD if cell else EMPTY
 
 
-class Accounting(NamedTuple):
-    holdings: list[Row]
+class ClassifiedRows(NamedTuple):
+    """A table's rows, divided into holdings and the rows that only sum holdings up."""
+
+    holdings: list[StatementRow]
     #: The rows that sum others up: totals, and positions that stand beside their own lots.
-    totals: list[Row]
-    positions: list[Row]
+    totals: list[StatementRow]
+    positions: list[StatementRow]
     #: Whether another reading of the lots is possible, and nothing in the table decides.
     is_in_doubt: bool = False
 
@@ -67,17 +75,18 @@ class Accounting(NamedTuple):
         return bool(self.totals) and not any(row.is_called_total for row in self.holdings)
 
 
-def account_for(rows: list[Row], percentages: np.ndarray | None) -> Accounting:
-    """A row that equals the sum of its asset's other rows may be a position, or one more lot.
+def classify_rows(rows: list[StatementRow], percentages: np.ndarray | None) -> ClassifiedRows:
+    """Separate holdings from totals, and from positions that repeat the sum of their lots.
 
-    The table's totals decide, or else its ``percentages``, or else the way the rows are written.
+    A row that equals the sum of its asset's other rows may be a position, or one more lot. The
+    table's totals decide, or else its ``percentages``, or else the way the rows are written.
     """
     sums, has_plain_lots = _sums_of_lots(rows)
     unlike = [row for row, lots in sums if all(map(row.is_written_unlike, lots))]
     # A lot that only lacks a date is written unlike the others too.
     likely = [] if has_plain_lots else unlike
     choices = [likely, [], unlike, [row for row, _ in sums]]
-    readings = [_with_totals(rows, positions) for positions in choices]
+    readings = [_separate_totals(rows, positions) for positions in choices]
     for reading in readings:
         if reading.is_balanced:
             return reading
@@ -89,32 +98,34 @@ def account_for(rows: list[Row], percentages: np.ndarray | None) -> Accounting:
     return readings[0]._replace(is_in_doubt=is_pattern and not likely)
 
 
-def _sums_of_lots(rows: list[Row]) -> tuple[list[tuple[Row, list[Row]]], bool]:
-    """Each row that is the sum of its neighbours of one name, and whether some lots have none."""
-    found, has_plain_lots = [], False
+def _sums_of_lots(
+    rows: list[StatementRow],
+) -> tuple[list[tuple[StatementRow, list[StatementRow]]], bool]:
+    """Find each row that is the sum of its neighbours of one name, and whether some have none."""
+    positions, has_plain_lots = [], False
     for _, group in groupby((row for row in rows if row.is_asset), lambda row: row.name):
-        if len(own := list(group)) > 1:
-            ends = [(own[0], own[1:]), (own[-1], own[:-1])]
+        if len(run := list(group)) > 1:
+            ends = [(run[0], run[1:]), (run[-1], run[:-1])]
             sums = [(a, b) for a, b in ends if np.isclose(a.amount, sum(r.amount for r in b), 1e-4)]
-            found += sums[:1]
+            positions += sums[:1]
             has_plain_lots |= not sums
-    return found, has_plain_lots
+    return positions, has_plain_lots
 
 
-def _with_totals(rows: list[Row], positions: list[Row]) -> Accounting:
-    """A total is the sum of the rows since the last one, of all above it, or of all."""
+def _separate_totals(rows: list[StatementRow], positions: list[StatementRow]) -> ClassifiedRows:
+    """Separate the totals: each sums the rows since the last total, all above it, or all."""
     rows = [row for row in rows if row not in positions and (row.is_asset or abs(row.amount) > 0)]
     everything = np.nansum([row.amount for row in rows if not row.is_called_total])
     most_blanks = max((row.blanks for row in rows if row.is_asset), default=np.inf)
-    holdings, totals, since = list[Row](), [], 0
+    holdings, totals, since = list[StatementRow](), [], 0
     for row in rows:
-        amounts = [own.amount for own in holdings]
+        amounts = [holding.amount for holding in holdings]
         sums = np.nansum(amounts[since:]), np.nansum(amounts), everything
         # A total has no price and no quantity, whatever it is called.
         is_bare = (
             row.blanks > most_blanks and len(holdings) > 1 and not CASH_ROW.fullmatch(row.name)
         )
-        cash = [own.amount for own in holdings if CASH_ROW.fullmatch(own.name)]
+        cash = [holding.amount for holding in holdings if CASH_ROW.fullmatch(holding.name)]
         if TOTAL.search(row.name) and CASH_ROW.fullmatch(row.name) and not row.is_asset:
             is_total = any(agree(row.amount, sum(cash[k:])) for k in range(len(cash)))
         else:
@@ -124,4 +135,4 @@ def _with_totals(rows: list[Row], positions: list[Row]) -> Accounting:
             since = len(holdings)
         else:
             holdings.append(row)
-    return Accounting(holdings, totals, positions)
+    return ClassifiedRows(holdings, totals, positions)

@@ -8,10 +8,16 @@ from itertools import combinations
 import numpy as np
 
 from jackgap.errors import InputError, counted, listed
-from jackgap.inputs.assets import CASH_ROW, SWEEP, Assets
+from jackgap.inputs.assets import CASH_ROW, SWEEP, AssetNames
 from jackgap.inputs.names import tidy
-from jackgap.inputs.statements.layout import Block
-from jackgap.inputs.statements.rows import AGREEMENT, Accounting, Row, account_for, form_of
+from jackgap.inputs.statements.rows import (
+    AGREEMENT,
+    ClassifiedRows,
+    StatementRow,
+    cell_form,
+    classify_rows,
+)
+from jackgap.inputs.statements.sections import StatementSection
 from jackgap.inputs.statements.words import (
     CURRENCIES,
     CURRENCY_SIGN,
@@ -25,12 +31,12 @@ from jackgap.inputs.statements.words import (
     TRADE,
     TRADE_HEADINGS,
     VALUED_NOW,
-    role_of,
+    column_role,
 )
-from jackgap.inputs.tables.blocks import execute_job
-from jackgap.inputs.tables.dates import coded_date, is_written_date
+from jackgap.inputs.tables.blocks import non_missing
+from jackgap.inputs.tables.dates import is_written_date, parse_numeric_date
 from jackgap.inputs.tables.grid import Grid
-from jackgap.inputs.tables.numbers import GROUPED, is_missing, is_number, read_numbers, spelling
+from jackgap.inputs.tables.numbers import GROUPED, is_missing, is_number, read_numbers, split_number
 
 #: Under the bare heading "value", numbers that sum to less are weights.
 LEAST_MONEY = 150
@@ -44,7 +50,7 @@ def money(amount: float) -> str:
 class StatementTable:
     """A block of a grid, as holdings."""
 
-    def __init__(self, grid: Grid, assets: Assets, block: Block) -> None:
+    def __init__(self, grid: Grid, assets: AssetNames, block: StatementSection) -> None:
         top, rows = block.top, list(block.titles)
         self.grid, self.assets, self.rows, self._block = grid, assets, rows, block
         self.place = grid.place(rows[0])
@@ -67,7 +73,7 @@ class StatementTable:
             if j != self._column and 2 * sum(is_number(grid.cell(k, j)) for k in ours) >= len(ours)
         ]
         self._headings = [tidy(grid.cell(top, j)) if top >= 0 else "" for j in self._columns]
-        self._roles = list(map(role_of, self._headings))
+        self._roles = list(map(column_role, self._headings))
         at = np.ix_(rows, self._columns)
         self._numbers = read_numbers(grid, at, self._decimal, lenient=True)
         self._values = self._numbers.values
@@ -154,7 +160,7 @@ class StatementTable:
     def _decimal(self) -> str | None:
         """Between commas, 5,000 is five thousand."""
         cells = (self.grid.cell(k, j) for k in self.rows for j in self._columns)
-        spellings = filter(None, (spelling(cell) for cell in cells if isinstance(cell, str)))
+        spellings = filter(None, (split_number(cell) for cell in cells if isinstance(cell, str)))
         fits = all(GROUPED["."].fullmatch(own.digits) for own in spellings)
         return "point" if fits and self.grid.separator in (",", None) else None
 
@@ -165,12 +171,12 @@ class StatementTable:
         cells = self.grid.rows[self.rows[k]]
         if k in self._lots:
             return self._lots[k]
-        if self._column >= 0 and (own := execute_job(cells[self._column : self._column + 1])):
+        if self._column >= 0 and (own := non_missing(cells[self._column : self._column + 1])):
             sweeps = (tidy(c) for c in cells if not self._is_ours[k] and SWEEP.fullmatch(str(c)))
             is_plain = CASH_ROW.fullmatch(tidy(own[0])) or TOTAL.search(tidy(own[0]))
             return tidy(own[0]) if is_plain else next(sweeps, tidy(own[0]))
         # Without a name of its own, a row is known by a word that the holdings do not share.
-        words = [tidy(cell) for cell in execute_job(cells) if not is_number(cell)]
+        words = [tidy(cell) for cell in non_missing(cells) if not is_number(cell)]
         words = [word for word in words if word not in self._words_of_holdings] or words
         telling = (word for word in words if TOTAL.search(word) or CASH_ROW.fullmatch(word))
         return next(telling, words[0] if words else "")
@@ -179,16 +185,16 @@ class StatementTable:
     def _words_of_holdings(self) -> set[str]:
         return {tidy(c) for k in np.compress(self._is_ours, self.rows) for c in self.grid.rows[k]}
 
-    def _account_for(self, j: int) -> Accounting:
+    def _account_for(self, j: int) -> ClassifiedRows:
         blanks, rows = np.isnan(self._values).sum(axis=1).tolist(), []
         for k, row in enumerate(self.rows):
             cells = (self.grid.cell(row, own) for own in range(self.grid.cells.codes.shape[1]))
-            form = tuple(form_of("" if is_missing(cell) else str(cell)) for cell in cells)
+            form = tuple(cell_form("" if is_missing(cell) else str(cell)) for cell in cells)
             amount, is_asset = float(self._values[k, j]), bool(self._is_ours[k])
             amount = -abs(amount) if self._is_short[k] else amount
-            rows.append(Row(k, self._name(k), amount, is_asset, form, blanks[k]))
+            rows.append(StatementRow(k, self._name(k), amount, is_asset, form, blanks[k]))
         percent = (k for k, role in enumerate(self._roles) if role == "percent")
-        return account_for(rows, next((self._values[:, k] for k in percent), None))
+        return classify_rows(rows, next((self._values[:, k] for k in percent), None))
 
     def _sum(self, j: int) -> float:
         return self._accounting_by(j).total
@@ -285,7 +291,7 @@ class StatementTable:
         return self.chosen[0]
 
     @property
-    def accounting(self) -> Accounting:
+    def accounting(self) -> ClassifiedRows:
         return self._accounting_by(self._amounts)
 
     def total(self) -> float:
@@ -310,7 +316,7 @@ class StatementTable:
     def _label(self, j: int) -> str:
         return repr(self._headings[j]) if self._headings[j] else f"column {self._columns[j] + 1}"
 
-    def _check_one_currency(self, held: list[Row]) -> None:
+    def _check_one_currency(self, held: list[StatementRow]) -> None:
         """Beside a column of currencies, a value that is not quantity times price was converted."""
         grid, j = self.grid, self._amounts
         texts = self._texts(j)
@@ -325,14 +331,16 @@ class StatementTable:
                 f"{' and '.join(sorted(found))}. Give them in one currency."
             )
 
-    def _check_one_day(self, held: list[Row]) -> None:
+    def _check_one_day(self, held: list[StatementRow]) -> None:
         """The same assets under two dates may be lots, or the holdings of two days."""
         days = defaultdict(set)
         for row in (row for row in held if row.is_asset):
             title = self._block.titles[self.rows[row.number]]
             words = [*title.split(), *self._cells_under(DAY, self.rows[row.number])]
             words += re.findall(r"\w+ \d\d?, \d{4}|\d\d? \w+ \d{4}", title)
-            days[" ".join(w for w in words if is_written_date(w) or coded_date(w))].add(row.name)
+            days[" ".join(w for w in words if is_written_date(w) or parse_numeric_date(w))].add(
+                row.name
+            )
         for (one, its), (other, own) in combinations(days.items(), 2):
             if one and other and len(its & own) > 1:
                 raise InputError(
@@ -340,7 +348,7 @@ class StatementTable:
                     "one day's holdings. If they are lots, head their dates 'acquired'."
                 )
 
-    def _check_names(self, held: list[Row]) -> None:
+    def _check_names(self, held: list[StatementRow]) -> None:
         strangers = [row for row in held if not (row.is_asset or CASH_ROW.fullmatch(row.name))]
         lacking = list(dict.fromkeys(row.name for row in strangers if not row.is_called_total))
         for row in [row for row in strangers if not row.is_called_total][:1] or strangers[:1]:

@@ -1,4 +1,7 @@
-"""What the words of a statement suggest. The numbers must bear it out."""
+"""Patterns for the headings and labels of brokers' statements, in several languages.
+
+They only suggest what a row or a column is. The numbers must bear it out.
+"""
 
 import re
 
@@ -50,5 +53,6 @@ CURRENCIES = {"USD", "EUR", "GBP", "CHF", "JPY", "CAD"}
 IN_A_CURRENCY = re.compile(rf"local|base|currency|{'|'.join(CURRENCIES)}", re.IGNORECASE)
 
 
-def role_of(heading: str) -> str:
+def column_role(heading: str) -> str:
+    """Return the key of `ROLES` that a heading suggests, or "" if none does."""
     return next((role for role, words in ROLES.items() if re.search(words, heading, re.I)), "")

@@ -1,1 +1,1 @@
-"""Tables as people save them: from bytes to cells, numbers, dates and blocks of rows."""
+"""Generic table reading: from a file's bytes to cells, numbers, dates and blocks of data rows."""

@@ -1,4 +1,4 @@
-"""The cells of a table as arrays, so that each distinct word is looked at only once."""
+"""Dictionary-encoded storage of a table's cells, so that each distinct word is parsed only once."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -22,18 +22,20 @@ class Percentage(float):
     """A number that a spreadsheet shows as a percentage. Its value is the fraction."""
 
 
-#: A plain number is not kept as a word. One of these stands for all that are written like it.
+#: One example of each way to write a plain number. Such a number is not kept as a word: its code is
+#: the index of the example that is written like it.
 FORMS: tuple[Cell, ...] = ("", 0.5, Percentage(0.5), "1", "0.5", "1.500", "0,5", "1,500")
+#: The codes of the `FORMS`. In 1.500 and 1,500 the mark may be a decimal or a thousands mark.
 EMPTY, FLOAT, PERCENTAGE, WHOLE, POINT, POINT_OR_GROUP, COMMA, COMMA_OR_GROUP = range(len(FORMS))
 
 
 def check_size(count: int, source: object) -> None:
     if count > MAX_CELLS:
-        raise InputError(f"{source} is past the limit of {MAX_CELLS:,} cells. Use a part of it.")
+        raise InputError(f"{source} exceeds the maximum of {MAX_CELLS:,} cells. Use a part of it.")
 
 
 def cell_of(value: Any) -> Cell:
-    """What a workbook or a DataFrame holds, as a cell."""
+    """Convert a value from a workbook or a DataFrame into a cell."""
     if type(value) is float and value == value:
         return value
     if isinstance(value, str):
@@ -47,8 +49,9 @@ def cell_of(value: Any) -> Cell:
 
 @dataclass(frozen=True)
 class Cells:
-    """Each code is a place in ``words``, which begin with the `FORMS`."""
+    """The cells of a table, as a matrix of integer codes and a matrix of numeric values."""
 
+    #: Each cell's index in ``words``, which begin with the `FORMS`.
     codes: np.ndarray
     #: The value of each cell that has one of the forms, with any mark taken as the decimal one.
     numbers: np.ndarray
@@ -65,11 +68,13 @@ class Cells:
         cells = cls.blank(len(rows), max(map(len, rows), default=0), source)
         known: dict[Cell, int] = {}
         for k, row in enumerate(rows):
-            cells.codes[k, : len(row)], cells.numbers[k, : len(row)] = cells.coded(row, known)
+            cells.codes[k, : len(row)], cells.numbers[k, : len(row)] = cells.encode(row, known)
         return cells
 
-    def coded(self, cells: Iterable[Cell], known: dict[Cell, int]) -> tuple[list[int], list[float]]:
-        """Their codes and numbers. A word that is not yet ``known`` is added."""
+    def encode(
+        self, cells: Iterable[Cell], known: dict[Cell, int]
+    ) -> tuple[list[int], list[float]]:
+        """Return the codes and values of some cells, adding any word that is not yet ``known``."""
         codes, numbers = [], []
         for cell in cells:
             number = math.nan

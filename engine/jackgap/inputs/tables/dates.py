@@ -1,4 +1,7 @@
-"""Dates as people write them. One order of day, month and year holds for a whole column."""
+"""Parse dates and times of day in the formats of many countries, vendors and spreadsheets.
+
+One order of day, month and year holds for a whole column. It is inferred unless it is given.
+"""
 
 import re
 import unicodedata
@@ -54,7 +57,9 @@ ZONE = re.compile(r":\d\d(?:[.,]\d+)?\s*(?:[a-z]{1,4})?\s*([-+])(\d\d):?(\d\d)?$
 ORDERS = ("dmy", "mdy", "ymd")
 #: Two-digit years up to this one are in our century.
 LAST_SHORT_YEAR = 49
-SPREADSHEET_EPOCH, UNIX_EPOCH = datetime(1899, 12, 30), datetime(1970, 1, 1)
+#: Day 0 of a spreadsheet's serial dates.
+SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+UNIX_EPOCH = datetime(1970, 1, 1)
 
 
 def _without_accents(text: str) -> str:
@@ -62,6 +67,7 @@ def _without_accents(text: str) -> str:
 
 
 def _day(year: str, month: int | str, day: int | str = 1) -> datetime:
+    """Build a date from a year of two or four digits. Raise ValueError if it is implausible."""
     if len(year) not in (2, 4):
         raise ValueError(year)
     century = 0 if len(year) == 4 else 2000 if int(year) <= LAST_SHORT_YEAR else 1900
@@ -71,12 +77,13 @@ def _day(year: str, month: int | str, day: int | str = 1) -> datetime:
 
 
 def _calendar_date(text: str, order: str) -> datetime:
-    if found := QUARTER.fullmatch(text):
-        return _day(found["y"] or found["y2"], 3 * int(found["q"] or found["q2"]))
-    if found := re.fullmatch(r"(\d{4})-?w(\d\d?)", text):
-        return datetime.fromisocalendar(_day(found[1], 1).year, int(found[2]), 5)
-    if found := NUMERIC.fullmatch(text):
-        a, b, c = found.groups()
+    """Parse a quarter, an ISO week, a month or a day, without a time. Raise ValueError if none."""
+    if match := QUARTER.fullmatch(text):
+        return _day(match["y"] or match["y2"], 3 * int(match["q"] or match["q2"]))
+    if match := re.fullmatch(r"(\d{4})-?w(\d\d?)", text):
+        return datetime.fromisocalendar(_day(match[1], 1).year, int(match[2]), 5)
+    if match := NUMERIC.fullmatch(text):
+        a, b, c = match.groups()
         if c is None:
             # 2020.1 is a number, and so is 10.2020.
             if "." in text or 4 not in (len(a), len(b)):
@@ -88,17 +95,17 @@ def _calendar_date(text: str, order: str) -> datetime:
         if len(a) == 4 or (order == "ymd" and len(c) < 4):
             return _day(a, b, c)
         return _day(c, a, b) if order == "mdy" else _day(c, b, a)
-    found = NAMED.fullmatch(text)
-    if found and (month := MONTHS.get(found[2][:4], MONTHS.get(found[2][:3]))):
-        before, _, after, last = found.groups()
+    match = NAMED.fullmatch(text)
+    if match and (month := MONTHS.get(match[2][:4], MONTHS.get(match[2][:3]))):
+        before, _, after, last = match.groups()
         if before is None:
             return _day(last, month, after) if last else _day(after, month)
         return _day(before, month, after) if len(before) == 4 else _day(after, month, before)
     raise ValueError(text)
 
 
-def written_date(cell: Cell, order: str = "dmy") -> datetime | None:
-    """A date that no one would take for a number. Its time zone is dropped, not converted."""
+def parse_date(cell: Cell, order: str = "dmy") -> datetime | None:
+    """Parse a date that cannot be taken for a number. Its time zone is dropped, not converted."""
     if isinstance(cell, date):
         return datetime(*cell.timetuple()[:6])
     return _text_date(cell, order) if isinstance(cell, str) and 5 <= len(cell) <= 60 else None
@@ -106,7 +113,7 @@ def written_date(cell: Cell, order: str = "dmy") -> datetime | None:
 
 @lru_cache(maxsize=2**16)
 def _text_date(text: str, order: str) -> datetime | None:
-    """The files of one portfolio have most of their dates in common."""
+    """Parse a date with an optional time. Cached, as a portfolio's files share most dates."""
     if ISO_DAY.fullmatch(text):
         with suppress(ValueError):
             return datetime.fromisoformat(text)
@@ -114,10 +121,10 @@ def _text_date(text: str, order: str) -> datetime | None:
     if not text.isascii():
         text = _without_accents(text.translate(KOREAN).removesuffix(" \u0433."))
     text, clock = WEEKDAY.sub("", text), timedelta()
-    if found := CLOCK.search(text):
-        hour = int(found[1]) % 12 + 12 * (found[4] == "pm") if found[4] else int(found[1])
-        text = text[: found.start()]
-        clock = timedelta(hours=hour, minutes=int(found[2]), seconds=int(found[3] or 0))
+    if match := CLOCK.search(text):
+        hour = int(match[1]) % 12 + 12 * (match[4] == "pm") if match[4] else int(match[1])
+        text = text[: match.start()]
+        clock = timedelta(hours=hour, minutes=int(match[2]), seconds=int(match[3] or 0))
     try:
         return _calendar_date(text, order) + clock
     except ValueError:
@@ -125,16 +132,16 @@ def _text_date(text: str, order: str) -> datetime | None:
 
 
 def with_slashes(cell: Cell) -> Cell:
-    """230301 as 23/03/01. As a number, it has lost its leading zeros."""
+    """Rewrite 230301 as 23/03/01, restoring the leading zeros that a number has lost."""
     is_digits = re.fullmatch(r"\d{3,6}", text := tidy(cell))
     return "/".join(re.findall("..", text.zfill(6))) if is_digits else cell
 
 
 def are_short_dates(cells: Sequence[Cell]) -> bool:
-    """Whether they are like 230301, and would make no past calendar as `coded_date`s."""
+    """Whether the cells are dates like 230301, and make no past calendar as numeric dates."""
     if not all(is_written_date(with_slashes(cell)) for cell in cells):
         return False
-    years = sorted(own.year for own in map(coded_date, cells) if own)
+    years = sorted(day.year for day in map(parse_numeric_date, cells) if day)
     if len(years) < 0.8 * len(cells):
         return True
     # 191201 and 200101 are a month apart, and not 89 years.
@@ -142,13 +149,13 @@ def are_short_dates(cells: Sequence[Cell]) -> bool:
 
 
 def month_named(cell: Cell) -> int | None:
-    """The month, if the cell is its name alone."""
+    """Return the month's number, if the cell is a month's name alone."""
     word = _without_accents(str(cell).lower().rstrip("."))
     return MONTHS.get(word[:4], MONTHS.get(word[:3])) if word.isalpha() and len(word) < 12 else None
 
 
 def time_of_day(cell: Cell, *, may_be_digits: bool) -> int | None:
-    """The seconds since midnight of 09:30 or 9:30:00 pm, or if it may be digits, of 093000."""
+    """Parse 09:30, 9:30:00 pm, or if ``may_be_digits`` 093000, as seconds since midnight."""
     text = tidy(cell).lower()
     if may_be_digits and text.isdecimal():
         text = ":".join(re.findall("..", text.zfill(6 if len(text) > 4 else 4)))
@@ -157,28 +164,28 @@ def time_of_day(cell: Cell, *, may_be_digits: bool) -> int | None:
 
 
 def utc_offset(cell: Cell) -> float:
-    """The seconds by which a date's time zone is ahead; 0 if it states none."""
+    """Return the seconds by which a date's time zone is ahead of UTC, or 0 if it states none."""
     if isinstance(cell, datetime):
         return (cell.utcoffset() or timedelta()).total_seconds()
-    if isinstance(cell, str) and len(cell) > 12 and (found := ZONE.search(cell)):
-        return int(f"{found[1]}1") * (3600 * int(found[2]) + 60 * int(found[3] or 0))
+    if isinstance(cell, str) and len(cell) > 12 and (match := ZONE.search(cell)):
+        return int(f"{match[1]}1") * (3600 * int(match[2]) + 60 * int(match[3] or 0))
     return 0
 
 
 def is_written_date(cell: Cell) -> bool:
-    return any(written_date(cell, order) for order in ORDERS)
+    return any(parse_date(cell, order) for order in ORDERS)
 
 
-def coded_date(cell: Cell) -> datetime | None:
-    """A date written as one number: 2020, 202001, 20200131, a spreadsheet's serial, Unix time."""
+def parse_numeric_date(cell: Cell) -> datetime | None:
+    """Parse a date written as a number: 2020, 202001, 20200131, a spreadsheet serial, Unix time."""
     text = f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else str(cell)
     text = re.sub(r"[.,]0+$", "", text)
     try:
         # Shiller's 2015.01, in which 2015.1 is October; the German 01.2015; a serial with a time.
-        if found := re.fullmatch(r"(\d{4})\.(0\d|1[0-2]?)", text):
-            return _day(found[1], found[2].ljust(2, "0"))
-        if found := re.fullmatch(r"(\d\d)\.(\d{4})", text):
-            return _day(found[2], found[1])
+        if match := re.fullmatch(r"(\d{4})\.(0\d|1[0-2]?)", text):
+            return _day(match[1], match[2].ljust(2, "0"))
+        if match := re.fullmatch(r"(\d\d)\.(\d{4})", text):
+            return _day(match[2], match[1])
         if re.fullmatch(r"\d{5}(\.\d+)?", text) and 15_000 < float(text) < 75_000:
             return SPREADSHEET_EPOCH + timedelta(days=float(text))
         if not (text.isascii() and text.isdigit()):
@@ -193,9 +200,9 @@ def coded_date(cell: Cell) -> datetime | None:
     return None
 
 
-def is_clock(cells: Sequence[Cell]) -> bool:
-    """Whether some different numbers are coded dates, in order and mostly evenly spaced."""
-    dates = list(takewhile(bool, map(coded_date, cells)))
+def are_regular_dates(cells: Sequence[Cell]) -> bool:
+    """Whether some distinct numbers are numeric dates, in order and mostly evenly spaced."""
+    dates = list(takewhile(bool, map(parse_numeric_date, cells)))
     if len(dates) < max(len(cells), 5):
         return False
     steps = np.diff(seconds_of(dates))
@@ -205,11 +212,12 @@ def is_clock(cells: Sequence[Cell]) -> bool:
 
 
 def seconds_of(dates: Sequence[Any]) -> Indices:
-    """From 1970 on."""
-    return np.array([(own - UNIX_EPOCH).total_seconds() for own in dates]).round().astype(np.int64)
+    """Convert dates to whole seconds since 1970."""
+    return np.array([(day - UNIX_EPOCH).total_seconds() for day in dates]).round().astype(np.int64)
 
 
 def _irregularity(dates: Sequence[datetime]) -> float:
+    """Return the ratio of the longest step between dates to the median step."""
     steps = [later - earlier for earlier, later in pairwise(sorted(set(dates)))]
     return max(steps) / median(steps) if steps else 1.0  # type: ignore[type-var]
 
@@ -221,23 +229,27 @@ def _is_in_order(dates: Sequence[datetime]) -> bool:
 def read_dates(
     cells: Sequence[Cell], place: Callable[[int], str], order: str | None
 ) -> list[datetime]:
-    """Where 01/02/03 has several readings, the right one makes an orderly, even calendar.
+    """Parse a column's distinct dates, inferring the order of day, month and year if need be.
 
-    The cells all differ.
+    Where 01/02/03 has several readings, the right one makes an orderly, evenly spaced calendar.
     """
     has_one_reading = all(not isinstance(cell, str) or cell[:4].isdecimal() for cell in cells)
     orders = [order] if order else ORDERS[: 1 if has_one_reading else None]
-    readings = [[written_date(cell, own) or coded_date(cell) for cell in cells] for own in orders]
-    whole = list(dict.fromkeys(tuple(filter(None, dates)) for dates in readings if all(dates)))
-    if not whole:
+    readings = [
+        [parse_date(cell, each) or parse_numeric_date(cell) for cell in cells] for each in orders
+    ]
+    complete = list(dict.fromkeys(tuple(filter(None, dates)) for dates in readings if all(dates)))
+    if not complete:
         k = min(readings, key=lambda dates: dates.count(None)).index(None)
         raise InputError(
-            f"{place(k)}: {tidy(cells[k])!r} is not a date like the others. Mend it, or give "
-            "--date-order."
+            f"{place(k)}: {tidy(cells[k])!r} is not a date like the others. Correct it, or "
+            "give --date-order."
         )
-    if len(whole) == 1:
-        return list(whole[0])
-    likely = sorted([dates for dates in whole if _is_in_order(dates)] or whole, key=_irregularity)
+    if len(complete) == 1:
+        return list(complete[0])
+    likely = sorted(
+        [dates for dates in complete if _is_in_order(dates)] or complete, key=_irregularity
+    )
     if len(likely) > 1 and _irregularity(likely[1]) < 3 * _irregularity(likely[0]):
         k = next(k for k in range(len(cells)) if likely[0][k] != likely[1][k])
         raise InputError(

@@ -1,4 +1,4 @@
-"""Tell a table's format by its first bytes, and hand it to the reader for that."""
+"""Detect a table's file format from its first bytes, and call the reader for that format."""
 
 import re
 from collections.abc import Iterator
@@ -12,13 +12,17 @@ from jackgap.inputs.text import decode, read_bytes
 
 #: How an xls file begins if it is a bare run of records, as before Excel 5.
 BARE_XLS = (b"\t\0\4\0", b"\t\2\6\0", b"\t\4\6\0", b"\t\x08\x08\0", b"\t\x08\x10\0")
-#: A zip archive (xlsx, xlsb, ods) and a compound file (xls); Parquet and Feather.
-WORKBOOKS, COLUMNAR = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", *BARE_XLS), (b"PAR1", b"ARROW1")
+#: The first bytes of a workbook: a zip archive (xlsx, xlsb, ods), a compound file or a bare xls.
+WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", *BARE_XLS)
+#: The first bytes of a Parquet and of a Feather file.
+COLUMNAR = (b"PAR1", b"ARROW1")
 MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table|head|meta|div)\b", re.IGNORECASE)
 
 
-def grids_of(source: Any, sheet: str | None = None, encoding: str | None = None) -> Iterator[Grid]:
-    """One grid, or for a workbook each visible sheet in turn unless one is named."""
+def read_grids(
+    source: Any, sheet: str | None = None, encoding: str | None = None
+) -> Iterator[Grid]:
+    """Read a file or an in-memory table as grids: one, or one for each visible or named sheet."""
     content = read_bytes(source) if isinstance(source, Path) else None
     if content and content.startswith(WORKBOOKS):
         from jackgap.inputs.tables.workbooks import worksheets

@@ -1,4 +1,4 @@
-"""A pandas, polars or Arrow table, an array, or a Parquet or Feather file as a grid."""
+"""Convert a pandas, polars or Arrow table, an array, or a Parquet or Feather file to a `Grid`."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,6 +14,7 @@ from jackgap.inputs.tables.grid import Grid, LazyRows
 
 
 def columnar_grid(content: bytes, path: Path) -> Grid:
+    """Read the content of a Parquet or Feather file."""
     from pyarrow import feather, parquet
 
     reader = parquet if content.startswith(b"PAR1") else feather
@@ -26,6 +27,7 @@ def columnar_grid(content: bytes, path: Path) -> Grid:
 
 
 def _as_pandas(data: Any) -> Any:
+    """Convert any supported in-memory table to a pandas DataFrame."""
     if isinstance(data, pd.DataFrame | pd.Series | Mapping):
         return pd.DataFrame(data)
     if np.ma.isMaskedArray(data):
@@ -39,6 +41,7 @@ def _as_pandas(data: Any) -> Any:
 
 
 def frame_grid(data: Any, source: str = "the table") -> Grid:
+    """Convert an in-memory table to a grid, with its labels as the first rows and columns."""
     try:
         frame = _as_pandas(data)
     except (TypeError, ValueError, pa.ArrowException):
@@ -57,7 +60,7 @@ def frame_grid(data: Any, source: str = "the table") -> Grid:
     for k in range(top):
         labels = [level.name or "" if k == top - 1 else "" for level in levels]
         headings = map(cell_of, [*labels, *map(str, frame.columns.get_level_values(k))])
-        cells.codes[k], cells.numbers[k] = cells.coded(headings, {})
+        cells.codes[k], cells.numbers[k] = cells.encode(headings, {})
     is_real = np.array([dtype.kind in "fiu" for dtype in frame.dtypes], dtype=bool)
     reals, at = frame.iloc[:, is_real].to_numpy(float, na_value=np.nan), left + is_real.nonzero()[0]
     cells.numbers[top:, at] = reals
@@ -66,8 +69,8 @@ def frame_grid(data: Any, source: str = "the table") -> Grid:
     for column, values in (
         dict(enumerate(levels)) | {left + k: frame.iloc[:, k] for k in others.tolist()}
     ).items():
-        which, distinct = _factorised(values)
-        codes, numbers = map(np.array, cells.coded([*map(cell_of, distinct), ""], {}))
+        which, distinct = _factorise(values)
+        codes, numbers = map(np.array, cells.encode([*map(cell_of, distinct), ""], {}))
         cells.codes[top:, column], cells.numbers[top:, column] = codes[which], numbers[which]
 
     def row(index: int) -> list[Cell]:
@@ -78,13 +81,14 @@ def frame_grid(data: Any, source: str = "the table") -> Grid:
 
 
 def _has_infinity(reals: np.ndarray, is_real: np.ndarray) -> np.ndarray:
-    found = np.zeros(len(is_real), dtype=bool)
-    found[is_real] = np.isinf(reals).any(axis=0)
-    return found
+    """Mark the numeric columns that hold an infinite value."""
+    is_infinite = np.zeros(len(is_real), dtype=bool)
+    is_infinite[is_real] = np.isinf(reals).any(axis=0)
+    return is_infinite
 
 
-def _factorised(values: Any) -> tuple[np.ndarray, Any]:
-    """Which distinct value each is, with -1 for a missing one."""
+def _factorise(values: Any) -> tuple[np.ndarray, Any]:
+    """Return each value's index among the distinct ones (-1 if missing), and those values."""
     try:
         return pd.factorize(values)
     except TypeError:  # Lists and dictionaries have no hash.

@@ -1,4 +1,4 @@
-"""A text file, a worksheet or a DataFrame as rows of cells that know where they came from."""
+"""`Grid`, the common form of a text file, a worksheet or a DataFrame: rows of cells."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -12,7 +12,7 @@ from jackgap.inputs.tables.cells import FLOAT, FORMS, WHOLE, Cell, Cells
 
 
 class LazyRows:
-    """Of a large table, only a few rows are ever looked at one by one."""
+    """A sequence of rows that are built on demand, since few of a large table's are ever needed."""
 
     def __init__(self, count: int, row: Callable[[int], list[Cell]]) -> None:
         self._count, self._row = count, lru_cache(maxsize=128)(row)
@@ -29,6 +29,8 @@ class LazyRows:
 
 @dataclass(frozen=True)
 class Grid:
+    """Rows of cells, with what is needed to name a cell's file, line and column in a message."""
+
     source: str
     rows: list[list[Cell]] | LazyRows
     #: The line of the file on which each row begins, if it is a text file.
@@ -50,7 +52,7 @@ class Grid:
         return cells[column] if 0 <= column < len(cells) else ""
 
     def distinct(self, rows: Indices, column: int) -> tuple[list[Cell], Indices]:
-        """The different cells of a column as they first appear, and which of them each row has."""
+        """Return a column's distinct cells in order of appearance, and each row's index in them."""
         codes, numbers = self.cells.codes[rows, column], self.cells.numbers[rows, column]
         # No number has the bits of a small positive integer.
         keys = np.where(np.isnan(numbers), codes + 1, numbers.view(np.int64))
@@ -66,6 +68,7 @@ class Grid:
         return list(map(cell, firsts[order].tolist())), np.argsort(order)[which]
 
     def place(self, row: int, column: int | None = None) -> str:
+        """Describe where a row or a cell is in the source, as in "prices.csv, line 4, column 2"."""
         if self.transposed:
             if column is None:
                 return f"{self.source}, column {row + 1}"
@@ -73,16 +76,16 @@ class Grid:
         line = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
         return f"{self.source}, {line}" + ("" if column is None else f", column {column + 1}")
 
-    def emptied(self) -> "Grid":
-        """It still knows its places."""
+    def without_cells(self) -> "Grid":
+        """Return a copy that holds no data, but can still name places for messages."""
         return replace(self, rows=[], given_cells=None)
 
-    def turned(self, first: int = 0) -> "Grid":
-        """Its columns as rows, without what stands above the row ``first``."""
+    def transpose(self, first: int = 0) -> "Grid":
+        """Return the grid with its columns as rows, blanking what is above row ``first``."""
         kept = (row if k >= first else [] for k, row in enumerate(self.rows))
         rows = [list(column) for column in zip_longest(*kept, fillvalue="")]
         codes, numbers = (
-            own.T[: len(rows)].copy() for own in (self.cells.codes, self.cells.numbers)
+            matrix.T[: len(rows)].copy() for matrix in (self.cells.codes, self.cells.numbers)
         )
         codes[:, :first], numbers[:, :first] = 0, np.nan
         cells = Cells(codes, numbers, self.cells.words)

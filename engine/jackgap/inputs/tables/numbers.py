@@ -1,4 +1,7 @@
-"""Numbers as people write them. One decimal mark holds for a whole table."""
+"""Parse numbers with thousands marks, decimal commas, currency signs and percent signs.
+
+One decimal mark holds for a whole table. It is inferred from the numbers unless it is given.
+"""
 
 import math
 import re
@@ -14,6 +17,7 @@ from jackgap.errors import InputError
 from jackgap.inputs.tables.cells import FLOAT, FORMS, PERCENTAGE, Cell
 from jackgap.inputs.tables.grid import Grid
 
+#: The texts that mean a missing value, in lower case.
 MISSING = {
     *("", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "#na", "<na>", "nan", "null", "none", "nd"),
     *("-", "--", ".", "\u2013", "\u2014", "#nv", "\\n"),
@@ -25,14 +29,16 @@ CURRENCY = (
     r"(?:[A-Z]{0,2}[$\u00a3\u00a5\u20a0-\u20bf\u0e3f\u5143\u5186\uc6d0]|kr\.?|z\u0142|K\u010d|"
     r"(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|NZD|HKD|SGD|CNY|INR|BRL|SEK|NOK|DKK|PLN|ZAR)\b)?\s*"
 )
-DRESSED = re.compile(
+#: A number with any of a sign, accounting brackets, a currency, an exponent and a percent sign.
+FORMATTED = re.compile(
     rf"(?P<open>\(?)\s*(?P<sign>[-+]?)\s*{CURRENCY}(?P<inner>[-(]?)\s*"
     r"(?P<digits>\d(?:[\d.,]|[\s'\u2019](?=\d{3}(?!\d)))*|[.,]\d+)(?P<exponent>[eE][-+]?\d+)?"
     rf"\s*(?P<percent>%?)\s*{CURRENCY}(?P<close>[-)]?)\s*(?P<late>%?)"
 )
-#: 1,234 and 1.234: a thousand and more, or one and a bit.
-EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+#: A number such as 1,234 or 1.234, whose mark may be a decimal or a thousands mark.
+AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 MARKS = {"point": ".", "comma": ","}
+#: For each decimal mark, the pattern of digits that are validly grouped by the other mark.
 GROUPED = {
     mark: re.compile(
         rf"(?:\d*|[1-9]\d{{0,2}}(?:[{other}]\d{{2,3}})*[{other}]\d{{3}})(?:[{mark}]\d*)?"
@@ -41,7 +47,9 @@ GROUPED = {
 }
 
 
-class Spelling(NamedTuple):
+class NumberParts(NamedTuple):
+    """A written number taken apart. Its ``digits`` keep their points and commas."""
+
     negative: bool
     digits: str
     exponent: str
@@ -52,30 +60,34 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and (cell.casefold() in MISSING or cell.startswith(VENDOR_ERRORS))
 
 
-def spelling(text: str) -> Spelling | None:
+def split_number(text: str) -> NumberParts | None:
+    """Take a written number apart, or return None if the text is no number."""
     if PLAIN.fullmatch(text):
-        return Spelling(text[0] == "-", text.lstrip("-"), "", False)
+        return NumberParts(text[0] == "-", text.lstrip("-"), "", False)
     text = unicodedata.normalize("NFKC", text)
     text = re.sub(r"^'|^=\"(.*)\"$", r"\1", text).replace("\u2212", "-").replace("\u2013", "-")
-    if len(text) > 400 or not (found := DRESSED.fullmatch(text)):
+    if len(text) > 400 or not (match := FORMATTED.fullmatch(text)):
         return None
-    signs = found["open"] + found["sign"] + found["inner"] + found["close"]
-    digits = re.sub(r"[\s'\u2019]", "", found["digits"])
+    signs = match["open"] + match["sign"] + match["inner"] + match["close"]
+    digits = re.sub(r"[\s'\u2019]", "", match["digits"])
     if signs not in ("", "+", "-", "()") or not any(p.fullmatch(digits) for p in GROUPED.values()):
         return None
-    percent = bool(found["percent"] or found["late"])
-    return Spelling(signs in ("-", "()"), digits, found["exponent"] or "", percent)
+    percent = bool(match["percent"] or match["late"])
+    return NumberParts(signs in ("-", "()"), digits, match["exponent"] or "", percent)
 
 
 def is_number(cell: Cell) -> bool:
     if isinstance(cell, str):
-        return bool(PLAIN.fullmatch(cell)) or spelling(cell) is not None
+        return bool(PLAIN.fullmatch(cell)) or split_number(cell) is not None
     return isinstance(cell, float)
 
 
 @dataclass(frozen=True)
-class Numbers:
-    """Missing cells are NaN. Where ``percent`` is set, the value is already divided by 100."""
+class ParsedNumbers:
+    """The values of some cells, and which of them were written as percentages.
+
+    Missing cells are NaN. Where ``percent`` is set, the value is already divided by 100.
+    """
 
     values: Floats
     percent: np.ndarray
@@ -90,13 +102,16 @@ def read_numbers(
     *,
     small: bool = False,
     lenient: bool = False,
-) -> Numbers:
-    """The numbers in the rows and columns ``at``, which broadcast as NumPy's indices do.
+) -> ParsedNumbers:
+    """Parse the cells in the rows and columns ``at``, which broadcast as NumPy's indices do.
 
-    ``small`` says that they are known to lie below a thousand. With ``lenient``, a fault is NaN.
+    ``small`` says that the numbers are known to lie below a thousand. With ``lenient``, a cell that
+    cannot be read gives NaN and no error.
     """
-    words, (rows, columns) = grid.cells.words, (np.asarray(own, dtype=np.int64) for own in at)
-    codes, values = (_taken(own, rows, columns) for own in (grid.cells.codes, grid.cells.numbers))
+    words, (rows, columns) = grid.cells.words, (np.asarray(index, dtype=np.int64) for index in at)
+    codes, values = (
+        _take(matrix, rows, columns) for matrix in (grid.cells.codes, grid.cells.numbers)
+    )
     counts = np.zeros(len(words), dtype=np.int64)
     for part in np.array_split(codes.ravel(), 1 + codes.size // max(2**16, len(words))):
         counts += np.bincount(part, minlength=len(words))
@@ -104,21 +119,27 @@ def read_numbers(
     def first(wanted: Iterable[int]) -> tuple[str, str]:
         """The place and the text of the first cell with one of these codes."""
         k = np.unravel_index(np.isin(codes, list(wanted)).argmax(), codes.shape)
-        cell = [int(np.broadcast_to(own, codes.shape)[k]) for own in (rows, columns)]
+        cell = [int(np.broadcast_to(index, codes.shape)[k]) for index in (rows, columns)]
         return grid.place(*cell), str(grid.cell(*cell))
 
     used = [code for code in np.flatnonzero(counts).tolist() if code not in (FLOAT, PERCENTAGE)]
-    spelt = {code: spelling(own) if isinstance(own := words[code], str) else None for code in used}
-    written = {code: parts for code, parts in spelt.items() if parts}
-    faults = [code for code in spelt.keys() - written.keys() if not is_missing(words[code])]
+    split = {
+        code: split_number(word) if isinstance(word := words[code], str) else None for code in used
+    }
+    written = {code: parts for code, parts in split.items() if parts}
+    faults = [code for code in split.keys() - written.keys() if not is_missing(words[code])]
     if faults and not lenient:
         place, text = first(faults)
         is_formula = text.startswith("=")
         fix = (
-            "Open and save the workbook, to calculate it" if is_formula else "Mend it, or empty it"
+            "Open and save the workbook, to calculate it"
+            if is_formula
+            else "Correct it, or empty it"
         )
         raise InputError(f"{place}: {text!r} is not a number. {fix}.")
-    mark, undecided = (MARKS[decimal], []) if decimal else _mark(grid, written, counts, small)
+    mark, undecided = (
+        (MARKS[decimal], []) if decimal else _infer_decimal_mark(grid, written, counts, small)
+    )
     if undecided and not lenient:
         place, text = first(undecided)
         raise InputError(
@@ -131,8 +152,8 @@ def read_numbers(
     if (misfits := [code for code in written if math.isnan(meaning[code])]) and not lenient:
         place, text = first(misfits)
         raise InputError(
-            f"{place}: {text!r} is not a number in a table whose decimal mark is {mark!r}. Mend "
-            "it, or give --decimal."
+            f"{place}: {text!r} is not a number in a table whose decimal mark is {mark!r}. "
+            "Correct it, or give --decimal."
         )
     # A form that means thousands, or nothing, tells that of all the numbers which it stands for.
     for form in (code for code in written if code < len(FORMS) and not meaning[code] < 2):
@@ -141,18 +162,18 @@ def read_numbers(
     if max(written, default=0) >= len(FORMS):
         values = np.where(codes < len(FORMS), values, meaning[codes])
     in_percent = percent[codes] if counts[percent].any() else np.zeros(codes.shape, dtype=bool)
-    return Numbers(values, in_percent, np.isin(codes, undecided) if undecided else None)
+    return ParsedNumbers(values, in_percent, np.isin(codes, undecided) if undecided else None)
 
 
-def _taken(table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Neighbouring columns are copied many times faster as a slice."""
+def _take(table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Index a matrix, by a slice for neighbouring columns, which is many times faster."""
     if rows.ndim == 2 and rows.size and columns.size and (np.diff(columns) == 1).all():
         return table[rows[:, 0], columns.min() : columns.max() + 1]
     return table[rows, columns]
 
 
-def _value(parts: Spelling, mark: str) -> float:
-    """NaN if it does not fit the decimal mark."""
+def _value(parts: NumberParts, mark: str) -> float:
+    """Return a number's value under a decimal mark, or NaN if it does not fit that mark."""
     digits, other = parts.digits, "," if mark == "." else "."
     if not ((other not in digits and digits.count(mark) < 2) or GROUPED[mark].fullmatch(digits)):
         return math.nan
@@ -161,15 +182,15 @@ def _value(parts: Spelling, mark: str) -> float:
     return math.nan if math.isinf(number) else number
 
 
-def _mark(
-    grid: Grid, written: dict[int, Spelling], counts: np.ndarray, small: bool
+def _infer_decimal_mark(
+    grid: Grid, written: dict[int, NumberParts], counts: np.ndarray, small: bool
 ) -> tuple[str, list[int]]:
-    """The decimal mark, and if that is a guess, the codes of the words that it decides."""
+    """Return the decimal mark, and if that is a guess, the codes of the words that depend on it."""
     votes, undecided, whole = {".": 0, ",": 0}, [], False
     for code, (_, digits, exponent, _) in written.items():
         if digits.isdigit():
             whole = True
-        elif EITHER.fullmatch(digits) and not (exponent or small):
+        elif AMBIGUOUS.fullmatch(digits) and not (exponent or small):
             undecided.append(code)
         else:
             last = "." if digits.rfind(".") > digits.rfind(",") else ","

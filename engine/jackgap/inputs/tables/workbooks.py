@@ -1,4 +1,8 @@
-"""The sheets of an xlsx, xlsb, xls or ods workbook as grids."""
+"""Read the sheets of an xlsx, xlsb, xls or ods workbook as grids.
+
+calamine is the usual reader. xlrd takes the old xls files that it rejects, and openpyxl the xlsx
+files with percent formats, errors or uncalculated formulas, which calamine hides.
+"""
 
 import io
 import re
@@ -18,22 +22,25 @@ from jackgap.inputs.tables.grid import Grid
 
 #: A workbook takes about this much for a cell, once it is unpacked.
 BYTES_OF_A_CELL = 40
-#: What calamine does not tell: a percent format, an error, and a formula never calculated.
+#: The XML of a percent format, which calamine does not report.
 PERCENT_STYLE = re.compile(rb'<xf [^>]*numFmtId="(9|10)"|formatCode="[^"]*%')
-UNTOLD_CELL = re.compile(rb' t="e"|(</f>|<f [^>]*/>)\s*(<v ?/>|<v></v>|</c>)')
+#: The XML of a cell with an error or a formula never calculated, which calamine does not report.
+ERROR_OR_UNCALCULATED = re.compile(rb' t="e"|(</f>|<f [^>]*/>)\s*(<v ?/>|<v></v>|</c>)')
 RECALCULATE = re.compile(rb'fullCalcOnLoad="(1|true)"')
 
 
-class Book(NamedTuple):
+class Workbook(NamedTuple):
+    """An open workbook: the names of all and of the visible sheets, and a reader of their rows."""
+
     sheets: list[str]
     visible: list[str]
     rows_of: Callable[[str], list[list[Cell]]]
 
 
 def worksheets(content: bytes, path: Path, wanted: str | None) -> Iterator[Grid]:
-    """Each visible sheet in turn, unless one is named."""
+    """Yield the ``wanted`` sheet as a grid, or else each visible sheet in turn."""
     try:
-        sheets, names, rows_of = _opened(content, path)
+        sheets, names, rows_of = _open_workbook(content, path)
         for name in [_sheet_named(wanted, sheets, path)] if wanted else names:
             rows = rows_of(name)
             others = ", ".join(repr(other) for other in names if other != name)
@@ -48,64 +55,68 @@ def worksheets(content: bytes, path: Path, wanted: str | None) -> Iterator[Grid]
         raise InputError(f"{path} is not a sound workbook ({error}). Save it again.") from error
 
 
-def _opened(content: bytes, path: Path) -> Book:
+def _open_workbook(content: bytes, path: Path) -> Workbook:
+    """Open a workbook with the fastest library that reads it correctly."""
     if content.startswith(b"PK"):
-        needs_formats, book = _needs_formats(content, path), _by_calamine(content, path)
+        needs_formats, book = _needs_openpyxl(content, path), _open_with_calamine(content, path)
         return (
-            book._replace(rows_of=partial(_formatted_rows, content, path))
-            if needs_formats
-            else book
+            book._replace(rows_of=partial(_openpyxl_rows, content, path)) if needs_formats else book
         )
     try:
-        return _by_calamine(content, path)
+        return _open_with_calamine(content, path)
     except (PasswordError, KeyboardInterrupt):
         raise
     # On some old files it panics, which is no `Exception`.
     except BaseException:
-        return _by_xlrd(content)
+        return _open_with_xlrd(content)
 
 
-def _by_calamine(content: bytes, path: Path) -> Book:
+def _open_with_calamine(content: bytes, path: Path) -> Workbook:
     book, usual = CalamineWorkbook.from_filelike(io.BytesIO(content)), SheetTypeEnum.WorkSheet
     visible = [
         sheet.name
         for sheet in book.sheets_metadata
         if (sheet.typ, sheet.visible) == (usual, SheetVisibleEnum.Visible)
     ]
-    return Book(book.sheet_names, visible, partial(_rows, book, path))
+    return Workbook(book.sheet_names, visible, partial(_calamine_rows, book, path))
 
 
-def _by_xlrd(content: bytes) -> Book:
-    """It reads the xls of Excel 2 to 4, and forgives the faults of many other writers."""
+def _open_with_xlrd(content: bytes) -> Workbook:
+    """Open an xls file with xlrd, which reads Excel 2 to 4 and forgives many writers' faults."""
     import xlrd
 
     book = xlrd.open_workbook(
         file_contents=content, logfile=io.StringIO(), ignore_workbook_corruption=True
     )
 
-    def cell(own: Any) -> Cell:
-        if own.ctype == xlrd.XL_CELL_DATE:
-            return cell_of(xlrd.xldate_as_datetime(own.value, book.datemode))
-        return cell_of(own.value) if own.ctype in (xlrd.XL_CELL_TEXT, xlrd.XL_CELL_NUMBER) else ""
+    def cell(xls_cell: Any) -> Cell:
+        if xls_cell.ctype == xlrd.XL_CELL_DATE:
+            return cell_of(xlrd.xldate_as_datetime(xls_cell.value, book.datemode))
+        return (
+            cell_of(xls_cell.value)
+            if xls_cell.ctype in (xlrd.XL_CELL_TEXT, xlrd.XL_CELL_NUMBER)
+            else ""
+        )
 
     def rows_of(name: str) -> list[list[Cell]]:
         return [list(map(cell, row)) for row in book.sheet_by_name(name).get_rows()]
 
-    return Book(
-        book.sheet_names(), [own.name for own in book.sheets() if not own.visibility], rows_of
+    return Workbook(
+        book.sheet_names(), [sheet.name for sheet in book.sheets() if not sheet.visibility], rows_of
     )
 
 
-def _is_to_be_calculated(content: bytes) -> bool:
-    """A writer that does not calculate says so. XlsxWriter then stores 0 for every formula."""
+def _needs_recalculation(content: bytes) -> bool:
+    """Whether the writer left the formulas uncalculated. XlsxWriter then stores 0 for each."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         has_part = "xl/workbook.xml" in archive.namelist()
         return has_part and bool(RECALCULATE.search(archive.read("xl/workbook.xml")))
 
 
-def _needs_formats(content: bytes, path: Path) -> bool:
+def _needs_openpyxl(content: bytes, path: Path) -> bool:
+    """Whether an xlsx file has percent formats, errors or uncalculated formulas."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        check_size(sum(own.file_size for own in archive.infolist()) // BYTES_OF_A_CELL, path)
+        check_size(sum(member.file_size for member in archive.infolist()) // BYTES_OF_A_CELL, path)
         for name in archive.namelist():
             if name == "xl/styles.xml":
                 _, _, used = (styles := archive.read(name)).partition(b"<cellXfs")
@@ -113,14 +124,15 @@ def _needs_formats(content: bytes, path: Path) -> bool:
                     return True
             elif re.fullmatch(r"xl/worksheets/[^/]*\.xml", name):
                 sheet = archive.read(name)
-                if (b"<f" in sheet or b' t="e"' in sheet) and UNTOLD_CELL.search(sheet):
+                if (b"<f" in sheet or b' t="e"' in sheet) and ERROR_OR_UNCALCULATED.search(sheet):
                     return True
-                if b"</f><v>0</v>" in sheet and _is_to_be_calculated(content):
+                if b"</f><v>0</v>" in sheet and _needs_recalculation(content):
                     return True
     return False
 
 
 def _sheet_named(wanted: str, names: list[str], path: Path) -> str:
+    """Find a sheet by its name in any case, or by its number from 1."""
     for name in names:
         if name.strip().casefold() == wanted.strip().casefold():
             return name
@@ -129,14 +141,14 @@ def _sheet_named(wanted: str, names: list[str], path: Path) -> str:
     raise InputError(f"{path} has no sheet {wanted!r}. {suggestion(wanted, names)}")
 
 
-def _rows(book: CalamineWorkbook, path: Path, name: str) -> list[list[Cell]]:
+def _calamine_rows(book: CalamineWorkbook, path: Path, name: str) -> list[list[Cell]]:
     sheet = book.get_sheet_by_name(name)
     check_size((sheet.total_height + 1) * (sheet.total_width + 1), path)
     return [list(map(cell_of, row)) for row in sheet.to_python(skip_empty_area=False)]
 
 
-def _formatted_rows(content: bytes, path: Path, name: str) -> list[list[Cell]]:
-    """Through openpyxl, which is many times slower."""
+def _openpyxl_rows(content: bytes, path: Path, name: str) -> list[list[Cell]]:
+    """Read a sheet with openpyxl, which is many times slower but shows formats and formulas."""
     from openpyxl import load_workbook
 
     rows: list[list[Cell]] = []
@@ -162,7 +174,7 @@ def _formatted_rows(content: bytes, path: Path, name: str) -> list[list[Cell]]:
                 rows[-1].append(
                     Percentage(value) if type(value) is float and "%" in shown else value
                 )
-    for column, own in formulas_by_column.items() if _is_to_be_calculated(content) else ():
-        for row, formula in own if all(row[column] == 0 for row, _ in own) else ():
+    for column, entries in formulas_by_column.items() if _needs_recalculation(content) else ():
+        for row, formula in entries if all(row[column] == 0 for row, _ in entries) else ():
             row[column] = formula
     return rows

@@ -1,1 +1,1 @@
-"""A model of the user's own: as an object, or in a Python file."""
+"""Load and check a user's model: a Python object, a file.py:function or an mpi-sppy module."""

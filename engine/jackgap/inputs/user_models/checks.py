@@ -1,4 +1,8 @@
-"""A quick check of a user's model, for the mistakes that would give a wrong bound in silence."""
+"""Check a user's model for the mistakes that would silently give a wrong bound.
+
+Its sampler must give independent rows from the generator that it is handed, its objective must be a
+sample mean, no constraint may couple its scenarios, and its solves must be reproducible.
+"""
 
 import copy
 import time
@@ -21,12 +25,19 @@ from jackgap.precision import allowance
 from jackgap.replication.reproducibility import DRAWN, SOLVED, ReproducibilityCheck
 from jackgap.replication.serialisation import Serialised
 
-MAX_COLUMNS, RARE_DRAWN = 200, 200_000
-#: The mixtures that are solved: random splits, then ever more copies, for as long as time allows.
-SPLITS, COPIES, MIXTURE_SECONDS = 8, (3, 15, 80), 1.0
+#: The maximum number of a scenario's values that are examined.
+MAX_COLUMNS = 200
+#: The sample size at which even a sampler of rare events should vary.
+RARE_SAMPLE_SIZE = 200_000
+#: The number of random splits of a sample that are solved.
+SPLITS = 8
+#: The numbers of copies of a sample that are solved after those, for as long as time allows.
+COPIES = (3, 15, 80)
+#: The time after which no further mixture of samples is solved.
+MIXTURE_SECONDS = 1.0
 
 
-def checked_model(source: Any, choices: ModelChoices, texts: Sequence[bytes]) -> UserProgram:
+def wrap_and_check(source: Any, choices: ModelChoices, texts: Sequence[bytes]) -> UserProgram:
     """Wrap and check a user's model, or the one that a function returns.
 
     ``texts`` are the contents of the files that it was loaded from.
@@ -51,6 +62,7 @@ def checked_model(source: Any, choices: ModelChoices, texts: Sequence[bytes]) ->
 
 
 def _check(model: UserProgram, choices: ModelChoices, texts: Sequence[bytes]) -> UserProgram:
+    """Prepare a wrapped model for solving, and run every check on it."""
     with explained(InputError, "the model"):
         _check_sampler(model)
         # What it draws betrays a change in data that it reads in ways that we cannot follow.
@@ -60,7 +72,7 @@ def _check(model: UserProgram, choices: ModelChoices, texts: Sequence[bytes]) ->
             choices.refuse(["solver", "time_limit", "mip_gap"], "has no use with your own solver")
         try:
             with solving.LOCK:
-                model.prepare(choices.solving)
+                model.prepare(choices.solver_options)
             sent = _copy_as_sent(model)
             sent.check_constraints(drawn := _draw(sent, DRAWN))
             if sent.may_couple_scenarios:
@@ -87,6 +99,7 @@ def _copy_as_sent(model: UserProgram) -> UserProgram:
 
 
 def _draw(model: Model, n: int, run: int = 0) -> Floats:
+    """Draw a sample from the random stream that is kept for checks."""
     drawn = model.sample(stream(0, Purpose.CHECK, run), n)
     sample = as_sample(drawn, n)
     if not isinstance(drawn, np.ndarray):
@@ -95,10 +108,10 @@ def _draw(model: Model, n: int, run: int = 0) -> Floats:
 
 
 def _signs_of_order(sample: Floats) -> np.ndarray:
-    """For each column: does it drift down the rows, and does a row resemble the next?"""
+    """Test each column's ranks for a trend down the rows, and for serial correlation."""
     columns = sample.reshape(len(sample), -1)[:, :MAX_COLUMNS].T
     ranks = np.array([np.searchsorted(np.sort(column), column) for column in columns], float)
-    # A rare group of rows hardly moves the ranks as a whole, so the tails get a look of their own.
+    # A rare group of rows hardly moves the ranks as a whole, so the tails are tested separately.
     ranks = np.concatenate([ranks, ranks < 0.02 * len(sample), ranks >= 0.98 * len(sample)])
     ranks -= ranks.mean(axis=1, keepdims=True)
     ranks /= np.maximum(ranks.std(axis=1, keepdims=True), 1e-9)
@@ -109,6 +122,7 @@ def _signs_of_order(sample: Floats) -> np.ndarray:
 
 
 def _check_sampler(model: Model) -> None:
+    """Refuse a sampler that ignores its generator, changes shape, or gives dependent rows."""
     few = _draw(model, SOLVED - 5)
     first, again, other = (_draw(model, DRAWN, run) for run in (0, 0, 1))
     if few.shape[1:] != first.shape[1:]:
@@ -121,7 +135,7 @@ def _check_sampler(model: Model) -> None:
             "samples. Draw everything from `rng`, as in rng.normal(size=n), not from np.random."
         )
     # All of a thousand scenarios may be alike, where only a rare event varies.
-    rare = min(RARE_DRAWN, model.max_sample_size)
+    rare = min(RARE_SAMPLE_SIZE, model.max_sample_size)
     if np.array_equal(first, other) and (_draw(model, rare) == _draw(model, rare, 1)).all():
         raise InputError(
             "the sampler ignores the generator that it is given: two different ones gave the same "
@@ -147,7 +161,7 @@ def _check_sampler(model: Model) -> None:
 
 
 def _check_objective(model: Model) -> None:
-    """At one solution, the objective over a sample must be the mean of those over its parts."""
+    """Check at one solution that the objective over a sample is the mean over its scenarios."""
     names, sense = getattr(model, "names", ()), getattr(model, "maximise", None)
     if not (len(names) == len(set(names)) > 0 and isinstance(sense, bool)):
         raise InputError(
@@ -192,7 +206,7 @@ def _check_objective(model: Model) -> None:
 
 
 def _mixtures(drawn: Floats, most_copies: int) -> Iterator[list[tuple[Floats, int]]]:
-    """Samples as parts, each with its number of copies. The later ones are the larger."""
+    """Yield ever larger samples, each as a list of parts with their numbers of copies."""
     for k, rows in enumerate(np.split(drawn[: 3 * SOLVED * SPLITS], SPLITS)):
         yield [(part, 1) for part in np.split(rows, [SOLVED + k])]
     usual = drawn[:SOLVED]
@@ -202,10 +216,10 @@ def _mixtures(drawn: Floats, most_copies: int) -> Iterator[list[tuple[Floats, in
 
 
 def _check_mixtures(model: UserProgram, drawn: Floats) -> None:
-    """Two laws of every expectation, which a constraint across the scenarios breaks.
+    """Detect a constraint that couples scenarios, by two laws that every expectation obeys.
 
-    Copies of a sample have its optimal value. And a mixture of samples does no better than they
-    do each with a solution of its own, however small a share one has.
+    Copies of a sample have its optimal value. And a mixture of samples does no better than they do
+    each with a solution of its own, however small a share one has.
     """
     deadline = time.perf_counter() + MIXTURE_SECONDS
     for parts in _mixtures(drawn, model.most_copies):
@@ -223,8 +237,8 @@ def _check_mixtures(model: UserProgram, drawn: Floats) -> None:
             raise InputError(
                 "the scenarios are coupled, and the problem is not an expectation: a sample has "
                 f"the optimal value {whole.value:.8g}, and its parts have {mean:.8g} on average. A "
-                "chance constraint, a limit on a mean or a CVaR, or a shared budget does that, "
-                "and no bound holds then. If there is none, check `maximise` and `tolerance`."
+                "chance constraint, a constraint on a mean or a CVaR, or a shared budget does "
+                "that, and no bound holds then. If there is none, check `maximise` and `tolerance`."
             )
         if time.perf_counter() > deadline:
             return

@@ -1,4 +1,4 @@
-"""A model of the user's own as MODEL."""
+"""The kind of input for a user's own model: an object, a Python file or an mpi-sppy module."""
 
 import re
 from pathlib import Path
@@ -6,7 +6,7 @@ from types import ModuleType
 from typing import Any
 
 from jackgap.errors import InputError
-from jackgap.inputs.choices import MODULE_OPTIONS, Kind, ModelChoices
+from jackgap.inputs.choices import MODULE_OPTIONS, InputKind, ModelChoices
 from jackgap.inputs.user_models.file import load_user_file, model_named
 from jackgap.models.base import Model
 from jackgap.models.interface import StochasticProgram
@@ -20,33 +20,34 @@ def _user_file(source: Any) -> re.Match[str] | None:
 
 
 def _build(source: Any, choices: ModelChoices) -> StochasticProgram:
+    """Load the model from its file or module if it has one, and check it."""
     from jackgap.inputs.user_models import sppy, sppy_options
-    from jackgap.inputs.user_models.checks import checked_model
+    from jackgap.inputs.user_models.checks import wrap_and_check
 
     choices.refuse_portfolio(reason := "has no use with a model of your own")
     choices.refuse(["stoch", "sense"], reason)
     texts: list[bytes] = []
     named, label = _user_file(source), getattr(source, "name", "")
 
-    def take(namespace: dict[str, Any]) -> Any:
+    def extract(namespace: dict[str, Any]) -> Any:
         name = named and named["name"]
         if sppy_options.is_module(namespace) and name in (None, "scenario_creator"):
-            return sppy_options.module_of(namespace, choices)
+            return sppy_options.configure_module(namespace, choices)
         return model_named(name, Path(label.partition(":")[0]), namespace)
 
     if named:
-        source, texts = load_user_file(Path(named["path"]), take)
+        source, texts = load_user_file(Path(named["path"]), extract)
     elif isinstance(source, ModuleType):
         label, file = source.__name__, Path(getattr(source, "__file__", None) or "")
         with explained(InputError, label):
-            source, texts = take(vars(source)), [file.read_bytes()] if file.is_file() else []
-    if isinstance(source, sppy_options.Module):
+            source, texts = extract(vars(source)), [file.read_bytes()] if file.is_file() else []
+    if isinstance(source, sppy_options.SppyModule):
         return sppy.module_model(*source, choices, label, texts)
     choices.refuse(MODULE_OPTIONS, "is for an mpi-sppy module")
-    return checked_model(source, choices, texts)
+    return wrap_and_check(source, choices, texts)
 
 
-KIND = Kind(
+KIND = InputKind(
     "file.py:function; an mpi-sppy module.py",
     accepts=lambda source: (
         isinstance(source, Model | ModuleType) or callable(source) or bool(_user_file(source))

@@ -1,4 +1,8 @@
-"""An mpi-sppy module as a model: a generator or a list, of two stages or more."""
+"""Build a model from an mpi-sppy module, of two stages or more.
+
+A module is either a generator, whose scenario numbers seed independent draws, or a finite list of
+scenarios. The protocol does not say which, so that is inferred from scenarios with large numbers.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -11,7 +15,7 @@ from jackgap.arrays import Floats
 from jackgap.errors import InputError, JackgapError, counted
 from jackgap.inputs.choices import ModelChoices
 from jackgap.inputs.programs import multistage_model, tree_options, two_stage_model
-from jackgap.inputs.user_models.checks import checked_model
+from jackgap.inputs.user_models.checks import wrap_and_check
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.multistage.process import in_tree_order
 from jackgap.models.scenarios.adapters import check_against_tool, matrices_of
@@ -33,31 +37,36 @@ from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.randomness import Discrete
 from jackgap.models.user_errors import explained
 
-#: So many near and far numbers are tried, or for scenarios that all look alike, the second.
-TRIED, MOST_TRIED = 12, 500
-#: Far numbers whose data are this many times as large run off the end of a formula.
-RUNAWAY = 1000
+#: How many small and how many large scenario numbers are tried.
+PROBES = 12
+#: How many large numbers are tried if the first ones all give the same scenario.
+MAX_PROBES = 500
+#: The growth of the data from small to large numbers that shows a formula run past its range.
+MAX_GROWTH = 1000
 #: Probabilities may miss 1 by this much, from rounding.
-MOST_ROUNDING = 1e-3
+MAX_ROUNDING = 1e-3
 
 
 def module_model(
     creator: Creator, count: int | None, choices: ModelChoices, label: str, texts: Sequence[bytes]
 ) -> StochasticProgram:
+    """Build a module's model as a finite list, a two-stage generator or a generator of trees."""
     with explained(InputError, label), LOCK:
         first, scenarios = creator.named(creator.names(1)[0]), choices.program.scenarios
         decisions, others = shared_variables(first)
         if len(nodes_of(first)) > 1:
-            return _checked(first, _tree_model(creator, first, count, choices, label, texts))
-        sign = None if scenarios else _sign_of_a_list(creator, [*decisions, *others])
-        if sign and not count:
+            return _check_conversion(
+                first, _tree_model(creator, first, count, choices, label, texts)
+            )
+        evidence = None if scenarios else _evidence_of_list(creator, [*decisions, *others])
+        if evidence and not count:
             raise InputError(
-                f"{label} is a finite list of scenarios, and no generator: {sign}. Give their "
+                f"{label} is a finite list of scenarios, and no generator: {evidence}. Give their "
                 "number with --scenarios N."
             )
-        if size := scenarios or (sign and count):
-            return _checked(first, _listed(creator, first, int(size), choices, label))
-    model = checked_model(
+        if size := scenarios or (evidence and count):
+            return _check_conversion(first, _listed(creator, first, int(size), choices, label))
+    model = wrap_and_check(
         GeneratorModule(creator, [*decisions, *others], choices.program.model_args or ""),
         choices,
         texts,
@@ -76,7 +85,8 @@ def module_model(
     return model
 
 
-def _checked(scenario: Any, model: StochasticProgram) -> StochasticProgram:
+def _check_conversion(scenario: Any, model: StochasticProgram) -> StochasticProgram:
+    """Check the matrices read from a scenario against its modelling tool, and add any warnings."""
     model.warnings = [*check_against_tool(scenario), *model.warnings]
     return model
 
@@ -89,6 +99,7 @@ def _tree_model(
     label: str,
     texts: Sequence[bytes],
 ) -> StochasticProgram:
+    """Build a multistage module's model: a finite tree, or a generator of sampled trees."""
     from jackgap.models.scenarios.tree_module import TreeModule
 
     if size := choices.program.scenarios or (not creator.sample_tree and count):
@@ -112,24 +123,27 @@ def _tree_model(
     return model
 
 
-def _built(
-    creator: Creator, names: Sequence[str], look: Callable[[Any], None]
+def _build_scenarios(
+    creator: Creator, names: Sequence[str], inspect: Callable[[Any], None]
 ) -> Iterator[Matrices]:
+    """Build each named scenario, pass it to ``inspect``, and yield its matrices."""
     for name in names:
-        look(model := creator.named(name))
+        inspect(model := creator.named(name))
         yield matrices_of(model)
 
 
-def _sign_of_a_list(creator: Creator, decisions: list[str]) -> str | None:
-    """The protocol does not say which of the two a module is, so far numbers are tried."""
-    far = far_numbers(stream(0, Purpose.CHECK), MOST_TRIED).astype(int).tolist()
+def _evidence_of_list(creator: Creator, decisions: list[str]) -> str | None:
+    """Return a reason to think that the module is a finite list, or None for a generator."""
+    far = far_numbers(stream(0, Purpose.CHECK), MAX_PROBES).astype(int).tolist()
     probabilities: list[float | None] = []
-    for count in (TRIED, MOST_TRIED):
-        numbers = [*range(1, TRIED + 1), *far[:count], 1]
+    for count in (PROBES, MAX_PROBES):
+        numbers = [*range(1, PROBES + 1), *far[:count], 1]
         probabilities.clear()
         try:
             names = list(map(creator.name_of, numbers))
-            built = _built(creator, names, lambda own: probabilities.append(probability_of(own)))
+            built = _build_scenarios(
+                creator, names, lambda model: probabilities.append(probability_of(model))
+            )
             values = Table(built, decisions).values
         except JackgapError:
             raise
@@ -143,19 +157,24 @@ def _sign_of_a_list(creator: Creator, decisions: list[str]) -> str | None:
             )
         if len(set(probabilities)) > 1:
             return "their probabilities differ"
-        if (values[TRIED:-1] != values[TRIED]).any():
-            return _sign_in_the_numbers(values[:TRIED], values[TRIED:-1], np.array(far[:count]))
-    return f"{MOST_TRIED} far numbers all give the same scenario"
+        if (values[PROBES:-1] != values[PROBES]).any():
+            return _pattern_in_data(values[:PROBES], values[PROBES:-1], np.array(far[:count]))
+    return f"{MAX_PROBES} far numbers all give the same scenario"
 
 
-def _sign_in_the_numbers(near: Floats, far: Floats, numbers: np.ndarray) -> str | None:
-    """A generator with few outcomes repeats itself too, but by no rule."""
-    for period in range(2, TRIED + 1):
+def _pattern_in_data(near: Floats, far: Floats, numbers: np.ndarray) -> str | None:
+    """Describe how the data cycle or grow with the scenario's number, if they do.
+
+    A generator with few outcomes repeats itself too, but by no rule.
+    """
+    for period in range(2, PROBES + 1):
         is_cyclic = (near[period:] == near[:-period]).all() and (near != near[0]).any()
         if is_cyclic and (far == near[(numbers - 1) % period]).all():
             return f"they repeat after {period}"
-    sizes = [np.where(np.isfinite(own), np.abs(own), 0) for own in (near, far)]
-    if (sizes[1].min(axis=0) > RUNAWAY * sizes[0].max(axis=0)).any(where=sizes[0].max(axis=0) > 0):
+    sizes = [np.where(np.isfinite(data), np.abs(data), 0) for data in (near, far)]
+    if (sizes[1].min(axis=0) > MAX_GROWTH * sizes[0].max(axis=0)).any(
+        where=sizes[0].max(axis=0) > 0
+    ):
         return "their data grow with their numbers"
     return None
 
@@ -180,11 +199,13 @@ def _listed(
                         "Give each node a name of its own."
                     )
 
-    table = Table(_built(creator, names := creator.names(count), look), [*decisions, *others])
+    table = Table(
+        _build_scenarios(creator, names := creator.names(count), look), [*decisions, *others]
+    )
     probabilities, warnings = np.array(given, dtype=float), []
     if np.isnan(probabilities).all():
         probabilities[:] = 1 / count
-    if not (abs((total := probabilities.sum()) - 1) <= MOST_ROUNDING and probabilities.min() >= 0):
+    if not (abs((total := probabilities.sum()) - 1) <= MAX_ROUNDING and probabilities.min() >= 0):
         raise InputError(
             f"the probabilities of the first {counted(count, 'scenario')} of {label} sum to "
             f"{total:.6g}, not to 1. Give --scenarios the length of the whole list."

@@ -1,4 +1,4 @@
-"""An mpi-sppy module's own options, from --model-args."""
+"""Configure an mpi-sppy module: parse --model-args into its scenario creator's keywords."""
 
 import argparse
 import ast
@@ -18,7 +18,9 @@ NOMINAL_COUNT = 12
 FACTORS = "branching_factors"
 
 
-class Module(NamedTuple):
+class SppyModule(NamedTuple):
+    """An mpi-sppy module's scenario creator, with its keywords bound."""
+
     creator: Creator
     #: The number of scenarios that its own options give.
     length: int | None
@@ -28,14 +30,15 @@ def is_module(namespace: Mapping[str, Any]) -> bool:
     return callable(namespace.get("scenario_creator"))
 
 
-def module_of(namespace: Mapping[str, Any], choices: ModelChoices) -> Module:
-    words, count = _with_factors_joined(shlex.split(choices.program.model_args or "")), None
+def configure_module(namespace: Mapping[str, Any], choices: ModelChoices) -> SppyModule:
+    """Bind --model-args to a module's scenario creator, and find its number of scenarios."""
+    words, count = _join_factors(shlex.split(choices.program.model_args or "")), None
     config = None
     if "kw_creator" in namespace:
-        config, count = _configured(namespace, words, choices)
+        config, count = _parse_config(namespace, words, choices)
         keywords = namespace["kw_creator"](config)
     else:
-        keywords = _keywords(namespace["scenario_creator"], words)
+        keywords = _parse_keywords(namespace["scenario_creator"], words)
     if callable(namespace.get("ef_dict_callback")):
         _check_callback(namespace, keywords, config)
     factors = keywords.get(FACTORS) if any(map(_is_factors, words)) else None
@@ -46,18 +49,20 @@ def module_of(namespace: Mapping[str, Any], choices: ModelChoices) -> Module:
                 f"--scenarios is {scenarios}, and the module's branching factors make {count}."
             )
     names, trees = map(namespace.get, ("scenario_names_creator", "sample_tree_scen_creator"))
-    return Module(Creator(namespace["scenario_creator"], names, keywords, trees), count)
+    return SppyModule(Creator(namespace["scenario_creator"], names, keywords, trees), count)
 
 
 def _check_callback(namespace: Mapping[str, Any], keywords: Mapping[str, Any], config: Any) -> None:
-    """mpi-sppy lets it edit the arguments of the extensive form. Only the solver's may change."""
+    """Refuse an `ef_dict_callback` that changes more of the extensive form than its solver."""
     from mpisppy.utils.config import Config
 
     def arguments() -> dict[str, Any]:
-        own = {name: namespace.get(name) for name in ("scenario_creator", "scenario_denouement")}
-        own |= dict.fromkeys(("all_nodenames", "extensions", "extension_kwargs"))
+        defaults = {
+            name: namespace.get(name) for name in ("scenario_creator", "scenario_denouement")
+        }
+        defaults |= dict.fromkeys(("all_nodenames", "extensions", "extension_kwargs"))
         names = [f"scen{k}" for k in range(NOMINAL_COUNT)]
-        return own | {"scenario_creator_kwargs": dict(keywords), "all_scenario_names": names}
+        return defaults | {"scenario_creator_kwargs": dict(keywords), "all_scenario_names": names}
 
     before, after = arguments(), arguments() | {"options": {"solver": None}, "solver_options": {}}
     namespace["ef_dict_callback"](after, Config() if config is None else config)
@@ -73,22 +78,24 @@ def _is_factors(word: str) -> bool:
     return word.replace("_", "-").startswith("--branching-f")
 
 
-def _with_factors_joined(words: list[str]) -> list[str]:
-    """mpi-sppy takes them as one word, and its examples' scripts as several."""
+def _join_factors(words: list[str]) -> list[str]:
+    """Join the branching factors: mpi-sppy takes one word, and its examples' scripts several."""
     for k in (k + 1 for k, word in enumerate(words) if _is_factors(word)):
-        if own := list(takewhile(lambda word: word.replace(" ", "").isdecimal(), words[k:])):
-            return [*words[:k], ",".join(" ".join(own).split()), *words[k + len(own) :]]
+        if factors := list(takewhile(lambda word: word.replace(" ", "").isdecimal(), words[k:])):
+            return [*words[:k], ",".join(" ".join(factors).split()), *words[k + len(factors) :]]
     return words
 
 
-class _Parser(argparse.ArgumentParser):
+class _ModelArgsParser(argparse.ArgumentParser):
+    """An argument parser whose errors are `InputError`s that list the module's options."""
+
     def error(self, message: str) -> NoReturn:
-        flags = ", ".join(own for action in self._actions for own in action.option_strings)
+        flags = ", ".join(flag for action in self._actions for flag in action.option_strings)
         raise InputError(f"--model-args: {message}. The module's options are {flags or 'none'}.")
 
 
-def _keywords(create: Any, words: list[str]) -> dict[str, Any]:
-    """A module that declares no options takes the keywords of its `scenario_creator`."""
+def _parse_keywords(create: Any, words: list[str]) -> dict[str, Any]:
+    """Parse --model-args as `scenario_creator`'s keywords, if the module declares no options."""
 
     def literal(text: str) -> Any:
         try:
@@ -96,22 +103,26 @@ def _keywords(create: Any, words: list[str]) -> dict[str, Any]:
         except (ValueError, SyntaxError):
             return text
 
-    parser = _Parser(add_help=False, argument_default=argparse.SUPPRESS)
-    for own in list(inspect.signature(create).parameters.values())[1:]:
-        if own.kind in (own.POSITIONAL_OR_KEYWORD, own.KEYWORD_ONLY):
-            flags = dict.fromkeys([f"--{own.name.replace('_', '-')}", f"--{own.name}"])
+    parser = _ModelArgsParser(add_help=False, argument_default=argparse.SUPPRESS)
+    for parameter in list(inspect.signature(create).parameters.values())[1:]:
+        if parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY):
+            flags = dict.fromkeys([f"--{parameter.name.replace('_', '-')}", f"--{parameter.name}"])
             parser.add_argument(
-                *flags, dest=own.name, type=literal, required=own.default is own.empty
+                *flags,
+                dest=parameter.name,
+                type=literal,
+                required=parameter.default is parameter.empty,
             )
     return vars(parser.parse_args(words))
 
 
-def _configured(
+def _parse_config(
     namespace: Mapping[str, Any], words: list[str], choices: ModelChoices
 ) -> tuple[Any, int | None]:
+    """Parse --model-args into an mpi-sppy `Config`. Also return --num-scens, if it was given."""
     from mpisppy.utils.config import Config
 
-    config, parser = Config(), _Parser(add_help=False, conflict_handler="resolve")
+    config, parser = Config(), _ModelArgsParser(add_help=False, conflict_handler="resolve")
     if "inparser_adder" in namespace:
         namespace["inparser_adder"](config)
     if "num_scens" not in config:
@@ -122,7 +133,7 @@ def _configured(
     for action in counts:
         action.required = False
     given = parser.parse_args(words)
-    has_count = any(getattr(given, own.dest, None) for own in counts)
+    has_count = any(getattr(given, action.dest, None) for action in counts)
     config.import_argparse(given)
     count = config.num_scens if has_count else None
     if (scenarios := choices.program.scenarios) and count not in (None, scenarios):

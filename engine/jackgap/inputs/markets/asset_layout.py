@@ -1,4 +1,4 @@
-"""Which cells of a table hold which asset."""
+"""`AssetLayout`, which says where each asset's numbers are in a table."""
 
 from dataclasses import dataclass, field
 
@@ -6,13 +6,16 @@ from jackgap.arrays import Indices
 
 
 @dataclass
-class Layout:
-    """A name may be empty or repeated. That is a fault only if its asset is chosen."""
+class AssetLayout:
+    """The assets of a wide or a long table, and the column of each one's numbers.
+
+    A name may be empty or repeated. That is a fault only if its asset is chosen.
+    """
 
     names: list[str] = field(default_factory=list)
     columns: list[int] = field(default_factory=list)
     #: In a long table, the asset of each of its rows, or -1.
-    owners: Indices | None = None
+    row_assets: Indices | None = None
     #: What the headings call the numbers: "prices", "percent" or nothing.
     kind: str | None = None
     #: The headings of the numbers that are used.

@@ -1,4 +1,4 @@
-"""Limits and groups as people write them."""
+"""Parsing linear constraints (--limit) and groups of assets (--groups)."""
 
 import json
 
@@ -8,9 +8,9 @@ import pytest
 
 import jackgap
 from jackgap.commands.parsers import file_or_json
+from jackgap.inputs.markets.constraints import parse_constraint
 from jackgap.inputs.markets.groups import read_groups
-from jackgap.inputs.markets.limits import parse_limit
-from jackgap.inputs.names import Names
+from jackgap.inputs.names import NameIndex
 from support import EXAMPLES, model_of, write
 
 NAMES = [
@@ -27,7 +27,7 @@ NAMES = [
     "A-1",
     "+x",
 ]
-ASSETS, GROUPS, INF = Names(NAMES, "asset"), {"Real estate": {0, 2}}, np.inf
+ASSETS, GROUPS, INF = NameIndex(NAMES, "asset"), {"Real estate": {0, 2}}, np.inf
 
 
 @pytest.mark.parametrize(
@@ -48,8 +48,8 @@ ASSETS, GROUPS, INF = Names(NAMES, "asset"), {"Real estate": {0, 2}}, np.inf
         ("'A-1' + '+x' <= 0.2", {"A-1": 1, "+x": 1}, -INF, 0.2),
     ],
 )
-def test_limits(text, terms, least, most):
-    limit = parse_limit(text, ASSETS, GROUPS)
+def test_constraints(text, terms, least, most):
+    limit = parse_constraint(text, ASSETS, GROUPS)
     assert (limit.unit * limit.vector).tolist() == [terms.get(name, 0) for name in NAMES]
     assert (limit.unit * limit.least, limit.unit * limit.most) == (least, most)
 
@@ -65,18 +65,18 @@ def test_limits(text, terms, least, most):
         ("(A+B)/2<=0.4", "cannot read"),
         ("A-1<=0.4", "could be one asset or two"),
         ("7203+7204<=0.4", "no asset or group '7204'"),
-        ("A-A<=0.4", "limits no asset"),
+        ("A-A<=0.4", "constrains no asset"),
         ("0.4<=A<=0.1", "range is empty"),
         ("__import__('os').getcwd()<=1", "cannot read"),
     ],
 )
 def test_faults(text, message):
     with pytest.raises(jackgap.InputError, match=message):
-        parse_limit(text, ASSETS, GROUPS)
+        parse_constraint(text, ASSETS, GROUPS)
 
 
 SECTORS = {"A": "Tech", "B": "Tech", "Small caps": "Real estate"}
-FEW = Names(list(SECTORS), "asset")
+FEW = NameIndex(list(SECTORS), "asset")
 FILES = {
     "a.csv": "A,Tech\nB,Tech\nSmall caps,Real estate\n",
     "b.csv": "My sectors\n\nSector;Ticker\nTech;A\ntech;B\nReal estate;Small caps\nTech;ZZZ\n",

@@ -1,4 +1,4 @@
-"""How columns of numbers move, which tells a price from a volume and a close from an open."""
+"""Time-series statistics of columns, which tell a price from a volume and a close from an open."""
 
 import math
 from dataclasses import dataclass
@@ -9,30 +9,33 @@ import numpy as np
 
 from jackgap.arrays import Floats
 
-#: The `size` of normal numbers, in standard deviations.
+#: The `robust_size` of normal numbers, in standard deviations.
 NORMAL_SIZE = 0.75
 #: Yahoo and others keep prices in single precision.
 SINGLE_PRECISION = 2e-6
 #: Two funds on one index drift apart by less in a year.
-MOST_TRACKING = 0.1
+MAX_TRACKING_DRIFT = 0.1
 
 
-def size(numbers: Floats) -> Any:
-    """Each column's mean magnitude, with the largest tenth cut down, so that a split is no more."""
+def robust_size(numbers: Floats) -> Any:
+    """Return each column's mean magnitude, winsorised at 90% so that a split hardly counts."""
     ordered = np.sort(np.abs(numbers), axis=0)
     count = np.asarray(np.count_nonzero(ordered == ordered, axis=0))
     largest = np.take_along_axis(ordered, (0.9 * (count - 1).clip(0)).astype(int)[None], axis=0)
     return np.nansum(np.minimum(ordered, largest), axis=0) / count.clip(1)
 
 
-def mean(numbers: Floats) -> Any:
-    """Of each column's numbers, and 0 where it has none."""
+def nan_mean(numbers: Floats) -> Any:
+    """Return each column's mean without its NaNs, and 0 where it has no numbers."""
     return np.nansum(numbers, axis=0) / np.maximum(np.count_nonzero(numbers == numbers, axis=0), 1)
 
 
 @dataclass(frozen=True)
-class Motion:
-    """Periods by columns, with NaN for what is missing. The periods are in order if dated."""
+class ColumnStatistics:
+    """Statistics of a table's columns, and tests of how two columns are related.
+
+    ``values`` are periods by columns, with NaN for what is missing, and in order of time if dated.
+    """
 
     values: Floats
     is_dated: bool
@@ -44,19 +47,23 @@ class Motion:
 
     @cached_property
     def moves(self) -> Floats:
+        """The log returns."""
         return np.diff(self.logs, axis=0)
 
     @cached_property
     def sizes(self) -> Floats:
-        return size(self.moves)
+        """The typical magnitude of each column's log returns."""
+        return robust_size(self.moves)
 
     @cached_property
     def counts(self) -> np.ndarray:
+        """The number of each column's log returns."""
         return np.count_nonzero(self.moves == self.moves, axis=0)
 
     @cached_property
     def levels(self) -> Floats:
-        return np.exp(mean(self.logs))
+        """Each column's geometric mean."""
+        return np.exp(nan_mean(self.logs))
 
     @cached_property
     def is_whole(self) -> np.ndarray:
@@ -64,41 +71,43 @@ class Motion:
 
     @cached_property
     def is_moving(self) -> np.ndarray:
-        """Positive, but for a slip or two, and not mostly constant."""
+        """Which columns are positive, but for an error or two, and not mostly constant."""
         negative = np.count_nonzero(self.values < 0, axis=0)
         return (negative <= 0.05 * self.counts) & (self.counts >= 2) & (self.sizes > 0)
 
     @cached_property
     def roughness(self) -> Floats:
-        """About 1.4 for independent numbers, and towards 0 for a long random walk."""
-        return self.sizes / np.maximum(size(self.logs - mean(self.logs)), 1e-300)
+        """Each column's step over its spread: about 1.4 for noise, near 0 for a random walk."""
+        return self.sizes / np.maximum(robust_size(self.logs - nan_mean(self.logs)), 1e-300)
 
     @cached_property
     def _reversal(self) -> Floats:
         """The share of a move that the next undoes: none for a price, up to half for a count."""
         moves = np.clip(self.moves, -3 * self.sizes, 3 * self.sizes)
-        return -mean(moves[1:] * moves[:-1]) / np.maximum(mean(moves**2), 1e-300)
+        return -nan_mean(moves[1:] * moves[:-1]) / np.maximum(nan_mean(moves**2), 1e-300)
 
     @cached_property
     def _volatility(self) -> Floats:
+        """Each column's annualised volatility."""
         return self.sizes / NORMAL_SIZE * math.sqrt(min(self.periods_per_year or 12, 365))
 
     @cached_property
     def is_erratic(self) -> np.ndarray:
-        """It moves as no price does. The calmest columns are given the benefit of the doubt."""
+        """Which columns move as no price does. The calmest get the benefit of the doubt."""
         reverses = (self._reversal > 0.3) & (self._reversal * np.sqrt(self.counts) > 3.5)
         is_wild = (self.sizes > 0.25) | (self._volatility > 4)
         calmest = self.sizes[self.is_moving].min(initial=np.inf)
         stands_out = self.is_moving & (self.sizes > max(0.05, 1.5 * calmest))
         return stands_out & (reverses | is_wild)
 
-    def dwarfs(self, level: float, factor: float = 20) -> np.ndarray:
-        """Which columns look like counts beside a price of this level."""
+    def is_count_beside(self, level: float, factor: float = 20) -> np.ndarray:
+        """Mark the columns that look like counts beside a price of this level."""
         is_large = (self.levels >= 1e5) | (self.is_whole & (self.levels >= 500))
         return is_large & (self.levels >= factor * level)
 
     @cached_property
     def _cheapest(self) -> int:
+        """The column with the lowest level among those that move like prices."""
         return int(np.where(self.is_moving & ~self.is_erratic, self.levels, np.inf).argmin())
 
     @property
@@ -107,100 +116,113 @@ class Motion:
 
     @cached_property
     def is_volume(self) -> np.ndarray:
+        """Which columns are clearly trading volumes: large and erratic."""
         is_count = (self.levels >= 1000) | (self.is_whole & (self.levels >= 100))
         is_jumpy = (
-            self.dwarfs(self._least_level, 1000) & (self.sizes > 0.1) & (self._volatility > 2)
+            self.is_count_beside(self._least_level, 1000)
+            & (self.sizes > 0.1)
+            & (self._volatility > 2)
         )
         return self.is_moving & ((is_count & self.is_erratic & (self.counts >= 6)) | is_jumpy)
 
     @cached_property
     def may_be_volume(self) -> np.ndarray:
-        """Among them are a wild price in a small currency, and a volume seen too briefly."""
+        """Which columns may be volumes, or else wild prices in a small currency.
+
+        A volume that is seen too briefly to be sure of is among them.
+        """
         reverses = (self._reversal > 0.1) & (self.roughness > 0.7)
         reverses |= self._reversal * np.sqrt(self.counts) > 3
         is_jumpy = (self.sizes > 0.05) & (reverses | (self.counts < 12))
         is_jumpy |= (self.sizes > 0.1) & (self.counts < 100)
         is_count = self.is_whole & (self.levels >= 500) & (self.is_moving & ~self.is_whole).any()
-        is_large = (self.dwarfs(self._least_level) | is_count) & is_jumpy
+        is_large = (self.is_count_beside(self._least_level) | is_count) & is_jumpy
         # A fund's shares, or its investors, change less than its price.
         is_calm = self.is_whole & (self.sizes < 0.3 * self.sizes[self._cheapest])
-        is_huge = ((self.levels >= 1e8) | is_calm) & self.dwarfs(self._least_level, 1e4)
+        is_huge = ((self.levels >= 1e8) | is_calm) & self.is_count_beside(self._least_level, 1e4)
         is_odd = self.is_erratic & (self.levels >= 10) & (reverses | (self._volatility > 4))
         return self.is_moving & (is_large | is_huge | is_odd)
 
     @cached_property
     def is_market_value(self) -> np.ndarray:
-        """It moves with a price, of which it is a huge multiple."""
-        found = np.zeros(len(self.levels), dtype=bool)
-        for k in np.flatnonzero(self.dwarfs(self._least_level, 1e4) & (self.levels >= 1e6))[:50]:
+        """Which columns move with a price and are a huge multiple of it, as a market value is."""
+        is_value = np.zeros(len(self.levels), dtype=bool)
+        for k in np.flatnonzero(
+            self.is_count_beside(self._least_level, 1e4) & (self.levels >= 1e6)
+        )[:50]:
             is_small = self.is_moving & (1e4 * self.levels <= self.levels[k])
-            found[k] = (self.twins(k, 0.6) & is_small).any()
-        return found
+            is_value[k] = (self.moves_with(k, 0.6) & is_small).any()
+        return is_value
 
-    def twins(self, column: int, share: float = 0.25) -> np.ndarray:
-        """The columns whose moves differ from its own by no more than this share of them."""
+    def moves_with(self, column: int, share: float = 0.25) -> np.ndarray:
+        """Mark the columns whose log returns differ from this one's by at most a ``share``."""
         apart = self.moves - self.moves[:, [column]]
         is_seen = np.count_nonzero(apart == apart, axis=0) >= 2
-        return self.is_moving & is_seen & (size(apart) <= share * self.sizes[column])
+        return self.is_moving & is_seen & (robust_size(apart) <= share * self.sizes[column])
 
     def parallel(self, column: int) -> np.ndarray:
-        """The columns that move by the same amounts, as a price does with its dividends added."""
+        """Mark the columns that move by the same amounts, as a price does with dividends added."""
         amounts = np.diff(self.values, axis=0)
-        is_same = size(amounts - amounts[:, [column]]) <= 0.02 * size(amounts[:, column])
+        is_same = robust_size(amounts - amounts[:, [column]]) <= 0.02 * robust_size(
+            amounts[:, column]
+        )
         return self.is_moving & is_same & (self.counts >= 8)
 
     def drifts(self, column: int, base: int) -> bool:
-        """Whether their ratio has a fast and steady trend, as when money flows into a fund."""
+        """Whether two columns' ratio has a fast, steady trend, as when money flows into a fund."""
         ratio, _, _ = self.ratio(column, base)
         if len(steps := np.diff(ratio)) < 10:
             return False
         trend = abs(steps.mean())
-        is_fast = trend * (self.periods_per_year or 12) > MOST_TRACKING
+        is_fast = trend * (self.periods_per_year or 12) > MAX_TRACKING_DRIFT
         return bool(is_fast and trend * math.sqrt(len(steps)) > 5 * steps.std())
 
-    def tethered(self, column: int) -> np.ndarray:
-        """The columns that never leave it by much more than their distance changes in a period."""
+    def stays_near(self, column: int) -> np.ndarray:
+        """Mark the columns whose distance from this one hardly exceeds its change in a period."""
         gaps = self.logs - self.logs[:, [column]]
-        is_close = size(gaps) <= 1.2 * size(np.diff(gaps, axis=0))
-        return self.is_moving & is_close & (mean(np.abs(gaps)) > 0)
+        is_close = robust_size(gaps) <= 1.2 * robust_size(np.diff(gaps, axis=0))
+        return self.is_moving & is_close & (nan_mean(np.abs(gaps)) > 0)
 
     def lagging(self, column: int) -> np.ndarray:
-        """The columns that repeat it one period later, as a previous close does."""
+        """Mark the columns that repeat this one a period later, as a previous close does."""
         apart = self.logs[1:] - self.logs[:-1, [column]]
         is_seen = self.is_dated & (np.count_nonzero(apart == apart, axis=0) >= 3)
-        return self.is_moving & is_seen & (size(apart) <= 0.02 * self.sizes[column])
+        return self.is_moving & is_seen & (robust_size(apart) <= 0.02 * self.sizes[column])
 
     def changes(self, column: int) -> np.ndarray:
-        """The columns that give its change, as an amount, a fraction or percent."""
+        """Mark the columns that give this one's change, as an amount, a fraction or percent."""
         price = np.exp(self.logs[:, [column]])
         amount = np.diff(price, axis=0)
-        found = np.zeros(len(self.levels), dtype=bool)
+        is_change = np.zeros(len(self.levels), dtype=bool)
         for change in (amount, amount / price[:-1], 100 * amount / price[:-1]):
             apart = self.values[1:] - change
             is_seen = np.count_nonzero(apart == apart, axis=0) >= 3
-            found |= is_seen & (size(apart) < 0.1 * size(change))
-        return found
+            is_change |= is_seen & (robust_size(apart) < 0.1 * robust_size(change))
+        return is_change
 
     def is_later(self, column: int, other: Floats) -> bool:
-        """Whether its moment in a period clearly follows that of some ``other`` logarithms.
+        """Whether a column's time of day clearly follows that of some ``other`` log prices.
 
         From a close to the next open is a night; from an open to the next close are two days.
         """
-        own = self.logs[:, column]
-        night, days = other[1:] - own[:-1], own[1:] - other[:-1]
-        ratio = math.log(max(size(days), 1e-12) / max(size(night), 1e-12))
+        logs = self.logs[:, column]
+        night, days = other[1:] - logs[:-1], logs[1:] - other[:-1]
+        ratio = math.log(max(robust_size(days), 1e-12) / max(robust_size(night), 1e-12))
         count = int(np.count_nonzero(night == night))
         return self.is_dated and count >= 3 and ratio > max(0.25, 3.5 / math.sqrt(count))
 
     @cached_property
     def _last_digits(self) -> Floats:
-        """The worth of each column's last decimal."""
+        """The place value of each column's last decimal."""
         sample = self.values[:: 1 + len(self.values) // 200]
         has_more = [(np.abs(sample - sample.round(d)) > 1e-11).any(axis=0) for d in range(9)]
         return 10.0 ** -np.sum(has_more, axis=0)
 
     def ratio(self, column: int, base: int) -> tuple[Floats, Floats, Floats]:
-        """Where both have numbers: their log ratio, its error from rounding, the base's moves."""
+        """Return two columns' log ratio, its rounding error, and the base's log returns.
+
+        Only the periods in which both have numbers count.
+        """
         rows = ~np.isnan(self.logs[:, [column, base]]).any(axis=1)
         error = np.full(np.count_nonzero(rows), SINGLE_PRECISION)
         for k in (column, base):
@@ -209,11 +231,12 @@ class Motion:
         return self.logs[rows, column] - logs, error, np.diff(logs)
 
     def is_multiple(self, column: int, base: int) -> bool:
+        """Whether a column is a constant multiple of the base, but for rounding."""
         ratio, error, _ = self.ratio(column, base)
         return len(ratio) > 2 and (ratio - error).max() <= (ratio + error).min()
 
     def adjusts(self, column: int, base: int, *, anchored: bool = True) -> bool:
-        """Whether it is the base with dividends and splits put back.
+        """Whether a column is the base, adjusted for dividends and splits.
 
         Their ratio then only rises, but for a reverse split. It is 1 at the end that the vendor
         holds fixed, and so below 1 in a download that stops earlier.

@@ -1,4 +1,4 @@
-"""One file or DataFrame: find its table, its assets and the kind of its numbers."""
+"""Read one file or DataFrame of prices or returns: its table, its assets and its kind of values."""
 
 import re
 from dataclasses import dataclass, field
@@ -9,27 +9,30 @@ import numpy as np
 
 from jackgap.errors import InputError, counted, suggestion
 from jackgap.inputs.choices import TableChoices
-from jackgap.inputs.markets.calendar import calendar_of
-from jackgap.inputs.markets.kinds import are_signed, inferred_kind
-from jackgap.inputs.markets.layout import Layout
-from jackgap.inputs.markets.long import asset_column, long_layout
+from jackgap.inputs.markets.asset_layout import AssetLayout
+from jackgap.inputs.markets.calendar import infer_calendar
+from jackgap.inputs.markets.long_format import asset_column, long_layout
 from jackgap.inputs.markets.market import Market
-from jackgap.inputs.markets.moments import moments_in
-from jackgap.inputs.markets.panel import Panel, panel_of
-from jackgap.inputs.markets.table import Table
-from jackgap.inputs.markets.wide import wide_layout
-from jackgap.inputs.names import Names
-from jackgap.inputs.tables.blocks import Block, execute_job, find_blocks
-from jackgap.inputs.tables.formats import grids_of
+from jackgap.inputs.markets.moments import read_moments
+from jackgap.inputs.markets.panel import Panel, extract_panel
+from jackgap.inputs.markets.table import MarketTable
+from jackgap.inputs.markets.value_kinds import are_signed, infer_value_kind
+from jackgap.inputs.markets.wide_format import wide_layout
+from jackgap.inputs.names import NameIndex
+from jackgap.inputs.tables.blocks import DataBlock, find_blocks, non_missing
+from jackgap.inputs.tables.formats import read_grids
 
-#: How Kenneth French's library writes a missing return, and how its files begin.
+#: How Kenneth French's data library writes a missing return.
 SENTINELS = (-99.99, -999.0)
+#: How the files of that library begin. Its returns are in percent.
 FRENCH_PREAMBLE = ("this file was created", "missing data are indicated")
+#: Words that suggest logarithmic returns.
 LOG_WORD = re.compile(
     r"(?<![a-z])(?:(?:log|ln)[\W_]*(?:ret|rend|r\b|diff|price|close)|lo?g?ret(?![a-z])|logarithm)|"
     r"ret(?:urn)?s?[\W_]*(?:log|ln)(?![a-z])|continuously compounded|\u5bf9\u6570|\u5bfe\u6570",
     re.IGNORECASE,
 )
+#: Words that suggest returns in excess of a riskless one.
 EXCESS_WORD = re.compile(
     r"excess|(?<![a-z])(?:ex|xs?)[\W_]?ret|(?:-|_|minus ?|mkt\.?)rf(?![a-z])|\u00fcberrendite|"
     r"\u8d85[\u989d\u904e]",
@@ -38,7 +41,9 @@ EXCESS_WORD = re.compile(
 
 
 @dataclass
-class Reading:
+class TableContents:
+    """The assets and values that were read from one table, with notes and warnings."""
+
     source: str
     #: All its assets, and the numbers of those that were wanted, if any were.
     names: list[str]
@@ -52,11 +57,11 @@ class Reading:
     warnings: list[str] = field(default_factory=list)
 
 
-def blocks_in(source: Any, choices: TableChoices) -> list[Block] | Market:
-    """The tables of the first sheet that has a dated one, or else the moments that it holds."""
-    small: list[list[Block]] = []
-    for grid in grids_of(source, choices.sheet, choices.encoding):
-        if moments := moments_in(grid, choices.decimal):
+def read_blocks(source: Any, choices: TableChoices) -> list[DataBlock] | Market:
+    """Return the data blocks of the first sheet that has a dated one, or the moments it holds."""
+    small: list[list[DataBlock]] = []
+    for grid in read_grids(source, choices.sheet, choices.encoding):
+        if moments := read_moments(grid, choices.decimal):
             return moments
         blocks = [block for block in find_blocks(grid) if block.rows]
         # A cover sheet may hold a few numbers.
@@ -71,20 +76,24 @@ def blocks_in(source: Any, choices: TableChoices) -> list[Block] | Market:
     return max(small, key=lambda blocks: len(blocks[0].rows))
 
 
-def reading_of(
-    blocks: list[Block],
+def read_table(
+    blocks: list[DataBlock],
     choices: TableChoices,
     wanted: object,
     periods_per_year: float | None,
     name: str,
     *,
     is_part: bool = False,
-) -> Reading:
-    """One security's quotes get this ``name``. In a part of a portfolio, any one asset does."""
-    block, notes = _chosen_block(blocks, choices.table)
-    grid, table = block.grid, Table.of(block, choices)
+) -> TableContents:
+    """Read the ``wanted`` assets from the block that --table picks, and infer the kind of values.
+
+    One security's quotes get this ``name``. If the table ``is_part`` of several, any lone asset
+    does.
+    """
+    block, notes = _choose_block(blocks, choices.table)
+    grid, table = block.grid, MarketTable.of(block, choices)
     column = asset_column(table)
-    is_named = is_part and Names([name], "asset").among(wanted)
+    is_named = is_part and NameIndex([name], "asset").among(wanted)
     layout = (
         wide_layout(table, name, None if is_named else wanted)
         if column is None
@@ -92,7 +101,7 @@ def reading_of(
     )
     if is_part and len(layout.names) == 1:
         layout.names = [name]
-    numeric = [table.headings[k] for k, own in table.contents.items() if own == "numbers"]
+    numeric = [table.headings[k] for k, content in table.contents.items() if content == "numbers"]
     if choices.field and is_part and not layout.has_field and len(numeric) > len(layout.names):
         layout.warnings.append(f"It has no --field {choices.field}, and was read without that.")
     if choices.field and not (layout.has_field or is_part):
@@ -100,22 +109,25 @@ def reading_of(
         raise InputError(
             f"--field: {grid.source} has no column of numbers {choices.field!r}. {hint}"
         )
-    names = Names(layout.names, "asset")
+    names = NameIndex(layout.names, "asset")
     chosen = names.among(wanted) if wanted is not None else list(range(len(layout.names)))
     if choices.excess_over is not None:
         chosen = sorted({*chosen, *names.among([choices.excess_over])})
     notes = [*grid.notes, *layout.notes, *notes]
-    reading = Reading(grid.source, layout.names, has_field=layout.has_field)
+    reading = TableContents(grid.source, layout.names, has_field=layout.has_field)
     if not chosen:
         return reading
     reading.notes, reading.warnings = notes, layout.warnings
-    panel, percent = panel_of(table, layout, chosen, notes)
+    panel, percent = extract_panel(table, layout, chosen, notes)
     if not periods_per_year and panel.dates is not None:
-        periods_per_year = calendar_of(_priced_dates(panel)).periods_per_year
-    given = _with_signs(panel, percent, choices.values, notes)
-    reading.panel, reading.kind = panel, given or _kind(panel, blocks[0], layout, periods_per_year)
+        periods_per_year = infer_calendar(_priced_dates(panel)).periods_per_year
+    given = _apply_percent_signs(panel, percent, choices.values, notes)
+    reading.panel, reading.kind = (
+        panel,
+        given or _infer_kind(panel, blocks[0], layout, periods_per_year),
+    )
     headings = panel.assets if layout.headings is layout.names else layout.headings
-    _heed_headings(reading, headings, [block.title, name.replace("_", " ")], choices)
+    _check_log_and_excess(reading, headings, [block.title, name.replace("_", " ")], choices)
     if layout.unread_dates is not None:
         cell = block.rows[0], layout.unread_dates
         reading.unread_dates = f"{grid.place(*cell)}: cannot read {str(grid.cell(*cell))!r}"
@@ -123,12 +135,13 @@ def reading_of(
 
 
 def _priced_dates(panel: Panel) -> np.ndarray:
-    """Those of its fullest asset."""
+    """Return the dates of the asset that has the most values."""
     is_known = ~np.isnan(panel.values)
     return np.asarray(panel.dates)[is_known[:, is_known.sum(axis=0).argmax()]]
 
 
-def _chosen_block(blocks: list[Block], wanted: str | None) -> tuple[Block, list[str]]:
+def _choose_block(blocks: list[DataBlock], wanted: str | None) -> tuple[DataBlock, list[str]]:
+    """Pick the block that --table names, or else the first with dates, with notes on the rest."""
     titles = [block.title for block in blocks]
     index = next((k for k, block in enumerate(blocks) if block.date_column is not None), 0)
     if wanted:
@@ -148,17 +161,20 @@ def _chosen_block(blocks: list[Block], wanted: str | None) -> tuple[Block, list[
         title = f" ({block.title})" if block.title else ""
         notes.append(f"This is table {index + 1} of {len(blocks)}{title}; --table picks another.")
     if block.ignored:
-        first = str(execute_job(block.grid.rows[min(block.ignored)])[0])[:40]
+        first = str(non_missing(block.grid.rows[min(block.ignored)])[0])[:40]
         notes.append(
             f"Dropped {counted(len(block.ignored), 'row')} of text or totals, from {first!r}."
         )
     return block, notes
 
 
-def _with_signs(
+def _apply_percent_signs(
     panel: Panel, percent: np.ndarray, given: str | None, notes: list[str]
 ) -> str | None:
-    """The kind that is given, or that percent signs show. Leaves NaN for sentinels."""
+    """Rescale values with percent signs and blank the `SENTINELS`, in place.
+
+    Return the kind of values that is ``given``, or that the signs show.
+    """
     values = panel.values
     if percent.any():
         bare = ~percent & ~np.isnan(values) & (values != 0) & ~np.isin(values, SENTINELS)
@@ -177,12 +193,15 @@ def _with_signs(
     return given
 
 
-def _kind(panel: Panel, first: Block, layout: Layout, periods_per_year: float | None) -> str | None:
+def _infer_kind(
+    panel: Panel, first: DataBlock, layout: AssetLayout, periods_per_year: float | None
+) -> str | None:
+    """Infer the kind of values from the numbers, the headings and the file's preamble."""
     values = panel.values
     preamble = " ".join(str(cell) for row in first.above for cell in first.grid.rows[row]).lower()
     if any(phrase in preamble for phrase in FRENCH_PREAMBLE) and (values < 0).any():
         return "percent"
-    kind = inferred_kind(values, periods_per_year)
+    kind = infer_value_kind(values, periods_per_year)
     # Returns that were computed from quotes keep the quotes' headings.
     if layout.kind == "prices" and kind is None and not are_signed(values):
         return "prices"
@@ -191,13 +210,13 @@ def _kind(panel: Panel, first: Block, layout: Layout, periods_per_year: float | 
     return kind if not (layout.kind and kind == "gross") and layout.kind != "percent" else None
 
 
-def _heed_headings(
-    reading: Reading, headings: list[str], titles: list[str], choices: TableChoices
+def _check_log_and_excess(
+    reading: TableContents, headings: list[str], titles: list[str], choices: TableChoices
 ) -> None:
-    """No number shows that a return is logarithmic, or in excess of another."""
+    """Act on headings that suggest logarithmic or excess returns, which no number can show."""
     words = [*headings, *titles]
     logs, excesses = (
-        [own for own in words if word.search(own)] for word in (LOG_WORD, EXCESS_WORD)
+        [text for text in words if word.search(text)] for word in (LOG_WORD, EXCESS_WORD)
     )
     if logs and choices.values is None:
         if reading.kind in ("returns", "percent") and logs[: len(headings)] == headings:
@@ -212,7 +231,9 @@ def _heed_headings(
             advice = "but were not read so. If they all are, give --values log"
         reading.warnings.append(f"{logs[0]!r} suggests that the values are logarithms, {advice}.")
     if excesses and choices.excess_over is None and reading.kind != "prices":
-        riskless = [own for own in reading.names if re.fullmatch(r"rf|r_f|risk.?free.*", own, re.I)]
+        riskless = [
+            name for name in reading.names if re.fullmatch(r"rf|r_f|risk.?free.*", name, re.I)
+        ]
         reading.warnings.append(
             f"{excesses[0]!r} suggests returns in excess of a riskless one, but they were taken as "
             f"total returns. To add that back, give --excess-over {(riskless or ['COLUMN'])[0]}."

@@ -1,26 +1,28 @@
-"""A statement's tables, and what the titles and remarks around their rows say of them."""
+"""Split a broker's statement into sections: a row of headings, and the rows under it."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from jackgap.inputs.assets import Assets
+from jackgap.inputs.assets import AssetNames
 from jackgap.inputs.names import tidy
 from jackgap.inputs.statements.words import (
     ACCOUNT_VALUE,
     CASH_BALANCE,
     NOT_HELD,
     TRADE_HEADINGS,
-    role_of,
+    column_role,
 )
-from jackgap.inputs.tables.blocks import execute_job
+from jackgap.inputs.tables.blocks import non_missing
 from jackgap.inputs.tables.cells import Cell
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import is_number
 
 
-class Block(NamedTuple):
+class StatementSection(NamedTuple):
+    """The rows of a statement that share their headings, and are all held or all not."""
+
     #: The row of its headings, or -1.
     top: int
     #: Its other rows, each with the title that it stands under.
@@ -29,32 +31,33 @@ class Block(NamedTuple):
     is_held: bool = True
 
 
-def with_amounts_apart(grid: Grid) -> Grid:
-    """A line such as "Cash: $5,432.10" as a label and a number."""
+def split_labelled_amounts(grid: Grid) -> Grid:
+    """Split each line such as "Cash: $5,432.10" into a label and a number."""
     rows: list[list[Cell]] = []
     for row in grid.rows:
-        label, _, amount = ",".join(map(str, execute_job(row))).partition(":")
+        label, _, amount = ",".join(map(str, non_missing(row))).partition(":")
         is_pair = CASH_BALANCE.fullmatch(label) or ACCOUNT_VALUE.fullmatch(label)
-        is_joined = is_pair and len(execute_job(row)) == 1 and is_number(amount.strip())
+        is_joined = is_pair and len(non_missing(row)) == 1 and is_number(amount.strip())
         rows.append([label, amount.strip()] if is_joined else row)
     return grid if rows == list(grid.rows) else replace(grid, rows=rows, given_cells=None)
 
 
-def blocks_of(grid: Grid, assets: Assets) -> Iterator[Block]:
+def find_sections(grid: Grid, assets: AssetNames) -> Iterator[StatementSection]:
+    """Yield the statement's sections, with a table's closed positions apart from its open ones."""
     titles = _titles(grid, assets)
-    for top, rows in _tables(grid, assets):
+    for top, rows in _split_at_headings(grid, assets):
         status = [j for j, cell in enumerate(grid.rows[top]) if re.search("(?i)status", str(cell))]
         remarks = {k: [titles[k], *(str(grid.cell(k, j)) for j in status)] for k in rows}
         closed = [k for k in rows if any(map(NOT_HELD.match, remarks[k]))]
-        for own in filter(None, ([k for k in rows if k not in closed], closed)):
-            yield Block(top, {k: titles[k] for k in own}, own is not closed)
+        for part in filter(None, ([k for k in rows if k not in closed], closed)):
+            yield StatementSection(top, {k: titles[k] for k in part}, part is not closed)
 
 
-def _titles(grid: Grid, assets: Assets) -> list[str]:
-    """For each row, the last line of text above it. An empty line after numbers ends its reach."""
+def _titles(grid: Grid, assets: AssetNames) -> list[str]:
+    """Give each row the last line of text above it. An empty line after numbers ends its reach."""
     titles, title, has_numbers = [], "", False
     for row in grid.rows:
-        cells = execute_job(row)
+        cells = non_missing(row)
         if len(cells) == 1 and not is_number(cells[0]) and assets.find(cells[0]) is None:
             title, has_numbers = tidy(cells[0]), False
         elif has_numbers and not cells:
@@ -64,23 +67,23 @@ def _titles(grid: Grid, assets: Assets) -> list[str]:
     return titles
 
 
-def _tables(grid: Grid, assets: Assets) -> Iterator[tuple[int, list[int]]]:
-    """The row of each one's headings, or -1, and its other rows. The same headings may recur."""
+def _split_at_headings(grid: Grid, assets: AssetNames) -> Iterator[tuple[int, list[int]]]:
+    """Yield each table's heading row, or -1, and its other rows. The same headings may recur."""
     top, rows = -1, list[int]()
     for k, row in enumerate(grid.rows):
-        is_named = any(assets.find(cell) not in (None, assets.cash) for cell in execute_job(row))
-        roles = sum(bool(role_of(str(cell))) for cell in row)
+        is_named = any(assets.find(cell) not in (None, assets.cash) for cell in non_missing(row))
+        roles = sum(bool(column_role(str(cell))) for cell in row)
         # A holding that has no numbers yet is no row of headings, nor is a title.
-        is_set_apart = k > 0 and not execute_job(grid.rows[k - 1])
+        is_set_apart = k > 0 and not non_missing(grid.rows[k - 1])
         heads_cash = roles and any(CASH_BALANCE.fullmatch(str(cell)) for cell in row[1:])
         is_marked = "Header" in row or TRADE_HEADINGS.search(str(row)) or heads_cash
         is_headings = top < 0 or not rows or roles > 1 or is_set_apart or is_marked
-        if top >= 0 and len(execute_job(grid.rows[k - 1])) < 2 and _begins_a_summary(grid, k, top):
+        if top >= 0 and len(non_missing(grid.rows[k - 1])) < 2 and _begins_a_summary(grid, k, top):
             yield top, rows
             top, rows = -1, [k]
         elif any(map(is_number, row)) or (is_named and roles < 2):
             rows.append(k)
-        elif len(execute_job(row)) > 1 and is_headings and (top < 0 or row != grid.rows[top]):
+        elif len(non_missing(row)) > 1 and is_headings and (top < 0 or row != grid.rows[top]):
             yield top, rows
             top, rows = k, []
         elif is_named:
@@ -89,10 +92,12 @@ def _tables(grid: Grid, assets: Assets) -> Iterator[tuple[int, list[int]]]:
 
 
 def _begins_a_summary(grid: Grid, row: int, top: int) -> bool:
-    """Whether it is a balance or an account's value that does not keep to the columns above."""
-    cells = execute_job(grid.rows[row])
-    if not (1 < len(cells) < len(execute_job(grid.rows[top])) and is_number(cells[-1])):
+    """Whether a row is a balance or an account's value that does not keep to the columns above."""
+    cells = non_missing(grid.rows[row])
+    if not (1 < len(cells) < len(non_missing(grid.rows[top])) and is_number(cells[-1])):
         return False
     is_known = CASH_BALANCE.fullmatch(str(cells[0])) or ACCOUNT_VALUE.fullmatch(str(cells[0]))
     heading = str(grid.cell(top, len(cells) - 1))
-    return bool(is_known) and grid.rows[row][: len(cells)] == cells and role_of(heading) != "value"
+    return (
+        bool(is_known) and grid.rows[row][: len(cells)] == cells and column_role(heading) != "value"
+    )

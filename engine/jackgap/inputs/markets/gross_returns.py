@@ -1,4 +1,4 @@
-"""From aligned prices or returns to the gross returns of the periods that can be used."""
+"""Turn aligned prices or returns into gross returns, dropping incomplete periods and gaps."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,8 +7,8 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError, counted
-from jackgap.inputs.markets.calendar import Calendar, calendar_of, moment
-from jackgap.inputs.markets.large_returns import doubted, large_among_dropped
+from jackgap.inputs.markets.calendar import Calendar, infer_calendar, to_datetime
+from jackgap.inputs.markets.large_returns import dropped_return_warnings, suspect_return_warnings
 from jackgap.inputs.markets.market import Market
 from jackgap.inputs.markets.panel import Panel
 from jackgap.models.interface import LastPrices
@@ -23,31 +23,34 @@ KIND_NAMES = {
 }
 
 
-def history_of(
+def historical_market(
     panel: Panel,
     kind: str,
     label: str,
     periods_per_year: float | None,
     usable_returns: Callable[..., Any] | None,
 ) -> Market:
-    """Its first note is a summary. ``usable_returns`` may replace the rule for gaps."""
+    """Build the market of the periods in which every asset has a return.
+
+    Its first note is a summary. ``usable_returns`` may replace the rule for gaps.
+    """
     values, dates, notes = panel.values, panel.dates, []
     is_complete = ~np.isnan(values.sum(axis=1))
     ends = np.flatnonzero(is_complete)
     calendar = Calendar("", None, np.zeros(max(len(ends) - 1, 0), dtype=bool))
     if dates is not None:
-        calendar = calendar_of(dates[ends])
-    lacking = _lacking(panel, is_complete, "price" if kind == "prices" else "return")
+        calendar = infer_calendar(dates[ends])
+    lacking = _missing_value_notes(panel, is_complete, "price" if kind == "prices" else "return")
     if kind == "prices":
         panel.refuse(
-            values <= 0, "and a price must be above 0. Mend it, empty it, or give --values."
+            values <= 0, "and a price must be above 0. Correct it, empty it, or give --values."
         )
         is_usable = ~calendar.after_gap
         if dates is None:
             # Without dates, nothing says how long a price was missing.
             is_usable = np.diff(ends) == 1
         elif usable_returns:
-            is_usable = usable_returns(dates, calendar_of(dates), ends)
+            is_usable = usable_returns(dates, infer_calendar(dates), ends)
         if gaps := np.count_nonzero(~is_usable):
             notes.append(f"Dropped {counted(gaps, 'return')} that would span a gap in the dates.")
         prices = values if is_complete.all() else values[ends]
@@ -58,7 +61,7 @@ def history_of(
         dropped_ends = np.append(ends[1:][~is_usable], rest)
         gross, ends = gross[is_usable] if gaps else gross, ends[1:][is_usable]
     else:
-        every, dropped_ends = _gross(panel, kind), np.flatnonzero(~is_complete)
+        every, dropped_ends = _to_gross(panel, kind), np.flatnonzero(~is_complete)
         gross, dropped = every[ends], every[dropped_ends]
     if len(ends) < 2:
         raise InputError(
@@ -68,7 +71,7 @@ def history_of(
     periods_per_year = periods_per_year or calendar.periods_per_year
     span = "with no dates, taken as oldest first" if kind == "prices" else "with no dates"
     if dates is not None:
-        span = _span(dates[ends[[0, -1]]], periods_per_year)
+        span = _describe_span(dates[ends[[0, -1]]], periods_per_year)
     frequency = calendar.frequency or "frequency unknown; see --periods-per-year"
     summary = (
         f"Read {label} as {KIND_NAMES[kind]}: {counted(len(panel.assets), 'asset')} and "
@@ -77,14 +80,18 @@ def history_of(
     last = None
     if kind == "prices":
         row = np.flatnonzero(is_complete)[-1]
-        day = "the last row" if dates is None else f"{moment(dates[row]):%Y-%m-%d}"
+        day = "the last row" if dates is None else f"{to_datetime(dates[row]):%Y-%m-%d}"
         last = LastPrices(values[row].copy(), day)
-    notes, warnings = [summary, *lacking, *notes], doubted(panel, gross, ends, kind == "prices")
-    warnings += large_among_dropped(panel, gross, dropped, dropped_ends)
+    notes, warnings = (
+        [summary, *lacking, *notes],
+        suspect_return_warnings(panel, gross, ends, kind == "prices"),
+    )
+    warnings += dropped_return_warnings(panel, gross, dropped, dropped_ends)
     return Market(panel.assets, gross, None, None, periods_per_year, notes, warnings, last)
 
 
-def _gross(panel: Panel, kind: str) -> Floats:
+def _to_gross(panel: Panel, kind: str) -> Floats:
+    """Convert returns of any kind to gross returns, and refuse impossible ones."""
     values = panel.values / 100 if kind.endswith("percent") else panel.values
     if kind.startswith("log"):
         panel.refuse(np.abs(values) > 7, f"too much for {KIND_NAMES[kind]}. Check --values.")
@@ -96,14 +103,15 @@ def _gross(panel: Panel, kind: str) -> Floats:
     return gross
 
 
-def _span(ends: Indices, periods_per_year: float | None) -> str:
-    first, last = map(moment, ends)
+def _describe_span(ends: Indices, periods_per_year: float | None) -> str:
+    first, last = map(to_datetime, ends)
     is_monthly = first.day == last.day == 1 and (periods_per_year or 99) <= 12
     form = "%Y-%m" if is_monthly else "%Y-%m-%d"
     return f"from {first:{form}} to {last:{form}}"
 
 
-def _lacking(panel: Panel, is_complete: np.ndarray, noun: str) -> list[str]:
+def _missing_value_notes(panel: Panel, is_complete: np.ndarray, noun: str) -> list[str]:
+    """Note how many periods were dropped for missing values, and which assets lack most."""
     if is_complete.all():
         return []
     counts = np.count_nonzero(np.isnan(panel.values), axis=0)

@@ -1,4 +1,8 @@
-"""From one table of prices or returns, or from several, to a market. It says what was read."""
+"""Read one or several tables of prices or returns into a `Market`.
+
+This is the top of the pipeline: each table is read (`single_table`), the assets are put on common
+dates (`alignment`), and gross returns are formed (`gross_returns`). Notes say what was read.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,92 +14,98 @@ import numpy as np
 
 from jackgap.errors import InputError, counted, listed
 from jackgap.inputs.choices import TableChoices
-from jackgap.inputs.markets.alignment import aligned
-from jackgap.inputs.markets.files import Part, name_of, parts_of
+from jackgap.inputs.markets.alignment import align_panels
+from jackgap.inputs.markets.files import TableSource, list_tables, name_from_path
+from jackgap.inputs.markets.gross_returns import KIND_NAMES, historical_market
 from jackgap.inputs.markets.market import Market, check_asset_count
 from jackgap.inputs.markets.moments import read_json_moments
 from jackgap.inputs.markets.panel import Panel
-from jackgap.inputs.markets.periods import KIND_NAMES, history_of
-from jackgap.inputs.markets.reading import Reading, blocks_in, reading_of
-from jackgap.inputs.names import Names
+from jackgap.inputs.markets.single_table import TableContents, read_blocks, read_table
+from jackgap.inputs.names import NameIndex
 
-MOST_NAMED = 15
+#: The maximum number of assets, or of notes on single tables, that are listed.
+MAX_LISTED = 15
 
 
 def read_market(
     source: Any, choices: TableChoices, assets: object, periods_per_year: float | None
 ) -> Market:
+    """Read market data from a file, a folder, a list of files, a table or a mapping of tables."""
     notes: list[str] = []
     # It is gone through more than once.
     assets = list(assets) if isinstance(assets, Iterator) else assets
-    if (parts := parts_of(source, notes)) is not None:
-        readings = list(_readings(parts, choices, assets, periods_per_year))
-        label = str(source) if isinstance(source, Path) else counted(len(parts), "table")
+    if (sources := list_tables(source, notes)) is not None:
+        readings = list(_read_each(sources, choices, assets, periods_per_year))
+        label = str(source) if isinstance(source, Path) else counted(len(sources), "table")
     else:
         is_file = isinstance(source, Path)
         is_json = is_file and source.suffix.lower() == ".json"
-        found = read_json_moments(source) if is_json else blocks_in(source, choices)
-        if isinstance(found, Market):
+        content = read_json_moments(source) if is_json else read_blocks(source, choices)
+        if isinstance(content, Market):
             choices.refuse(["excess_over", "field"], "is for a table of prices or returns")
-            return found.only(assets)
-        name = name_of(source) if is_file else "the table"
-        readings = [reading_of(found, choices, assets, periods_per_year, name)]
+            return content.only(assets)
+        name = name_from_path(source) if is_file else "the table"
+        readings = [read_table(content, choices, assets, periods_per_year, name)]
         label = readings[0].source
-        del found
-    names = Names([name for reading in readings for name in reading.names], "asset")
-    chosen = [names.names[k] for k in names.chosen(assets, "--assets")]
+        del content
+    names = NameIndex([name for reading in readings for name in reading.names], "asset")
+    chosen = [names.names[k] for k in names.select(assets, "--assets")]
     if choices.field and not any(reading.has_field for reading in readings):
         raise InputError(f"--field: no table has a column of numbers {choices.field!r}.")
-    unopened = len(parts or readings) - len(readings)
+    unopened = len(sources or readings) - len(readings)
     if dropped := unopened + len(names.names) - len(chosen):
         notes.append(f"Dropped {counted(dropped, 'asset')} not in --assets.")
     readings = [reading for reading in readings if reading.panel]
     _check_distinct(readings)
-    kind, panels = _common_kind(readings), [own.panel for own in readings if own.panel]
-    panel = aligned(panels, notes) if choices.aligns_dates else panels[0]
+    kind, panels = _common_kind(readings), [each.panel for each in readings if each.panel]
+    panel = align_panels(panels, notes) if choices.aligns_dates else panels[0]
     if choices.excess_over is not None:
         riskless = names.names[names.index(choices.excess_over, "--excess-over")]
-        panel = _added_back(panel, riskless, kind, is_asset=riskless in chosen)
+        panel = _add_riskless_return(panel, riskless, kind, is_asset=riskless in chosen)
         notes.append(f"Added {riskless!r} back to the return of every other asset.")
     check_asset_count(len(panel.assets), label)
-    history = history_of(panel, kind, label, periods_per_year, choices.usable_returns)
+    history = historical_market(panel, kind, label, periods_per_year, choices.usable_returns)
     return replace(
         history,
         notes=[
             history.notes[0],
-            f"Assets: {listed(panel.assets, MOST_NAMED)}.",
-            *_gathered(readings, "notes"),
+            f"Assets: {listed(panel.assets, MAX_LISTED)}.",
+            *_merge_messages(readings, "notes"),
             *notes,
             *history.notes[1:],
         ],
-        warnings=[*_gathered(readings, "warnings"), *history.warnings],
+        warnings=[*_merge_messages(readings, "warnings"), *history.warnings],
     )
 
 
-def _readings(
-    parts: list[Part], choices: TableChoices, assets: object, periods_per_year: float | None
-) -> Iterator[Reading]:
-    """A file that --assets leaves out is not opened."""
-    names = Names([part.name for part in parts], "asset")
+def _read_each(
+    sources: list[TableSource],
+    choices: TableChoices,
+    assets: object,
+    periods_per_year: float | None,
+) -> Iterator[TableContents]:
+    """Read each of several tables. A file that --assets leaves out is not opened."""
+    names = NameIndex([each.name for each in sources], "asset")
     if assets is not None and names.has_all(assets):
         riskless = [choices.excess_over] if choices.excess_over else []
         if names.has_all(riskless):
-            parts = [parts[k] for k in sorted({*names.among(assets), *names.among(riskless)})]
-    for name, source in parts:
-        found, label = blocks_in(source, choices), source if isinstance(source, Path) else name
-        if isinstance(found, Market) or all(block.date_column is None for block in found):
+            sources = [sources[k] for k in sorted({*names.among(assets), *names.among(riskless)})]
+    for name, source in sources:
+        content, label = read_blocks(source, choices), source if isinstance(source, Path) else name
+        if isinstance(content, Market) or all(block.date_column is None for block in content):
             raise InputError(
                 f"{label} has no dates, so it cannot be lined up with other tables. If it is no "
                 "asset's, move it, or name the others with --assets."
             )
         if not isinstance(source, Path):
-            for block in found:
+            for block in content:
                 block.grid = replace(block.grid, source=f"the table {name!r}")
-        yield reading_of(found, choices, assets, periods_per_year, name, is_part=True)
+        yield read_table(content, choices, assets, periods_per_year, name, is_part=True)
 
 
-def _check_distinct(readings: list[Reading]) -> None:
-    seen: dict[str, Reading] = {}
+def _check_distinct(readings: list[TableContents]) -> None:
+    """Refuse an asset that is in two tables."""
+    seen: dict[str, TableContents] = {}
     for reading in readings:
         for name in reading.panel.assets if reading.panel else ():
             if seen.setdefault(name, reading) is not reading:
@@ -105,10 +115,13 @@ def _check_distinct(readings: list[Reading]) -> None:
                 )
 
 
-def _common_kind(readings: list[Reading]) -> str:
+def _common_kind(readings: list[TableContents]) -> str:
+    """Return the kind of values that all the tables hold, or refuse if that is in doubt."""
     kinds = {reading.kind: reading for reading in reversed(readings) if reading.kind}
     if len(kinds) > 1:
-        both = " and ".join(f"{own.source} {KIND_NAMES[kind]}" for kind, own in kinds.items())
+        both = " and ".join(
+            f"{reading.source} {KIND_NAMES[kind]}" for kind, reading in kinds.items()
+        )
         raise InputError(
             f"the tables seem to hold different kinds of numbers: {both}. Make them alike, or if "
             "they are, say which with --values."
@@ -132,33 +145,34 @@ def _common_kind(readings: list[Reading]) -> str:
     return str(next(iter(kinds)))
 
 
-def _added_back(panel: Panel, riskless: str, kind: str, *, is_asset: bool) -> Panel:
+def _add_riskless_return(panel: Panel, riskless: str, kind: str, *, is_asset: bool) -> Panel:
+    """Turn excess into total returns, and drop the riskless column unless it is an asset."""
     if kind in ("prices", "gross"):
         raise InputError(
             f"--excess-over adds one return to others, but the values are {KIND_NAMES[kind]}. "
             "Leave it out, or give --values."
         )
-    own = panel.assets.index(riskless)
-    values = panel.values + panel.values[:, [own]]
-    values[:, own] = panel.values[:, own]
-    kept = [k for k in range(len(panel.assets)) if is_asset or k != own]
+    column = panel.assets.index(riskless)
+    values = panel.values + panel.values[:, [column]]
+    values[:, column] = panel.values[:, column]
+    kept = [k for k in range(len(panel.assets)) if is_asset or k != column]
     assets, origins = [panel.assets[k] for k in kept], [panel.origins[k] for k in kept]
     return replace(
         panel, assets=assets, values=values[:, kept], rows=panel.rows[:, kept], origins=origins
     )
 
 
-def _gathered(readings: list[Reading], what: str) -> list[str]:
-    """A sentence that several tables share is said once."""
+def _merge_messages(readings: list[TableContents], what: str) -> list[str]:
+    """Merge the tables' notes or warnings, giving a sentence that several share only once."""
     if len(readings) == 1:
         return list(getattr(readings[0], what))
     whose = defaultdict(list)
     for reading in readings:
         for sentence in getattr(reading, what):
             whose[sentence].append(Path(reading.source).name)
-    said = [
-        f"{'Every table' if len(own) == len(readings) else listed(own, 3)}: {sentence}"
-        for sentence, own in whose.items()
+    merged = [
+        f"{'Every table' if len(tables) == len(readings) else listed(tables, 3)}: {sentence}"
+        for sentence, tables in whose.items()
     ]
-    more = [f"{len(said) - MOST_NAMED} more such sentences are left out."]
-    return said if len(said) <= MOST_NAMED else said[:MOST_NAMED] + more
+    more = [f"{len(merged) - MAX_LISTED} more such sentences are left out."]
+    return merged if len(merged) <= MAX_LISTED else merged[:MAX_LISTED] + more

@@ -1,46 +1,49 @@
-"""Columns that label a table's rows and are no assets: counters, clocks, second dates and text."""
+"""Recognise the columns that label rows and are no assets: counters, times, second dates, text."""
 
 import re
 
 import numpy as np
 
 from jackgap.errors import InputError
+from jackgap.inputs.markets.asset_layout import AssetLayout
 from jackgap.inputs.markets.calendar import DAY
-from jackgap.inputs.markets.headings import CALENDAR_WORDS, key
-from jackgap.inputs.markets.layout import Layout
-from jackgap.inputs.markets.table import Table
-from jackgap.inputs.tables.blocks import DATE_HEADING, NUMBER, Block
-from jackgap.inputs.tables.dates import is_clock
+from jackgap.inputs.markets.headings import CALENDAR_WORDS, heading_key
+from jackgap.inputs.markets.table import MarketTable
+from jackgap.inputs.tables.blocks import DATE_HEADING, NUMBER, DataBlock
+from jackgap.inputs.tables.dates import are_regular_dates
 
 COUNTER_HEADING = re.compile(r"|#|n|no\.?|nr\.?|id|row|obs|t|x|scenario", re.IGNORECASE)
-#: Fewer numbers may be evenly spaced by chance.
-LEAST_TICKS = 8
+#: The number of values from which even spacing is no longer taken for chance.
+MIN_TICKS = 8
 CLOCK = "evenly spaced numbers, like a clock"
 
 
-def contents_of(table: Table, kept: set[int]) -> dict[int, str]:
-    """`Table.contents`, with "numbers" only where they may be an asset's, or are to be ``kept``."""
+def classify_columns(table: MarketTable, kept: set[int]) -> dict[int, str]:
+    """Refine `MarketTable.contents`: numbers that count rows or time are no longer "numbers".
+
+    The ``kept`` columns are never taken for a clock.
+    """
     contents = dict(table.contents)
     numeric = [column for column, content in contents.items() if content == "numbers"]
     if len(numeric) == 1:
         return contents
-    steps = np.diff(table.glimpse(table.rows[:LEAST_TICKS], numeric), axis=0)
+    steps = np.diff(table.read_leniently(table.rows[:MIN_TICKS], numeric), axis=0)
     is_monotone = np.abs(np.sign(steps).sum(axis=0)) == len(steps)
     for column, may_tick in zip(numeric, is_monotone, strict=True):
-        label = _label(table, column, is_first=column == numeric[0])
+        label = _counter_or_times(table, column, is_first=column == numeric[0])
         if not label and may_tick and column not in kept:
-            label = _clock(table, column, is_first=column == numeric[0])
+            label = _evenly_spaced(table, column, is_first=column == numeric[0])
         contents[column] = label or "numbers"
     return contents if "numbers" in contents.values() else dict(table.contents)
 
 
-def _label(table: Table, column: int, *, is_first: bool) -> str | None:
-    """Where the heading or the place suggests it."""
+def _counter_or_times(table: MarketTable, column: int, *, is_first: bool) -> str | None:
+    """Classify a numeric column as a counter or as times, if its heading or place suggests so."""
     heading = table.headings[column]
-    is_calendar = key(heading) in CALENDAR_WORDS and heading.isalpha()
-    if not (is_first or is_calendar or key(heading) == "unnamed"):
+    is_calendar = heading_key(heading) in CALENDAR_WORDS and heading.isalpha()
+    if not (is_first or is_calendar or heading_key(heading) == "unnamed"):
         return None
-    given = table.glimpse(table.rows, [column])[:, 0]
+    given = table.read_leniently(table.rows, [column])[:, 0]
     if not ((given >= 0) & (given % 1 == 0)).all():
         # DAY and YEAR are tickers too, but not in the place of a table's dates.
         return "times" if is_calendar and table.dates is None and is_first else None
@@ -53,16 +56,17 @@ def _label(table: Table, column: int, *, is_first: bool) -> str | None:
     return "times" if is_calendar else None
 
 
-def _clock(table: Table, column: int, *, is_first: bool) -> str | None:
-    """An account at simple interest is evenly spaced too, so a clock must look like one."""
-    given = table.glimpse(table.rows, [column])[:, 0]
+def _evenly_spaced(table: MarketTable, column: int, *, is_first: bool) -> str | None:
+    """Classify a monotone column as a clock or as times, or return None if it may be an asset.
+
+    An account at simple interest is evenly spaced too, so a clock must look like one.
+    """
+    given = table.read_leniently(table.rows, [column])[:, 0]
     steps = np.diff(given)
     if len(given) < 5 or not ((steps > 0).all() or (steps < 0).all()):
         return None
     usual, is_whole = np.median(steps), (given % 1 == 0).all()
-    is_even = (
-        len(given) >= LEAST_TICKS and (np.abs(steps - usual) <= 0.15 * abs(usual)).mean() > 0.6
-    )
+    is_even = len(given) >= MIN_TICKS and (np.abs(steps - usual) <= 0.15 * abs(usual)).mean() > 0.6
     if is_whole:
         is_even &= np.mean(steps == usual) >= 0.6
     else:
@@ -71,20 +75,20 @@ def _clock(table: Table, column: int, *, is_first: bool) -> str | None:
             is_year and _keeps_time(table, steps, 365.25)
         )
     keeps_time = any(_keeps_time(table, steps, unit) for unit in (1, 1 / DAY, 1e-3 / DAY))
-    if not (is_even or (is_whole and keeps_time) or is_clock(given[:500].tolist())):
+    if not (is_even or (is_whole and keeps_time) or are_regular_dates(given[:500].tolist())):
         return None
     return "times" if table.dates is None and usual < 0 else CLOCK
 
 
-def _keeps_time(table: Table, steps: np.ndarray, days: float) -> bool:
-    """Whether a step of 1 is so many of the table's days."""
+def _keeps_time(table: MarketTable, steps: np.ndarray, days: float) -> bool:
+    """Whether a column advances by 1 in so many ``days`` of the table's dates."""
     if table.dates is None:
         return False
     return bool(np.allclose(steps * days, np.diff(table.dates) / DAY, rtol=0.15, atol=0))
 
 
-def refuse_formulas(table: Table, column: int) -> None:
-    """A column of formulas that have no values may be an asset's, and must not pass for text."""
+def refuse_formulas(table: MarketTable, column: int) -> None:
+    """Refuse a column of uncalculated formulas, which may be an asset's and is no text."""
     grid, cells = table.block.grid, table.block.sample(column)
     if grid.lines is None and all(str(cell).startswith("=") for cell in cells):
         raise InputError(
@@ -93,10 +97,10 @@ def refuse_formulas(table: Table, column: int) -> None:
         )
 
 
-def set_aside(layout: Layout, table: Table, column: int, content: str) -> None:
+def note_dropped_column(layout: AssetLayout, table: MarketTable, column: int, content: str) -> None:
     """Note a column that is dropped, or refuse one that cannot be."""
     block, heading = table.block, table.headings[column]
-    if content == "numbers" and key(heading) in ("probability", "prob"):
+    if content == "numbers" and heading_key(heading) in ("probability", "prob"):
         raise InputError(
             f"{block.grid.place(block.above[-1], column)}: rows are equally likely, so a column of "
             "probabilities cannot be used. Repeat rows in proportion, and remove it."
@@ -111,13 +115,16 @@ def set_aside(layout: Layout, table: Table, column: int, content: str) -> None:
         layout.notes.append(f"Dropped column {name}: it holds {content}.")
 
 
-def _check_same_dates(block: Block, column: int, first: int) -> None:
-    """Dates between two columns of numbers belong to the numbers on their right."""
-    has_numbers = (block.sorts[block.sampled_rows] == NUMBER).any(axis=0)
+def _check_same_dates(block: DataBlock, column: int, first: int) -> None:
+    """Refuse a second column of dates that differs from the first.
+
+    Dates between two columns of numbers belong to the numbers on their right.
+    """
+    has_numbers = (block.cell_types[block.sampled_rows] == NUMBER).any(axis=0)
     if not (has_numbers[first:column].any() and has_numbers[column + 1 : column + 2].any()):
         return
-    own, firsts = (block.grid.cells.codes[block.body, k] for k in (column, first))
-    for row in block.body[(own != firsts) & (own != 0)].tolist():
+    codes, firsts = (block.grid.cells.codes[block.body, k] for k in (column, first))
+    for row in block.body[(codes != firsts) & (codes != 0)].tolist():
         if block.grid.cell(row, column) != block.grid.cell(row, first):
             raise InputError(
                 f"{block.grid.place(row, column)}: this date differs from the row's first, so the "

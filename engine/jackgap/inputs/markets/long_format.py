@@ -1,4 +1,4 @@
-"""A table with a row for each date and asset."""
+"""Find the assets and the values of a long table, which has a row for each date and asset."""
 
 import re
 from collections import Counter
@@ -8,19 +8,19 @@ import numpy as np
 
 from jackgap.arrays import Indices
 from jackgap.errors import InputError
-from jackgap.inputs.markets.fields import Finding
+from jackgap.inputs.markets.asset_layout import AssetLayout
 from jackgap.inputs.markets.headings import (
     ADJUSTED_FIELDS,
     CLOSE_FIELDS,
     CRSP_PRICES,
     PERCENT_HEADING,
     PRICE_FIELDS,
-    key,
+    heading_key,
 )
-from jackgap.inputs.markets.labels import contents_of
-from jackgap.inputs.markets.layout import Layout
-from jackgap.inputs.markets.table import Table
-from jackgap.inputs.markets.wide import FIELD_FIX
+from jackgap.inputs.markets.label_columns import classify_columns
+from jackgap.inputs.markets.quote_detection import QuoteVerdict
+from jackgap.inputs.markets.table import MarketTable
+from jackgap.inputs.markets.wide_format import FIELD_FIX
 from jackgap.inputs.names import tidy
 from jackgap.inputs.tables.cells import Cell
 
@@ -41,8 +41,8 @@ CRSP_CODES = ("A", "B", "C", "D", "E", "-66", "-77", "-88", "-99")
 EXAMINED_ASSETS = 12
 
 
-def asset_column(table: Table) -> int | None:
-    """The column that says whose row it is, if the table is a long one."""
+def asset_column(table: MarketTable) -> int | None:
+    """Return the column that names each row's asset, or None if the table is not long."""
     if table.dates is None or table.offsets is None:
         return None
     contents, headings, rows, dates = table.contents, table.headings, table.rows, table.dates
@@ -56,55 +56,60 @@ def asset_column(table: Table) -> int | None:
         size = owners(column).max() + 1
         return size if beside is None else len(np.unique(beside * size + owners(column)))
 
-    named = [k for k in contents if key(headings[k]) in ASSET_HEADINGS]
-    named.sort(key=lambda k: ASSET_HEADINGS.index(key(headings[k])))
+    named = [k for k in contents if heading_key(headings[k]) in ASSET_HEADINGS]
+    named.sort(key=lambda k: ASSET_HEADINGS.index(heading_key(headings[k])))
     instants = dates - table.offsets
     if len(np.unique(instants)) > 0.75 * len(rows):
         # One asset alone, or several that hardly overlap.
-        has_value = any(key(heading) in VALUE_HEADINGS for heading in headings)
-        is_name = (k for k in named if contents[k] == "text" or key(headings[k]) == "permno")
+        has_value = any(heading_key(heading) in VALUE_HEADINGS for heading in headings)
+        is_name = (
+            k for k in named if contents[k] == "text" or heading_key(headings[k]) == "permno"
+        )
         return next(is_name, None) if has_value else None
     # A ticker may change, or pass to another company; CRSP's permanent number does neither.
-    for permanent in (k for k in named if key(headings[k]) == "permno"):
+    for permanent in (k for k in named if heading_key(headings[k]) == "permno"):
         if not count(permanent) == count(named[0]) == count(permanent, owners(named[0])):
             return permanent
     texts = [column for column in contents if contents[column] == "text"]
     # In Shanghai, Tokyo and Seoul a ticker is a number.
     codes = (k for k in list(contents)[:4] if 3 * count(k) <= count(k, instants) == len(rows))
-    found = next((k for k in [*named, *texts] if 1 < count(k) < len(rows)), None)
-    return next(codes, None) if found is None else found
+    column = next((k for k in [*named, *texts] if 1 < count(k) < len(rows)), None)
+    return next(codes, None) if column is None else column
 
 
-def long_layout(table: Table, assets: int) -> Layout:
-    grid, keys = table.block.grid, list(map(key, table.headings))
+def long_layout(table: MarketTable, assets: int) -> AssetLayout:
+    """Find a long table's assets, the rows of each, and the column of values."""
+    grid, keys = table.block.grid, list(map(heading_key, table.headings))
     cells, which = grid.distinct(table.rows, assets)
     if "" in (written := list(map(tidy, cells))):
         row = table.rows[np.argmax(which == written.index(""))]
         raise InputError(f"{grid.place(row, assets)}: the asset's name is missing.")
     names, numbers = np.unique(written, return_inverse=True)
-    owners, contents = numbers[which], contents_of(table, set())
+    owners, contents = numbers[which], classify_columns(table, set())
     numeric = [k for k in contents if contents[k] == "numbers" and k != assets]
     numeric = [column for column in numeric if keys[column] not in ASSET_HEADINGS] or numeric
     if len(numeric) > 1 and not table.choices.field:
         # A number that stays the same for each asset is its code.
         sampled = slice(None, None, 1 + len(owners) // 2000)
-        seen, own = table.glimpse(table.rows[sampled], numeric), owners[sampled]
-        firsts, which = np.unique(own, return_index=True, return_inverse=True)[1:]
+        seen, sampled_owners = table.read_leniently(table.rows[sampled], numeric), owners[sampled]
+        firsts, which = np.unique(sampled_owners, return_index=True, return_inverse=True)[1:]
         varies = (seen != seen[firsts[which]]).any(axis=0)
         numeric = np.compress(varies, numeric).tolist() or numeric
     if not numeric:
         raise InputError(f"{grid.place(table.rows[0])}: this long table has no column of values.")
     given = table.field(numeric, [table.headings[k] for k in numeric])
-    column, is_price = (given, False) if given is not None else _values(table, numeric, owners)
+    column, is_price = (
+        (given, False) if given is not None else _choose_value_column(table, numeric, owners)
+    )
     heading = table.headings[column]
-    layout = Layout(names.tolist(), [column] * len(names), owners, headings=[heading])
+    layout = AssetLayout(names.tolist(), [column] * len(names), owners, headings=[heading])
     layout.has_field, layout.is_signed = given is not None, keys[column] in CRSP_PRICES
     layout.kind = "prices" if is_price or keys[column] in (*PRICE_FIELDS, *CRSP_PRICES) else None
     layout.kind = "percent" if PERCENT_HEADING.search(heading) else layout.kind
     layout.notes.append(f"A long table, with its values in column {heading or column + 1!r}.")
     if "permno" in keys:
-        values, own = grid.distinct(table.rows, column)
-        owners[np.array(list(map(_is_crsp_code, values)))[own] & (not layout.is_signed)] = -1
+        values, which = grid.distinct(table.rows, column)
+        owners[np.array(list(map(_is_crsp_code, values)))[which] & (not layout.is_signed)] = -1
     if layout.is_signed:
         layout.warnings.append(
             f"CRSP's {heading} omits dividends, and takes a split for a loss. Its RET has both."
@@ -116,33 +121,38 @@ def _is_crsp_code(cell: Cell) -> bool:
     return re.sub(r"\.0+$", "", tidy(cell)) in CRSP_CODES
 
 
-def _values(table: Table, numeric: list[int], owners: Indices) -> tuple[int, bool]:
-    """The column to use, and whether its numbers showed it to be a price."""
+def _choose_value_column(
+    table: MarketTable, numeric: list[int], owners: Indices
+) -> tuple[int, bool]:
+    """Return the column of values, and whether its numbers showed it to be a price."""
     headings = [table.headings[column] for column in numeric]
-    keys = dict(zip(numeric, map(key, headings), strict=True))
+    keys = dict(zip(numeric, map(heading_key, headings), strict=True))
     named = next((k for name in VALUE_HEADINGS for k in numeric if keys[k] == name), None)
     if len(numeric) == 1 or (named is not None and keys[named] not in PRICE_FIELDS):
         return numeric[0] if named is None else named, False
-    findings: list[Finding] = []
+    verdicts: list[QuoteVerdict] = []
     doubts: list[InputError] = []
     is_signed = named is not None and keys[named] in CRSP_PRICES
     for asset in np.argsort(-np.bincount(owners))[:EXAMINED_ASSETS]:
-        own = np.flatnonzero(owners == asset)
+        places = np.flatnonzero(owners == asset)
         try:
             fix = f"{FIELD_FIX}."
-            findings.append(
-                table.finding(numeric, headings, named, fix, among=own, is_signed=is_signed)
+            verdicts.append(
+                table.detect_quote(numeric, headings, named, fix, among=places, is_signed=is_signed)
             )
         except InputError as doubt:
             doubts.append(doubt)
-    findings = [own for own in findings if own.price is not None]
-    if len(doubts) > len(findings):
+    verdicts = [verdict for verdict in verdicts if verdict.price is not None]
+    if len(doubts) > len(verdicts):
         raise doubts[0]
-    if not findings:
+    if not verdicts:
         raise InputError(
             f"{table.block.grid.place(table.rows[0])}: this long table has {len(numeric)} columns "
             "of numbers. Give the one to use with --field, by its heading or its number."
         )
     # Only an asset that paid a dividend shows which close is adjusted.
-    votes = Counter(own.price for own in [own for own in findings if own.is_adjusted] or findings)
+    votes = Counter(
+        verdict.price
+        for verdict in [verdict for verdict in verdicts if verdict.is_adjusted] or verdicts
+    )
     return int(votes.most_common(1)[0][0] or 0), True

@@ -1,8 +1,13 @@
-"""The cells of a long text. NumPy finds them, and Arrow parses them, rounding as `float` does.
+"""A vectorised tokeniser for long delimited texts.
 
-The CSV readers of pandas and Arrow want rows of one length and columns of one type, which titles,
-notes and rows of headings are not, and they forget whether 1.234 could have been a thousand. Data
-pass to Arrow as buffers, since its converters would import pandas.
+NumPy finds the cells and classifies how each number is written. Arrow converts the numbers,
+rounding as `float` does, and dictionary-encodes the other cells. Data pass to Arrow as buffers,
+since its converters would import pandas.
+
+Arrow's CSV reader cannot replace this. It wants rows of one length, which titles, footnotes and
+ragged rows are not, and it does not give a row's line in the file. With typed columns it forgets
+whether 1.500 could have been a thousand, and reads the ticker 000001 as 1. With text columns it
+still needs the classification here, and is then slower on wide tables.
 """
 
 import os
@@ -19,37 +24,49 @@ import pyarrow.compute as pc
 from jackgap.arrays import Floats, Indices
 from jackgap.inputs.tables.cells import COMMA, EMPTY, POINT, WHOLE, Cell, Cells
 
-#: So many characters at a time stay in the processor's cache.
-PIECE, MOST_THREADS = 2**19, 4
-LONGEST_NUMBER = 40
+#: The number of characters tokenised at a time, so that they stay in the processor's cache.
+CHUNK_LENGTH = 2**19
+#: The maximum number of threads that tokenise chunks.
+MAX_THREADS = 4
+#: The maximum number of digits before the decimal mark of a plain number.
+MAX_DIGITS = 40
 ZERO, MINUS, PLUS, DOT, COMMA_SIGN, LETTER_E, LINE_FEED = b"0-+.,e\n"
 
 
-class Piece(NamedTuple):
-    """Some whole lines. The cells that are no plain numbers have -1 - their place in ``words``."""
+class TokenisedChunk(NamedTuple):
+    """The cells of some whole lines, in reading order."""
 
+    #: The number of characters in each line.
     lengths: Indices
+    #: The number of cells in each line.
     widths: Indices
+    #: For each cell, its form if it is empty or a plain number, and else -1 - its index in
+    #: ``words``.
     codes: np.ndarray
     numbers: Floats
     words: list[str]
 
 
-def cells_of_text(
+def tokenise(
     text: str, separator: str, word: Callable[[str], str], source: str
 ) -> tuple[Cells, Indices]:
-    """And where each line begins. ``word`` makes a cell of what stands between separators."""
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
-        pieces = list(pool.map(partial(_piece, text, separator.encode()), _spans(text)))
-    starts = np.concatenate([[0], *(piece.lengths for piece in pieces)]).cumsum()
-    widths = np.concatenate([piece.widths for piece in pieces])
+    """Return the cells of an unquoted text, and the offset at which each line begins.
+
+    ``word`` makes a cell of what stands between two separators.
+    """
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_THREADS)) as pool:
+        chunks = list(
+            pool.map(partial(_tokenise_chunk, text, separator.encode()), _chunk_spans(text))
+        )
+    starts = np.concatenate([[0], *(chunk.lengths for chunk in chunks)]).cumsum()
+    widths = np.concatenate([chunk.widths for chunk in chunks])
     cells, first = Cells.blank(len(widths), int(widths.max()), source), 0
     known: dict[Cell, int] = {}
-    while pieces:
-        _, widths, codes, numbers, words = pieces.pop(0)
+    while chunks:
+        _, widths, codes, numbers, words = chunks.pop(0)
         if words:
             at = np.flatnonzero(codes < 0)
-            codes[at] = np.array(cells.coded(map(word, words), known)[0])[-1 - codes[at]]
+            codes[at] = np.array(cells.encode(map(word, words), known)[0])[-1 - codes[at]]
         rows, first = slice(first, first + len(widths)), first + len(widths)
         is_full = widths.min() == cells.codes.shape[1]
         exists = (
@@ -59,14 +76,16 @@ def cells_of_text(
     return cells, starts
 
 
-def _spans(text: str) -> Iterator[slice]:
+def _chunk_spans(text: str) -> Iterator[slice]:
+    """Cut the text into chunks of whole lines."""
     start = 0
     while start < len(text):
-        end = text.find("\n", start + PIECE) + 1 or len(text)
+        end = text.find("\n", start + CHUNK_LENGTH) + 1 or len(text)
         yield slice(start, start := end)
 
 
-def _piece(whole: str, separator: bytes, span: slice) -> Piece:
+def _tokenise_chunk(whole: str, separator: bytes, span: slice) -> TokenisedChunk:
+    """Split one chunk into cells, convert its plain numbers, and encode its other cells."""
     lines = whole[span] + "\n" * (whole[span.stop - 1] != "\n")
     text = lines.encode(errors="replace")
     one_byte_each = np.frombuffer(
@@ -85,19 +104,19 @@ def _piece(whole: str, separator: bytes, span: slice) -> Piece:
     last = np.flatnonzero((signs == separator[0]) | (signs == LINE_FEED))
     ends = at[last]
     starts = np.append(0, ends[:-1] + 1)
-    codes = _forms(characters, at, signs, last, starts, ends)
+    codes = _number_forms(characters, at, signs, last, starts, ends)
     is_plain, numbers = codes != EMPTY, np.full(len(codes), np.nan)
     with_points = text if separator == b"," else text.replace(b",", b".")
-    parsed = _strings(with_points, starts[is_plain], ends[is_plain]).cast(pa.float64())
+    parsed = _substrings(with_points, starts[is_plain], ends[is_plain]).cast(pa.float64())
     numbers[is_plain] = np.frombuffer(parsed.buffers()[1], count=len(parsed))[::2]
     others = np.flatnonzero(~is_plain & (ends > starts))
-    encoded = pc.drop_null(_strings(text, starts[others], ends[others])).dictionary_encode()
+    encoded = pc.drop_null(_substrings(text, starts[others], ends[others])).dictionary_encode()
     codes[others] = -1 - np.from_dlpack(encoded.indices).astype(np.int32)
     widths = np.diff(np.flatnonzero(signs[last] == LINE_FEED), prepend=-1)
-    return Piece(lengths, widths, codes, numbers, encoded.dictionary.to_pylist())
+    return TokenisedChunk(lengths, widths, codes, numbers, encoded.dictionary.to_pylist())
 
 
-def _forms(
+def _number_forms(
     characters: np.ndarray,
     at: Indices,
     signs: np.ndarray,
@@ -105,10 +124,10 @@ def _forms(
     starts: Indices,
     ends: Indices,
 ) -> np.ndarray:
-    """The form of each cell that is a plain number, and else `EMPTY`.
+    """Classify each cell that is a plain number as one of `cells.FORMS`, and any other as `EMPTY`.
 
-    ``signs`` are the characters that are no digits, ``at`` their places, and ``last`` those among
-    them that end a cell. A number that is written in any other way is left to `numbers.spelling`.
+    ``signs`` are the characters that are no digits, ``at`` their positions, and ``last`` those
+    among them that end a cell. A number written in any other way is left to `numbers.split_number`.
     """
     is_negative = characters[starts] == MINUS
     first, count, stop = starts + is_negative, np.diff(last, prepend=-1) - 1 - is_negative, ends
@@ -129,14 +148,14 @@ def _forms(
     decimals = stop - first - digits - 1
     is_plain = is_whole | ((count == 1) & ((sign == DOT) | (sign == COMMA_SIGN)) & (decimals > 0))
     has_zero = characters[first] == ZERO
-    is_plain &= (digits > 0) & (digits <= LONGEST_NUMBER) & ~(has_zero & (digits > 1))
+    is_plain &= (digits > 0) & (digits <= MAX_DIGITS) & ~(has_zero & (digits > 1))
     may_be_thousands = (decimals == 3) & (digits <= 3) & ~has_zero & ~has_exponent
     marked = np.where(sign == DOT, np.int32(POINT), np.int32(COMMA)) + may_be_thousands
     return np.where(is_whole, np.int32(WHOLE), marked) * is_plain
 
 
-def _strings(text: bytes, starts: Indices, ends: Indices) -> Any:
-    """These parts of the text, without a copy. What lies between two of them is a null."""
+def _substrings(text: bytes, starts: Indices, ends: Indices) -> Any:
+    """View parts of the text as an Arrow string array, without a copy. The gaps are nulls."""
     offsets = np.zeros(2 * len(starts) + 1, dtype=np.int32)
     offsets[:-1:2], offsets[1::2], offsets[-1] = starts, ends, len(text)
     alternate = b"\x55" * (len(starts) // 4 + 1)

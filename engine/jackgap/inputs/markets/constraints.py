@@ -1,6 +1,7 @@
-"""Read a linear limit such as "Small caps + 2*Gold <= 40%". It is parsed, and never evaluated.
+"""Parse a linear constraint on weights, such as --limit "Small caps + 2*Gold <= 40%".
 
-A name may hold spaces, signs and digits, so the names that exist decide where a term ends.
+The text is parsed by recursive descent, and never evaluated. A name may hold spaces, signs and
+digits, so the names that exist decide where a term ends.
 """
 
 import re
@@ -10,44 +11,51 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, suggestion
-from jackgap.inputs.names import Names, tidy
+from jackgap.inputs.names import NameIndex, tidy
 from jackgap.models.portfolio.limits import Limit
 from jackgap.models.portfolio.weights import CASH
 
 NUMBER = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?) ?(%?) ?")
-SIGN, COMPARISON = re.compile(r"([-+]) ?"), re.compile(r"(<=|>=|==|=<|=>|[<>=]) ?")
+#: A plus or minus sign.
+SIGN = re.compile(r"([-+]) ?")
+#: A comparison operator.
+COMPARISON = re.compile(r"(<=|>=|==|=<|=>|[<>=]) ?")
 TERM_END = re.compile(r" ?(?:$|(?=[-+*<>=]))")
 SYMBOLS = str.maketrans({"\u2264": "<=", "\u2265": ">=", "\u2212": "-"})
 #: Alone after a comparison, a number up to this is a bound, even if an asset has it for a name.
 LARGEST_BOUND = 10
+#: The smallest ratio of two coefficients that a solver can tell from 0.
 SMALLEST_SHARE = 1e-8
 EXAMPLE = 'Write it like "A + 2*B <= 0.4".'
 
 
-def parse_limit(text: str, assets: Names, groups: Mapping[str, set[int]]) -> Limit:
-    return _Parser(text, assets, groups).limit()
+def parse_constraint(text: str, assets: NameIndex, groups: Mapping[str, set[int]]) -> Limit:
+    """Parse one constraint, in which a group stands for the sum of its assets' weights."""
+    return _ConstraintParser(text, assets, groups).parse()
 
 
-class _Parser:
-    """A side of a comparison is a vector of coefficients, with its constant last."""
+class _ConstraintParser:
+    """A parser of one constraint. Each side is a vector of coefficients, with its constant last."""
 
-    def __init__(self, text: str, assets: Names, groups: Mapping[str, set[int]]) -> None:
+    def __init__(self, text: str, assets: NameIndex, groups: Mapping[str, set[int]]) -> None:
         self._label, self._assets = f'--limit "{tidy(text)}"', assets
         self._text, self._at = tidy(text).translate(SYMBOLS), 0
-        self._groups, self._members = Names(list(groups), "group"), list(groups.values())
+        self._groups, self._members = NameIndex(list(groups), "group"), list(groups.values())
 
     def _error(self, problem: str) -> InputError:
         return InputError(f"{self._label}: {problem}")
 
     def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
-        if found := pattern.match(self._text, self._at):
-            self._at = found.end()
-        return found
+        """Consume the pattern at the current position, if it is there."""
+        if match := pattern.match(self._text, self._at):
+            self._at = match.end()
+        return match
 
-    def limit(self) -> Limit:
+    def parse(self) -> Limit:
+        """Parse a comparison or a range, and scale its largest coefficient to 1."""
         sides, signs = [self._side(is_bound=False)], []
-        while found := self._take(COMPARISON):
-            signs.append("<" if "<" in found[1] else ">" if ">" in found[1] else "=")
+        while match := self._take(COMPARISON):
+            signs.append("<" if "<" in match[1] else ">" if ">" in match[1] else "=")
             sides.append(self._side(is_bound=True))
         if self._at < len(self._text):
             raise self._error(f"cannot read {self._text[self._at :]!r}. {EXAMPLE}")
@@ -56,15 +64,15 @@ class _Parser:
             least, most = ends if signs[0] == "<" else ends[::-1]
         elif len(signs) == 1:
             turn = 1 if sides[0][:-1].any() else -1
-            *own, constant = turn * (sides[0] - sides[1])
-            vector, sign = np.array(own), {"<": turn, ">": -turn, "=": 0}[signs[0]]
+            *coefficients, constant = turn * (sides[0] - sides[1])
+            vector, sign = np.array(coefficients), {"<": turn, ">": -turn, "=": 0}[signs[0]]
             least, most = (-np.inf if sign > 0 else -constant), (np.inf if sign < 0 else -constant)
         else:
             raise self._error(
                 f"it needs one of <=, >= and =, or a range between numbers. {EXAMPLE}"
             )
         if not vector.any():
-            raise self._error("it limits no asset of this portfolio.")
+            raise self._error("it constrains no asset of this portfolio.")
         if least > most:
             raise self._error("its range is empty.")
         unit = float(np.abs(vector).max())
@@ -74,6 +82,7 @@ class _Parser:
         return Limit(self._label, vector / unit + 0.0, ends[0], ends[1], unit=unit)
 
     def _side(self, *, is_bound: bool) -> Floats:
+        """Parse a sum of terms."""
         side = np.zeros(len(self._assets.names) + 1)
         if self._is_bare_number(is_bound=is_bound):
             side[-1] = self._number() or 0.0
@@ -85,38 +94,39 @@ class _Parser:
                 return side
 
     def _is_bare_number(self, *, is_bound: bool) -> bool:
-        found, comparisons = NUMBER.match(self._text, self._at), COMPARISON.findall(self._text)
-        if not found or float(found[1]) > LARGEST_BOUND:
+        """Whether what follows is a numeric bound, even if an asset has that number for a name."""
+        match, comparisons = NUMBER.match(self._text, self._at), COMPARISON.findall(self._text)
+        if not match or float(match[1]) > LARGEST_BOUND:
             return False
         begins_range = (
-            not self._at and len(comparisons) > 1 and COMPARISON.match(self._text, found.end())
+            not self._at and len(comparisons) > 1 and COMPARISON.match(self._text, match.end())
         )
-        return bool(begins_range or (is_bound and found.end() == len(self._text)))
+        return bool(begins_range or (is_bound and match.end() == len(self._text)))
 
     def _number(self) -> float | None:
-        found = self._take(NUMBER)
-        return float(found[1]) / (100 if found[2] else 1) if found else None
+        match = self._take(NUMBER)
+        return float(match[1]) / (100 if match[2] else 1) if match else None
 
     def _term(self) -> Floats:
-        """A name or a number, with any numbers that multiply it."""
+        """Parse a name or a number, with any numbers that multiply it."""
         factor, named, began = 1.0, None, self._at
         while True:
             times = re.compile(NUMBER.pattern + r"\* ?").match(self._text, self._at)
             is_factor = times and (self._name_ends(times.end()) or not self._name_ends())
-            if named is None and not is_factor and (own := self._name()) is not None:
-                named = own
+            if named is None and not is_factor and (vector := self._name()) is not None:
+                named = vector
             elif (number := self._number()) is not None:
                 factor *= number
                 if named is None and self._name_ends():
                     continue
             else:
-                raise self._unknown(
+                raise self._term_error(
                     began if named is None else self._at, is_product=named is not None
                 )
             if not self._take(re.compile(r"\* ?")):
                 break
         if not TERM_END.match(self._text, self._at):
-            raise self._unknown(began, is_product=False)
+            raise self._term_error(began, is_product=False)
         word = self._text[began : self._at].strip()
         # Among names that are numbers, a whole number in a sum is a slip of the pen.
         is_in_sum = SIGN.match(self._text, self._at) or self._text[:began].rstrip()[-1:] == "+"
@@ -126,10 +136,11 @@ class _Parser:
             and word.isdecimal()
             and any(map(str.isdecimal, self._assets.names))
         ):
-            raise self._unknown(began, is_product=False)
+            raise self._term_error(began, is_product=False)
         return factor * (np.eye(len(self._assets.names) + 1)[-1] if named is None else named)
 
-    def _unknown(self, at: int, *, is_product: bool) -> InputError:
+    def _term_error(self, at: int, *, is_product: bool) -> InputError:
+        """Make the error for a term that cannot be read, with a suggestion."""
         word = re.split(r"[+<>=]| - ", self._text[at:])[0].rpartition("*")[2].strip()
         if is_product or not word:
             problem = "only a number can multiply a name" if is_product else "a term is missing"
@@ -141,7 +152,8 @@ class _Parser:
         hint = " Cash comes from --cash." if word.lower() == CASH else hint
         return self._error(f"no asset or group {word!r}. {suggestion(word, known)}{hint}")
 
-    def _meaning(self, name: str) -> Floats | None:
+    def _indicator(self, name: str) -> Floats | None:
+        """Return the indicator vector of an asset or a group, or None for an unknown name."""
         asset, group = self._assets.find(name), self._groups.find(name)
         members = {asset or 0} if group is None else self._members[group]
         if asset is not None and members != {asset}:
@@ -151,21 +163,22 @@ class _Parser:
         return np.isin(np.arange(len(self._assets.names) + 1), list(members)).astype(float)
 
     def _name_ends(self, at: int | None = None) -> list[int]:
-        """Where a name that begins here may end, the farthest first."""
+        """List where a known name that begins here may end, the farthest first."""
         text, at = self._text, self._at if at is None else at
         ends = (k for k in range(min(len(text), at + 200), at, -1) if TERM_END.match(text, k))
         known = (self._assets, self._groups)
         return [
             k
             for k in ends
-            if text[k - 1] != " " and any(own.find(text[at:k]) is not None for own in known)
+            if text[k - 1] != " " and any(index.find(text[at:k]) is not None for index in known)
         ]
 
     def _name(self) -> Floats | None:
+        """Parse a quoted name, or the longest known one, into its indicator vector."""
         if quoted := self._take(re.compile(r"""(["'])(.+?)\1 ?(?=$|[-+*<>=])""")):
-            if (meaning := self._meaning(quoted[2])) is None:
+            if (vector := self._indicator(quoted[2])) is None:
                 self._assets.index(quoted[2], self._label)
-            return meaning
+            return vector
         if not (ends := self._name_ends()):
             return None
         name = self._text[self._at : ends[0]]
@@ -178,4 +191,4 @@ class _Parser:
                 )
         self._at = ends[0]
         self._take(re.compile(" "))
-        return self._meaning(name)
+        return self._indicator(name)

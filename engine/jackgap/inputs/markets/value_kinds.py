@@ -1,4 +1,7 @@
-"""Are these numbers prices, returns, percent or gross returns? Answer only beyond doubt."""
+"""Infer whether a table holds prices, net returns, returns in percent or gross returns.
+
+A wrong guess would give a wrong model in silence, so there is no answer where there is doubt.
+"""
 
 import math
 from typing import Any
@@ -7,35 +10,39 @@ import numpy as np
 
 from jackgap.arrays import Floats
 
-#: Annual volatility, if the numbers were fractions: believable up to the first, absurd from the
-#: second. Between them lie both a quiet table in percent and a wild one in fractions.
-PLAUSIBLE, ABSURD = 0.7, 3.0
+#: The annual volatility up to which signed numbers are taken for fractions.
+PLAUSIBLE = 0.7
+#: The annual volatility, as fractions, from which they are taken for percent. Between the two lie
+#: both a quiet table in percent and a wild one in fractions.
+ABSURD = 3.0
+#: The number of a column's latest values that are examined, which tell as much as all.
 LATEST = 1500
 
 
 def _latest(series: Floats) -> Floats:
-    """So many numbers tell as much as all."""
+    """Return the last `LATEST` values of a series that are not missing."""
     known = series[-LATEST:][~np.isnan(series[-LATEST:])]
     return known if len(known) == min(LATEST, len(series)) else series[~np.isnan(series)][-LATEST:]
 
 
 def _median(numbers: Any) -> float:
-    """Of a long series, that of a few hundred of its numbers is near enough."""
+    """Approximate the median from a few hundred evenly spaced values."""
     ordered = np.sort(numbers[:: 1 + len(numbers) // 300])
     return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
 
 
 def are_signed(values: Floats) -> bool:
+    """Whether negative values are common, as among returns."""
     return bool((values < 0).sum() > 0.1 * (values > 0).sum())
 
 
 def _roughness(series: Floats) -> float:
-    """Von Neumann's ratio: 2 for independent numbers, and near 0 for a random walk."""
+    """Return von Neumann's ratio: 2 for independent numbers, and near 0 for a random walk."""
     return float(np.mean(np.diff(series) ** 2) / np.var(series)) if np.ptp(series) else 0.0
 
 
 def _kind_of_positive(series: Floats) -> str | None:
-    """Prices wander, so that neighbours are close; gross returns scatter around 1."""
+    """Classify a positive series: prices wander, and gross returns scatter around 1."""
     level = _median(series)
     if level > 1.25 or level < 0.8:
         moves = np.abs(np.diff(np.log(series)))
@@ -51,14 +58,15 @@ def _kind_of_positive(series: Floats) -> str | None:
 
 
 def _is_signed(series: Floats) -> bool:
-    """Losses are common, and as large as gains. A stray negative price is neither."""
+    """Whether losses are common, and as large as gains. A stray negative price is neither."""
     if not (series < 0).any():
         return False
     moves = np.abs(np.diff(series))
     return bool(_median(moves) > 0.3 * _median(np.abs(series)) or _median(np.abs(series)) < 0.2)
 
 
-def inferred_kind(table: Floats, periods_per_year: float | None) -> str | None:
+def infer_value_kind(table: Floats, periods_per_year: float | None) -> str | None:
+    """Return "prices", "returns", "percent" or "gross", or None if the numbers leave doubt."""
     columns = [_latest(column) for column in table.T]
     columns = [column for column in columns if len(column) > 1 and column.any()]
     signed: list[Floats] = []
