@@ -14,16 +14,16 @@ from jackgap.errors import InputError
 from jackgap.inputs.assets import CASH_ROW, AssetNames
 from jackgap.inputs.decisions import DecisionNames
 from jackgap.inputs.names import NamedValue, tidy
-from jackgap.inputs.solver_files import read_solver_file
+from jackgap.inputs.solver_files import read_numpy_file, read_solver_file
 from jackgap.inputs.statements.reconcile import read_statement
 from jackgap.inputs.statements.words import TOTAL
 from jackgap.inputs.tables.blocks import SUMMARY, non_missing
 from jackgap.inputs.tables.dates import is_written_date, parse_numeric_date
 from jackgap.inputs.tables.delimited import text_grid
-from jackgap.inputs.tables.formats import read_grids
+from jackgap.inputs.tables.formats import COLUMNAR, WORKBOOKS, read_grids
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import is_missing, is_number, read_numbers
-from jackgap.inputs.text import parse_json, read_text
+from jackgap.inputs.text import decode, parse_json, read_bytes
 
 #: Headings of the numbers that we want, best first.
 VALUE_HEADINGS = """
@@ -36,28 +36,37 @@ PRINTED_ENTRY = re.compile(r"""(['"])(.+?)\1\s*[:,]\s*(?:np\.float\d+\()?([^\s,)
 
 def read_named_values(source: Any, known: DecisionNames) -> list[NamedValue]:
     """Read the names and values in a file or a DataFrame, using the ``known`` names as a guide."""
-    if isinstance(source, Path) and not source.exists():
+    if not isinstance(source, Path):
+        return _best_grid_entries(list(read_grids(source)), known, "the table")
+    if not source.exists():
         raise InputError(f"there is no file {source}. Name a file, or write NAME=VALUE,NAME=VALUE.")
-    if isinstance(source, Path) and (entries := read_solver_file(source, known)) is not None:
+    if (content := read_bytes(source)).startswith(b"\x93NUMPY"):
+        return read_numpy_file(content, source, known)
+    if content.startswith((*WORKBOOKS, *COLUMNAR)):
+        return _best_grid_entries(list(read_grids(source, content=content)), known, source)
+    text = decode(content, source).text
+    if (entries := read_solver_file(text, source, known)) is not None:
         return entries
-    if isinstance(source, Path) and source.suffix.lower() == ".json":
-        return _json_entries(parse_json(read_text(source).text, source), known, str(source))
-    grids = list(read_grids(source))
-    if isinstance(source, Path) and grids and grids[0].lines is not None:
-        text = read_text(source).text
-        if text.lstrip().startswith(("{", "OrderedDict(")):
-            return [
-                NamedValue(name, value, str(source))
-                for _, name, value in PRINTED_ENTRY.findall(text)
-            ]
-        # A few short lines say little about their separator, but the names settle it.
-        for mark in ";\t,:= ":
-            # Under a wrong one, sound quotation marks may seem never to close.
-            with suppress(InputError):
-                grids.append(text_grid(text, str(source), mark))
+    if source.suffix.lower() == ".json":
+        return _json_entries(parse_json(text, source), known, str(source))
+    if text.lstrip().startswith(("{", "OrderedDict(")):
+        return [
+            NamedValue(key, value, str(source)) for _, key, value in PRINTED_ENTRY.findall(text)
+        ]
+    grids = list(read_grids(source, content=content))
+    # A few short lines say little about their separator, but the names settle it.
+    for mark in ";\t,:= ":
+        # Under a wrong one, sound quotation marks may seem never to close.
+        with suppress(InputError):
+            grids.append(text_grid(text, str(source), mark))
+    return _best_grid_entries(grids, known, source)
+
+
+def _best_grid_entries(grids: list[Grid], known: DecisionNames, label: object) -> list[NamedValue]:
+    """Read the sheet, or the splitting of a text, that shows the most known names."""
     best = max(grids, key=lambda grid: len(_known_cells(grid, known)), default=None)
     if best is None or not any(is_number(cell) for row in best.rows for cell in row):
-        raise InputError(f"{source if isinstance(source, Path) else 'the table'} holds no numbers.")
+        raise InputError(f"{label} holds no numbers.")
     sheets = [grid for grid in grids if grid is not best and grid.lines is None]
     return _grid_entries(best, known, sheets)
 

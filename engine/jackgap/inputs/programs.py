@@ -8,6 +8,12 @@ from jackgap.models.interface import StochasticProgram, TreeOptions
 from jackgap.models.two_stage.program import Program
 
 
+def rounding_remark(total: float, *, is_normalised: bool = True) -> str | None:
+    """Say that some probabilities sum to ``total``, unless that is 1 but for rounding error."""
+    fate = "were normalised" if is_normalised else "weigh the costs as they are written"
+    return f"the probabilities sum to {total:.10g}, and {fate}." if abs(total - 1) > 1e-9 else None
+
+
 def two_stage_model(program: Program, choices: ModelChoices) -> StochasticProgram:
     from jackgap.models.two_stage.model import TwoStage
 

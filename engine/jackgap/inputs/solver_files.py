@@ -17,8 +17,7 @@ import numpy as np
 from jackgap.errors import InputError, counted, listed
 from jackgap.inputs.decisions import OTHER_CASE, RECOURSE, DecisionNames
 from jackgap.inputs.names import NamedValue
-from jackgap.inputs.tables.formats import COLUMNAR, WORKBOOKS
-from jackgap.inputs.text import decode, parse_json, read_bytes
+from jackgap.inputs.text import parse_json
 from jackgap.precision import INFINITE
 
 GUROBI_STATUSES = {4: "infeasible or unbounded", 5: "unbounded", 9: "time limit", 11: "interrupted"}
@@ -195,13 +194,9 @@ PARSERS: tuple[Callable[[str, Path], SolutionFile | None], ...] = (
 )
 
 
-def read_solver_file(path: Path, known: DecisionNames) -> list[NamedValue] | None:
-    """Read the first-stage values in a solver's file or a NumPy array. None for any other file."""
-    if (content := read_bytes(path)).startswith(b"\x93NUMPY"):
-        return _array_entries(content, path, known)
-    if content.startswith((*WORKBOOKS, *COLUMNAR)):
-        return None
-    text = re.sub(r"[ \t]+$", "", decode(content, path).text.replace("\xa0", " "), flags=re.M)
+def read_solver_file(text: str, path: Path, known: DecisionNames) -> list[NamedValue] | None:
+    """Read the first-stage values in a solver's file, or return None if no solver wrote it."""
+    text = re.sub(r"[ \t]+$", "", text.replace("\xa0", " "), flags=re.M)
     if not (solution := next(filter(None, (parse(text, path) for parse in PARSERS)), None)):
         return None
     if solution.pairs is None and "nbounded" not in (solution.bad_status or ""):
@@ -294,7 +289,7 @@ def _agree(one: object, other: object) -> bool:
     return one is other or bool(np.isclose(float(str(one)), float(str(other)), 1e-6, 1e-6))
 
 
-def _array_entries(content: bytes, path: Path, known: DecisionNames) -> list[NamedValue]:
+def read_numpy_file(content: bytes, path: Path, known: DecisionNames) -> list[NamedValue]:
     """Read a .npy file, whose values are in the model's order."""
     try:
         values = np.load(io.BytesIO(content), allow_pickle=False).astype(float).ravel()

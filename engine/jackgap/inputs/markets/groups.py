@@ -10,7 +10,7 @@ from jackgap.inputs.names import NameIndex, tidy
 from jackgap.inputs.tables.blocks import non_missing
 from jackgap.inputs.tables.delimited import text_grid
 from jackgap.inputs.tables.formats import read_grids
-from jackgap.inputs.text import parse_json, read_text
+from jackgap.inputs.text import decode, parse_json, read_bytes, read_text
 from jackgap.models.portfolio.weights import CASH
 
 
@@ -57,10 +57,11 @@ def _json_rows(data: Any, path: Path) -> list[list[Any]]:
 
 def _table_rows(path: Path, assets: NameIndex) -> list[list[Any]]:
     """Return the rows of the sheet, or under the separator, that shows the most asset names."""
-    grids = list(read_grids(path))
+    grids = list(read_grids(path, content=(content := read_bytes(path))))
     if grids and grids[0].lines is not None:
         # A few words say little about their separator, but the names settle it.
-        grids = [text_grid(read_text(path).text, str(path), mark) for mark in ",;\t|:= "] + grids
+        text = decode(content, path).text
+        grids = [text_grid(text, str(path), mark) for mark in ",;\t|:= "] + grids
     tables = [[row for row in grid.rows if non_missing(row)] for grid in grids]
 
     def count(rows: list[list[Any]]) -> int:

@@ -31,7 +31,7 @@ def _find_stage(period: str, periods: Periods) -> int | None:
 
 
 def stage_of_independent(
-    variable: RandomVector,
+    vector: RandomVector,
     elements: list[CoreElement],
     core: Core,
     periods: Periods,
@@ -42,17 +42,17 @@ def stage_of_independent(
     That is its stated period if possible, and else the stage of its earliest element.
     """
     first = min(elements, key=lambda element: stage_of_element(element, core, periods))
-    needed, stated = stage_of_element(first, core, periods), _find_stage(variable.period, periods)
-    for outcome in (each for each in variable.outcomes if each.period not in ("", variable.period)):
+    needed, stated = stage_of_element(first, core, periods), _find_stage(vector.period, periods)
+    for outcome in (each for each in vector.outcomes if each.period not in ("", vector.period)):
         if _find_stage(outcome.period, periods) != stated:
             raise outcome.line.error(
                 f"this outcome has the period {outcome.period!r}, and the one in line "
-                f"{variable.line.number} {variable.period!r}. Give them one period."
+                f"{vector.line.number} {vector.period!r}. Give them one period."
             )
     if stated is None or stated == needed:
         return needed
     fault = (
-        f"{first} is due in {_stage_label(needed, periods)}, but has the period {variable.period!r}"
+        f"{first} is due in {_stage_label(needed, periods)}, but has the period {vector.period!r}"
     )
     rigid = [
         e
@@ -60,9 +60,9 @@ def stage_of_independent(
         if e.row != core.objective and stage_of_element(e, core, periods) < stated
     ]
     if rigid or not stated:
-        warnings.append(str(variable.line.error(f"{fault}, which cannot be. We took the former.")))
+        warnings.append(str(vector.line.error(f"{fault}, which cannot be. We took the former.")))
         return needed
-    warnings.append(str(variable.line.error(f"{fault}. So it becomes known in the latter.")))
+    warnings.append(str(vector.line.error(f"{fault}. So it becomes known in the latter.")))
     return stated
 
 
@@ -71,7 +71,7 @@ def _stage_label(stage: int, periods: Periods) -> str:
 
 
 def build_tree(
-    variable: RandomVector,
+    vector: RandomVector,
     elements: list[CoreElement],
     source: Discrete,
     core: Core,
@@ -84,10 +84,10 @@ def build_tree(
     needs = np.array([stage_of_element(element, core, periods) for element in elements])
     is_rigid = np.array([element.row != core.objective for element in elements])
     # The last column is the core's own path, which is the parent ROOT.
-    nodes = np.full((len(periods.names), len(variable.outcomes) + 1), -1)
+    nodes = np.full((len(periods.names), len(vector.outcomes) + 1), -1)
     # For each stage, the first scenario that branches off the core's path there.
     firsts: dict[int, int] = {}
-    for k, outcome in enumerate(variable.outcomes):
+    for k, outcome in enumerate(vector.outcomes):
         stage = max(1, _branching_stage(outcome.line, outcome.period, periods))
         nodes[:, k] = nodes[:, -1 if outcome.parent is None else outcome.parent]
         nodes[stage:, k] = k

@@ -8,6 +8,7 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
+from jackgap.inputs.programs import rounding_remark
 from jackgap.inputs.smps.core import Core, read_core
 from jackgap.inputs.smps.lines import MpsLine
 from jackgap.inputs.smps.locate import locate
@@ -42,26 +43,23 @@ def read_smps(path: Path, stoch: Path | None = None, sense: str | None = None) -
     files = locate(path, stoch)
     core = read_core(files["core"])
     periods = read_periods(files["time"], core)
-    variables = read_stoch(files["stoch"], core)
+    vectors = read_stoch(files["stoch"], core)
     warnings, random, parts = list(core.warnings), [], []
     is_multistage, masses = len(periods.names) > 2, np.ones(len(periods.names))
-    for variable in variables:
-        total = _total_probability(variable)
+    for vector in vectors:
+        total = _total_probability(vector)
         is_kept = is_multistage and abs(total - 1) <= KEPT_ROUNDING
-        if is_off := abs(total - 1) > 1e-9:
-            fate = "weigh the costs as they are written" if is_kept else "were normalised"
-            warnings.append(
-                str(variable.line.error(f"the probabilities sum to {total:.10g}, and {fate}."))
-            )
-        elements, source, written = _random_part(variable, total, core, periods)
+        if remark := rounding_remark(total, is_normalised=not is_kept):
+            warnings.append(str(vector.line.error(remark)))
+        elements, source, written = _random_part(vector, total, core, periods)
         if is_multistage and elements:
-            if variable.is_tree and isinstance(written, Discrete):
-                source, branching = build_tree(variable, elements, written, core, periods)
+            if vector.is_tree and isinstance(written, Discrete):
+                source, branching = build_tree(vector, elements, written, core, periods)
             else:
                 branching = parts_at(
-                    source, stage_of_independent(variable, elements, core, periods, warnings)
+                    source, stage_of_independent(vector, elements, core, periods, warnings)
                 )
-            if is_off and is_kept:
+            if remark and is_kept:
                 masses[branching[1:].min() :] *= total
             parts.append(branching)
         random += [(elements, source)] * bool(elements)
@@ -85,21 +83,21 @@ def read_smps(path: Path, stoch: Path | None = None, sense: str | None = None) -
 
 
 def _random_part(
-    variable: RandomVector, total: float, core: Core, periods: Periods
+    vector: RandomVector, total: float, core: Core, periods: Periods
 ) -> tuple[list[CoreElement], Source, Source]:
     """Return a vector's random elements, and their source both sorted and in the file's order."""
-    written = _source(variable, total, core)
+    written = _source(vector, total, core)
     source = (
         Discrete.of(written.table, written.probabilities)
         if isinstance(written, Discrete)
         else written
     )
-    for k, (element, line) in enumerate(variable.elements.items()):
+    for k, (element, line) in enumerate(vector.elements.items()):
         core.infinite.pop(element, None)
         values = source.table[:, k] if isinstance(source, Discrete) else np.zeros(1)
         for value in (values.min(), values.max()):
             _check_infinite(element, value, line, core)
-    kept, elements = _fix_constants(variable, source, core, periods), list(variable.elements)
+    kept, elements = _fix_constants(vector, source, core, periods), list(vector.elements)
     source, written = (
         each.only(kept) if isinstance(each, Discrete) else each for each in (source, written)
     )
@@ -118,45 +116,41 @@ def _check_infinite(element: CoreElement, value: float, line: MpsLine, core: Cor
         )
 
 
-def _source(variable: RandomVector, total: float, core: Core) -> Source:
+def _source(vector: RandomVector, total: float, core: Core) -> Source:
     """Build the distribution of a random vector, with its probabilities divided by ``total``."""
-    if variable.law != "DISCRETE":
+    if vector.law != "DISCRETE":
         return Continuous(
-            variable.law == "NORMAL", variable.location, variable.scale, len(variable.elements)
+            vector.law == "NORMAL", vector.location, vector.scale, len(vector.elements)
         )
-    position = {element: k for k, element in enumerate(variable.elements)}
+    position = {element: k for k, element in enumerate(vector.elements)}
     in_core = np.array([element.in_core(core) for element in position])
-    table = np.empty((len(variable.outcomes), len(position)))
-    for k, outcome in enumerate(variable.outcomes):
+    table = np.empty((len(vector.outcomes), len(position)))
+    for k, outcome in enumerate(vector.outcomes):
         table[k] = in_core if outcome.parent is None else table[outcome.parent]
         table[k, [position[element] for element in outcome.changes]] = list(
             outcome.changes.values()
         )
-    probabilities = np.array([outcome.probability for outcome in variable.outcomes])
+    probabilities = np.array([outcome.probability for outcome in vector.outcomes])
     return Discrete(table, probabilities / total)
 
 
-def _total_probability(variable: RandomVector) -> float:
+def _total_probability(vector: RandomVector) -> float:
     """Sum a vector's probabilities, and refuse a sum that rounding cannot explain."""
-    probabilities = np.array([outcome.probability for outcome in variable.outcomes] or [1.0])
+    probabilities = np.array([outcome.probability for outcome in vector.outcomes] or [1.0])
     total, digit = float(probabilities.sum()), last_digit(probabilities, noise=1e-14)
     if abs(total - 1) > min(max(len(probabilities) * digit, 1e-4), MAX_ROUNDING):
-        raise variable.line.error(
-            f"the probabilities that begin here sum to {total:.6g}, not to 1."
-        )
+        raise vector.line.error(f"the probabilities that begin here sum to {total:.6g}, not to 1.")
     return total
 
 
-def _fix_constants(
-    variable: RandomVector, source: Source, core: Core, periods: Periods
-) -> list[int]:
+def _fix_constants(vector: RandomVector, source: Source, core: Core, periods: Periods) -> list[int]:
     """Write first-stage values into the core, and return the positions of the other elements.
 
     Scenario files often restate the first stage, which is harmless if all scenarios agree. Those
     of many stages may restate the whole core, so there every constant goes back to it.
     """
     others = []
-    for k, (element, line) in enumerate(variable.elements.items()):
+    for k, (element, line) in enumerate(vector.elements.items()):
         stage = periods.rows[element.row] if element.row else periods.columns[element.column]
         is_later = stage or element.row == core.objective
         varies = (

@@ -83,7 +83,7 @@ class _StochParser:
 
     def __init__(self, core: Core) -> None:
         self.core = core
-        self.variables: dict[object, RandomVector] = {}
+        self.vectors: dict[object, RandomVector] = {}
         self._owners: dict[CoreElement, RandomVector] = {}
         self._scenarios: dict[str, int] = {}
         self._section, self._law, self._operation = "", "DISCRETE", "REPLACE"
@@ -153,14 +153,14 @@ class _StochParser:
             raise line.error(f"{row!r} is neither a constraint nor the objective.")
         return CoreElement("entry", row, name) if name in core.columns else CoreElement("rhs", row)
 
-    def _claim(self, line: MpsLine, variable: RandomVector, element: CoreElement) -> None:
+    def _claim(self, line: MpsLine, vector: RandomVector, element: CoreElement) -> None:
         """Assign an element to a random vector, and refuse one that belongs to another."""
-        if (owner := self._owners.setdefault(element, variable)) is not variable:
+        if (owner := self._owners.setdefault(element, vector)) is not vector:
             raise line.error(
                 f"{element} is given twice: it is already random in line "
                 f"{owner.elements[element].number}."
             )
-        variable.elements.setdefault(element, line)
+        vector.elements.setdefault(element, line)
 
     def _apply_operation(self, line: MpsLine, element: CoreElement, value: float) -> float:
         """Replace, add to or multiply the core's value, as the section's header says."""
@@ -189,13 +189,13 @@ class _StochParser:
         first = line.value(rest[0], may_be_infinite=self._law == "DISCRETE")
         key = tuple(elements) if self._law == "DISCRETE" else line.number
         period = " ".join(rest[1:-1])
-        variable = self.variables.setdefault(key, RandomVector(line, self._law, period=period))
+        vector = self.vectors.setdefault(key, RandomVector(line, self._law, period=period))
         for element in elements:
-            self._claim(line, variable, element)
+            self._claim(line, vector, element)
         if self._law == "DISCRETE":
             changes = {element: self._apply_operation(line, element, first) for element in elements}
             probability = self._probability(line, rest[-1])
-            variable.outcomes.append(Realisation(probability, None, line, period, changes))
+            vector.outcomes.append(Realisation(probability, None, line, period, changes))
             return
         second = line.value(rest[-1])
         if second < (0 if self._law == "NORMAL" else first):
@@ -203,16 +203,16 @@ class _StochParser:
                 "NORMAL takes a mean and a variance; UNIFORM, a lower and an upper end."
             )
         scale = math.sqrt(second) if self._law == "NORMAL" else second - first
-        variable.location = self._apply_operation(line, elements[0], first)
+        vector.location = self._apply_operation(line, elements[0], first)
         factor = elements[0].in_core(self.core) if self._operation == "MULTIPLY" else 1
-        variable.scale = scale * factor
+        vector.scale = scale * factor
 
     def _open_block(self, line: MpsLine, words: list[str]) -> None:
         """Read a BL line, which begins an outcome of a block."""
         if len(words) < 3:
             raise line.error("expected BL, the block's name, its period and a probability.")
         block = RandomVector(line, "DISCRETE", period=(period := " ".join(words[2:-1])))
-        self._current = self.variables.setdefault(("block", words[1]), block)
+        self._current = self.vectors.setdefault(("block", words[1]), block)
         # Later outcomes of a block list only what differs from its first.
         parent = 0 if self._current.outcomes else None
         self._current.outcomes.append(
@@ -228,7 +228,7 @@ class _StochParser:
             raise line.error(f"the scenario {name!r} is declared twice.")
         if parent not in self._scenarios and parent.upper() != "ROOT":
             raise line.error(f"the parent {parent[:60]!r} is neither ROOT nor an earlier scenario.")
-        self._current = self.variables.setdefault(
+        self._current = self.vectors.setdefault(
             "scenarios", RandomVector(line, "DISCRETE", is_tree=True)
         )
         probability, period = self._probability(line, words[3]), " ".join(words[4:])
@@ -236,7 +236,7 @@ class _StochParser:
         self._scenarios[name] = len(self._current.outcomes)
         self._current.outcomes.append(outcome)
 
-    def _read_changes(self, line: MpsLine, words: list[str], variable: RandomVector) -> None:
+    def _read_changes(self, line: MpsLine, words: list[str], vector: RandomVector) -> None:
         """Read a line of values for the current block outcome or scenario."""
         if self._is_bound(words):
             elements, rest = self._bound(line, words)
@@ -249,20 +249,20 @@ class _StochParser:
                 for row, v in row_value_pairs(line, words[1:])
             ]
         for element, word in changes:
-            self._claim(line, variable, element)
-            if element in variable.outcomes[-1].changes:
+            self._claim(line, vector, element)
+            if element in vector.outcomes[-1].changes:
                 raise line.error(f"{element} is given twice in one outcome.")
             value = line.value(word, may_be_infinite=True)
-            variable.outcomes[-1].changes[element] = self._apply_operation(line, element, value)
+            vector.outcomes[-1].changes[element] = self._apply_operation(line, element, value)
 
 
-def _is_whole(path: Path, variables: list[RandomVector]) -> bool:
+def _is_whole(path: Path, vectors: list[RandomVector]) -> bool:
     """Whether a file without its ENDATA has all its probabilities, and a whole last line."""
-    sums = [sum(outcome.probability for outcome in v.outcomes) for v in variables if v.outcomes]
-    if not variables or any(abs(total - 1) > 1e-4 for total in sums):
+    sums = [sum(outcome.probability for outcome in v.outcomes) for v in vectors if v.outcomes]
+    if not vectors or any(abs(total - 1) > 1e-4 for total in sums):
         return False
     # A line of INDEP ends in a probability, which the sum has confirmed.
-    last = variables[-1].outcomes[-1:]
+    last = vectors[-1].outcomes[-1:]
     is_confirmed = last and last[0].line.text.split()[0].upper() not in ("BL", "SC")
     return bool(is_confirmed) or read_text(path).text.rstrip(" \t").endswith("\n")
 
@@ -275,15 +275,15 @@ def read_stoch(path: Path, core: Core) -> list[RandomVector]:
             reader.read(line)
         except InputError as error:
             raise InputError(" ".join([str(error), *unended])) from None
-    variables, numbers = list(reader.variables.values()), 0
-    if unended and not _is_whole(path, variables):
+    vectors, numbers = list(reader.vectors.values()), 0
+    if unended and not _is_whole(path, vectors):
         raise InputError(unended[0])
     core.warnings += unended
-    if not any(variable.elements for variable in variables):
+    if not any(vector.elements for vector in vectors):
         raise InputError(f"{path} makes nothing random. It needs INDEP, BLOCKS or SCENARIOS.")
-    for variable in variables:
-        if (numbers := numbers + len(variable.outcomes) * len(variable.elements)) > MAX_NUMBERS:
-            raise variable.line.error(
+    for vector in vectors:
+        if (numbers := numbers + len(vector.outcomes) * len(vector.elements)) > MAX_NUMBERS:
+            raise vector.line.error(
                 f"outcomes times random numbers exceed the maximum of {MAX_NUMBERS:,}. Use fewer."
             )
-    return variables
+    return vectors

@@ -13,9 +13,10 @@ import numpy as np
 from jackgap.errors import InputError, listed
 from jackgap.inputs.assets import AssetNames
 from jackgap.inputs.names import NamedValue, tidy
+from jackgap.inputs.statements.amounts import SHARES
 from jackgap.inputs.statements.rows import agree
 from jackgap.inputs.statements.sections import find_sections, split_labelled_amounts
-from jackgap.inputs.statements.table import SHARES, StatementTable, money
+from jackgap.inputs.statements.table import StatementTable, money
 from jackgap.inputs.statements.words import (
     ACCOUNT_VALUE,
     CASH_BALANCE,
@@ -28,7 +29,7 @@ from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import is_number, read_numbers
 
 #: With more tables in doubt than this, too many sums would fit a total by chance.
-MOST_IN_DOUBT = 6
+MAX_EXTRAS = 6
 #: The maximum number of rows in a further sheet that is searched for holdings.
 LONGEST_SHEET = 1000
 
@@ -55,24 +56,21 @@ def read_statement(
     """
     grid = split_labelled_amounts(grid)
     tables = _tables_of(grid, assets)
-    positions = [own for own in tables if own.names_assets and own.is_held]
-    if not positions and any(own.names_assets for own in tables):
+    positions = [table for table in tables if table.names.asset_rows and table.is_held]
+    if not positions and any(table.names.asset_rows for table in tables):
         raise InputError(f"{grid.source} lists trades, and not holdings. Export the positions.")
-    if not (usable := [own for own in positions if own.chosen]):
+    if not (usable := [table for table in positions if table.kind]):
         return None
-    main = min(usable, key=lambda own: (not own.names_holdings, own.kind == SHARES))
-    worth, sentences, aside = main.worth(), [main.origin()], main.set_aside()
+    main = min(usable, key=lambda table: (not table.names.securities, table.kind == SHARES))
+    worth, sentences, aside = dict(main.worth), [main.describe_source()], main.describe_skipped()
     outside = sorted(set(range(len(grid.rows))) - {*main.rows})
     extras = _find_extras(grid, tables, main, [], aside)
     for sheet in sheets:
         # A long sheet is a history of prices.
-        own = (
-            split_labelled_amounts(sheet)
-            if len(sheet.rows) <= LONGEST_SHEET
-            else sheet.without_cells()
-        )
+        is_long = len(sheet.rows) > LONGEST_SHEET
+        other = sheet.without_cells() if is_long else split_labelled_amounts(sheet)
         name, rest = f"the {sheet.source.rpartition(', ')[2]}", list[str]()
-        sheet_extras = _find_extras(own, _tables_of(own, assets), main, extras, rest)
+        sheet_extras = _find_extras(other, _tables_of(other, assets), main, extras, rest)
         extras += [extra._replace(label=f"{extra.label} of {name}") for extra in sheet_extras]
         aside += [f"{text} of {name}" for text in rest] or [name] * (not sheet_extras)
     # Several balances may be one, in each currency and in all.
@@ -84,10 +82,8 @@ def read_statement(
         if amount is None:
             aside.append(f"{extra.label} ({money(extra.amounts[-1])})")
         else:
-            more = (
-                extra.table.worth() if extra.table else {assets.index("Cash", extra.place): amount}
-            )
-            worth |= {k: worth.get(k, 0.0) + own for k, own in more.items()}
+            more = extra.table.worth if extra.table else {assets.index("Cash", extra.place): amount}
+            worth |= {k: worth.get(k, 0.0) + value for k, value in more.items()}
             sentences.append(
                 f"{extra.label[0].upper()}{extra.label[1:]} ({money(amount)}) was added."
             )
@@ -96,11 +92,11 @@ def read_statement(
     sentences += [f"The holdings come to {money(whole)}."] * (main.is_money or main.kind == SHARES)
     sentences += [f"Set aside: {listed(aside, 12)}."] * bool(aside)
     assets.warnings.append(" ".join(sentences))
-    return [NamedValue(assets.names[k], own / whole, grid.source) for k, own in worth.items()]
+    return [NamedValue(assets.names[k], value / whole, grid.source) for k, value in worth.items()]
 
 
 def _tables_of(grid: Grid, assets: AssetNames) -> list[StatementTable]:
-    return [StatementTable(grid, assets, block) for block in find_sections(grid, assets)]
+    return [StatementTable(grid, assets, section) for section in find_sections(grid, assets)]
 
 
 def _find_extras(
@@ -114,16 +110,16 @@ def _find_extras(
 
     The rest is described in ``aside``.
     """
-    others, worth = [table for table in tables if table is not main], main.worth()
+    others = [table for table in tables if table is not main]
     rows = sorted(row for table in others for row in table.rows)
     seen = [amount for extra in known for amount in extra.amounts]
-    extras = list(_cash_outside(grid, rows, tables, worth.get(main.assets.cash, 0), seen))
+    extras = list(_cash_outside(grid, rows, tables, main.worth.get(main.assets.cash, 0), seen))
     for table in others:
         places = {*map(grid.place, table.rows)}
-        if extra := _as_extra(table, main, worth, known + extras):
-            extras = [extra for extra in extras if extra.place not in places] + [extra]
-        elif table.names_holdings or table.has_values or not table.is_held:
-            aside.append(table.summary())
+        if extra := _as_extra(table, main, known + extras):
+            extras = [cash for cash in extras if cash.place not in places] + [extra]
+        elif table.names.securities or table.has_values or not table.is_held:
+            aside.append(table.describe())
         elif rest := [
             k for k in table.rows if grid.place(k) not in (extra.place for extra in extras)
         ]:
@@ -147,18 +143,22 @@ def _labels_and_numbers(grid: Grid, row: int) -> tuple[list[str], dict[int, floa
     decimal = "point" if grid.separator == "," else None
     numbers = read_numbers(grid, ([row] * len(columns), columns), decimal, lenient=True)
     pairs = zip(columns, numbers.values.tolist(), numbers.percent, strict=True)
-    labels = [tidy(cell) for cell in non_missing(cells[: columns[0]]) if cell not in CURRENCIES][
-        -2:
-    ]
-    return labels, {j: value for j, value, is_percent in pairs if abs(value) > 0 and not is_percent}
+    words = [tidy(cell) for cell in non_missing(cells[: columns[0]]) if cell not in CURRENCIES]
+    return words[-2:], {j: value for j, value, percent in pairs if abs(value) > 0 and not percent}
 
 
-def _headings_of(row: int, tables: list[StatementTable]) -> list[str]:
-    """None for a row that is wider than they are."""
-    found = ((own.headings, own.grid.rows[row]) for own in tables if row in own.rows)
-    return next(
-        (headings for headings, cells in found if not non_missing(cells[len(headings) :])), []
-    )
+def _headed_amounts(
+    grid: Grid, row: int, tables: list[StatementTable]
+) -> tuple[list[str], list[tuple[str, float]]]:
+    """Return a row's labels, and those of its amounts that may be balances, with their headings.
+
+    A row that is wider than its table's headings is not under them.
+    """
+    labels, numbers = _labels_and_numbers(grid, row)
+    above = next((table.names.headings for table in tables if row in table.rows), [])
+    headings = {} if non_missing(grid.rows[row][len(above) :]) else dict(enumerate(above))
+    amounts = [(headings.get(j, ""), value) for j, value in numbers.items()]
+    return labels, [pair for pair in amounts if column_role(pair[0]) not in ("other", "percent")]
 
 
 def _cash_outside(
@@ -167,14 +167,12 @@ def _cash_outside(
     """Yield each cash balance once, unless it is the cash that the main table already holds."""
     seen = [held, *known]
     for row in rows:
-        labels, numbers = _labels_and_numbers(grid, row)
-        headings = dict(enumerate(_headings_of(row, tables)))
+        labels, headed = _headed_amounts(grid, row, tables)
         # A summary may have a column for the cash, and not a row.
         amounts = [
             value
-            for j, value in numbers.items()
-            if any(map(CASH_BALANCE.fullmatch, [*labels, headings.get(j, "")]))
-            if column_role(headings.get(j, "")) not in ("other", "percent")
+            for heading, value in headed
+            if any(map(CASH_BALANCE.fullmatch, [*labels, heading]))
         ]
         if amounts and not any(agree(new, old) for new in amounts for old in seen):
             seen += amounts
@@ -189,43 +187,39 @@ def _account_values(grid: Grid, rows: list[int], tables: list[StatementTable]) -
     """For each row that states what a whole account is worth, list the numbers that may be that."""
     totals = []
     for row in rows:
-        labels, numbers = _labels_and_numbers(grid, row)
+        labels, headed = _headed_amounts(grid, row, tables)
         label = "".join(labels[-1:])
-        headings = dict(enumerate(_headings_of(row, tables)))
         has_title = any(ACCOUNT_VALUE.fullmatch(str(cell)) for cell in grid.rows[row])
         is_total = ACCOUNT_VALUE.fullmatch(label) or (has_title and TOTAL.fullmatch(label))
-        is_summary = not any(row in table.rows and table.names_holdings for table in tables)
+        is_summary = not any(row in table.rows and table.names.securities for table in tables)
         amounts = [
             value
-            for j, value in numbers.items()
-            if is_total or (is_summary and ACCOUNT_VALUE.fullmatch(headings.get(j, "")))
-            if column_role(headings.get(j, "")) not in ("other", "percent")
+            for heading, value in headed
+            if is_total or (is_summary and ACCOUNT_VALUE.fullmatch(heading))
         ]
         totals += [amounts] * bool(amounts)
     return totals
 
 
 def _as_extra(
-    table: StatementTable, main: StatementTable, worth: dict[int, float], cash: list[ExtraHoldings]
+    table: StatementTable, main: StatementTable, cash: list[ExtraHoldings]
 ) -> ExtraHoldings | None:
     """Return a table as extra holdings, or None if it has none or only restates the main table."""
-    if not table.is_held or not table.chosen or not (table.names_holdings or table.has_values):
+    if not table.is_held or not table.kind or not (table.names.securities or table.has_values):
         return None
-    named = table.assets_named() - {main.assets.cash}
+    worth, named = main.worth, table.names.securities
     if table.kind != main.kind and (named <= worth.keys() if named else not table.has_values):
         return None
     whole, total = sum(worth.values()), table.total()
     balances = [0.0, *(amount for extra in cash for amount in extra.amounts)]
     if not named:
         # A summary by account or by class of asset adds up to what is already known.
-        amounts = [total, *(row.amount for row in table.accounting.holdings)]
+        amounts = [total, *(row.amount for row in table.classified.holdings)]
         is_known = any(agree(amount, whole + extra) for amount in amounts for extra in balances)
         if is_known or table.is_all_cash or any(agree(total, amount) for amount in worth.values()):
             return None
-    elif named <= worth.keys():
-        table_worth = table.worth()
-        if all(agree(table_worth.get(k, 0.0), worth[k]) for k in named):
-            return None
+    elif named <= worth.keys() and all(agree(table.worth.get(k, 0.0), worth[k]) for k in named):
+        return None
     is_plain = bool(named) and table.kind == main.kind and named.isdisjoint(worth)
     return ExtraHoldings(
         f"the table from {table.beginning} on", [total], table, table.place, is_plain
@@ -248,7 +242,7 @@ def _reconcile(
                 "file tells. Put all holdings in one table, or remove one of the two."
             )
         return [(extra, extra.amounts[0]) for extra in extras]
-    options = [[*extra.amounts, None] for extra in extras] if len(extras) <= MOST_IN_DOUBT else []
+    options = [[*extra.amounts, None] for extra in extras] if len(extras) <= MAX_EXTRAS else []
     sums = {
         chosen: whole + sum(filter(None, chosen))
         for chosen in product(*options)

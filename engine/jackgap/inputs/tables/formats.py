@@ -20,10 +20,14 @@ MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table|head|meta|div)\b", re.IGNOR
 
 
 def read_grids(
-    source: Any, sheet: str | None = None, encoding: str | None = None
+    source: Any, sheet: str | None = None, encoding: str | None = None, content: bytes | None = None
 ) -> Iterator[Grid]:
-    """Read a file or an in-memory table as grids: one, or one for each visible or named sheet."""
-    content = read_bytes(source) if isinstance(source, Path) else None
+    """Read a file or an in-memory table as grids: one, or one for each visible or named sheet.
+
+    ``content`` is the file's, if the caller has already read it.
+    """
+    if content is None and isinstance(source, Path):
+        content = read_bytes(source)
     if content and content.startswith(WORKBOOKS):
         from jackgap.inputs.tables.workbooks import worksheets
 

@@ -14,7 +14,7 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, JackgapError, counted
 from jackgap.inputs.choices import ModelChoices
-from jackgap.inputs.programs import multistage_model, tree_options, two_stage_model
+from jackgap.inputs.programs import multistage_model, rounding_remark, tree_options, two_stage_model
 from jackgap.inputs.user_models.checks import wrap_and_check
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.multistage.process import in_tree_order
@@ -65,7 +65,7 @@ def module_model(
                 "number with --scenarios N."
             )
         if size := scenarios or (evidence and count):
-            return _check_conversion(first, _listed(creator, first, int(size), choices, label))
+            return _check_conversion(first, _list_model(creator, first, int(size), choices, label))
     model = wrap_and_check(
         GeneratorModule(creator, [*decisions, *others], choices.program.model_args or ""),
         choices,
@@ -103,7 +103,7 @@ def _tree_model(
     from jackgap.models.scenarios.tree_module import TreeModule
 
     if size := choices.program.scenarios or (not creator.sample_tree and count):
-        return _listed(creator, first, int(size), choices, label)
+        return _list_model(creator, first, int(size), choices, label)
     instead = f"For its own finite tree, give --scenarios {count or 'N'}."
     if not creator.sample_tree:
         raise InputError(f"{label} has no `sample_tree_scen_creator` to draw trees with. {instead}")
@@ -179,52 +179,58 @@ def _pattern_in_data(near: Floats, far: Floats, numbers: np.ndarray) -> str | No
     return None
 
 
-def _listed(
-    creator: Creator, first: Any, count: int, choices: ModelChoices, label: str
-) -> StochasticProgram:
-    """Each scenario is built once, here. Workers need neither the module nor Pyomo."""
-    (decisions, others), staging = shared_variables(first), Staging(first)
-    given: list[float | None] = []
-    nodes, parents = list[list[str]](), dict[str, str]()
+def _read_list(
+    creator: Creator, names: Sequence[str], shared: list[str], staging: Staging
+) -> tuple[Table, Floats, list[list[str]]]:
+    """Build each scenario once, and return their data, probabilities and paths of tree nodes.
 
-    def look(model: Any) -> None:
-        given.append(probability_of(model))
+    The probabilities are equal if the module states none. With two stages there are no paths.
+    """
+    stated: list[float | None] = []
+    paths, parents = list[list[str]](), dict[str, str]()
+
+    def record(model: Any) -> None:
+        stated.append(probability_of(model))
         if staging.count > 2:
             staging.check(model)
-            nodes.append([node.name for node in nodes_of(model)])
-            for parent, node in pairwise(nodes[-1]):
+            paths.append([node.name for node in nodes_of(model)])
+            for parent, node in pairwise(paths[-1]):
                 if parents.setdefault(node, parent) != parent:
                     raise InputError(
                         f"the node {node!r} has two parents, {parents[node]!r} and {parent!r}. "
                         "Give each node a name of its own."
                     )
 
-    table = Table(
-        _build_scenarios(creator, names := creator.names(count), look), [*decisions, *others]
-    )
-    probabilities, warnings = np.array(given, dtype=float), []
-    if np.isnan(probabilities).all():
-        probabilities[:] = 1 / count
+    table = Table(_build_scenarios(creator, names, record), shared)
+    if np.isnan(probabilities := np.array(stated, dtype=float)).all():
+        probabilities[:] = 1 / len(names)
+    return table, probabilities, paths
+
+
+def _list_model(
+    creator: Creator, first: Any, count: int, choices: ModelChoices, label: str
+) -> StochasticProgram:
+    """Build the model of the first ``count`` scenarios. Workers need neither module nor Pyomo."""
+    (decisions, others), staging = shared_variables(first), Staging(first)
+    names = creator.names(count)
+    table, probabilities, paths = _read_list(creator, names, [*decisions, *others], staging)
     if not (abs((total := probabilities.sum()) - 1) <= MAX_ROUNDING and probabilities.min() >= 0):
         raise InputError(
             f"the probabilities of the first {counted(count, 'scenario')} of {label} sum to "
             f"{total:.6g}, not to 1. Give --scenarios the length of the whole list."
         )
-    if abs(total - 1) > 1e-9:
-        warnings.append(f"The probabilities sum to {total:.10g}, and were normalised.")
     weighed = "equally likely" if np.ptp(probabilities) == 0 else "with their own probabilities"
     origin = (
         f"{label} is read as a finite list, {'maximised' if table.maximise else 'minimised'}. The "
         f"population is its first {counted(count, 'scenario')}, {names[0]} to {names[-1]}, "
         f"{weighed}."
     )
-    own = stacked(table, len(decisions + others), probabilities / total, origin)
-    program = replace(own.program, warnings=warnings)
-    if nodes:
-        source = Discrete(own.scenarios, probabilities / total)
-        tree, parts = in_tree_order(
-            source, np.unique(nodes, return_inverse=True)[1].reshape(count, -1).T
-        )
+    stack = stacked(table, len(decisions + others), probabilities / total, origin)
+    remark = rounding_remark(total)
+    program = replace(stack.program, warnings=[remark.capitalize()] if remark else [])
+    if paths:
+        nodes = np.unique(paths, return_inverse=True)[1].reshape(count, -1).T
+        tree, parts = in_tree_order(Discrete(stack.scenarios, probabilities / total), nodes)
         program, columns = replace(program, sources=[tree]), staging.of(program.column_names)
         model = multistage_model(program, columns, [parts], choices)
     else:
