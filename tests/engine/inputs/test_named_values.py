@@ -1,6 +1,7 @@
 """Candidate files, as libraries and spreadsheets write them."""
 
 import json
+import os
 
 import numpy as np
 import pandas as pd
@@ -71,6 +72,16 @@ def test_workbooks_and_frames(tmp_path, frame):
 )
 def test_a_single_holding(tmp_path, text):
     assert read(str(write(tmp_path, "w.csv", text))) == [0, 0, 0, 0, 1]
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="a pipe has no path")
+def test_a_file_is_read_once_and_so_may_be_a_pipe():
+    source, sink = os.pipe()
+    with open(source), open(sink, "w") as writer:
+        writer.write("name,weight\nA,0.25\nB,0.75\n")
+        writer.close()
+        x = vector_by_name(f"/dev/fd/{source}", ["A", "B"], 0.0, "--candidate", "asset")
+    assert x.tolist() == [0.25, 0.75]
 
 
 def test_names_with_commas_and_equals_signs():

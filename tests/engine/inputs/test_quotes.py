@@ -40,20 +40,26 @@ def outcome(source, prices):
     return "read"
 
 
-def test_disguised_quotes_are_read_rightly_or_refused(tmp_path):
-    outcomes = Counter()
+def test_most_disguised_quotes_are_read_and_none_wrongly(tmp_path):
+    is_read = {"short": [], "long": []}
     for seed in range(500):
         text, right, _ = disguised_quotes(np.random.default_rng(seed))
-        outcomes[len(right) >= 60, outcome(write(tmp_path, "q.csv", text), right)] += 1
+        length = "long" if len(right) >= 60 else "short"
+        is_read[length].append(outcome(write(tmp_path, "q.csv", text), right) == "read")
     # A quarter of them have a made-up open, which no number tells from the close.
-    assert outcomes[True, "read"] > 3 * outcomes[True, "refused"]
-    assert outcomes[False, "read"] > outcomes[False, "refused"]
+    assert np.mean(is_read["long"]) > 0.75
+    assert np.mean(is_read["short"]) > 0.5
 
 
-def test_headings_in_the_wrong_order_mislead_nothing():
+def test_true_headings_are_always_read_and_shuffled_ones_never_mislead():
     for seed in range(60):
         frame, rng = traded(seed)[ENGLISH[:5]], np.random.default_rng(seed)
-        outcome(frame.set_axis(rng.permutation(ENGLISH[:5]), axis=1), frame["Close"])
+        order = rng.permutation(ENGLISH[:5])
+        assert outcome(frame[order], frame["Close"]) == "read"
+        # Headings that the numbers contradict may be refused, but the error's remedy must work.
+        if outcome(shuffled := frame.set_axis(order, axis=1), frame["Close"]) == "refused":
+            gross = read(shuffled, field=order[ENGLISH.index("Close")]).gross
+            np.testing.assert_array_equal(gross, returns_of(frame["Close"]))
 
 
 def test_assets_are_never_taken_for_a_quote():
@@ -152,7 +158,9 @@ FUNDS = {
 def test_a_funds_size_is_no_asset(headings):
     frame = pd.DataFrame(dict(zip(headings.split(","), FUNDS[headings], strict=True)))
     assert outcome(frame, NAV) == "read"
-    outcome(frame.set_axis(["გა", "მა"], axis=1), NAV)
+    with pytest.raises(jackgap.InputError, match="--field"):
+        read(unknown := frame.set_axis(["გა", "მა"], axis=1))
+    np.testing.assert_array_equal(read(unknown, field="გა").gross, returns_of(NAV))
 
 
 def test_funds_on_one_index_are_assets():

@@ -160,7 +160,7 @@ def test_a_small_file_cannot_claim_a_huge_table(tmp_path):
     (tmp_path / "p.tim").write_text("TIME\nPERIODS\n X OBJ T1\n Y R0 T2\nENDATA")
     scenarios = "".join(f" SC S{k} ROOT 0.0002 T2\n RHS R{k} 1\n" for k in range(count))
     (tmp_path / "p.sto").write_text(f"STOCH\nSCENARIOS\n{scenarios}ENDATA")
-    with pytest.raises(jackgap.InputError, match="limit of 20,000,000"):
+    with pytest.raises(jackgap.InputError, match="maximum of 20,000,000"):
         read_smps(tmp_path)
 
 

@@ -10,7 +10,7 @@ import pytest
 import jackgap
 from support import ROOT, model_of, run_json, write
 
-WHEEL = Path(importlib.util.find_spec("mpisppy").describe_source).parent / "tests" / "examples"
+WHEEL = Path(importlib.util.find_spec("mpisppy").origin).parent / "tests" / "examples"
 PLANT = """
 import numpy as np, pyomo.environ as pyo
 from mpisppy.utils import sputils

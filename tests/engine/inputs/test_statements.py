@@ -149,7 +149,7 @@ def test_exports_of_brokers(name, right):
 
 
 @pytest.mark.parametrize(
-    ("text", "said"),
+    ("text", "sentence"),
     [
         ("Cash balance,1000\nAccount value,10000\n\n" + POSITIONS, "cash in line 1 (1,000) was"),
         (POSITIONS + "\nCurrency,Balance\nCash,1000\n", "cash in line 7 (1,000) was added"),
@@ -291,7 +291,10 @@ def test_six_digit_dates_are_neither_months_nor_serial_numbers(tmp_path, first, 
 
 
 def random_statement(rng):
-    """Return a random statement as CSV, and the weights that it holds."""
+    """Return a random statement as CSV, and the weights that it holds.
+
+    Its lots have round sizes, which often add up by chance. It has random totals and clutter.
+    """
     lots = {
         name: rng.choice([10, 10, 20, 30], rng.integers(1, 4)) for name in ("AAA", "BBB", "CCC")
     }
