@@ -37,10 +37,8 @@ class _NormalisedNames:
         self._decisions = defaultdict(list)
         for index, name in enumerate(decisions):
             self._decisions[normalise(name)].append(index)
-        later, first_stage = (
-            {n.partition("_")[0] for n in s} for s in (self._recourse, self._decisions)
-        )
-        self._first_words_of_recourse = later - first_stage
+        later, first = ({n.partition("_")[0] for n in s} for s in (self._recourse, self._decisions))
+        self._first_words_of_recourse = later - first
 
     def matches(self, name: object) -> list[int]:
         """List the decisions that a name may be, and `RECOURSE` if it may be a later variable."""

@@ -18,7 +18,7 @@ from jackgap.inputs.solver_files import read_numpy_file, read_solver_file
 from jackgap.inputs.statements.reconcile import read_statement
 from jackgap.inputs.statements.words import TOTAL
 from jackgap.inputs.tables.blocks import SUMMARY, non_missing
-from jackgap.inputs.tables.dates import is_written_date, parse_numeric_date
+from jackgap.inputs.tables.dates import is_written_date, numeric_date
 from jackgap.inputs.tables.delimited import text_grid
 from jackgap.inputs.tables.formats import COLUMNAR, WORKBOOKS, read_grids
 from jackgap.inputs.tables.grid import Grid
@@ -155,7 +155,7 @@ def _is_entry(
     # The 0 that pandas puts above a Series, a row's label, and a total are no entries.
     if name == "" and is_number(value) and among_names:
         raise InputError(f"{grid.place(row)}: the number {value} has no name.")
-    is_dated = (is_written_date(value) or parse_numeric_date(value)) and "date" in str(name).lower()
+    is_dated = (is_written_date(value) or numeric_date(value)) and "date" in str(name).lower()
     is_heading = not among_names and (tidy(value) == "0" or is_dated)
     is_total = SUMMARY.fullmatch(str(name)) or (
         not among_names and TOTAL.fullmatch(tidy(name).rpartition(" ")[2])

@@ -15,6 +15,7 @@ def rounding_remark(total: float, *, is_normalised: bool = True) -> str | None:
 
 
 def two_stage_model(program: Program, choices: ModelChoices) -> StochasticProgram:
+    """Build a program's two-stage model, and refuse the options that have no use there."""
     from jackgap.models.two_stage.model import TwoStage
 
     choices.refuse_trees()

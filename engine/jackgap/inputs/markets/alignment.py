@@ -29,17 +29,12 @@ def align_panels(panels: Sequence[Panel], notes: list[str]) -> Panel:
     names = [name for panel in panels for name in panel.assets]
     times = [np.asarray(panel.dates)[known] for panel, _, known in series]
     offsets = [np.asarray(panel.offsets)[known] for panel, _, known in series]
-    if all(
-        np.count_nonzero(np.diff(stamps // DAY) == 0) <= max(1, 0.1 * len(stamps))
-        for stamps in times
-    ):
+    if all(np.count_nonzero(np.diff(t // DAY) == 0) <= max(1, 0.1 * len(t)) for t in times):
         is_early = [
             _next_midnights(*pair, is_joined=len(panels) == 1)
             for pair in zip(times, offsets, strict=True)
         ]
-        keys = [
-            (stamps // DAY + early) * DAY for stamps, early in zip(times, is_early, strict=True)
-        ]
+        keys = [(t // DAY + early) * DAY for t, early in zip(times, is_early, strict=True)]
         keys = _match_months(keys, names, notes)
         if early_names := [
             name for name, early in zip(names, is_early, strict=True) if early.any()
@@ -49,7 +44,7 @@ def align_panels(panels: Sequence[Panel], notes: list[str]) -> Panel:
                 "begins the next day."
             )
     else:
-        keys = [stamps - offset for stamps, offset in zip(times, offsets, strict=True)]
+        keys = [t - offset for t, offset in zip(times, offsets, strict=True)]
     dates = np.unique(np.concatenate(keys))
     shape, repeated = (len(dates), len(series)), 0
     check_size(shape[0] * shape[1], "the portfolio")

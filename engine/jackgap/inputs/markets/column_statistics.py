@@ -100,7 +100,7 @@ class ColumnStatistics:
         stands_out = self.is_moving & (self.sizes > max(0.05, 1.5 * calmest))
         return stands_out & (reverses | is_wild)
 
-    def is_count_beside(self, level: float, factor: float = 20) -> np.ndarray:
+    def counts_beside(self, level: float, factor: float = 20) -> np.ndarray:
         """Mark the columns that look like counts beside a price of this level."""
         is_large = (self.levels >= 1e5) | (self.is_whole & (self.levels >= 500))
         return is_large & (self.levels >= factor * level)
@@ -119,7 +119,7 @@ class ColumnStatistics:
         """Which columns are clearly trading volumes: large and erratic."""
         is_count = (self.levels >= 1000) | (self.is_whole & (self.levels >= 100))
         is_jumpy = (
-            self.is_count_beside(self._least_level, 1000)
+            self.counts_beside(self._least_level, 1000)
             & (self.sizes > 0.1)
             & (self._volatility > 2)
         )
@@ -136,10 +136,10 @@ class ColumnStatistics:
         is_jumpy = (self.sizes > 0.05) & (reverses | (self.counts < 12))
         is_jumpy |= (self.sizes > 0.1) & (self.counts < 100)
         is_count = self.is_whole & (self.levels >= 500) & (self.is_moving & ~self.is_whole).any()
-        is_large = (self.is_count_beside(self._least_level) | is_count) & is_jumpy
+        is_large = (self.counts_beside(self._least_level) | is_count) & is_jumpy
         # A fund's shares, or its investors, change less than its price.
         is_calm = self.is_whole & (self.sizes < 0.3 * self.sizes[self._cheapest])
-        is_huge = ((self.levels >= 1e8) | is_calm) & self.is_count_beside(self._least_level, 1e4)
+        is_huge = ((self.levels >= 1e8) | is_calm) & self.counts_beside(self._least_level, 1e4)
         is_odd = self.is_erratic & (self.levels >= 10) & (reverses | (self._volatility > 4))
         return self.is_moving & (is_large | is_huge | is_odd)
 
@@ -147,9 +147,9 @@ class ColumnStatistics:
     def is_market_value(self) -> np.ndarray:
         """Which columns move with a price and are a huge multiple of it, as a market value is."""
         is_value = np.zeros(len(self.levels), dtype=bool)
-        for k in np.flatnonzero(
-            self.is_count_beside(self._least_level, 1e4) & (self.levels >= 1e6)
-        )[:50]:
+        for k in np.flatnonzero(self.counts_beside(self._least_level, 1e4) & (self.levels >= 1e6))[
+            :50
+        ]:
             is_small = self.is_moving & (1e4 * self.levels <= self.levels[k])
             is_value[k] = (self.moves_with(k, 0.6) & is_small).any()
         return is_value
@@ -162,10 +162,8 @@ class ColumnStatistics:
 
     def parallel(self, column: int) -> np.ndarray:
         """Mark the columns that move by the same amounts, as a price does with dividends added."""
-        amounts = np.diff(self.values, axis=0)
-        is_same = robust_size(amounts - amounts[:, [column]]) <= 0.02 * robust_size(
-            amounts[:, column]
-        )
+        steps = np.diff(self.values, axis=0)
+        is_same = robust_size(steps - steps[:, [column]]) <= 0.02 * robust_size(steps[:, column])
         return self.is_moving & is_same & (self.counts >= 8)
 
     def drifts(self, column: int, base: int) -> bool:

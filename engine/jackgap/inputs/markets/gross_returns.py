@@ -8,7 +8,7 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError, counted
 from jackgap.inputs.markets.calendar import Calendar, infer_calendar, to_datetime
-from jackgap.inputs.markets.large_returns import dropped_return_warnings, suspect_return_warnings
+from jackgap.inputs.markets.large_returns import warn_of_dropped, warn_of_suspects
 from jackgap.inputs.markets.market import Market
 from jackgap.inputs.markets.panel import Panel
 from jackgap.models.interface import LastPrices
@@ -84,9 +84,9 @@ def historical_market(
         last = LastPrices(values[row].copy(), day)
     notes, warnings = (
         [summary, *lacking, *notes],
-        suspect_return_warnings(panel, gross, ends, kind == "prices"),
+        warn_of_suspects(panel, gross, ends, kind == "prices"),
     )
-    warnings += dropped_return_warnings(panel, gross, dropped, dropped_ends)
+    warnings += warn_of_dropped(panel, gross, dropped, dropped_ends)
     return Market(panel.assets, gross, None, None, periods_per_year, notes, warnings, last)
 
 

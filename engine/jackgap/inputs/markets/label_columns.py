@@ -97,7 +97,7 @@ def refuse_formulas(table: MarketTable, column: int) -> None:
         )
 
 
-def note_dropped_column(layout: AssetLayout, table: MarketTable, column: int, content: str) -> None:
+def drop_column(layout: AssetLayout, table: MarketTable, column: int, content: str) -> None:
     """Note a column that is dropped, or refuse one that cannot be."""
     block, heading = table.block, table.headings[column]
     if content == "numbers" and heading_key(heading) in ("probability", "prob"):

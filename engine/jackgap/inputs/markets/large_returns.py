@@ -37,9 +37,7 @@ def _describe_largest(panel: Panel, gross: Floats, ends: Indices, chosen: np.nda
     return "; ".join(texts) + f" ({len(periods):,} such in all)" * (len(periods) > MAX_LISTED)
 
 
-def suspect_return_warnings(
-    panel: Panel, gross: Floats, ends: Indices, are_prices: bool
-) -> list[str]:
+def warn_of_suspects(panel: Panel, gross: Floats, ends: Indices, are_prices: bool) -> list[str]:
     """Warn of returns that are extreme, or that look like a split in a price."""
     lowest, highest = gross.min(axis=0), gross.max(axis=0)
     if not len(moving := np.flatnonzero((lowest < 0.75) | (highest > 1.35))):
@@ -65,9 +63,7 @@ def suspect_return_warnings(
     return [f"{_describe_largest(panel, gross, ends, is_doubted)} in one period. {advice}."]
 
 
-def dropped_return_warnings(
-    panel: Panel, kept: Floats, dropped: Floats, ends: Indices
-) -> list[str]:
+def warn_of_dropped(panel: Panel, kept: Floats, dropped: Floats, ends: Indices) -> list[str]:
     """Warn of large returns that were dropped for a gap, or since another asset has none."""
     moves = np.abs(_logs(dropped))
     if not (moves > NOTABLE).any():

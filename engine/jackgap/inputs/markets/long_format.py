@@ -52,7 +52,7 @@ def asset_column(table: MarketTable) -> int | None:
         return table.block.grid.distinct(rows, column)[1]
 
     def count(column: int, beside: Indices | None = None) -> int:
-        """Of different cells, or of different pairs."""
+        """Count a column's distinct cells, or its distinct pairs with the values ``beside``."""
         size = owners(column).max() + 1
         return size if beside is None else len(np.unique(beside * size + owners(column)))
 
@@ -99,7 +99,7 @@ def long_layout(table: MarketTable, assets: int) -> AssetLayout:
         raise InputError(f"{grid.place(table.rows[0])}: this long table has no column of values.")
     given = table.field(numeric, [table.headings[k] for k in numeric])
     column, is_price = (
-        (given, False) if given is not None else _choose_value_column(table, numeric, owners)
+        (given, False) if given is not None else _value_column(table, numeric, owners)
     )
     heading = table.headings[column]
     layout = AssetLayout(names.tolist(), [column] * len(names), owners, headings=[heading])
@@ -121,9 +121,7 @@ def _is_crsp_code(cell: Cell) -> bool:
     return re.sub(r"\.0+$", "", tidy(cell)) in CRSP_CODES
 
 
-def _choose_value_column(
-    table: MarketTable, numeric: list[int], owners: Indices
-) -> tuple[int, bool]:
+def _value_column(table: MarketTable, numeric: list[int], owners: Indices) -> tuple[int, bool]:
     """Return the column of values, and whether its numbers showed it to be a price."""
     headings = [table.headings[column] for column in numeric]
     keys = dict(zip(numeric, map(heading_key, headings), strict=True))

@@ -27,6 +27,7 @@ def build_mandate(market: Market, choices: PortfolioChoices) -> tuple[Mandate, l
     bounds = _bounds(market.assets, choices)
 
     def weights(given: object, flag: str, *, may_be_short: bool) -> Floats:
+        """Read a portfolio by name, and scale its weights to sum to 1."""
         known = AssetNames(market.assets, market.last_prices)
         what = "target" if flag == "--target" else "current portfolio"
         x, repairs = normalised(
@@ -63,7 +64,7 @@ def build_mandate(market: Market, choices: PortfolioChoices) -> tuple[Mandate, l
         5, 1 - bounds.lower.sum()
     ):
         warnings.append(f"A --max-weight of {caps.max():g} can never bind. {FRACTIONS}")
-    constraints += _linear_constraints(bounds, choices, warnings)
+    constraints += _constraints(bounds, choices, warnings)
     return Mandate(bounds, target, penalty, constraints, choices.cost or 0.0), warnings
 
 
@@ -98,9 +99,7 @@ def _per_asset(given: object, assets: Sequence[str], default: float, flag: str) 
     return np.full(len(assets), number)
 
 
-def _linear_constraints(
-    bounds: Bounds, choices: PortfolioChoices, warnings: list[str]
-) -> list[Limit]:
+def _constraints(bounds: Bounds, choices: PortfolioChoices, warnings: list[str]) -> list[Limit]:
     """Parse each --limit, and warn of one that seems to be in percent and cannot bind."""
     if not choices.limit:
         choices.refuse(["groups"], "has no use without a --limit")

@@ -74,6 +74,7 @@ def market_of_moments(given: Mapping[str, Any], place: str) -> Market:
         raise InputError(f"{place}: the assets must be distinct and at least one; see {repeated}.")
 
     def numbers(key: str, *shape: int) -> Floats:
+        """Return the value of a key as a finite array of this shape."""
         value = given[key]
         try:
             # A labelled Series or DataFrame is matched by name.

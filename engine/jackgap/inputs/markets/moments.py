@@ -18,6 +18,7 @@ from jackgap.inputs.text import parse_json, read_text
 
 
 def read_json_moments(path: Path) -> Market:
+    """Read a market from a JSON object of assets, means, deviations and correlations."""
     given = parse_json(read_text(path).text, path)
     if not isinstance(given, Mapping):
         raise InputError(

@@ -15,7 +15,7 @@ from jackgap.inputs.markets.column_statistics import ColumnStatistics, nan_mean,
 #: A quote's prices lie within so many places of one another, once all are ordered by level.
 NEIGHBOURS = 9
 #: Vendors' files break the bracket in up to this share of their rows.
-MAX_VIOLATIONS = 0.04
+MAX_BREAKS = 0.04
 #: Distances that change by this much of their spread are noise, and no random walk.
 ROUGH = 0.95
 
@@ -46,9 +46,7 @@ def _columns_just_above(
         gaps = logs[:, distance:] - logs[:, :-distance]
         count = np.count_nonzero(gaps == gaps, axis=0)
         below, above = (np.count_nonzero(sign * gaps > 1e-6, axis=0) for sign in (-1, 1))
-        pairs = np.flatnonzero(
-            (count >= 3) & (below <= MAX_VIOLATIONS * count) & (above > 0.1 * count)
-        )
+        pairs = np.flatnonzero((count >= 3) & (below <= MAX_BREAKS * count) & (above > 0.1 * count))
         gaps, count, move = gaps[:, pairs], count[pairs], stats.sizes[columns[pairs]]
         usual, jitter, spread = (
             robust_size(gaps),
@@ -73,20 +71,18 @@ def find_bars(stats: ColumnStatistics, eligible: np.ndarray) -> list[PriceBar]:
     """Find bars that share no column. The narrowest with both an open and a close come first."""
     columns = np.flatnonzero(eligible)
     gaps = _columns_just_above(stats, columns[np.argsort(stats.levels[columns], kind="stable")])
-    possible = []
+    fits = []
     for low, above in gaps.items():
         for high in {high for middle in above for high in gaps.get(middle, ())}:
             inner = sorted(middle for middle in above if high in gaps.get(middle, ()))
             sides = np.array([side for k in inner for side in (above[k], gaps[k][high])])
-            possible.append(
+            fits.append(
                 PriceBar(high, low, inner, float(sides[:, 0].mean()), bool(sides[:, 1].all()))
             )
-    possible.sort(
-        key=lambda bar: (len(bar.inner) < 2, stats.levels[bar.high] / stats.levels[bar.low])
-    )
+    fits.sort(key=lambda bar: (len(bar.inner) < 2, stats.levels[bar.high] / stats.levels[bar.low]))
     bars: list[PriceBar] = []
     taken: set[int] = set()
-    for bar in possible:
+    for bar in fits:
         if taken.isdisjoint(bar.members):
             bars.append(bar)
             taken.update(bar.members)

@@ -26,7 +26,7 @@ MAX_FIELDS = 40
 MAX_UNBRACKETED = 5
 
 
-class AmbiguousColumnsError(InputError):
+class AmbiguityError(InputError):
     """The numbers do not settle what the columns are. The caller adds the place and the fix."""
 
 
@@ -59,7 +59,7 @@ class QuoteDetector:
         is_called = (self._roles == "volume") & stats.is_moving
         if is_called.any():
             others = self._prices & ~is_called
-            is_odd = stats.is_count_beside(stats.levels[others].min(initial=np.inf))
+            is_odd = stats.counts_beside(stats.levels[others].min(initial=np.inf))
             is_odd |= self._related(_indices(others)) | stats.may_be_volume | stats.is_erratic
             for k in _indices(is_called) if others.any() else ():
                 is_odd[k] |= stats.drifts(k, int(others.argmax()))
@@ -68,10 +68,8 @@ class QuoteDetector:
         self._unsure = stats.may_be_volume & ~self._volumes
         self._prices &= ~(self._volumes | self._unsure)
 
-    def _doubt(self, columns: Iterable[int], problem: str) -> AmbiguousColumnsError:
-        return AmbiguousColumnsError(
-            f"{listed([self._labels[k] for k in sorted(columns)], 8)} {problem}"
-        )
+    def _doubt(self, columns: Iterable[int], problem: str) -> AmbiguityError:
+        return AmbiguityError(f"{listed([self._labels[k] for k in sorted(columns)], 8)} {problem}")
 
     @cached_property
     def _bars(self) -> list[PriceBar]:
@@ -112,9 +110,7 @@ class QuoteDetector:
         if self._unsure.any() and not (is_one and self._called_close):
             raise self._doubt(_indices(self._unsure), "may hold a volume or a count, and no price")
         if is_one:
-            return self._choose_close(prices)._replace(
-                volumes=_indices(self._volumes | self._unsure)
-            )
+            return self._pick_close(prices)._replace(volumes=_indices(self._volumes | self._unsure))
         first, *rest = prices
         is_telling = is_few and len(rest) > 0 and stats.counts[first] >= ENOUGH_PERIODS
         for k in rest if is_telling else ():
@@ -133,7 +129,7 @@ class QuoteDetector:
     def _classify_bar(self, bar: PriceBar) -> QuoteVerdict | None:
         """Choose the close of a price bar, or return None if the bar may be a coincidence."""
         stats, periods = self._stats, self._stats.counts[bar.high]
-        counts = stats.is_count_beside(stats.levels[bar.high], 10)
+        counts = stats.counts_beside(stats.levels[bar.high], 10)
         is_member = self._related(bar.members)
         others = [b for b in self._bars[1:] if not is_member[b.members].any()]
         others = [b for b in others if stats.sizes[b.high] < 3 * stats.sizes[bar.high]]
@@ -162,7 +158,7 @@ class QuoteDetector:
         unrelated &= ~(is_near & (stats.sizes < 0.7 * stats.sizes[bar.high]))
         if unrelated.any() and not self._called_close:
             raise self._doubt(bar.members, f"{problem}, but not every column is")
-        return self._choose_close(bar.inner, bar)
+        return self._pick_close(bar.inner, bar)
 
     def _is_likely(self, bar: PriceBar) -> bool:
         """Whether a bar that is not certain is still too like a quote to be read as assets."""
@@ -210,7 +206,7 @@ class QuoteDetector:
         is_alike = stats.moves_with(one, 0.6)[other] or stats.counts[one] < ENOUGH_PERIODS
         return bool(is_alike) and (stats.adjusts(one, other) or stats.adjusts(other, one))
 
-    def _choose_close(self, candidates: list[int], bar: PriceBar | None = None) -> QuoteVerdict:
+    def _pick_close(self, candidates: list[int], bar: PriceBar | None = None) -> QuoteVerdict:
         """Choose the close among some prices of one security, or better its adjusted close."""
         stats, groups = self._stats, self._group_by_time(candidates)
         # A market value, or an adjusted close, follows the close alone.
@@ -233,7 +229,7 @@ class QuoteDetector:
         if bar and all(stats.is_later(k, stats.logs[:, close]) for k in bar[:2]):
             raise self._doubt([close], "looks like the open of a quote that has no close")
         is_called = any(self._roles[k] == "close" for k in candidates)
-        return self._prefer_adjusted(close, bar, may_doubt=not is_called)
+        return self._pick_adjusted(close, bar, may_doubt=not is_called)
 
     def _group_by_time(self, columns: list[int]) -> list[list[int]]:
         """Group the prices of one time of day. Each group begins with a price as it was traded."""
@@ -256,9 +252,7 @@ class QuoteDetector:
         others = (self._stats.logs[:, group[0]] for group in groups if group[0] != column)
         return all(self._stats.is_later(column, other) for other in others)
 
-    def _prefer_adjusted(
-        self, close: int, bar: PriceBar | None, *, may_doubt: bool
-    ) -> QuoteVerdict:
+    def _pick_adjusted(self, close: int, bar: PriceBar | None, *, may_doubt: bool) -> QuoteVerdict:
         """Choose this close's adjusted close if there is one, and else the close itself."""
         stats = self._stats
         others = [k for k in _indices(self._prices) if k != close]
@@ -288,7 +282,7 @@ class QuoteDetector:
             raise self._doubt([column, *tethered], "seem to have changed places")
         if roles[column] == "adjusted" or not self._prices[column]:
             return QuoteVerdict(column, roles[column] == "adjusted")
-        return self._prefer_adjusted(column, bar, may_doubt=False)
+        return self._pick_adjusted(column, bar, may_doubt=False)
 
     def _is_no_twin(self, column: int, bar: PriceBar) -> bool:
         return not self._stats.moves_with(column, 0.1)[bar.inner].any()

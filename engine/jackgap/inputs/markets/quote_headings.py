@@ -54,15 +54,15 @@ def _group_by_asset(numeric: list[int], pairs: list[tuple[str, str]]) -> QuoteCo
     return dict(quotes)
 
 
-def known_quotes(levels: list[list[str]], numeric: list[int], alone: str) -> QuoteColumns:
+def known_quotes(levels: list[list[str]], numeric: list[int], default_name: str) -> QuoteColumns:
     """Group the columns by asset, if the headings are known fields. Otherwise return nothing.
 
-    A single asset is called ``alone``.
+    A single asset is called ``default_name``.
     """
     spread = _fill_merged(levels, numeric)
     for k in reversed(range(len(spread))):
         if _are_fields(spread[k]):
-            assets = spread[1 - k] if len(spread) == 2 else [alone] * len(numeric)
+            assets = spread[1 - k] if len(spread) == 2 else [default_name] * len(numeric)
             fields = spread[k] if len(spread) == 2 else [levels[-1][column] for column in numeric]
             return _group_by_asset(numeric, list(zip(assets, fields, strict=True)))
     pairs = []

@@ -12,11 +12,7 @@ from jackgap.inputs.choices import TableChoices
 from jackgap.inputs.markets.calendar import infer_calendar
 from jackgap.inputs.markets.column_statistics import ColumnStatistics
 from jackgap.inputs.markets.headings import heading_key, heading_rows
-from jackgap.inputs.markets.quote_detection import (
-    AmbiguousColumnsError,
-    QuoteDetector,
-    QuoteVerdict,
-)
+from jackgap.inputs.markets.quote_detection import AmbiguityError, QuoteDetector, QuoteVerdict
 from jackgap.inputs.tables.blocks import DATE, NUMBER, TEXT, DataBlock
 from jackgap.inputs.tables.dates import read_dates, seconds_of, time_of_day, utc_offset
 from jackgap.inputs.tables.numbers import read_numbers
@@ -93,9 +89,7 @@ class MarketTable:
             )
             # One number among the text makes a column of numbers with faults, not one to drop.
             names = ((NUMBER, "numbers"), (TEXT, "text"), (DATE, "dates"))
-            contents[column] = next(
-                (name for cell_type, name in names if cell_type in types), "no values"
-            )
+            contents[column] = next((name for code, name in names if code in types), "no values")
         return contents
 
     @cached_property
@@ -157,8 +151,8 @@ class MarketTable:
             verdict = (
                 detector.classify() if named is None else detector.confirm(columns.index(named))
             )
-        except AmbiguousColumnsError as doubt:
-            raise AmbiguousColumnsError(f"{self.block.grid.source}: {doubt}. {fix}") from None
+        except AmbiguityError as doubt:
+            raise AmbiguityError(f"{self.block.grid.source}: {doubt}. {fix}") from None
         price = None if verdict.price is None else columns[verdict.price]
         return verdict._replace(price=price, volumes=[columns[k] for k in verdict.volumes])
 

@@ -8,11 +8,7 @@ from jackgap.inputs.markets.headings import (
     PERCENT_HEADING,
     heading_key,
 )
-from jackgap.inputs.markets.label_columns import (
-    classify_columns,
-    note_dropped_column,
-    refuse_formulas,
-)
+from jackgap.inputs.markets.label_columns import classify_columns, drop_column, refuse_formulas
 from jackgap.inputs.markets.quote_detection import QuoteVerdict
 from jackgap.inputs.markets.quote_headings import (
     QuoteColumns,
@@ -40,7 +36,7 @@ def wide_layout(table: MarketTable, default_name: str, wanted: object) -> AssetL
     for column, content in contents.items():
         if content == "text" and (wanted is None or column in named):
             refuse_formulas(table, column)
-        note_dropped_column(layout, table, column, content)
+        drop_column(layout, table, column, content)
     numeric = [column for column, content in contents.items() if content == "numbers"]
     if quotes := known_quotes(table.levels, numeric, default_name):
         return _use_prices(layout, table, _prices_by_headings(table, quotes), len(numeric))
@@ -82,12 +78,12 @@ def wide_layout(table: MarketTable, default_name: str, wanted: object) -> AssetL
 
 
 #: For each asset: its name, the heading of its price's field, and where that price is.
-PriceColumns = list[tuple[str, str, QuoteVerdict]]
+Prices = list[tuple[str, str, QuoteVerdict]]
 
 
-def _prices_by_headings(table: MarketTable, quotes: QuoteColumns) -> PriceColumns:
+def _prices_by_headings(table: MarketTable, quotes: QuoteColumns) -> Prices:
     """Choose each asset's price column by its heading, and check some against their numbers."""
-    prices: PriceColumns = []
+    prices: Prices = []
     for asset, fields in quotes.items():
         columns, headings = list(fields), list(fields.values())
         given = table.field(columns, headings)
@@ -105,13 +101,13 @@ def _prices_by_headings(table: MarketTable, quotes: QuoteColumns) -> PriceColumn
     return prices
 
 
-def _any_adjusted(prices: PriceColumns) -> bool:
+def _any_adjusted(prices: Prices) -> bool:
     return any(verdict.is_adjusted for _, _, verdict in prices)
 
 
-def _prices_by_numbers(table: MarketTable, quotes: QuoteColumns) -> PriceColumns:
+def _prices_by_numbers(table: MarketTable, quotes: QuoteColumns) -> Prices:
     """Choose each asset's price column by its numbers. Empty unless the first asset is a quote."""
-    prices: PriceColumns = []
+    prices: Prices = []
     for asset, fields in quotes.items():
         columns, headings = list(fields), list(fields.values())
         verdict = QuoteVerdict(table.field(columns, headings))
@@ -126,7 +122,7 @@ def _prices_by_numbers(table: MarketTable, quotes: QuoteColumns) -> PriceColumns
 
 
 def _use_prices(
-    layout: AssetLayout, table: MarketTable, prices: PriceColumns, columns: int
+    layout: AssetLayout, table: MarketTable, prices: Prices, columns: int
 ) -> AssetLayout:
     """Fill in the layout with the chosen price columns, and note that the others were dropped."""
     layout.names = [asset for asset, _, _ in prices]

@@ -77,7 +77,7 @@ class Core:
         return name
 
 
-def row_value_pairs(line: MpsLine, words: list[str]) -> Iterator[tuple[str, str]]:
+def row_values(line: MpsLine, words: list[str]) -> Iterator[tuple[str, str]]:
     if not words or len(words) % 2:
         raise line.error("expected a name, then one or two pairs of a row and a value.")
     return zip(words[::2], words[1::2], strict=True)
@@ -164,7 +164,7 @@ def _read_column(core: Core, line: MpsLine, words: list[str], integer: bool) -> 
     core.latest_column, entries = words[0], core.columns.setdefault(words[0], {})
     if integer:
         core.integers.add(words[0])
-    for row, value in row_value_pairs(line, words[1:]):
+    for row, value in row_values(line, words[1:]):
         if core.row(line, row) in entries:
             raise line.error(f"column {words[0]!r} has two entries in row {row!r}.")
         entries[row] = core.number(line, value, "entry", row, words[0])
@@ -176,7 +176,7 @@ def _read_vector(core: Core, line: MpsLine, section: str, words: list[str]) -> N
     if len(words) % 2:
         core.vector_names[section].add(words.pop(0))
     values = core.rhs if section == "RHS" else core.ranges
-    for row, value in row_value_pairs(line, words):
+    for row, value in row_values(line, words):
         number = core.number(line, value, section.lower(), core.row(line, row))
         if values.setdefault(row, number) != number:
             raise line.error(f"row {row!r} has two entries in {section}, and they differ.")

@@ -15,7 +15,7 @@ from jackgap.models.multistage.process import in_tree_order
 from jackgap.models.two_stage.randomness import Discrete
 
 
-def stage_of_element(element: CoreElement, core: Core, periods: Periods) -> int:
+def stage_of(element: CoreElement, core: Core, periods: Periods) -> int:
     """Return the stage in whose data an element appears. Nothing random belongs to the first."""
     if element.row and element.row != core.objective:
         return periods.rows[element.row]
@@ -41,8 +41,8 @@ def stage_of_independent(
 
     That is its stated period if possible, and else the stage of its earliest element.
     """
-    first = min(elements, key=lambda element: stage_of_element(element, core, periods))
-    needed, stated = stage_of_element(first, core, periods), _find_stage(vector.period, periods)
+    first = min(elements, key=lambda element: stage_of(element, core, periods))
+    needed, stated = stage_of(first, core, periods), _find_stage(vector.period, periods)
     for outcome in (each for each in vector.outcomes if each.period not in ("", vector.period)):
         if _find_stage(outcome.period, periods) != stated:
             raise outcome.line.error(
@@ -51,14 +51,8 @@ def stage_of_independent(
             )
     if stated is None or stated == needed:
         return needed
-    fault = (
-        f"{first} is due in {_stage_label(needed, periods)}, but has the period {vector.period!r}"
-    )
-    rigid = [
-        e
-        for e in elements
-        if e.row != core.objective and stage_of_element(e, core, periods) < stated
-    ]
+    fault = f"{first} is due in {_label(needed, periods)}, but has the period {vector.period!r}"
+    rigid = [e for e in elements if e.row != core.objective and stage_of(e, core, periods) < stated]
     if rigid or not stated:
         warnings.append(str(vector.line.error(f"{fault}, which cannot be. We took the former.")))
         return needed
@@ -66,7 +60,7 @@ def stage_of_independent(
     return stated
 
 
-def _stage_label(stage: int, periods: Periods) -> str:
+def _label(stage: int, periods: Periods) -> str:
     return repr(periods.names[stage]) if periods.names[stage] else f"stage {stage + 1}"
 
 
@@ -81,7 +75,7 @@ def build_tree(
 
     ``source`` has them in the file's order. A scenario shares its parent's nodes before its period.
     """
-    needs = np.array([stage_of_element(element, core, periods) for element in elements])
+    needs = np.array([stage_of(element, core, periods) for element in elements])
     is_rigid = np.array([element.row != core.objective for element in elements])
     # The last column is the core's own path, which is the parent ROOT.
     nodes = np.full((len(periods.names), len(vector.outcomes) + 1), -1)
@@ -96,8 +90,8 @@ def build_tree(
         differs: Floats = source.table[k] != source.table[twin]
         for at in np.flatnonzero(differs & is_rigid & (needs < stage))[:1]:
             raise outcome.line.error(
-                f"this scenario branches off in {_stage_label(stage, periods)}, but has its own "
-                f"value for {elements[at]}, which belongs to {_stage_label(needs[at], periods)}."
+                f"this scenario branches off in {_label(stage, periods)}, but has its own "
+                f"value for {elements[at]}, which belongs to {_label(needs[at], periods)}."
             )
     return in_tree_order(source, nodes[:, :-1])
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jackgap.errors import InputError, suggestion
-from jackgap.inputs.smps.core import Core, row_value_pairs
+from jackgap.inputs.smps.core import Core, row_values
 from jackgap.inputs.smps.lines import NUMBER, MpsLine, read_lines
 from jackgap.inputs.text import read_text
 
@@ -245,8 +245,7 @@ class _StochParser:
             changes = [(element, rest[0]) for element in elements]
         else:
             changes = [
-                (self._element(line, words[0], row), v)
-                for row, v in row_value_pairs(line, words[1:])
+                (self._element(line, words[0], row), v) for row, v in row_values(line, words[1:])
             ]
         for element, word in changes:
             self._claim(line, vector, element)

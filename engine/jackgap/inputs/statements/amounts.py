@@ -83,6 +83,7 @@ class AmountColumns:
         return repr(self._headings[j]) if self._headings[j] else f"column {self.columns[j] + 1}"
 
     def _classify_rows(self, j: int) -> ClassifiedRows:
+        """Separate holdings from totals, supposing that column ``j`` holds the amounts."""
         blanks, rows, names = np.isnan(self.values).sum(axis=1).tolist(), [], self._names
         for k, row in enumerate(names.rows):
             cells = (self._grid.cell(row, i) for i in range(self._grid.cells.codes.shape[1]))

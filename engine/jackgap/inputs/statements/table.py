@@ -17,7 +17,7 @@ from jackgap.inputs.statements.row_names import RowNames
 from jackgap.inputs.statements.rows import ClassifiedRows, StatementRow
 from jackgap.inputs.statements.sections import StatementSection
 from jackgap.inputs.statements.words import CURRENCIES, CURRENCY_SIGN, DAY, TOTAL
-from jackgap.inputs.tables.dates import is_written_date, parse_numeric_date
+from jackgap.inputs.tables.dates import is_written_date, numeric_date
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import is_number
 
@@ -122,7 +122,7 @@ class StatementTable:
             title = self.names.section.titles[self.rows[row.number]]
             words = [*title.split(), *self.names.cells_under(DAY, self.rows[row.number])]
             words += re.findall(r"\w+ \d\d?, \d{4}|\d\d? \w+ \d{4}", title)
-            day = " ".join(w for w in words if is_written_date(w) or parse_numeric_date(w))
+            day = " ".join(w for w in words if is_written_date(w) or numeric_date(w))
             days[day].add(row.name)
         for (one, names), (other, other_names) in combinations(days.items(), 2):
             if one and other and len(names & other_names) > 1:

@@ -21,7 +21,7 @@ from jackgap.inputs.tables.dates import (
     are_short_dates,
     is_written_date,
     month_named,
-    parse_numeric_date,
+    numeric_date,
     with_slashes,
 )
 from jackgap.inputs.tables.grid import Grid
@@ -88,10 +88,8 @@ class DataBlock:
         cells, which = self.grid.distinct(rows, self.date_column)
         cells = list(map(with_slashes, cells)) if self.has_short_dates else cells
         for column in self.date_parts:
-            parts, part_index = self.grid.distinct(rows, column)
-            pairs, which = np.unique(
-                np.column_stack([which, part_index]), axis=0, return_inverse=True
-            )
+            parts, index = self.grid.distinct(rows, column)
+            pairs, which = np.unique(np.column_stack([which, index]), axis=0, return_inverse=True)
             cells = [f"{tidy(cells[i])}-{tidy(parts[j])}" for i, j in pairs.tolist()]
         return cells, which.ravel()
 
@@ -188,9 +186,7 @@ def find_blocks(grid: Grid) -> list[DataBlock]:
     if blocks:
         blocks[-1].ignored += text
     # A line such as "Year, 2024" above the headings is no table.
-    return [
-        _finish_block(block) for block in [b for b in blocks if len(b.rows) >= 3] or blocks[-1:]
-    ]
+    return [_finish(block) for block in [b for b in blocks if len(b.rows) >= 3] or blocks[-1:]]
 
 
 def _begin_block(block: DataBlock, first: int) -> DataBlock:
@@ -214,7 +210,7 @@ def _is_long_format(block: DataBlock, row: int) -> bool:
 def _is_dated(row: list[Cell]) -> bool:
     """Whether the row begins with a date, and holds something else too."""
     cells = non_missing(row)
-    return len(cells) > 1 and bool(is_written_date(cells[0]) or parse_numeric_date(cells[0]))
+    return len(cells) > 1 and bool(is_written_date(cells[0]) or numeric_date(cells[0]))
 
 
 def _continues(block: DataBlock, text: list[int], following: int) -> bool:
@@ -246,7 +242,7 @@ def _continues(block: DataBlock, text: list[int], following: int) -> bool:
     )
 
 
-def _finish_block(block: DataBlock) -> DataBlock:
+def _finish(block: DataBlock) -> DataBlock:
     """Find a block's date column, and set aside headings and totals that looked like data."""
     grid = block.grid
     while block.rows and SUMMARY.fullmatch(str([*non_missing(grid.rows[block.rows[-1]]), ""][0])):
@@ -274,9 +270,7 @@ def _is_heading(block: DataBlock, cells: list[Cell]) -> bool:
         names = [tidy(cell) for cell in non_missing(cells)]
         return len(names) > 1 and names == [str(k) for k in range(len(names))]
     cell = cells[block.date_column] if block.date_column < len(cells) else ""
-    if is_written_date(with_slashes(cell) if block.has_short_dates else cell) or parse_numeric_date(
-        cell
-    ):
+    if is_written_date(with_slashes(cell) if block.has_short_dates else cell) or numeric_date(cell):
         return False
     width = len(non_missing(block.grid.rows[block.rows[1]]))
     has_heading = block.above and len(non_missing(block.grid.rows[block.above[-1]])) >= width - 1
@@ -307,11 +301,11 @@ def _date_column(block: DataBlock) -> int | None:
         if heading and is_named and are_short_dates(sample):
             block.has_short_dates = True
             return column
-        if may_be_dates and sum(map(bool, map(parse_numeric_date, sample))) >= 0.8 * len(sample):
+        if may_be_dates and sum(map(bool, map(numeric_date, sample))) >= 0.8 * len(sample):
             return column
     # Whatever its heading. The first row may be that heading.
     rows = np.array(block.rows[1:2000], dtype=np.int64)
-    coded = (k for k in columns if len(columns) > 1 and parse_numeric_date(block.sample(k)[-1]))
+    coded = (k for k in columns if len(columns) > 1 and numeric_date(block.sample(k)[-1]))
     return next(
         (k for k in coded if are_regular_dates(non_missing(grid.distinct(rows, k)[0]))), None
     )

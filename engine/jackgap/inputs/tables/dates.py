@@ -141,7 +141,7 @@ def are_short_dates(cells: Sequence[Cell]) -> bool:
     """Whether the cells are dates like 230301, and make no past calendar as numeric dates."""
     if not all(is_written_date(with_slashes(cell)) for cell in cells):
         return False
-    years = sorted(day.year for day in map(parse_numeric_date, cells) if day)
+    years = sorted(day.year for day in map(numeric_date, cells) if day)
     if len(years) < 0.8 * len(cells):
         return True
     # 191201 and 200101 are a month apart, and not 89 years.
@@ -176,7 +176,7 @@ def is_written_date(cell: Cell) -> bool:
     return any(parse_date(cell, order) for order in ORDERS)
 
 
-def parse_numeric_date(cell: Cell) -> datetime | None:
+def numeric_date(cell: Cell) -> datetime | None:
     """Parse a date written as a number: 2020, 202001, 20200131, a spreadsheet serial, Unix time."""
     text = f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else str(cell)
     text = re.sub(r"[.,]0+$", "", text)
@@ -202,7 +202,7 @@ def parse_numeric_date(cell: Cell) -> datetime | None:
 
 def are_regular_dates(cells: Sequence[Cell]) -> bool:
     """Whether some distinct numbers are numeric dates, in order and mostly evenly spaced."""
-    dates = list(takewhile(bool, map(parse_numeric_date, cells)))
+    dates = list(takewhile(bool, map(numeric_date, cells)))
     if len(dates) < max(len(cells), 5):
         return False
     steps = np.diff(seconds_of(dates))
@@ -235,9 +235,7 @@ def read_dates(
     """
     has_one_reading = all(not isinstance(cell, str) or cell[:4].isdecimal() for cell in cells)
     orders = [order] if order else ORDERS[: 1 if has_one_reading else None]
-    readings = [
-        [parse_date(cell, each) or parse_numeric_date(cell) for cell in cells] for each in orders
-    ]
+    readings = [[parse_date(cell, each) or numeric_date(cell) for cell in cells] for each in orders]
     complete = list(dict.fromkeys(tuple(filter(None, dates)) for dates in readings if all(dates)))
     if not complete:
         k = min(readings, key=lambda dates: dates.count(None)).index(None)

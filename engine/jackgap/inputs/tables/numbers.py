@@ -137,9 +137,7 @@ def read_numbers(
             else "Correct it, or empty it"
         )
         raise InputError(f"{place}: {text!r} is not a number. {fix}.")
-    mark, undecided = (
-        (MARKS[decimal], []) if decimal else _infer_decimal_mark(grid, written, counts, small)
-    )
+    mark, undecided = (MARKS[decimal], []) if decimal else _infer_mark(grid, written, counts, small)
     if undecided and not lenient:
         place, text = first(undecided)
         raise InputError(
@@ -182,7 +180,7 @@ def _value(parts: NumberParts, mark: str) -> float:
     return math.nan if math.isinf(number) else number
 
 
-def _infer_decimal_mark(
+def _infer_mark(
     grid: Grid, written: dict[int, NumberParts], counts: np.ndarray, small: bool
 ) -> tuple[str, list[int]]:
     """Return the decimal mark, and if that is a guess, the codes of the words that depend on it."""

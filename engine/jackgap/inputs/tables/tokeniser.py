@@ -7,7 +7,8 @@ since its converters would import pandas.
 Arrow's CSV reader cannot replace this. It wants rows of one length, which titles, footnotes and
 ragged rows are not, and it does not give a row's line in the file. With typed columns it forgets
 whether 1.500 could have been a thousand, and reads the ticker 000001 as 1. With text columns it
-still needs the classification here, and is then slower on wide tables.
+still needs the classification here, and is then slower on the usual table with a column for each
+asset. It gains only on tables of few columns and very many rows.
 """
 
 import os
@@ -55,9 +56,7 @@ def tokenise(
     ``word`` makes a cell of what stands between two separators.
     """
     with ThreadPoolExecutor(min(os.cpu_count() or 1, MAX_THREADS)) as pool:
-        chunks = list(
-            pool.map(partial(_tokenise_chunk, text, separator.encode()), _chunk_spans(text))
-        )
+        chunks = list(pool.map(partial(_tokenise_chunk, text, separator.encode()), _spans(text)))
     starts = np.concatenate([[0], *(chunk.lengths for chunk in chunks)]).cumsum()
     widths = np.concatenate([chunk.widths for chunk in chunks])
     cells, first = Cells.blank(len(widths), int(widths.max()), source), 0
@@ -76,7 +75,7 @@ def tokenise(
     return cells, starts
 
 
-def _chunk_spans(text: str) -> Iterator[slice]:
+def _spans(text: str) -> Iterator[slice]:
     """Cut the text into chunks of whole lines."""
     start = 0
     while start < len(text):

@@ -72,6 +72,7 @@ def _open_workbook(content: bytes, path: Path) -> Workbook:
 
 
 def _open_with_calamine(content: bytes, path: Path) -> Workbook:
+    """Open a workbook with calamine, the fastest reader."""
     book, usual = CalamineWorkbook.from_filelike(io.BytesIO(content)), SheetTypeEnum.WorkSheet
     visible = [
         sheet.name
@@ -89,14 +90,10 @@ def _open_with_xlrd(content: bytes) -> Workbook:
         file_contents=content, logfile=io.StringIO(), ignore_workbook_corruption=True
     )
 
-    def cell(xls_cell: Any) -> Cell:
-        if xls_cell.ctype == xlrd.XL_CELL_DATE:
-            return cell_of(xlrd.xldate_as_datetime(xls_cell.value, book.datemode))
-        return (
-            cell_of(xls_cell.value)
-            if xls_cell.ctype in (xlrd.XL_CELL_TEXT, xlrd.XL_CELL_NUMBER)
-            else ""
-        )
+    def cell(raw: Any) -> Cell:
+        if raw.ctype == xlrd.XL_CELL_DATE:
+            return cell_of(xlrd.xldate_as_datetime(raw.value, book.datemode))
+        return cell_of(raw.value) if raw.ctype in (xlrd.XL_CELL_TEXT, xlrd.XL_CELL_NUMBER) else ""
 
     def rows_of(name: str) -> list[list[Cell]]:
         return [list(map(cell, row)) for row in book.sheet_by_name(name).get_rows()]

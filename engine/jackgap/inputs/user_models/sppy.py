@@ -190,6 +190,7 @@ def _read_list(
     paths, parents = list[list[str]](), dict[str, str]()
 
     def record(model: Any) -> None:
+        """Record a scenario's probability, and its path through the tree."""
         stated.append(probability_of(model))
         if staging.count > 2:
             staging.check(model)

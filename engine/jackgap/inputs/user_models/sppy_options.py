@@ -57,12 +57,10 @@ def _check_callback(namespace: Mapping[str, Any], keywords: Mapping[str, Any], c
     from mpisppy.utils.config import Config
 
     def arguments() -> dict[str, Any]:
-        defaults = {
-            name: namespace.get(name) for name in ("scenario_creator", "scenario_denouement")
-        }
-        defaults |= dict.fromkeys(("all_nodenames", "extensions", "extension_kwargs"))
+        base = {name: namespace.get(name) for name in ("scenario_creator", "scenario_denouement")}
+        base |= dict.fromkeys(("all_nodenames", "extensions", "extension_kwargs"))
         names = [f"scen{k}" for k in range(NOMINAL_COUNT)]
-        return defaults | {"scenario_creator_kwargs": dict(keywords), "all_scenario_names": names}
+        return base | {"scenario_creator_kwargs": dict(keywords), "all_scenario_names": names}
 
     before, after = arguments(), arguments() | {"options": {"solver": None}, "solver_options": {}}
     namespace["ef_dict_callback"](after, Config() if config is None else config)

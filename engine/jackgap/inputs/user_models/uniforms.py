@@ -12,7 +12,7 @@ from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
 
 #: The maximum size of each of the two samples.
-MAX_SCENARIOS = 20_000
+MAX_DRAWS = 20_000
 #: The maximum number of values in each sample.
 MAX_NUMBERS = 2_000_000
 #: The maximum number of columns that are compared.
@@ -28,9 +28,7 @@ def doubt_in_from_uniform(model: StochasticProgram) -> str | None:
     if not (model.has_user_sampler and model.dimension):
         return None
     rng = stream(0, Purpose.CHECK, 1)
-    count = min(
-        max(1000, min(MAX_SCENARIOS, MAX_NUMBERS // model.dimension)), model.max_sample_size
-    )
+    count = min(max(1000, min(MAX_DRAWS, MAX_NUMBERS // model.dimension)), model.max_sample_size)
     with explained(InputError, "the model"):
         mapped = model.from_uniform(rng.random((count, model.dimension)))
         both = [model.sample(rng, count), as_sample(mapped, count)]
