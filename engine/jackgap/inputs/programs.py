@@ -1,4 +1,4 @@
-"""A linear or integer program as a model, with the options that suit its number of stages."""
+"""Wrap a linear or integer `Program` as a two-stage or multistage model, checking the options."""
 
 from collections.abc import Sequence
 
@@ -8,21 +8,29 @@ from jackgap.models.interface import StochasticProgram, TreeOptions
 from jackgap.models.two_stage.program import Program
 
 
+def rounding_remark(total: float, *, is_normalised: bool = True) -> str | None:
+    """Say that some probabilities sum to ``total``, unless that is 1 but for rounding error."""
+    fate = "were normalised" if is_normalised else "weigh the costs as they are written"
+    return f"the probabilities sum to {total:.10g}, and {fate}." if abs(total - 1) > 1e-9 else None
+
+
 def two_stage_model(program: Program, choices: ModelChoices) -> StochasticProgram:
+    """Build a program's two-stage model, and refuse the options that have no use there."""
     from jackgap.models.two_stage.model import TwoStage
 
     choices.refuse_trees()
     if not program.integer.any():
         choices.refuse(["time_limit", "mip_gap"], "is for integer programs; this one is linear")
-    return TwoStage(program, choices.solving)
+    return TwoStage(program, choices.solver_options)
 
 
 def tree_options(choices: ModelChoices) -> TreeOptions:
+    """Return the options for sampling scenario trees, and refuse those that have no use there."""
     choices.refuse(["time_limit", "mip_gap"], "is for integer programs, of two stages")
     if choices.solver not in ("auto", "highs"):
         choices.refuse(["solver"], "has no use: HiGHS solves problems with more than two stages")
-    own = choices.program
-    return TreeOptions(own.branching, own.look_ahead, own.policy)
+    given = choices.program
+    return TreeOptions(given.branching, given.look_ahead, given.policy)
 
 
 def multistage_model(
@@ -32,7 +40,10 @@ def multistage_model(
     choices: ModelChoices,
     masses: Floats | None = None,
 ) -> StochasticProgram:
-    """``columns`` and ``masses`` are as for `Stages`, and ``parts`` as for a `Process`."""
+    """Build the multistage model of a program whose scenario tree is given.
+
+    ``columns`` and ``masses`` are as for `Stages`, and ``parts`` as for a `Process`.
+    """
     from jackgap.models.multistage.stated import StatedTree
 
     return StatedTree(program, columns, parts, tree_options(choices), masses)

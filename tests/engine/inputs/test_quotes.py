@@ -1,4 +1,4 @@
-"""Quotes are told from assets by their numbers, whatever their headings."""
+"""Telling one security's quotes from several assets by their numbers, whatever the headings."""
 
 from collections import Counter
 
@@ -12,11 +12,11 @@ from support import ROOT, write
 
 
 def traded(seed, periods=120):
-    """Quotes from real paths, whose open is near the close before it."""
+    """Simulate quotes from a path of trades, whose open is near the close before it."""
     rng = np.random.default_rng(seed)
-    found = (quotes(rng, periods) for _ in range(99))
+    draws = (quotes(rng, periods) for _ in range(99))
     return next(
-        q for q in found if (q.Open - q.Close).abs().mean() > 0.6 * q.Close.diff().abs().mean()
+        q for q in draws if (q.Open - q.Close).abs().mean() > 0.6 * q.Close.diff().abs().mean()
     )
 
 
@@ -30,6 +30,7 @@ def returns_of(prices):
 
 
 def outcome(source, prices):
+    """Return "read" after checking the returns, or "refused" if the error names an option."""
     try:
         gross = read(source).gross
     except jackgap.InputError as error:
@@ -39,20 +40,26 @@ def outcome(source, prices):
     return "read"
 
 
-def test_disguised_quotes_are_read_rightly_or_refused(tmp_path):
-    outcomes = Counter()
+def test_most_disguised_quotes_are_read_and_none_wrongly(tmp_path):
+    is_read = {"short": [], "long": []}
     for seed in range(500):
         text, right, _ = disguised_quotes(np.random.default_rng(seed))
-        outcomes[len(right) >= 60, outcome(write(tmp_path, "q.csv", text), right)] += 1
+        length = "long" if len(right) >= 60 else "short"
+        is_read[length].append(outcome(write(tmp_path, "q.csv", text), right) == "read")
     # A quarter of them have a made-up open, which no number tells from the close.
-    assert outcomes[True, "read"] > 3 * outcomes[True, "refused"]
-    assert outcomes[False, "read"] > outcomes[False, "refused"]
+    assert np.mean(is_read["long"]) > 0.75
+    assert np.mean(is_read["short"]) > 0.5
 
 
-def test_headings_in_the_wrong_order_mislead_nothing():
+def test_true_headings_are_always_read_and_shuffled_ones_never_mislead():
     for seed in range(60):
         frame, rng = traded(seed)[ENGLISH[:5]], np.random.default_rng(seed)
-        outcome(frame.set_axis(rng.permutation(ENGLISH[:5]), axis=1), frame["Close"])
+        order = rng.permutation(ENGLISH[:5])
+        assert outcome(frame[order], frame["Close"]) == "read"
+        # Headings that the numbers contradict may be refused, but the error's remedy must work.
+        if outcome(shuffled := frame.set_axis(order, axis=1), frame["Close"]) == "refused":
+            gross = read(shuffled, field=order[ENGLISH.index("Close")]).gross
+            np.testing.assert_array_equal(gross, returns_of(frame["Close"]))
 
 
 def test_assets_are_never_taken_for_a_quote():
@@ -91,6 +98,7 @@ def test_a_heading_names_the_close_where_the_numbers_cannot(headings):
 
 
 def shapes(frames):
+    """Yield several assets' quotes in each wide and long arrangement."""
     wide = pd.concat(frames, axis=1)
     long = pd.concat(frames, names=["ვინ", "როდის"]).reset_index()
     yield from (wide, wide.swaplevel(axis=1).sort_index(axis=1), long)
@@ -100,7 +108,7 @@ def shapes(frames):
 
 def test_the_quotes_of_several_assets_under_unknown_headings():
     frames = {str(600_000 + k): traded(k)[ENGLISH[:7]].rename(columns=UNKNOWN) for k in range(3)}
-    adjusted = pd.DataFrame({name: own[UNKNOWN["Adj Close"]] for name, own in frames.items()})
+    adjusted = pd.DataFrame({name: frame[UNKNOWN["Adj Close"]] for name, frame in frames.items()})
     for frame in shapes(frames):
         assert outcome(frame, adjusted) == "read" and read(frame).assets == list(frames)
     nameless = pd.concat(frames.values(), axis=1).set_axis(range(1, 22), axis=1)
@@ -110,8 +118,13 @@ def test_the_quotes_of_several_assets_under_unknown_headings():
 
 
 def test_a_volume_beside_each_price_is_dropped_with_a_warning():
-    own = [traded(k) for k in (1, 2)]
-    columns = {"A": own[0].Close, "x": own[0].Volume, "B": own[1].Close, "y": own[1].Volume}
+    frames = [traded(k) for k in (1, 2)]
+    columns = {
+        "A": frames[0].Close,
+        "x": frames[0].Volume,
+        "B": frames[1].Close,
+        "y": frames[1].Volume,
+    }
     market = read(pd.DataFrame(columns))
     assert market.assets == ["A", "B"] and "Dropped 'x', 'y'" in market.warnings[0]
     with pytest.raises(jackgap.InputError, match="'x' must be volumes"):
@@ -145,7 +158,9 @@ FUNDS = {
 def test_a_funds_size_is_no_asset(headings):
     frame = pd.DataFrame(dict(zip(headings.split(","), FUNDS[headings], strict=True)))
     assert outcome(frame, NAV) == "read"
-    outcome(frame.set_axis(["გა", "მა"], axis=1), NAV)
+    with pytest.raises(jackgap.InputError, match="--field"):
+        read(unknown := frame.set_axis(["გა", "მა"], axis=1))
+    np.testing.assert_array_equal(read(unknown, field="გა").gross, returns_of(NAV))
 
 
 def test_funds_on_one_index_are_assets():
