@@ -1,5 +1,12 @@
-"""How far from optimal is a solution to a stochastic program?
+"""Confidence bounds on the optimality gap of a solution to a stochastic program.
 
+Start with `certify`, which bounds a candidate's gap from both sides within a time budget. `assess`
+runs the multiple replications procedure and its jackknife corrections at sizes of your choice,
+`study` measures those estimators, and `solve` finds a candidate. To state a model of your own, see
+`ScenarioModel`, `CvxpyModel` and `Model`.
+
+Examples
+--------
 >>> import jackgap
 >>> result = jackgap.certify("etf14", candidate={"MDY": 0.2, "BTK": 0.66, "GOX": 0.14})
 >>> result.exact, round(result.upper_basis_points)
@@ -7,37 +14,92 @@
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from jackgap.errors import InputError, JackgapError, SolveError
+from jackgap.errors import (
+    InputError,
+    JackgapError,
+    NoRecourseError,
+    SolveError,
+    TooFewValuesError,
+    TruthUnknownError,
+)
 from jackgap_cluster import __version__
 
 if TYPE_CHECKING:
     from jackgap.commands.certify import certify
     from jackgap.commands.load import load
     from jackgap.commands.replay import replay
-    from jackgap.commands.replicate import assess, study
+    from jackgap.commands.replicate import assess
     from jackgap.commands.reproduce import reproduce
     from jackgap.commands.scale import scale
     from jackgap.commands.solve import solve
+    from jackgap.commands.study import study
     from jackgap.models.base import Model, Optimum
     from jackgap.models.convex.model import CvxpyModel
     from jackgap.models.scenarios.model import ScenarioModel
-    from jackgap.results import Assessment, Certificate, Solution, Study, Sweep
+    from jackgap.notes import Note
+    from jackgap.results import (
+        Assessment,
+        BiasOrder,
+        Certificate,
+        FittedOrder,
+        Forecast,
+        GapInterval,
+        Performance,
+        Projection,
+        Quoted,
+        QuotedRun,
+        Replay,
+        Reproduction,
+        Result,
+        Scaling,
+        ScalingCase,
+        Solution,
+        Study,
+        Sweep,
+        ValueInterval,
+    )
+else:
+    # Hidden from type checkers, which would otherwise accept any misspelt name.
+    def __getattr__(name: str) -> object:
+        """Import a name when it is first used, which keeps `jackgap --help` quick."""
+        if name not in __all__:
+            raise AttributeError(f"module 'jackgap' has no attribute {name!r}")
+        return getattr(import_module(_MODULES.get(name, "jackgap.results")), name)
+
 
 __all__ = [
     "Assessment",
+    "BiasOrder",
     "Certificate",
     "CvxpyModel",
+    "FittedOrder",
+    "Forecast",
+    "GapInterval",
     "InputError",
     "JackgapError",
     "Model",
+    "NoRecourseError",
+    "Note",
     "Optimum",
+    "Performance",
+    "Projection",
+    "Quoted",
+    "QuotedRun",
+    "Replay",
+    "Reproduction",
+    "Result",
+    "Scaling",
+    "ScalingCase",
     "ScenarioModel",
     "Solution",
     "SolveError",
     "Study",
     "Sweep",
+    "TooFewValuesError",
+    "TruthUnknownError",
+    "ValueInterval",
     "__version__",
     "assess",
     "certify",
@@ -49,24 +111,22 @@ __all__ = [
     "study",
 ]
 
-# Each name is imported when it is first used, which keeps `jackgap --help` instant.
-_HOMES = {
-    **{
-        name: f"commands.{name}"
-        for name in ("certify", "load", "replay", "reproduce", "scale", "solve")
-    },
-    **dict.fromkeys(("assess", "study"), "commands.replicate"),
-    **dict.fromkeys(("Model", "Optimum"), "models.base"),
-    **dict.fromkeys(("Assessment", "Certificate", "Solution", "Study", "Sweep"), "results"),
-    "CvxpyModel": "models.convex.model",
-    "ScenarioModel": "models.scenarios.model",
+#: Where each name is defined that is imported on first use, unless that is in `jackgap.results`.
+_MODULES = {
+    "assess": "jackgap.commands.replicate",
+    "certify": "jackgap.commands.certify",
+    "load": "jackgap.commands.load",
+    "replay": "jackgap.commands.replay",
+    "reproduce": "jackgap.commands.reproduce",
+    "scale": "jackgap.commands.scale",
+    "solve": "jackgap.commands.solve",
+    "study": "jackgap.commands.study",
+    "CvxpyModel": "jackgap.models.convex.model",
+    "Model": "jackgap.models.base",
+    "Note": "jackgap.notes",
+    "Optimum": "jackgap.models.base",
+    "ScenarioModel": "jackgap.models.scenarios.model",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'jackgap' has no attribute {name!r}")
-    return getattr(import_module(f"jackgap.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,17 +1,22 @@
-"""What the commands return. Each result prints as a short report, and `to_dict` gives its JSON."""
+"""The classes of the results that the public functions return.
+
+Pickles hold these classes' names and fields, and the JSON has the fields as its keys, so neither
+may change. `jackgap.output` presents a result; it is imported only when one is shown.
+"""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, fields, is_dataclass
-from importlib import import_module
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
+from jackgap.errors import inherit_attributes
 from jackgap.notes import Note
 
 if TYPE_CHECKING:
+    import pandas
+
     from jackgap.arrays import Floats
 
-#: Marks a field of arrays, which stays out of the JSON.
+#: The metadata of a field of arrays, which stays out of the JSON.
 RAW = {"raw": True}
 #: The candidate that is optimal for the mean scenario, as options and `inputs` name it.
 MEAN_VALUE = "mean-value"
@@ -19,13 +24,14 @@ MEAN_VALUE = "mean-value"
 WITH_TAIL = "+tail"
 
 
-def _plain(item: Any) -> Any:
+def _as_json(item: Any) -> Any:
+    """Convert a result, or any part of one, to data that strict JSON can hold."""
     if is_dataclass(item):
-        return {f.name: _plain(getattr(item, f.name)) for f in fields(item) if not f.metadata}
+        return {f.name: _as_json(getattr(item, f.name)) for f in fields(item) if not f.metadata}
     if isinstance(item, dict):
-        return {str(key): _plain(value) for key, value in item.items()}
+        return {str(key): _as_json(value) for key, value in item.items()}
     if isinstance(item, list | tuple):
-        return [_plain(value) for value in item]
+        return [_as_json(value) for value in item]
     if isinstance(item, Note):
         return str(item)
     if isinstance(item, float):
@@ -35,63 +41,143 @@ def _plain(item: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
-    #: The model, the sizes, the seed and the options that were given.
+    """The base class of every result.
+
+    A result prints as a short report, and in a notebook shows its tables and figures. `to_dict`
+    gives its JSON, and `to_dataframe` its tables.
+
+    Attributes
+    ----------
+    inputs : dict[str, Any]
+        The model's name and the options that decided the result, such as the sizes and the seed.
+    notes : list[Note]
+        Sentences on what was read and assumed. Each is a string that also has a ``code``.
+    warnings : list[Note]
+        Sentences on why the result may mislead. Each is a string that also has a ``code``.
+    versions : dict[str, str]
+        The versions of jackgap and of the libraries on which the numbers depend.
+    """
+
     inputs: dict[str, Any]
-    #: What was read and assumed.
     notes: list[Note]
     warnings: list[Note]
     versions: dict[str, str]
-    #: `jackgap.output`, which knows every kind of result, puts its reports here.
-    as_text: ClassVar[Callable[["Result"], str]] = lambda result: repr(result.to_dict())
-    as_html: ClassVar[Callable[["Result"], str]]
-    as_dataframe: ClassVar[Callable[["Result", str | None], Any]]
+
+    def __init_subclass__(cls) -> None:
+        inherit_attributes(cls)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data for strict JSON: what is undefined is None."""
-        return dict(_plain(self))
+        """Return the result as plain data, which is what ``--json`` prints.
 
-    def to_dataframe(self, table: str | None = None) -> Any:
-        """The report's first table, or the one of that name, as a pandas DataFrame."""
-        # A result that was unpickled has not met the code that shows it.
-        import_module("jackgap.output")
-        return Result.as_dataframe(self, table)
+        Returns
+        -------
+        dict
+            The fields by name, without the raw arrays. An undefined number is None.
+        """
+        return dict(_as_json(self))
+
+    def to_dataframe(self, table: str | None = None) -> "pandas.DataFrame":
+        """Return one of the report's tables, at full precision.
+
+        Parameters
+        ----------
+        table : str, optional
+            The table's name, which is that of its CSV file in an ``out`` folder, such as
+            "estimators" or "candidate". The default is the report's first table.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Raises
+        ------
+        InputError
+            If the result has no such table. The message lists those that it has.
+        """
+        from jackgap.output.display import as_dataframe
+
+        return as_dataframe(self, table)
 
     def __repr__(self) -> str:
-        return Result.as_text(self)
+        from jackgap.output.display import as_text
+
+        return as_text(self)
 
     def _repr_html_(self) -> str:
-        import_module("jackgap.output")
-        return Result.as_html(self)
+        from jackgap.output.display import as_html
+
+        return as_html(self)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Solution(Result):
-    """An optimal solution, of one sample problem or (``exact``) of the true one."""
+    """An optimal solution of a sample problem or of the true one, as `solve` returns it.
+
+    It may be passed as ``candidate`` to `certify`, `assess` and `study`.
+
+    Attributes
+    ----------
+    value : float
+        The optimal value. If the solver stopped early, this is its bound on that value.
+    solution : dict[str, float]
+        The value of each first-stage variable, by name.
+    exact : bool
+        Whether the true problem was solved, and not a sample average approximation of it.
+    slack : float
+        How far ``value`` may be from the value of ``solution`` itself, in an integer program.
+    value_range : list[float] or None
+        If the solver stopped early, the two numbers between which the optimal value lies.
+    binding : list[str]
+        The constraints of a portfolio that bind at this solution.
+    """
 
     value: float
     solution: dict[str, float]
     exact: bool
-    #: How far ``value``, a bound, may be from this solution's own value in an integer program.
     slack: float
-    #: If the solver stopped short, the two ends between which the optimal value lies.
     value_range: list[float] | None = None
-    #: Those of a portfolio's limits that bind at this solution.
     binding: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class GapInterval:
-    """The interval [0, ``upper``] on the gap. Fields that do not apply are None."""
+    """One estimator's one-sided confidence interval, [0, ``upper``], on the optimality gap.
+
+    A field that does not apply to the estimator is None.
+
+    Attributes
+    ----------
+    estimate : float
+        The point estimate of the gap. After a correction for bias it may be negative.
+    standard_error : float
+        The standard error of ``estimate``.
+    upper : float or None
+        The upper confidence bound. None if there is none, as when a sequential procedure has used
+        up its budget.
+    certified : bool
+        Whether there is an upper bound.
+    scenarios : int
+        The number of scenarios that the estimator drew, or 0 if that is not known.
+    upper_basis_points : float or None
+        For a portfolio, ``upper`` as certainty-equivalent return, in basis points a year.
+    p : float or None
+        The estimated order of the bias, which is taken to be proportional to 1 / n^p.
+    p_se : float or None
+        The standard error of ``p``.
+    q : float or None
+        The order of the bias for which the jackknife corrected.
+    beta : float or None
+        The confidence level of the upper bound on ``p`` that served as ``q``.
+    iterations : int or None
+        The number of iterations of a sequential procedure.
+    """
 
     estimate: float
     standard_error: float
-    #: None if a sequential procedure reached its budget.
     upper: float | None
     certified: bool
     scenarios: int
-    #: ``upper`` as certainty-equivalent return, in basis points a year.
     upper_basis_points: float | None = None
-    #: The estimated order of the bias, its standard error, and the order that was corrected for.
     p: float | None = None
     p_se: float | None = None
     q: float | None = None
@@ -101,7 +187,19 @@ class GapInterval:
 
 @dataclass(frozen=True)
 class ValueInterval:
-    """A two-sided interval on an objective value."""
+    """A two-sided confidence interval on an objective value.
+
+    If the value is known exactly, all three fields are equal.
+
+    Attributes
+    ----------
+    estimate : float
+        The point estimate of the value.
+    lower : float
+        The lower confidence bound.
+    upper : float
+        The upper confidence bound.
+    """
 
     estimate: float
     lower: float
@@ -110,39 +208,82 @@ class ValueInterval:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Replicated(Result):
+    """The fields that `Assessment` and `Study` share, since both come from replications.
+
+    Attributes
+    ----------
+    candidate : dict[str, float]
+        The solution that was assessed, by variable name. It is empty for a table of values, and in
+        a study of a sequential procedure.
+    confidence : float
+        The confidence level of the intervals.
+    true_gap : float or None
+        The candidate's true optimality gap, if that is known.
+    true_gap_se : float or None
+        The standard error of ``true_gap``, which is 0 unless that comes from a reference sample.
+    digest : str
+        A SHA-256 hash of the solved values, by which two results can be compared.
+    writers : list[dict[str, str]]
+        The library versions under which the values were solved, for each client or kind of worker.
+    partial : bool
+        Whether the values were read from a store that lacks some replications.
+    retries : int
+        The number of solves that needed a second solver.
+    floored : int
+        The number of sampled gross returns that were raised to a small positive floor.
+    values : dict[str, ndarray]
+        The solved values: for each column, such as "full", "half_1" or "candidate", an array of
+        runs by replications. Empty with ``keep="summaries"``, and never in the JSON.
+    """
+
     candidate: dict[str, float]
     confidence: float
-    #: None where it is not known. The standard error is 0 unless it comes from a reference sample.
     true_gap: float | None
     true_gap_se: float | None
     digest: str
-    #: The versions under which values were solved, for each client or kind of worker.
     writers: list[dict[str, str]]
-    #: Read from a store that lacks some replications.
     partial: bool
-    #: Solves that needed a second solver, and returns that were raised to the floor.
     retries: int
     floored: int
-    #: For each column of values, an array of runs by replications. Empty for summaries.
     values: dict[str, "Floats"] = field(compare=False, metadata=RAW)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Assessment(Replicated):
-    """How far one candidate is from optimal."""
+    """Upper confidence bounds on one candidate's optimality gap, as `assess` returns them.
+
+    Attributes
+    ----------
+    estimators : dict[str, GapInterval]
+        Each estimator's interval, by the estimator's name.
+    lead : str
+        The key in ``estimators`` of the reported bound. A bound that has an allowance for the tail
+        of the losses is an entry of its own, such as "mrp+tail".
+    upper : float or None
+        The reported upper bound on the gap.
+    tail_allowance : float
+        The part of ``upper`` that allows for large losses that the samples may have missed.
+    tail_index : float or None
+        The estimated Pareto index of the candidate's largest losses. The lower it is, the heavier
+        is their tail.
+    lead_reason : str or None
+        Why the reported bound is not that of the bias-corrected estimator that was chosen. None if
+        it is, or if none was chosen.
+    missable_probability : float or None
+        An event with a lower probability than this may be in none of the scenarios. None if the
+        sample size is not known.
+    candidate_value : ValueInterval or None
+        An interval on the candidate's expected objective value.
+    optimal_value : ValueInterval or None
+        An interval on the true problem's optimal value.
+    """
 
     estimators: dict[str, GapInterval]
-    #: The entry of ``estimators`` that the first sentence quotes. Where that has an allowance for
-    #: the tail, it is an entry of its own, such as "mrp+tail".
     lead: str
-    #: That entry's upper bound, and how much of it is the allowance.
     upper: float | None
     tail_allowance: float
-    #: The Pareto index of the candidate's largest losses: the lower, the heavier their tail.
     tail_index: float | None
-    #: Why that is not the corrected estimator that was chosen; None if it is, or if none was.
     lead_reason: str | None
-    #: An event with a lower probability may be in none of the scenarios. None if n is unknown.
     missable_probability: float | None
     candidate_value: ValueInterval | None
     optimal_value: ValueInterval | None
@@ -150,7 +291,29 @@ class Assessment(Replicated):
 
 @dataclass(frozen=True)
 class QuotedRun:
-    """The assessment behind an upper bound. Its ``confidence`` may be stricter than was asked."""
+    """The settings of the assessment whose upper bound a `Certificate` reports.
+
+    Attributes
+    ----------
+    sampling : str
+        The sampling scheme.
+    n : int
+        The number of scenarios in each sample.
+    r : int
+        The number of replications.
+    estimator : str
+        The estimator that gave the bound.
+    confidence : float
+        The confidence level at which the bound was taken. It may be higher than was asked for, to
+        allow for interim analyses and for values that are not quite normal.
+    seed : int
+        The seed of the assessment's samples.
+    look : int
+        The number of the interim analysis that gave the bound, from 1. Without a tolerance there is
+        only one.
+    digest : str
+        A SHA-256 hash of the assessment's solved values.
+    """
 
     sampling: str
     n: int
@@ -158,14 +321,23 @@ class QuotedRun:
     estimator: str
     confidence: float
     seed: int
-    #: Counted from 1. Without a tolerance there is one look.
     look: int
     digest: str
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """The upper bound that a longer budget should give. It is no bound itself."""
+    """The upper bound that `certify` should reach with more time. It is not itself a bound.
+
+    Attributes
+    ----------
+    seconds : float
+        The longer time budget.
+    upper : float
+        The upper bound that is expected with that budget.
+    upper_basis_points : float or None
+        For a portfolio, ``upper`` as certainty-equivalent return, in basis points a year.
+    """
 
     seconds: float
     upper: float
@@ -174,44 +346,123 @@ class Forecast:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Certificate(Result):
-    """The candidate's gap lies between ``lower`` and ``upper``, which are equal if it is exact."""
+    """Lower and upper bounds on a candidate's optimality gap, as `certify` returns them.
+
+    Attributes
+    ----------
+    lower : float
+        The lower confidence bound on the gap, in the objective's units.
+    upper : float
+        The upper confidence bound on the gap, in the objective's units.
+    exact : bool
+        Whether the gap was computed exactly. Then ``lower`` and ``upper`` both equal it.
+    within_tolerance : bool or None
+        Whether the gap is shown to be within the tolerance. None if no tolerance was given, or if
+        it lies between the bounds.
+    candidate : dict[str, float]
+        The solution that was assessed, by variable name.
+    better : dict[str, float] or None
+        A solution that is shown to improve on the candidate by at least ``lower``, if one was
+        found.
+    repeat : list[str] or None
+        The words of an ``assess`` command that gives ``upper`` again. None if the gap is exact, or
+        if the model or policy was a Python object.
+    confidence : float
+        The confidence level of each bound alone. It is 1 if the gap is exact.
+    joint_confidence : float
+        The confidence level with which both bounds hold together.
+    lower_basis_points : float or None
+        For a portfolio, ``lower`` as certainty-equivalent return, in basis points a year.
+    upper_basis_points : float or None
+        For a portfolio, ``upper`` as certainty-equivalent return, in basis points a year.
+    candidate_value : ValueInterval
+        An interval on the candidate's expected objective value.
+    optimal_value : ValueInterval
+        An interval on the true problem's optimal value.
+    missable_probability : float or None
+        An event with a lower probability than this may be in none of the scenarios. None if the gap
+        is exact.
+    tail_allowance : float
+        The part of ``upper`` that allows for large losses that the samples may have missed.
+    tail_index : float or None
+        The estimated Pareto index of the candidate's largest losses. The lower it is, the heavier
+        is their tail.
+    run : QuotedRun or None
+        The settings of the assessment that gave ``upper``. None if the gap is exact.
+    forecast : Forecast or None
+        What more time should give. None if the gap is exact.
+    seconds : float
+        The wall time that was used, without start-up.
+    """
 
     lower: float
     upper: float
     exact: bool
-    #: None if no tolerance was given, or if it lies between the bounds.
     within_tolerance: bool | None
     candidate: dict[str, float]
-    #: A solution that is shown to gain at least ``lower``.
     better: dict[str, float] | None
-    #: The `assess` command that gives ``upper`` again. None if it is exact, or a Python object's.
     repeat: list[str] | None
-    #: Of each bound alone, and of both together.
     confidence: float = 1.0
     joint_confidence: float = 1.0
-    #: The bounds as certainty-equivalent return, in basis points a year.
     lower_basis_points: float | None
     upper_basis_points: float | None
     candidate_value: ValueInterval
     optimal_value: ValueInterval
     missable_probability: float | None = None
-    #: How much of ``upper`` allows for the tail of the losses, and their Pareto index.
     tail_allowance: float = 0.0
     tail_index: float | None = None
     run: QuotedRun | None = None
     forecast: Forecast | None = None
-    #: What it took, without start-up.
     seconds: float
 
 
 @dataclass(frozen=True)
 class Performance:
-    """Each ``_se`` is the Monte Carlo standard error of the measure before it.
+    """The accuracy of one estimator of the gap, over the runs of a `Study`.
 
-    ``mse_minus`` and ``mse_plus`` are the parts of the MSE from estimates below and above the
-    true gap, and ``below`` is the share below. ``certified`` is the share of runs that gave an
-    interval, which is 1 except where a sequential procedure reaches its budget; ``coverage`` and
-    ``mean_upper`` are over those runs. A measure that is undefined is NaN.
+    A measure that is undefined is NaN.
+
+    Attributes
+    ----------
+    mean : float
+        The mean of the estimates.
+    mean_se : float
+        The Monte Carlo standard error of ``mean``.
+    bias : float
+        The mean of the estimate less the true gap.
+    bias_se : float
+        The Monte Carlo standard error of ``bias``.
+    mse : float
+        The mean squared error (MSE) of the estimates.
+    mse_se : float
+        The Monte Carlo standard error of ``mse``.
+    mse_minus : float
+        The part of the MSE from estimates below the true gap.
+    mse_minus_se : float
+        The Monte Carlo standard error of ``mse_minus``.
+    mse_plus : float
+        The part of the MSE from estimates above the true gap.
+    mse_plus_se : float
+        The Monte Carlo standard error of ``mse_plus``.
+    below : float
+        The share of the estimates that are below the true gap.
+    below_se : float
+        The Monte Carlo standard error of ``below``.
+    coverage : float
+        The share of the intervals that contain the true gap, among the runs that gave one.
+    coverage_se : float
+        The Monte Carlo standard error of ``coverage``.
+    mean_upper : float
+        The mean upper bound, among the runs that gave one.
+    mean_upper_se : float
+        The Monte Carlo standard error of ``mean_upper``.
+    certified : float
+        The share of the runs that gave an interval. It is 1 except where a sequential procedure
+        uses up its budget.
+    certified_se : float
+        The Monte Carlo standard error of ``certified``.
+    scenarios : float
+        The mean number of scenarios that one run draws for this estimator.
     """
 
     mean: float
@@ -232,13 +483,24 @@ class Performance:
     mean_upper_se: float
     certified: float
     certified_se: float
-    #: Scenarios that one run draws for this estimator, on average.
     scenarios: float
 
 
 @dataclass(frozen=True)
 class BiasOrder:
-    """The estimates of p over the runs in which it is defined."""
+    """The estimates, over a study's runs, of the order p of a bias proportional to 1 / n^p.
+
+    Attributes
+    ----------
+    mean : float or None
+        The mean of the estimates. None if there are none.
+    mean_se : float or None
+        The Monte Carlo standard error of ``mean``.
+    sd : float or None
+        The standard deviation of the estimates.
+    runs : int
+        The number of runs in which p could be estimated.
+    """
 
     mean: float | None
     mean_se: float | None
@@ -248,38 +510,83 @@ class BiasOrder:
 
 @dataclass(frozen=True)
 class Quoted:
-    """How the bound did that `assess` would have quoted in each run."""
+    """The accuracy, over a study's runs, of the bound that `assess` would have reported.
+
+    Attributes
+    ----------
+    coverage : float
+        The share of the reported bounds that are at least the true gap.
+    coverage_se : float
+        The Monte Carlo standard error of ``coverage``.
+    mean_upper : float
+        The mean of the reported bounds.
+    mean_upper_se : float
+        The Monte Carlo standard error of ``mean_upper``.
+    shares : dict[str, float]
+        For each estimator, the share of the runs in which its bound is the reported one.
+    tail_allowed : float
+        The share of the runs in which the bound has an allowance for the tail of the losses.
+    tail_warned : float
+        The share of the runs that warn that this tail may be too heavy for any bound.
+    """
 
     coverage: float
     coverage_se: float
     mean_upper: float
     mean_upper_se: float
-    #: For each estimator, the share of the runs in which it is reported.
     shares: dict[str, float]
-    #: The shares of the runs in which it has an allowance for the tail, and a warning about that.
     tail_allowed: float = 0.0
     tail_warned: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Study(Replicated):
-    """How each estimator does over many runs."""
+    """The bias, MSE and coverage of each estimator over many runs, as `study` returns them.
+
+    Attributes
+    ----------
+    runs : int
+        The number of runs.
+    estimators : dict[str, Performance]
+        Each estimator's measures, by the estimator's name.
+    quoted : Quoted
+        The measures of the reported bound, whose estimator may differ from run to run.
+    bias_order : BiasOrder
+        A summary of the runs' estimates of the order of the bias.
+    coverage_function : dict[str, dict[float, float]]
+        For each estimator, the coverage at each nominal confidence level.
+    value_coverage : dict[str, dict[str, float]]
+        The "coverage" and "coverage_se" of the intervals on the "candidate_value" and the
+        "optimal_value", where the true values are known.
+    estimates : dict[str, ndarray]
+        For each estimator, its estimate of the gap in every run. It is not in the JSON.
+    """
 
     runs: int
     estimators: dict[str, Performance]
     quoted: Quoted
     bias_order: BiasOrder
-    #: For each estimator, the coverage at each nominal level.
     coverage_function: dict[str, dict[float, float]]
-    #: The coverage, with its standard error, of the intervals on the two objective values.
     value_coverage: dict[str, dict[str, float]]
-    #: For each estimator, its estimate in every run.
     estimates: dict[str, "Floats"] = field(compare=False, metadata=RAW)
 
 
 @dataclass(frozen=True)
 class FittedOrder:
-    """The p in bias = a / n^p for one estimator and r; NaN unless the bias is clearly off 0."""
+    """The order p in bias = a / n^p, fitted over the sample sizes of a `Sweep`.
+
+    Attributes
+    ----------
+    estimator : str
+        The estimator whose bias was fitted.
+    r : int
+        The number of replications in the studies that were used.
+    order : float
+        The fitted p. It is NaN unless the bias clearly differs from 0 at two or more sizes, and at
+        all of them.
+    order_se : float
+        The standard error of ``order``.
+    """
 
     estimator: str
     r: int
@@ -289,7 +596,20 @@ class FittedOrder:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Sweep(Result):
-    """Studies of one candidate at several n and r."""
+    """Studies of one candidate at several n or r, as `study` returns them for a list of sizes.
+
+    Attributes
+    ----------
+    true_gap : float or None
+        The candidate's true optimality gap. None for a sequential procedure, which finds other
+        solutions at each size.
+    studies : list[Study]
+        One study for each pair of n and r, which are in its ``inputs``.
+    fitted_orders : list[FittedOrder]
+        How fast the bias falls with n, for each estimator and r.
+    digest : str
+        A SHA-256 hash of the studies' digests.
+    """
 
     true_gap: float | None
     studies: list[Study]
@@ -299,22 +619,58 @@ class Sweep(Result):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Replay(Result):
-    """One replication, solved again in this process."""
+    """The values of one replication that was solved again, as `replay` returns them.
+
+    Attributes
+    ----------
+    run : int
+        The run that holds the replication, counted from 0.
+    replication : int
+        The replication within its run, counted from 0.
+    values : dict[str, float]
+        The solved values by column, such as "full", "half_1" or "candidate".
+    difference : float or None
+        The largest absolute difference from the stored values. None if none are stored.
+    """
 
     run: int
     replication: int
     values: dict[str, float]
-    #: The largest difference from the stored values; None if there are none.
     difference: float | None
 
 
 @dataclass(frozen=True)
 class ScalingCase:
-    """Medians over the repeats. Speed-up and efficiency are against the fewest workers."""
+    """The timings of one combination of scaling mode, task size and number of workers.
+
+    Attributes
+    ----------
+    mode : str
+        "strong" if the total work is fixed, and "weak" if the work for each worker is.
+    workers : int
+        The number of workers.
+    per_task : int or None
+        The number of replications in a task. None for the default, which follows the measured cost.
+    replications : int
+        The number of replications in one timing.
+    tasks : int
+        The median number of dask tasks in a timing.
+    seconds : float
+        The median wall time.
+    all_seconds : list[float]
+        The wall time of each timing.
+    throughput : float
+        The replications in a second, at the median time.
+    speedup : float
+        The throughput, as a multiple of that on the fewest workers.
+    efficiency : float
+        The speed-up, as a share of a speed-up in proportion to the workers.
+    scheduler_share : float
+        The median share of the wall time in which the scheduler's thread was busy.
+    """
 
     mode: str
     workers: int
-    #: None for the default, which follows the measured cost.
     per_task: int | None
     replications: int
     tasks: int
@@ -323,13 +679,32 @@ class ScalingCase:
     throughput: float
     speedup: float
     efficiency: float
-    #: The share of the wall time in which the scheduler's thread was busy.
     scheduler_share: float
 
 
 @dataclass(frozen=True)
 class Projection:
-    """Arithmetic on measured costs, not a measurement."""
+    """The speed of a large cluster, calculated from measured costs. It is not a measurement.
+
+    Attributes
+    ----------
+    workers : int
+        The number of workers that is assumed.
+    replication_seconds : float
+        The measured time of one replication on a worker.
+    scheduler_seconds_per_task : float
+        The measured time that the scheduler spends on one task.
+    per_task : int
+        The number of replications that would be packed into a task.
+    scheduler_share : float
+        The share of the time in which the scheduler would be busy.
+    throughput : float
+        The replications that would be solved in a second.
+    unpacked_throughput : float
+        The throughput with one replication in a task, where the scheduler may be the bottleneck.
+    result_bytes_per_second : float
+        The bytes of solved values that would reach the client in a second.
+    """
 
     workers: int
     replication_seconds: float
@@ -337,20 +712,46 @@ class Projection:
     per_task: int
     scheduler_share: float
     throughput: float
-    #: With ``--per-task 1``, where the scheduler may be the bound.
     unpacked_throughput: float
     result_bytes_per_second: float
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Scaling(Result):
+    """The strong and weak scaling of a study, as `scale` returns it.
+
+    Attributes
+    ----------
+    cases : list[ScalingCase]
+        The measurements for each mode, task size and number of workers.
+    projection : Projection
+        What those measurements imply for a large cluster.
+    """
+
     cases: list[ScalingCase]
     projection: Projection
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Reproduction(Result):
-    """The paper's numerical results, made again. Each table is a list of rows."""
+    """The results of Partani, Morton and Popova (2006), as `reproduce` computes them again.
+
+    Attributes
+    ----------
+    candidate : dict[str, float]
+        The weights of the portfolio that was assessed.
+    target : dict[str, float]
+        The weights from which the objective penalises the squared distance.
+    candidate_seed : int
+        The seed of the samples whose solutions are the candidate and the target.
+    true_gap : float
+        The candidate's true optimality gap.
+    digest : str
+        A SHA-256 hash of the solved values of the study at n = 100.
+    tables : dict[str, list[dict[str, Any]]]
+        The rows of "comparison" (the numbers in the paper's text), "table3", "figure1", "figure2"
+        and "figure3".
+    """
 
     candidate: dict[str, float]
     target: dict[str, float]

@@ -1,4 +1,8 @@
-"""Bound a candidate's gap from both sides, as tightly as some time allows."""
+"""`certify`: bound a candidate's optimality gap from both sides, within a time budget.
+
+The planning and the statistics are in `jackgap.certifier`. This module gives it the model, the
+workers, the store, and a way to run `assess`.
+"""
 
 import os
 from dataclasses import dataclass, replace
@@ -14,8 +18,9 @@ from jackgap.certifier.forecast import LEAST_SIZE, Design
 from jackgap.certifier.group_sequential import run_analyses
 from jackgap.certifier.request import CertifyRequest, Tolerance
 from jackgap.commands.options import AssessOptions, CertifyOptions, ModelOptions, options_of
-from jackgap.commands.running import Subject, as_flags, jobs_of, runner_of, subject_of, values_of
+from jackgap.commands.running import Subject, as_flags, jobs_of, make_runner, subject_of, values_of
 from jackgap.commands.settings import Settings
+from jackgap.commands.signatures import ModelSource, with_options
 from jackgap.errors import InputError
 from jackgap.inputs.catalog import absolute_source, label_of, words_of
 from jackgap.inputs.choices import TREE_OPTIONS
@@ -27,21 +32,61 @@ from jackgap.jobs.runner import Runner
 from jackgap.models.streams import STREAM_VERSION
 from jackgap.notes import Note, as_notes
 from jackgap.output.exports import check_candidate_path, save_candidate
-from jackgap.output.report import check_not_own_file, write_report
+from jackgap.output.report import check_not_reserved, write_report
 from jackgap.replication.sampling import check_sample_fits
 from jackgap.results import Assessment, Certificate
 from jackgap.store.journal import Journal, journal_in
 from jackgap.store.resume import fingerprint_for
 
 
-def certify(model: Any, **options: Unpack[CertifyOptions]) -> Certificate:
-    """How far from optimal a candidate is, as closely as ``time`` seconds can tell.
+@with_options("certify")
+def certify(model: ModelSource, **options: Unpack[CertifyOptions]) -> Certificate:
+    """Bound a candidate's optimality gap from both sides, as tightly as the time allows.
 
-    The gap is exact if it can be computed in that time. Otherwise a pilot chooses the assessment
-    that promises the lowest upper bound, and a better solution gives a lower one. With no
-    candidate, one is found first.
+    The gap is how much worse the candidate's expected objective is than the true optimum. It is
+    computed exactly if that is possible in the time. Otherwise a pilot times a few sample average
+    approximation (SAA) problems, and chooses the sampling scheme, the sample size and the estimator
+    that promise the lowest upper bound. That bound then comes from the multiple replications
+    procedure (MRP) on fresh samples, with a jackknife correction of its bias where the data support
+    one. The lower bound is the gain of a better solution, measured on an independent sample.
 
-    >>> result = certify("newsvendor", candidate={"order": 8}, tolerance=2, no_exact=True)
+    The plan depends on the machine's speed. The result's ``repeat`` is a command that gives the
+    same upper bound again.
+
+    Returns
+    -------
+    Certificate
+        The bounds ``lower`` and ``upper``, and a ``better`` solution if one was found.
+
+    Raises
+    ------
+    InputError
+        If an option, a file or the model is wrong, or the time is too short for a valid bound.
+    NoRecourseError
+        If the candidate has no feasible recourse in some scenario.
+    SolveError
+        If a sample problem cannot be solved to its tolerance.
+    JackgapError
+        If the model's own code, the cluster or the disk fails.
+
+    See Also
+    --------
+    assess : The upper bound, at sizes and with estimators of your choice.
+    solve : Find a candidate.
+
+    References
+    ----------
+    - Mak, W.-K., Morton, D. P. and Wood, R. K. (1999). Monte Carlo bounding techniques for
+      determining solution quality in stochastic programs. Operations Research Letters 24, 47-56.
+    - Partani, A., Morton, D. P. and Popova, I. (2006). Jackknife estimators for reducing bias in
+      asset allocation. Proceedings of the 2006 Winter Simulation Conference, 783-791.
+
+    Examples
+    --------
+    Is an order of 8 within 2 of optimal? This gap could be computed, so sampling is asked for.
+
+    >>> import jackgap
+    >>> result = jackgap.certify("newsvendor", candidate={"order": 8}, tolerance=2, no_exact=True)
     >>> result.within_tolerance, round(result.upper, 1)
     (True, 1.3)
     """
@@ -54,12 +99,13 @@ def certify(model: Any, **options: Unpack[CertifyOptions]) -> Certificate:
 
 
 def certified(source: Any, settings: Settings, subject: Subject) -> Certificate:
+    """Do the work of `certify`, once the model and the candidate have been read."""
     save, out, doubt = settings["save"], settings["out"], doubt_in_from_uniform(subject.model)
     check_sample_fits(subject.model.for_sample_size(LEAST_SIZE), LEAST_SIZE)
-    request = _request(subject, settings, may_stratify=not doubt)
+    request = _build_request(subject, settings, may_stratify=not doubt)
     with (
-        runner_of(settings, eager=True) as runner,
-        journal_in(out, _identity(out, subject, request) if out else {}) as journal,
+        make_runner(settings, eager=True) as runner,
+        journal_in(out, _store_identity(out, subject, request) if out else {}) as journal,
     ):
         resumed = [Note("resumed", "Resumed: the plan was in the store.")] * bool(journal.steps)
         assessor = _Assessor(source, settings, subject, journal)
@@ -75,11 +121,11 @@ def certified(source: Any, settings: Settings, subject: Subject) -> Certificate:
                 bounds, notes=[*binding_constraint_notes(subject.model), *bounds.notes, *resumed]
             ),
             latest,
-            inputs=_inputs(source, settings, subject, request, latest),
+            inputs=_result_inputs(source, settings, subject, request, latest),
             repeat=assessor.repeat if bounds.design else None,
             seconds=journal.steps.setdefault("seconds", executor.now()),
             warnings=[
-                *as_notes("candidate", subject.mends),
+                *as_notes("candidate", subject.warnings),
                 *as_notes("input", [doubt]),
                 *runner.warnings,
             ],
@@ -95,12 +141,13 @@ def certified(source: Any, settings: Settings, subject: Subject) -> Certificate:
 
 
 def _check_save(save: Path, source: Any, settings: Settings) -> None:
+    """Refuse a ``save`` path that cannot be written, or that would overwrite an input."""
     # Its folder may be the one that --out is about to make.
     if not (settings["out"] and save.parent.resolve() == settings["out"].resolve()):
         check_candidate_path(save)
-    check_not_own_file(save, settings["out"], "--save")
+    check_not_reserved(save, settings["out"], "--save")
     sources: list[Any] = words_of(absolute_source(source) or [])
-    sources += [file for own in sources if os.path.isdir(own) for file in Path(own).iterdir()]
+    sources += [file for path in sources if os.path.isdir(path) for file in Path(path).iterdir()]
     for read in (*sources, *(value for key, value in settings.given.items() if key != "save")):
         is_file = isinstance(read, str | os.PathLike) and os.path.isfile(read)
         if is_file and save.exists() and save.samefile(read):
@@ -109,7 +156,8 @@ def _check_save(save: Path, source: Any, settings: Settings) -> None:
             )
 
 
-def _request(subject: Subject, settings: Settings, *, may_stratify: bool) -> CertifyRequest:
+def _build_request(subject: Subject, settings: Settings, *, may_stratify: bool) -> CertifyRequest:
+    """Check the tolerance and the confidence, and state what the certifier is to show."""
     tolerance = Tolerance(*given) if (given := settings["tolerance"]) else None
     if tolerance and tolerance.unit == "bp" and not subject.model.certainty_equivalent:
         raise InputError(
@@ -134,7 +182,8 @@ def _request(subject: Subject, settings: Settings, *, may_stratify: bool) -> Cer
     )
 
 
-def _asked(request: CertifyRequest) -> dict[str, Any]:
+def _request_options(request: CertifyRequest) -> dict[str, Any]:
+    """Return the request as the options that a store and a result record."""
     return {
         "time": request.seconds,
         "confidence": request.confidence,
@@ -144,29 +193,34 @@ def _asked(request: CertifyRequest) -> dict[str, Any]:
     }
 
 
-def _identity(out: Path, subject: Subject, request: CertifyRequest) -> dict[str, Any]:
+def _store_identity(out: Path, subject: Subject, request: CertifyRequest) -> dict[str, Any]:
+    """Return what must be unchanged for the store in ``out`` to be resumed."""
     candidate = [] if subject.candidate is None else subject.candidate.tolist()
-    own = {"fingerprint": fingerprint_for(out, subject.model), "stream_version": STREAM_VERSION}
-    return _asked(request) | own | {"candidate": candidate}
+    hashes = {"fingerprint": fingerprint_for(out, subject.model), "stream_version": STREAM_VERSION}
+    return _request_options(request) | hashes | {"candidate": candidate}
 
 
-def _inputs(
+def _result_inputs(
     source: Any,
     settings: Settings,
     subject: Subject,
     request: CertifyRequest,
     run: Assessment | None,
 ) -> dict[str, Any]:
+    """Return the ``inputs`` of the certificate. ``run`` gave its upper bound, unless exact."""
     given = {k: v for k, v in settings.storable().items() if k not in ("estimators", "q")}
     sense = "max" if subject.model.maximise else "min"
-    inputs = {"model": label_of(source), "sense": sense} | given | _asked(request)
+    inputs = {"model": label_of(source), "sense": sense} | given | _request_options(request)
     inputs |= {name: run.inputs.get(name) for name in TREE_OPTIONS} if run else {}
     return {name: value for name, value in inputs.items() if value is not None}
 
 
 @dataclass
 class _Assessor:
-    """Makes a look's run as `assess` would, and keeps the latest with the words that repeat it."""
+    """Runs an interim analysis's replications as `assess` would, and keeps the latest result.
+
+    ``repeat`` is the `assess` command that gives that result again.
+    """
 
     source: Any
     settings: Settings
@@ -178,6 +232,7 @@ class _Assessor:
     def __call__(
         self, design: Design, x: Floats, seed: int, name: str, runner: Runner
     ) -> UpperBound:
+        """Bound the gap of ``x`` under a design, and store the values as the part ``name``."""
         given, model = self.settings.given, self.subject.model.for_sample_size(design.n)
         options = {
             key: given[key] for key in (*options_of(ModelOptions), *TREE_OPTIONS) if key in given
@@ -187,23 +242,23 @@ class _Assessor:
         else:
             pairs = by_name(model.names, x).items()
             options["candidate"] = {key: v for key, v in pairs if v != model.unnamed_value}
-            # The command would mend what it reads, however slightly.
+            # The command would repair what it reads, however slightly.
             x, _ = model.feasible(x)
         options |= {key: getattr(design, key) for key in ("sampling", "n", "r", "confidence")}
         options |= {"estimators": list(dict.fromkeys(["mrp", design.estimator])), "seed": seed}
-        own = Settings(AssessOptions, options | {"out": self.journal.store_for(name)})
+        run_settings = Settings(AssessOptions, options | {"out": self.journal.store_for(name)})
         subject = Subject(model, x, [])
-        (job,) = jobs_of(self.source, own, study=False, truth=False, subject=subject)
+        (job,) = jobs_of(self.source, run_settings, study=False, truth=False, subject=subject)
         job.check_store()
         hold(runner, [job])
-        result = summarise(*values_of(runner, job), options["estimators"], own.tuning)
+        result = summarise(
+            *values_of(runner, job), options["estimators"], run_settings.estimator_settings
+        )
         assert isinstance(result, Assessment) and result.candidate_value
         flags = as_flags({key: v for key, v in job.record.options.items() if key != "q"})
         source = job.record.source
         self.latest = result
         self.repeat = ["jackgap", "assess", *words_of(source), *flags] if source else None
-        plain, upper = result.estimators["mrp"], result.upper
+        mrp, upper = result.estimators["mrp"], result.upper
         assert upper is not None
-        return UpperBound(
-            upper, plain.estimate, plain.standard_error, result.candidate_value.estimate
-        )
+        return UpperBound(upper, mrp.estimate, mrp.standard_error, result.candidate_value.estimate)

@@ -1,4 +1,4 @@
-"""Options from a TOML file."""
+"""Read a command's options from the TOML file that --config names."""
 
 import os
 import tomllib
@@ -12,47 +12,51 @@ from jackgap.inputs.built_in import MODELS
 from jackgap.inputs.catalog import names_a_file
 from jackgap.inputs.text import read_text
 
+#: The keys that a config file may have.
 KEYS = {"model", *ALL_OPTIONS} - {"client"}
-#: Written by the job, so they are the file's neighbours whether or not they exist yet.
+#: The options whose files may not exist yet. They are relative to the config file all the same.
 OUTPUTS = ("out", "save", "csv", "scheduler_file")
 
 
 def with_config(path: Path, command: str, flags: dict[str, Any]) -> dict[str, Any]:
-    """The flags on top of the file's options. One file can serve several commands."""
+    """Return the file's options, overridden by the flags.
+
+    Keys that belong to other commands are left out, so that one file can serve several.
+    """
     try:
         table = tomllib.loads(read_text(path).text.replace("\u00a0", " "))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
-    found: dict[str, Any] = {}
+    in_file: dict[str, Any] = {}
     for written, value in table.items():
         key = written.replace("-", "_")
         if key not in KEYS:
             raise InputError(f"{path}: unknown key {written!r}. {suggestion(key, sorted(KEYS))}")
-        if key in found:
+        if key in in_file:
             raise InputError(f"{path}: {key} is given twice. Keep one of them.")
-        found[key] = _beside(path, key, value)
+        in_file[key] = _resolve_path(path, key, value)
 
-    unwanted = set(WORKER_OPTIONS) if flags.keys() & set(WORKER_OPTIONS) else set()
+    overridden = set(WORKER_OPTIONS) if flags.keys() & set(WORKER_OPTIONS) else set()
     if flags.get("exact"):
-        unwanted.add("n")
+        overridden.add("n")
     if command == "report":
-        found["model"] = found.pop("out", None)
-    own = options_of(COMMANDS[command]).keys() - unwanted - flags.keys()
-    options = {key: value for key, value in found.items() if key in own}
+        in_file["model"] = in_file.pop("out", None)
+    wanted = options_of(COMMANDS[command]).keys() - overridden - flags.keys()
+    options = {key: value for key, value in in_file.items() if key in wanted}
     try:
         Settings(COMMANDS[command], options)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    if found.get("model") and command != "reproduce":
-        model = found["model"]
+    if in_file.get("model") and command != "reproduce":
+        model = in_file["model"]
         options["source"] = list(map(str, model)) if isinstance(model, list) else str(model)
     return options | flags
 
 
-def _beside(config: Path, key: str, value: Any) -> Any:
-    """A path is relative to the config file."""
+def _resolve_path(config: Path, key: str, value: Any) -> Any:
+    """If a value is a path, make it relative to the config file's folder."""
     if key == "model" and isinstance(value, list):
-        return [_beside(config, key, own) for own in value]
+        return [_resolve_path(config, key, each) for each in value]
     if not isinstance(value, str) or not (key == "model" or ALL_OPTIONS[key].may_be_path):
         return value
     beside = os.path.join(config.parent, os.path.expanduser(value))

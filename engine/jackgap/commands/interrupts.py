@@ -3,7 +3,7 @@
 Python handles a signal only between its own steps, and one call of a solver can last for hours.
 So there are three lines of defence. The handler raises `KeyboardInterrupt`, and the command ends
 in order. If it has not, a thread saves what it can and ends the process. And if compiled code
-holds the interpreter's lock, so that no thread can run, a small process of ours kills this one.
+holds the interpreter's lock, so that no thread can run, a small watchdog process kills this one.
 """
 
 import os
@@ -18,15 +18,18 @@ from typing import IO, Any
 
 from jackgap_cluster.abrupt import do_duties
 
+#: The exit status after a signal.
 INTERRUPTED = 130
-#: From the signal until the thread steps in, and until the process does.
-ORDERLY_SECONDS, LOCKED_SECONDS = 1.3, 1.7
-#: It reads the number of each signal that arrives, and a 0 once the thread has woken.
-SENTRY = f"""
+#: The seconds from a signal until the thread ends the process.
+ORDERLY_SECONDS = 1.3
+#: The seconds from a signal until the watchdog kills a process whose thread has not woken.
+LOCKED_SECONDS = 1.7
+#: The watchdog's program. It reads the number of each signal, and a 0 once the thread has woken.
+WATCHDOG = f"""
 import os, select, sys, time
 parent, numbers = os.getppid(), [bytes([int(word)]) for word in sys.argv[1:]]
-while (heard := os.read(0, 1)) not in numbers:
-    heard or sys.exit()
+while (byte := os.read(0, 1)) not in numbers:
+    byte or sys.exit()
 os.write(1, b"!")
 deadline = time.monotonic() + {LOCKED_SECONDS}
 while select.select([0], [], [], max(0, deadline - time.monotonic()))[0]:
@@ -37,31 +40,36 @@ os.kill(parent, 9)
 
 
 def _stopping_signals() -> list[int]:
+    """Return the signals that end a command."""
     # A batch system ends a job with SIGTERM, and a closed terminal with SIGHUP (unless by nohup).
     others = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
     return [signal.SIGINT, *(n for n in others if signal.getsignal(n) != signal.SIG_IGN)]
 
 
-def _step_in(alarm: IO[bytes], answer: IO[bytes], farewell: Callable[[], None]) -> None:
+def _force_exit(alarm: IO[bytes], answer: IO[bytes], tell_user: Callable[[], None]) -> None:
+    """Wait for the watchdog's alarm, allow time for an orderly end, then save and exit."""
     if not alarm.read(1):
         return
     os.write(answer.fileno(), b"\0")
     time.sleep(ORDERLY_SECONDS)
     try:
         do_duties()
-        farewell()
+        tell_user()
     finally:
         os._exit(INTERRUPTED)
 
 
 @contextmanager
-def ended_by_signals(farewell: Callable[[], None]) -> Iterator[None]:
-    """``farewell`` tells the user, once. The exit status is then `INTERRUPTED`."""
-    numbers, said = _stopping_signals(), threading.Lock()
+def ended_by_signals(tell_user: Callable[[], None]) -> Iterator[None]:
+    """End the process with the status `INTERRUPTED` if a signal comes within the block.
 
-    def say_once() -> None:
-        if said.acquire(blocking=False):
-            farewell()
+    ``tell_user`` is called once before that.
+    """
+    numbers, once = _stopping_signals(), threading.Lock()
+
+    def tell_once() -> None:
+        if once.acquire(blocking=False):
+            tell_user()
 
     def interrupt(*_: Any) -> None:
         # A second signal must not cut short the saving of values and the ending of workers.
@@ -72,28 +80,31 @@ def ended_by_signals(farewell: Callable[[], None]) -> Iterator[None]:
     for number in numbers:
         signal.signal(number, interrupt)
     if os.name == "posix":
-        _post_sentry(numbers, say_once)
+        _start_watchdog(numbers, tell_once)
     try:
         yield
     except KeyboardInterrupt:
-        say_once()
+        tell_once()
         sys.exit(INTERRUPTED)
 
 
-def _post_sentry(numbers: list[int], farewell: Callable[[], None]) -> None:
-    """It ends with this process, whose end closes its input."""
-    command = [sys.executable, "-I", "-S", "-c", SENTRY, *(str(int(n)) for n in numbers)]
-    pipe = subprocess.PIPE
-    sentry = subprocess.Popen(command, 0, stdin=pipe, stdout=pipe, start_new_session=True)
-    assert sentry.stdin and sentry.stdout
-    os.set_blocking(sentry.stdin.fileno(), False)
-    signal.set_wakeup_fd(sentry.stdin.fileno(), warn_on_full_buffer=False)
-    arguments = sentry.stdout, sentry.stdin, farewell
-    threading.Thread(target=_step_in, args=arguments, daemon=True).start()
+def _start_watchdog(numbers: list[int], tell_user: Callable[[], None]) -> None:
+    """Start the watchdog process, and the thread that answers it.
 
-    def leave_the_child_out() -> None:
+    The watchdog ends with this process, whose end closes its input.
+    """
+    command = [sys.executable, "-I", "-S", "-c", WATCHDOG, *(str(int(n)) for n in numbers)]
+    pipe = subprocess.PIPE
+    watchdog = subprocess.Popen(command, 0, stdin=pipe, stdout=pipe, start_new_session=True)
+    assert watchdog.stdin and watchdog.stdout
+    os.set_blocking(watchdog.stdin.fileno(), False)
+    signal.set_wakeup_fd(watchdog.stdin.fileno(), warn_on_full_buffer=False)
+    arguments = watchdog.stdout, watchdog.stdin, tell_user
+    threading.Thread(target=_force_exit, args=arguments, daemon=True).start()
+
+    def restore_in_child() -> None:
         # A model may fork helpers and end them by a signal, which is not meant for us.
         signal.set_wakeup_fd(-1)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
-    os.register_at_fork(after_in_child=leave_the_child_out)
+    os.register_at_fork(after_in_child=restore_in_child)

@@ -1,34 +1,75 @@
-"""Reduce values that are already solved."""
+"""`load`, which is the command `report`: compute estimates from values that are already solved."""
 
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
-from jackgap.commands.options import EstimatorOptions, LoadOptions, options_of
-from jackgap.commands.settings import Settings
-from jackgap.errors import InputError, JackgapError
+from jackgap.commands.options import EstimatorOptions, FilePath, LoadOptions, options_of
+from jackgap.commands.settings import DEFAULT_Q, Settings
+from jackgap.commands.signatures import TableSource, with_options
+from jackgap.errors import InputError, TooFewValuesError
 from jackgap.jobs.reduction import summarise, sweep
 from jackgap.notes import as_notes
 from jackgap.output.exports import export_values
-from jackgap.output.report import check_not_own_file, write_report
+from jackgap.output.report import check_not_reserved, write_report
 from jackgap.procedures.registry import DEFAULT_ESTIMATORS, estimators_named
 from jackgap.reducer.estimates import EstimatorSettings
 from jackgap.reducer.values import Values
-from jackgap.results import Assessment, Study
+from jackgap.results import Assessment, Study, Sweep
 from jackgap.store.folder import claimed, read_manifest, sole_writer
 from jackgap.store.record import JobRecord, TrueGap
 from jackgap.store.value_files import read_rows
 
+#: The description of the parameter ``source``.
+SOURCE = """\
+A folder that ``out`` wrote, or a table of values from any solver with a row for each
+replication. A table has the columns "full" (the sample's optimal value) and "candidate"
+(the candidate's mean on that sample). "half_1" and "half_2" allow the jackknife,
+"quarter_1" to "quarter_4" the adaptive estimator, and "run" makes the table a study."""
 
-def load(source: Any, **options: Unpack[LoadOptions]) -> Any:
-    """Reduce stored values again, with other estimators or another confidence, solving nothing.
 
-    ``source`` is a folder that ``out=`` wrote, or a table of values from any solver: a file, a
-    DataFrame or a mapping of columns. Returns an `Assessment`, a `Study` or a `Sweep`.
+@with_options("report", SOURCE)
+def load(
+    source: FilePath | TableSource, **options: Unpack[LoadOptions]
+) -> Assessment | Study | Sweep:
+    """Compute estimates of the gap from values that are already solved.
 
+    The multiple replications procedure (MRP) and its jackknife corrections need only the optimal
+    values of the sample average approximations (SAA), and the candidate's values on the same
+    samples. So the estimators and the confidence level can be changed with no solving, and the
+    values may come from other software. On the command line this is ``jackgap report``.
+
+    Returns
+    -------
+    Assessment or Study or Sweep
+        An `Assessment` for one run, a `Study` for several, and a `Sweep` for the folder of one.
+        The folder of `certify` gives the assessment behind its upper bound.
+
+    Raises
+    ------
+    InputError
+        If an option or the table is wrong, or the values lack the solves that an estimator needs.
+    TooFewValuesError
+        If a partial store holds too few replications for an interval.
+
+    See Also
+    --------
+    assess : Solve the replications, and with ``out`` store their values.
+    study : The same for many runs.
+
+    References
+    ----------
+    - Mak, W.-K., Morton, D. P. and Wood, R. K. (1999). Monte Carlo bounding techniques for
+      determining solution quality in stochastic programs. Operations Research Letters 24, 47-56.
+    - Partani, A., Morton, D. P. and Popova, I. (2006). Jackknife estimators for reducing bias in
+      asset allocation. Proceedings of the 2006 Winter Simulation Conference, 783-791.
+
+    Examples
+    --------
+    >>> import jackgap
     >>> table = {"full": [10.5, 10.9, 10.4], "candidate": [10.0, 10.1, 10.2]}
-    >>> round(load(table).estimators["mrp"].estimate, 6)
+    >>> round(jackgap.load(table).estimators["mrp"].estimate, 6)
     0.5
     """
     settings = Settings(LoadOptions, options)
@@ -51,16 +92,17 @@ def load(source: Any, **options: Unpack[LoadOptions]) -> Any:
 
 
 def _check_targets(folder: Path, settings: Settings) -> None:
-    """Neither the export nor the report may replace something else that we wrote."""
+    """Refuse an export or a report that would replace another of jackgap's files."""
     out = settings["out"]
     if csv := settings["csv"]:
-        check_not_own_file(csv, out, "--csv")
+        check_not_reserved(csv, out, "--csv")
     kind = (read_manifest(folder) or {}).get("kind")
     if kind in ("reproduce", "certify") and out and out.resolve() == folder.resolve():
         raise InputError(f"{folder} holds the report of `{kind}`. Give --out another folder.")
 
 
-def _load_folder(folder: Path, settings: Settings) -> Any:
+def _load_folder(folder: Path, settings: Settings) -> Assessment | Study | Sweep:
+    """Load a store, every study of a sweep, or the first part of any other folder of stores."""
     manifest = read_manifest(folder)
     if manifest and manifest["kind"] == "values":
         return _load_store(folder, JobRecord.from_dict(manifest["record"]), settings)
@@ -77,11 +119,12 @@ def _load_folder(folder: Path, settings: Settings) -> Any:
     if manifest["kind"] != "sweep":
         return _load_folder(parts[0], settings)
     settings.refuse(["csv"], f"takes one study of a sweep, such as {parts[0]}")
-    studies, unread = [], []
+    studies: list[Any] = []
+    unread = []
     for part in parts:
         try:
             studies.append(_load_folder(part, settings))
-        except _TooFewValuesError as error:
+        except TooFewValuesError as error:
             unread.append(error)
     if not studies:
         raise unread[0]
@@ -89,11 +132,8 @@ def _load_folder(folder: Path, settings: Settings) -> Any:
     return replace(result, warnings=result.warnings + as_notes("store", map(str, unread)))
 
 
-class _TooFewValuesError(JackgapError):
-    pass
-
-
 def _load_store(folder: Path, record: JobRecord, settings: Settings) -> Assessment | Study:
+    """Load one store. Of a partial one, use the complete runs or the stored replications."""
     plan, layout = record.plan, record.layout
     rows = read_rows(folder, layout, record.row_count)
     array = rows.array.reshape(record.runs, layout.per_run, -1)
@@ -111,7 +151,7 @@ def _load_store(folder: Path, record: JobRecord, settings: Settings) -> Assessme
             or array.shape[1] < min(2, layout.per_run)
             or (needs_first and not present[0, 0])
         ):
-            raise _TooFewValuesError(f"{state}, too few for an interval. {advice}")
+            raise TooFewValuesError(f"{state}, too few for an interval. {advice}")
         used = "them" if record.runs == 1 else f"its {len(array):,} complete runs"
         warnings.append(
             f"{state}. These figures come from {used}, which may be the quicker ones. {advice}"
@@ -127,6 +167,7 @@ def _load_store(folder: Path, record: JobRecord, settings: Settings) -> Assessme
 def _reduce(
     record: JobRecord, values: Values, settings: Settings, *, partial: bool
 ) -> Assessment | Study:
+    """Compute the estimates, with the given options in place of the stored ones."""
     stored = {k: v for k, v in record.options.items() if k in options_of(EstimatorOptions)}
     chosen = Settings(LoadOptions, stored | settings.given)
     search = record.plan.search
@@ -139,5 +180,7 @@ def _reduce(
     names = chosen["estimators"] or [
         e.name for e in estimators_named(DEFAULT_ESTIMATORS) if e.applies_to(values)
     ]
-    tuning = EstimatorSettings(chosen["confidence"], chosen["q"], chosen["beta"])
-    return summarise(record, values, names, tuning, partial=partial)
+    estimator_settings = EstimatorSettings(
+        chosen["confidence"], chosen["q"] or DEFAULT_Q, chosen["beta"]
+    )
+    return summarise(record, values, names, estimator_settings, partial=partial)

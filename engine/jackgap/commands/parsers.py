@@ -1,6 +1,7 @@
-"""Checks for one option's value, which may come as text, from a config file or from Python.
+"""The parsers of the options' values, which may come as text, from a config file or from Python.
 
-Each returns the value in its working type, or raises `ValueError` with what it should be.
+Each is named for what it accepts. It returns the value in its working type, or raises `ValueError`
+with a sentence on what the value should be.
 """
 
 import json
@@ -14,11 +15,13 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from jackgap.errors import suggestion
+from jackgap.results import Solution
 
 Parser: TypeAlias = Callable[[Any], Any]
 
 
 def _as_number(value: Any) -> float:
+    """Convert a number or its text to a float, and anything else to NaN."""
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
         return math.nan
     try:
@@ -27,21 +30,25 @@ def _as_number(value: Any) -> float:
         return math.nan
 
 
-def whole(least: int, most: int) -> Parser:
+def whole(minimum: int, maximum: int) -> Parser:
+    """Return a parser of whole numbers within a range."""
+
     def parse(value: Any) -> int:
         number = _as_number(value)
-        if not number.is_integer() or number < least:
-            raise ValueError(f"Use a whole number of at least {least}.")
+        if not number.is_integer() or number < minimum:
+            raise ValueError(f"Use a whole number of at least {minimum}.")
         # A float would round a long seed.
         exact = isinstance(value, numbers.Integral) or str(value).strip().isdecimal()
-        if (count := int(value if exact else number)) > most:
-            raise ValueError(f"The limit is {most:,}.")
+        if (count := int(value if exact else number)) > maximum:
+            raise ValueError(f"The maximum is {maximum:,}.")
         return count
 
     return parse
 
 
 def number(accept: Callable[[float], bool], wanted: str) -> Parser:
+    """Return a parser of the numbers that ``accept`` passes. ``wanted`` describes them."""
+
     def parse(value: Any) -> float:
         if not accept(parsed := _as_number(value)):
             raise ValueError(f"Use {wanted}.")
@@ -55,6 +62,7 @@ not_negative = number(lambda x: 0 <= x < math.inf, "a number of at least 0")
 
 
 def probability(value: Any) -> float:
+    """Parse a number strictly between 0 and 1. For a percentage, suggest the fraction."""
     parsed = _as_number(value.rstrip("% ") if isinstance(value, str) else value)
     if 1 < parsed < 100:
         raise ValueError(f"Give it as a fraction between 0 and 1: {parsed / 100:g}.")
@@ -64,16 +72,18 @@ def probability(value: Any) -> float:
 
 
 def _with_unit(value: Any, units: Iterable[str]) -> tuple[float, str]:
+    """Split a value such as "10bp" into its number and its unit, which may be empty."""
     text = value.strip().lower() if isinstance(value, str) else ""
     unit = next((unit for unit in units if text.endswith(unit)), "")
     return _as_number(text.removesuffix(unit) if unit else value), unit
 
 
+#: The seconds in each unit of time.
 SECONDS = {"min": 60, "s": 1, "m": 60, "h": 3600}
 
 
 def duration(value: Any) -> float:
-    """In seconds."""
+    """Parse a length of time, and return it in seconds."""
     amount, unit = _with_unit(
         value.total_seconds() if isinstance(value, timedelta) else value, SECONDS
     )
@@ -83,7 +93,7 @@ def duration(value: Any) -> float:
 
 
 def gap_size(value: Any) -> tuple[float, str]:
-    """An amount, and its unit: none, "%" or "bp"."""
+    """Parse a tolerance on the gap into its amount and its unit: "", "%" or "bp"."""
     amount, unit = _with_unit(value, ("%", "bp", "bps"))
     if not 0 < amount < 1e100:
         raise ValueError("Use a number above 0, or one such as 0.1% or 10bp.")
@@ -91,7 +101,7 @@ def gap_size(value: Any) -> tuple[float, str]:
 
 
 def fraction(accept: Callable[[float], bool], wanted: str) -> Parser:
-    """A number, or one in percent or basis points."""
+    """Return a parser like `number`'s that also takes percent and basis points."""
 
     def parse(value: Any) -> float:
         amount, unit = _with_unit(value, ("%", "bp", "bps"))
@@ -101,35 +111,43 @@ def fraction(accept: Callable[[float], bool], wanted: str) -> Parser:
 
 
 def word(value: Any) -> str:
+    """Parse a name in which case does not matter."""
     return str(value).strip().lower()
 
 
 def command_line(value: Any) -> str:
+    """Parse command-line arguments, given as text or a list, into one quoted string."""
     words = list(map(str, value)) if isinstance(value, list | tuple) else shlex.split(str(value))
     return shlex.join(words)
 
 
 def texts(value: Any) -> tuple[str, ...]:
-    own = list(value) if isinstance(value, list | tuple) else [value]
-    if not all(isinstance(text, str) for text in own):
+    """Parse a string or a list of strings, and drop any repeats."""
+    items = list(value) if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(text, str) for text in items):
         raise ValueError("Give text, or a list of texts.")
-    return tuple(dict.fromkeys(own))
+    return tuple(dict.fromkeys(items))
 
 
 def file_or_json(value: Any) -> str:
-    """A mapping or a table becomes JSON text, which a store and a command line can hold."""
+    """Parse a path, or turn a mapping or a table into JSON text.
+
+    Text is what a store and a command line can hold.
+    """
     if isinstance(value, str | os.PathLike):
         return os.fspath(value)
     if hasattr(value, "itertuples"):
         value = list(value.fillna("").itertuples(index=value.index.dtype.kind != "i", name=None))
     elif hasattr(value, "items"):
-        value = {str(key): own for key, own in value.items()}
+        value = {str(key): entry for key, entry in value.items()}
     return json.dumps(
-        value, default=lambda own: list(own) if isinstance(own, Iterable) else str(own)
+        value, default=lambda item: list(item) if isinstance(item, Iterable) else str(item)
     )
 
 
 def choice(*choices: str) -> Parser:
+    """Return a parser of one of these names, in any case."""
+
     def parse(value: Any) -> str:
         if (name := str(value).strip().lower()) not in choices:
             raise ValueError(suggestion(name, choices))
@@ -139,7 +157,10 @@ def choice(*choices: str) -> Parser:
 
 
 def several(parse_one: Parser, *, repeats: bool = False) -> Parser:
-    """One value, a sequence, or text with commas."""
+    """Return a parser of one value, a sequence, or text with commas, which gives a tuple.
+
+    Repeated values are dropped, unless ``repeats`` is set.
+    """
 
     def parse(value: Any) -> tuple[Any, ...]:
         if isinstance(value, str):
@@ -153,36 +174,41 @@ def several(parse_one: Parser, *, repeats: bool = False) -> Parser:
 
 
 def flag(value: Any) -> bool:
+    """Parse an option that is true or false."""
     if not isinstance(value, bool):
         raise ValueError("Use true or false.")
     return value
 
 
 def path(value: Any) -> Path:
+    """Parse a path, and expand any ~."""
     if not isinstance(value, str | os.PathLike) or not os.fspath(value):
         raise ValueError("Give a path.")
     return Path(value).expanduser()
 
 
 def table(value: Any) -> dict[str, Any]:
+    """Parse a mapping, such as a table of the config file."""
     if not isinstance(value, Mapping):
         raise ValueError("Give a table of keys and values, or for a dask cluster, client=.")
     return dict(value)
 
 
 def named_values(value: Any) -> Any:
-    """A file, text or object that gives numbers by name. It is read once the names are known."""
+    """Accept a file, text or object that gives numbers by name, to be read once names are known."""
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     # A result of `solve` stands for its solution.
-    return value.solution if type(value).__name__ == "Solution" else value
+    return value.solution if isinstance(value, Solution) else value
 
 
 def function(value: Any) -> Any:
+    """Accept a user's decision rule."""
     if not callable(value):
         raise ValueError("From Python, give a function of the stage, observations and decisions.")
     return value
 
 
 def anything(value: Any) -> Any:
+    """Accept any value, which is checked where it is used."""
     return value

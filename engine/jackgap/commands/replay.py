@@ -1,9 +1,9 @@
-"""Solve one replication again, here, where a debugger can reach it."""
+"""`replay`: solve one replication again in this process, where a debugger can reach it."""
 
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from jackgap.arrays import Floats
 from jackgap.commands.options import ReplayOptions, StudyOptions
 from jackgap.commands.running import jobs_of
 from jackgap.commands.settings import Settings
+from jackgap.commands.signatures import ModelSource, with_options
 from jackgap.errors import InputError
 from jackgap.jobs.job import Job
 from jackgap.notes import Note, as_notes
@@ -20,14 +21,54 @@ from jackgap.store.record import installed_versions
 from jackgap.store.resume import stored_record
 from jackgap.store.value_files import read_rows
 
-UNSTORED = Note("store", "The store does not hold this replication, so nothing was compared.")
+NOT_STORED = Note("store", "The store does not hold this replication, so nothing was compared.")
+#: The description of the parameter ``source``.
+SOURCE = """\
+A folder that ``out`` wrote, which knows its own options. Or else a model, as for
+`assess`, together with the options of the first call."""
 
 
-def replay(source: Any, **options: Unpack[ReplayOptions]) -> Replay:
-    """Solve replication ``replication`` of run ``run`` in this process, and show its values.
+@with_options("replay", SOURCE)
+def replay(source: ModelSource, **options: Unpack[ReplayOptions]) -> Replay:
+    """Solve one replication again, in this process, and show its values.
 
-    ``source`` is a folder that ``out=`` wrote, whose values are then compared, or a model with
-    the options of the first call.
+    The sample of a replication of the multiple replications procedure (MRP) depends only on the
+    options, the seed, the run and its own number. So its sample average approximation (SAA)
+    problems can be solved again alone: to debug one that failed on a worker, or to check a store.
+
+    Returns
+    -------
+    Replay
+        The replication's ``values``, and their largest ``difference`` from the stored ones.
+
+    Raises
+    ------
+    InputError
+        If an option, a file or the model is wrong, or the store's model was a Python object.
+    NoRecourseError
+        If the candidate has no feasible recourse in some scenario.
+    SolveError
+        If a sample problem cannot be solved to its tolerance.
+    JackgapError
+        If the model's own code fails.
+
+    See Also
+    --------
+    assess : Solve all the replications of one run.
+    study : Solve many runs.
+
+    References
+    ----------
+    - Mak, W.-K., Morton, D. P. and Wood, R. K. (1999). Monte Carlo bounding techniques for
+      determining solution quality in stochastic programs. Operations Research Letters 24, 47-56.
+
+    Examples
+    --------
+    >>> import jackgap
+    >>> whole = jackgap.assess("newsvendor", candidate={"order": 8})
+    >>> one = jackgap.replay("newsvendor", candidate={"order": 8}, replication=3)
+    >>> one.values["full"] == float(whole.values["full"][0, 3])
+    True
     """
     settings = Settings(ReplayOptions, options)
     inputs = {k: v for k, v in settings.given.items() if k not in ("run", "replication")}
@@ -46,7 +87,9 @@ def replay(source: Any, **options: Unpack[ReplayOptions]) -> Replay:
         )
     number = settings["run"] * plan.r + settings["replication"]
     row = job.replicator(range(number, number + 1))[0]
-    difference = _difference(job, number, row) if job.out and number < job.record.total else None
+    difference = (
+        _difference_from_store(job, number, row) if job.out and number < job.record.total else None
+    )
     return Replay(
         run=settings["run"],
         replication=settings["replication"],
@@ -54,14 +97,17 @@ def replay(source: Any, **options: Unpack[ReplayOptions]) -> Replay:
         difference=difference,
         inputs={"model": job.record.model, "n": plan.n, "r": plan.r, "seed": plan.seed},
         notes=as_notes("model", job.record.notes)
-        + [UNSTORED] * bool(job.out and difference is None),
+        + [NOT_STORED] * bool(job.out and difference is None),
         warnings=as_notes("input", job.record.warnings),
         versions=installed_versions(),
     )
 
 
-def _difference(job: Job, number: int, row: Floats) -> float | None:
-    """From the stored values. Of a summary, that takes the replication's whole run."""
+def _difference_from_store(job: Job, number: int, row: Floats) -> float | None:
+    """Return the largest difference between a row and the stored one, if that is there.
+
+    In a store of summaries, the replication's whole run must be solved to compare them.
+    """
     plan, layout = job.record.plan, job.record.layout
     number //= plan.r // layout.per_run
     stored = read_rows(Path(str(job.out)), layout, number + 1)
@@ -74,6 +120,7 @@ def _difference(job: Job, number: int, row: Floats) -> float | None:
 
 
 def _stored_job(folder: Path) -> Job:
+    """Rebuild the job that wrote a store, from the options that it recorded."""
     if parts := (read_manifest(folder) or {}).get("parts"):
         raise InputError(f"{folder} holds several studies. Name one, such as {folder / parts[0]}.")
     stored = stored_record(folder)

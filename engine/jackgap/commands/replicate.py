@@ -1,33 +1,73 @@
-"""Assess one candidate, or study the procedures that do."""
+"""`assess`: bound a candidate's optimality gap from above, at sizes that the user chooses."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
-from jackgap.commands.options import AssessOptions, StudyOptions
-from jackgap.commands.running import jobs_of, runner_of, values_of
+from jackgap.commands.options import AssessOptions
+from jackgap.commands.running import jobs_of, make_runner, values_of
 from jackgap.commands.settings import Settings
-from jackgap.errors import InputError
+from jackgap.commands.signatures import ModelSource, with_options
 from jackgap.jobs.execution import hold
 from jackgap.jobs.job import Job
-from jackgap.jobs.reduction import summarise, sweep
+from jackgap.jobs.reduction import summarise
 from jackgap.jobs.runner import Runner
 from jackgap.output.report import write_report
-from jackgap.results import Assessment, Study, Sweep
-from jackgap.store.folder import claimed, manifest_of_kind
+from jackgap.results import Assessment, Study
 
 
-def assess(model: Any, **options: Unpack[AssessOptions]) -> Assessment:
-    """A confidence interval on how far a candidate is from optimal.
+@with_options("assess")
+def assess(model: ModelSource, **options: Unpack[AssessOptions]) -> Assessment:
+    """Compute upper confidence bounds on a candidate's optimality gap.
 
-    Each of ``r`` replications draws ``n`` scenarios, solves the problem on all of them, on each
-    half and on each quarter, and evaluates the candidate. The smaller problems reveal the bias of
-    the full one, which the jackknife estimators remove (Partani, Morton and Popova, 2006).
+    This is the multiple replications procedure (MRP). Each of ``r`` replications draws ``n``
+    scenarios, solves their sample average approximation (SAA), and evaluates the candidate on the
+    same scenarios. The mean difference overestimates the gap, because an SAA's optimal value is
+    optimistic. So each half and each quarter of a sample is solved too. These smaller problems
+    reveal the bias, which the jackknife estimators remove. A corrected bound is the reported one
+    only where the data support the correction; otherwise the MRP's is.
 
-    >>> result = assess("etf14", candidate={"BTK": 0.5, "GOX": 0.5})
+    ``estimators`` also offers the single and averaged two-replication procedures (SRP, A2RP),
+    resampling, and sequential procedures that find a solution themselves.
+
+    Returns
+    -------
+    Assessment
+        The reported bound ``upper``, and each estimator's interval in ``estimators``.
+
+    Raises
+    ------
+    InputError
+        If an option, a file or the model is wrong.
+    NoRecourseError
+        If the candidate has no feasible recourse in some scenario.
+    SolveError
+        If a sample problem cannot be solved to its tolerance.
+    JackgapError
+        If the model's own code, the cluster or the disk fails.
+
+    See Also
+    --------
+    certify : Choose the sizes and the estimator for you, and add a lower bound.
+    study : Measure the estimators' bias and coverage on your model.
+    load : Compute other estimators from stored values.
+
+    References
+    ----------
+    - Mak, W.-K., Morton, D. P. and Wood, R. K. (1999). Monte Carlo bounding techniques for
+      determining solution quality in stochastic programs. Operations Research Letters 24, 47-56.
+    - Partani, A., Morton, D. P. and Popova, I. (2006). Jackknife estimators for reducing bias in
+      asset allocation. Proceedings of the 2006 Winter Simulation Conference, 783-791.
+    - Bayraksan, G. and Morton, D. P. (2006). Assessing solution quality in stochastic programs.
+      Mathematical Programming 108, 495-514.
+
+    Examples
+    --------
+    >>> import jackgap
+    >>> result = jackgap.assess("etf14", candidate={"BTK": 0.5, "GOX": 0.5}, n=100, r=40)
     >>> result.true_gap < result.estimators["mrp"].upper
     True
     """
     settings = Settings(AssessOptions, options)
-    with runner_of(settings, inline_if_short=True) as runner:
+    with make_runner(settings, inline_if_short=True) as runner:
         (job,) = jobs_of(model, settings, study=False)
         job.check_store()
         hold(runner, [job])
@@ -36,40 +76,10 @@ def assess(model: Any, **options: Unpack[AssessOptions]) -> Assessment:
     return result
 
 
-def study(model: Any, **options: Unpack[StudyOptions]) -> Any:
-    """Repeat `assess` ``runs`` times, and measure each estimator against the true gap.
-
-    Returns a `Study`, or a `Sweep` of them if ``n`` or ``r`` is a list.
-
-    >>> study("newsvendor", runs=50, workers=0).estimators["mrp"].bias > 0
-    True
-    """
-    settings = Settings(StudyOptions, options)
-    out, is_sweep = settings["out"], len(settings["n"]) * len(settings["r"]) > 1
-    stored = manifest_of_kind(out, "sweep") if is_sweep and out else None
-    with runner_of(settings) as runner:
-        jobs = jobs_of(model, settings, study=True)
-        parts = [job.out.name for job in jobs if job.out]
-        # Each part that is there has been checked against this job, unless the job leaves it out.
-        if stored and (left_out := set(stored["parts"]) - set(parts)):
-            raise InputError(
-                f"{out} holds a sweep with other sizes ({', '.join(sorted(left_out))}). "
-                "Nothing was changed. Include them, or give --out a new folder."
-            )
-        for job in jobs:
-            job.check_store()
-        with claimed(out if is_sweep else None, "sweep", parts=parts):
-            hold(runner, jobs)
-            studies: list[Any] = [run_and_summarise(runner, job, settings) for job in jobs]
-            result: Study | Sweep = sweep(studies) if is_sweep else studies[0]
-            if is_sweep and out:
-                write_report(out, result)
-    return result
-
-
 def run_and_summarise(runner: Runner, job: Job, settings: Settings) -> Assessment | Study:
+    """Solve a job, compute its estimates, and write its report if it has a folder."""
     record, values = values_of(runner, job)
-    result = summarise(record, values, record.options["estimators"], settings.tuning)
+    result = summarise(record, values, record.options["estimators"], settings.estimator_settings)
     if job.out:
         write_report(job.out, result)
     return result

@@ -1,10 +1,11 @@
-"""Run the whole of the paper's study."""
+"""`reproduce`: run the numerical study of Partani, Morton and Popova (2006) again."""
 
 from typing import Any, Unpack
 
 from jackgap.commands.options import ReproduceOptions, StudyOptions
-from jackgap.commands.running import jobs_of, runner_of, values_of
+from jackgap.commands.running import jobs_of, make_runner, values_of
 from jackgap.commands.settings import Settings
+from jackgap.commands.signatures import with_options
 from jackgap.inputs.catalog import build_model
 from jackgap.inputs.choices import ModelChoices
 from jackgap.jobs.execution import hold
@@ -25,8 +26,9 @@ from jackgap.store.value_files import Rows
 
 #: The first seed from 0 whose candidate's gap is within 10% of the paper's 2e-4.
 CANDIDATE_SEED = 6
+#: The size of the samples whose solutions are the target and the candidate.
 CANDIDATE_SAMPLE = 400
-#: Figures 2 and 3 use the first sample size; Figure 1 uses all.
+#: The estimators at each sample size. Figures 2 and 3 use the first size, and Figure 1 all.
 ESTIMATORS_AT = {100: "mrp,jackknife,adaptive", 50: "mrp", 25: "mrp"}
 
 
@@ -35,31 +37,66 @@ def _etf14(**options: Any) -> StochasticProgram:
 
 
 def paper_recipe(seed: int) -> tuple[dict[str, float], dict[str, float]]:
-    """The target and the candidate, each the solution of a sample problem of its own."""
-    found: list[dict[str, float]] = []
+    """Return the target and the candidate, each the solution of a sample problem of its own."""
+    solutions: list[dict[str, float]] = []
     for purpose in (Purpose.TARGET, Purpose.CANDIDATE):
-        model = _etf14(target=found[0] if found else None)
+        model = _etf14(target=solutions[0] if solutions else None)
         # Rounded so that a store made on one processor resumes on another.
         x = sample_optimum(model, CANDIDATE_SAMPLE, seed, purpose).x.round(10)
-        found.append({name: float(w) for name, w in zip(model.names, x, strict=True) if w})
-    return found[0], found[1]
+        solutions.append({name: float(w) for name, w in zip(model.names, x, strict=True) if w})
+    return solutions[0], solutions[1]
 
 
+@with_options("reproduce")
 def reproduce(**options: Unpack[ReproduceOptions]) -> Reproduction:
-    """Remake Table 3 and Figures 1 to 3 of Partani, Morton and Popova (2006), at full size.
+    """Reproduce Table 3 and Figures 1 to 3 of Partani, Morton and Popova (2006).
 
-    With ``out``, the folder gets the figures as PNG and PDF, the tables as CSV, and a report.
+    The paper allocates wealth among 14 funds (the built-in model etf14). It shows how the solutions
+    of the sample average approximation (SAA) converge, how much of the bound of the multiple
+    replications procedure (MRP) is bias, and how far the jackknife estimators reduce the error. The
+    defaults are the paper's own sizes. With ``out``, the folder gets the figures as PNG and PDF,
+    the tables as CSV, and a report.
+
+    Returns
+    -------
+    Reproduction
+        The rows of each table and figure, beside the numbers that the paper prints.
+
+    Raises
+    ------
+    InputError
+        If an option is wrong, or ``out`` holds something else.
+    SolveError
+        If a sample problem cannot be solved to its tolerance.
+    JackgapError
+        If the cluster or the disk fails.
+
+    See Also
+    --------
+    study : The same experiment on any model.
+
+    References
+    ----------
+    - Partani, A., Morton, D. P. and Popova, I. (2006). Jackknife estimators for reducing bias in
+      asset allocation. Proceedings of the 2006 Winter Simulation Conference, 783-791.
+
+    Examples
+    --------
+    >>> import jackgap
+    >>> result = jackgap.reproduce(runs=5, workers=0, quiet=True)
+    >>> list(result.tables)
+    ['comparison', 'table3', 'figure1', 'figure2', 'figure3']
     """
     settings = Settings(ReproduceOptions, options)
     out, shared = settings["out"], {name: settings[name] for name in ("runs", "seed", "solver")}
     if out:
         manifest_of_kind(out, "reproduce")
-    with runner_of(settings) as runner:
+    with make_runner(settings) as runner:
         target, candidate = paper_recipe(CANDIDATE_SEED)
         case, jobs = {"target": target, "candidate": candidate}, []
         for n, estimators in ESTIMATORS_AT.items():
-            own = {"n": n, "estimators": estimators, "out": out and out / f"n{n}"}
-            jobs += jobs_of("etf14", Settings(StudyOptions, shared | own | case), study=True)
+            at_size = {"n": n, "estimators": estimators, "out": out and out / f"n{n}"}
+            jobs += jobs_of("etf14", Settings(StudyOptions, shared | at_size | case), study=True)
         for job in jobs:
             job.check_store()
         with claimed(out, "reproduce", parts=[f"n{n}" for n in ESTIMATORS_AT]):
@@ -96,6 +133,7 @@ def reproduce(**options: Unpack[ReproduceOptions]) -> Reproduction:
 
 
 def _table_3(runner: Runner, settings: Settings) -> list[dict[str, Any]]:
+    """Solve many sample problems at each size, and tabulate their mean solutions."""
     model, solutions = _etf14(solver=settings["solver"]), {}
     for n, multiple in tables.TABLE_3_RUNS.items():
         rows = Rows.empty(multiple * settings["runs"], len(model.names))
@@ -106,6 +144,8 @@ def _table_3(runner: Runner, settings: Settings) -> list[dict[str, Any]]:
 
 
 def _recipe_note(target: dict[str, float], candidate: dict[str, float], gap: float) -> str:
+    """Say how the target and the candidate were chosen, since the paper prints neither."""
+
     def listed(weights: dict[str, float]) -> str:
         return ", ".join(f"{name} {short(weight, 3)}" for name, weight in weights.items())
 

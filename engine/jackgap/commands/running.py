@@ -1,4 +1,7 @@
-"""What the commands that run jobs share: from settings to jobs, to a runner, and to values."""
+"""The steps that the commands share: read the model, prepare jobs, choose workers, and solve.
+
+Each turns checked options (`Settings`) into a call of `jackgap.inputs` or `jackgap.jobs`.
+"""
 
 import shlex
 from dataclasses import replace
@@ -28,38 +31,43 @@ from jackgap_cluster.configuration import ClusterConfig
 
 
 class Subject(NamedTuple):
-    """A model, the user's candidate if there is one, and a sentence for each mend of that."""
+    """A model, and the user's candidate as a checked vector."""
 
     model: StochasticProgram
+    #: None if the user gave none.
     candidate: Floats | None
-    mends: list[str]
+    #: A sentence for each repair of the candidate, and each doubt about how it was read.
+    warnings: list[str]
     #: Whether a variable that the candidate omits was set from a sample.
     is_fitted: bool = False
 
 
 def subject_of(source: Any, settings: Settings) -> Subject:
-    """Build the model and read the candidate, as the store in ``--out`` needs them."""
+    """Build the model and read the candidate, in the way that a store in ``out`` first did."""
     choices = settings.pick(ModelChoices)
 
     def build(**changes: Any) -> StochasticProgram:
         return build_model(source, replace(choices, reading=replace(choices.reading, **changes)))
 
-    old = fingerprints_begun_by(reading.RELEASE, settings["out"])
-    model = reading.model_as_first_read(build, old) if old else build()
+    old_fingerprints = fingerprints_begun_by(reading.RELEASE, settings["out"])
+    model = reading.model_as_first_read(build, old_fingerprints) if old_fingerprints else build()
     if (given := settings["candidate"]) is not None:
-        how = {"by_position": settings["by_position"], "repairs_recourse": not old}
-        kept, file = stored_candidate(settings["out"])
+        keywords = {
+            "by_position": settings["by_position"],
+            "repairs_recourse": not old_fingerprints,
+        }
+        stored, file = stored_candidate(settings["out"])
         try:
-            return Subject(model, *candidate_vector(model, given, **how, stored=kept))
+            return Subject(model, *candidate_vector(model, given, **keywords, stored=stored))
         except InputError as error:
             # An earlier release may have read a file that this one refuses.
             is_same_file = file is not None and file == settings.storable().get("candidate")
-            if kept is None or len(kept) != len(model.names) or not is_same_file:
+            if stored is None or len(stored) != len(model.names) or not is_same_file:
                 raise
             warning = (
                 f"This store goes on with the candidate that it holds. As for its file: {error}"
             )
-            return Subject(model, kept, [Note("store", warning)])
+            return Subject(model, stored, [Note("store", warning)])
     if not settings["tolerance"]:
         settings.refuse(["by_position"], "needs a --candidate")
     return Subject(model, None, [])
@@ -73,13 +81,18 @@ def jobs_of(
     truth: bool = True,
     subject: Subject | None = None,
 ) -> list[Job]:
+    """Prepare one job for each pair of n and r.
+
+    With ``truth``, the jobs get the candidate's true gap where it can be found. The model and the
+    candidate are read here, unless the caller passes them in.
+    """
     if not study:
         settings.single("n"), settings.single("r")
-    model, candidate, mends, is_fitted = subject or subject_of(source, settings)
+    model, candidate, warnings, is_fitted = subject or subject_of(source, settings)
     request = JobRequest(
         model=model,
         candidate=candidate,
-        mends=mends,
+        mends=warnings,
         procedures=settings.pick(ProcedureChoices),
         sizes=[(n, r) for r in settings["r"] for n in settings["n"]],
         runs=settings["runs"] if study else None,
@@ -93,7 +106,8 @@ def jobs_of(
     return prepare(request)
 
 
-def cluster_config_of(settings: Settings, workers: int | None) -> ClusterConfig:
+def cluster_config(settings: Settings, workers: int | None) -> ClusterConfig:
+    """Return where to run, after checking that only one option says so."""
     given = [name for name in WORKER_OPTIONS[1:] if name in settings.given]
     given += [] if workers is None else ["workers"]
     if len(given) > 1:
@@ -108,16 +122,14 @@ def cluster_config_of(settings: Settings, workers: int | None) -> ClusterConfig:
     return ClusterConfig(workers, address, file, client, batch, settings["timeout"])
 
 
-def runner_of(settings: Settings, **habits: bool) -> Runner:
-    venue, per_task = (
-        cluster_config_of(settings, settings.single("workers")),
-        settings.single("per_task"),
-    )
-    return Runner(venue, per_task, quiet=settings["quiet"], **habits)
+def make_runner(settings: Settings, **switches: bool) -> Runner:
+    """Return a runner on the workers that the options name. ``switches`` go to `Runner`."""
+    cluster = cluster_config(settings, settings.single("workers"))
+    return Runner(cluster, settings.single("per_task"), quiet=settings["quiet"], **switches)
 
 
 def values_of(runner: Runner, job: Job) -> tuple[JobRecord, Values]:
-    """An error in one replication comes with the command that replays it."""
+    """Solve a job. To an error in one replication, add the command that replays it."""
     try:
         return execute_job(runner, job)
     except JackgapError as error:
@@ -126,14 +138,15 @@ def values_of(runner: Runner, job: Job) -> tuple[JobRecord, Values]:
         run, replication = divmod(error.replication, job.record.plan.r)
         replay = f"jackgap.replay(model, run={run}, replication={replication}, <same options>)"
         if source := job.record.source:
-            words = [str(job.out)] if job.out else [*words_of(source), *_flags(job.record)]
+            words = [str(job.out)] if job.out else [*words_of(source), *_replay_flags(job.record)]
             place = ["--run", str(run), "--replication", str(replication)]
             replay = shlex.join(["jackgap", "replay", *words, *place])
         message = f"run {run}, replication {replication}: {error}\nTo replay it: {replay}"
         raise type(error)(message) from error
 
 
-def _flags(record: JobRecord) -> list[str]:
+def _replay_flags(record: JobRecord) -> list[str]:
+    """Return the flags with which `replay` rebuilds a job that has no store."""
     options = record.options | ({"runs": record.runs} if record.command == "study" else {})
     # In a sweep, the default candidate comes from the largest n.
     if record.candidate and record.candidate_sample > CANDIDATE_FACTOR * record.plan.n:
@@ -142,13 +155,13 @@ def _flags(record: JobRecord) -> list[str]:
 
 
 def as_flags(options: dict[str, Any]) -> list[str]:
-    """Options as `Settings.storable` gives them, in the words of a command."""
+    """Turn options, as `Settings.storable` gives them, into the words of a command line."""
     words = []
     for name, value in options.items():
         if isinstance(value, dict):
             value = [f"{key}={number!r}" for key, number in value.items()]
         if ALL_OPTIONS[name].repeats:
-            words += [word for own in value for word in (flag_of(name), own)]
+            words += [word for each in value for word in (flag_of(name), each)]
             continue
         text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
         if value is not False:

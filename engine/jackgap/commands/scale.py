@@ -1,13 +1,14 @@
-"""Measure how a study's speed grows with workers, and project it to a large cluster."""
+"""`scale`: measure how a study's speed grows with workers, and project it to a large cluster."""
 
 import math
 from collections.abc import Sequence
 from statistics import median
-from typing import Any, Unpack
+from typing import Unpack
 
 from jackgap.commands.options import AssessOptions, ScaleOptions, options_of
-from jackgap.commands.running import cluster_config_of, jobs_of
+from jackgap.commands.running import cluster_config, jobs_of
 from jackgap.commands.settings import Settings
+from jackgap.commands.signatures import ModelSource, with_options
 from jackgap.errors import InputError
 from jackgap.jobs.progress import progress
 from jackgap.jobs.runner import check_workers, cluster_errors
@@ -19,6 +20,7 @@ from jackgap_cluster.local import usable_cores
 from jackgap_cluster.sizing import MAX_PIECES, task_seconds
 from jackgap_cluster.timing import ClusterTiming, Stopwatch
 
+#: The size of the cluster to which the measurements are projected.
 PROJECTED_WORKERS = 1000
 #: Without ``runs``, a case takes about this long on the fewest workers.
 CASE_SECONDS = 2.0
@@ -26,29 +28,61 @@ CASE_SECONDS = 2.0
 Case = tuple[str, int | None, int]
 
 
-def scale(model: Any, **options: Unpack[ScaleOptions]) -> Scaling:
-    """Time a study on several numbers of ``workers`` and sizes of task (``per_task``).
+@with_options("scale")
+def scale(model: ModelSource, **options: Unpack[ScaleOptions]) -> Scaling:
+    """Measure how the speed of a study grows with the number of workers.
 
-    Strong scaling keeps the work fixed; weak scaling grows it with the workers. The cases are
-    interleaved on one warm cluster, and each is timed ``repeats`` times.
+    The replications of the multiple replications procedure (MRP) are independent sample average
+    approximation (SAA) problems, so only the scheduler should hold them back. Strong scaling keeps
+    the total work fixed, and weak scaling the work for each worker. The cases are interleaved on
+    one warm cluster, and each is timed ``repeats`` times.
+
+    Returns
+    -------
+    Scaling
+        The measured ``cases``, and a ``projection`` of them to 1,000 workers.
+
+    Raises
+    ------
+    InputError
+        If an option, a file or the model is wrong.
+    SolveError
+        If a sample problem cannot be solved to its tolerance.
+    JackgapError
+        If the model's own code, the cluster or the disk fails.
+
+    See Also
+    --------
+    study : The work that is timed.
+
+    References
+    ----------
+    - Gustafson, J. L. (1988). Reevaluating Amdahl's law. Communications of the ACM 31, 532-533.
+
+    Examples
+    --------
+    >>> import jackgap
+    >>> result = jackgap.scale("etf14", workers=[1, 2], repeats=3)  # doctest: +SKIP
+    >>> [(case.mode, case.workers) for case in result.cases]  # doctest: +SKIP
+    [('strong', 1), ('strong', 2), ('weak', 1), ('weak', 2)]
     """
     settings = Settings(ScaleOptions, options)
     if 0 in (settings["workers"] or ()):
         raise InputError("--workers cannot include 0 here: scaling is measured on a cluster.")
-    venue = cluster_config_of(settings, None)
-    if venue.is_local:
-        venue = cluster_config_of(settings, max(settings["workers"] or [usable_cores()]))
+    cluster = cluster_config(settings, None)
+    if cluster.is_local:
+        cluster = cluster_config(settings, max(settings["workers"] or [usable_cores()]))
     wanted = options_of(AssessOptions).keys() - {"out"}
     job_settings = Settings(AssessOptions, {k: v for k, v in settings.given.items() if k in wanted})
     (job,) = jobs_of(model, job_settings, study=False, truth=False)
     plan, warnings = job.record.plan, as_notes("input", job.record.warnings)
     work = task.for_workers() if (task := job.task()).for_workers else task.work
 
-    with claimed(settings["out"], "scale"), cluster_errors(), venue.link(adaptive=False) as link:
-        warnings += check_workers(venue, link, job.model.packages)
+    with claimed(settings["out"], "scale"), cluster_errors(), cluster.link(adaptive=False) as link:
+        warnings += check_workers(cluster, link, job.model.packages)
         threads = link.wait_for_workers(max(settings["workers"] or [1]))
         counts = sorted(settings["workers"] or _doublings(len(threads)))
-        if venue.is_local and counts[-1] > usable_cores():
+        if cluster.is_local and counts[-1] > usable_cores():
             text = f"This machine has {usable_cores()} cores, so more workers than that share them."
             warnings.append(Note("cluster", text))
         with Stopwatch(link, work, sorted(threads)[: counts[-1]]) as stopwatch:
@@ -56,7 +90,7 @@ def scale(model: Any, **options: Unpack[ScaleOptions]) -> Scaling:
             timings = _time_cases(stopwatch, counts, size, settings)
             unpacked = stopwatch.time_for(CASE_SECONDS, counts[-1], 1)
         result = Scaling(
-            cases=[_case(case, timings, counts[0]) for case in timings],
+            cases=[_summarise_case(case, timings, counts[0]) for case in timings],
             projection=_project(timings, unpacked, 8 * len(plan.columns)),
             inputs={"model": job.record.model, "n": plan.n, "r": plan.r, "seed": plan.seed}
             | {"repeats": settings["repeats"], "threads_per_worker": max(threads.values())},
@@ -70,12 +104,14 @@ def scale(model: Any, **options: Unpack[ScaleOptions]) -> Scaling:
 
 
 def _doublings(most: int) -> set[int]:
+    """Return the powers of 2 up to ``most``, and ``most`` itself."""
     return {2**k for k in range(most.bit_length())} | {most}
 
 
 def _time_cases(
     stopwatch: Stopwatch, counts: Sequence[int], size: int | None, settings: Settings
 ) -> dict[Case, list[ClusterTiming]]:
+    """Time every case several times, in turn. ``size`` is the work on the fewest workers."""
     fewest, sizes = counts[0], {}
     for per_task in settings["per_task"] or [None]:
         base = size or stopwatch.time_for(CASE_SECONDS, fewest, per_task).pieces
@@ -96,31 +132,35 @@ def _time_cases(
     return timings
 
 
-def _case(case: Case, timings: dict[Case, list[ClusterTiming]], fewest: int) -> ScalingCase:
+def _summarise_case(
+    case: Case, timings: dict[Case, list[ClusterTiming]], fewest: int
+) -> ScalingCase:
+    """Return a case's median timing, with its speed-up over the ``fewest`` workers."""
     mode, per_task, workers = case
-    own, base = timings[case], timings[mode, per_task, fewest]
-    seconds = median(timing.seconds for timing in own)
-    throughput = own[0].pieces / seconds
+    repeats, base = timings[case], timings[mode, per_task, fewest]
+    seconds = median(timing.seconds for timing in repeats)
+    throughput = repeats[0].pieces / seconds
     speedup = throughput / (base[0].pieces / median(timing.seconds for timing in base))
     return ScalingCase(
         mode=mode,
         workers=workers,
         per_task=per_task,
-        replications=own[0].pieces,
-        tasks=round(median(timing.tasks for timing in own)),
+        replications=repeats[0].pieces,
+        tasks=round(median(timing.tasks for timing in repeats)),
         seconds=seconds,
-        all_seconds=[timing.seconds for timing in own],
+        all_seconds=[timing.seconds for timing in repeats],
         throughput=throughput,
         speedup=speedup,
         efficiency=speedup * fewest / workers,
-        scheduler_share=median(timing.scheduler_seconds / timing.seconds for timing in own),
+        scheduler_share=median(timing.scheduler_seconds / timing.seconds for timing in repeats),
     )
 
 
 def _project(
     timings: dict[Case, list[ClusterTiming]], unpacked: ClusterTiming, row_bytes: int
 ) -> Projection:
-    cost = min(median(t.busy_seconds / t.pieces for t in own) for own in timings.values())
+    """Project the measured costs to a large cluster. ``unpacked`` had tasks of one replication."""
+    cost = min(median(t.busy_seconds / t.pieces for t in repeats) for repeats in timings.values())
     overhead = max(unpacked.scheduler_seconds / unpacked.tasks, 1e-6)
     return projection(
         PROJECTED_WORKERS, cost, overhead, unpacked.busy_seconds / unpacked.pieces, row_bytes
@@ -130,7 +170,11 @@ def _project(
 def projection(
     workers: int, cost: float, overhead: float, alone: float, row_bytes: int
 ) -> Projection:
-    """From the seconds of a replication, of the scheduler for a task, and of a task of one."""
+    """Calculate the throughput of a cluster from measured costs.
+
+    These are the seconds of a packed replication (``cost``), of the scheduler for a task
+    (``overhead``), and of a replication that is a task by itself (``alone``).
+    """
     per_task = min(math.ceil(task_seconds(workers, overhead) / cost), MAX_PIECES)
     throughput = min(workers / cost, per_task / overhead)
     return Projection(

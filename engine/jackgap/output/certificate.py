@@ -1,43 +1,45 @@
-"""The page of a certificate: the two bounds, the better solution, and how to repeat the run."""
+"""Build the page of a `Certificate`: its bounds, the better solution, and how to repeat the run."""
 
 import shlex
 from functools import partial
 from typing import Any
 
-from jackgap.output.digits import percent, rounded_out, rounded_up, short, significant
-from jackgap.output.document import Chart, Page, Row, Table
+from jackgap.output.digits import percent, rounded_outwards, rounded_up, short, significant
+from jackgap.output.document import Chart, Page, ReportTable, TableRecord
 from jackgap.output.drawing import COLOURS
-from jackgap.output.phrases import (
-    MOST_LISTED,
-    about_the_mean_value,
-    about_the_policy,
-    about_the_tail,
+from jackgap.output.escaping import printable
+from jackgap.output.shared_parts import (
+    MAX_LISTED,
     candidate_line,
     decision_table,
-    tree_of,
+    mean_value_sentence,
+    policy_sentence,
+    tail_sentence,
+    tree_shape,
     value_lines,
 )
-from jackgap.output.plain import printable
 from jackgap.results import Certificate
 
-POINTS = " basis points a year"
+#: The unit of a portfolio's gap, as it follows a number.
+BASIS_POINTS = " basis points a year"
 #: A forecast of a smaller gain than this share of the upper bound is not worth a figure.
 NOTICEABLE = 0.005
 
 
-def _limits(result: Certificate) -> tuple[float, float, str]:
-    """In the unit that the answer is given in."""
+def _bounds(result: Certificate) -> tuple[float, float, str]:
+    """Return the two bounds and their unit, which is basis points if the model has them."""
     lower, upper = result.lower_basis_points, result.upper_basis_points
     if lower is None or upper is None:
         return result.lower, result.upper, ""
-    return lower, upper, POINTS
+    return lower, upper, BASIS_POINTS
 
 
 def _answer(result: Certificate) -> str:
-    lower, upper, unit = _limits(result)
+    """State the bounds on the gap in a sentence."""
+    lower, upper, unit = _bounds(result)
     subject = "This candidate" if "candidate" in result.inputs else "The solution that was found"
     subject = "This policy" if "look_ahead" in result.inputs else subject
-    low, high = rounded_out(lower, upper)
+    low, high = rounded_outwards(lower, upper)
     if result.exact and not upper:
         return f"{subject} is optimal. That is exact, to within the solver's tolerance."
     if result.exact:
@@ -51,7 +53,8 @@ def _answer(result: Certificate) -> str:
     )
 
 
-def _verdict(result: Certificate) -> str:
+def _tolerance_sentence(result: Certificate) -> str:
+    """Say whether the gap is within the tolerance, if one was given."""
     if (tolerance := result.inputs.get("tolerance")) is None:
         return ""
     return {
@@ -62,12 +65,14 @@ def _verdict(result: Certificate) -> str:
     }[result.within_tolerance]
 
 
-def _limit_table(result: Certificate) -> Table:
+def _bounds_table(result: Certificate) -> ReportTable:
+    """Tabulate the bounds, in the objective's units and in basis points."""
     columns = {"in the objective's units": (result.lower, result.upper)}
     points = result.lower_basis_points, result.upper_basis_points
-    if (own := _limits(result))[2]:
-        columns["basis points a year"] = own[:2]
-    rows = [[name, *rounded_out(*ends, more=1)] for name, ends in columns.items()]
+    lower, upper, unit = _bounds(result)
+    if unit:
+        columns["basis points a year"] = lower, upper
+    rows = [[name, *rounded_outwards(*ends, more=1)] for name, ends in columns.items()]
     header = ["", "at least", "at most"]
     if result.exact:
         header, rows = ["", "exactly"], [[k, significant(v, 7)] for k, (v, _) in columns.items()]
@@ -77,40 +82,46 @@ def _limit_table(result: Certificate) -> Table:
             ("lower", "upper"), (result.lower, result.upper), points, strict=True
         )
     ]
-    return Table("limits", "The gap", header, rows, records)
+    return ReportTable("limits", "The gap", header, rows, records)
 
 
 def _changes(result: Certificate) -> list[tuple[str, float, float]]:
-    """The decisions that the better solution changes, the largest change first."""
+    """Return each changed variable's name, old value and new value, the largest change first."""
     pairs = [(name, result.candidate[name], new) for name, new in (result.better or {}).items()]
     changed = [pair for pair in pairs if abs(pair[2] - pair[1]) > 1e-9 * max(1, abs(pair[1]))]
     return sorted(changed, key=lambda pair: -abs(pair[2] - pair[1]))
 
 
-def _change_table(result: Certificate) -> Table:
-    """With no better solution it is not shown, and its records change nothing."""
+def _change_table(result: Certificate) -> ReportTable:
+    """Tabulate how the better solution differs from the candidate.
+
+    Without a better solution the table is not shown, and all changes in its records are 0.
+    """
     changes, better = _changes(result), result.better or result.candidate
     rows = [
         [name, short(old, 5), short(new, 5), f"{new - old:+.4g}"]
-        for name, old, new in changes[:MOST_LISTED]
+        for name, old, new in changes[:MAX_LISTED]
     ]
     title = "The optimal solution" if result.exact else "A better solution"
-    if len(changes) > MOST_LISTED:
-        title += f" (the largest {MOST_LISTED} of {len(changes):,} changes)"
-    records: list[Row] = [
+    if len(changes) > MAX_LISTED:
+        title += f" (the largest {MAX_LISTED} of {len(changes):,} changes)"
+    records: list[TableRecord] = [
         {"name": name, "candidate": old, "better": better[name], "change": better[name] - old}
         for name, old in result.candidate.items()
     ]
     records.sort(key=lambda record: -abs(record["change"]))
     header = ["name", "candidate", "better", "change"]
-    return Table("changes", title, header, rows, records, data_only=not result.better)
+    return ReportTable("changes", title, header, rows, records, data_only=not result.better)
 
 
-def _about_the_run(result: Certificate) -> list[str]:
+def _run_remarks(result: Certificate) -> list[str]:
+    """Say what more time would give, what the objective values are, and how the bound arose."""
     if not (result.run and result.forecast):
-        own, best = (short(v.estimate, 11) for v in (result.candidate_value, result.optimal_value))
-        return [f"The candidate's value is {own}, and the optimal value is {best}."]
-    run, later, (_, _, unit) = result.run, result.forecast, _limits(result)
+        value, best = (
+            short(v.estimate, 11) for v in (result.candidate_value, result.optimal_value)
+        )
+        return [f"The candidate's value is {value}, and the optimal value is {best}."]
+    run, later, (_, _, unit) = result.run, result.forecast, _bounds(result)
     outlook = "More time would hardly lower the upper bound."
     if later.upper < (1 - NOTICEABLE) * result.upper:
         upper = later.upper_basis_points if unit else later.upper
@@ -123,24 +134,25 @@ def _about_the_run(result: Certificate) -> list[str]:
     # Beside a better solution, the interval on the optimal value says less than the bounds do.
     lines += value_lines(result)[: 1 if result.better else None]
     is_tree = "branching" in result.inputs
-    size = f"a tree of {tree_of(result.inputs, run.n)}" if is_tree else f"{run.n:,} scenarios"
+    size = f"a tree of {tree_shape(result.inputs, run.n)}" if is_tree else f"{run.n:,} scenarios"
     lines.append(
         f"In {significant(result.seconds, 2)} seconds, the upper bound came from {run.r:,} "
         f"replications of {size} ({run.sampling} sampling, {run.estimator} "
         f"estimator, seed {run.seed})."
     )
     if run.confidence != result.confidence:
-        looks = "several looks and " * ("tolerance" in result.inputs)
+        analyses = "several looks and " * ("tolerance" in result.inputs)
         lines[-1] += (
-            f" It is taken at {percent(round(run.confidence, 6))}, to allow for {looks}values "
+            f" It is taken at {percent(round(run.confidence, 6))}, to allow for {analyses}values "
             "that are not quite normal."
         )
-    lines[-1] += about_the_tail(result)
+    lines[-1] += tail_sentence(result)
     return lines
 
 
-def _draw_limits(result: Certificate, figure: Any) -> None:
-    (lower, upper, unit), axes = _limits(result), figure.subplots()
+def _draw_bounds(result: Certificate, figure: Any) -> None:
+    """Draw the two bounds as one bar of two shades."""
+    (lower, upper, unit), axes = _bounds(result), figure.subplots()
     axes.barh(0, lower, 0.5, color=COLOURS[0], label="shown to be lost")
     axes.barh(0, upper - lower, 0.5, lower, color="#9cc7e4", label="may be lost")
     figure.legend(loc="outside upper center", ncols=2)
@@ -150,7 +162,8 @@ def _draw_limits(result: Certificate, figure: Any) -> None:
 
 
 def _draw_changes(result: Certificate, figure: Any) -> None:
-    axes, changes = figure.subplots(), _changes(result)[:MOST_LISTED]
+    """Draw the candidate beside the better solution, where they differ most."""
+    axes, changes = figure.subplots(), _changes(result)[:MAX_LISTED]
     for side, label in enumerate(("candidate", "better")):
         places = [k + 0.38 * side - 0.19 for k in range(len(changes))]
         values = [change[1 + side] for change in changes]
@@ -161,11 +174,12 @@ def _draw_changes(result: Certificate, figure: Any) -> None:
 
 
 def certificate_page(result: Certificate) -> Page:
-    tables, figures = [_limit_table(result), _change_table(result)], []
+    """Build the page of a `Certificate`."""
+    tables, figures = [_bounds_table(result), _change_table(result)], []
     if not result.exact:
         caption = "The dark bar reaches the lower bound, and the light one, if it shows, the upper."
-        figures.append(Chart("limits", caption, partial(_draw_limits, result), (6.5, 1.4)))
-    remarks = _about_the_run(result)
+        figures.append(Chart("limits", caption, partial(_draw_bounds, result), (6.5, 1.4)))
+    remarks = _run_remarks(result)
     if result.better:
         size = 6.5, 1.3 + 0.3 * len(tables[-1].rows)
         caption = "Where the better solution differs most from the candidate."
@@ -175,6 +189,6 @@ def certificate_page(result: Certificate) -> Page:
     if result.repeat:
         remarks.append(f"To repeat the upper bound: {shlex.join(result.repeat)}")
     title = f"Certificate for {result.inputs['model']}"
-    answer = _answer(result) + _verdict(result) + about_the_policy(result.inputs)
-    answer += about_the_mean_value(result)
+    answer = _answer(result) + _tolerance_sentence(result) + policy_sentence(result.inputs)
+    answer += mean_value_sentence(result)
     return Page(title, answer, tables, remarks, result.warnings, figures)

@@ -1,32 +1,40 @@
-"""What is said about a result, apart from where it is shown."""
+"""The content of a report, apart from its layout as text or HTML."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-Row: TypeAlias = dict[str, Any]
+#: One row of a table at full precision, by column name.
+TableRecord: TypeAlias = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
+    """A table of a report, both as formatted cells and as data."""
+
     #: The stem of its CSV file, which holds ``records`` at full precision.
     name: str
     title: str
     header: Sequence[str]
+    #: The cells as they are shown.
     rows: Sequence[Sequence[str]]
-    records: Sequence[Row]
-    #: Too long for a terminal.
+    records: Sequence[TableRecord]
+    #: Whether the table is too long for a terminal, and so appears only in the HTML report.
     report_only: bool = False
-    #: Only for a file or a DataFrame.
+    #: Whether the table is never shown, and serves only a CSV file or a DataFrame.
     data_only: bool = False
 
     @property
     def is_shown(self) -> bool:
+        """Whether the table appears in the body of every report."""
         return not (self.report_only or self.data_only)
 
 
 @dataclass(frozen=True)
 class Chart:
+    """A figure of a report, which is drawn only if it is needed."""
+
+    #: The stem of its PNG and PDF files.
     name: str
     caption: str
     #: Draws on an empty matplotlib figure of ``size`` inches.
@@ -36,9 +44,12 @@ class Chart:
 
 @dataclass(frozen=True)
 class Page:
+    """All that a report says about one result."""
+
     title: str
+    #: The sentences that come first, and give the result.
     answer: str
-    tables: Sequence[Table]
+    tables: Sequence[ReportTable]
     remarks: Sequence[str] = ()
     warnings: Sequence[str] = ()
-    charts: Sequence[Chart] = field(default_factory=list)
+    charts: Sequence[Chart] = ()

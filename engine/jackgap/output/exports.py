@@ -1,4 +1,4 @@
-"""Files for other programs: candidates, tables and the values themselves."""
+"""Write files for other programs: solutions, tables and solved values."""
 
 import csv
 import json
@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 
 from jackgap.errors import InputError
-from jackgap.output.document import Row
-from jackgap.output.plain import inert, printable
+from jackgap.output.document import TableRecord
+from jackgap.output.escaping import escape_formula, printable
 from jackgap.replication.plan import OPTIMA, Plan
 from jackgap.store.value_files import RowLayout, Rows
 
+#: The rows of values that are converted to text at one time.
 ROWS_AT_ONCE = 20_000
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def _explain_write_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -28,6 +29,7 @@ def _writing(path: Path) -> Iterator[None]:
 
 
 def check_candidate_path(path: Path) -> None:
+    """Refuse, before any solving, a path to which a solution could not be saved."""
     if path.suffix.lower() == ".xls" or path.is_dir() or not path.parent.is_dir():
         raise InputError(
             f"cannot save to {path}. Name a .csv, .json or .xlsx file in a folder that exists."
@@ -35,7 +37,8 @@ def check_candidate_path(path: Path) -> None:
 
 
 def save_candidate(path: Path, solution: Mapping[str, float]) -> None:
-    with _writing(path):
+    """Write a solution as JSON, a workbook or CSV, as the path's suffix says."""
+    with _explain_write_errors(path):
         if path.suffix.lower() == ".json":
             path.write_text(json.dumps(solution, indent=1) + "\n")
         elif path.suffix.lower() == ".xlsx":
@@ -60,26 +63,28 @@ def _save_workbook(path: Path, solution: Mapping[str, float]) -> None:
 
 
 def _cell(value: object) -> object:
-    return None if isinstance(value, float) and not math.isfinite(value) else inert(value)
+    """Return a CSV cell, which is empty for an undefined number and is never a formula."""
+    return None if isinstance(value, float) and not math.isfinite(value) else escape_formula(value)
 
 
-def write_records(path: Path, records: Sequence[Row]) -> None:
+def write_records(path: Path, records: Sequence[TableRecord]) -> None:
+    """Write records as CSV, with a column for every key that any of them has."""
     header = list(dict.fromkeys(key for record in records for key in record))
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(map(inert, header))
+        writer.writerow(map(escape_formula, header))
         writer.writerows([_cell(record.get(key)) for key in header] for record in records)
 
 
 def export_values(path: Path, plan: Plan, layout: RowLayout, rows: Rows) -> None:
-    """Every row that is present, at full precision. Unsolved levels stay empty."""
+    """Write a store's rows as CSV, at full precision. An unsolved problem is left empty."""
     numbers, columns = np.flatnonzero(rows.present), list(layout.columns)
     if not plan.summaries:
         usual = [] if plan.search else [*OPTIMA, "candidate"]
         has_slack = rows.array[numbers, columns.index("slack")].any()
-        own = [*plan.value_columns, *plan.tail_columns, *["slack"] * bool(has_slack)]
-        columns = list(dict.fromkeys([*usual, *own]))
-    with _writing(path), path.open("w", newline="") as file:
+        solved = [*plan.value_columns, *plan.tail_columns, *["slack"] * bool(has_slack)]
+        columns = list(dict.fromkeys([*usual, *solved]))
+    with _explain_write_errors(path), path.open("w", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(["run", "replication", *columns])
         for first in range(0, len(numbers), ROWS_AT_ONCE):

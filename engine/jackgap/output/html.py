@@ -1,4 +1,4 @@
-"""A page as HTML, for a file of its own or a cell of a notebook."""
+"""Lay out a page as HTML, for a file of its own or a notebook's cell."""
 
 import base64
 from pathlib import Path
@@ -7,11 +7,11 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from jackgap.output.document import Page
-from jackgap.output.plain import printable
+from jackgap.output.escaping import printable
 
 
-def execute_job(template: str, page: Page, images: list[bytes], **more: Any) -> str:
-    """``images`` holds a PNG for each of the page's charts."""
+def render_html(template: str, page: Page, images: list[bytes], **more: Any) -> str:
+    """Fill one of this folder's templates. ``images`` holds a PNG for each of the page's charts."""
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,

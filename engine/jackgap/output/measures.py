@@ -1,9 +1,10 @@
-"""How a study's measures are shown, on its own page and on the paper's."""
+"""The labels and tables of a study's measures, which the paper's page uses too."""
 
 from collections.abc import Mapping
 
-from jackgap.output.document import Table
+from jackgap.output.document import ReportTable
 
+#: The label of each field of `Performance` that is shown.
 MEASURES = {
     "mean": "mean estimate",
     "bias": "bias",
@@ -16,8 +17,11 @@ MEASURES = {
 }
 
 
-def coverage_table(name: str, title: str, functions: Mapping[str, Mapping[float, float]]) -> Table:
+def coverage_table(
+    name: str, title: str, functions: Mapping[str, Mapping[float, float]]
+) -> ReportTable:
+    """Tabulate each estimator's coverage against the nominal confidence level."""
     levels = next(iter(functions.values()))
     records = [{"level": level, **{k: f[level] for k, f in functions.items()}} for level in levels]
     rows = [[f"{value:.3f}" for value in record.values()] for record in records]
-    return Table(name, title, list(records[0]), rows, records, report_only=True)
+    return ReportTable(name, title, list(records[0]), rows, records, report_only=True)

@@ -1,22 +1,24 @@
-"""A page for the terminal."""
+"""Lay out a page as plain text, for the terminal."""
 
 import io
 
-from jackgap.output.document import Page, Table
-from jackgap.output.plain import printable
+from jackgap.output.document import Page, ReportTable
+from jackgap.output.escaping import printable
 
 
-def render(page: Page, *, with_warnings: bool) -> str:
+def render_text(page: Page, *, with_warnings: bool) -> str:
+    """Return a page's answer, its short tables and its remarks as text."""
     remarks = [*page.remarks, *(f"Warning: {text}" for text in page.warnings if with_warnings)]
     blocks = [
         printable(page.answer),
-        *(_table(table) for table in page.tables if table.is_shown),
+        *(_table_text(table) for table in page.tables if table.is_shown),
         "\n".join(map(printable, remarks)),
     ]
     return "\n\n".join(block for block in blocks if block)
 
 
-def _table(table: Table) -> str:
+def _table_text(table: ReportTable) -> str:
+    """Return a table with its title, in aligned columns."""
     import rich.table
     from rich.console import Console
     from rich.text import Text

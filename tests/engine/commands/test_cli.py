@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 import jackgap
 from jackgap.cli import main
-from jackgap.commands.help import ABOUT
+from jackgap.commands.help import COMMAND_HELP
 from jackgap.commands.options import COMMANDS, options_of
 from jackgap.commands.settings import Settings
 from jackgap.errors import flag_of
@@ -43,7 +43,7 @@ from support import CASE, CASE_FLAGS, EXAMPLES, run, run_json, write
         ("--candidate nowhere.csv", "no file nowhere.csv"),
         ("--target BTK=0.5", "sum to 0.5"),
         ("--penalty 0.1", "Give --target"),
-        ("-n 1e12", "limit is 10,000,000"),
+        ("-n 1e12", "maximum is 10,000,000"),
         ("--runs 90000000", "limit of 1,000,000,000"),
         ("--seed -1", "at least 0"),
         ("--estimators jacknife", "Did you mean 'jackknife'?"),
@@ -67,7 +67,7 @@ def test_an_unknown_model_suggests_the_nearest():
     assert (done.returncode, "Did you mean 'etf14'?" in done.stderr) == (2, True)
 
 
-def test_assess_leads_with_a_sentence_whose_limit_is_not_rounded_down():
+def test_assess_leads_with_a_sentence_whose_bound_is_not_rounded_down():
     first = run("assess", "etf14", *CASE_FLAGS).stdout.splitlines()[0]
     assert first.startswith("With 95% confidence, this candidate is within ")
     result = jackgap.assess("etf14", **CASE)
@@ -133,7 +133,7 @@ def test_help_leads_with_the_argument_and_keeps_to_its_own_command(name):
 @pytest.mark.long
 def test_the_examples_in_help_run(tmp_path):
     for name in ("certify", "solve", "assess", "study", "report", "replay"):
-        done = run(name, *ABOUT[name].example.split(), cwd=tmp_path)
+        done = run(name, *COMMAND_HELP[name].example.split(), cwd=tmp_path)
         assert done.returncode == 0, done.stderr
 
 

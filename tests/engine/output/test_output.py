@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import jackgap
-from jackgap.output.digits import rounded_out, rounded_up, with_error
+from jackgap.output.digits import rounded_outwards, rounded_up, with_error
 from support import EXAMPLES, run
 
 HOSTILE = ["<script>", "=1+1", "$x^$", "[bold]a\x1b[31m", "{{7*7}}"]
@@ -79,26 +79,26 @@ def test_digits_follow_the_error(number, error, text):
     assert with_error(number, error) == text
 
 
-def test_an_upper_limit_is_rounded_up():
+def test_an_upper_bound_is_rounded_up():
     assert [rounded_up(x) for x in (6.11e-4, 0.3, 991.0, 0.0)] == ["6.2e-4", "0.30", "1,000", "0"]
 
 
-def test_two_limits_are_rounded_outwards_to_where_they_differ():
+def test_two_bounds_are_rounded_outwards_to_where_they_differ():
     pairs = (7.31, 7.69), (86.241, 86.463), (0.0, 0.01234), (1.333331, 1.333334)
     shown = [("7.3", "7.7"), ("86.2", "86.5"), ("0", "0.013"), ("1.333", "1.334")]
-    assert [rounded_out(*pair) for pair in pairs] == shown
+    assert [rounded_outwards(*pair) for pair in pairs] == shown
 
 
 def test_in_a_notebook_a_result_shows_its_tables_and_figures_with_names_as_text(hostile):
-    found = jackgap.certify(hostile, candidate=dict.fromkeys(HOSTILE, 0.2))
-    cell = Outline(found._repr_html_())
+    result = jackgap.certify(hostile, candidate=dict.fromkeys(HOSTILE, 0.2))
+    cell = Outline(result._repr_html_())
     assert "table" in cell.tags and not cell.tags & {"script", "html", "body"}
     assert {name.replace("\x1b", "\\x1b") for name in HOSTILE} <= set(cell.texts)
     assert cell.links and all(link.startswith("data:image/png") for link in cell.links)
-    changes = found.to_dataframe("changes").set_index("name")
-    assert changes["better"].to_dict() == found.better
+    changes = result.to_dataframe("changes").set_index("name")
+    assert changes["better"].to_dict() == result.better
     with pytest.raises(jackgap.InputError, match="It has limits, changes, candidate"):
-        found.to_dataframe("weights")
+        result.to_dataframe("weights")
 
 
 def test_every_kind_of_result_has_a_cell_and_a_dataframe():

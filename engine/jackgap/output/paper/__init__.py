@@ -1,1 +1,1 @@
-"""The numerical results of Partani, Morton and Popova (2006), made again."""
+"""The tables and figures of Partani, Morton and Popova (2006), for `reproduce`."""

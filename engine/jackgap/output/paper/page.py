@@ -1,4 +1,4 @@
-"""The paper's table and figures as a page."""
+"""Build the page of a `Reproduction`, with the paper's table and figures."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -8,13 +8,15 @@ import numpy as np
 
 from jackgap.output import charts
 from jackgap.output.digits import ABSENT, short, significant, with_error
-from jackgap.output.document import Chart, Page, Row, Table
-from jackgap.output.drawing import COLOURS, series
+from jackgap.output.document import Chart, Page, ReportTable, TableRecord
+from jackgap.output.drawing import COLOURS, series_style
 from jackgap.output.measures import MEASURES, coverage_table
 from jackgap.output.paper.printed import TABLE_3_ASSETS
 from jackgap.results import Reproduction
 
+#: The label of each part of the interval's width, in Figure 1.
 WIDTH_PARTS = {"true_gap": "true gap", "bias": "bias", "sampling_error": "sampling error"}
+#: The title of each measure's panel, in Figure 2.
 PANELS = {
     "mse": "(a) Mean squared error",
     "mse_minus": "(b) Its part from below the true gap",
@@ -23,10 +25,11 @@ PANELS = {
 }
 
 
-def _figure_1(rows: Sequence[Row], figure: Any) -> None:
+def _draw_figure_1(rows: Sequence[TableRecord], figure: Any) -> None:
+    """Draw the MRP interval's mean width at each n, as true gap, bias and sampling error."""
     axes, bottom = figure.subplots(), np.zeros(len(rows))
-    looks = [(COLOURS[6], ""), (COLOURS[1], "//"), (COLOURS[5], "")]
-    for (key, label), (colour, hatch) in zip(WIDTH_PARTS.items(), looks, strict=True):
+    styles = [(COLOURS[6], ""), (COLOURS[1], "//"), (COLOURS[5], "")]
+    for (key, label), (colour, hatch) in zip(WIDTH_PARTS.items(), styles, strict=True):
         heights = [row[key] for row in rows]
         sizes = [str(row["n"]) for row in rows]
         axes.bar(sizes, heights, 0.55, bottom, color=colour, hatch=hatch, ec="white", label=label)
@@ -36,7 +39,8 @@ def _figure_1(rows: Sequence[Row], figure: Any) -> None:
     axes.legend(reverse=True)
 
 
-def _figure_2(rows: Sequence[Row], figure: Any) -> None:
+def _draw_figure_2(rows: Sequence[TableRecord], figure: Any) -> None:
+    """Draw the adaptive estimator's errors against beta, beside those of MRP and the jackknife."""
     panels = figure.subplots(2, 2, sharex=True)
     fixed, adaptive = rows[:2], rows[2:]
     for axes, (key, title) in zip(panels.flat, PANELS.items(), strict=True):
@@ -44,14 +48,15 @@ def _figure_2(rows: Sequence[Row], figure: Any) -> None:
             style = {"color": COLOURS[index], "linestyle": ("--", "-.")[index]}
             axes.axhline(row[key], **style, label=row["estimator"])
         betas, heights, errors = ([row[k] for row in adaptive] for k in ("beta", key, f"{key}_se"))
-        axes.errorbar(betas, heights, errors, capsize=2, **series(2), label="adaptive")
+        axes.errorbar(betas, heights, errors, capsize=2, **series_style(2), label="adaptive")
         top = 1.1 * axes.get_ylim()[1]
         axes.set(ylim=(-0.03 * top, top), xlabel="beta" if axes in panels[1] else None)
         axes.set_title(title, pad=14)
     figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
 
-def _table_3(records: Sequence[Row]) -> Table:
+def _table_3(records: Sequence[TableRecord]) -> ReportTable:
+    """Format Table 3, the mean solution of the sample problems at each n."""
     keys = (*TABLE_3_ASSETS, "distance", "mse", "nonzeros")
     forms = {key: ".2f" if key == "nonzeros" else ".3f" for key in keys}
     rows = [
@@ -60,10 +65,11 @@ def _table_3(records: Sequence[Row]) -> Table:
         for record in records
     ]
     title = "Table 3: the mean solution of sample problems (no penalty)"
-    return Table("table3", title, ["n", "source", *keys], rows, records)
+    return ReportTable("table3", title, ["n", "source", *keys], rows, records)
 
 
 def reproduction_page(result: Reproduction) -> Page:
+    """Build the page of a `Reproduction`."""
     data = result.tables
     numbers = [
         [row["quantity"], with_error(row["ours"], row["ours_se"]), short(row["paper"])]
@@ -83,8 +89,10 @@ def reproduction_page(result: Reproduction) -> Page:
     labels = list(data["figure3"][0])[1:]
     curves = {label: {row["level"]: row[label] for row in data["figure3"]} for label in labels}
 
-    def table(name: str, title: str, header: list[str], rows: Any, long: bool = False) -> Table:
-        return Table(name, title, header, rows, data[name], report_only=long)
+    def table(
+        name: str, title: str, header: list[str], rows: Any, long: bool = False
+    ) -> ReportTable:
+        return ReportTable(name, title, header, rows, data[name], report_only=long)
 
     measures = [MEASURES[key] for key in keys]
     tables = [
@@ -103,20 +111,20 @@ def reproduction_page(result: Reproduction) -> Page:
             "figure1",
             "Figure 1. The mean width of the interval of mrp, split into its three causes "
             "(r = 40).",
-            partial(_figure_1, data["figure1"]),
+            partial(_draw_figure_1, data["figure1"]),
             (4.8, 3.4),
         ),
         Chart(
             "figure2",
             "Figure 2. The error of each estimate of the gap (n = 100, r = 40). Bars are standard "
             "errors.",
-            partial(_figure_2, data["figure2"]),
+            partial(_draw_figure_2, data["figure2"]),
             (6.8, 5.4),
         ),
         Chart(
             "figure3",
             "Figure 3. Coverage at each nominal level (n = 100, r = 40).",
-            partial(charts.coverage_function, curves),
+            partial(charts.draw_coverage_function, curves),
             (7.2, 4.2),
         ),
     ]

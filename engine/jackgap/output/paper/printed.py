@@ -1,5 +1,6 @@
 """The numbers that the paper prints. They are shown beside ours, and never enter a calculation."""
 
+#: The funds that have a column in Table 3.
 TABLE_3_ASSETS = ("MDY", "RTY", "MSH", "TXX", "IIX", "BTK", "GOX", "XAU", "OSX", "BKX", "DRG")
 #: For each n: the mean weights, then the columns headed MSE and NZ.
 TABLE_3 = {
@@ -10,7 +11,9 @@ TABLE_3 = {
     400: (0.066, 0.002, 0.0, 0.001, 0.0, 0.306, 0.091, 0.0, 0.015, 0.015, 0.004, 0.436, 2.09),
     800: (0.161, 0.001, 0.0, 0.0, 0.0, 0.645, 0.168, 0.0, 0.01, 0.014, 0.001, 0.361, 2.21),
 }
+#: The true problem's optimal weights.
 OPTIMUM = {"MDY": 0.079, "BTK": 0.732, "GOX": 0.189}
+#: The numbers that appear in the paper's text.
 IN_THE_TEXT = {
     "optimal value": 1.0015,
     "gap of the candidate": 2e-4,
@@ -20,6 +23,7 @@ IN_THE_TEXT = {
     "mean of p": 0.80,
     "standard deviation of p": 0.30,
 }
+#: The notes on where the paper seems to be misprinted.
 MISPRINTS = (
     "The paper's Table 3 has weights that sum to 0.25 at n = 200 and to 0.5 at n = 400. Times 4 "
     "and times 2, they agree with ours.",
