@@ -23,9 +23,7 @@ from jackgap.commands import parsers
 from jackgap.commands.help import COMMAND_HELP, describe_argument, write_help
 from jackgap.commands.options import ALL_OPTIONS, COMMANDS, WORKER_OPTIONS, Option, options_of
 from jackgap.errors import InputError, JackgapError, flag_of
-from jackgap.output.display import as_text
 from jackgap.output.escaping import printable
-from jackgap.results import Result
 
 #: The modules that the workers of most jobs need, which are imported before they are forked.
 WORKER_MODULES = (
@@ -102,7 +100,7 @@ def _run(name: str, *, config: str | None, as_json: bool, **flags: Any) -> None:
         _print_result(_call_function(name, config, options), as_json, options.get("out"))
 
 
-def _call_function(name: str, config: str | None, options: dict[str, Any]) -> Result:
+def _call_function(name: str, config: str | None, options: dict[str, Any]) -> "jackgap.Result":
     """Call a command's Python function. On an error, print its message and exit.
 
     The config file's options are added to ``options`` in place.
@@ -157,8 +155,10 @@ def _explain_resuming(name: str, options: dict[str, Any], *, only_if_stored: boo
         _print_message("Nothing was stored. Add --out DIR to be able to resume.")
 
 
-def _print_result(result: Result, as_json: bool, out: Any) -> None:
+def _print_result(result: "jackgap.Result", as_json: bool, out: Any) -> None:
     """Print a result as text or JSON, and its warnings on standard error."""
+    from jackgap.output.display import as_text
+
     if as_json:
         click.echo(json.dumps(result.to_dict(), indent=1, allow_nan=False))
         for note in result.notes:

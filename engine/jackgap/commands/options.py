@@ -17,7 +17,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias, TypedDict,
 
 from jackgap.commands import parsers as p
 from jackgap.jobs import MAX_REPLICATIONS
-from jackgap.results import WITH_TAIL, Solution
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -25,12 +24,14 @@ if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
     from jackgap.replication.schemes import SchemeName
+    from jackgap.results import Solution
 else:
     # These take long to import. An empty class of the same name prints alike in a signature.
     Client = type("Client", (), {"__module__": "distributed"})
     ndarray = type("ndarray", (), {"__module__": "numpy"})
     DataFrame = type("DataFrame", (), {"__module__": "pandas"})
     Series = type("Series", (), {"__module__": "pandas"})
+    Solution = type("Solution", (), {"__module__": "jackgap"})
     SchemeName = type("SchemeName", (), {})
 
 FilePath: TypeAlias = str | PathLike[str]
@@ -39,6 +40,7 @@ NamedValues: TypeAlias = FilePath | Mapping[str, float] | Series | DataFrame | S
 Counts: TypeAlias = int | Sequence[int]
 Texts: TypeAlias = str | Sequence[str]
 
+#: The most scenarios in one sample.
 MAX_SAMPLE_SIZE = 10_000_000
 #: The options that say where to run, of which at most one may be given.
 WORKER_OPTIONS = ("workers", "scheduler", "scheduler_file", "client", "cluster")
@@ -114,10 +116,12 @@ _index = p.whole(0, MAX_REPLICATIONS)
 _sizes, _counts, _workers = p.several(_size), p.several(_count), p.several(p.whole(0, 10_000))
 _sizes_by_stage = p.several(_size, repeats=True)
 
+#: What the descriptions of `candidate` in all commands begin with.
 _CANDIDATE = (
     "The solution to assess: a file, NAME=VALUE,... or (in Python) a mapping from the names of "
     'the first-stage variables to their values. "mean-value" is the solution for the mean scenario.'
 )
+#: The description of an option of the estimators, in the commands that estimate nothing.
 _NO_EFFECT = dict.fromkeys(
     ("replay", "scale"), "This has no effect here. It is accepted so that a call can be copied."
 )
@@ -500,8 +504,7 @@ class EstimatorOptions(TypedDict, total=False):
             Topic.ESTIMATORS,
             "The estimators of the gap to compute, from those below. The default is mrp, jackknife "
             "and adaptive.",
-            # A result's `lead` may be given back as it is.
-            p.several(lambda value: p.word(value).removesuffix(WITH_TAIL)),
+            p.several(p.estimator_name),
             metavar="A,B,...",
             by_command={
                 "report": "The estimators of the gap to compute, from those below. The default is "
@@ -529,7 +532,11 @@ class EstimatorOptions(TypedDict, total=False):
             "The jackknife estimator removes a bias that is proportional to 1 / n^q. The default "
             "is 1, or 3 if the samples are stratified.",
             p.number(lambda x: x >= 1e-6, "a number above 0, from 1e-6 on"),
-            by_command=_NO_EFFECT,
+            by_command={
+                **_NO_EFFECT,
+                "report": "The jackknife estimator removes a bias that is proportional to 1 / n^q. "
+                "The default is the store's own, or 1 for a table.",
+            },
         ),
     ]
     beta: Annotated[
@@ -540,7 +547,12 @@ class EstimatorOptions(TypedDict, total=False):
             "order of the bias. A higher level removes less, and so is safer. The default is "
             "(1 + confidence) / 2.",
             p.number(lambda x: 0.5 <= x < 1, "a number from 0.5 up to, but not, 1"),
-            by_command=_NO_EFFECT,
+            by_command={
+                **_NO_EFFECT,
+                "report": "The adaptive estimator corrects for an upper confidence bound, at this "
+                "level, on the order of the bias. The default is the store's own, if it was given "
+                "one, and otherwise (1 + confidence) / 2.",
+            },
         ),
     ]
 
@@ -582,7 +594,7 @@ class ProcedureOptions(ModelOptions, CandidateFormOptions, EstimatorOptions, tot
     sampling: Annotated[
         SchemeName,
         Option(
-            Topic.ESTIMATORS,
+            Topic.MAIN,
             "How the scenarios of a sample are drawn: independently (iid), or by a scheme that "
             "reduces variance, such as Latin hypercube (lhs) or scrambled Sobol sampling.",
             default="iid",
@@ -713,8 +725,8 @@ class WorkersOption(TypedDict, total=False):
         int | None,
         Option(
             Topic.WORKERS,
-            "The number of local worker processes; 0 does all the work in this process. By default "
-            "every core is used, if the work is long enough to gain from that.",
+            "The number of local worker processes; 0 does all the work in this process. The "
+            "default is one for each core, but a short assessment stays in this process.",
             _workers,
             metavar="W",
         ),

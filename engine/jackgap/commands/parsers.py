@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from jackgap.errors import suggestion
-from jackgap.results import Solution
 
 Parser: TypeAlias = Callable[[Any], Any]
 
@@ -115,6 +114,13 @@ def word(value: Any) -> str:
     return str(value).strip().lower()
 
 
+def estimator_name(value: Any) -> str:
+    """Parse an estimator's name. A result's ``lead`` may be given back as it is."""
+    from jackgap.results import WITH_TAIL
+
+    return word(value).removesuffix(WITH_TAIL)
+
+
 def command_line(value: Any) -> str:
     """Parse command-line arguments, given as text or a list, into one quoted string."""
     words = list(map(str, value)) if isinstance(value, list | tuple) else shlex.split(str(value))
@@ -196,6 +202,8 @@ def table(value: Any) -> dict[str, Any]:
 
 def named_values(value: Any) -> Any:
     """Accept a file, text or object that gives numbers by name, to be read once names are known."""
+    from jackgap.results import Solution
+
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     # A result of `solve` stands for its solution.

@@ -49,13 +49,10 @@ def subject_of(source: Any, settings: Settings) -> Subject:
     def build(**changes: Any) -> StochasticProgram:
         return build_model(source, replace(choices, reading=replace(choices.reading, **changes)))
 
-    old_fingerprints = fingerprints_begun_by(reading.RELEASE, settings["out"])
-    model = reading.model_as_first_read(build, old_fingerprints) if old_fingerprints else build()
+    old_hashes = fingerprints_begun_by(reading.RELEASE, settings["out"])
+    model = reading.model_as_first_read(build, old_hashes) if old_hashes else build()
     if (given := settings["candidate"]) is not None:
-        keywords = {
-            "by_position": settings["by_position"],
-            "repairs_recourse": not old_fingerprints,
-        }
+        keywords = {"by_position": settings["by_position"], "repairs_recourse": not old_hashes}
         stored, file = stored_candidate(settings["out"])
         try:
             return Subject(model, *candidate_vector(model, given, **keywords, stored=stored))

@@ -62,9 +62,7 @@ class Settings:
         Each field without a default takes the option of its name, or is itself a record to fill.
         """
         types: dict[str, Any] = {f.name: f.type for f in fields(kind) if f.default is MISSING}
-        chosen = {
-            k: self[k] if k in ALL_OPTIONS else self.pick(inner) for k, inner in types.items()
-        }
+        chosen = {k: self[k] if k in ALL_OPTIONS else self.pick(types[k]) for k in types}
         return kind(**chosen, given=self._used)
 
     @property

@@ -93,7 +93,8 @@ def _assessment_answer(result: Assessment) -> str:
     if reported.upper is None:
         return (
             f"Not certified: the budget ran out after {reported.scenarios:,} scenarios, with the "
-            f"last solution's gap estimated at {with_error(reported.estimate, reported.standard_error)}."
+            "last solution's gap estimated at "
+            f"{with_error(reported.estimate, reported.standard_error)}."
         )
     subject = "solution" if reported.iterations else "candidate"
     subject = "policy" if "look_ahead" in result.inputs else subject
