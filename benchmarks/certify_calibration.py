@@ -16,9 +16,9 @@ import jackgap
 from calibration import candidates, problems
 from grid import excess_ratios, settings_within
 from harness import machine, replicator, size, table, verdict
-from jackgap.commands.certify import certified
+from jackgap.commands.certify import run_certify
+from jackgap.commands.job_setup import read_model_and_candidate
 from jackgap.commands.options import CertifyOptions
-from jackgap.commands.running import subject_of
 from jackgap.commands.settings import Settings
 from jackgap.jobs.true_gap import exact_gap
 from jackgap.precision import resolution
@@ -29,7 +29,7 @@ ROUNDS = size(((120, 0.95), (600, 0)), ((1, 0),))
 TIMED_SIZES = size(4 ** np.arange(2, 10), np.array([16, 64]))
 
 
-def of_certify(source, options, subject, gap, tolerance):
+def of_certify(source, options, loaded, gap, tolerance):
     """The coverage of each limit, and the upper one's mean excess."""
     rows = []
     for runs, doubtful in ROUNDS:
@@ -37,12 +37,12 @@ def of_certify(source, options, subject, gap, tolerance):
             own = {"seed": seed, "time": SECONDS, "tolerance": tolerance, "no_exact": True}
             settings = Settings(CertifyOptions, options | own | {"workers": 0, "quiet": True})
             try:
-                found = certified(source, settings, subject)
+                found = run_certify(source, settings, loaded)
             except jackgap.InputError:
                 # A pause of the machine can make so short a budget too short.
                 rows.append([np.nan] * 3)
                 continue
-            precision = resolution(subject.model.tolerance, found.candidate_value.estimate)
+            precision = resolution(loaded.model.tolerance, found.candidate_value.estimate)
             slack = np.array([found.upper - gap, gap - found.lower])
             rows.append([*(slack >= -precision), abs(slack[0])])
         if (means := np.nanmean(rows, axis=0))[:2].min() >= doubtful:
@@ -79,9 +79,9 @@ def rows_of(name):
     (source, options), rows = problems()[name], []
     for quality, candidate in candidates(name, source, options).items():
         given = options | {"candidate": candidate}
-        subject = subject_of(source, Settings(CertifyOptions, given))
-        gap = exact_gap(subject.model, subject.candidate).gap
-        plain, tolerant = (of_certify(source, given, subject, gap, own) for own in (None, gap))
+        loaded = read_model_and_candidate(source, Settings(CertifyOptions, given))
+        gap = exact_gap(loaded.model, loaded.candidate).gap
+        plain, tolerant = (of_certify(source, given, loaded, gap, own) for own in (None, gap))
         with threadpool_limits(1):
             ratio, _ = excess_ratios(plain[2:], of_the_grid(source, given, gap))
         rows.append([f"{name}, {quality}", *plain[:2], *tolerant[:2], ratio])

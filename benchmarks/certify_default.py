@@ -16,7 +16,7 @@ import numpy as np
 import jackgap
 from calibration import candidates
 from harness import REFERENCE_CASE, machine, public_data, size, table, verdict
-from jackgap.commands.running import as_flags
+from jackgap.commands.job_setup import as_flags
 
 SEEDS, SECONDS = size((20, 10), (1, 0.5))
 EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"

@@ -9,8 +9,8 @@ from unittest import mock
 
 import jackgap
 from jackgap.commands import certify as command
+from jackgap.commands.job_setup import ModelAndCandidate
 from jackgap.commands.options import CertifyOptions
-from jackgap.commands.running import Subject
 from jackgap.commands.settings import Settings
 from jackgap.models.user_program import UserProgram
 from jackgap.procedures.registry import estimators_named
@@ -89,4 +89,6 @@ def certified(model, budget, seed, tolerance=None) -> tuple[jackgap.Certificate,
         mock.patch("time.perf_counter", lambda: metered.clock),
         mock.patch.object(command, "summarise", kept),
     ):
-        return command.certified(model, settings, Subject(metered, model.candidate, [])), runs
+        return command.run_certify(
+            model, settings, ModelAndCandidate(metered, model.candidate, [])
+        ), runs

@@ -27,11 +27,11 @@ def public_data():
 
 def replicator(model, *, study=False, **options):
     """The very function that a worker runs for `jackgap.assess(model, **options)`."""
+    from jackgap.commands.job_setup import prepare_jobs
     from jackgap.commands.options import StudyOptions
-    from jackgap.commands.running import jobs_of
     from jackgap.commands.settings import Settings
 
-    (job,) = jobs_of(model, Settings(StudyOptions, options), study=study, truth=False)
+    (job,) = prepare_jobs(model, Settings(StudyOptions, options), study=study, truth=False)
     return job.replicator
 
 

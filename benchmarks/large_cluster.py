@@ -71,7 +71,7 @@ def large_cluster(file):
 
 
 def main(file):
-    from jackgap.commands.scale import projection
+    from jackgap.commands.scale import project_throughput
 
     shared = {"candidate": {"x": 0.5}, "n": N, "r": 4, "quiet": True}
     with large_cluster(file) as (client, scheduler):
@@ -83,7 +83,7 @@ def main(file):
         jackgap.study(Sleeper(), **shared, true_gap=0.25, runs=runs, client=client)
         seconds, used = time.perf_counter() - began, sum(scheduler.cpu_times()[:2]) - used
     cost, throughput = small.replication_seconds, 4 * runs / seconds
-    ahead = projection(WORKERS, cost, small.scheduler_seconds_per_task, cost, 0)
+    ahead = project_throughput(WORKERS, cost, small.scheduler_seconds_per_task, cost, 0)
     print(f"{machine()}; {WORKERS} workers in {PROCESSES} processes")
     detail = f"{4 * runs:,} replications in {seconds:.1f} s"
     verdict("efficiency", throughput * SLEEP / WORKERS, at_least=0.9, detail=detail)

@@ -27,10 +27,10 @@ from jackgap.errors import (
 from jackgap_cluster import __version__
 
 if TYPE_CHECKING:
+    from jackgap.commands.assess import assess
     from jackgap.commands.certify import certify
     from jackgap.commands.load import load
     from jackgap.commands.replay import replay
-    from jackgap.commands.replicate import assess
     from jackgap.commands.reproduce import reproduce
     from jackgap.commands.scale import scale
     from jackgap.commands.solve import solve
@@ -113,7 +113,7 @@ __all__ = [
 
 #: Where each name is defined that is imported on first use, unless that is in `jackgap.results`.
 _MODULES = {
-    "assess": "jackgap.commands.replicate",
+    "assess": "jackgap.commands.assess",
     "certify": "jackgap.commands.certify",
     "load": "jackgap.commands.load",
     "replay": "jackgap.commands.replay",

@@ -17,14 +17,21 @@ from jackgap.certifier.executor import Executor, UpperBound
 from jackgap.certifier.forecast import LEAST_SIZE, Design
 from jackgap.certifier.group_sequential import run_analyses
 from jackgap.certifier.request import CertifyRequest, Tolerance
+from jackgap.commands.job_setup import (
+    ModelAndCandidate,
+    as_flags,
+    make_runner,
+    prepare_jobs,
+    read_model_and_candidate,
+    solve_job,
+)
 from jackgap.commands.options import AssessOptions, CertifyOptions, ModelOptions, options_of
-from jackgap.commands.running import Subject, as_flags, jobs_of, make_runner, subject_of, values_of
 from jackgap.commands.settings import Settings
 from jackgap.commands.signatures import ModelSource, with_options
 from jackgap.errors import InputError
-from jackgap.inputs.catalog import absolute_source, label_of, words_of
+from jackgap.inputs.catalog import absolute_source, label_of, source_arguments
 from jackgap.inputs.choices import TREE_OPTIONS
-from jackgap.inputs.user_models.uniforms import doubt_in_from_uniform
+from jackgap.inputs.user_models.uniforms import check_from_uniform
 from jackgap.jobs.binding_constraints import binding_constraint_notes
 from jackgap.jobs.execution import hold
 from jackgap.jobs.reduction import summarise
@@ -95,37 +102,37 @@ def certify(model: ModelSource, **options: Unpack[CertifyOptions]) -> Certificat
         settings.refuse(["by_position"], "needs a --candidate")
     if settings["save"]:
         _check_save(settings["save"], model, settings)
-    return certified(model, settings, subject_of(model, settings))
+    return run_certify(model, settings, read_model_and_candidate(model, settings))
 
 
-def certified(source: Any, settings: Settings, subject: Subject) -> Certificate:
+def run_certify(source: Any, settings: Settings, loaded: ModelAndCandidate) -> Certificate:
     """Do the work of `certify`, once the model and the candidate have been read."""
-    save, out, doubt = settings["save"], settings["out"], doubt_in_from_uniform(subject.model)
-    check_sample_fits(subject.model.for_sample_size(LEAST_SIZE), LEAST_SIZE)
-    request = _build_request(subject, settings, may_stratify=not doubt)
+    save, out, doubt = settings["save"], settings["out"], check_from_uniform(loaded.model)
+    check_sample_fits(loaded.model.for_sample_size(LEAST_SIZE), LEAST_SIZE)
+    request = _build_request(loaded, settings, may_stratify=not doubt)
     with (
         make_runner(settings, eager=True) as runner,
-        journal_in(out, _store_identity(out, subject, request) if out else {}) as journal,
+        journal_in(out, _store_identity(out, loaded, request) if out else {}) as journal,
     ):
         resumed = [Note("resumed", "Resumed: the plan was in the store.")] * bool(journal.steps)
-        assessor = _Assessor(source, settings, subject, journal)
+        assessor = _Assessor(source, settings, loaded, journal)
         # One thread, as on the workers, so that what is timed here holds there.
         with threadpool_limits(1):
-            executor = Executor(subject.model, runner, assessor)
+            executor = Executor(loaded.model, runner, assessor)
             bounds = run_analyses(executor, request, journal)
         latest = assessor.latest if bounds.design else None
         result = build_certificate(
-            subject.model,
+            loaded.model,
             request,
             replace(
-                bounds, notes=[*binding_constraint_notes(subject.model), *bounds.notes, *resumed]
+                bounds, notes=[*binding_constraint_notes(loaded.model), *bounds.notes, *resumed]
             ),
             latest,
-            inputs=_result_inputs(source, settings, subject, request, latest),
+            inputs=_result_inputs(source, settings, loaded, request, latest),
             repeat=assessor.repeat if bounds.design else None,
             seconds=journal.steps.setdefault("seconds", executor.now()),
             warnings=[
-                *as_notes("candidate", subject.warnings),
+                *as_notes("candidate", loaded.warnings),
                 *as_notes("input", [doubt]),
                 *runner.warnings,
             ],
@@ -146,7 +153,7 @@ def _check_save(save: Path, source: Any, settings: Settings) -> None:
     if not (settings["out"] and save.parent.resolve() == settings["out"].resolve()):
         check_candidate_path(save)
     check_not_reserved(save, settings["out"], "--save")
-    sources: list[Any] = words_of(absolute_source(source) or [])
+    sources: list[Any] = source_arguments(absolute_source(source) or [])
     sources += [file for path in sources if os.path.isdir(path) for file in Path(path).iterdir()]
     for read in (*sources, *(value for key, value in settings.given.items() if key != "save")):
         is_file = isinstance(read, str | os.PathLike) and os.path.isfile(read)
@@ -156,10 +163,12 @@ def _check_save(save: Path, source: Any, settings: Settings) -> None:
             )
 
 
-def _build_request(subject: Subject, settings: Settings, *, may_stratify: bool) -> CertifyRequest:
+def _build_request(
+    loaded: ModelAndCandidate, settings: Settings, *, may_stratify: bool
+) -> CertifyRequest:
     """Check the tolerance and the confidence, and state what the certifier is to show."""
     tolerance = Tolerance(*given) if (given := settings["tolerance"]) else None
-    if tolerance and tolerance.unit == "bp" and not subject.model.certainty_equivalent:
+    if tolerance and tolerance.unit == "bp" and not loaded.model.certainty_equivalent:
         raise InputError(
             f"--tolerance {tolerance} needs a portfolio whose periods have a known length, from "
             "its dates or --periods-per-year. Give a number in the objective's units, or a percent."
@@ -170,15 +179,15 @@ def _build_request(subject: Subject, settings: Settings, *, may_stratify: bool) 
             f"{1 - confidence:g}?"
         )
     return CertifyRequest(
-        subject.candidate,
+        loaded.candidate,
         settings["time"],
         confidence,
         tolerance,
         settings["seed"],
         # The exact gap is the first-stage decision's, and says nothing of a policy that is named.
-        may_be_exact=not (settings["no_exact"] or subject.model.has_fixed_policy),
+        may_be_exact=not (settings["no_exact"] or loaded.model.has_fixed_policy),
         may_stratify=may_stratify,
-        is_fitted=subject.is_fitted,
+        is_fitted=loaded.is_fitted,
     )
 
 
@@ -193,23 +202,25 @@ def _request_options(request: CertifyRequest) -> dict[str, Any]:
     }
 
 
-def _store_identity(out: Path, subject: Subject, request: CertifyRequest) -> dict[str, Any]:
+def _store_identity(
+    out: Path, loaded: ModelAndCandidate, request: CertifyRequest
+) -> dict[str, Any]:
     """Return what must be unchanged for the store in ``out`` to be resumed."""
-    candidate = [] if subject.candidate is None else subject.candidate.tolist()
-    hashes = {"fingerprint": fingerprint_for(out, subject.model), "stream_version": STREAM_VERSION}
+    candidate = [] if loaded.candidate is None else loaded.candidate.tolist()
+    hashes = {"fingerprint": fingerprint_for(out, loaded.model), "stream_version": STREAM_VERSION}
     return _request_options(request) | hashes | {"candidate": candidate}
 
 
 def _result_inputs(
     source: Any,
     settings: Settings,
-    subject: Subject,
+    loaded: ModelAndCandidate,
     request: CertifyRequest,
     run: Assessment | None,
 ) -> dict[str, Any]:
     """Return the ``inputs`` of the certificate. ``run`` gave its upper bound, unless exact."""
     given = {k: v for k, v in settings.storable().items() if k not in ("estimators", "q")}
-    sense = "max" if subject.model.maximise else "min"
+    sense = "max" if loaded.model.maximise else "min"
     inputs = {"model": label_of(source), "sense": sense} | given | _request_options(request)
     inputs |= {name: run.inputs.get(name) for name in TREE_OPTIONS} if run else {}
     return {name: value for name, value in inputs.items() if value is not None}
@@ -224,7 +235,7 @@ class _Assessor:
 
     source: Any
     settings: Settings
-    subject: Subject
+    loaded: ModelAndCandidate
     journal: Journal
     latest: Assessment | None = None
     repeat: list[str] | None = None
@@ -233,7 +244,7 @@ class _Assessor:
         self, design: Design, x: Floats, seed: int, name: str, runner: Runner
     ) -> UpperBound:
         """Bound the gap of ``x`` under a design, and store the values as the part ``name``."""
-        given, model = self.settings.given, self.subject.model.for_sample_size(design.n)
+        given, model = self.settings.given, self.loaded.model.for_sample_size(design.n)
         options = {
             key: given[key] for key in (*options_of(ModelOptions), *TREE_OPTIONS) if key in given
         }
@@ -247,18 +258,18 @@ class _Assessor:
         options |= {key: getattr(design, key) for key in ("sampling", "n", "r", "confidence")}
         options |= {"estimators": list(dict.fromkeys(["mrp", design.estimator])), "seed": seed}
         run_settings = Settings(AssessOptions, options | {"out": self.journal.store_for(name)})
-        subject = Subject(model, x, [])
-        (job,) = jobs_of(self.source, run_settings, study=False, truth=False, subject=subject)
+        loaded = ModelAndCandidate(model, x, [])
+        (job,) = prepare_jobs(self.source, run_settings, study=False, truth=False, loaded=loaded)
         job.check_store()
         hold(runner, [job])
         result = summarise(
-            *values_of(runner, job), options["estimators"], run_settings.estimator_settings
+            *solve_job(runner, job), options["estimators"], run_settings.estimator_settings
         )
         assert isinstance(result, Assessment) and result.candidate_value
         flags = as_flags({key: v for key, v in job.record.options.items() if key != "q"})
         source = job.record.source
         self.latest = result
-        self.repeat = ["jackgap", "assess", *words_of(source), *flags] if source else None
+        self.repeat = ["jackgap", "assess", *source_arguments(source), *flags] if source else None
         mrp, upper = result.estimators["mrp"], result.upper
         assert upper is not None
         return UpperBound(upper, mrp.estimate, mrp.standard_error, result.candidate_value.estimate)

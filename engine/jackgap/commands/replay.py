@@ -8,8 +8,8 @@ from typing import Unpack
 import numpy as np
 
 from jackgap.arrays import Floats
+from jackgap.commands.job_setup import prepare_jobs
 from jackgap.commands.options import ReplayOptions, StudyOptions
-from jackgap.commands.running import jobs_of
 from jackgap.commands.settings import Settings
 from jackgap.commands.signatures import ModelSource, with_options
 from jackgap.errors import InputError
@@ -79,7 +79,9 @@ def replay(source: ModelSource, **options: Unpack[ReplayOptions]) -> Replay:
     else:
         given = Settings(StudyOptions, inputs)
         given.single("n"), given.single("r")
-        (job,) = jobs_of(source, given, study=settings["run"] > 0 or "runs" in inputs, truth=False)
+        (job,) = prepare_jobs(
+            source, given, study=settings["run"] > 0 or "runs" in inputs, truth=False
+        )
     plan = job.record.plan
     if settings["replication"] >= plan.r:
         raise InputError(
@@ -136,5 +138,5 @@ def _stored_job(folder: Path) -> Job:
         options["candidate"] = dict(zip(stored.names, stored.candidate, strict=True))
     options["keep"] = "summaries" if stored.plan.summaries else None
     settings = Settings(StudyOptions, options | {"out": folder, "runs": stored.runs})
-    (job,) = jobs_of(stored.source, settings, study=stored.command == "study", truth=False)
+    (job,) = prepare_jobs(stored.source, settings, study=stored.command == "study", truth=False)
     return replace(job, record=stored)

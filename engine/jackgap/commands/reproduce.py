@@ -2,8 +2,8 @@
 
 from typing import Any, Unpack
 
+from jackgap.commands.job_setup import make_runner, prepare_jobs, solve_job
 from jackgap.commands.options import ReproduceOptions, StudyOptions
-from jackgap.commands.running import jobs_of, make_runner, values_of
 from jackgap.commands.settings import Settings
 from jackgap.commands.signatures import with_options
 from jackgap.inputs.catalog import build_model
@@ -36,7 +36,7 @@ def _etf14(**options: Any) -> StochasticProgram:
     return build_model("etf14", Settings(StudyOptions, options).pick(ModelChoices))
 
 
-def paper_recipe(seed: int) -> tuple[dict[str, float], dict[str, float]]:
+def find_target_and_candidate(seed: int) -> tuple[dict[str, float], dict[str, float]]:
     """Return the target and the candidate, each the solution of a sample problem of its own."""
     solutions: list[dict[str, float]] = []
     for purpose in (Purpose.TARGET, Purpose.CANDIDATE):
@@ -92,16 +92,18 @@ def reproduce(**options: Unpack[ReproduceOptions]) -> Reproduction:
     if out:
         manifest_of_kind(out, "reproduce")
     with make_runner(settings) as runner:
-        target, candidate = paper_recipe(CANDIDATE_SEED)
+        target, candidate = find_target_and_candidate(CANDIDATE_SEED)
         case, jobs = {"target": target, "candidate": candidate}, []
         for n, estimators in ESTIMATORS_AT.items():
             at_size = {"n": n, "estimators": estimators, "out": out and out / f"n{n}"}
-            jobs += jobs_of("etf14", Settings(StudyOptions, shared | at_size | case), study=True)
+            jobs += prepare_jobs(
+                "etf14", Settings(StudyOptions, shared | at_size | case), study=True
+            )
         for job in jobs:
             job.check_store()
         with claimed(out, "reproduce", parts=[f"n{n}" for n in ESTIMATORS_AT]):
             hold(runner, jobs)
-            solved = [values_of(runner, job) for job in jobs]
+            solved = [solve_job(runner, job) for job in jobs]
             studies: list[Any] = [
                 summarise(record, values, record.options["estimators"], EstimatorSettings())
                 for record, values in solved

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from statistics import median
 from typing import Unpack
 
+from jackgap.commands.job_setup import cluster_config, prepare_jobs
 from jackgap.commands.options import AssessOptions, ScaleOptions, options_of
-from jackgap.commands.running import cluster_config, jobs_of
 from jackgap.commands.settings import Settings
 from jackgap.commands.signatures import ModelSource, with_options
 from jackgap.errors import InputError
@@ -74,7 +74,7 @@ def scale(model: ModelSource, **options: Unpack[ScaleOptions]) -> Scaling:
         cluster = cluster_config(settings, max(settings["workers"] or [usable_cores()]))
     wanted = options_of(AssessOptions).keys() - {"out"}
     job_settings = Settings(AssessOptions, {k: v for k, v in settings.given.items() if k in wanted})
-    (job,) = jobs_of(model, job_settings, study=False, truth=False)
+    (job,) = prepare_jobs(model, job_settings, study=False, truth=False)
     plan, warnings = job.record.plan, as_notes("input", job.record.warnings)
     work = task.for_workers() if (task := job.task()).for_workers else task.work
 
@@ -162,12 +162,12 @@ def _project(
     """Project the measured costs to a large cluster. ``unpacked`` had tasks of one replication."""
     cost = min(median(t.busy_seconds / t.pieces for t in repeats) for repeats in timings.values())
     overhead = max(unpacked.scheduler_seconds / unpacked.tasks, 1e-6)
-    return projection(
+    return project_throughput(
         PROJECTED_WORKERS, cost, overhead, unpacked.busy_seconds / unpacked.pieces, row_bytes
     )
 
 
-def projection(
+def project_throughput(
     workers: int, cost: float, overhead: float, alone: float, row_bytes: int
 ) -> Projection:
     """Calculate the throughput of a cluster from measured costs.

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, Unpack, overload
 
+from jackgap.commands.assess import run_and_summarise
+from jackgap.commands.job_setup import make_runner, prepare_jobs
 from jackgap.commands.options import Counts, StudyOptions, UnsizedStudyOptions
-from jackgap.commands.replicate import run_and_summarise
-from jackgap.commands.running import jobs_of, make_runner
 from jackgap.commands.settings import Settings
 from jackgap.commands.signatures import ModelSource, with_options
 from jackgap.errors import InputError
@@ -83,7 +83,7 @@ def study(model: ModelSource, **options: Unpack[StudyOptions]) -> Study | Sweep:
     out, is_sweep = settings["out"], len(settings["n"]) * len(settings["r"]) > 1
     stored = manifest_of_kind(out, "sweep") if is_sweep and out else None
     with make_runner(settings) as runner:
-        jobs = jobs_of(model, settings, study=True)
+        jobs = prepare_jobs(model, settings, study=True)
         parts = [job.out.name for job in jobs if job.out]
         # Each part that is there has been checked against this job, unless the job leaves it out.
         if stored and (left_out := set(stored["parts"]) - set(parts)):

@@ -34,7 +34,7 @@ class Candidate(NamedTuple):
     is_fitted: bool = False
 
 
-def candidate_vector(
+def read_candidate(
     model: StochasticProgram,
     given: Any,
     *,

@@ -46,7 +46,7 @@ def absolute_source(source: Any) -> str | list[str] | None:
     return os.path.abspath(source) if names_a_file(text := os.fspath(source)) else text
 
 
-def words_of(source: str | list[str]) -> list[str]:
+def source_arguments(source: str | list[str]) -> list[str]:
     """Turn what `absolute_source` returned into a list of command-line arguments."""
     return [source] if isinstance(source, str) else source
 

@@ -33,7 +33,7 @@ class JobRequest:
     model: StochasticProgram
     #: The user's candidate, if there is one, and a sentence for each mend of it.
     candidate: Floats | None
-    mends: list[str]
+    candidate_warnings: list[str]
     procedures: ProcedureChoices
     #: Pairs of n and r. Several make a sweep.
     sizes: list[tuple[int, int]]
@@ -100,7 +100,7 @@ def _first_record(request: JobRequest, plans: list[Plan]) -> JobRecord:
         if (equivalent := model.certainty_equivalent)
         else None,
         notes=notes,
-        warnings=[*model.warnings, *as_notes("candidate", request.mends)],
+        warnings=[*model.warnings, *as_notes("candidate", request.candidate_warnings)],
         options=request.options | model.tree_options,
         source=request.source,
     )

@@ -183,7 +183,7 @@ def test_an_interrupted_job_resumes_its_plan_and_no_other(tmp_path, monkeypatch)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("jackgap.commands.certify.values_of", interrupt)
+        patch.setattr("jackgap.commands.certify.solve_job", interrupt)
         jackgap.certify("newsvendor", **options)
     steps = json.loads((tmp_path / "manifest.json").read_text())["steps"]
     planned = steps["look 1: plan"]["found"]["design"]

@@ -7,7 +7,7 @@ import highspy
 import pytest
 
 import jackgap
-from jackgap.inputs.candidates import candidate_vector, read_vector
+from jackgap.inputs.candidates import read_candidate, read_vector
 from jackgap.inputs.decisions import DecisionNames
 from support import EXAMPLES, model_of, write
 
@@ -112,7 +112,7 @@ def test_the_mean_value_solution_gives_the_value_of_the_stochastic_solution():
     # Birge and Louveaux's figure for their farmer.
     result = jackgap.certify("farmer", candidate="mean-value", workers=0)
     assert result.upper == pytest.approx(1150) and "value of the stochastic solution" in str(result)
-    x, *_ = candidate_vector(model_of("newsvendor"), "mean-value", by_position=False)
+    x, *_ = read_candidate(model_of("newsvendor"), "mean-value", by_position=False)
     assert x == pytest.approx([5], abs=1e-4)
     weights = jackgap.assess(
         EXAMPLES / "prices.csv", candidate="mean-value", r=2, workers=0

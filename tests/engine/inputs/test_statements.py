@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import jackgap
-from jackgap.inputs.candidates import candidate_vector
+from jackgap.inputs.candidates import read_candidate
 from support import ROOT, model_of, write
 
 CASES = ROOT / "tests" / "tables"
@@ -14,7 +14,7 @@ LAST = pd.read_csv(CASES / "base.csv", index_col=0).iloc[-1]
 
 
 def weights(given, model=MODEL):
-    return candidate_vector(
+    return read_candidate(
         model, given if hasattr(given, "shape") else str(given), by_position=False
     )[0]
 
@@ -134,7 +134,7 @@ POSITIONS = "Symbol,Quantity,Market Value\nAAA,40,4000\nBBB,60,3000\nCCC,100,200
 
 def reading(tmp_path, text):
     path = str(write(tmp_path, "s.csv", text))
-    return candidate_vector(WITH_CASH, path, by_position=False)
+    return read_candidate(WITH_CASH, path, by_position=False)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jackgap
-from jackgap.commands.reproduce import CANDIDATE_SEED, paper_recipe
+from jackgap.commands.reproduce import CANDIDATE_SEED, find_target_and_candidate
 from support import CASE, CASE_FLAGS, run_json, write
 
 #: Mean, MSE, share below, coverage and mean upper limit over 20,000 independent runs.
@@ -110,7 +110,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
 
 def test_the_candidates_seed_is_the_first_near_the_papers_gap():
     def is_near(seed):
-        target, candidate = paper_recipe(seed)
+        target, candidate = find_target_and_candidate(seed)
         return (
             abs(jackgap.assess("etf14", target=target, candidate=candidate).true_gap / 2e-4 - 1)
             < 0.1

@@ -10,7 +10,7 @@ import pytest
 from scipy.stats import norm
 
 import jackgap
-from jackgap.inputs.candidates import candidate_vector
+from jackgap.inputs.candidates import read_candidate
 from support import model_of
 
 Day = namedtuple("Day", "demand price")
@@ -123,7 +123,7 @@ def test_cvar_in_the_objective_gets_a_threshold_that_is_set_once():
     model = model_of(jackgap.CvxpyModel(lambda rng, n: rng.normal(size=(n, 2)), problem))
     sample = model.sample(np.random.default_rng(0), 200)
     assert model.solve(sample).value == pytest.approx(problem(sample).solve("HIGHS"))
-    x, *_ = candidate_vector(model, {"w": [1, 0]}, by_position=False)
+    x, *_ = read_candidate(model, {"w": [1, 0]}, by_position=False)
     # The standard error of that quantile of 20,000 is 0.012.
     assert x == pytest.approx([norm.ppf(0.9), 1, 0], abs=0.05)
 
@@ -147,7 +147,7 @@ def must_meet(demand):
 )
 def test_a_solvers_error_in_a_candidate_is_mended_and_a_larger_one_is_not(problem, given, right):
     source = jackgap.CvxpyModel(lambda rng, n: rng.choice([10.0, 20.0], n), problem)
-    x, said, _ = candidate_vector(model_of(source), given, by_position=False)
+    x, said, _ = read_candidate(model_of(source), given, by_position=False)
     assert right(x) == pytest.approx((1, 1), abs=1e-9) and "by rounding" in said[0]
     with pytest.raises(jackgap.InputError, match=r"candidate (breaks|has no feasible)"):
         wrong = {name: 0.99 * np.array(value) for name, value in given.items()}
@@ -169,4 +169,4 @@ def test_the_mean_of_whole_numbers_comes_with_a_warning():
         return vendor(np.array([10, 200, 30])[k.astype(int)], np.full(len(k), 15))
 
     model = model_of(jackgap.CvxpyModel(lambda rng, n: rng.integers(0, 3, n), problem))
-    assert "If they are labels" in candidate_vector(model, "mean-value", by_position=False)[1][0]
+    assert "If they are labels" in read_candidate(model, "mean-value", by_position=False)[1][0]

@@ -16,7 +16,7 @@ SUMMARIES = {"keep": "summaries", "workers": 0}
 
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
-    monkeypatch.setattr("jackgap.commands.replicate.write_report", lambda *_: None)
+    monkeypatch.setattr("jackgap.commands.assess.write_report", lambda *_: None)
 
 
 def numbers(result):

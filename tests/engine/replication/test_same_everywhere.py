@@ -165,7 +165,7 @@ def test_a_store_is_not_resumed_once_hidden_data_has_changed(tmp_path, where):
 
 
 def test_a_store_keeps_every_writers_versions_and_notices_other_draws(tmp_path, monkeypatch):
-    monkeypatch.setattr("jackgap.commands.replicate.write_report", lambda *_: None)
+    monkeypatch.setattr("jackgap.commands.assess.write_report", lambda *_: None)
     options = {"candidate": "order=8", "r": 4, "workers": 0, "out": tmp_path}
     jackgap.study("newsvendor", **options, runs=2)
     monkeypatch.setitem(record._versions(), "numpy", "9.9")

@@ -12,7 +12,6 @@ import pandas as pd
 import pytest
 
 import jackgap
-from jackgap.commands import replicate
 from jackgap.jobs.job import Job
 from jackgap.replication.replicator import Replicator
 from jackgap.store.folder import sole_writer
@@ -29,7 +28,7 @@ def solved(monkeypatch):
     monkeypatch.setattr(
         Replicator, "__call__", lambda self, own: numbers.extend(own) or real(self, own)
     )
-    monkeypatch.setattr(replicate, "write_report", lambda *_: None)
+    monkeypatch.setattr("jackgap.commands.assess.write_report", lambda *_: None)
     return numbers
 
 

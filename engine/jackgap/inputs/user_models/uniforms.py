@@ -23,7 +23,7 @@ PROJECTIONS = 8
 FALSE_ALARM = 1e-9
 
 
-def doubt_in_from_uniform(model: StochasticProgram) -> str | None:
+def check_from_uniform(model: StochasticProgram) -> str | None:
     """Return a warning if `from_uniform` and `sample` differ in distribution, and else None."""
     if not (model.has_user_sampler and model.dimension):
         return None

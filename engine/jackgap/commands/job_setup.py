@@ -11,8 +11,8 @@ from jackgap.arrays import Floats
 from jackgap.commands.options import ALL_OPTIONS, WORKER_OPTIONS
 from jackgap.commands.settings import Settings
 from jackgap.errors import InputError, JackgapError, flag_of
-from jackgap.inputs.candidates import candidate_vector
-from jackgap.inputs.catalog import absolute_source, build_model, label_of, words_of
+from jackgap.inputs.candidates import read_candidate
+from jackgap.inputs.catalog import absolute_source, build_model, label_of, source_arguments
 from jackgap.inputs.choices import ModelChoices
 from jackgap.jobs.execution import execute_job
 from jackgap.jobs.job import Job
@@ -30,7 +30,7 @@ from jackgap_cluster.batch import BatchSystem
 from jackgap_cluster.configuration import ClusterConfig
 
 
-class Subject(NamedTuple):
+class ModelAndCandidate(NamedTuple):
     """A model, and the user's candidate as a checked vector."""
 
     model: StochasticProgram
@@ -42,7 +42,7 @@ class Subject(NamedTuple):
     is_fitted: bool = False
 
 
-def subject_of(source: Any, settings: Settings) -> Subject:
+def read_model_and_candidate(source: Any, settings: Settings) -> ModelAndCandidate:
     """Build the model and read the candidate, in the way that a store in ``out`` first did."""
     choices = settings.pick(ModelChoices)
 
@@ -55,7 +55,9 @@ def subject_of(source: Any, settings: Settings) -> Subject:
         keywords = {"by_position": settings["by_position"], "repairs_recourse": not old_hashes}
         stored, file = stored_candidate(settings["out"])
         try:
-            return Subject(model, *candidate_vector(model, given, **keywords, stored=stored))
+            return ModelAndCandidate(
+                model, *read_candidate(model, given, **keywords, stored=stored)
+            )
         except InputError as error:
             # An earlier release may have read a file that this one refuses.
             is_same_file = file is not None and file == settings.storable().get("candidate")
@@ -64,19 +66,19 @@ def subject_of(source: Any, settings: Settings) -> Subject:
             warning = (
                 f"This store goes on with the candidate that it holds. As for its file: {error}"
             )
-            return Subject(model, stored, [Note("store", warning)])
+            return ModelAndCandidate(model, stored, [Note("store", warning)])
     if not settings["tolerance"]:
         settings.refuse(["by_position"], "needs a --candidate")
-    return Subject(model, None, [])
+    return ModelAndCandidate(model, None, [])
 
 
-def jobs_of(
+def prepare_jobs(
     source: Any,
     settings: Settings,
     *,
     study: bool,
     truth: bool = True,
-    subject: Subject | None = None,
+    loaded: ModelAndCandidate | None = None,
 ) -> list[Job]:
     """Prepare one job for each pair of n and r.
 
@@ -85,11 +87,11 @@ def jobs_of(
     """
     if not study:
         settings.single("n"), settings.single("r")
-    model, candidate, warnings, is_fitted = subject or subject_of(source, settings)
+    model, candidate, warnings, is_fitted = loaded or read_model_and_candidate(source, settings)
     request = JobRequest(
         model=model,
         candidate=candidate,
-        mends=warnings,
+        candidate_warnings=warnings,
         procedures=settings.pick(ProcedureChoices),
         sizes=[(n, r) for r in settings["r"] for n in settings["n"]],
         runs=settings["runs"] if study else None,
@@ -125,7 +127,7 @@ def make_runner(settings: Settings, **switches: bool) -> Runner:
     return Runner(cluster, settings.single("per_task"), quiet=settings["quiet"], **switches)
 
 
-def values_of(runner: Runner, job: Job) -> tuple[JobRecord, Values]:
+def solve_job(runner: Runner, job: Job) -> tuple[JobRecord, Values]:
     """Solve a job. To an error in one replication, add the command that replays it."""
     try:
         return execute_job(runner, job)
@@ -135,7 +137,11 @@ def values_of(runner: Runner, job: Job) -> tuple[JobRecord, Values]:
         run, replication = divmod(error.replication, job.record.plan.r)
         replay = f"jackgap.replay(model, run={run}, replication={replication}, <same options>)"
         if source := job.record.source:
-            words = [str(job.out)] if job.out else [*words_of(source), *_replay_flags(job.record)]
+            words = (
+                [str(job.out)]
+                if job.out
+                else [*source_arguments(source), *_replay_flags(job.record)]
+            )
             place = ["--run", str(run), "--replication", str(replication)]
             replay = shlex.join(["jackgap", "replay", *words, *place])
         message = f"run {run}, replication {replication}: {error}\nTo replay it: {replay}"

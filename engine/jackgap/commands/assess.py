@@ -2,8 +2,8 @@
 
 from typing import Unpack
 
+from jackgap.commands.job_setup import make_runner, prepare_jobs, solve_job
 from jackgap.commands.options import AssessOptions
-from jackgap.commands.running import jobs_of, make_runner, values_of
 from jackgap.commands.settings import Settings
 from jackgap.commands.signatures import ModelSource, with_options
 from jackgap.jobs.execution import hold
@@ -68,7 +68,7 @@ def assess(model: ModelSource, **options: Unpack[AssessOptions]) -> Assessment:
     """
     settings = Settings(AssessOptions, options)
     with make_runner(settings, inline_if_short=True) as runner:
-        (job,) = jobs_of(model, settings, study=False)
+        (job,) = prepare_jobs(model, settings, study=False)
         job.check_store()
         hold(runner, [job])
         result = run_and_summarise(runner, job, settings)
@@ -78,7 +78,7 @@ def assess(model: ModelSource, **options: Unpack[AssessOptions]) -> Assessment:
 
 def run_and_summarise(runner: Runner, job: Job, settings: Settings) -> Assessment | Study:
     """Solve a job, compute its estimates, and write its report if it has a folder."""
-    record, values = values_of(runner, job)
+    record, values = solve_job(runner, job)
     result = summarise(record, values, record.options["estimators"], settings.estimator_settings)
     if job.out:
         write_report(job.out, result)
