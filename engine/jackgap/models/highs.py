@@ -79,7 +79,7 @@ class Highs:
         """It is called now and then during an integer solve."""
         self._highs.cbMipInterrupt.subscribe(listener)
 
-    def taking(self, entries: Floats) -> Floats:
+    def prepare_entries(self, entries: Floats) -> Floats:
         """Get ready for these entries. `units` has made sure that those left out do not matter."""
         sizes = np.abs(entries)
         if not ((sizes > 0) & (sizes <= SMALL_ENTRY)).any():
@@ -93,7 +93,9 @@ class Highs:
 
         rows = csr_array(matrix)
         starts, columns = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
-        self.addRows(len(lower), lower, upper, rows.nnz, starts, columns, self.taking(rows.data))
+        self.addRows(
+            len(lower), lower, upper, rows.nnz, starts, columns, self.prepare_entries(rows.data)
+        )
 
     def set_entry(self, row: int, column: int, value: float) -> None:
         # HiGHS warns of a 0 where there already is one.

@@ -39,7 +39,7 @@ def test_each_path_has_its_probability_in_a_sampled_tree(kind, tmp_path):
         drawn = model._grove(sample, looks_ahead=False).subtrees
         which = np.unique(np.vstack([whole.paths, drawn.paths]), axis=0, return_inverse=True)[1]
         known, met = np.split(which.ravel(), [len(whole.paths)])
-        expected = np.bincount(known, whole.weights * chances[whole.nodes(1)])
+        expected = np.bincount(known, whole.weights * chances[whole.ancestors(1)])
         found = np.bincount(met, drawn.weights / count, len(expected))
         assert (abs(found - expected) <= 5 * np.sqrt(expected / count) + 1 / count).all()
 

@@ -15,10 +15,10 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError, JackgapError, listed
 from jackgap.models.base import Optimum, SampleMean, SolverOptions
 from jackgap.models.interface import FULL_SAMPLE_BYTES, PolicyGap, StochasticProgram, TreeOptions
-from jackgap.models.multistage.forms import Given, decided
 from jackgap.models.multistage.policy import Grove, best_values, policy_values
 from jackgap.models.multistage.shapes import MOST_N, MOST_NUMBERS, Shape, Sizes
-from jackgap.models.multistage.stages import Stages
+from jackgap.models.multistage.stages import StagedProgram
+from jackgap.models.multistage.tree_solver import FixedDecisions, solve_trees
 from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.model import TwoStage
@@ -42,7 +42,7 @@ class Multistage(StochasticProgram):
     evaluates_policy, has_linear_size = True, False
     _reference_numbers = REFERENCE_NUMBERS
 
-    def __init__(self, stages: Stages, sizes: Sizes, options: TreeOptions) -> None:
+    def __init__(self, stages: StagedProgram, sizes: Sizes, options: TreeOptions) -> None:
         """``stages`` is in the units that were written."""
         p = stages.program
         if p.integer.any():
@@ -59,7 +59,7 @@ class Multistage(StochasticProgram):
         self._sizes, self._options, self.rule = sizes, options, options.rule
         self.has_fixed_policy = any(options)
         self._take(self._shape_with(sizes.usual()))
-        counts = ", ".join(str(len(layer.columns)) for layer in stages.layers)
+        counts = ", ".join(str(len(block.column_names)) for block in stages.blocks)
         self.description = [
             p.origin,
             f"It has {stages.count} stages, with {counts} variables, and {len(p.row_names)} "
@@ -201,10 +201,10 @@ def optima(grove: Grove, weights: Floats, fixed: Floats | None = None) -> list[O
 
     The first stage is held at those entries of ``fixed`` that are not NaN.
     """
-    units, trees = grove.stages.program.units, grove.subtrees.joined(list(weights))
+    units, trees = grove.stages.program.units, grove.subtrees.join(list(weights))
     own = None if fixed is None else np.tile(fixed / units.columns[: len(fixed)], (len(weights), 1))
-    given = Given(np.empty((len(weights), 0)), own)
-    decisions, values, retries = decided(grove.stages, trees, given)
+    given = FixedDecisions(np.empty((len(weights), 0)), own)
+    decisions, values, retries = solve_trees(grove.stages, trees, given)
     return [
         Optimum(value * units.objective, x * units.columns[: len(x)], 0.0, retries * (k == 0))
         for k, (x, value) in enumerate(zip(decisions, values.tolist(), strict=True))

@@ -13,17 +13,17 @@ import numpy as np
 
 from jackgap.arrays import Floats, by_name
 from jackgap.errors import InputError, JackgapError, NoRecourseError, SolveError, suggestion
+from jackgap.models.highs import Status
 from jackgap.models.interface import DecisionRule
-from jackgap.models.multistage.forest import Forest
-from jackgap.models.multistage.forms import (
-    INFEASIBLE,
-    Decided,
-    Given,
-    StuckError,
-    decided,
-    unsolved,
+from jackgap.models.linear.trees import ScenarioTrees
+from jackgap.models.multistage.stages import StagedProgram
+from jackgap.models.multistage.tree_solver import (
+    FixedDecisions,
+    RootSolutions,
+    UnsolvedSubtreeError,
+    no_tree_optimum,
+    solve_trees,
 )
-from jackgap.models.multistage.stages import Stages
 from jackgap.models.user_errors import explained
 from jackgap.precision import ROUNDING_ERROR
 
@@ -31,11 +31,11 @@ from jackgap.precision import ROUNDING_ERROR
 class Grove(NamedTuple):
     """All that is drawn for a sample, in the units of ``stages``."""
 
-    stages: Stages
+    stages: StagedProgram
     #: The root's subtrees.
-    subtrees: Forest
+    subtrees: ScenarioTrees
     #: A fresh tree for each of their nodes at a stage. The stages are asked for in order.
-    ahead: Callable[[int], Forest]
+    ahead: Callable[[int], ScenarioTrees]
 
     def first(self, x: Floats) -> Floats:
         """A first-stage decision, as the past of each subtree."""
@@ -47,11 +47,11 @@ def policy_values(grove: Grove, x: Floats, rule: DecisionRule | None) -> Floats:
     stages, subtrees, past = grove.stages, grove.subtrees, grove.first(x)
     for stage in range(1, stages.count):
         is_last = stage == stages.count - 1
-        forest = subtrees.leaves(stage) if is_last else grove.ahead(stage)
-        given = Given(past, _ruled(rule, stages, forest, past) if rule else None)
-        own = _or_explained(stages, forest, given, "the policy", _advice(stage, rule))
+        trees = subtrees.leaves_as_trees(stage) if is_last else grove.ahead(stage)
+        given = FixedDecisions(past, _ruled(rule, stages, trees, past) if rule else None)
+        own = _or_explained(stages, trees, given, "the policy", _advice(stage, rule))
         if not is_last:
-            parents = subtrees.nodes(stage)[subtrees.starts(stage + 1)]
+            parents = subtrees.ancestors(stage)[subtrees.first_leaves(stage + 1)]
             past = np.hstack([past, own.decisions])[parents]
     return subtrees.means(own.values) * stages.program.units.objective
 
@@ -59,7 +59,7 @@ def policy_values(grove: Grove, x: Floats, rule: DecisionRule | None) -> Floats:
 def best_values(grove: Grove, x: Floats) -> Floats:
     """With all later decisions fitted to the subtree itself. That is no policy, but optimistic."""
     advice = "Its gap is infinite: change it, or let the model pay for a shortfall."
-    given = Given(grove.first(x))
+    given = FixedDecisions(grove.first(x))
     own = _or_explained(grove.stages, grove.subtrees, given, "the candidate", advice)
     return own.values * grove.stages.program.units.objective
 
@@ -75,42 +75,44 @@ def _advice(stage: int, rule: DecisionRule | None) -> str:
     )
 
 
-def _or_explained(stages: Stages, forest: Forest, given: Given, who: str, advice: str) -> Decided:
+def _or_explained(
+    stages: StagedProgram, trees: ScenarioTrees, given: FixedDecisions, who: str, advice: str
+) -> RootSolutions:
     try:
-        return decided(stages, forest, given, nudged=forest.stage < stages.count - 1)
-    except StuckError as stuck:
-        place = stages.told(forest.paths[forest.edges[stuck.tree]], forest.stage)
-        if stuck.status not in INFEASIBLE:
-            raise SolveError(f"at {place}. {unsolved(stuck.status)}") from None
-        future = " that suits what may follow" * (forest.stage < stages.count - 1)
+        return solve_trees(stages, trees, given, break_ties=trees.root_stage < stages.count - 1)
+    except UnsolvedSubtreeError as stuck:
+        place = stages.describe_node(trees.paths[trees.tree_starts[stuck.tree]], trees.root_stage)
+        if stuck.status not in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+            raise SolveError(f"at {place}. {no_tree_optimum(stuck.status)}") from None
+        future = " that suits what may follow" * (trees.root_stage < stages.count - 1)
         raise NoRecourseError(
             f"{who} has no feasible decision{future} at {place}. {advice}"
         ) from None
 
 
-def _ruled(rule: DecisionRule, stages: Stages, forest: Forest, past: Floats) -> Floats:
+def _ruled(rule: DecisionRule, stages: StagedProgram, trees: ScenarioTrees, past: Floats) -> Floats:
     """What the rule decides at each root, and NaN for what it leaves open."""
-    p, stage, layer = stages.program, forest.stage, stages.layers[forest.stage]
+    p, stage, block = stages.program, trees.root_stage, stages.blocks[trees.root_stage]
     shown = stages.revealed if stages.shown is None else stages.shown
-    known, earlier = np.flatnonzero(shown <= stage), stages.order[: past.shape[1]]
+    known, earlier = np.flatnonzero(shown <= stage), stages.column_order[: past.shape[1]]
     observed, decisions = [p.random_names[k] for k in known], [p.column_names[k] for k in earlier]
-    places = {p.column_names[k]: place for place, k in enumerate(layer.columns)}
-    paths, units = forest.paths[forest.edges[:-1]], p.units.columns[layer.columns]
-    chosen = np.full((len(forest), len(places)), np.nan)
+    places = {name: place for place, name in enumerate(block.column_names)}
+    paths, units = trees.paths[trees.tree_starts[:-1]], block.column_units
+    chosen = np.full((len(trees), len(places)), np.nan)
     seen = zip((paths * p.units.scenario)[:, known], past * p.units.columns[earlier], strict=True)
     for row, (outcomes, before) in zip(chosen, seen, strict=True):
         with explained(JackgapError, "the policy"):
             answer = rule(stage + 1, by_name(observed, outcomes), by_name(decisions, before))
         for name, value in _checked(answer, stage, places).items():
             row[places[name]] = value
-    lower, upper = layer.lower.under(paths) * units, layer.upper.under(paths) * units
+    lower, upper = block.lower.realise(paths) * units, block.upper.realise(paths) * units
     inside = chosen.clip(lower, upper)
     for node, k in np.argwhere(abs(inside - chosen) > ROUNDING_ERROR * np.maximum(1, abs(chosen)))[
         :1
     ]:
         raise NoRecourseError(
             f"the policy gives {list(places)[k]!r} the value {chosen[node, k]:g}, past its bound "
-            f"of {inside[node, k]:g}, at {stages.told(paths[node], stage)}."
+            f"of {inside[node, k]:g}, at {stages.describe_node(paths[node], stage)}."
         )
     return np.asarray(inside / units)
 

@@ -14,7 +14,13 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.kernel.series import EDGE
-from jackgap.models.multistage.forest import Forest, branched, parting, ranks, revealed_at
+from jackgap.models.linear.trees import (
+    ScenarioTrees,
+    child_branch_stages,
+    revealed_at,
+    sibling_ranks,
+    sort_leaves,
+)
 from jackgap.models.two_stage.randomness import Discrete, Source
 
 
@@ -39,9 +45,9 @@ def parts_at(source: Source, stage: int) -> Indices:
 
 
 def in_tree_order(source: Discrete, nodes: np.ndarray) -> tuple[Discrete, Indices]:
-    """The possible outcomes, and where each parts. ``nodes`` is as for `parting`."""
+    """The possible outcomes, and where each parts. ``nodes`` is as for `sort_leaves`."""
     possible = np.flatnonzero(source.probabilities)
-    order, parts = parting(nodes[:, possible])
+    order, parts = sort_leaves(nodes[:, possible])
     return Discrete(source.table[possible[order]], source.probabilities[possible[order]]), parts
 
 
@@ -70,7 +76,7 @@ class _Fork:
 
 @dataclass(frozen=True)
 class Process:
-    """``parts`` has the stage at which each outcome of a source parts, as in a `Forest`.
+    """``parts`` has the stage at which each outcome of a source parts, as in a `ScenarioTrees`.
 
     For a continuous source it has one number, the stage at which that becomes known.
     """
@@ -166,24 +172,24 @@ class Process:
         states, is_listed = level.states.repeat(sizes, axis=0), (counts <= most).repeat(sizes)
         owners, weights = level.owners.repeat(sizes), level.weights.repeat(sizes)
         if is_listed.any():
-            places = ranks(sizes)[is_listed]
+            places = sibling_ranks(sizes)[is_listed]
             states[is_listed], chances = self._listed(states[is_listed], stage, places)
             weights[is_listed] *= chances
         if not is_listed.all():
             uniforms = _hypercubes(level.owners[counts > most], most, self.dimension(stage), rngs)
             states[~is_listed] = self.drawn(states[~is_listed], stage, uniforms)
             weights[~is_listed] /= most
-        return Level(states, owners, branched(level.parts, sizes, stage), weights)
+        return Level(states, owners, child_branch_stages(level.parts, sizes, stage), weights)
 
     def grown(
         self, roots: Level, branching: Sequence[int], rngs: Sequence[np.random.Generator]
-    ) -> tuple[list[Level], Forest]:
+    ) -> tuple[list[Level], ScenarioTrees]:
         """From the roots to the leaves, with one entry of ``branching`` for each step."""
         levels, first = [roots], self.stages - 1 - len(branching)
         for stage, most in enumerate(branching, first + 1):
             levels.append(self.below(levels[-1], stage, most, rngs))
         states, _, parts, weights = levels[-1]
-        return levels, Forest(first, parts, weights, self.paths(states))
+        return levels, ScenarioTrees(first, parts, weights, self.paths(states))
 
 
 def _hypercubes(

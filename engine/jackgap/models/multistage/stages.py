@@ -1,4 +1,4 @@
-"""One path's program, cut into its stages."""
+"""The linear program of one scenario, with each of its columns, rows and numbers in a stage."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,115 +7,62 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError, listed
-from jackgap.models.two_stage.program import Part, Program
+from jackgap.models.linear.blocks import StageBlock
+from jackgap.models.two_stage.program import Program
 
-MOST_NAMED = 4
-
-
-def _within(part: Part, places: Indices) -> Part:
-    is_own = np.isin(part.positions, places)
-    positions = np.searchsorted(places, part.positions[is_own])
-    return Part(part.base[places], positions, part.columns[is_own])
+#: The most random numbers of one stage that a message names.
+MAX_NAMED = 4
 
 
 @dataclass(frozen=True)
-class Layer:
-    """What each node of one stage adds to a tree's problem."""
-
-    columns: Indices
-    mass: float
-    cost: Part
-    lower: Part
-    upper: Part
-    rhs: Part
-    below: Floats
-    above: Floats
-    entry: Part
-    #: For each entry: its row here, its column's stage, and that column's place in its stage.
-    entry_rows: Indices
-    entry_stages: Indices
-    entry_places: Indices
-
-    @property
-    def numbers(self) -> int:
-        return len(self.columns) + len(self.below) + len(self.entry_rows)
-
-
-@dataclass(frozen=True)
-class Stages:
-    """The stage of each of a program's columns, and the one in which each number becomes known."""
+class StagedProgram:
+    """A multistage linear program: one scenario's `Program`, divided into ``count`` stages."""
 
     program: Program
     count: int
-    columns: Indices
+    column_stages: Indices
+    #: The stage in which each random number becomes known.
     revealed: Indices
-    #: When a user's rule may see each, if that is later.
+    #: The stage from which a user's decision rule may see each, if that is later.
     shown: Indices | None = None
     #: A factor on each stage's costs, where its probabilities do not quite sum to 1.
     masses: Floats | None = None
 
     def __post_init__(self) -> None:
-        p = self.program
-        for part in (p.lower, p.upper):
-            for k in part.positions[self.revealed[part.columns] > self.columns[part.positions]]:
+        for bound in (self.program.lower, self.program.upper):
+            is_late = self.revealed[bound.columns] > self.column_stages[bound.positions]
+            for k in bound.positions[is_late]:
                 raise InputError(
-                    f"a bound on {p.column_names[k]!r} is not yet known in stage "
-                    f"{self.columns[k] + 1}, where that variable is decided."
+                    f"a bound on {self.program.column_names[k]!r} is not yet known in stage "
+                    f"{self.column_stages[k] + 1}, where that variable is decided."
                 )
 
     @cached_property
-    def rows(self) -> Indices:
-        """The first stage at which all of a row's columns are decided, and its numbers known."""
+    def blocks(self) -> list[StageBlock]:
+        """Each stage's data. A row is in the first stage that knows all its columns and numbers."""
         p = self.program
-        rows = (np.arange(len(p.row_names)) >= p.first_rows).astype(np.int64)
-        np.maximum.at(rows, p.entry_rows, self.columns[p.entry_columns])
-        np.maximum.at(rows, p.rhs.positions, self.revealed[p.rhs.columns])
-        np.maximum.at(rows, p.entry_rows[p.entry.positions], self.revealed[p.entry.columns])
-        return rows
+        row_stages = (np.arange(len(p.row_names)) >= p.first_rows).astype(np.int64)
+        np.maximum.at(row_stages, p.entry_rows, self.column_stages[p.entry_columns])
+        np.maximum.at(row_stages, p.rhs.positions, self.revealed[p.rhs.columns])
+        np.maximum.at(row_stages, p.entry_rows[p.entry.positions], self.revealed[p.entry.columns])
+        return p.split(self.count, self.column_stages, row_stages)
 
     @cached_property
-    def layers(self) -> list[Layer]:
-        p, places = self.program, np.empty_like(self.columns)
-        own_columns = [np.flatnonzero(self.columns == stage) for stage in range(self.count)]
-        for columns in own_columns:
-            places[columns] = np.arange(len(columns))
-        layers = []
-        for stage, columns in enumerate(own_columns):
-            rows = np.flatnonzero(self.rows == stage)
-            entries = np.flatnonzero(self.rows[p.entry_rows] == stage)
-            layer = Layer(
-                columns,
-                1.0 if self.masses is None else float(self.masses[stage]),
-                _within(p.cost, columns),
-                _within(p.lower, columns),
-                _within(p.upper, columns),
-                _within(p.rhs, rows),
-                p.below[rows],
-                p.above[rows],
-                _within(p.entry, entries),
-                np.searchsorted(rows, p.entry_rows[entries]),
-                self.columns[p.entry_columns[entries]],
-                places[p.entry_columns[entries]],
-            )
-            layers.append(layer)
-        return layers
-
-    @cached_property
-    def order(self) -> Indices:
+    def column_order(self) -> Indices:
         """The columns, stage by stage. A node's past decisions stand in this order."""
-        return np.argsort(self.columns, kind="stable")
+        return np.argsort(self.column_stages, kind="stable")
 
     @cached_property
-    def firsts(self) -> Indices:
-        """Where each stage begins in that order."""
-        return np.searchsorted(self.columns[self.order], np.arange(self.count + 1))
+    def stage_starts(self) -> Indices:
+        """Where each stage begins in `column_order`."""
+        return np.searchsorted(self.column_stages[self.column_order], np.arange(self.count + 1))
 
-    def told(self, path: Floats, stage: int) -> str:
-        """The node at ``stage`` on a path, for a message."""
-        p, steps = self.program, []
-        written = path * p.units.scenario
+    def describe_node(self, path: Floats, stage: int) -> str:
+        """Describe the node at ``stage`` on a path by the outcomes so far, for a message."""
+        names, steps = self.program.random_names, []
+        written = path * self.program.units.scenario
         for earlier in range(1, stage + 1):
-            own = np.flatnonzero(self.revealed == earlier)
-            if setting := [f"{p.random_names[k]} = {written[k]:g}" for k in own]:
-                steps.append(f"in stage {earlier + 1}, {listed(setting, MOST_NAMED)}")
+            observed = np.flatnonzero(self.revealed == earlier)
+            if outcomes := [f"{names[k]} = {written[k]:g}" for k in observed]:
+                steps.append(f"in stage {earlier + 1}, {listed(outcomes, MAX_NAMED)}")
         return f"stage {stage + 1}" + f" of this path: {'; '.join(steps)}" * bool(steps)

@@ -12,12 +12,12 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError, TruthUnknownError
 from jackgap.models.base import Optimum
 from jackgap.models.interface import PolicyGap, TreeOptions
-from jackgap.models.multistage.forest import Forest
+from jackgap.models.linear.trees import ScenarioTrees
 from jackgap.models.multistage.model import REFERENCE_NUMBERS, Multistage, generators, optima
 from jackgap.models.multistage.policy import Grove, best_values
 from jackgap.models.multistage.process import Level, Process
 from jackgap.models.multistage.shapes import MOST_NUMBERS, USUAL_N, Sizes, roughly
-from jackgap.models.multistage.stages import Stages
+from jackgap.models.multistage.stages import StagedProgram
 from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.model import CHEAP_NUMBERS
@@ -41,8 +41,8 @@ class StatedTree(Multistage):
     ) -> None:
         count = int(max(own.max() for own in (columns, *parts))) + 1
         self._process = process = Process(program.sources, parts, count)
-        stages = Stages(program, count, columns, process.revealed, masses=masses)
-        numbers, whole = tuple(layer.numbers for layer in stages.layers), process.whole
+        stages = StagedProgram(program, count, columns, process.revealed, masses=masses)
+        numbers, whole = tuple(block.size for block in stages.blocks), process.whole
         super().__init__(
             stages, sizes := Sizes(numbers, process.outcomes, whole, CHEAP_SUBTREE), options
         )
@@ -59,7 +59,7 @@ class StatedTree(Multistage):
 
     def identity(self) -> object:
         stages, program = self._stages, self._relaxed.program.identity()
-        layout = stages.columns, stages.masses, list(self._process.parts)
+        layout = stages.column_stages, stages.masses, list(self._process.parts)
         return ["multistage", program, layout, tuple(self.shape), self.rule]
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
@@ -73,14 +73,14 @@ class StatedTree(Multistage):
     def _grove(self, sample: Floats, *, looks_ahead: bool) -> Grove:
         def grown(
             roots: Level, counts: Sequence[int], rngs: list[np.random.Generator]
-        ) -> tuple[list[Level], Forest]:
+        ) -> tuple[list[Level], ScenarioTrees]:
             levels, forest = self._process.grown(roots, counts, rngs)
             return levels, replace(forest, paths=forest.paths / self._stages.program.units.scenario)
 
         def rngs_for(counts: Sequence[int], use: int) -> list[np.random.Generator]:
             return [] if self._sizes.takes_all(counts) else generators(sample[:, -1], use)
 
-        def ahead(stage: int) -> Forest:
+        def ahead(stage: int) -> ScenarioTrees:
             roots = Level.of_roots(*levels[stage - 1][:2])
             return grown(roots, look_ahead[stage - 1 :], fresh)[1]
 

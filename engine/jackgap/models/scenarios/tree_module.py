@@ -19,11 +19,11 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
 from jackgap.models.base import SolverOptions
 from jackgap.models.interface import TreeOptions
-from jackgap.models.multistage.forest import Forest, parting, revealed_at
+from jackgap.models.linear.trees import ScenarioTrees, revealed_at, sort_leaves
 from jackgap.models.multistage.model import Multistage, generators
 from jackgap.models.multistage.policy import Grove
 from jackgap.models.multistage.shapes import Sizes
-from jackgap.models.multistage.stages import Stages
+from jackgap.models.multistage.stages import StagedProgram
 from jackgap.models.scenarios.adapters import matrices_of
 from jackgap.models.scenarios.matrices import Matrices
 from jackgap.models.scenarios.model import AVERAGED, LOCK
@@ -63,7 +63,7 @@ class Leaves(NamedTuple):
 
     def revealed(self, values: Floats) -> Indices:
         """When each of their numbers becomes known."""
-        order, parts = parting(np.vstack([np.zeros(len(values), np.int64), self.nodes]))
+        order, parts = sort_leaves(np.vstack([np.zeros(len(values), np.int64), self.nodes]))
         return revealed_at(parts, values[order])
 
 
@@ -96,7 +96,7 @@ class TreeModule(Multistage):
         self._probe = self._probed(stages - 2)
         self._check_only_children(stages)
         own, _ = self._stages_of(self._probe)
-        numbers = tuple(layer.numbers for layer in own.layers)
+        numbers = tuple(block.size for block in own.blocks)
         super().__init__(own, Sizes(numbers, (math.inf,) * (stages - 1), None), options)
         self._known = {own.program.random_names[k] for k in np.flatnonzero(own.revealed)}
         self.optional_names, self._reference_numbers = others, REFERENCE_LEAVES * numbers[-1]
@@ -221,13 +221,13 @@ class TreeModule(Multistage):
                 "the tree is a finite one, give the number of its scenarios with --scenarios N."
             )
 
-    def _stages_of(self, leaves: Leaves) -> tuple[Stages, Floats]:
+    def _stages_of(self, leaves: Leaves) -> tuple[StagedProgram, Floats]:
         """And the leaves' paths. When a number becomes known is read off the leaves."""
         table, count = Table(leaves.matrices, self._first_stage), len(leaves.matrices)
         own = stacked(table, len(self._first_stage), np.full(count, 1 / count), "")
         revealed = leaves.revealed(own.scenarios)
         columns = self._staging.of(own.program.column_names)
-        return Stages(own.program, self._staging.count, columns, revealed), own.scenarios
+        return StagedProgram(own.program, self._staging.count, columns, revealed), own.scenarios
 
     def _places(self, sample: Floats) -> tuple[list[int], list[Indices]]:
         """The widths of the module's trees; the assessed leaves, and each stage's look-ahead.
@@ -264,10 +264,10 @@ class TreeModule(Multistage):
         ends = np.cumsum(list(map(len, groups)))
         pieces = np.split(paths / stages.program.units.scenario, ends)
 
-        def forest(stage: int, group: int, counts: Sequence[int]) -> Forest:
+        def forest(stage: int, group: int, counts: Sequence[int]) -> ScenarioTrees:
             is_new = np.arange(len(groups[group])) % _spans(counts) == 0
             weights = np.full(len(groups[group]), 1 / math.prod(counts))
-            return Forest(stage, stage + is_new.argmax(axis=0), weights, pieces[group])
+            return ScenarioTrees(stage, stage + is_new.argmax(axis=0), weights, pieces[group])
 
         subtrees = forest(1, 0, self.shape.branching)
         return Grove(stages, subtrees, lambda k: forest(k, k, self.shape.look_ahead[k - 1 :]))

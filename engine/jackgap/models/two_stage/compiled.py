@@ -59,7 +59,7 @@ class CompiledProgram:
 
     def _data(self, scenarios: Floats) -> tuple[Floats, Floats]:
         p = self._program
-        return p.rhs.under(scenarios, p.first_rows), scenarios[:, p.entry.columns]
+        return p.blocks[1].rhs.realise(scenarios), scenarios[:, p.entry.columns]
 
     def solve(self, scenarios: Floats, weights: Floats) -> list[Optimum | None]:
         p = self._program

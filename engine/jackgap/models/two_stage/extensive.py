@@ -7,7 +7,9 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.models.base import Optimum, SampleMean
-from jackgap.models.highs import LONG_SOLVE_ENTRIES, Highs, Status, no_optimum
+from jackgap.models.highs import Highs, Status, no_optimum
+from jackgap.models.linear.extensive_form import ExtensiveForm
+from jackgap.models.linear.trees import ScenarioTrees
 from jackgap.models.two_stage.program import Program
 
 #: The gap at which an integer program counts as solved.
@@ -19,33 +21,14 @@ def extensive_form(program: Program, scenarios: Floats, weights: Floats) -> High
 
     HiGHS's tolerances are absolute, so weights should be near 1.
     """
-    p, count = program, len(scenarios)
-    n1, m1, e1 = p.first_columns, p.first_rows, p.first_entries
-    (m2, n2), copies = p.recourse_shape, np.arange(count)[:, None]
-
-    def stacked(first: np.ndarray, later: np.ndarray) -> np.ndarray:
-        return np.concatenate([first, np.broadcast_to(later, (count, later.shape[-1])).ravel()])
-
-    costs = p.sign * weights[:, None] * p.cost.under(scenarios)
-    limits = map(stacked, p.first_limits, p.later_limits(scenarios))
-    bounds = map(stacked, (p.lower.base[:n1], p.upper.base[:n1]), p.later_bounds(scenarios))
-    columns = p.entry_columns[e1:] + copies * n2 * (p.entry_columns[e1:] >= n1)
-    lengths = np.bincount(p.entry_rows, minlength=m1 + m2)
-    values = stacked(p.entry.base[:e1], p.entry.under(scenarios, e1))
-    highs = Highs()
-    highs.is_slow = bool(p.integer.any()) or len(values) > LONG_SOLVE_ENTRIES
-    highs.passModel(
-        *(n1 + count * n2, m1 + count * m2, len(values)),
-        *(highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize),
-        -p.sign * float(weights @ p.offset.under(scenarios)[:, 0]),
-        stacked(costs[:, :n1].sum(axis=0), costs[:, n1:]),
-        *bounds,
-        *limits,
-        np.concatenate([[0], stacked(lengths[:m1], lengths[m1:]).cumsum()]).astype(np.int32),
-        stacked(p.entry_columns[:e1], columns).astype(np.int32),
-        highs.taking(values),
-        stacked(p.integer[:n1], p.integer[n1:]).astype(np.int32),
+    branch_stages = np.minimum(np.arange(len(scenarios)), 1)
+    form = ExtensiveForm(program.blocks, ScenarioTrees(0, branch_stages, weights, scenarios))
+    costs, first = (
+        program.sign * weights[:, None] * program.cost.realise(scenarios),
+        program.first_columns,
     )
+    offset = -program.sign * float(weights @ program.offset.realise(scenarios)[:, 0])
+    form.load(highs := Highs(), [costs[:, :first].sum(axis=0), costs[:, first:]], offset)
     return highs
 
 
@@ -53,8 +36,8 @@ def read_solution(program: Program, scenarios: Floats, highs: Highs) -> tuple[Fl
     """For each scenario of a solved extensive form: all its variables, and its objective."""
     x, later = np.split(np.array(highs.getSolution().col_value), [program.first_columns])
     whole = np.hstack([np.tile(x, (len(scenarios), 1)), later.reshape(len(scenarios), -1)])
-    costs = (program.cost.under(scenarios) * whole).sum(axis=1)
-    return whole, costs - program.offset.under(scenarios)[:, 0]
+    costs = (program.cost.realise(scenarios) * whole).sum(axis=1)
+    return whole, costs - program.offset.realise(scenarios)[:, 0]
 
 
 class WarmForms:

@@ -24,7 +24,7 @@ def first_rows(program: Program) -> Region:
 
     p, own = program, slice(program.first_entries)
     entries = p.entry.base[own], (p.entry_rows[own], p.entry_columns[own])
-    return Region(csr_array(entries, shape=(p.first_rows, p.first_columns)), *p.first_limits)
+    return Region(csr_array(entries, shape=(p.first_rows, p.first_columns)), *p.first_row_bounds)
 
 
 def admitted(program: Program, x: Floats) -> tuple[Floats, list[str]]:
@@ -37,8 +37,8 @@ def admitted(program: Program, x: Floats) -> tuple[Floats, list[str]]:
     terms = p.entry.base[:e1] * whole[p.entry_columns[:e1]]
     values = np.append(whole, np.bincount(p.entry_rows[:e1], terms, m1))
     sizes = np.append(np.abs(whole), np.bincount(p.entry_rows[:e1], np.abs(terms), m1))
-    lower = np.append(p.lower.base[:n1], p.first_limits[0])
-    upper = np.append(p.upper.base[:n1], p.first_limits[1])
+    lower = np.append(p.lower.base[:n1], p.first_row_bounds[0])
+    upper = np.append(p.upper.base[:n1], p.first_row_bounds[1])
     excess = np.maximum(lower - values, values - upper) / np.maximum(1.0, sizes)
     if excess[worst := int(excess.argmax())] <= ROUNDING_ERROR:
         moved = np.abs(whole - x).max()

@@ -3,35 +3,18 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.errors import SolveError
 from jackgap.models.identity import Labelled, labelled
+from jackgap.models.linear.blocks import RandomArray, StageBlock, row_bounds
 from jackgap.models.two_stage.randomness import Source
 
 #: The fields of a `Program` that a scenario can change.
 PARTS = ("cost", "offset", "lower", "upper", "rhs", "entry")
-
-
-@dataclass(frozen=True)
-class Part:
-    """Some of the program's numbers. A scenario's ``columns`` replace those at ``positions``."""
-
-    base: Floats
-    positions: Indices
-    columns: Indices
-
-    @property
-    def is_random(self) -> bool:
-        return bool(len(self.positions))
-
-    def under(self, scenarios: Floats, first: int = 0) -> Floats:
-        """One row for each scenario, from position ``first`` on."""
-        values = np.tile(self.base[first:], (len(scenarios), 1))
-        values[:, self.positions - first] = scenarios[:, self.columns]
-        return values
 
 
 @dataclass(frozen=True)
@@ -42,14 +25,6 @@ class Units:
     rows: Floats
     scenario: Floats
     objective: float = 1.0
-
-
-def row_limits(rhs: Floats, below: Floats, above: Floats) -> tuple[Floats, Floats]:
-    """An infinite right-hand side leaves its row free."""
-    is_free = np.isinf(rhs)
-    if not is_free.any():
-        return rhs + below, rhs + above
-    return np.where(is_free, -np.inf, rhs) + below, np.where(is_free, np.inf, rhs) + above
 
 
 @dataclass(frozen=True)
@@ -65,15 +40,15 @@ class Program:
     first_columns: int
     first_rows: int
     first_entries: int
-    cost: Part
-    offset: Part
-    lower: Part
-    upper: Part
+    cost: RandomArray
+    offset: RandomArray
+    lower: RandomArray
+    upper: RandomArray
     integer: np.ndarray
-    rhs: Part
+    rhs: RandomArray
     below: Floats
     above: Floats
-    entry: Part
+    entry: RandomArray
     entry_rows: Indices
     entry_columns: Indices
     sources: list[Source]
@@ -119,24 +94,42 @@ class Program:
         return bool((self.entry_columns[self.entry.positions] < self.first_columns).all())
 
     @property
-    def first_limits(self) -> tuple[Floats, Floats]:
+    def first_row_bounds(self) -> tuple[Floats, Floats]:
         first = slice(self.first_rows)
-        return row_limits(self.rhs.base[first], self.below[first], self.above[first])
+        return row_bounds(self.rhs.base[first], self.below[first], self.above[first])
 
-    def later_limits(self, scenarios: Floats) -> tuple[Floats, Floats]:
-        m1 = self.first_rows
-        return row_limits(self.rhs.under(scenarios, m1), self.below[m1:], self.above[m1:])
-
-    def later_bounds(self, scenarios: Floats) -> tuple[Floats, Floats]:
-        n1 = self.first_columns
-        lower, upper = self.lower.under(scenarios, n1), self.upper.under(scenarios, n1)
-        for scenario, k in np.argwhere(lower > upper)[:1]:
-            unit = self.units.columns[n1 + k]
-            raise SolveError(
-                f"in one scenario, no value of {self.column_names[n1 + k]!r} lies within its "
-                f"bounds of {lower[scenario, k] * unit:g} and {upper[scenario, k] * unit:g}."
+    def split(self, count: int, column_stages: Indices, row_stages: Indices) -> list[StageBlock]:
+        """Divide the program into ``count`` blocks, given the stage of each column and row."""
+        places, blocks = np.empty(len(column_stages), np.int32), []
+        for stage in range(count):
+            columns, rows = column_stages == stage, row_stages == stage
+            entries = rows[self.entry_rows]
+            places[columns] = np.arange(np.count_nonzero(columns))
+            block = StageBlock(
+                column_names=list(compress(self.column_names, columns.tolist())),
+                column_units=self.units.columns[columns],
+                cost=self.cost.select(columns),
+                lower=self.lower.select(columns),
+                upper=self.upper.select(columns),
+                integer=self.integer[columns],
+                rhs=self.rhs.select(rows),
+                below=self.below[rows],
+                above=self.above[rows],
+                entry=self.entry.select(entries),
+                entry_rows=rows.cumsum()[self.entry_rows[entries]] - 1,
+                entry_stages=column_stages[self.entry_columns[entries]],
+                # A row holds no column of a later stage, so these places are all set.
+                entry_places=places[self.entry_columns[entries]],
             )
-        return lower, upper
+            blocks.append(block)
+        return blocks
+
+    @cached_property
+    def blocks(self) -> list[StageBlock]:
+        """The first stage and the second."""
+        rows, columns = self.recourse_shape
+        column_stages = np.repeat([0, 1], [self.first_columns, columns])
+        return self.split(2, column_stages, np.repeat([0, 1], [self.first_rows, rows]))
 
     def dense(self, rows: slice, columns: slice) -> Floats:
         """A block of the core's matrix."""
@@ -176,7 +169,7 @@ class ProgramBuilder:
         self._entries |= {(row, name): value for row, value in entries.items()}
 
     def make_random(self, slots: Sequence[tuple[str, str, str]], source: Source) -> None:
-        """Each slot is the name of a `Part` of the program, a row and a column ("" for none)."""
+        """Each slot is the name of a `RandomArray` of the program, a row and a column ("" for none)."""
         self._slots += slots
         self._sources.append(source)
         for kind, row, column in slots:
@@ -192,14 +185,14 @@ class ProgramBuilder:
         position |= {(name, ""): k for name, k in row_at.items()}
         position |= {("", name): k for name, k in column_at.items()}
 
-        def part(kind: str, base: Floats) -> Part:
+        def part(kind: str, base: Floats) -> RandomArray:
             own = [k for k, slot in enumerate(self._slots) if slot[0] == kind]
             positions = [position[self._slots[k][1:]] for k in own]
             base = base.copy()
             # The core's number only holds the place of a random one, but must not spread NaN.
             if kind not in ("lower", "upper"):
                 base[np.isinf(base)] = 0.0
-            return Part(base, np.array(positions, np.int64), np.array(own, np.int64))
+            return RandomArray(base, np.array(positions, np.int64), np.array(own, np.int64))
 
         row_table, slots = np.array([self._rows[n] for n in rows], float), set(self._slots)
         later_row, rhs, below, above = row_table.reshape(-1, 4).T

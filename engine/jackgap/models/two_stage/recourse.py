@@ -5,8 +5,9 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import NoRecourseError, listed
 from jackgap.models.highs import Status, no_optimum
+from jackgap.models.linear.blocks import row_bounds
 from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form
-from jackgap.models.two_stage.program import Program, row_limits
+from jackgap.models.two_stage.program import Program
 
 MOST_NAMED = 8
 
@@ -21,11 +22,11 @@ class SecondStage:
         self._is_integer = bool(program.integer[program.first_columns :].any())
         rows = program.rhs.positions
         self._rows = (rows - program.first_rows).astype(np.int32)
-        self._limits = row_limits(
+        self._limits = row_bounds(
             scenarios[:, program.rhs.columns], program.below[rows], program.above[rows]
         )
         self.highs = extensive_form(program, scenarios[:1], np.ones(1))
-        self._entries = self.highs.taking(scenarios[:, program.entry.columns])
+        self._entries = self.highs.prepare_entries(scenarios[:, program.entry.columns])
         self.highs.is_slow = self._is_integer
         # The first stage is given, and its rounding must not make a scenario look infeasible.
         n1, m1 = program.first_columns, program.first_rows
@@ -50,7 +51,8 @@ class SecondStage:
             highs.changeColsCost(len(costs), p.cost.positions.astype(np.int32), costs)
         if p.lower.is_random or p.upper.is_random:
             later = np.arange(p.first_columns, len(p.column_names), dtype=np.int32)
-            highs.changeColsBounds(len(later), later, *(b[0] for b in p.later_bounds(scenario)))
+            (lowest,), (highest,) = p.blocks[1].column_bounds(scenario)
+            highs.changeColsBounds(len(later), later, lowest, highest)
         if p.entry.is_random:
             for at, value in zip(p.entry.positions, self._entries[index], strict=True):
                 highs.set_entry(p.entry_rows[at] - p.first_rows, p.entry_columns[at], value)

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
 from jackgap.models.highs import LARGEST_ENTRY, SMALLEST_ENTRY
-from jackgap.models.two_stage.program import Part, Program, Units
+from jackgap.models.linear.blocks import RandomArray
+from jackgap.models.two_stage.program import Program, Units
 from jackgap.models.two_stage.randomness import Discrete
 
 ENTRY, COST, RHS, BOUND = range(4)
@@ -58,11 +59,11 @@ def _numbers(p: Program) -> Numbers:
     m, n = len(p.row_names), len(p.column_names)
     random = np.hstack([np.empty((2, 0)), *(source.extremes for source in p.sources)])
     fixed = np.empty(0, np.int64)
-    ranges = [Part(side, fixed, fixed) for side in (p.below, p.above)]
+    ranges = [RandomArray(side, fixed, fixed) for side in (p.below, p.above)]
     rows, columns = np.arange(m), np.arange(n)
     is_loose = np.where(p.rhs.base < 0, p.above == np.inf, p.below == -np.inf)
     found = []
-    places: list[tuple[int, Part, Any, Any, Any]] = [
+    places: list[tuple[int, RandomArray, Any, Any, Any]] = [
         (ENTRY, p.entry, p.entry_rows, p.entry_columns, False),
         (COST, p.cost, m, columns, False),
         (RHS, p.rhs, rows, n, is_loose),

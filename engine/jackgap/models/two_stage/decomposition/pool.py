@@ -49,7 +49,7 @@ class Pool:
         self._second = SecondStage(p, scenarios)
         self._second.highs.setOptionValue("primal_feasibility_tolerance", TIGHT)
         self._settler = None if obstacle("bases") else _settler(p)
-        self._offsets = p.sign * p.offset.under(scenarios)[:, 0]
+        self._offsets = p.sign * p.offset.realise(scenarios)[:, 0]
         self._bases: list[Any] = [None] * count
         self._basics, self._duals = np.zeros((count, rows), np.int64), np.zeros((count, rows))
         self._values, self._is_known = np.zeros(count), np.zeros(count, dtype=bool)
@@ -166,7 +166,8 @@ class Pool:
         ray = np.where(np.abs(ray) > CANCELLED * largest, ray / largest, 0.0)
         (sums,) = self._weighed(ray[None], np.array([member]), len(p.column_names))
         slope, rest = np.split(-np.where(np.abs(sums) > CANCELLED, sums, 0.0), [len(x)])
-        constant = _least(ray, *p.later_limits(scenario)) + _least(rest, *p.later_bounds(scenario))
+        constant = _least(ray, *p.blocks[1].row_bounds(scenario))
+        constant += _least(rest, *p.blocks[1].column_bounds(scenario))
         if not constant + slope @ x > TIGHT:
             return None
         size = np.abs(slope).max() or 1.0

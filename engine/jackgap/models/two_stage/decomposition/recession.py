@@ -28,5 +28,5 @@ def has_endless_gain(program: Program, scenarios: Floats, weights: Floats) -> bo
         first.clip(-1.0, 1.0, out=first)
     afar = replace(p, **parts, below=_from_afar(p.below), above=_from_afar(p.above))
     best = Decomposition(afar, scenarios).solve(weights)
-    costs = np.abs(p.cost.under(scenarios[:1])).max()
+    costs = np.abs(p.cost.realise(scenarios[:1])).max()
     return best is not None and p.sign * best.value < -LEAST_GAIN * max(1.0, costs)

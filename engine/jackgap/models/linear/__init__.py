@@ -1,0 +1,1 @@
+"""What two-stage and multistage linear programs share: their data, trees and extensive form."""
