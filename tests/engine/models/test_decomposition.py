@@ -8,7 +8,7 @@ from jackgap.models.base import SolverOptions
 from jackgap.models.solver_progress import watcher
 from jackgap.models.two_stage import solvers
 from jackgap.models.two_stage.decomposition import interior, master, pool
-from jackgap.models.two_stage.decomposition.recession import has_endless_gain
+from jackgap.models.two_stage.decomposition.recession import is_unbounded
 from jackgap.models.two_stage.decomposition.search import Decomposition
 from jackgap.models.two_stage.model import TwoStage
 from jackgap.models.two_stage.program import ProgramBuilder
@@ -25,7 +25,7 @@ KINDS = ("rhs", "technology", "recourse", "cost", "upper")
 def never_the_form(monkeypatch):
     monkeypatch.setattr(solvers.Solvers, "decomposes", lambda *_: True)
     monkeypatch.setattr(solvers.Solvers, "kernel", None)
-    monkeypatch.setattr(solvers, "POOLED_SCENARIOS", 1)
+    monkeypatch.setattr(solvers, "BUNCHING_SCENARIOS", 1)
 
 
 @pytest.mark.parametrize("complete", [True, False])
@@ -150,7 +150,7 @@ def test_an_unbounded_subsample_is_passed_over():
 )
 def test_no_optimum_is_reported_without_the_extensive_form(monkeypatch, model, verdict):
     never_the_form(monkeypatch)
-    monkeypatch.setattr(solvers.Solvers, "_check_fits", lambda *_: pytest.fail("it used the form"))
+    monkeypatch.setattr(solvers.ByExtensiveForm, "solve", lambda *_: pytest.fail("it was used"))
     with pytest.raises(jackgap.SolveError, match=verdict):
         model.solve(model.sample(np.random.default_rng(0), 400))
 
@@ -158,7 +158,7 @@ def test_no_optimum_is_reported_without_the_extensive_form(monkeypatch, model, v
 def test_a_bounded_problem_has_no_endless_gain():
     for model in (long_short(5), network(3, 4, complete=False)):
         sample = model.sample(np.random.default_rng(0), 200)
-        assert not has_endless_gain(model.program, sample, np.full(200, 1 / 200))
+        assert not is_unbounded(model.program, sample, np.full(200, 1 / 200))
 
 
 class Listener(list):

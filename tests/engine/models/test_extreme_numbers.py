@@ -9,7 +9,7 @@ import pytest
 
 import jackgap
 from jackgap.models.highs import Highs
-from jackgap.models.two_stage.solvers import Solvers
+from jackgap.models.two_stage.solvers import ByExtensiveForm, Solvers
 from smps_cases import Case, with_infinite_outcomes
 from support import model_of, write
 
@@ -89,7 +89,9 @@ def test_random_problems_against_an_independent_extensive_form(tmp_path, name):
 def test_the_same_by_decomposition(tmp_path, monkeypatch, name):
     monkeypatch.setattr(Solvers, "decomposes", lambda *_: True)
     monkeypatch.setattr(Solvers, "kernel", None)
-    monkeypatch.setattr(Solvers, "_check_fits", lambda *_: pytest.fail("it fell back on the form"))
+    monkeypatch.setattr(
+        ByExtensiveForm, "solve", lambda *_: pytest.fail("it fell back on the form")
+    )
     assert {verdict(tmp_path, seed, DISGUISES[name]) for seed in range(160, 190)} == {"right"}
 
 

@@ -21,7 +21,7 @@ def is_compilable(program: Program) -> bool:
     return is_small and p.has_fixed_recourse and not p.integer.any()
 
 
-class CompiledProgram:
+class CompiledLShaped:
     def __init__(self, program: Program, solver: Solver) -> None:
         self._program, self._solver = program, solver
 

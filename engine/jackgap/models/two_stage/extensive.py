@@ -40,7 +40,7 @@ def read_solution(program: Program, scenarios: Floats, highs: Highs) -> tuple[Fl
     return whole, costs - program.offset.realise(scenarios)[:, 0]
 
 
-class WarmForms:
+class WarmExtensiveForms:
     """Linear extensive forms over one set of scenarios, each started from the bases so far."""
 
     def __init__(self, program: Program, scenarios: Floats) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError
-from jackgap.models.base import Optimum, SampleMean
+from jackgap.models.base import Optimum, SampleMean, SolverOptions
 from jackgap.models.highs import Highs, Status, no_optimum
 from jackgap.models.solver_progress import SolverProgress, watcher
 from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form, read_solution
@@ -25,12 +25,10 @@ class Solved(NamedTuple):
     x: Floats
 
 
-class IntegerForms:
-    def __init__(
-        self, program: Program, scenarios: Floats, mip_gap: float, time_limit: float | None
-    ) -> None:
+class IntegerExtensiveForms:
+    def __init__(self, program: Program, scenarios: Floats, options: SolverOptions) -> None:
         self._program, self._scenarios = program, scenarios
-        self._mip_gap, self._time_limit = mip_gap, time_limit
+        self._mip_gap, self._time_limit = options.mip_gap, options.time_limit
         self._second: SecondStage | None = None
         #: For each first stage: its objective and recourse in the scenarios where they are known.
         self._outcomes: dict[bytes, dict[int, tuple[float, Floats]]] = defaultdict(dict)

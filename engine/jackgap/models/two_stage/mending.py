@@ -16,7 +16,7 @@ LEAST_TRIED, MOST_TRIED, TRIED_NUMBERS = 4, 256, 100_000
 
 def hard_scenarios(program: Program) -> Floats:
     """All of them if they are few, and else some in which every source is at one of its ends."""
-    count = int(np.clip(TRIED_NUMBERS // program.scenario_numbers, LEAST_TRIED, MOST_TRIED))
+    count = int(np.clip(TRIED_NUMBERS // program.scenario_size, LEAST_TRIED, MOST_TRIED))
     if (support_size(program.sources) or np.inf) <= count:
         return support(program.sources)[0]
     uniforms = stream(0, Purpose.AUXILIARY, 1).random((count, len(program.sources)))

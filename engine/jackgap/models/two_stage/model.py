@@ -19,7 +19,7 @@ from jackgap.models.two_stage.first_stage import admitted
 from jackgap.models.two_stage.mending import completed, hard_scenarios, nearest_with_recourse
 from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.randomness import merged, scenarios_of, shares, support, support_size
-from jackgap.models.two_stage.solvers import MAX_FORM_NUMBERS, Solvers, can_decompose
+from jackgap.models.two_stage.solvers import MAX_FORM_SIZE, Solvers, can_decompose
 from jackgap.models.two_stage.units import scaled
 from jackgap.precision import ROUNDING, repair_note, resolution
 
@@ -59,8 +59,8 @@ class TwoStage(StochasticProgram):
             self.warnings.append(trouble)
         if solving.time_limit:
             self.warnings.append("With a time limit, the values depend on the machine's speed.")
-        (rows, columns), numbers = program.recourse_shape, program.scenario_numbers
-        self.max_sample_size = max(1, MAX_FORM_NUMBERS // numbers)
+        (rows, columns), numbers = program.recourse_shape, program.scenario_size
+        self.max_sample_size = max(1, MAX_FORM_SIZE // numbers)
         self._most_exact = max(1, MAX_EXACT_NUMBERS // numbers)
         if can_decompose(program, solving):
             # A decomposition keeps a scenario's numbers, its basis and its cuts, in a few copies.

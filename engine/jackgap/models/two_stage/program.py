@@ -82,7 +82,7 @@ class Program:
         return len(self.row_names) - self.first_rows, len(self.column_names) - self.first_columns
 
     @property
-    def scenario_numbers(self) -> int:
+    def scenario_size(self) -> int:
         """What each scenario adds to an extensive form."""
         return max(1, len(self.entry.base) - self.first_entries + sum(self.recourse_shape))
 

@@ -1,9 +1,15 @@
-"""Which solver takes a program's problems. The choice rests on counts, never on the clock."""
+"""The solvers of a two-stage program's sample average approximation (SAA) problems, in order.
+
+Each solver gets the problems that the earlier ones could not certify. Whether one applies rests on
+counts, never on the clock, so every machine makes the same choice.
+"""
 
 import math
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -14,55 +20,132 @@ from jackgap.models.base import Optimum, SolverOptions
 from jackgap.models.highs import Status, no_optimum
 from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
-from jackgap.models.two_stage.compiled import CompiledProgram
-from jackgap.models.two_stage.extensive import WarmForms
-from jackgap.models.two_stage.integer import IntegerForms
+from jackgap.models.two_stage.compiled import CompiledLShaped
+from jackgap.models.two_stage.extensive import WarmExtensiveForms
+from jackgap.models.two_stage.integer import IntegerExtensiveForms
 from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.randomness import scenarios_of
 from jackgap.models.two_stage.recourse import SecondStage
 
-#: The most numbers in an extensive form.
-MAX_FORM_NUMBERS = 50_000_000
-#: A step of the decomposition costs the cube of the decisions. Past the first of these, it pays
-#: only with several scenarios for each, and past the second never.
-MANY_DECISIONS, MOST_DECISIONS, SCENARIOS_PER_DECISION = 150, 2000, 3
-#: Below and above these, the choice needs no pilot. An evaluation shares bases from the third on.
-FEW_SCENARIOS, MANY_SCENARIOS, POOLED_SCENARIOS = 20, 3000, 200
+if TYPE_CHECKING:
+    from jackgap.models.two_stage.decomposition.search import Decomposition
+
+#: The most columns, rows and entries in an extensive form.
+MAX_FORM_SIZE = 50_000_000
+#: A step of the decomposition costs the cube of the decisions, so past this many it never pays.
+MAX_DECISIONS = 2000
+#: Past this many decisions, it pays only with `SCENARIOS_PER_DECISION`.
+MANY_DECISIONS = 150
+SCENARIOS_PER_DECISION = 3
+#: Up to this many scenarios, the extensive form is chosen without a pilot.
+FEW_SCENARIOS = 20
+#: Past this many, so is decomposition.
+MANY_SCENARIOS = 3000
+#: The size of each of the pilot's two SAA problems.
 PILOT_SCENARIOS = 10
-#: What a scenario costs a decomposition, in rows that a pivot visits: outright, and by its numbers.
-FIXED_WORK, WORK_PER_NUMBER = 100_000, 60
+#: From this many scenarios on, an evaluation shares bases between them.
+BUNCHING_SCENARIOS = 200
+#: What any scenario costs a decomposition, in rows that a pivot visits.
+FIXED_WORK = 100_000
+#: What each of the scenario's columns, rows and entries adds to that.
+WORK_PER_SIZE = 60
+
+#: The numbers of some problems, each with its optimum, or None if that is not certified.
+Attempts: TypeAlias = Iterator[tuple[int, Optimum | None]]
 
 
-def can_decompose(program: Program, solving: SolverOptions) -> bool:
-    is_linear = not program.integer.any() and solving.solver != "highs"
-    return is_linear and program.recourse_shape[0] > 0 and program.first_columns <= MOST_DECISIONS
+def can_decompose(program: Program, options: SolverOptions) -> bool:
+    """Whether the L-shaped method is able and allowed to solve the program."""
+    is_linear = not program.integer.any() and options.solver != "highs"
+    return is_linear and program.recourse_shape[0] > 0 and program.first_columns <= MAX_DECISIONS
 
 
 @dataclass(frozen=True)
 class Solvers:
-    """They work in the units of ``program``, and on scenarios without repeats."""
+    """Solves and evaluates one program, in its own units, on scenarios without repeats."""
 
     program: Program
-    solving: SolverOptions
+    options: SolverOptions
     wants_kernel: bool
 
+    def solve(
+        self, scenarios: Floats, weights: Floats, candidate: Floats | None
+    ) -> tuple[Floats | None, list[Optimum]]:
+        """Return the candidate's objectives, if there is one, and each SAA problem's optimum.
+
+        A row of ``weights`` over the scenarios is one problem. An optimum counts one retry if any
+        solver has failed on its problem.
+        """
+        optima: dict[int, Optimum] = {}
+        objectives, is_retry = None, False
+        for kind in SOLVERS:
+            if not (unsolved := [k for k in range(len(weights)) if k not in optima]):
+                break
+            if not (solver := kind(self, scenarios, weights)).applies():
+                continue
+            # The candidate comes first: if it is infeasible, that is the error to report.
+            if candidate is not None:
+                if (values := solver.start_from(candidate)) is not None:
+                    objectives = self._confirm(values, candidate, scenarios)
+                elif objectives is None:
+                    objectives = self.evaluate(candidate, scenarios)
+            for k, optimum in solver.solve(unsolved):
+                if optimum:
+                    optima[k] = replace(optimum, retries=1) if is_retry else optimum
+            is_retry = True
+        return objectives, [optima[k] for k in range(len(weights))]
+
+    def evaluate(self, x: Floats, scenarios: Floats) -> Floats:
+        """Return each scenario's objective at ``x``: by compiled code, by bunching, or by HiGHS."""
+        values = self.kernel.evaluate(x, scenarios) if self.kernel else np.full(1, np.nan)
+        is_open = np.isnan(values).any() and len(scenarios) >= BUNCHING_SCENARIOS
+        if is_open and can_decompose(self.program, self.options):
+            from jackgap.models.two_stage.decomposition.pool import evaluate_by_bunching
+
+            values = evaluate_by_bunching(self.program, scenarios, x)
+        return self._confirm(values, x, scenarios)
+
+    def _confirm(self, values: Floats, x: Floats, scenarios: Floats) -> Floats:
+        """Return ``values`` if all are finite. Otherwise HiGHS finds them, or names the fault."""
+        if np.isfinite(values).all():
+            return values
+        return SecondStage(self.program, scenarios, self.options.time_limit).objectives(x)
+
     @cached_property
-    def kernel(self) -> CompiledProgram | None:
+    def kernel(self) -> CompiledLShaped | None:
+        """The compiled L-shaped method, if it is wanted and can be set up."""
         p = self.program
         if not self.wants_kernel or obstacle("lshaped"):
             return None
-        typical = scenarios_of(p.sources, np.full((1, len(p.sources)), 0.5))
-        return CompiledProgram.of(p, typical / p.units.scenario)
+        median = scenarios_of(p.sources, np.full((1, len(p.sources)), 0.5))
+        return CompiledLShaped.of(p, median / p.units.scenario)
+
+    def decomposes(self, scenarios: int) -> bool:
+        """Whether decomposition is likely to beat the extensive form on so many scenarios.
+
+        Each scenario adds pivots to an extensive form, and each pivot visits all its rows.
+        """
+        if not can_decompose(self.program, self.options) or scenarios <= FEW_SCENARIOS:
+            return False
+        decisions, rows = self.program.first_columns, self.program.recourse_shape[0]
+        if decisions > MANY_DECISIONS and scenarios < SCENARIOS_PER_DECISION * decisions:
+            return False
+        break_even = (FIXED_WORK + WORK_PER_SIZE * self.program.scenario_size) / (scenarios * rows)
+        return (
+            scenarios > MANY_SCENARIOS
+            or rows / 10 > break_even
+            or (rows * 3 > break_even and self._pivots_per_scenario > break_even)
+        )
 
     @cached_property
-    def _pivots(self) -> float:
-        """What a scenario adds to an extensive form that starts from other scenarios' bases.
+    def _pivots_per_scenario(self) -> float:
+        """The pivots that a scenario adds to an extensive form that starts from others' bases.
 
         The pilot has a fixed sample, so every worker comes to the same answer.
         """
         p = self.program
         uniforms = stream(0, Purpose.AUXILIARY).random((2 * PILOT_SCENARIOS, len(p.sources)))
-        forms = WarmForms(p, scenarios_of(p.sources, uniforms) / p.units.scenario)
+        forms = WarmExtensiveForms(p, scenarios_of(p.sources, uniforms) / p.units.scenario)
         for half in np.kron(np.eye(2), np.full(PILOT_SCENARIOS, 1 / PILOT_SCENARIOS)):
             try:
                 forms.solve(half)
@@ -70,94 +153,108 @@ class Solvers:
                 return math.inf
         return forms.iterations / PILOT_SCENARIOS
 
-    def decomposes(self, scenarios: int) -> bool:
-        """Each scenario adds pivots to an extensive form, and each pivot visits all its rows."""
-        if not can_decompose(self.program, self.solving) or scenarios <= FEW_SCENARIOS:
-            return False
-        decisions, rows = self.program.first_columns, self.program.recourse_shape[0]
-        if decisions > MANY_DECISIONS and scenarios < SCENARIOS_PER_DECISION * decisions:
-            return False
-        even = (FIXED_WORK + WORK_PER_NUMBER * self.program.scenario_numbers) / (scenarios * rows)
-        return (
-            scenarios > MANY_SCENARIOS
-            or rows / 10 > even
-            or (rows * 3 > even and self._pivots > even)
-        )
 
-    def solve(
-        self, scenarios: Floats, weights: Floats, candidate: Floats | None
-    ) -> tuple[Floats | None, list[Optimum]]:
-        """The candidate's objectives, if there is one, and an optimum for each row of weights."""
-        if self.program.integer.any():
-            limits = self.solving.mip_gap, self.solving.time_limit
-            integer = IntegerForms(self.program, scenarios, *limits)
-            own = self._start(integer.start_from, candidate, scenarios)
-            found = {k: integer.solve(weights[k]) for k in _small_first(weights)}
-            return own, [found[k] for k in range(len(weights))]
-        optima: list[Optimum | None] = [None] * len(weights)
-        own, has_failed = None, False
-        if self.kernel:
-            own = self._start(lambda x: self.evaluate(x, scenarios), candidate, scenarios)
-            optima, has_failed = self.kernel.solve(scenarios, weights), True
-        if not all(optima) and self.decomposes(np.count_nonzero(weights, axis=1).max()):
-            from jackgap.models.two_stage.decomposition.recession import has_endless_gain
-            from jackgap.models.two_stage.decomposition.search import Decomposition
+class SaaSolver(ABC):
+    """One method of solving the SAA problems of a sample, each of which is a row of ``weights``."""
 
-            search = Decomposition(self.program, scenarios)
-            own = self._start(search.start_from, candidate, scenarios)
-            for k in (k for k in range(len(weights)) if not optima[k]):
-                if not (best := search.solve(weights[k], at_vertex=len(weights) == 1)):
-                    if has_endless_gain(self.program, scenarios, weights[k]):
-                        raise no_optimum(Status.kUnbounded)
-                    break
-                optima[k] = replace(best, retries=int(has_failed))
-            has_failed = True
-        elif own is None:
-            own = self._start(lambda x: self.evaluate(x, scenarios), candidate, scenarios)
-        forms = WarmForms(self.program, scenarios)
-        for k in [] if all(optima) else (k for k in _small_first(weights) if not optima[k]):
-            self._check_fits(int(np.count_nonzero(weights[k])))
+    def __init__(self, chain: Solvers, scenarios: Floats, weights: Floats) -> None:
+        self.chain, self.program = chain, chain.program
+        self.scenarios, self.weights = scenarios, weights
+
+    @abstractmethod
+    def applies(self) -> bool:
+        """Whether to try this method on these problems."""
+
+    def start_from(self, candidate: Floats) -> Floats | None:
+        """Take the candidate as a start, and return its objectives; None if that is of no use.
+
+        An objective that is in any doubt is not finite.
+        """
+        return None
+
+    @abstractmethod
+    def solve(self, problems: list[int]) -> Attempts:
+        """Try these problems. Raise `SolveError` if one has no optimum that any method finds."""
+
+    def _smallest_first(self, problems: list[int]) -> list[int]:
+        """Order the problems so that the solutions of small ones can start the large ones."""
+        return sorted(problems, key=lambda k: np.count_nonzero(self.weights[k]))
+
+
+class ByBranchAndBound(SaaSolver):
+    """HiGHS on the extensive forms of an integer program."""
+
+    def applies(self) -> bool:
+        return bool(self.program.integer.any())
+
+    @cached_property
+    def _forms(self) -> IntegerExtensiveForms:
+        return IntegerExtensiveForms(self.program, self.scenarios, self.chain.options)
+
+    def start_from(self, candidate: Floats) -> Floats:
+        return self._forms.start_from(candidate)
+
+    def solve(self, problems: list[int]) -> Attempts:
+        return ((k, self._forms.solve(self.weights[k])) for k in self._smallest_first(problems))
+
+
+class ByCompiledLShaped(SaaSolver):
+    """The compiled single-cut L-shaped method, for small programs with fixed recourse."""
+
+    def applies(self) -> bool:
+        return self.chain.kernel is not None
+
+    def solve(self, problems: list[int]) -> Attempts:
+        assert self.chain.kernel
+        optima = self.chain.kernel.solve(self.scenarios, self.weights)
+        return ((k, optima[k]) for k in problems)
+
+
+class ByDecomposition(SaaSolver):
+    """The multi-cut L-shaped method with a trust region, for any linear program."""
+
+    def applies(self) -> bool:
+        return self.chain.decomposes(np.count_nonzero(self.weights, axis=1).max())
+
+    @cached_property
+    def _method(self) -> "Decomposition":
+        from jackgap.models.two_stage.decomposition.search import Decomposition
+
+        return Decomposition(self.program, self.scenarios)
+
+    def start_from(self, candidate: Floats) -> Floats:
+        return self._method.start_from(candidate)
+
+    def solve(self, problems: list[int]) -> Attempts:
+        from jackgap.models.two_stage.decomposition.recession import is_unbounded
+
+        for k in problems:
+            optimum = self._method.solve(self.weights[k], at_vertex=len(self.weights) == 1)
+            if not optimum and is_unbounded(self.program, self.scenarios, self.weights[k]):
+                raise no_optimum(Status.kUnbounded)
+            yield k, optimum
+            if not optimum:
+                return
+
+
+class ByExtensiveForm(SaaSolver):
+    """HiGHS on warm-started extensive forms: the last resort of every linear program."""
+
+    def applies(self) -> bool:
+        return True
+
+    def solve(self, problems: list[int]) -> Attempts:
+        forms = WarmExtensiveForms(self.program, self.scenarios)
+        maximum = MAX_FORM_SIZE // self.program.scenario_size
+        for k in self._smallest_first(problems):
+            if (count := np.count_nonzero(self.weights[k])) > max(1, maximum):
+                raise SolveError(
+                    f"decomposition proves no optimum for {count:,} scenarios, and the extensive "
+                    f"form holds only {maximum:,}. Solve that many to learn the cause."
+                )
             report(SolverProgress("by HiGHS on the extensive form"))
-            best = forms.solve(weights[k])
-            optima[k] = replace(best, retries=max(int(has_failed), best.retries))
-        return own, [optimum for optimum in optima if optimum]
-
-    def evaluate(self, x: Floats, scenarios: Floats) -> Floats:
-        """Each scenario's objective. One without recourse is named in an error."""
-        values = self.kernel.evaluate(x, scenarios) if self.kernel else np.full(1, np.nan)
-        if (
-            np.isnan(values).any()
-            and can_decompose(self.program, self.solving)
-            and len(scenarios) >= POOLED_SCENARIOS
-        ):
-            from jackgap.models.two_stage.decomposition.pool import objectives_at
-
-            values = objectives_at(self.program, scenarios, x)
-        return self._confirmed(values, x, scenarios)
-
-    def _start(
-        self, evaluate: Callable[[Floats], Floats], candidate: Floats | None, scenarios: Floats
-    ) -> Floats | None:
-        """The candidate comes first: if it is infeasible, that is the error to report."""
-        return (
-            None
-            if candidate is None
-            else self._confirmed(evaluate(candidate), candidate, scenarios)
-        )
-
-    def _confirmed(self, values: Floats, x: Floats, scenarios: Floats) -> Floats:
-        if np.isfinite(values).all():
-            return values
-        return SecondStage(self.program, scenarios, self.solving.time_limit).objectives(x)
-
-    def _check_fits(self, scenarios: int) -> None:
-        if scenarios > max(1, most := MAX_FORM_NUMBERS // self.program.scenario_numbers):
-            raise SolveError(
-                f"decomposition proves no optimum for {scenarios:,} scenarios, and the extensive "
-                f"form holds only {most:,}. Solve that many to learn the cause."
-            )
+            yield k, forms.solve(self.weights[k])
 
 
-def _small_first(weights: Floats) -> list[int]:
-    """The solutions of small problems start the large ones."""
-    return list(np.argsort(np.count_nonzero(weights, axis=1), kind="stable").tolist())
+#: The methods, in the order in which they are tried.
+SOLVERS = (ByBranchAndBound, ByCompiledLShaped, ByDecomposition, ByExtensiveForm)

@@ -180,7 +180,7 @@ def _least(weights: Floats, lower: Floats, upper: Floats) -> float:
     return float(weights[used] @ np.where(weights > 0, lower[0], upper[0])[used])
 
 
-def objectives_at(program: Program, scenarios: Floats, x: Floats) -> Floats:
+def evaluate_by_bunching(program: Program, scenarios: Floats, x: Floats) -> Floats:
     """In the program's own sense. They are not finite where they are in any doubt."""
     try:
         return program.sign * Pool(program, scenarios).objectives(x, np.arange(len(scenarios)))

@@ -16,7 +16,7 @@ def _from_afar(limits: Floats) -> Floats:
     return np.where(np.isinf(limits), limits, 0.0)
 
 
-def has_endless_gain(program: Program, scenarios: Floats, weights: Floats) -> bool:
+def is_unbounded(program: Program, scenarios: Floats, weights: Floats) -> bool:
     """Seen from afar, every finite limit is 0. The decisions that then remain are directions."""
     p, scenarios = program, scenarios.copy()
     parts = {name: getattr(p, name) for name in ("offset", "lower", "upper", "rhs")}

@@ -18,7 +18,7 @@ from jackgap.models.two_stage.decomposition.master import Master
 from jackgap.models.two_stage.decomposition.oracle import Oracle, Visit
 from jackgap.models.two_stage.decomposition.pool import UndecidedError
 from jackgap.models.two_stage.decomposition.region import TrustRegion
-from jackgap.models.two_stage.extensive import WarmForms
+from jackgap.models.two_stage.extensive import WarmExtensiveForms
 from jackgap.models.two_stage.first_stage import nearest_feasible
 from jackgap.models.two_stage.program import Program
 
@@ -92,7 +92,7 @@ class Decomposition:
     def _first_guess(self, members: Indices) -> Floats:
         p = self._program
         with suppress(SolveError):
-            return WarmForms(p, self._scenarios[members]).solve(np.ones(len(members))).x
+            return WarmExtensiveForms(p, self._scenarios[members]).solve(np.ones(len(members))).x
         if (x := nearest_feasible(p, np.zeros(p.first_columns))) is None:
             raise UndecidedError(Status.kInfeasible)
         return x
