@@ -27,7 +27,7 @@ OURS = {"candidate": DECISION, "model_args": f"--branching-factors {WIDTH} {WIDT
 
 
 def mmw(batches, start=10**6):
-    """Its upper limit."""
+    """Return the upper bound of mpi-sppy's multiple replications procedure (its "MMW")."""
     from mpisppy.confidence_intervals.mmw_ci import MMWConfidenceIntervals
 
     config = Config()
@@ -37,53 +37,56 @@ def mmw(batches, start=10**6):
     config.quick_assign("EF_solver_name", str, "appsi_highs")
     first = {"ROOT": np.array(list(DECISION.values()))}
     with contextlib.redirect_stdout(io.StringIO()):
-        own = MMWConfidenceIntervals(
+        procedure = MMWConfidenceIntervals(
             aircond.__name__, config, first, batches, WIDTH**2, start, False
         )
-        return own.run(confidence_level=0.95)["gap_inner_bound"]
+        return procedure.run(confidence_level=0.95)["gap_inner_bound"]
 
 
 def repeated(source, **options):
+    """Return a function that runs two fresh replications."""
     work, numbers = replicator(source, **options, n=WIDTH, branching=WIDTH), itertools.count()
     return lambda: [work(range(k := next(numbers), k + 1)) for _ in range(2)]
 
 
 def build():
-    """The leaves of two replications: as many again are the look-ahead's."""
+    """Build the leaves of two replications, half of which are the look-ahead's."""
     keywords = {name: default for name, (_, default) in aircond.parms.items()}
     for k in range(4 * WIDTH**2):
         aircond.sample_tree_scen_creator(f"scen{k}", 1, [WIDTH, WIDTH], 1, None, **keywords)
 
 
 def speed():
+    """Time a replication against a batch of MMW."""
     contenders = {
         "a replication": repeated(aircond, **OURS),
         "the module's own building in a replication": build,
         "a replication in SMPS": repeated(air_conditioners("smps"), candidate=making(MADE)),
         "mmw": lambda: mmw(2),
     }
-    seconds = {name: own / 2 for name, own in interleaved(contenders, 15).items()}
+    seconds = {name: taken / 2 for name, taken in interleaved(contenders, 15).items()}
     batch = seconds.pop("mmw")
-    for (name, own), target in zip(seconds.items(), (10, None, 10), strict=True):
-        detail = f"{batch:.2f} and {own:.3f} s"
-        verdict(f"a batch of MMW over {name}", batch / own, at_least=target, detail=detail)
+    for (name, taken), target in zip(seconds.items(), (10, None, 10), strict=True):
+        detail = f"{batch:.2f} and {taken:.3f} s"
+        verdict(f"a batch of MMW over {name}", batch / taken, at_least=target, detail=detail)
 
 
 def tightness():
+    """Compare the bound of `certify` with MMW's, at equal time."""
     rows = []
     for seed in range(SEEDS):
         began = time.perf_counter()
-        theirs = mmw(BATCHES, 10**6 * (seed + 1))
+        by_mmw = mmw(BATCHES, 10**6 * (seed + 1))
         seconds = size(time.perf_counter() - began, 6)
-        ours = jackgap.certify(aircond, **OURS, time=seconds, seed=seed, workers=0, quiet=True)
-        rows.append([theirs, ours.upper, seconds, ours.seconds])
-        tree = ours.run.n, *ours.inputs["branching"]
+        certified = jackgap.certify(aircond, **OURS, time=seconds, seed=seed, workers=0, quiet=True)
+        rows.append([by_mmw, certified.upper, seconds, certified.seconds])
+        tree = certified.run.n, *certified.inputs["branching"]
         print(
-            f"       MMW {theirs:.3g} in {seconds:.0f} s; certify {ours.upper:.3g} in "
-            f"{ours.seconds:.0f} s, on {ours.run.r} trees of {tree}"
+            f"       MMW {by_mmw:.3g} in {seconds:.0f} s; certify {certified.upper:.3g} in "
+            f"{certified.seconds:.0f} s, on {certified.run.r} trees of {tree}"
         )
-    theirs, ours, *_ = np.mean(rows, axis=0)
-    verdict("our mean limit over MMW's, at equal time", ours / theirs, at_most=0.5)
+    by_mmw, certified, *_ = np.mean(rows, axis=0)
+    verdict("our mean bound over MMW's, at equal time", certified / by_mmw, at_most=0.5)
 
 
 if __name__ == "__main__":

@@ -10,10 +10,10 @@ from jackgap.models.highs import Status
 from jackgap.models.two_stage.extensive import extensive_form
 
 
-def by_highs(program, sample, method, limit):
-    """The seconds, and the value if it was found within ``limit`` of them."""
+def by_highs(program, sample, method, time_limit):
+    """Return HiGHS's seconds, and its value if it found one within the time limit."""
     highs = extensive_form(program, sample, np.ones(len(sample)))
-    for name, value in {"solver": method, "run_crossover": "off", "time_limit": limit}.items():
+    for name, value in {"solver": method, "run_crossover": "off", "time_limit": time_limit}.items():
         highs.setOptionValue(name, value)
     began = time.perf_counter()
     is_solved = highs.run() == Status.kOptimal
@@ -21,25 +21,28 @@ def by_highs(program, sample, method, limit):
     return time.perf_counter() - began, value if is_solved else None
 
 
-def by_clarabel(program, sample, method, limit):
+def by_clarabel(program, sample, method, time_limit):
+    """Return Clarabel's seconds, and its value if it found one within the time limit."""
     lp = extensive_form(program, sample, np.ones(len(sample))).getLp()
-    own, count = lp.a_matrix_, lp.num_col_
-    rows = sparse.csc_array((own.value_, own.index_, own.start_), shape=(lp.num_row_, count))
+    stored, count = lp.a_matrix_, lp.num_col_
+    rows = sparse.csc_array(
+        (stored.value_, stored.index_, stored.start_), shape=(lp.num_row_, count)
+    )
     rows = sparse.vstack([rows, sparse.eye_array(count)]).tocsr()
     lower, upper = np.append(lp.row_lower_, lp.col_lower_), np.append(lp.row_upper_, lp.col_upper_)
     equal = lower == upper
     above, below = (~equal & np.isfinite(side) for side in (upper, lower))
     matrix = sparse.vstack([rows[equal], rows[above], -rows[below]]).tocsc()
-    limits = np.concatenate([upper[equal], upper[above], -lower[below]])
-    cones = [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(len(limits) - equal.sum())]
+    rhs = np.concatenate([upper[equal], upper[above], -lower[below]])
+    cones = [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(len(rhs) - equal.sum())]
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads, settings.time_limit = False, 1, limit
+    settings.verbose, settings.max_threads, settings.time_limit = False, 1, time_limit
     settings.direct_solve_method, settings.max_iter = method, 1000
     costs, nothing = np.array(lp.col_cost_) / len(sample), sparse.csc_array((count, count))
     began = time.perf_counter()
-    found = clarabel.DefaultSolver(nothing, costs, matrix, limits, cones, settings).solve()
-    value = program.sign * (found.obj_val + lp.offset_ / len(sample))
-    is_solved = str(found.status) in ("Solved", "AlmostSolved")
+    solution = clarabel.DefaultSolver(nothing, costs, matrix, rhs, cones, settings).solve()
+    value = program.sign * (solution.obj_val + lp.offset_ / len(sample))
+    is_solved = str(solution.status) in ("Solved", "AlmostSolved")
     return time.perf_counter() - began, value if is_solved else None
 
 
@@ -51,7 +54,7 @@ PEERS = {
 
 
 def fastest(program, sample, favourite):
-    """Its name, seconds and value. Each is stopped once it is slower than the best so far."""
+    """Return the fastest solver's name, seconds and value. Each stops at the best time so far."""
     best = ("none", np.inf, np.nan)
     for name in sorted(PEERS, key=lambda name: name != favourite):
         peer, method = PEERS[name]

@@ -31,7 +31,7 @@ def sample_of(work, n, number=0):
 
 
 def warm(name, n):
-    """A worker that has solved a replication before. The candidate solves a sample of 100."""
+    """Return a replicator that has solved a sample before. Its candidate solves a small sample."""
     small = replicator(public_data() / "smps" / name, n=25, estimators="mrp")
     candidate = dict(zip(small.model.names, small.candidate, strict=True))
     work = replicator(public_data() / "smps" / name, n=n, candidate=candidate)
@@ -40,7 +40,7 @@ def warm(name, n):
 
 
 def one_solve(name, n):
-    """In a process of its own: the seconds, its peak megabytes, and those that it began with."""
+    """Return the seconds and the peak megabytes of one solve, and the megabytes before it."""
     with threadpool_limits(1):
         work = warm(name, 100)
         before, began = psutil.Process().memory_info().rss / 1e6, time.perf_counter()
@@ -49,6 +49,7 @@ def one_solve(name, n):
 
 
 def growth():
+    """Measure how a solve's time and memory grow from 500 scenarios to 5,000."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         # Compiling, if it is needed, must not count as a solve's memory.
         pool.submit(one_solve, "transship", 4).result()
@@ -62,6 +63,7 @@ def growth():
 
 
 def peers():
+    """Time the L-shaped method against the fastest solver of the extensive form."""
     ratios, n, count = [], size(1000, 200), size(3, 1)
     for name, favourite in PROBLEMS.items():
         work, seconds = warm(name, n), []
@@ -70,11 +72,10 @@ def peers():
             value, between = work.model.solve(sample).value, time.perf_counter()
             work(range(number, number + 1))
             seconds.append([between - began, time.perf_counter() - between])
-        peer, theirs, expected = fastest(work.model.program, sample, favourite)
-        ratios.append(theirs / seconds[-1][0])
-        detail = (
-            f"{theirs:.1f} and {seconds[-1][0]:.2f} s; differ by {abs(value / expected - 1):.0e}"
-        )
+        peer, peer_seconds, expected = fastest(work.model.program, sample, favourite)
+        ratios.append(peer_seconds / seconds[-1][0])
+        error = abs(value / expected - 1)
+        detail = f"{peer_seconds:.1f} and {seconds[-1][0]:.2f} s; differ by {error:.0e}"
         verdict(f"{name}: {peer} over our solve", ratios[-1], at_least=1, detail=detail)
         solve, whole = np.mean(seconds, axis=0)
         detail = f"{whole:.2f} and {solve:.2f} s, on {count} samples"
@@ -83,9 +84,10 @@ def peers():
 
 
 def relative_costs(variants, n, count):
-    """Each one's seconds over the first's, and its distance from the uncompiled route."""
+    """Yield each variant's time over the first's, and its distance from the uncompiled route."""
     works = {
-        name: replicator("etf14", **REFERENCE_CASE, n=n, **own) for name, own in variants.items()
+        name: replicator("etf14", **REFERENCE_CASE, n=n, **options)
+        for name, options in variants.items()
     }
     rows = {name: work(range(3)) for name, work in works.items()}
     seconds = interleaved({name: partial(w, range(count)) for name, w in works.items()}, 15)
@@ -99,6 +101,7 @@ def relative_costs(variants, n, count):
 
 
 def schemes():
+    """Time the sampling schemes and distributions against plain normal draws."""
     variants = {scheme: {"sampling": scheme} for scheme in ("iid", "antithetic", "lhs", "sobol")}
     variants |= {"lognormal": {"distribution": "lognormal"}}
     variants |= {f"t with {dof} degrees": {"distribution": "t", "dof": dof} for dof in (8, 3)}
@@ -111,51 +114,55 @@ def schemes():
 
 
 def cvar():
+    """Time the compiled mean-CVaR solver against cvxpy's fastest."""
     work = replicator("etf14", utility="cvar")
-    samples, found = [sample_of(work, 1000, number) for number in range(size(20, 1))], {}
+    samples, values = [sample_of(work, 1000, number) for number in range(size(20, 1))], {}
     gains, x, threshold = cp.Parameter((1000, 14)), cp.Variable(14, nonneg=True), cp.Variable()
     risk = threshold + cp.mean(cp.pos(-gains @ x - threshold)) / 0.05
     problem = cp.Problem(cp.Maximize((cp.mean(gains @ x) - risk) / 2), [cp.sum(x) == 1])
 
     def solve(solver):
-        found[solver] = []
+        values[solver] = []
         for sample in samples:
             gains.value = sample - 1
-            found[solver].append(problem.solve(solver))
+            values[solver].append(problem.solve(solver))
 
     def side_by_side(solver):
         # cvxpy compiles the problem again whenever the solver changes.
         solve(solver)
-        ours = {"ours": lambda: [work.model.solve(sample) for sample in samples]}
-        return interleaved({"theirs": partial(solve, solver), **ours}, 5)
+        by_jackgap = {"ours": lambda: [work.model.solve(sample) for sample in samples]}
+        return interleaved({"cvxpy": partial(solve, solver), **by_jackgap}, 5)
 
     seconds = {solver: side_by_side(solver) for solver in ("CLARABEL", "HIGHS", "SCIPY")}
-    best = min(seconds, key=lambda solver: seconds[solver]["theirs"])
-    theirs, ours = (own / len(samples) for own in seconds[best].values())
+    best = min(seconds, key=lambda solver: seconds[solver]["cvxpy"])
+    by_cvxpy, by_jackgap = (total / len(samples) for total in seconds[best].values())
     error = max(
-        abs(work.model.solve(s).value - v) for s, v in zip(samples, found[best], strict=True)
+        abs(work.model.solve(s).value - v) for s, v in zip(samples, values[best], strict=True)
     )
-    detail = f"{theirs * 1e3:.1f} and {ours * 1e3:.2f} ms; differ by {error:.0e}"
-    verdict(f"mean-CVaR: cvxpy with {best} over ours", theirs / ours, at_least=30, detail=detail)
+    detail = f"{by_cvxpy * 1e3:.1f} and {by_jackgap * 1e3:.2f} ms; differ by {error:.0e}"
+    verdict(
+        f"mean-CVaR: cvxpy with {best} over ours", by_cvxpy / by_jackgap, at_least=30, detail=detail
+    )
 
 
 def integers():
+    """Time an integer replication against cold solves of its problems."""
     work = replicator(public_data() / "smps" / "sslp_5_25_50", n=(n := size(40, 4)))
-    count, found = size(4, 1), {}
+    count, values = size(4, 1), {}
 
     def cold():
         samples = [sample_of(work, n, number) for number in range(count)]
         blocks = nested_blocks(np.arange(n), 4)
-        found["cold"] = [
+        values["cold"] = [
             [
-                *(work.model.solve(own[rows]).value for rows in blocks),
-                work.model.mean_value(work.candidate, own),
+                *(work.model.solve(sample[rows]).value for rows in blocks),
+                work.model.mean_value(work.candidate, sample),
             ]
-            for own in samples
+            for sample in samples
         ]
 
-    seconds = interleaved({"cold": cold, "ours": lambda: found.update(ours=work(range(count)))}, 1)
-    error = abs(found["ours"][:, :8] - found["cold"]).max()
+    seconds = interleaved({"cold": cold, "ours": lambda: values.update(ours=work(range(count)))}, 1)
+    error = abs(values["ours"][:, :8] - values["cold"]).max()
     detail = (
         f"{seconds['cold'] / count:.1f} and {seconds['ours'] / count:.1f} s; differ by {error:.0e}"
     )

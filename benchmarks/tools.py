@@ -35,6 +35,7 @@ def mmw(n):
 
 
 def fresh_replication(n, **options):
+    """Return a function that runs the next replication each time it is called."""
     work = replicator(apl1p, candidate={"CapacityGenerators": CANDIDATE}, n=n, **options)
     numbers = itertools.count()
     work(range(1))
@@ -42,6 +43,7 @@ def fresh_replication(n, **options):
 
 
 def compare(n, rounds):
+    """Time a replication of n scenarios against building them, and against a batch of MMW."""
     contenders = {
         "generator": fresh_replication(n),
         "list": fresh_replication(n, scenarios=LISTED),
@@ -49,10 +51,17 @@ def compare(n, rounds):
         "mmw": partial(mmw, n),
     }
     seconds = interleaved(contenders, rounds)
-    ours, batch = seconds["generator"], seconds["mmw"] / BATCHES
-    detail = f"{ours:.3f} and {seconds['build']:.3f} s"
-    verdict(f"n = {n}: ours over building", ours / seconds["build"], at_most=1.8, detail=detail)
-    verdict(f"n = {n}: a batch of MMW over ours", batch / ours, at_least=3, detail=f"{batch:.2f} s")
+    replication, batch = seconds["generator"], seconds["mmw"] / BATCHES
+    detail = f"{replication:.3f} and {seconds['build']:.3f} s"
+    verdict(
+        f"n = {n}: ours over building", replication / seconds["build"], at_most=1.8, detail=detail
+    )
+    verdict(
+        f"n = {n}: a batch of MMW over ours",
+        batch / replication,
+        at_least=3,
+        detail=f"{batch:.2f} s",
+    )
     detail = f"{seconds['list'] * 1e3:.1f} ms"
     verdict(f"n = {n}: the same, on a list", batch / seconds["list"], at_least=50, detail=detail)
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 
 def written(folder, **files):
+    """Write the SMPS files with these suffixes and lines, and return their folder."""
     folder = Path(folder)
     folder.mkdir(exist_ok=True)
     for suffix, lines in files.items():
@@ -55,9 +56,10 @@ def orders(folder, stages, law="UNIFORM 0 10"):
 
 
 def order_gap(first, stages, look_ahead):
-    """Of the look-ahead policy under the uniform law, where 3 does not divide ``look_ahead``.
+    """Return the look-ahead policy's gap on `orders` with uniform demand, by theory.
 
-    It orders the demand of the stratum that holds the best order, which is uniform within that.
+    It holds if 3 does not divide ``look_ahead``. The policy orders the demand of the stratum that
+    holds the best order, which is uniform within that.
     """
     low = 10 * (2 * look_ahead // 3) / look_ahead
     middle, width = low + 5 / look_ahead, 10 / look_ahead
@@ -88,5 +90,5 @@ def air_conditioners(folder):
 
 
 def making(amount):
-    """Its first-stage decision that makes so many."""
+    """Return the first-stage decision of `air_conditioners` that makes so many."""
     return {"DEMAND1": 200, "REGULAR1": amount, "OVERTIME1": 0, "KEPT1": amount, "OWED1": 0}

@@ -25,7 +25,7 @@ PROBLEMS = {"lands_lsw": 40, "pgp2": 40, "apl1p": 40, "gbd": 40} | size({"20term
 
 
 def cold_solves(work, number):
-    """The seven optimal values, and the time inside HiGHS alone: building the forms is free."""
+    """Return a replication's seven optimal values by cold solves, and the time inside HiGHS."""
     sample = work.model.sample(stream(0, Purpose.ASSESSMENT, 0, number), 100)
     values, seconds = [], 0.0
     for block in (block for parts in (1, 2, 4) for block in np.split(sample, parts)):
@@ -38,19 +38,20 @@ def cold_solves(work, number):
 
 
 def against_highs():
+    """Time a replication against cold solves of its seven extensive forms."""
     ratios = []
     for name, count in PROBLEMS.items():
-        work, ours, theirs, error = replicator(public_data() / "smps" / name), [], [], 0.0
+        work, warm, cold, error = replicator(public_data() / "smps" / name), [], [], 0.0
         for number in range(size(count, 1)):
             began = time.perf_counter()
             row = work(range(number, number + 1))[0, :7]
-            ours.append(time.perf_counter() - began)
+            warm.append(time.perf_counter() - began)
             values, seconds = cold_solves(work, number)
-            theirs.append(seconds)
+            cold.append(seconds)
             error = max(error, (abs(row - values) / np.maximum(1, abs(values))).max())
-        ratios.append(sum(theirs) / sum(ours))
+        ratios.append(sum(cold) / sum(warm))
         detail = (
-            f"{median(theirs) * 1e3:,.1f} and {median(ours) * 1e3:,.1f} ms; differ by {error:.0e}"
+            f"{median(cold) * 1e3:,.1f} and {median(warm) * 1e3:,.1f} ms; differ by {error:.0e}"
         )
         verdict(
             f"{name}: seven cold solves over our replication", ratios[-1], at_least=1, detail=detail
@@ -59,11 +60,12 @@ def against_highs():
 
 
 def against_mpi_sppy():
+    """Time a replication of the farmer against a batch of mpi-sppy's MRP (its "MMW")."""
     from mpisppy.confidence_intervals.mmw_ci import MMWConfidenceIntervals
     from mpisppy.tests.examples import farmer as their_farmer
     from mpisppy.utils.config import Config
 
-    batches, start, plan, found = size(3, 2), 3, np.array([170.0, 80.0, 250.0]), []
+    batches, start, plan, reported = size(3, 2), 3, np.array([170.0, 80.0, 250.0]), []
     crops = ["WHEAT0", "CORN0", "SUGAR_BEETS0"]
     scenarios = [their_farmer.scenario_creator(f"scen{start + k}") for k in range(100 * batches)]
     yields = np.array([[scenario.Yield[crop].value for crop in crops] for scenario in scenarios])
@@ -81,19 +83,22 @@ def against_mpi_sppy():
             procedure = MMWConfidenceIntervals(
                 their_farmer.__name__, config, candidate, batches, 100, start, False
             )
-            found.append(procedure.run()["Glist"])
+            reported.append(procedure.run()["Glist"])
 
     work(range(1))
-    seconds = interleaved({"ours": partial(work, range(200)), "theirs": mmw}, 3)
+    seconds = interleaved({"ours": partial(work, range(200)), "mmw": mmw}, 3)
     gaps = [
-        model.mean_value(plan, own) - model.solve(own).value for own in np.split(yields, batches)
+        model.mean_value(plan, batch) - model.solve(batch).value
+        for batch in np.split(yields, batches)
     ]
-    ours, theirs = seconds["ours"] / 200, seconds["theirs"] / batches
-    detail = (
-        f"{theirs:.2f} s and {ours * 1e3:.2f} ms; gaps differ by {abs(found[0] - gaps).max():.0e}"
-    )
+    replication, mmw_batch = seconds["ours"] / 200, seconds["mmw"] / batches
+    error = abs(reported[0] - gaps).max()
+    detail = f"{mmw_batch:.2f} s and {replication * 1e3:.2f} ms; gaps differ by {error:.0e}"
     verdict(
-        "farmer: mpi-sppy's MMW over our replication", theirs / ours, at_least=50, detail=detail
+        "farmer: mpi-sppy's MMW over our replication",
+        mmw_batch / replication,
+        at_least=50,
+        detail=detail,
     )
 
 

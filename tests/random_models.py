@@ -21,20 +21,20 @@ class Data:
             rng.uniform(*ends, COUNT).round(2).tolist() for ends in ((2, 9), (1, 5))
         )
         self.rows = rng.uniform(0.2, 2, (3, COUNT)).round(2).tolist()
-        self.limits = (0.7 * np.array(self.rows) @ self.upper).round(2).tolist()
+        self.rhs = (0.7 * np.array(self.rows) @ self.upper).round(2).tolist()
         self.sign, self.constant = int(rng.choice([-1, 1])), float(rng.integers(-9, 9))
         self.seed, self.draws = seed, rng.random(50)
 
     def features(self, every):
         """One in turn, so that each is met, and now and then others."""
         return [
-            own
-            for k, own in enumerate(every)
+            feature
+            for k, feature in enumerate(every)
             if k == self.seed % len(every) or self.draws[k] < 0.05
         ]
 
     def dot(self, weights, x):
-        return sum(weight * own for weight, own in zip(weights, x, strict=True))
+        return sum(weight * variable for weight, variable in zip(weights, x, strict=True))
 
 
 def pyomo(d):
@@ -48,7 +48,7 @@ def pyomo(d):
         pyo.Var(range(1, COUNT), bounds=lambda _, k: (0, d.upper[k])),
     )
     x = [m.x0, *m.y.values()]
-    m.rows = pyo.Constraint(range(3), rule=lambda _, k: d.dot(d.rows[k], x) <= d.limits[k])
+    m.rows = pyo.Constraint(range(3), rule=lambda _, k: d.dot(d.rows[k], x) <= d.rhs[k])
     m.gain = pyo.Expression(expr=d.dot(d.gain, x) + d.constant)
     m.aim = pyo.Objective(expr=d.sign * m.gain, sense=pyo.maximize if d.sign > 0 else pyo.minimize)
 
@@ -61,16 +61,16 @@ def pyomo(d):
         m.component(name).update(values)
 
     def block(is_active):
-        own = add(pyo.Block())
-        own.z = pyo.Var(bounds=(0, 1.5))
-        own.tie = pyo.Constraint(expr=x[1] <= own.z)
-        add(pyo.Constraint(expr=x[2] <= own.z + 0.25))
-        own.activate() if is_active else own.deactivate()
+        inner = add(pyo.Block())
+        inner.z = pyo.Var(bounds=(0, 1.5))
+        inner.tie = pyo.Constraint(expr=x[1] <= inner.z)
+        add(pyo.Constraint(expr=x[2] <= inner.z + 0.25))
+        inner.activate() if is_active else inner.deactivate()
 
     def parameter():
-        own = add(pyo.Param(mutable=True, initialize=9))
-        add(pyo.Constraint(expr=own * x[1] + x[2] <= own))
-        own.set_value(1.5)
+        component = add(pyo.Param(mutable=True, initialize=9))
+        add(pyo.Constraint(expr=component * x[1] + x[2] <= component))
+        component.set_value(1.5)
 
     read = [
         lambda: add(pyo.Constraint(expr=pyo.inequality(-1, x[1] - x[2], 0.5))),
@@ -120,8 +120,8 @@ def pulp(d):
     new = getattr(m, "add_variable", pulp.LpVariable)
     x = [new(f"x{k}", 0, d.upper[k]) for k in range(COUNT)]
     m += d.sign * (pulp.lpDot(d.gain, x) + d.constant)
-    for row, limit in zip(d.rows, d.limits, strict=True):
-        m += pulp.lpDot(row, x) <= limit
+    for row, rhs in zip(d.rows, d.rhs, strict=True):
+        m += pulp.lpDot(row, x) <= rhs
     is_new = hasattr(m, "has_sos")
 
     def capped(name, *domain, cat):
@@ -178,15 +178,17 @@ def linopy(d):
     def dot(weights):
         return weights[0] * x0 + (y * pd.Series(weights[1:], index)).sum()
 
-    for row, limit in zip(d.rows, d.limits, strict=True):
-        m.add_constraints(dot(row) <= limit)
+    for row, rhs in zip(d.rows, d.rhs, strict=True):
+        m.add_constraints(dot(row) <= rhs)
     m.add_objective(d.sign * dot(d.gain), sense="max" if d.sign > 0 else "min")
     odd = pd.Series([True, False, True, False], index)
 
     def changed():
-        own = m.add_constraints(y.sum() <= 99)
+        component = m.add_constraints(y.sum() <= 99)
         assert m.matrices.b.max() >= 99
-        own.update(rhs=3.5) if hasattr(own, "update") else setattr(own, "rhs", 3.5)
+        component.update(rhs=3.5) if hasattr(component, "update") else setattr(
+            component, "rhs", 3.5
+        )
 
     read = [
         lambda: m.add_constraints(y <= 1.2, mask=odd),
@@ -222,8 +224,8 @@ def highs(d):
     x = [m.addVariable(0, d.upper[k], d.sign * d.gain[k], name=f"x{k}") for k in range(COUNT)]
     m.changeObjectiveSense(highspy.ObjSense.kMaximize if d.sign > 0 else highspy.ObjSense.kMinimize)
     m.changeObjectiveOffset(d.constant)
-    for row, limit in zip(d.rows, d.limits, strict=True):
-        m.addConstr(d.dot(row, x) <= limit)
+    for row, rhs in zip(d.rows, d.rhs, strict=True):
+        m.addConstr(d.dot(row, x) <= rhs)
 
     def objective():
         goal = highspy.HighsLinearObjective()
@@ -273,9 +275,7 @@ def gurobipy(d):
     x = [m.addVar(0, d.upper[k], name=f"x{k}") for k in range(COUNT)]
     aim = d.sign * (d.dot(d.gain, x) + d.constant)
     m.setObjective(aim, gp.GRB.MAXIMIZE if d.sign > 0 else gp.GRB.MINIMIZE)
-    rows = [
-        m.addConstr(d.dot(row, x) <= limit) for row, limit in zip(d.rows, d.limits, strict=True)
-    ]
+    rows = [m.addConstr(d.dot(row, x) <= rhs) for row, rhs in zip(d.rows, d.rhs, strict=True)]
     m.update()
     read = [
         lambda: m.addRange(x[1] - x[2], -1, 0.5),
@@ -330,18 +330,18 @@ TOOLS = {
 
 
 def random_model(tool, seed):
-    """The model, whether it has a part that is not linear, and how many features the tool has."""
+    """Return a model, whether it has a part that is not linear, and the tool's feature count."""
     data = Data(seed)
     model, read, refused = TOOLS[tool][0](data)
     chosen = data.features(read + refused)
     # One part that is not linear is enough, and a tool may not take two.
-    for feature in [own for own in chosen if own in read] + [
-        own for own in chosen if own in refused
+    for feature in [part for part in chosen if part in read] + [
+        part for part in chosen if part in refused
     ][:1]:
         feature()
-    return model, any(own in refused for own in chosen), len(read + refused)
+    return model, any(part in refused for part in chosen), len(read + refused)
 
 
-def own_optimum(tool, model):
+def tool_optimum(tool, model):
     forget_other_threads()
     return TOOLS[tool][1](model)

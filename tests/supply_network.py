@@ -11,7 +11,7 @@ from jackgap.models.two_stage.randomness import Continuous
 def network(
     plants, markets, *, random=("demand",), complete=True, integer=False, budget=None, **solving
 ):
-    """Without ``complete`` recourse, every demand must be met."""
+    """Return a network of this size. Without ``complete`` recourse, every demand must be met."""
     rng, builder = np.random.default_rng(0), ProgramBuilder()
 
     def vary(kind, slot, least, most):

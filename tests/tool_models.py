@@ -19,7 +19,7 @@ def sample(rng, n):
 
 
 def optimum(drawn, fixed=None):
-    """The extensive form, with the columns vans, stock, and each scenario's sales."""
+    """Solve the extensive form, whose columns are vans, stock, and each scenario's sales."""
     n = len(drawn["price"])
     sales = np.kron(np.eye(n), [1, 1])
     rows = np.block(
@@ -32,14 +32,14 @@ def optimum(drawn, fixed=None):
     if fixed:
         lower[:2] = upper[:2] = fixed
     gain = np.concatenate([[-11, -2], np.repeat(drawn["price"], 2) / n])
-    found = milp(
+    result = milp(
         -gain,
         constraints=LinearConstraint(rows, ub=0),
         bounds=Bounds(lower, upper),
         integrality=np.arange(len(gain)) == 0,
         options={"mip_rel_gap": 0},
     )
-    return 13 - found.fun
+    return 13 - result.fun
 
 
 def pyomo(s):

@@ -12,7 +12,10 @@ from tree_problems import written
 
 
 class TreeCase:
-    """Each stage has a row, three bounded columns, and a dear slack. ``kind`` is the section."""
+    """A random multistage program, written in the SMPS section ``kind``.
+
+    Each stage has a row, three bounded columns, and a dear slack.
+    """
 
     WIDTH = 4
 
@@ -37,10 +40,10 @@ class TreeCase:
         return round(-value if self.is_maximised else value, 2)
 
     def _changes(self, stage):
-        """A right-hand side, a cost, a bound, an entry of an earlier column, and one of its own."""
-        own, draw = stage * self.WIDTH, lambda: round(self.rng.uniform(0.5, 3), 2)
-        changes = {(stage, "RHS"): 4 * draw(), ("COST", own): self._cost(draw())}
-        return changes | {("UP", own + 1): draw(), (stage, 0): draw(), (stage, own + 2): draw()}
+        """Draw a stage's right-hand side, a cost, a bound, and entries of two columns."""
+        first, draw = stage * self.WIDTH, lambda: round(self.rng.uniform(0.5, 3), 2)
+        changes = {(stage, "RHS"): 4 * draw(), ("COST", first): self._cost(draw())}
+        return changes | {("UP", first + 1): draw(), (stage, 0): draw(), (stage, first + 2): draw()}
 
     @staticmethod
     def _line(key, value):
@@ -58,11 +61,11 @@ class TreeCase:
             groups = [[key] for key in keys[stage % 4 :][: 1 + (stage < 3)]]
             for group in groups if self.kind == "INDEP" else [keys]:
                 chances = self.rng.dirichlet(np.ones(len(outcomes))).tolist()
-                own = [{key: outcome[key] for key in group} for outcome in outcomes]
+                choices = [{key: outcome[key] for key in group} for outcome in outcomes]
                 sources.append(
-                    [(stage, k, *pair) for k, pair in enumerate(zip(chances, own, strict=True))]
+                    [(stage, k, *pair) for k, pair in enumerate(zip(chances, choices, strict=True))]
                 )
-                for chance, changes in zip(chances, own, strict=True):
+                for chance, changes in zip(chances, choices, strict=True):
                     lines = [self._line(*item) for item in changes.items()]
                     block = [f" BL B{stage} T{stage} {chance}", *lines]
                     self.lines += block if self.kind == "BLOCKS" else [f"{lines[0]} {chance}"]
@@ -76,19 +79,23 @@ class TreeCase:
         ]
 
     def _tree(self):
-        """Any earlier scenario, or the core, may be a parent, at any stage."""
-        found, count = [], int(self.rng.integers(4, 14))
+        """Draw scenarios whose parent is any earlier scenario, or the core, at any stage."""
+        scenarios, count = [], int(self.rng.integers(4, 14))
         for k, chance in enumerate(self.rng.dirichlet(np.ones(count)).tolist()):
             parent, first = int(self.rng.integers(-1, k)), int(self.rng.integers(1, self.stages))
-            _, nodes, numbers = found[parent] if parent >= 0 else (0, [-1] * self.stages, self.core)
+            _, nodes, numbers = (
+                scenarios[parent] if parent >= 0 else (0, [-1] * self.stages, self.core)
+            )
             stages = [t for t in range(first, self.stages) if self.rng.random() < 0.8]
             changes = {key: v for t in stages for key, v in self._changes(t).items()}
             self.lines.append(
                 f" SC S{k} {f'S{parent}' if parent >= 0 else 'ROOT'} {chance} T{first}"
             )
             self.lines += [self._line(*item) for item in changes.items()]
-            found.append((chance, nodes[:first] + [k] * (self.stages - first), numbers | changes))
-        return found
+            scenarios.append(
+                (chance, nodes[:first] + [k] * (self.stages - first), numbers | changes)
+            )
+        return scenarios
 
     def write(self, folder):
         def lines(wanted):
@@ -103,15 +110,15 @@ class TreeCase:
         return written(folder, cor=core, tim=["TIME", "PERIODS", *periods], sto=self.lines)
 
     def optimum(self, first=None):
-        """With the first stage's decisions fixed, if they are given."""
+        """Return the optimal value, with the first stage's decisions fixed if they are given."""
         from scipy import sparse
 
         n, costs, blocks, rhs, bounds, ties, owners = len(self.stage_of), [], [], [], [], [], {}
-        for k, (chance, nodes, own) in enumerate(self.scenarios):
-            costs += [chance * own["COST", j] for j in range(n)]
-            blocks.append([[-own.get((i, j), 0) for j in range(n)] for i in range(self.stages)])
-            rhs += [-own[i, "RHS"] for i in range(self.stages)]
-            bounds += [(0, own["UP", j]) for j in range(n)]
+        for k, (chance, nodes, numbers) in enumerate(self.scenarios):
+            costs += [chance * numbers["COST", j] for j in range(n)]
+            blocks.append([[-numbers.get((i, j), 0) for j in range(n)] for i in range(self.stages)])
+            rhs += [-numbers[i, "RHS"] for i in range(self.stages)]
+            bounds += [(0, numbers["UP", j]) for j in range(n)]
             ties += [
                 (k * n + j, owners.setdefault((j, nodes[t]), k * n + j))
                 for j, t in enumerate(self.stage_of)
@@ -119,7 +126,7 @@ class TreeCase:
         bounds[: len(first or ())] = [(value, value) for value in first or ()]
         copies, sign = sparse.eye(len(costs)).tocsr(), -1 if self.is_maximised else 1
         same = copies[[a for a, _ in ties]] - copies[[b for _, b in ties]]
-        found = linprog(
+        result = linprog(
             sign * np.array(costs),
             sparse.block_diag(blocks),
             rhs,
@@ -127,4 +134,4 @@ class TreeCase:
             np.zeros(len(ties)),
             bounds,
         )
-        return sign * found.fun - 2.0
+        return sign * result.fun - 2.0

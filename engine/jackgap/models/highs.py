@@ -1,4 +1,4 @@
-"""HiGHS, with the status of every call checked."""
+"""A wrapper of the HiGHS solver that checks the status of every call, and retries failed solves."""
 
 import threading
 from collections.abc import Callable
@@ -13,16 +13,23 @@ from jackgap.models.highs_threads import ONE_THREAD, forget_other_threads
 from jackgap.precision import INTEGER_TOLERANCES, allowance
 
 Status = highspy.HighsModelStatus
-#: HiGHS drops matrix entries up to the first, or if told to, only up to the second. It rejects
-#: those from the third on.
-SMALL_ENTRY, SMALLEST_ENTRY, LARGEST_ENTRY = 1e-9, 1e-12, 1e15
+#: By default, HiGHS drops matrix entries up to this size.
+SMALL_ENTRY = 1e-9
+#: It can be told to drop only those up to this size.
+SMALLEST_ENTRY = 1e-12
+#: It rejects entries from this size on.
+LARGEST_ENTRY = 1e15
 #: A linear program with more entries than this may take long enough to be worth interrupting.
 LONG_SOLVE_ENTRIES = 100_000
+#: How long to wait for an interrupted solve to stop.
 STOPPING_SECONDS = 1.5
 
 
 class Highs:
-    """Has the methods of `highspy.Highs`. A warning, too, means that it took another problem."""
+    """A silent `highspy.Highs` on one thread, whose methods raise `SolveError` if they fail.
+
+    A warning counts as a failure, since it means that HiGHS has changed the problem.
+    """
 
     def __init__(self) -> None:
         self._highs = highspy.Highs()
@@ -48,16 +55,19 @@ class Highs:
 
     def run(self) -> Any:
         """Solve, and return the model's status."""
-        hears_signals = self.is_slow and threading.current_thread() is threading.main_thread()
-        outcome = self._run_aside() if hears_signals else self._highs.run()
+        is_interruptible = self.is_slow and threading.current_thread() is threading.main_thread()
+        outcome = self._run_in_thread() if is_interruptible else self._highs.run()
         if outcome == highspy.HighsStatus.kError and self.getModelStatus() == Status.kNotset:
             forget_other_threads()
             outcome = self._highs.run()
         failed = outcome in (highspy.HighsStatus.kError, None)
         return Status.kSolveError if failed else self._highs.getModelStatus()
 
-    def _run_aside(self) -> Any:
-        """HiGHS is deaf to signals, and seldom calls back. It does watch its time limit."""
+    def _run_in_thread(self) -> Any:
+        """Solve in another thread, so that this one can be interrupted.
+
+        HiGHS ignores signals, and seldom calls back. It does watch its time limit.
+        """
         outcome, ended = [None], threading.Event()
 
         def run() -> None:
@@ -75,12 +85,15 @@ class Highs:
             raise
         return outcome[0]
 
-    def subscribe(self, listener: Callable[[Any], None]) -> None:
-        """It is called now and then during an integer solve."""
-        self._highs.cbMipInterrupt.subscribe(listener)
+    def subscribe(self, callback: Callable[[Any], None]) -> None:
+        """Have ``callback`` called now and then during an integer solve."""
+        self._highs.cbMipInterrupt.subscribe(callback)
 
     def prepare_entries(self, entries: Floats) -> Floats:
-        """Get ready for these entries. `units` has made sure that those left out do not matter."""
+        """Let HiGHS keep tiny matrix entries, and return the entries without those it cannot keep.
+
+        `two_stage.scaling` has made sure that those left out do not matter.
+        """
         sizes = np.abs(entries)
         if not ((sizes > 0) & (sizes <= SMALL_ENTRY)).any():
             return entries
@@ -88,21 +101,23 @@ class Highs:
         return np.where(sizes > SMALLEST_ENTRY, entries, 0.0)
 
     def add_rows(self, lower: Floats, upper: Floats, matrix: Any) -> None:
-        """From a dense or sparse matrix."""
+        """Add the constraints ``lower <= matrix x <= upper``. The matrix may be sparse."""
         from scipy.sparse import csr_array
 
         rows = csr_array(matrix)
         starts, columns = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
-        self.addRows(
-            len(lower), lower, upper, rows.nnz, starts, columns, self.prepare_entries(rows.data)
-        )
+        values = self.prepare_entries(rows.data)
+        self.addRows(len(lower), lower, upper, rows.nnz, starts, columns, values)
 
     def set_entry(self, row: int, column: int, value: float) -> None:
         # HiGHS warns of a 0 where there already is one.
         (self if value else self._highs).changeCoeff(row, column, value)
 
     def solve_linear(self) -> tuple[Any, int]:
-        """The status, if need be from a fresh start by another method, and the retries."""
+        """Solve a linear program, and return its status and the number of retries.
+
+        If the first attempt fails, start afresh without presolve, and then by interior points.
+        """
         if (status := self.run()) == Status.kOptimal:
             return status, 0
         for name, value in (("presolve", "off"), ("solver", "ipm")):
@@ -115,9 +130,10 @@ class Highs:
         return status, 1
 
     def solve_integer(self, start: Floats | None = None) -> tuple[Any, int]:
-        """The same for an integer program, with a solution that holds once it is rounded.
+        """Solve an integer program, and return its status and the number of retries.
 
-        HiGHS takes a number within its tolerance of 0 for 0, which a "big M" makes much of.
+        HiGHS takes a number within its tolerance of 0 for 0, which a "big M" magnifies. So the
+        tolerance is tightened until the solution is feasible once it is rounded.
         """
         for retries, tolerance in enumerate(INTEGER_TOLERANCES):
             self.clearSolver()
@@ -125,7 +141,7 @@ class Highs:
             if start is not None:
                 self.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
             status = self.run()
-            if status != Status.kSolveError and not (entry := self._abused_entry()):
+            if status != Status.kSolveError and not (entry := self._big_m_violation()):
                 return status, min(retries, 1)
         if status == Status.kSolveError:
             return status, 1
@@ -134,16 +150,16 @@ class Highs:
             'that "big M" no larger than it has to be.'
         )
 
-    def _abused_entry(self) -> float | None:
-        """The largest entry of an integer in a row that breaks when the integers are rounded."""
+    def _big_m_violation(self) -> float | None:
+        """Return the largest coefficient of an integer in a row that rounding breaks, if any."""
         if self.getInfo().max_integrality_violation in (0, np.inf):
             return None
         from scipy.sparse import csc_array, csr_array
 
         lp, x = self.getLp(), np.array(self.getSolution().col_value)
-        own, is_integer = lp.a_matrix_, np.array(list(map(int, lp.integrality_)), dtype=bool)
-        kind = csc_array if own.format_ == highspy.MatrixFormat.kColwise else csr_array
-        matrix = kind((own.value_, own.index_, own.start_), shape=(lp.num_row_, lp.num_col_))
+        a, is_integer = lp.a_matrix_, np.array(list(map(int, lp.integrality_)), dtype=bool)
+        kind = csc_array if a.format_ == highspy.MatrixFormat.kColwise else csr_array
+        matrix = kind((a.value_, a.index_, a.start_), shape=(lp.num_row_, lp.num_col_))
         x = np.where(is_integer, x.round(), x)
         excess = np.maximum(lp.row_lower_ - matrix @ x, matrix @ x - lp.row_upper_)
         broken = np.flatnonzero(excess > allowance(INTEGER_TOLERANCES[0], abs(matrix) @ abs(x)))
@@ -151,6 +167,7 @@ class Highs:
 
 
 def no_optimum(status: Any) -> SolveError:
+    """Return the error, with advice, for a problem on which HiGHS ends with this status."""
     advice = {
         Status.kInfeasible: "No first-stage decision suits all of its scenarios.",
         Status.kUnbounded: "Check the bounds, and the sense (--sense).",

@@ -1,29 +1,37 @@
-"""How a long solve tells whoever is waiting where it stands. This never changes its result."""
+"""Progress reports from a long solve to whoever is waiting. They never change its result."""
 
 from contextvars import ContextVar
 from typing import NamedTuple, Protocol
 
 
 class SolverProgress(NamedTuple):
+    """What a solver is doing, in words, and its bounds so far."""
+
     stage: str
     #: The optimal value lies between these two, in either order. One may be infinite.
     bounds: tuple[float, float] | None = None
 
 
 class Watcher(Protocol):
+    """A receiver of progress reports, such as a display."""
+
     def is_curious(self) -> bool:
-        """Whether news would be shown now, and so is worth some work."""
+        """Whether a report would be shown now, so that its bounds are worth computing."""
 
-    def hear(self, standing: SolverProgress) -> None: ...
+    def hear(self, progress: SolverProgress) -> None:
+        """Take a report."""
 
 
+#: The receiver of the current thread's reports, if there is one.
 watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 
 
 def is_wanted() -> bool:
-    return (own := watcher.get()) is not None and own.is_curious()
+    """Whether anybody would see a report now."""
+    return (current := watcher.get()) is not None and current.is_curious()
 
 
-def report(standing: SolverProgress) -> None:
-    if own := watcher.get():
-        own.hear(standing)
+def report(progress: SolverProgress) -> None:
+    """Pass a report to the watcher, if there is one."""
+    if current := watcher.get():
+        current.hear(progress)

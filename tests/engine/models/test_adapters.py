@@ -11,7 +11,7 @@ from jackgap.models.scenarios.adapters import check_against_tool, matrices_of
 from jackgap.models.scenarios.program import stacked
 from jackgap.models.scenarios.table import Table
 from jackgap.models.two_stage.model import TwoStage
-from random_models import TOOLS, own_optimum, random_model
+from random_models import TOOLS, random_model, tool_optimum
 from support import model_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
@@ -19,16 +19,16 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
 def our_optimum(model):
     assert check_against_tool(model) == []
-    own = stacked(Table([matrices_of(model)], ["x0"]), 1, np.ones(1), "")
-    return TwoStage(own.program, SolverOptions("highs")).solve(own.scenarios).value
+    tabled = stacked(Table([matrices_of(model)], ["x0"]), 1, np.ones(1), "")
+    return TwoStage(tabled.program, SolverOptions("highs")).solve(tabled.scenarios).value
 
 
 @pytest.mark.parametrize(
     # linopy takes half a second for a model.
     "tool",
     [
-        pytest.param(own, marks=[pytest.mark.long, pytest.mark.linopy] * (own == "linopy"))
-        for own in TOOLS
+        pytest.param(tool, marks=[pytest.mark.long, pytest.mark.linopy] * (tool == "linopy"))
+        for tool in TOOLS
     ],
 )
 def test_random_models_give_the_tools_own_optimum_or_are_refused(tool):
@@ -39,7 +39,7 @@ def test_random_models_give_the_tools_own_optimum_or_are_refused(tool):
             with pytest.raises(jackgap.InputError, match=r"not supported|not linear|objectives"):
                 our_optimum(model)
         else:
-            right = own_optimum(tool, random_model(tool, seed)[0])
+            right = tool_optimum(tool, random_model(tool, seed)[0])
             assert our_optimum(model) == pytest.approx(right, rel=1e-6, abs=1e-6), seed
             solved += 1
     assert solved > count / 4
@@ -48,8 +48,8 @@ def test_random_models_give_the_tools_own_optimum_or_are_refused(tool):
 @pytest.mark.parametrize(
     "build",
     [
-        pytest.param(own, marks=[pytest.mark.long, pytest.mark.linopy] * (own is vans.linopy))
-        for own in vans.BUILDERS
+        pytest.param(build, marks=[pytest.mark.long, pytest.mark.linopy] * (build is vans.linopy))
+        for build in vans.BUILDERS
     ],
     ids=lambda build: build.__name__,
 )
@@ -58,8 +58,8 @@ def test_a_part_that_an_adapter_misses_shows_in_the_tools_own_solve(monkeypatch,
     whole = adapter.matrices
 
     def without_its_rows(model):
-        own = whole(model)
-        return own._replace(least=np.full(2, -np.inf), most=np.full(2, np.inf))
+        matrices = whole(model)
+        return matrices._replace(row_lower=np.full(2, -np.inf), row_upper=np.full(2, np.inf))
 
     monkeypatch.setattr(adapter, "matrices", without_its_rows)
     with pytest.raises(jackgap.InputError, match="a part that jackgap does not read"):
@@ -101,8 +101,8 @@ def test_one_linopy_model_may_serve_every_scenario():
         demand.rhs = float(drawn)
         return model
 
-    own = model_of(jackgap.ScenarioModel(lambda rng, n: rng.uniform(0, 100, n), build, "order"))
-    assert own.solve(np.array([10.0, 40.0])).value == pytest.approx(5 * 40 - 15 * 25)
+    program = model_of(jackgap.ScenarioModel(lambda rng, n: rng.uniform(0, 100, n), build, "order"))
+    assert program.solve(np.array([10.0, 40.0])).value == pytest.approx(5 * 40 - 15 * 25)
 
 
 @pytest.mark.parametrize("solver", ["scipy", "cplex"])

@@ -1,4 +1,4 @@
-"""Decomposition against an extensive form that the test builds, and its cost in counts."""
+"""The L-shaped method against extensive forms, and its cost in solves and cuts."""
 
 import numpy as np
 import pytest
@@ -7,9 +7,9 @@ import jackgap
 from jackgap.models.base import SolverOptions
 from jackgap.models.solver_progress import watcher
 from jackgap.models.two_stage import solvers
-from jackgap.models.two_stage.decomposition import interior, master, pool
+from jackgap.models.two_stage.decomposition import interior, master, subproblems
+from jackgap.models.two_stage.decomposition.lshaped import Decomposition
 from jackgap.models.two_stage.decomposition.recession import is_unbounded
-from jackgap.models.two_stage.decomposition.search import Decomposition
 from jackgap.models.two_stage.model import TwoStage
 from jackgap.models.two_stage.program import ProgramBuilder
 from jackgap.models.two_stage.randomness import Continuous
@@ -22,7 +22,7 @@ from support import model_of
 KINDS = ("rhs", "technology", "recourse", "cost", "upper")
 
 
-def never_the_form(monkeypatch):
+def force_decomposition(monkeypatch):
     monkeypatch.setattr(solvers.Solvers, "decomposes", lambda *_: True)
     monkeypatch.setattr(solvers.Solvers, "kernel", None)
     monkeypatch.setattr(solvers, "BUNCHING_SCENARIOS", 1)
@@ -31,7 +31,7 @@ def never_the_form(monkeypatch):
 @pytest.mark.parametrize("complete", [True, False])
 @pytest.mark.parametrize("kinds", [KINDS[:2], KINDS])
 def test_random_problems(tmp_path, monkeypatch, complete, kinds):
-    never_the_form(monkeypatch)
+    force_decomposition(monkeypatch)
     solved = proven = 0
     for seed in range(40):
         case = Case(seed, kinds=kinds, integer=False, complete=complete)
@@ -62,20 +62,23 @@ def test_a_replication_against_the_extensive_form(monkeypatch, options):
     model, plain = network(4, 6, **options), network(4, 6, **options, solver="highs")
     sample, subsets = model.sample(np.random.default_rng(0), 200), nested_blocks(np.arange(200), 4)
     candidate = np.full(len(model.names), 60.0)
-    expected, theirs = plain.solve_beside(candidate, sample, subsets)
-    never_the_form(monkeypatch)
-    value, ours = model.solve_beside(candidate, sample, subsets)
+    expected, plain_optima = plain.solve_beside(candidate, sample, subsets)
+    force_decomposition(monkeypatch)
+    value, optima = model.solve_beside(candidate, sample, subsets)
     assert value == pytest.approx(expected, rel=1e-9)
-    for rows, own, other in zip(subsets, ours, theirs, strict=True):
-        assert not own.retries and own.value == pytest.approx(other.value, rel=2e-8)
-        assert plain.mean_value(own.x, sample[rows]) == pytest.approx(own.value, rel=1e-9)
+    for rows, optimum, other in zip(subsets, optima, plain_optima, strict=True):
+        assert not optimum.retries and optimum.value == pytest.approx(other.value, rel=2e-8)
+        assert plain.mean_value(optimum.x, sample[rows]) == pytest.approx(optimum.value, rel=1e-9)
 
 
 @pytest.mark.parametrize("options", NETWORKS, ids=str)
-def test_a_settled_scenario_has_the_value_that_highs_gives_it(options):
+def test_a_shared_basis_gives_the_value_that_highs_does(options):
     model = network(4, 6, **options)
     sample, members = model.sample(np.random.default_rng(1), 300), np.arange(300)
-    shared, alone = pool.Pool(model.program, sample), SecondStage(model.program, sample)
+    shared, alone = (
+        subproblems.Subproblems(model.program, sample),
+        SecondStage(model.program, sample),
+    )
     for x in np.random.default_rng(2).uniform(55, 56, (4, len(model.names))):
         np.testing.assert_allclose(shared.objectives(x, members), alone.objectives(x), rtol=1e-10)
     assert shared.solves < 400
@@ -86,17 +89,19 @@ def test_a_scenario_costs_no_more_solves_or_cuts_in_a_large_sample():
     for n in (300, 3000):
         search = Decomposition(model.program, model.sample(np.random.default_rng(0), n))
         assert search.solve(np.full(n, 1 / n))
-        counts.append(np.array([search.oracle.pool.solves, len(search.oracle.cuts.owners)]) / n)
+        counts.append(
+            np.array([search.oracle.subproblems.solves, len(search.oracle.cuts.owners)]) / n
+        )
     assert (counts[1] <= counts[0]).all()
 
 
-def test_short_strides_reach_the_same_optimum(monkeypatch):
+def test_short_steps_reach_the_same_optimum(monkeypatch):
     model = network(4, 6)
     sample = model.sample(np.random.default_rng(0), 100)
     by_highs = TwoStage(model.program, SolverOptions("highs")).solve(sample).value
     monkeypatch.setattr(interior, "BOLD_STEPS", 0)
-    found = Decomposition(model.program, sample).solve(np.full(100, 0.01))
-    assert found.value == pytest.approx(by_highs, rel=1e-7)
+    optimum = Decomposition(model.program, sample).solve(np.full(100, 0.01))
+    assert optimum.value == pytest.approx(by_highs, rel=1e-7)
 
 
 def test_a_master_that_misleads_cannot_prove_a_wrong_value(monkeypatch):
@@ -112,13 +117,13 @@ def test_without_compiled_code_highs_solves_every_scenario(monkeypatch):
     model = network(4, 6)
     sample, weights = model.sample(np.random.default_rng(0), 100), np.full(100, 0.01)
     expected = Decomposition(model.program, sample).solve(weights).value
-    monkeypatch.setattr(pool, "obstacle", lambda _: "no compiler")
-    found = Decomposition(model.program, sample).solve(weights)
-    assert found.value == pytest.approx(expected, rel=2e-8)
+    monkeypatch.setattr(subproblems, "obstacle", lambda _: "no compiler")
+    optimum = Decomposition(model.program, sample).solve(weights)
+    assert optimum.value == pytest.approx(expected, rel=2e-8)
 
 
 def test_a_candidate_without_recourse_is_named(monkeypatch):
-    never_the_form(monkeypatch)
+    force_decomposition(monkeypatch)
     with pytest.raises(jackgap.InputError, match="no feasible recourse in the scenario with"):
         model = network(4, 6, complete=False)
         jackgap.assess(model, candidate=dict.fromkeys(model.names, 1.0), workers=0)
@@ -140,8 +145,8 @@ def long_short(assets, drift=0.0):
 def test_an_unbounded_subsample_is_passed_over():
     model = long_short(30)
     sample = model.sample(np.random.default_rng(0), 320)
-    found = Decomposition(model.program, sample).solve(np.full(320, 1 / 320))
-    assert found.value == pytest.approx(model.solve(sample).value, abs=1e-8)
+    optimum = Decomposition(model.program, sample).solve(np.full(320, 1 / 320))
+    assert optimum.value == pytest.approx(model.solve(sample).value, abs=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -149,31 +154,31 @@ def test_an_unbounded_subsample_is_passed_over():
     [(long_short(5, drift=0.1), "Unbounded"), (network(3, 4, complete=False, budget=80), "Infeas")],
 )
 def test_no_optimum_is_reported_without_the_extensive_form(monkeypatch, model, verdict):
-    never_the_form(monkeypatch)
+    force_decomposition(monkeypatch)
     monkeypatch.setattr(solvers.ByExtensiveForm, "solve", lambda *_: pytest.fail("it was used"))
     with pytest.raises(jackgap.SolveError, match=verdict):
         model.solve(model.sample(np.random.default_rng(0), 400))
 
 
-def test_a_bounded_problem_has_no_endless_gain():
+def test_a_bounded_problem_has_no_improving_direction():
     for model in (long_short(5), network(3, 4, complete=False)):
         sample = model.sample(np.random.default_rng(0), 200)
         assert not is_unbounded(model.program, sample, np.full(200, 1 / 200))
 
 
-class Listener(list):
+class Recorder(list):
     is_curious, hear = (lambda _: True), list.append
 
 
 @pytest.mark.parametrize("integer", [False, True])
 def test_the_bounds_that_are_shown_hold_and_change_nothing(monkeypatch, integer):
-    never_the_form(monkeypatch)
-    model, heard = network(4, 6, integer=integer), Listener([None])
+    force_decomposition(monkeypatch)
+    model, reports = network(4, 6, integer=integer), Recorder([None])
     sample = model.sample(np.random.default_rng(0), 20 if integer else 200)
-    token = watcher.set(heard)
+    token = watcher.set(reports)
     watched = model.solve(sample)
     watcher.reset(token)
     assert watched.value == model.solve(sample).value
-    bounds = np.array([standing.bounds for standing in heard[1:] if standing.bounds])
+    bounds = np.array([progress.bounds for progress in reports[1:] if progress.bounds])
     assert len(bounds) > 1 and np.isfinite(bounds[-1]).all()
     assert (bounds * [1, -1] <= np.array([1, -1]) * watched.value + 1e-6).all()

@@ -17,7 +17,7 @@ KINDS = ("rhs", "technology", "recourse", "cost", "upper")
 
 
 def in_other_units(case, rng):
-    """The same problem, and what its objective was multiplied by."""
+    """Change the problem's units in place, and return the factor on its objective."""
     rows, columns = (10.0 ** rng.integers(-8, 9, size) for size in case.matrix.shape)
     columns[case.integer], worth = 1.0, 10.0 ** rng.integers(-9, 9)
     factors = {"matrix": np.outer(rows, columns), "cost": worth * columns}
@@ -55,7 +55,10 @@ DISGUISES = {
 
 
 def verdict(folder, seed, disguises):
-    """The optimum comes from the plain problem, by an extensive form that `Case` builds."""
+    """Solve a disguised random problem, and say whether it was solved rightly or refused.
+
+    The optimum comes from the plain problem, by an extensive form that `Case` builds.
+    """
     rng = np.random.default_rng(seed)
     case = Case(seed, kinds=KINDS if seed % 3 else KINDS[:2])
     if seed % 2:

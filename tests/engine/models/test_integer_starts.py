@@ -30,7 +30,7 @@ def test_against_cold_solves(tmp_path, complete):
     assert compared >= 8
 
 
-def test_halves_that_agree_settle_the_whole(monkeypatch):
+def test_halves_that_agree_spare_the_whole_a_solve(monkeypatch):
     model, started, solve = network(2, 3, integer=True), [], Highs.solve_integer
     monkeypatch.setattr(Highs, "solve_integer", lambda h, x=None: started.append(x) or solve(h, x))
     sample = np.tile(model.sample(np.random.default_rng(0), 4), (4, 1))

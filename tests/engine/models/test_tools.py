@@ -18,20 +18,20 @@ def prepared(build, decisions=vans.DECISIONS, sample=vans.sample):
     "build",
     # linopy takes a tenth of a second for a scenario.
     [
-        pytest.param(own, marks=[pytest.mark.long, pytest.mark.linopy] * (own is vans.linopy))
-        for own in vans.BUILDERS
+        pytest.param(build, marks=[pytest.mark.long, pytest.mark.linopy] * (build is vans.linopy))
+        for build in vans.BUILDERS
     ],
     ids=lambda build: build.__name__,
 )
 def test_each_tool_keeps_the_sense_the_constant_and_the_integer(build):
     model, drawn = prepared(build), vans.sample(np.random.default_rng(1), 16)
     sample = model.sample(np.random.default_rng(1), 16)
-    subsets = [own for parts in (1, 2, 4) for own in np.split(np.arange(16), parts)]
+    subsets = [rows for parts in (1, 2, 4) for rows in np.split(np.arange(16), parts)]
     value, optima = model.solve_beside(np.array([2.0, 12.0]), sample, subsets)
     assert model.maximise and list(model.names) == vans.DECISIONS
     assert value == pytest.approx(vans.optimum(drawn, [2, 12]), rel=1e-9)
-    right = [vans.optimum({key: part[own] for key, part in drawn.items()}) for own in subsets]
-    assert [own.value for own in optima] == pytest.approx(right, rel=1e-9)
+    right = [vans.optimum({key: part[rows] for key, part in drawn.items()}) for rows in subsets]
+    assert [optimum.value for optimum in optima] == pytest.approx(right, rel=1e-9)
 
 
 def test_a_scenario_is_built_once_for_its_problems_and_again_when_it_is_drawn_again():
@@ -174,7 +174,7 @@ def test_linopys_scaling_for_solvers_is_undone():
 
 
 @pytest.mark.long
-def test_workers_agree_and_the_limit_is_near_the_true_gap(tmp_path):
+def test_workers_agree_and_the_bound_is_near_the_true_gap(tmp_path):
     source = """
 import highspy, jackgap
 def build(demand):
@@ -186,7 +186,7 @@ def model():
     options = dict(from_uniform=lambda u: 10 * u[:, 0], dimension=1)
     return jackgap.ScenarioModel(lambda rng, n: rng.uniform(0, 10, n), build, "order", **options)
 """
-    model, flags = f"{write(tmp_path, 'own.py', source)}:model", ["--candidate", "order=5"]
+    model, flags = f"{write(tmp_path, 'rows.py', source)}:model", ["--candidate", "order=5"]
     flags += ["-n", 96, "-r", 8, "--sampling", "lhs"]
     here, there = (run_json("assess", model, *flags, "--workers", k) for k in (0, 2))
     assert here["digest"] == there["digest"]

@@ -1,4 +1,4 @@
-"""Multistage programs: their optima, their sampled trees, and their limits of size."""
+"""Multistage programs: their optima, their sampled trees, and their maximum sizes."""
 
 import json
 import re
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jackgap
-from jackgap.models.multistage.policy import best_values
+from jackgap.models.multistage.policy import hindsight_values
 from support import EXAMPLES, ROOT, model_of, run
 from tree_cases import TreeCase
 from tree_problems import orders
@@ -33,18 +33,18 @@ def test_the_whole_tree_agrees_with_a_formulation_by_scenarios(kind, tmp_path):
 def test_each_path_has_its_probability_in_a_sampled_tree(kind, tmp_path):
     for seed, branching in zip(range(6), [1, 2] * 3, strict=True):
         model = model_of(TreeCase(seed, kind).write(tmp_path), branching=branching)
-        rows, chances = model._every_child
-        whole = model._in_full()._grove(rows, looks_ahead=False).subtrees
+        rows, probabilities = model._all_children
+        whole = model._with_all_children()._grove(rows, looks_ahead=False).subtrees
         sample = model.sample(np.random.default_rng(seed), count := 3000)
         drawn = model._grove(sample, looks_ahead=False).subtrees
         which = np.unique(np.vstack([whole.paths, drawn.paths]), axis=0, return_inverse=True)[1]
         known, met = np.split(which.ravel(), [len(whole.paths)])
-        expected = np.bincount(known, whole.weights * chances[whole.ancestors(1)])
-        found = np.bincount(met, drawn.weights / count, len(expected))
-        assert (abs(found - expected) <= 5 * np.sqrt(expected / count) + 1 / count).all()
+        expected = np.bincount(known, whole.weights * probabilities[whole.ancestors(1)])
+        observed = np.bincount(met, drawn.weights / count, len(expected))
+        assert (abs(observed - expected) <= 5 * np.sqrt(expected / count) + 1 / count).all()
 
 
-def test_a_subtree_is_the_same_in_any_company(tmp_path):
+def test_a_subtree_is_the_same_in_any_sample(tmp_path):
     # With three outcomes and a critical ratio of 2/3, every look-ahead has a tie to break.
     model = model_of(orders(tmp_path, 4), branching=2, look_ahead=3)
     sample, x = model.sample(np.random.default_rng(0), 40), np.array([5.0])
@@ -52,15 +52,15 @@ def test_a_subtree_is_the_same_in_any_company(tmp_path):
     assert model.evaluate(x, sample) == pytest.approx(alone, rel=1e-9)
     whole, half = model.solve_subsets(sample, [np.arange(40), np.arange(20)])
     assert half.value == pytest.approx(model.solve(sample[:20]).value, rel=1e-9)
-    grove = model._grove(sample, looks_ahead=False)
-    assert whole.value == pytest.approx(best_values(grove, whole.x).mean(), rel=1e-9)
+    trees = model._grove(sample, looks_ahead=False)
+    assert whole.value == pytest.approx(hindsight_values(trees, whole.x).mean(), rel=1e-9)
 
 
 def test_sampled_trees_close_in_on_a_continuous_optimum(tmp_path):
-    found = jackgap.solve(orders(tmp_path, 3), n=400, branching=25)
+    result = jackgap.solve(orders(tmp_path, 3), n=400, branching=25)
     # The first stage's demand has a standard deviation of about 3 in the objective.
-    assert found.value == pytest.approx(2 * 25 / 3, abs=4 * 3 / 400**0.5)
-    assert "sampled tree (400 x 25" in repr(found)
+    assert result.value == pytest.approx(2 * 25 / 3, abs=4 * 3 / 400**0.5)
+    assert "sampled tree (400 x 25" in repr(result)
 
 
 @pytest.mark.parametrize(
@@ -75,10 +75,10 @@ def test_sampled_trees_close_in_on_a_continuous_optimum(tmp_path):
     ],
 )
 def test_published_optima(public_data, name, optimum):
-    found = jackgap.solve(public_data / "smps" / name, exact=True)
-    assert found.value == pytest.approx(optimum, rel=1e-7)
-    own = {"candidate": found, "n": 4, "r": 2, "workers": 0, "estimators": "mrp"}
-    assert jackgap.assess(public_data / "smps" / name, **own).true_gap == 0
+    result = jackgap.solve(public_data / "smps" / name, exact=True)
+    assert result.value == pytest.approx(optimum, rel=1e-7)
+    options = {"candidate": result, "n": 4, "r": 2, "workers": 0, "estimators": "mrp"}
+    assert jackgap.assess(public_data / "smps" / name, **options).true_gap == 0
 
 
 def test_the_built_in_example_against_cvxpy():
@@ -105,13 +105,13 @@ def test_the_built_in_example_against_cvxpy():
     problem = cp.Problem(
         cp.Maximize(cp.mean(cp.minimum(*lines))), [*constraints, cp.sum(first) == 1]
     )
-    ours = StatedTree(*rebalance(funds["assets"], few), TreeOptions(), None).exact_optimum()
-    assert ours.value == pytest.approx(problem.solve("CLARABEL"), abs=1e-6)
+    optimum = StatedTree(*rebalance(funds["assets"], few), TreeOptions(), None).exact_optimum()
+    assert optimum.value == pytest.approx(problem.solve("CLARABEL"), abs=1e-6)
 
 
 def test_ten_stages_fit_by_default(tmp_path):
-    found = jackgap.assess(orders(tmp_path, 10), candidate={"ORDER1": 6}, r=2, n=8, workers=0)
-    assert found.inputs["branching"] == [2, 2, 2, 2, 1, 1, 1, 1]
+    result = jackgap.assess(orders(tmp_path, 10), candidate={"ORDER1": 6}, r=2, n=8, workers=0)
+    assert result.inputs["branching"] == [2, 2, 2, 2, 1, 1, 1, 1]
     assert model_of(tmp_path).max_sample_size > 400
 
 
@@ -125,7 +125,7 @@ def test_ten_stages_fit_by_default(tmp_path):
         (["solve", "--exact"], "the whole tree has 1,111,111,111 nodes"),
     ],
 )
-def test_a_tree_past_the_limit_is_refused_with_a_shape_that_fits(tmp_path, command, nodes):
+def test_a_tree_past_the_maximum_is_refused_with_a_shape_that_fits(tmp_path, command, nodes):
     folder = orders(
         tmp_path, 10, dict.fromkeys(range(10), 0.1) if "--exact" in command else "UNIFORM 0 10"
     )
@@ -143,8 +143,8 @@ def test_a_tree_past_the_limit_is_refused_with_a_shape_that_fits(tmp_path, comma
         (SEASONS, {"policy": "myopic"}, "give a function"),
         (SEASONS, {"tolerance": 1}, "fixed-width is not known to hold"),
         *(
-            (SEASONS, {"estimators": own}, "not known to hold")
-            for own in ("srp", "a2rp", "bagging", "bootstrap")
+            (SEASONS, {"estimators": name}, "not known to hold")
+            for name in ("srp", "a2rp", "bagging", "bootstrap")
         ),
         (EXAMPLES / "depot", {"branching": 2}, "more than two stages"),
         (f"{EXAMPLES}/bakery.py:model", {"look_ahead": 2}, "more than two stages"),
@@ -160,5 +160,5 @@ def test_what_has_no_use_or_no_theory_is_refused(source, options, message):
 @pytest.mark.parametrize("branching", [None, 1, 2])
 def test_the_default_reference_is_wide_and_of_a_moderate_size(tmp_path, stages, branching):
     model = model_of(orders(tmp_path, stages), branching=branching)
-    shape = model._widened(n := model.reference_subtrees)
-    assert 500_000 < model._sizes.load(n, shape) <= 1_000_000 and min(shape.branching) > 1
+    shape = model._reference_shape(n := model.reference_subtrees)
+    assert 500_000 < model._sizes.problem_size(n, shape) <= 1_000_000 and min(shape.branching) > 1

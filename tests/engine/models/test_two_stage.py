@@ -14,6 +14,7 @@ from support import EXAMPLES, model_of
 
 
 def cold_value(program, sample):
+    """Return the SAA problem's optimal value from a cold solve of its extensive form, or None."""
     highs = extensive_form(program, sample, np.ones(len(sample)))
     highs.run()
     solved = highs.getModelStatus() == Status.kOptimal
@@ -31,7 +32,7 @@ def test_the_farmer_of_the_textbook():
 
 @pytest.mark.parametrize(("complete", "bases"), [(True, 4096), (False, 4096), (True, 12)])
 def test_the_compiled_method_against_highs(tmp_path, monkeypatch, complete, bases):
-    monkeypatch.setattr(binding, "MOST_BASES", bases)
+    monkeypatch.setattr(binding, "MAX_BASES", bases)
     proven = 0
     for seed in range(50):
         case = Case(seed, kinds=("rhs", "technology"), integer=False, complete=complete)
@@ -101,10 +102,10 @@ def test_a_rounded_candidate_is_moved_onto_its_constraints():
     assert "by rounding" in result.warnings[0]
 
 
-def test_a_candidate_that_misses_its_recourse_by_rounding_is_mended():
+def test_a_candidate_that_misses_its_recourse_by_rounding_is_repaired():
     # The largest demands are 80 and 55, and 40 of each can be rushed in.
     near = jackgap.assess(EXAMPLES / "depot", candidate={"STOCK": 54.999999}, r=2, workers=0)
     assert near.candidate["STOCK"] == pytest.approx(55, abs=1e-9)
     assert "broke its recourse by rounding" in near.warnings[0]
-    _, said = model_of(EXAMPLES / "depot").checked_candidate(np.array([54.9]))
-    assert "true gap is infinite" in said[0]
+    _, notes = model_of(EXAMPLES / "depot").checked_candidate(np.array([54.9]))
+    assert "true gap is infinite" in notes[0]

@@ -1,1 +1,4 @@
-"""Settle a second stage from a known basis, with no pivot, where that basis is still optimal."""
+"""Bunching for the L-shaped method: test whether a known basis is optimal for another scenario.
+
+Where it is, the scenario's second stage is solved without a pivot.
+"""

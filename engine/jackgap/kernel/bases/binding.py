@@ -1,4 +1,4 @@
-"""Call the compiled check with NumPy arrays."""
+"""Call the compiled test of bases with NumPy arrays."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.kernel.bases.layout import LARGEST_CORE, Linear, Visits, Work
+from jackgap.kernel.bases.layout import LARGEST_CORE, BasisTrials, SparseProgram, Workspace
 from jackgap.kernel.loader import entry_point
 from jackgap.kernel.records import Packed, contiguous
 
@@ -14,8 +14,8 @@ from jackgap.kernel.records import Packed, contiguous
 ORDER = ("cost", "lower", "upper", "rhs", "entry", "offset")
 
 
-class Settler:
-    """One linear program, with its working memory. Use one in each thread.
+class BasisChecker:
+    """Tests bases of one linear program under many scenarios. Use one in each thread.
 
     ``numbers`` has an array for each name in `ORDER`. ``random`` says for each which of its
     positions take which of a scenario's numbers.
@@ -39,27 +39,26 @@ class Settler:
         indices = [rows, columns, np.searchsorted(rows, np.arange(m + 1))]
         indices += [np.searchsorted(columns[by_column], np.arange(n + 1)), by_column]
         floats = [*views[:-1], *map(contiguous, ranges)]
-        self._linear = Packed(Linear(m, n, sign, *floats, *(i.astype(np.int64) for i in indices)))
+        integers = [array.astype(np.int64) for array in indices]
+        self._lp = Packed(SparseProgram(m, n, sign, *floats, *integers))
         # The lists are written one past their end.
         work: list[Any] = [np.empty(n), np.empty(n), np.zeros(n, np.int64), np.empty(m)]
         work += [*np.zeros((4, m + 1), np.int64), np.empty(LARGEST_CORE * (LARGEST_CORE + 1))]
-        self._work = Packed(Work(*work))
+        self._work = Packed(Workspace(*work))
 
     def fix(self, x: Floats) -> None:
         """Give the first columns these values."""
-        self._linear.record.lower[: len(x)] = self._linear.record.upper[: len(x)] = x
+        self._lp.record.lower[: len(x)] = self._lp.record.upper[: len(x)] = x
 
     def values(
-        self, scenarios: Floats, members: Indices, lenders: Indices, basics: Indices, duals: Floats
+        self, scenarios: Floats, members: Indices, sources: Indices, basics: Indices, duals: Floats
     ) -> Floats:
-        """Each member's optimal value if its lender's basis proves one, and otherwise NaN."""
-        if scenarios.shape[1] != len(self._places) or len(members) != len(lenders):
+        """Return each member's optimal value if the basis of its source proves one, or else NaN."""
+        if scenarios.shape[1] != len(self._places) or len(members) != len(sources):
             raise ValueError("the scenarios do not fit the program")
         values = np.empty(len(members))
-        who = np.ascontiguousarray(members, np.int64), np.ascontiguousarray(lenders, np.int64)
-        sample = contiguous(scenarios), self._places
-        visits = Packed(
-            Visits(len(members), *who, values, len(self._places), *sample, basics, duals)
-        )
-        entry_point("bases", "settle", 3)(self._linear.bytes, self._work.bytes, visits.bytes)
+        pairs = np.ascontiguousarray(members, np.int64), np.ascontiguousarray(sources, np.int64)
+        sample = len(self._places), contiguous(scenarios), self._places
+        trials = Packed(BasisTrials(len(members), *pairs, values, *sample, basics, duals))
+        entry_point("bases", "try_bases", 3)(self._lp.bytes, self._work.bytes, trials.bytes)
         return values

@@ -1,40 +1,43 @@
-"""Find the values of the open columns that put each row in use on its target.
+"""Solve a basis's linear system for the basic variables, by sparse elimination.
 
-Bases are nearly triangular. Rows with one unknown are solved first, and unknowns in one row last.
-Dense elimination does the core between them. The caller checks the result, so nothing here must.
+Bases are nearly triangular. Row singletons are solved first, and column singletons last. Dense
+elimination does the core between them. The caller checks the result, so nothing here must.
 """
 
-from jackgap.kernel.bases.layout import LARGEST_CORE, Linear, Work
+from jackgap.kernel.bases.layout import LARGEST_CORE, SparseProgram, Workspace
 from jackgap.kernel.jit import compiled, inlined, shifted
 
 
 @inlined
-def activity(linear: Linear, work: Work, row: int) -> float:
+def activity(lp: SparseProgram, work: Workspace, row: int) -> float:
+    """Return the value of a row at the current point."""
     total = 0.0
-    for at in range(linear.row_starts[row], linear.row_starts[row + 1]):
-        total += linear.entries[at] * work.values[linear.entry_columns[at]]
+    for at in range(lp.row_starts[row], lp.row_starts[row + 1]):
+        total += lp.entries[at] * work.values[lp.entry_columns[at]]
     return total
 
 
 @inlined
-def _is_unknown(linear: Linear, work: Work, at: int) -> bool:
-    return bool(work.is_open[linear.entry_columns[at]]) and linear.entries[at] != 0.0
+def _is_unknown(lp: SparseProgram, work: Workspace, at: int) -> bool:
+    return bool(work.is_unknown[lp.entry_columns[at]]) and lp.entries[at] != 0.0
 
 
 @inlined
-def _solve_for(linear: Linear, work: Work, at: int) -> None:
-    row = linear.entry_rows[at]
-    missing = work.targets[row] - activity(linear, work, row)
-    work.values[linear.entry_columns[at]] = missing / linear.entries[at]
+def _solve_for(lp: SparseProgram, work: Workspace, at: int) -> None:
+    """Solve the row of entry ``at`` for that entry's column."""
+    row = lp.entry_rows[at]
+    missing = work.targets[row] - activity(lp, work, row)
+    work.values[lp.entry_columns[at]] = missing / lp.entries[at]
 
 
 @compiled
-def _solve_lone_unknowns(linear: Linear, work: Work) -> None:
+def _solve_row_singletons(lp: SparseProgram, work: Workspace) -> None:
+    """Solve each row that has one unknown, until none is left."""
     waiting = 0
-    for row in range(linear.rows):
+    for row in range(lp.rows):
         if work.unknowns[row] == 0:
-            for at in range(linear.row_starts[row], linear.row_starts[row + 1]):
-                work.unknowns[row] += _is_unknown(linear, work, at)
+            for at in range(lp.row_starts[row], lp.row_starts[row + 1]):
+                work.unknowns[row] += _is_unknown(lp, work, at)
         work.queue[waiting] = row
         waiting += work.unknowns[row] == 1
     while waiting:
@@ -42,39 +45,42 @@ def _solve_lone_unknowns(linear: Linear, work: Work) -> None:
         row = work.queue[waiting]
         if work.unknowns[row] != 1:
             continue
-        at = linear.row_starts[row]
-        while not _is_unknown(linear, work, at):
+        at = lp.row_starts[row]
+        while not _is_unknown(lp, work, at):
             at += 1
-        _solve_for(linear, work, at)
-        column = linear.entry_columns[at]
-        work.is_open[column], work.unknowns[row] = 0, -1
-        for k in range(linear.column_starts[column], linear.column_starts[column + 1]):
-            other = linear.entry_rows[linear.by_column[k]]
-            if work.unknowns[other] > 0 and linear.entries[linear.by_column[k]] != 0.0:
+        _solve_for(lp, work, at)
+        column = lp.entry_columns[at]
+        work.is_unknown[column], work.unknowns[row] = 0, -1
+        for k in range(lp.column_starts[column], lp.column_starts[column + 1]):
+            other = lp.entry_rows[lp.by_column[k]]
+            if work.unknowns[other] > 0 and lp.entries[lp.by_column[k]] != 0.0:
                 work.unknowns[other] -= 1
                 work.queue[waiting] = other
                 waiting += work.unknowns[other] == 1
 
 
 @compiled
-def _defer_lone_rows(linear: Linear, work: Work) -> tuple[int, int]:
-    """How many entries are now in ``deferred``, and how many columns are ``left``."""
+def _defer_column_singletons(lp: SparseProgram, work: Workspace) -> tuple[int, int]:
+    """Set aside each unknown that occurs in only one row, with that row.
+
+    Returns how many entries are now in ``deferred``, and how many columns are ``left``.
+    """
     deferred, left, before = 0, 0, -1
-    for column in range(linear.columns):
+    for column in range(lp.columns):
         work.left[left] = column
-        left += work.is_open[column]
+        left += work.is_unknown[column]
     while left != before:
         before, left = left, 0
         for position in range(before):
             column, uses = work.left[position], 0
-            for k in range(linear.column_starts[column], linear.column_starts[column + 1]):
-                at = linear.by_column[k]
-                if work.unknowns[linear.entry_rows[at]] > 0 and linear.entries[at] != 0.0:
+            for k in range(lp.column_starts[column], lp.column_starts[column + 1]):
+                at = lp.by_column[k]
+                if work.unknowns[lp.entry_rows[at]] > 0 and lp.entries[at] != 0.0:
                     work.deferred[deferred] = at
                     uses += 1
             if uses == 1:
-                work.unknowns[linear.entry_rows[work.deferred[deferred]]] = -1
-                work.is_open[column] = 0
+                work.unknowns[lp.entry_rows[work.deferred[deferred]]] = -1
+                work.is_unknown[column] = 0
                 deferred += 1
             else:
                 work.left[left] = column
@@ -83,43 +89,46 @@ def _defer_lone_rows(linear: Linear, work: Work) -> tuple[int, int]:
 
 
 @compiled
-def _solve_core(linear: Linear, work: Work, size: int) -> None:
-    """Gauss and Jordan's elimination, on the largest entry of each row."""
+def _solve_core(lp: SparseProgram, work: Workspace, size: int) -> None:
+    """Solve for the columns that are left, by Gauss-Jordan elimination with row pivoting."""
     for position in range(size):
-        work.is_open[work.left[position]] = position + 1
-    execute_job = 0
-    for row in range(linear.rows):
-        if work.unknowns[row] > 0 and execute_job < size:
-            own = shifted(work.core, execute_job * (size + 1))
+        work.is_unknown[work.left[position]] = position + 1
+    equations = 0
+    for row in range(lp.rows):
+        if work.unknowns[row] > 0 and equations < size:
+            equation = shifted(work.core, equations * (size + 1))
             for k in range(size + 1):
-                own[k] = 0.0
-            for at in range(linear.row_starts[row], linear.row_starts[row + 1]):
-                own[work.is_open[linear.entry_columns[at]]] = linear.entries[at]
-            own[0] = work.targets[row] - activity(linear, work, row)
-            execute_job += 1
-    for i in range(execute_job):
-        own, pivot = shifted(work.core, i * (size + 1)), 1
+                equation[k] = 0.0
+            for at in range(lp.row_starts[row], lp.row_starts[row + 1]):
+                equation[work.is_unknown[lp.entry_columns[at]]] = lp.entries[at]
+            equation[0] = work.targets[row] - activity(lp, work, row)
+            equations += 1
+    for i in range(equations):
+        equation, pivot = shifted(work.core, i * (size + 1)), 1
         for k in range(2, size + 1):
-            pivot = k if abs(own[k]) > abs(own[pivot]) else pivot
+            pivot = k if abs(equation[k]) > abs(equation[pivot]) else pivot
         work.queue[i] = pivot
-        for j in range(execute_job):
+        for j in range(equations):
             other = shifted(work.core, j * (size + 1))
             if j != i and other[pivot] != 0.0:
-                factor = other[pivot] / own[pivot]
+                factor = other[pivot] / equation[pivot]
                 for k in range(size + 1):
-                    other[k] -= factor * own[k]
+                    other[k] -= factor * equation[k]
                 other[pivot] = 0.0
-    for i in range(execute_job):
-        own = shifted(work.core, i * (size + 1))
-        work.values[work.left[work.queue[i] - 1]] = own[0] / own[work.queue[i]]
+    for i in range(equations):
+        equation = shifted(work.core, i * (size + 1))
+        work.values[work.left[work.queue[i] - 1]] = equation[0] / equation[work.queue[i]]
 
 
 @inlined
-def eliminate(linear: Linear, work: Work) -> None:
-    """The rows in use start with 0 ``unknowns``, and the open columns with a value of 0."""
-    _solve_lone_unknowns(linear, work)
-    deferred, left = _defer_lone_rows(linear, work)
+def eliminate(lp: SparseProgram, work: Workspace) -> None:
+    """Find the unknown columns' values that put each active row on its target.
+
+    The active rows start with 0 ``unknowns``, and the unknown columns with a value of 0.
+    """
+    _solve_row_singletons(lp, work)
+    deferred, left = _defer_column_singletons(lp, work)
     if left <= LARGEST_CORE:
-        _solve_core(linear, work, left)
+        _solve_core(lp, work, left)
     for k in range(deferred - 1, -1, -1):
-        _solve_for(linear, work, work.deferred[k])
+        _solve_for(lp, work, work.deferred[k])

@@ -8,8 +8,11 @@ from jackgap.kernel.records import FloatPointer, IntPointer
 LARGEST_CORE = 120
 
 
-class Linear(NamedTuple):
-    """min ``sign cost . z`` with z within bounds and ``below <= matrix z - rhs <= above``."""
+class SparseProgram(NamedTuple):
+    """A linear program with a sparse matrix.
+
+    It minimises ``sign cost . z`` with z within bounds and ``below <= matrix z - rhs <= above``.
+    """
 
     rows: int
     columns: int
@@ -29,12 +32,14 @@ class Linear(NamedTuple):
     by_column: IntPointer
 
 
-class Work(NamedTuple):
+class Workspace(NamedTuple):
+    """The working memory of one test."""
+
     #: For each column: its value, its reduced cost, and whether the value is still unknown.
     values: FloatPointer
     reduced: FloatPointer
-    is_open: IntPointer
-    #: For each row: the limit that it rests on, and its unknowns, or -1 if it has no more use.
+    is_unknown: IntPointer
+    #: For each row: the bound that it rests on, and its unknowns, or -1 if it has no more use.
     targets: FloatPointer
     unknowns: IntPointer
     #: Lists of at most a number for each row.
@@ -44,14 +49,17 @@ class Work(NamedTuple):
     core: FloatPointer
 
 
-class Visits(NamedTuple):
-    """Scenario ``members[k]`` tries the basis of ``lenders[k]``; a value is NaN if in vain."""
+class BasisTrials(NamedTuple):
+    """The tests to make: scenario ``members[k]`` tries the basis of scenario ``sources[k]``.
 
-    visits: int
+    ``values[k]`` becomes its optimal value, or NaN if that basis is not optimal.
+    """
+
+    trials: int
     members: IntPointer
-    lenders: IntPointer
+    sources: IntPointer
     values: FloatPointer
-    #: A scenario's numbers go to these places, which count from the start of `Linear.cost`.
+    #: A scenario's numbers go to these places, which count from the start of `SparseProgram.cost`.
     width: int
     scenarios: FloatPointer
     places: IntPointer

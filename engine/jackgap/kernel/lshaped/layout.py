@@ -6,13 +6,17 @@ from jackgap.kernel.records import FloatPointer, IntPointer
 
 #: A solve ends when its upper and lower bounds are this close, relative to max(1, |value|).
 TOLERANCE = 1e-9
+#: A solve gives up after so many cuts.
 MAX_CUTS = 1000
 #: What a link holds before it is followed, when no pivot exists, and when the pivot went wrong.
 UNKNOWN, INFEASIBLE, FAILED = -1, -2, -3
 
 
 class Recourse(NamedTuple):
-    """min ``cost . y`` with ``matrix y = h`` and y within bounds; the last columns are slacks.
+    """The second stage with fixed recourse, and the pool of its bases.
+
+    It minimises ``cost . y`` with ``matrix y = h`` and y within bounds; the last columns are
+    slacks.
 
     Only h depends on the scenario and the first stage, so a basis that is optimal once stays dual
     feasible for all. The pool keeps each basis met, and links it to where each pivot leads.
@@ -31,7 +35,7 @@ class Recourse(NamedTuple):
     tableaus: FloatPointer
     basics: IntPointer
     values: FloatPointer
-    #: For each basis: the reduced costs; the limits within which inverse(basis) h is feasible;
+    #: For each basis: the reduced costs; the bounds within which inverse(basis) h is feasible;
     #: the constant in cost = duals . h + constant; a hash; and two links for each row.
     reduced: FloatPointer
     lows: FloatPointer
@@ -41,8 +45,11 @@ class Recourse(NamedTuple):
     links: IntPointer
 
 
-class Scenarios(NamedTuple):
-    """h = rhs - technology x, where ``entries`` of the technology matrix are random."""
+class SampleData(NamedTuple):
+    """Each scenario's data for the right-hand side h = rhs - technology x.
+
+    So many ``entries`` of the technology matrix are random.
+    """
 
     scenarios: int
     decisions: int
@@ -61,8 +68,10 @@ class Scenarios(NamedTuple):
     duals: FloatPointer
 
 
-class Master(NamedTuple):
-    """min ``cost . z`` with ``normals z >= limits``, where z is x and then the recourse cost.
+class DenseMaster(NamedTuple):
+    """The master problem, and the state of its dual simplex method.
+
+    It minimises ``cost . z`` with ``normals z >= rhs``, where z is x and then the recourse cost.
 
     Constraints 2j and 2j + 1 bound z_j from below and above. The first stage's rows follow, up to
     ``fixed``, and then the cuts.
@@ -72,7 +81,7 @@ class Master(NamedTuple):
     fixed: int
     cost: FloatPointer
     normals: FloatPointer
-    limits: FloatPointer
+    rhs: FloatPointer
     #: Marks a bound that stands in for an infinite one, and so may not decide the optimum.
     artificial: IntPointer
     #: The constraints that meet at the current vertex, and the inverse of their matrix.
@@ -83,7 +92,7 @@ class Master(NamedTuple):
     column: FloatPointer
 
 
-class Problems(NamedTuple):
+class SaaProblems(NamedTuple):
     """A row of ``weights`` over the scenarios for each problem, and where the answers go."""
 
     problems: int

@@ -1,4 +1,4 @@
-"""The pool of second-stage bases, grown by dual simplex pivots."""
+"""The pool of second-stage bases that all scenarios share, grown by dual simplex pivots."""
 
 import math
 
@@ -18,18 +18,19 @@ def tableau_row(recourse: Recourse, basis: int, row: int) -> FloatPointer:
 
 @inlined
 def inverse_row(recourse: Recourse, basis: int, row: int) -> FloatPointer:
-    """The slacks' columns are the identity, so in the tableau they hold the basis's inverse."""
+    """Return a row of the basis's inverse, which the tableau holds in the slacks' columns."""
     return shifted(tableau_row(recourse, basis, row), recourse.width - recourse.rows)
 
 
 @inlined
 def negated_duals(recourse: Recourse, basis: int) -> FloatPointer:
+    """Return the slacks' reduced costs, which are minus the duals."""
     return shifted(recourse.reduced, (basis + 1) * recourse.width - recourse.rows)
 
 
 @compiled
-def complete(recourse: Recourse, basis: int) -> bool:
-    """Derive the rest from a basis's tableau. Returns whether it agrees with the original data."""
+def finish_basis(recourse: Recourse, basis: int) -> bool:
+    """Derive a basis's reduced costs and feasible range. Return whether it is accurate."""
     rows, width = recourse.rows, recourse.width
     values = shifted(recourse.values, basis * width)
     reduced = shifted(recourse.reduced, basis * width)
@@ -47,12 +48,12 @@ def complete(recourse: Recourse, basis: int) -> bool:
     recourse.constants[basis] = 0.0
     for column in range(width):
         recourse.constants[basis] += reduced[column] * values[column]
-    return _is_sound(recourse, basis)
+    return _is_accurate(recourse, basis)
 
 
 @inlined
-def _is_sound(recourse: Recourse, basis: int) -> bool:
-    """The basis times its tableau is the matrix, and no reduced cost invites a move."""
+def _is_accurate(recourse: Recourse, basis: int) -> bool:
+    """Whether the basis times its tableau is the matrix, and the basis is dual feasible."""
     rows, width = recourse.rows, recourse.width
     values = shifted(recourse.values, basis * width)
     reduced = shifted(recourse.reduced, basis * width)
@@ -83,7 +84,10 @@ def _is_sound(recourse: Recourse, basis: int) -> bool:
 
 @inlined
 def _entering(recourse: Recourse, basis: int, row: int, side: int) -> int:
-    """The dual ratio test for a basic variable that is too low (side 0) or too high (side 1)."""
+    """Return the entering column by the dual ratio test, or -1 if there is none.
+
+    The basic variable of ``row`` is too low (side 0) or too high (side 1).
+    """
     entries, start = tableau_row(recourse, basis, row), basis * recourse.width
     leaving = recourse.basics[basis * recourse.rows + row]
     best, least, pivot = -1, math.inf, 0.0
@@ -101,30 +105,35 @@ def _entering(recourse: Recourse, basis: int, row: int, side: int) -> int:
 
 @inlined
 def _key(recourse: Recourse, basis: int) -> int:
+    """Hash a basis: its basic columns in any order, and those at their upper bounds."""
     key = 0
     for row in range(recourse.rows):
-        key += _scrambled(2 * recourse.basics[basis * recourse.rows + row])
+        key += _scramble(2 * recourse.basics[basis * recourse.rows + row])
     for column in range(recourse.width):
         if recourse.values[basis * recourse.width + column] == recourse.upper[column] != 0:
-            key += _scrambled(2 * column + 1)
+            key += _scramble(2 * column + 1)
     return key
 
 
 @inlined
-def _scrambled(number: int) -> int:
+def _scramble(number: int) -> int:
     word = (number + 1) * 0x2545F4914F6CDD1D
     return (word ^ (word >> 29)) * 0x5851F42D4C957F2D
 
 
 @compiled
 def clear(recourse: Recourse) -> bool:
+    """Empty the pool but for basis 0. Return whether that one is accurate."""
     recourse.size[0], recourse.keys[0] = 1, _key(recourse, 0)
-    return complete(recourse, 0)
+    return finish_basis(recourse, 0)
 
 
 @compiled
 def pivot(recourse: Recourse, basis: int, row: int, side: int) -> int:
-    """The basis in which that row's variable sits on the bound that it broke. Needs a free slot."""
+    """Return the basis after a dual simplex pivot on ``row``, or `INFEASIBLE` or `FAILED`.
+
+    The row's variable leaves, at the bound that it violated. The pool must have a free slot.
+    """
     rows, width, new = recourse.rows, recourse.width, recourse.size[0]
     entering = _entering(recourse, basis, row, side)
     if entering < 0:
@@ -147,8 +156,8 @@ def pivot(recourse: Recourse, basis: int, row: int, side: int) -> int:
         old, fresh = tableau_row(recourse, basis, k), tableau_row(recourse, new, k)
         factor = old[entering] / source[entering]
         for column in range(width):
-            own = source[column]
-            fresh[column] = own / source[entering] if k == row else old[column] - factor * own
+            entry = source[column]
+            fresh[column] = entry / source[entering] if k == row else old[column] - factor * entry
         fresh[entering] = k == row
     recourse.size[0] += 1
-    return new if complete(recourse, new) else FAILED
+    return new if finish_basis(recourse, new) else FAILED

@@ -1,1 +1,1 @@
-"""Linear programs with more than two stages."""
+"""Multistage stochastic linear programs: sampled scenario trees, and policies that follow them."""

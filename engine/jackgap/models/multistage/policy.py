@@ -1,7 +1,8 @@
-"""Follow a policy down sampled trees, one stage at a time.
+"""Evaluate a non-anticipative policy on sampled trees, one stage at a time.
 
-A node's decision is taken on a subtree that was drawn for that purpose. Until the last stage, the
-assessed trees lend nothing but their shape.
+By default it is a look-ahead policy: a node's decision solves a fresh tree that was drawn for that
+purpose. A user's decision rule may fix some of the decisions. Until the last stage, the assessed
+trees give nothing but their nodes' past.
 """
 
 import math
@@ -28,43 +29,47 @@ from jackgap.models.user_errors import explained
 from jackgap.precision import ROUNDING_ERROR
 
 
-class Grove(NamedTuple):
-    """All that is drawn for a sample, in the units of ``stages``."""
+class SampledTrees(NamedTuple):
+    """The trees that are drawn for one sample, in the units of ``stages``."""
 
     stages: StagedProgram
     #: The root's subtrees.
     subtrees: ScenarioTrees
-    #: A fresh tree for each of their nodes at a stage. The stages are asked for in order.
+    #: Returns a look-ahead tree for each of their nodes at a stage. Ask for the stages in order.
     ahead: Callable[[int], ScenarioTrees]
 
-    def first(self, x: Floats) -> Floats:
-        """A first-stage decision, as the past of each subtree."""
+    def first_stage(self, x: Floats) -> Floats:
+        """Return a first-stage decision as the past of each subtree."""
         return np.tile(x / self.stages.program.units.columns[: len(x)], (len(self.subtrees), 1))
 
 
-def policy_values(grove: Grove, x: Floats, rule: DecisionRule | None) -> Floats:
-    """The objective of each subtree."""
-    stages, subtrees, past = grove.stages, grove.subtrees, grove.first(x)
+def policy_values(sampled: SampledTrees, x: Floats, rule: DecisionRule | None) -> Floats:
+    """Return each subtree's expected objective under the policy that begins with ``x``."""
+    stages, subtrees, past = sampled.stages, sampled.subtrees, sampled.first_stage(x)
     for stage in range(1, stages.count):
         is_last = stage == stages.count - 1
-        trees = subtrees.leaves_as_trees(stage) if is_last else grove.ahead(stage)
-        given = FixedDecisions(past, _ruled(rule, stages, trees, past) if rule else None)
-        own = _or_explained(stages, trees, given, "the policy", _advice(stage, rule))
+        trees = subtrees.leaves_as_trees(stage) if is_last else sampled.ahead(stage)
+        fixed = FixedDecisions(past, _apply_rule(rule, stages, trees, past) if rule else None)
+        solutions = _solve_or_explain(stages, trees, fixed, "the policy", _advice(stage, rule))
         if not is_last:
             parents = subtrees.ancestors(stage)[subtrees.first_leaves(stage + 1)]
-            past = np.hstack([past, own.decisions])[parents]
-    return subtrees.means(own.values) * stages.program.units.objective
+            past = np.hstack([past, solutions.decisions])[parents]
+    return subtrees.means(solutions.values) * stages.program.units.objective
 
 
-def best_values(grove: Grove, x: Floats) -> Floats:
-    """With all later decisions fitted to the subtree itself. That is no policy, but optimistic."""
+def hindsight_values(trees: SampledTrees, x: Floats) -> Floats:
+    """Return each subtree's optimal value, given the first-stage decision ``x``.
+
+    The later decisions are fitted to the subtree itself. That is no policy, and is optimistic.
+    """
     advice = "Its gap is infinite: change it, or let the model pay for a shortfall."
-    given = FixedDecisions(grove.first(x))
-    own = _or_explained(grove.stages, grove.subtrees, given, "the candidate", advice)
-    return own.values * grove.stages.program.units.objective
+    fixed = FixedDecisions(trees.first_stage(x))
+    solutions = _solve_or_explain(trees.stages, trees.subtrees, fixed, "the candidate", advice)
+    return solutions.values * trees.stages.program.units.objective
 
 
 def _advice(stage: int, rule: DecisionRule | None) -> str:
+    """Say what to do about a node at this stage that has no feasible decision."""
     if rule:
         return "Your rule's decisions, there or earlier, leave none."
     if stage == 1:
@@ -75,23 +80,26 @@ def _advice(stage: int, rule: DecisionRule | None) -> str:
     )
 
 
-def _or_explained(
-    stages: StagedProgram, trees: ScenarioTrees, given: FixedDecisions, who: str, advice: str
+def _solve_or_explain(
+    stages: StagedProgram, trees: ScenarioTrees, fixed: FixedDecisions, who: str, advice: str
 ) -> RootSolutions:
+    """Solve the trees, or raise an error that names the node at fault."""
     try:
-        return solve_trees(stages, trees, given, break_ties=trees.root_stage < stages.count - 1)
-    except UnsolvedSubtreeError as stuck:
-        place = stages.describe_node(trees.paths[trees.tree_starts[stuck.tree]], trees.root_stage)
-        if stuck.status not in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
-            raise SolveError(f"at {place}. {no_tree_optimum(stuck.status)}") from None
+        return solve_trees(stages, trees, fixed, break_ties=trees.root_stage < stages.count - 1)
+    except UnsolvedSubtreeError as error:
+        place = stages.describe_node(trees.paths[trees.tree_starts[error.tree]], trees.root_stage)
+        if error.status not in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+            raise SolveError(f"at {place}. {no_tree_optimum(error.status)}") from None
         future = " that suits what may follow" * (trees.root_stage < stages.count - 1)
         raise NoRecourseError(
             f"{who} has no feasible decision{future} at {place}. {advice}"
         ) from None
 
 
-def _ruled(rule: DecisionRule, stages: StagedProgram, trees: ScenarioTrees, past: Floats) -> Floats:
-    """What the rule decides at each root, and NaN for what it leaves open."""
+def _apply_rule(
+    rule: DecisionRule, stages: StagedProgram, trees: ScenarioTrees, past: Floats
+) -> Floats:
+    """Return what the user's rule decides at each root, with NaN for what it leaves open."""
     p, stage, block = stages.program, trees.root_stage, stages.blocks[trees.root_stage]
     shown = stages.revealed if stages.shown is None else stages.shown
     known, earlier = np.flatnonzero(shown <= stage), stages.column_order[: past.shape[1]]
@@ -103,13 +111,12 @@ def _ruled(rule: DecisionRule, stages: StagedProgram, trees: ScenarioTrees, past
     for row, (outcomes, before) in zip(chosen, seen, strict=True):
         with explained(JackgapError, "the policy"):
             answer = rule(stage + 1, by_name(observed, outcomes), by_name(decisions, before))
-        for name, value in _checked(answer, stage, places).items():
+        for name, value in _check_answer(answer, stage, places).items():
             row[places[name]] = value
     lower, upper = block.lower.realise(paths) * units, block.upper.realise(paths) * units
     inside = chosen.clip(lower, upper)
-    for node, k in np.argwhere(abs(inside - chosen) > ROUNDING_ERROR * np.maximum(1, abs(chosen)))[
-        :1
-    ]:
+    is_outside = abs(inside - chosen) > ROUNDING_ERROR * np.maximum(1, abs(chosen))
+    for node, k in np.argwhere(is_outside)[:1]:
         raise NoRecourseError(
             f"the policy gives {list(places)[k]!r} the value {chosen[node, k]:g}, past its bound "
             f"of {inside[node, k]:g}, at {stages.describe_node(paths[node], stage)}."
@@ -117,13 +124,14 @@ def _ruled(rule: DecisionRule, stages: StagedProgram, trees: ScenarioTrees, past
     return np.asarray(inside / units)
 
 
-def _checked(answer: Any, stage: int, places: Mapping[str, int]) -> Mapping[str, float]:
+def _check_answer(answer: Any, stage: int, places: Mapping[str, int]) -> Mapping[str, float]:
+    """Return a rule's answer as a dictionary, or refuse it."""
     if not (answer is None or hasattr(answer, "items")):
         raise InputError(
             f"the policy returned a {type(answer).__name__}. Return a dictionary from the names "
             "of some of the stage's variables to their values."
         )
-    for name, value in (own := {} if answer is None else dict(answer.items())).items():
+    for name, value in (decisions := {} if answer is None else dict(answer.items())).items():
         if name not in places:
             raise InputError(
                 f"the policy decides {name!r} at stage {stage + 1}, which has no such variable. "
@@ -131,4 +139,4 @@ def _checked(answer: Any, stage: int, places: Mapping[str, int]) -> Mapping[str,
             )
         if not (isinstance(value, numbers.Real) and math.isfinite(value)):
             raise InputError(f"the policy gives {name!r} the value {value!r}. Give a number.")
-    return own
+    return decisions

@@ -1,4 +1,4 @@
-"""Conditional sampling from independent sources, each of which unfolds over the stages.
+"""Sample scenario trees conditionally, from independent sources that unfold over the stages.
 
 A node's *state* has a number for each source: the first of its outcomes that is still possible, or
 for a continuous one its uniform number.
@@ -24,44 +24,50 @@ from jackgap.models.linear.trees import (
 from jackgap.models.two_stage.randomness import Discrete, Source
 
 
-class Level(NamedTuple):
-    """The nodes of one stage. Each draws from the generator of its ``owner``."""
+class NodeLevel(NamedTuple):
+    """The nodes of one stage of some trees. Each draws from the generator of its owner."""
 
     states: Floats
     owners: Indices
-    parts: Indices
+    branch_stages: Indices
     weights: Floats
 
     @classmethod
-    def of_roots(cls, states: Floats, owners: Indices) -> "Level":
+    def of_roots(cls, states: Floats, owners: Indices) -> "NodeLevel":
         return cls(states, owners, np.zeros(len(states), np.int64), np.ones(len(states)))
 
 
 def parts_at(source: Source, stage: int) -> Indices:
-    """For a source that becomes known all at once."""
+    """Return the branch stages of a source that becomes known all at once, at ``stage``."""
     if isinstance(source, Discrete):
         return np.array([0, *[stage] * (len(source.table) - 1)])
     return np.array([stage])
 
 
 def in_tree_order(source: Discrete, nodes: np.ndarray) -> tuple[Discrete, Indices]:
-    """The possible outcomes, and where each parts. ``nodes`` is as for `sort_leaves`."""
+    """Return a source's possible outcomes in the order of their tree, and their branch stages.
+
+    ``nodes`` is as for `sort_leaves`.
+    """
     possible = np.flatnonzero(source.probabilities)
-    order, parts = sort_leaves(nodes[:, possible])
-    return Discrete(source.table[possible[order]], source.probabilities[possible[order]]), parts
+    order, branch_stages = sort_leaves(nodes[:, possible])
+    kept = possible[order]
+    return Discrete(source.table[kept], source.probabilities[kept]), branch_stages
 
 
-class _Fork:
-    """How a discrete source branches into one stage."""
+class _Branching:
+    """The children, and their conditional probabilities, that a discrete source has in a stage."""
 
-    def __init__(self, source: Discrete, parts: Indices, stage: int) -> None:
-        self.starts, parents = np.flatnonzero(parts <= stage), np.flatnonzero(parts < stage)
-        self._parents, self._firsts = parents, np.searchsorted(self.starts, parents)
+    def __init__(self, source: Discrete, branch_stages: Indices, stage: int) -> None:
+        #: The state of each child, and of each parent: its first outcome.
+        self.starts = np.flatnonzero(branch_stages <= stage)
+        self._parents = np.flatnonzero(branch_stages < stage)
+        self._firsts = np.searchsorted(self.starts, self._parents)
         self.counts = np.diff(self._firsts, append=len(self.starts))
         masses = np.add.reduceat(source.probabilities, self.starts)
-        self.chances = masses / np.repeat(np.add.reduceat(masses, self._firsts), self.counts)
+        self.probabilities = masses / np.repeat(np.add.reduceat(masses, self._firsts), self.counts)
         # The children of parent k share out the interval from k to k + 1.
-        self._ends = self.chances.cumsum()
+        self._ends = self.probabilities.cumsum()
 
     def parent(self, states: Floats) -> Indices:
         return np.searchsorted(self._parents, states)
@@ -69,134 +75,143 @@ class _Fork:
     def child(self, parents: Indices, places: Indices) -> Indices:
         return self._firsts[parents] + places
 
-    def drawn(self, parents: Indices, uniforms: Floats) -> Indices:
-        first, found = self._firsts[parents], np.searchsorted(self._ends, parents + uniforms)
-        return found.clip(first, first + self.counts[parents] - 1)
+    def draw(self, states: Floats, uniforms: Floats) -> Indices:
+        """Return the state of one child of each of these states, by inverse transform."""
+        parents = self.parent(states)
+        first, children = self._firsts[parents], np.searchsorted(self._ends, parents + uniforms)
+        return self.starts[children.clip(first, first + self.counts[parents] - 1)]
 
 
 @dataclass(frozen=True)
-class Process:
-    """``parts`` has the stage at which each outcome of a source parts, as in a `ScenarioTrees`.
+class ScenarioProcess:
+    """The stochastic process of a multistage program's random numbers.
 
-    For a continuous source it has one number, the stage at which that becomes known.
+    ``branch_stages`` has those of each source's outcomes, as in `ScenarioTrees`. For a continuous
+    source it has one number, the stage at which that becomes known.
     """
 
     sources: Sequence[Source]
-    parts: Sequence[Indices]
+    branch_stages: Sequence[Indices]
     stages: int
 
     @cached_property
-    def _forks(self) -> list[dict[int, _Fork | None]]:
+    def _branchings(self) -> list[dict[int, _Branching | None]]:
         """For each stage, the sources that branch into it. None stands for a continuous one."""
-        found: list[dict[int, _Fork | None]] = [{} for _ in range(self.stages)]
-        for k, (source, parts) in enumerate(zip(self.sources, self.parts, strict=True)):
-            for stage in np.unique(parts[parts > 0]).tolist():
-                fork = _Fork(source, parts, stage) if isinstance(source, Discrete) else None
-                found[stage][k] = fork
-        return found
+        by_stage: list[dict[int, _Branching | None]] = [{} for _ in range(self.stages)]
+        for k, source in enumerate(self.sources):
+            stages = self.branch_stages[k]
+            for stage in np.unique(stages[stages > 0]).tolist():
+                by_stage[stage][k] = None
+                if isinstance(source, Discrete):
+                    by_stage[stage][k] = _Branching(source, stages, stage)
+        return by_stage
 
     @property
     def revealed(self) -> Indices:
-        own = [
-            revealed_at(parts, source.table)
+        """The stage in which each random number becomes known."""
+        by_source = [
+            revealed_at(branch_stages, source.table)
             if isinstance(source, Discrete)
-            else parts.repeat(source.width)
-            for source, parts in zip(self.sources, self.parts, strict=True)
+            else branch_stages.repeat(source.width)
+            for source, branch_stages in zip(self.sources, self.branch_stages, strict=True)
         ]
-        return np.concatenate([np.empty(0, np.int64), *own])
+        return np.concatenate([np.empty(0, np.int64), *by_source])
 
     def dimension(self, stage: int) -> int:
-        return len(self._forks[stage])
+        """Return how many uniform numbers it takes to draw a child at ``stage``."""
+        return len(self._branchings[stage])
 
     @property
     def outcomes(self) -> tuple[float, ...]:
         """The most children that a node of each stage has."""
         return tuple(
-            math.prod(int(fork.counts.max()) for fork in forks.values() if fork)
-            if all(forks.values())
+            math.prod(int(branching.counts.max()) for branching in branchings.values() if branching)
+            if all(branchings.values())
             else math.inf
-            for forks in self._forks[1:]
+            for branchings in self._branchings[1:]
         )
 
     @property
-    def whole(self) -> tuple[int, ...] | None:
-        """The nodes of each stage; None if a source is continuous."""
+    def node_counts(self) -> tuple[int, ...] | None:
+        """The number of nodes in each stage of the whole tree; None if a source is continuous."""
         if math.inf in self.outcomes:
             return None
         return tuple(
-            math.prod(int((parts <= stage).sum()) for parts in self.parts)
+            math.prod(int((branch_stages <= stage).sum()) for branch_stages in self.branch_stages)
             for stage in range(self.stages)
         )
 
     def paths(self, states: Floats) -> Floats:
-        own = [
+        """Return the random numbers on the path of each leaf, given its state."""
+        by_source = [
             source.table[state.astype(int)]
             if isinstance(source, Discrete)
             else source.values(state)
             for source, state in zip(self.sources, states.T, strict=True)
         ]
-        return np.hstack([np.empty((len(states), 0)), *own])
+        return np.hstack([np.empty((len(states), 0)), *by_source])
 
-    def drawn(self, states: Floats, stage: int, uniforms: Floats) -> Floats:
-        """A child at ``stage`` for each state, by inverse transform."""
+    def draw_children(self, states: Floats, stage: int, uniforms: Floats) -> Floats:
+        """Draw a child at ``stage`` for each state, by inverse transform."""
         children = states.copy()
-        for (k, fork), own in zip(self._forks[stage].items(), uniforms.T, strict=True):
-            children[:, k] = (
-                fork.starts[fork.drawn(fork.parent(states[:, k]), own)] if fork else own
-            )
+        for (k, branching), column in zip(self._branchings[stage].items(), uniforms.T, strict=True):
+            children[:, k] = branching.draw(states[:, k], column) if branching else column
         return children
 
-    def _listed(self, states: Floats, stage: int, places: Indices) -> tuple[Floats, Floats]:
-        """The child with that place among each state's children, and its probability."""
-        children, chances = states.copy(), np.ones(len(states))
-        for k, fork in self._forks[stage].items():
-            assert fork
-            parents = fork.parent(states[:, k])
-            places, own = np.divmod(places, fork.counts[parents])
-            own = fork.child(parents, own)
-            children[:, k], chances = fork.starts[own], chances * fork.chances[own]
-        return children, chances
+    def _list_children(self, states: Floats, stage: int, places: Indices) -> tuple[Floats, Floats]:
+        """Return the child with that place among each state's children, and its probability."""
+        children, probabilities = states.copy(), np.ones(len(states))
+        for k, branching in self._branchings[stage].items():
+            assert branching
+            parents = branching.parent(states[:, k])
+            places, chosen = np.divmod(places, branching.counts[parents])
+            chosen = branching.child(parents, chosen)
+            children[:, k] = branching.starts[chosen]
+            probabilities *= branching.probabilities[chosen]
+        return children, probabilities
 
-    def below(
-        self, level: Level, stage: int, most: int, rngs: Sequence[np.random.Generator]
-    ) -> Level:
-        """All of a node's children if it has at most ``most``, and else a Latin hypercube of them.
+    def next_level(
+        self, level: NodeLevel, stage: int, maximum: int, rngs: Sequence[np.random.Generator]
+    ) -> NodeLevel:
+        """Give each node all its children, or if they pass the ``maximum``, a Latin hypercube.
 
         Either way a weighted mean over them is unbiased, which is all that the bound needs.
         """
         counts = np.ones(len(level.states))
-        for k, fork in self._forks[stage].items():
-            own = fork.counts[fork.parent(level.states[:, k])] if fork else math.inf
-            counts = np.minimum(counts * own, most + 1)
-        sizes = np.minimum(counts, most).astype(np.int64)
-        states, is_listed = level.states.repeat(sizes, axis=0), (counts <= most).repeat(sizes)
+        for k, branching in self._branchings[stage].items():
+            ways = branching.counts[branching.parent(level.states[:, k])] if branching else math.inf
+            counts = np.minimum(counts * ways, maximum + 1)
+        sizes = np.minimum(counts, maximum).astype(np.int64)
+        states, is_listed = level.states.repeat(sizes, axis=0), (counts <= maximum).repeat(sizes)
         owners, weights = level.owners.repeat(sizes), level.weights.repeat(sizes)
         if is_listed.any():
             places = sibling_ranks(sizes)[is_listed]
-            states[is_listed], chances = self._listed(states[is_listed], stage, places)
-            weights[is_listed] *= chances
+            states[is_listed], probabilities = self._list_children(states[is_listed], stage, places)
+            weights[is_listed] *= probabilities
         if not is_listed.all():
-            uniforms = _hypercubes(level.owners[counts > most], most, self.dimension(stage), rngs)
-            states[~is_listed] = self.drawn(states[~is_listed], stage, uniforms)
-            weights[~is_listed] /= most
-        return Level(states, owners, child_branch_stages(level.parts, sizes, stage), weights)
+            sampled = level.owners[counts > maximum]
+            uniforms = _hypercubes(sampled, maximum, self.dimension(stage), rngs)
+            states[~is_listed] = self.draw_children(states[~is_listed], stage, uniforms)
+            weights[~is_listed] /= maximum
+        branch_stages = child_branch_stages(level.branch_stages, sizes, stage)
+        return NodeLevel(states, owners, branch_stages, weights)
 
-    def grown(
-        self, roots: Level, branching: Sequence[int], rngs: Sequence[np.random.Generator]
-    ) -> tuple[list[Level], ScenarioTrees]:
-        """From the roots to the leaves, with one entry of ``branching`` for each step."""
+    def grow(
+        self, roots: NodeLevel, branching: Sequence[int], rngs: Sequence[np.random.Generator]
+    ) -> tuple[list[NodeLevel], ScenarioTrees]:
+        """Grow trees from their roots to their leaves, with one entry of ``branching`` a stage."""
         levels, first = [roots], self.stages - 1 - len(branching)
         for stage, most in enumerate(branching, first + 1):
-            levels.append(self.below(levels[-1], stage, most, rngs))
-        states, _, parts, weights = levels[-1]
-        return levels, ScenarioTrees(first, parts, weights, self.paths(states))
+            levels.append(self.next_level(levels[-1], stage, most, rngs))
+        states, _, branch_stages, weights = levels[-1]
+        return levels, ScenarioTrees(first, branch_stages, weights, self.paths(states))
 
 
 def _hypercubes(
     owners: Indices, size: int, dimension: int, rngs: Sequence[np.random.Generator]
 ) -> Floats:
-    """One of ``size`` points for each owner, in rising order of the owners."""
-    counts = zip(*(own.tolist() for own in np.unique(owners, return_counts=True)), strict=True)
-    drawn = np.concatenate([rngs[k].random((count, 2, size, dimension)) for k, count in counts])
-    points = (drawn[:, 0].argsort(axis=1) + drawn[:, 1]) / size
+    """Draw a Latin hypercube of ``size`` points for each owner, in rising order of the owners."""
+    counts = zip(*(array.tolist() for array in np.unique(owners, return_counts=True)), strict=True)
+    uniforms = np.concatenate([rngs[k].random((count, 2, size, dimension)) for k, count in counts])
+    points = (uniforms[:, 0].argsort(axis=1) + uniforms[:, 1]) / size
     return np.asarray(points.reshape(-1, dimension).clip(EDGE, 1 - EDGE))

@@ -1,4 +1,8 @@
-"""The paper's investor over three years: trade at a cost, for the utility of the final wealth."""
+"""The built-in multistage example: rebalance a portfolio for three years, with trading costs.
+
+The investor is that of Partani, Morton and Popova (2006), and maximises the expected utility of the
+final wealth.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,13 +14,19 @@ from jackgap.models.multistage.process import parts_at
 from jackgap.models.two_stage.program import Program, ProgramBuilder
 from jackgap.models.two_stage.randomness import Discrete
 
-YEARS, OUTCOMES, COST, GAMMA = 3, 16, 0.01, 0.2
+YEARS = 3
+#: The equally likely returns of each year.
+OUTCOMES = 16
+#: The cost of a trade, as a share of its value.
+COST = 0.01
+#: The exponent of the power utility.
+GAMMA = 0.2
 #: The utility is wealth^GAMMA at these points, and linear between them and past the last.
 WEALTHS = np.array([0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4, 6, 8, 12, 16])
 
 
 def yearly_returns(means: Floats, covariance: Floats) -> Floats:
-    """Equally likely gross returns with these means, whose logarithms vary as a lognormal's do.
+    """Return equally likely gross returns with these means, and a lognormal's log-covariance.
 
     The columns of a Hadamard matrix, but for its first, have mean 0 and are uncorrelated.
     """
@@ -32,7 +42,7 @@ def yearly_returns(means: Floats, covariance: Floats) -> Floats:
 
 
 def rebalance(assets: Sequence[str], returns: Floats) -> tuple[Program, Indices, list[Indices]]:
-    """The program, the stage of each column, and where each year's outcomes part."""
+    """Return the program, the stage of each column, and each year's branch stages."""
     builder, stages = ProgramBuilder(), dict[str, int]()
 
     def column(

@@ -15,7 +15,11 @@ class NoAnswerError(Exception):
 
 
 class Matrices(NamedTuple):
-    """Optimise ``cost . z + constant`` with ``least <= matrix z <= most``."""
+    """One scenario's linear or integer program, in matrix form.
+
+    It optimises ``cost . z + constant`` with ``lower <= z <= upper`` and ``row_lower <= matrix z <=
+    row_upper``.
+    """
 
     maximise: bool
     constant: float
@@ -25,13 +29,13 @@ class Matrices(NamedTuple):
     upper: Any
     integer: Any
     rows: Sequence[str]
-    least: Any
-    most: Any
+    row_lower: Any
+    row_upper: Any
     #: The matrix: the row, the column and the value of each entry.
     entries: Any
 
     def relaxed_optimum(self) -> float | None:
-        """Without the integer conditions. None if it is infeasible or unbounded."""
+        """Return the LP relaxation's optimal value, or None if it is infeasible or unbounded."""
         from scipy.sparse import coo_array
 
         highs, sign, count = Highs(), -1 if self.maximise else 1, len(self.columns)
@@ -43,12 +47,12 @@ class Matrices(NamedTuple):
         matrix = coo_array(
             (np.array(values, float), np.array(places, int)), (len(self.rows), count)
         )
-        highs.add_rows(np.array(self.least, float), np.array(self.most, float), matrix)
+        highs.add_rows(np.array(self.row_lower, float), np.array(self.row_upper, float), matrix)
         highs.run()
         return None if (value := optimum_of(highs)) is None else sign * value + self.constant
 
     def with_columns(self, more: dict[str, tuple[float, float, bool]]) -> "Matrices":
-        """With further variables that nothing uses, each with its bounds and its integrality."""
+        """Add variables that nothing uses, each with its bounds and its integrality."""
         lower, upper, integer = zip(*more.values(), strict=True)
         return self._replace(
             columns=[*self.columns, *more],
@@ -60,7 +64,7 @@ class Matrices(NamedTuple):
 
 
 def optimum_of(highs: Any) -> float | None:
-    """The objective value after a solve, or None if there is no optimum."""
+    """Return HiGHS's objective value after a solve, or None if there is no optimum."""
     status = highs.getModelStatus()
     if status in (Status.kInfeasible, Status.kUnbounded, Status.kUnboundedOrInfeasible):
         return None
@@ -69,21 +73,21 @@ def optimum_of(highs: Any) -> float | None:
     return float(highs.getObjectiveValue())
 
 
-def sides_of(senses: Iterable[str], rhs: Any) -> tuple[Any, Any]:
-    """The two limits of rows whose senses begin with <, = or >."""
+def row_bounds_of(senses: Iterable[str], rhs: Any) -> tuple[Any, Any]:
+    """Return the lower and upper bounds of rows whose senses are <, = or >."""
     signs = np.array(list(senses), dtype="U1")
     return np.where(signs == "<", -np.inf, rhs), np.where(signs == ">", np.inf, rhs)
 
 
 def bounds_of(pairs: Iterable[tuple[Any, Any]]) -> tuple[list[float], list[float]]:
-    """The lower bounds and the upper ones, where None is no bound."""
-    own = list(pairs)
-    lower = [-math.inf if bound is None else bound for bound, _ in own]
-    return lower, [math.inf if bound is None else bound for _, bound in own]
+    """Split pairs into lower and upper bounds, with infinity for None."""
+    bounds = list(pairs)
+    lower = [-math.inf if bound is None else bound for bound, _ in bounds]
+    return lower, [math.inf if bound is None else bound for _, bound in bounds]
 
 
 def domains_of(columns: list[str], letters: Any, lower: Any, upper: Any) -> tuple[Any, Any, Any]:
-    """The bounds, and which columns are integers, where C, I and B stand for their kinds."""
+    """Return the bounds and the integrality of columns whose kinds are C, I or B."""
     kinds = np.asarray(letters)
     for k in np.flatnonzero(~np.isin(kinds, list("CIB")))[:1]:
         raise not_supported(f"the semi-continuous variable {columns[k]!r}")
@@ -92,12 +96,15 @@ def domains_of(columns: list[str], letters: Any, lower: Any, upper: Any) -> tupl
 
 
 def check_counts(tool: str, **counts: tuple[int, int]) -> None:
-    """For each kind of part: how many the tool counts, and how many were read."""
-    for kind, (theirs, ours) in counts.items():
-        if theirs != ours:
+    """Refuse a model if the tool counts more or fewer parts of some kind than were read.
+
+    Each of the ``counts`` is the tool's, and then the adapter's.
+    """
+    for kind, (counted, read) in counts.items():
+        if counted != read:
             raise InputError(
-                f"{tool} counts {theirs:,} {kind} in a scenario, and jackgap reads {ours:,}. Write "
-                "the model with linear constraints and integers alone."
+                f"{tool} counts {counted:,} {kind} in a scenario, and jackgap reads {read:,}. "
+                "Write the model with linear constraints and integers alone."
             )
 
 

@@ -1,4 +1,4 @@
-"""A user's model from a sampler and a function that builds one scenario."""
+"""`ScenarioModel`: a user's two-stage program, from a sampler and a builder of one scenario."""
 
 import re
 import threading
@@ -15,35 +15,87 @@ from jackgap.models.base import Optimum, SolverOptions
 from jackgap.models.sampled import SampledModel
 from jackgap.models.scenarios.adapters import check_against_tool, matrices_of, tool_of
 from jackgap.models.scenarios.matrices import Matrices
-from jackgap.models.scenarios.program import Stacked, differs, stacked
+from jackgap.models.scenarios.program import TabledProgram, first_stage_differs, stacked
 from jackgap.models.scenarios.table import Table
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.model import TwoStage
 
 #: The tools keep global state, and so do many users' functions, so threads take turns.
 LOCK = threading.RLock()
-#: The scenarios that show the structure, half of them extreme ones; and those behind a mean.
-PROBED, AVERAGED = 24, 1000
+#: The scenarios that are built to learn the model's structure. Half of them are extreme ones.
+PROBED = 24
+#: The scenarios whose mean makes the expected value problem.
+AVERAGED = 1000
+#: What may follow a family's name in those of its members: x[1] or x(1), and else x_1.
 FAMILY_ENDINGS = (r"[\[(].*", "_.*")
 
 
 class ScenarioModel(SampledModel):
-    """A two-stage linear or integer program that is written for one scenario.
+    """A two-stage linear or integer program, written for one scenario in a modelling tool.
 
-    ``sample(rng, n)`` returns n scenarios: an array, or a tuple, a dictionary or a DataFrame of
-    such. ``build(scenario)`` gets one of them, and returns its model in Pyomo, PuLP, linopy,
-    highspy or gurobipy, with the cost of both stages. ``decisions`` names the first-stage
-    variables; a name such as "x" stands for x[1], x[2] and so on. All others are recourse.
+    You write the deterministic model of one scenario in Pyomo, PuLP, linopy, highspy or gurobipy.
+    jackgap reads each scenario's coefficients, ties the first-stage variables together, and solves
+    the sample average approximation (SAA) by HiGHS or by the L-shaped method.
 
-    The other arguments are as for `CvxpyModel`.
+    Parameters
+    ----------
+    sample : callable
+        ``sample(rng, n)`` draws ``n`` independent scenarios from the `numpy.random.Generator`
+        ``rng``. It returns an array with one scenario a row, or a tuple, a dictionary or a
+        DataFrame of such.
+    build : callable
+        ``build(scenario)`` gets one of those scenarios, and returns its model. The objective is
+        that of both stages together, and may be minimised or maximised.
+    decisions : str or sequence of str
+        The names of the first-stage variables. A name such as ``"x"`` also stands for the family
+        ``x[1]``, ``x[2]`` and so on. All other variables are recourse.
+    optimal_value : float, optional
+        The true problem's optimal value. With `expected_value`, it gives a study the true gap.
+    expected_value : callable, optional
+        ``expected_value(x)`` returns the true expected objective of a first-stage decision, where
+        ``x`` maps each variable's name to its value.
+    from_uniform : callable, optional
+        ``from_uniform(u)`` turns each row of uniform numbers in ``u`` into a scenario, in the form
+        that `sample` returns. Antithetic, Latin hypercube and Sobol sampling need it.
+    dimension : int, optional
+        How many uniform numbers `from_uniform` takes for one scenario. Give both, or neither.
+    observations : array_like, optional
+        A fixed data set, with one scenario a row, for bagging and the bootstrap.
+
+    Raises
+    ------
+    InputError
+        If `decisions` is empty or holds anything but names, or if only one of `from_uniform` and
+        `dimension` is given. The model itself is checked when it is first used. It is refused
+        then if it is not linear, lacks one of the decisions, or has first-stage bounds or
+        constraints that differ between scenarios.
+
+    See Also
+    --------
+    CvxpyModel : A convex program, written in cvxpy for a whole sample.
+    Model : The base class of a model that brings its own solver.
+    assess : Bound a candidate's optimality gap.
+
+    Examples
+    --------
+    A newsvendor buys at 5 and sells at 15, and the demand is uniform between 0 and 10.
 
     >>> import highspy
+    >>> import jackgap
     >>> def build(demand):
     ...     model = highspy.Highs()
-    ...     order, sold = model.addVariable(obj=5, name="order"), model.addVariable(0, demand, -15)
+    ...     model.silent()
+    ...     order = model.addVariable(obj=5, name="order")
+    ...     sold = model.addVariable(0, demand, obj=-15)
     ...     model.addConstr(sold <= order)
     ...     return model
-    >>> model = ScenarioModel(lambda rng, n: rng.uniform(0, 10, n), build, ["order"])
+    >>> model = jackgap.ScenarioModel(lambda rng, n: rng.uniform(0, 10, n), build, ["order"])
+
+    The best order is 20/3, and the solution of a sample comes near it.
+
+    >>> solution = jackgap.solve(model, n=500).solution
+    >>> abs(solution["order"] - 20 / 3) < 1
+    True
     """
 
     def __init__(
@@ -66,26 +118,29 @@ class ScenarioModel(SampledModel):
         if not (self._decisions and all(isinstance(name, str) for name in self._decisions)):
             raise InputError("`decisions` is a list of the first-stage variables' names.")
 
-    def _built(self, row: Any) -> Any:
+    def _tool_model_of(self, row: Any) -> Any:
         # A function may well change its argument.
         return self._build(self._packing.one(row) if self._packing else row.copy())
 
     def _matrices(self, row: Any) -> Matrices:
         with LOCK:
-            return matrices_of(self._built(row))
+            return matrices_of(self._tool_model_of(row))
 
     def _with_all_decisions(self, scenario: Matrices) -> Matrices:
-        """PuLP leaves out a variable whose coefficients are all 0. It is still a decision."""
+        """Add the decisions that a scenario lacks. PuLP omits one whose coefficients are all 0."""
         present = set(scenario.columns)
         for name in (n for n in present - self._probed_columns if re.fullmatch(self._families, n)):
             raise InputError(
                 f"{name!r} is one of the decisions by its name, but none of the first {PROBED} "
                 "scenarios had it. Give every scenario all decisions: in PuLP, by `addVariable`."
             )
-        missing = {name: own for name, own in self._domains.items() if name not in present}
+        missing = {name: domain for name, domain in self._domains.items() if name not in present}
         return scenario.with_columns(missing) if missing else scenario
 
-    def _stacked(self, scenarios: Iterable[Matrices], later_rows: Collection[str] = ()) -> Stacked:
+    def _tabled_program(
+        self, scenarios: Iterable[Matrices], later_rows: Collection[str] = ()
+    ) -> TabledProgram:
+        """Make one two-stage program of these scenarios, each equally likely."""
         table = Table(map(self._with_all_decisions, scenarios), self.names)
         count = len(table.values)
         return stacked(table, len(self.names), np.full(count, 1 / count), "", later_rows)
@@ -94,42 +149,41 @@ class ScenarioModel(SampledModel):
         drawn = self.sample(rng, AVERAGED)
         rows = np.concatenate([drawn[: PROBED // 2], drawn[extreme_rows(drawn, PROBED // 2)]])
         with LOCK:
-            tool = tool_of(first := self._built(rows[0]))
+            tool = tool_of(first := self._tool_model_of(rows[0]))
             unchecked = check_against_tool(first)
         probed = list(map(self._matrices, rows))
-        self.names, self._families, doubts = _matching(self._decisions, probed)
+        self.names, self._families, warnings = _match_decisions(self._decisions, probed)
         domains = {
             name: (lower, upper, is_integer)
-            for own in reversed(probed)
+            for scenario in reversed(probed)
             for name, lower, upper, is_integer in zip(
-                own.columns, own.lower, own.upper, own.integer, strict=True
+                scenario.columns, scenario.lower, scenario.upper, scenario.integer, strict=True
             )
         }
         self._probed_columns, self._domains = set(domains), {k: domains[k] for k in self.names}
-        self._probe, self._solving = self._stacked(probed), choice
-        own = self._probe_model
-        self.maximise, self.tolerance, self.max_sample_size = (
-            own.maximise,
-            own.tolerance,
-            own.max_sample_size,
-        )
-        if own.is_convex and (choice.time_limit or choice.mip_gap):
+        self._probe, self._solving = self._tabled_program(probed), choice
+        probe = self._probe_model
+        self.maximise, self.tolerance = probe.maximise, probe.tolerance
+        self.max_sample_size = probe.max_sample_size
+        if probe.is_convex and (choice.time_limit or choice.mip_gap):
             raise InputError(
                 "--time-limit and --mip-gap are for integer programs; this one is linear."
             )
-        self.packages, self.warnings = (*own.packages, tool), [*unchecked, *doubts, *own.warnings]
+        self.packages = (*probe.packages, tool)
+        self.warnings = [*unchecked, *warnings, *probe.warnings]
         self.description = [
             f"Your {tool} model is {'maximised' if self.maximise else 'minimised'} over "
             f"{listed(self.names, 10)}.",
-            own.sizes,
+            probe.sizes,
         ]
         shared = ("is_convex", "evaluates_exactly", "recourse_names", "integer_names")
         # Scenarios that are built one at a time cannot be tied together.
-        traits = {"has_linear_cost": own.is_convex, "may_couple_scenarios": False}
-        return traits | {name: getattr(own, name) for name in shared}
+        traits = {"has_linear_cost": probe.is_convex, "may_couple_scenarios": False}
+        return traits | {name: getattr(probe, name) for name in shared}
 
     @cached_property
     def _probe_model(self) -> TwoStage:
+        """The two-stage model of the scenarios that `_inspect` built."""
         return TwoStage(self._probe.program, self._solving)
 
     def identity(self) -> object:
@@ -147,21 +201,23 @@ class ScenarioModel(SampledModel):
 
     @cached_property
     def _latest(self) -> threading.local:
+        """Each thread's last sample, and the program that was built for it."""
         return threading.local()
 
     def _program_of(self, sample: Floats) -> tuple[TwoStage, Floats]:
-        """And the sample in its terms. A scenario is built once, for all that is asked of it.
+        """Return the two-stage model of a sample, and the sample as that model's scenarios.
 
-        An equal sample that was drawn anew is built anew, so that timing it twice is no cheaper.
+        A scenario is built once, for all that is asked of it. An equal sample that was drawn anew
+        is built anew, so that timing it twice is no cheaper.
         """
         latest = self._latest
         if getattr(latest, "sample", None) is not sample or (latest.copy != sample).any():
             rows, which = np.unique(sample, axis=0, return_inverse=True)
-            own = self._stacked(map(self._matrices, rows), self._probe.later_rows)
+            tabled = self._tabled_program(map(self._matrices, rows), self._probe.later_rows)
             first = self._probe.first_stage
-            for statement in first.keys() ^ own.first_stage.keys():
-                raise differs((first | own.first_stage)[statement])
-            latest.built = TwoStage(own.program, self._solving), own.scenarios[which.ravel()]
+            for statement in first.keys() ^ tabled.first_stage.keys():
+                raise first_stage_differs((first | tabled.first_stage)[statement])
+            latest.built = TwoStage(tabled.program, self._solving), tabled.scenarios[which.ravel()]
             latest.sample, latest.copy = sample, sample.copy()
         return latest.built
 
@@ -190,7 +246,10 @@ class ScenarioModel(SampledModel):
         return self._probe_model.checked_candidate(x)
 
     def _expected_value_solution(self) -> Floats | None:
-        """Whole numbers may be labels, which have no mean. The programs' numbers have one."""
+        """Solve for the mean of the scenarios' coefficients, if the sample has whole numbers.
+
+        Those may be labels, which have no mean. Any other sample is left to the caller to average.
+        """
         sample = self.sample(stream(0, Purpose.AUXILIARY), min(AVERAGED, self.max_sample_size))
         if not has_whole_column(sample):
             return None
@@ -198,17 +257,17 @@ class ScenarioModel(SampledModel):
         return model.solve(scenarios.mean(axis=0, keepdims=True)).x
 
 
-def _matching(
+def _match_decisions(
     decisions: Sequence[str], scenarios: Sequence[Matrices]
 ) -> tuple[list[str], str, list[str]]:
-    """The decisions' own names, a pattern for the members of their families, and warnings.
+    """Return the decisions' full names, a pattern for their families' members, and warnings.
 
     A name is a variable's own, or else that of a family: x[1], x(1), or as PuLP has it, x_1.
     """
     names: list[str] = []
     warnings, used = [], []
     columns = dict.fromkeys(name for scenario in scenarios for name in scenario.columns)
-    repeated = {name for own in scenarios for name, k in Counter(own.columns).items() if k > 1}
+    repeated = {name for each in scenarios for name, k in Counter(each.columns).items() if k > 1}
     for decision in decisions:
         members = [decision] if decision in columns else []
         for pattern in () if members else (re.escape(decision) + end for end in FAMILY_ENDINGS):
@@ -223,19 +282,24 @@ def _matching(
         if repeated.intersection(members):
             raise InputError(f"several variables are called {decision!r}. Give each its own name.")
         if members[0].startswith(f"{decision}_"):
-            others = tuple(f"{own}_" for own in decisions if own.startswith(f"{decision}_"))
+            others = tuple(f"{other}_" for other in decisions if other.startswith(f"{decision}_"))
             members = [name for name in members if not f"{name}_".startswith(others)] or members
-            warnings += _doubts(decision, members)
+            warnings += _family_warnings(decision, members)
         names += members
     return list(dict.fromkeys(names)), "|".join(used), warnings
 
 
-def _doubts(decision: str, members: Sequence[str]) -> list[str]:
-    """buy_spot_1 may belong to buy, or to buy_spot. As a decision, it changes the problem."""
+def _family_warnings(decision: str, members: Sequence[str]) -> list[str]:
+    """Refuse, or warn of, a family of names that may have taken in another.
+
+    buy_spot_1 may belong to buy, or to buy_spot. As a decision, it changes the problem.
+    """
     indices = {name.removeprefix(f"{decision}_") for name in members}
-    words = {own for own in indices if own[:1].isalpha()}
+    words = {index for index in indices if index[:1].isalpha()}
     nested = {
-        own for own in words if any(own[k + 1 :] in indices for k, c in enumerate(own) if c == "_")
+        index
+        for index in words
+        if any(index[k + 1 :] in indices for k, c in enumerate(index) if c == "_")
     }
     if odd := nested or (words != indices and words):
         raise InputError(

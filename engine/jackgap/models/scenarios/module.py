@@ -1,4 +1,4 @@
-"""An mpi-sppy module: one that builds the Pyomo model of a scenario from its name."""
+"""Read an mpi-sppy module, which builds the Pyomo model of a scenario from its name."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
 from jackgap.models.scenarios.model import ScenarioModel
 
+#: The range of scenario numbers that are drawn.
 #: A generator seeds itself from the number in a name, perhaps with an offset, and a seed is below
 #: 2^32. The first numbers may be special, and a candidate may well have been fitted to them.
 NEAREST, FARTHEST = 10**6, 2**31
@@ -17,6 +18,8 @@ NEAREST, FARTHEST = 10**6, 2**31
 
 @dataclass(frozen=True)
 class Creator:
+    """A module's `scenario_creator`, its names of scenarios, and the keywords that it takes."""
+
     create: Callable[..., Any]
     name_scenarios: Callable[..., Any] | None
     keywords: Mapping[str, Any]
@@ -24,7 +27,7 @@ class Creator:
     sample_tree: Callable[..., Any] | None = None
 
     def names(self, count: int) -> list[str]:
-        """The first ones, which a module counts from 0 or from 1."""
+        """Return the names of the first scenarios, which a module counts from 0 or from 1."""
         return (
             list(self.name_scenarios(count))
             if self.name_scenarios
@@ -42,7 +45,7 @@ class Creator:
 
 
 def nodes_of(model: Any) -> list[Any]:
-    """One for each stage but the last."""
+    """Return a scenario's tree nodes, one for each stage but the last."""
     if not (nodes := getattr(model, "_mpisppy_node_list", None)):
         raise InputError(
             "the scenario has no `_mpisppy_node_list`. Name its decisions with "
@@ -52,14 +55,15 @@ def nodes_of(model: Any) -> list[Any]:
 
 
 def _shared_at(node: Any) -> tuple[list[str], list[str]]:
+    """Return a node's decisions, and its other non-anticipative variables."""
     surrogates = set(map(id, getattr(node, "surrogate_vardatas", ())))
-    decisions = [own.name for own in node.nonant_vardata_list if id(own) not in surrogates]
-    others = (own.name for own in getattr(node, "nonant_ef_suppl_vardata_list", ()))
+    decisions = [v.name for v in node.nonant_vardata_list if id(v) not in surrogates]
+    others = (v.name for v in getattr(node, "nonant_ef_suppl_vardata_list", ()))
     return decisions, [name for name in others if name not in decisions]
 
 
 def shared_variables(model: Any) -> tuple[list[str], list[str]]:
-    """The decisions, and the variables that are shared too but are no part of a candidate."""
+    """Return the root's decisions, and its other shared variables, which a candidate may omit."""
     decisions, others = _shared_at(nodes_of(model)[0])
     if not decisions:
         raise InputError("the root node has no variables, so there is nothing to decide.")
@@ -67,21 +71,21 @@ def shared_variables(model: Any) -> tuple[list[str], list[str]]:
 
 
 class Staging:
-    """The stage of each variable. One that no node shares is each scenario's own."""
+    """The stage of each of a module's variables. One that no node shares is in the last."""
 
     def __init__(self, model: Any) -> None:
-        self._shared, self.count = self._of(model), len(nodes_of(model)) + 1
+        self._shared, self.count = self._shared_stages(model), len(nodes_of(model)) + 1
 
     @staticmethod
-    def _of(model: Any) -> dict[str, int]:
+    def _shared_stages(model: Any) -> dict[str, int]:
         nodes = reversed(list(enumerate(nodes_of(model))))
-        return {name: k for k, node in nodes for own in _shared_at(node) for name in own}
+        return {name: k for k, node in nodes for names in _shared_at(node) for name in names}
 
     def check(self, model: Any) -> None:
-        """A variable that passed for a scenario's own could see the future."""
+        """Refuse a scenario with other stages: a variable put too late would see the future."""
         if len(nodes_of(model)) + 1 != self.count:
             raise InputError("the module's scenarios differ in their number of stages.")
-        for name, _ in sorted(self._shared.items() ^ self._of(model).items())[:1]:
+        for name, _ in sorted(self._shared.items() ^ self._shared_stages(model).items())[:1]:
             raise InputError(f"{name!r} belongs to a node in one scenario, and not in another.")
 
     def of(self, names: Sequence[str]) -> Indices:
@@ -89,16 +93,18 @@ class Staging:
 
 
 def probability_of(model: Any) -> float | None:
+    """Return a scenario's probability, or None if the module leaves all equally likely."""
     given = getattr(model, "_mpisppy_probability", None)
     return None if given is None or isinstance(given, str) else float(given)
 
 
 def far_numbers(rng: np.random.Generator, n: int) -> Floats:
+    """Draw ``n`` scenario numbers, far from the first ones."""
     return rng.integers(NEAREST, FARTHEST, n).astype(float)
 
 
 class GeneratorModule(ScenarioModel):
-    """Every number gives a fresh scenario."""
+    """A two-stage mpi-sppy module in which every scenario number gives a fresh draw."""
 
     def __init__(self, creator: Creator, decisions: list[str], options: str) -> None:
         super().__init__(far_numbers, creator, decisions)

@@ -1,8 +1,9 @@
-"""A table of scenarios as a two-stage program."""
+"""Turn a table of scenarios into a two-stage `Program`, in which what varies is random."""
 
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -11,23 +12,26 @@ from jackgap.errors import InputError
 from jackgap.models.scenarios.table import (
     COST,
     ENTRY,
-    LEAST,
     LOWER,
-    MOST,
     OFFSET,
+    ROW_LOWER,
+    ROW_UPPER,
     UPPER,
     Table,
-    key_of,
-    parts_of,
+    decode_keys,
+    encode_key,
 )
 from jackgap.models.two_stage.program import Program, ProgramBuilder
 from jackgap.models.two_stage.randomness import Discrete
 
+#: The field of a `Program` that takes each kind of number, apart from right-hand sides.
 SLOTS = {OFFSET: "offset", COST: "cost", LOWER: "lower", UPPER: "upper", ENTRY: "entry"}
 
 
 @dataclass(frozen=True)
-class Stacked:
+class TabledProgram:
+    """The two-stage program of a table, with what is needed to compare it with another's."""
+
     program: Program
     #: The program's random numbers, in each of the table's scenarios.
     scenarios: Floats
@@ -37,7 +41,8 @@ class Stacked:
     later_rows: frozenset[str]
 
 
-def differs(what: str) -> InputError:
+def first_stage_differs(what: str) -> InputError:
+    """Return the error for a part of the first stage that is not the same in all scenarios."""
     return InputError(
         f"the first stage differs between scenarios, in {what}. A decision is taken before the "
         "scenario is known, so its bounds, and the constraints on decisions alone, must be the "
@@ -51,27 +56,30 @@ def stacked(
     probabilities: Floats,
     origin: str,
     later_rows: Collection[str] = (),
-) -> Stacked:
-    """``later_rows`` are known to hold recourse, even if its coefficients are 0 in this table."""
-    kinds, rows, columns = parts_of(table.keys)
+) -> TabledProgram:
+    """Build the two-stage program of a table, whose first columns are its ``decisions``.
+
+    ``later_rows`` are known to hold recourse, even if its coefficients are 0 in this table.
+    """
+    kinds, rows, columns = decode_keys(table.keys)
     is_entry, varying = kinds == ENTRY, {key: k for k, key in enumerate(table.varying.tolist())}
     is_later = np.array([name in later_rows for name in table.rows], dtype=bool)
     is_later[rows[is_entry & (columns >= decisions)]] = True
     for key, (kind, row, column) in zip(
-        varying, np.transpose(parts_of(table.varying)), strict=True
+        varying, np.transpose(decode_keys(table.varying)), strict=True
     ):
-        if (kind in (LOWER, UPPER) and column < decisions) or (kind >= LEAST and not is_later[row]):
-            raise differs(table.name_of(key))
-    builder = ProgramBuilder(offset=table.first(key_of(OFFSET))[0])
+        is_decision_bound = kind in (LOWER, UPPER) and column < decisions
+        if is_decision_bound or (kind >= ROW_LOWER and not is_later[row]):
+            raise first_stage_differs(table.name_of(key))
+    builder = ProgramBuilder(offset=table.first(encode_key(OFFSET))[0])
     slots: list[tuple[tuple[str, str, str], int]] = []
-    limits = [key_of(kind, np.arange(len(table.rows))) for kind in (LEAST, MOST)]
-    least, most = map(table.first, limits)
+    bound_keys = [encode_key(kind, np.arange(len(table.rows))) for kind in (ROW_LOWER, ROW_UPPER)]
+    row_lower, row_upper = map(table.first, bound_keys)
     copies = []
     for k, name in enumerate(table.rows):
-        places = [varying.get(own[k]) for own in limits]
-        copies.append(
-            _add_row(builder, table, name, (least[k], most[k]), places, slots, later=is_later[k])
-        )
+        places = [varying.get(keys[k]) for keys in bound_keys]
+        sides = row_lower[k], row_upper[k]
+        copies.append(_add_row(builder, table, name, sides, places, slots, later=is_later[k]))
     entries: dict[int, dict[str, float]] = defaultdict(dict)
     terms: dict[int, list[float]] = defaultdict(list)
     values = table.first(table.keys[is_entry]).tolist()
@@ -80,21 +88,18 @@ def stacked(
     ):
         entries[column] |= dict.fromkeys(copies[row], value)
         terms[row] += column, value
-    own = (
-        table.first(key_of(kind, 0, np.arange(len(table.columns)))) for kind in (COST, LOWER, UPPER)
-    )
-    cost, lower, upper = own
+    every = np.arange(len(table.columns))
+    cost, lower, upper = (table.first(encode_key(kind, 0, every)) for kind in (COST, LOWER, UPPER))
     for k, name in enumerate(table.columns):
         bounds = lower[k], upper[k]
         builder.add_column(
             name, cost[k], entries[k], bounds, later=k >= decisions, integer=table.integer[k]
         )
-    for k, (kind, row, column) in enumerate(np.transpose(parts_of(table.varying)).tolist()):
+    for k, (kind, row, column) in enumerate(np.transpose(decode_keys(table.varying)).tolist()):
         if kind in SLOTS:
             name = table.columns[column] if kind != OFFSET else ""
-            slots += [
-                ((SLOTS[kind], own, name), k) for own in (copies[row] if kind == ENTRY else [""])
-            ]
+            row_names = copies[row] if kind == ENTRY else [""]
+            slots += [((SLOTS[kind], row_name, name), k) for row_name in row_names]
     scenarios = table.values[:, [k for _, k in slots]]
     if slots:
         builder.make_random([slot for slot, _ in slots], Discrete.of(scenarios, probabilities))
@@ -103,39 +108,39 @@ def stacked(
         for k in range(decisions)
     }
     first_rows = {
-        (-1, least[k], most[k], *terms[k]): f"the constraint {table.rows[k]!r}"
+        (-1, row_lower[k], row_upper[k], *terms[k]): f"the constraint {table.rows[k]!r}"
         for k in np.flatnonzero(~is_later).tolist()
         if copies[k]
     }
-    later = frozenset(name for name, own in zip(table.rows, is_later, strict=True) if own)
-    return Stacked(
-        builder.build(maximise=table.maximise, origin=origin), scenarios, first | first_rows, later
-    )
+    later = frozenset(compress(table.rows, is_later))
+    program = builder.build(maximise=table.maximise, origin=origin)
+    return TabledProgram(program, scenarios, first | first_rows, later)
 
 
 def _add_row(
     builder: ProgramBuilder,
     table: Table,
     name: str,
-    limits: tuple[float, float],
+    bounds: tuple[float, float],
     places: list[int | None],
     slots: list[tuple[tuple[str, str, str], int]],
     *,
     later: bool,
 ) -> list[str]:
-    """A program's row has one right-hand side, so two limits that differ take a row each.
+    """Add a constraint to the program, and return the names of its rows.
 
-    ``places`` say where in the table a limit varies, if it does. Returns the names of the rows.
+    A program's row has one right-hand side, so two bounds that differ take a row each. ``places``
+    say where in the table a bound varies, if it does.
     """
-    least, most = (
-        np.array([own]) if k is None else table.values[:, k]
-        for own, k in zip(limits, places, strict=True)
+    lower, upper = (
+        np.array([bound]) if k is None else table.values[:, k]
+        for bound, k in zip(bounds, places, strict=True)
     )
-    sides = [(0, 0.0, 0.0)] if (least == most).all() else [(0, 0.0, np.inf), (1, -np.inf, 0.0)]
-    sides = [side for side in sides if np.isfinite((least, most)[side[0]]).any()]
+    sides = [(0, 0.0, 0.0)] if (lower == upper).all() else [(0, 0.0, np.inf), (1, -np.inf, 0.0)]
+    sides = [side for side in sides if np.isfinite((lower, upper)[side[0]]).any()]
     names = [name, f"{name} (at most)"][: len(sides)]
-    for own, (side, below, above) in zip(names, sides, strict=True):
-        builder.add_row(own, limits[side], below, above, later=bool(later))
+    for row, (side, below, above) in zip(names, sides, strict=True):
+        builder.add_row(row, bounds[side], below, above, later=bool(later))
         if (place := places[side]) is not None:
-            slots.append((("rhs", own, ""), place))
+            slots.append((("rhs", row, ""), place))
     return names

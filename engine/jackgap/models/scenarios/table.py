@@ -15,29 +15,34 @@ from jackgap.models.scenarios.matrices import Matrices
 from jackgap.precision import INFINITE
 
 #: A number's key holds its kind, its row and its column, in this order from the top bits down.
-KINDS = OFFSET, COST, LOWER, UPPER, LEAST, MOST, ENTRY = range(7)
+KINDS = OFFSET, COST, LOWER, UPPER, ROW_LOWER, ROW_UPPER, ENTRY = range(7)
+#: The bits of a row's number, and of a column's.
 BITS = 28
 #: What a number of each kind is where a scenario does not give it.
 ABSENT = np.array([0, 0, 0, 0, -np.inf, np.inf, 0])
-NO_LIMIT = np.array([0, 0, -np.inf, np.inf, -np.inf, np.inf, 0])
+#: The infinite value that a number of each kind may have, or 0 for none.
+NO_BOUND = np.array([0, 0, -np.inf, np.inf, -np.inf, np.inf, 0])
 
 
-def key_of(kind: int, rows: object = 0, columns: object = 0) -> Indices:
-    own = np.asarray(rows, dtype=np.int64) << BITS | np.asarray(columns, dtype=np.int64)
-    return np.atleast_1d(kind << 2 * BITS | own)
+def encode_key(kind: int, rows: object = 0, columns: object = 0) -> Indices:
+    """Return the keys of the numbers of one kind in these rows and columns."""
+    place = np.asarray(rows, dtype=np.int64) << BITS | np.asarray(columns, dtype=np.int64)
+    return np.atleast_1d(kind << 2 * BITS | place)
 
 
-def parts_of(keys: Indices) -> tuple[Indices, Indices, Indices]:
+def decode_keys(keys: Indices) -> tuple[Indices, Indices, Indices]:
+    """Return the kind, the row and the column of each key."""
     return keys >> 2 * BITS, (keys >> BITS) % 2**BITS, keys % 2**BITS
 
 
-def _at(keys: Indices, own: Indices, values: Floats) -> Floats:
-    """The numbers with ``keys``, of a scenario that gives ``values`` for the sorted ``own``."""
-    places = np.searchsorted(own, keys).clip(0, len(own) - 1)
-    return np.where(own[places] == keys, values[places], ABSENT[keys >> 2 * BITS])
+def _look_up(keys: Indices, known: Indices, values: Floats) -> Floats:
+    """Return the numbers with ``keys``, in a scenario with ``values`` at the sorted ``known``."""
+    places = np.searchsorted(known, keys).clip(0, len(known) - 1)
+    return np.where(known[places] == keys, values[places], ABSENT[keys >> 2 * BITS])
 
 
-def _numbered(names: Sequence[str], known: dict[str, int]) -> Indices:
+def _number_names(names: Sequence[str], known: dict[str, int]) -> Indices:
+    """Return each name's number, adding new ones to ``known``. A repeated name gets a suffix."""
     if len(set(names)) < len(names):
         copies = {name: count(1) for name in names}
         names = [name + f" ({(k := next(copies[name]))})" * (k > 1) for name in names]
@@ -45,7 +50,10 @@ def _numbered(names: Sequence[str], known: dict[str, int]) -> Indices:
 
 
 class Table:
-    """Only each scenario's differences from the first are kept while it is read."""
+    """The coefficients of many scenarios: those of the first, and a row of those that vary.
+
+    Only each scenario's differences from the first are kept while it is read.
+    """
 
     def __init__(self, scenarios: Iterable[Matrices], decisions: Sequence[str]) -> None:
         self._columns = {name: k for k, name in enumerate(decisions)}
@@ -54,18 +62,18 @@ class Table:
         self._decisions = len(decisions)
         changes: list[tuple[Indices, Floats]] = []
         for scenario in scenarios:
-            keys, values = self._coded(scenario)
+            keys, values = self._encode(scenario)
             if not changes:
                 self.maximise, first = bool(scenario.maximise), (keys, values)
             elif scenario.maximise != self.maximise:
                 raise InputError("one scenario is maximised, and another minimised.")
             both = keys if np.array_equal(keys, first[0]) else np.union1d(keys, first[0])
-            own = _at(both, keys, values)
-            differs = own != _at(both, *first)
-            changes.append((both[differs], own[differs]))
+            numbers = _look_up(both, keys, values)
+            differs = numbers != _look_up(both, *first)
+            changes.append((both[differs], numbers[differs]))
         #: The keys of the numbers that differ, and a row of them for each scenario.
         self.varying = np.unique(np.concatenate([keys for keys, _ in changes]))
-        self.values = np.tile(_at(self.varying, *first), (len(changes), 1))
+        self.values = np.tile(_look_up(self.varying, *first), (len(changes), 1))
         for row, (keys, values) in zip(self.values, changes, strict=True):
             row[np.searchsorted(self.varying, keys)] = values
         self._first, self.keys = first, np.union1d(first[0], self.varying)
@@ -73,40 +81,44 @@ class Table:
         self.integer = [self._integer[k] for k in range(len(self.columns))]
 
     def first(self, keys: Indices) -> Floats:
-        """These numbers in the first scenario."""
-        return _at(keys, *self._first)
+        """Return the numbers with these keys in the first scenario."""
+        return _look_up(keys, *self._first)
 
-    def _coded(self, own: Matrices) -> tuple[Indices, Floats]:
-        columns, rows = _numbered(own.columns, self._columns), _numbered(own.rows, self._rows)
+    def _encode(self, scenario: Matrices) -> tuple[Indices, Floats]:
+        """Return a scenario's sorted keys and their values, and refuse what is not valid."""
+        columns = _number_names(scenario.columns, self._columns)
+        rows = _number_names(scenario.rows, self._rows)
         if np.count_nonzero(columns < self._decisions) < self._decisions:
             k = np.setdiff1d(np.arange(self._decisions), columns)[0]
             raise InputError(f"the decision {list(self._columns)[k]!r} is missing in a scenario.")
-        for k, is_integer in zip(columns.tolist(), own.integer, strict=True):
+        for k, is_integer in zip(columns.tolist(), scenario.integer, strict=True):
             if self._integer.setdefault(k, bool(is_integer)) != is_integer:
                 name = list(self._columns)[k]
                 raise InputError(f"{name!r} is an integer in one scenario, and not in another.")
-        i, j = (np.asarray(part, dtype=np.int64) for part in own.entries[:2])
+        i, j = (np.asarray(part, dtype=np.int64) for part in scenario.entries[:2])
         rows <<= BITS
         places = np.zeros(1, np.int64), columns, columns, columns, rows, rows, rows[i] | columns[j]
         keys = np.concatenate(places) | np.repeat(KINDS, list(map(len, places))) << 2 * BITS
-        parts = [-own.constant], own.cost, own.lower, own.upper, own.least, own.most, own.entries[2]
+        bounds = scenario.lower, scenario.upper, scenario.row_lower, scenario.row_upper
+        parts = [-scenario.constant], scenario.cost, *bounds, scenario.entries[2]
         keys, which = np.unique(keys, return_inverse=True)
         values = np.bincount(which, np.concatenate(parts, dtype=float))
         kinds = keys >> 2 * BITS
         values = np.where(np.abs(values) >= INFINITE, np.copysign(np.inf, values), values)
-        for k in np.flatnonzero(~np.isfinite(values) & (values != NO_LIMIT[kinds]))[:1]:
+        for k in np.flatnonzero(~np.isfinite(values) & (values != NO_BOUND[kinds]))[:1]:
             raise InputError(f"in a scenario, {self.name_of(keys[k])} is {values[k]}.")
         is_given = (values != ABSENT[kinds]) | (kinds == OFFSET)
         return keys[is_given], values[is_given]
 
     def name_of(self, key: int) -> str:
-        kind, row, column = (int(part) for part in parts_of(np.array(key)))
+        """Name the number with this key, for a message."""
+        kind, row, column = (int(part) for part in decode_keys(np.array(key)))
         rows, columns = [*self._rows, ""], list(self._columns)
         return [
             "the objective's constant",
             f"the cost of {columns[column]!r}",
             f"the lower bound of {columns[column]!r}",
             f"the upper bound of {columns[column]!r}",
-            *[f"the limit of the constraint {rows[row]!r}"] * 2,
+            *[f"the right-hand side of the constraint {rows[row]!r}"] * 2,
             f"the coefficient of {columns[column]!r} in the constraint {rows[row]!r}",
         ][kind]

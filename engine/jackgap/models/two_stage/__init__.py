@@ -1,1 +1,1 @@
-"""Linear and integer programs with two stages: decide, observe, then take recourse."""
+"""Two-stage stochastic linear and integer programs with recourse, and their solvers."""

@@ -1,4 +1,4 @@
-"""The extensive form: one copy of the second stage for each scenario, as a HiGHS model."""
+"""The extensive form of a two-stage sample, and its solution by HiGHS from earlier bases."""
 
 from typing import Any
 
@@ -17,40 +17,41 @@ EXACT_GAP = 1e-9
 
 
 def extensive_form(program: Program, scenarios: Floats, weights: Floats) -> Highs:
-    """Minimise the weighted sum, not mean, of the scenarios' objectives, times `Program.sign`.
+    """Return the extensive form of the scenarios, which are a tree of depth one.
 
-    HiGHS's tolerances are absolute, so weights should be near 1.
+    It minimises the weighted sum, not mean, of their objectives, times `Program.sign`. HiGHS's
+    tolerances are absolute, so weights should be near 1.
     """
     branch_stages = np.minimum(np.arange(len(scenarios)), 1)
     form = ExtensiveForm(program.blocks, ScenarioTrees(0, branch_stages, weights, scenarios))
-    costs, first = (
-        program.sign * weights[:, None] * program.cost.realise(scenarios),
-        program.first_columns,
-    )
+    costs = program.sign * weights[:, None] * program.cost.realise(scenarios)
+    first, second = costs[:, : program.first_columns], costs[:, program.first_columns :]
     offset = -program.sign * float(weights @ program.offset.realise(scenarios)[:, 0])
-    form.load(highs := Highs(), [costs[:, :first].sum(axis=0), costs[:, first:]], offset)
+    form.load(highs := Highs(), [first.sum(axis=0), second], offset)
     return highs
 
 
 def read_solution(program: Program, scenarios: Floats, highs: Highs) -> tuple[Floats, Floats]:
-    """For each scenario of a solved extensive form: all its variables, and its objective."""
+    """Return the variables and the objective of each scenario in a solved extensive form."""
     x, later = np.split(np.array(highs.getSolution().col_value), [program.first_columns])
-    whole = np.hstack([np.tile(x, (len(scenarios), 1)), later.reshape(len(scenarios), -1)])
-    costs = (program.cost.realise(scenarios) * whole).sum(axis=1)
-    return whole, costs - program.offset.realise(scenarios)[:, 0]
+    variables = np.hstack([np.tile(x, (len(scenarios), 1)), later.reshape(len(scenarios), -1)])
+    costs = (program.cost.realise(scenarios) * variables).sum(axis=1)
+    return variables, costs - program.offset.realise(scenarios)[:, 0]
 
 
 class WarmExtensiveForms:
-    """Linear extensive forms over one set of scenarios, each started from the bases so far."""
+    """Solves linear extensive forms on one set of scenarios, each warm-started from the last."""
 
     def __init__(self, program: Program, scenarios: Floats) -> None:
         self._program, self._scenarios = program, scenarios
         #: The statuses of the columns and the rows: of the first stage, and of each scenario.
         self._first: tuple[list[Any], list[Any]] | None = None
         self._later: dict[int, tuple[list[Any], list[Any]]] = {}
+        #: The simplex iterations of the last solve.
         self.iterations = 0
 
     def solve(self, weights: Floats) -> Optimum:
+        """Solve the SAA problem with these weights on the scenarios."""
         members = np.flatnonzero(weights)
         shares = weights[members] * len(members)
         highs = extensive_form(self._program, self._scenarios[members], shares)
@@ -68,17 +69,19 @@ class WarmExtensiveForms:
         return Optimum(value, x, 0.0, retries)
 
     def _basis(self, members: list[int], first: tuple[list[Any], list[Any]]) -> Any:
+        """Assemble a starting basis. A scenario not yet solved takes the statuses of another."""
         columns, rows, known = list(first[0]), list(first[1]), list(self._later.values())
         for k, member in enumerate(members):
-            own = self._later.get(member) or known[(k - len(members)) % len(known)]
-            columns += own[0]
-            rows += own[1]
+            statuses = self._later.get(member) or known[(k - len(members)) % len(known)]
+            columns += statuses[0]
+            rows += statuses[1]
         basis = highspy.HighsBasis()
-        # An "alien" basis may have too many or too few basic variables; HiGHS mends it.
+        # An "alien" basis may have too many or too few basic variables; HiGHS repairs it.
         basis.col_status, basis.row_status, basis.alien = columns, rows, True
         return basis
 
     def _remember(self, members: list[int], basis: Any) -> None:
+        """Keep the statuses of the first stage and of each scenario."""
         n1, m1 = self._program.first_columns, self._program.first_rows
         (m2, n2), columns, rows = self._program.recourse_shape, basis.col_status, basis.row_status
         self._first = columns[:n1], rows[:m1]

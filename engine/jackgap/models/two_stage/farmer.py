@@ -7,13 +7,16 @@ import numpy as np
 from jackgap.models.two_stage.program import Program, ProgramBuilder
 from jackgap.models.two_stage.randomness import Discrete, Source
 
-ACRES, BEET_QUOTA = 500.0, 6000.0
+ACRES = 500.0
+#: The tons of sugar beets that sell at the higher price.
+BEET_QUOTA = 6000.0
 #: For each crop: the cost of planting an acre, its mean yield in tons, and the tons kept as feed.
 CROPS = {
     "wheat": (150.0, 2.5, 200.0),
     "corn": (230.0, 3.0, 240.0),
     "sugar_beets": (260.0, 20.0, 0.0),
 }
+#: The price of buying a ton.
 PURCHASES = {"wheat": 238.0, "corn": 210.0}
 #: The crop, its price, and the most that sells at that price.
 SALES = (
@@ -22,11 +25,12 @@ SALES = (
     ("sugar_beets", 36.0, BEET_QUOTA),
     ("sugar_beets", 10.0, math.inf),
 )
+#: The yields of a bad, an average and a good year, as shares of the mean.
 HARVESTS = (0.8, 1.0, 1.2)
 
 
 def farmer(yields: Source | None = None) -> Program:
-    """By default the textbook's three equally likely harvests."""
+    """Return the farmer's problem; by default with the textbook's three equally likely yields."""
     builder = ProgramBuilder()
     builder.add_row("land", ACRES, -math.inf, 0.0, later=False)
     for crop, (planting, mean_yield, feed) in CROPS.items():

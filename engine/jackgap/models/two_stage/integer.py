@@ -1,4 +1,8 @@
-"""Integer programs on one set of scenarios, each started from the best solution known for it."""
+"""Solve the SAA problems of an integer program by HiGHS's branch and bound on extensive forms.
+
+Each starts from the best solution known for it. One whose two halves are solved may need no
+branching at all.
+"""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -18,7 +22,9 @@ from jackgap.models.two_stage.recourse import SecondStage
 from jackgap.precision import solver_error
 
 
-class Solved(NamedTuple):
+class SolvedSample(NamedTuple):
+    """An SAA problem that has been solved: its weights, its proven bound and its solution."""
+
     weights: Floats
     #: Times `Program.sign`, as every objective here is.
     bound: float
@@ -26,17 +32,19 @@ class Solved(NamedTuple):
 
 
 class IntegerExtensiveForms:
+    """Solves integer SAA problems on one set of scenarios, and keeps what each teaches."""
+
     def __init__(self, program: Program, scenarios: Floats, options: SolverOptions) -> None:
         self._program, self._scenarios = program, scenarios
         self._mip_gap, self._time_limit = options.mip_gap, options.time_limit
-        self._second: SecondStage | None = None
+        self._second_stage: SecondStage | None = None
         #: For each first stage: its objective and recourse in the scenarios where they are known.
-        self._outcomes: dict[bytes, dict[int, tuple[float, Floats]]] = defaultdict(dict)
+        self._known_recourse: dict[bytes, dict[int, tuple[float, Floats]]] = defaultdict(dict)
         self._starts: list[Floats] = []
-        self._solved: list[Solved] = []
+        self._solved: list[SolvedSample] = []
 
     def start_from(self, x: Floats) -> Floats:
-        """Each scenario's objective at ``x``. It is not finite where that is in any doubt.
+        """Take ``x`` as an incumbent, and return its objectives, not finite where in any doubt.
 
         Without such a start, every problem is solved cold.
         """
@@ -44,7 +52,7 @@ class IntegerExtensiveForms:
         return self._program.sign * self._objectives(x, np.arange(len(self._scenarios)))
 
     def solve(self, weights: Floats) -> Optimum:
-        """The solver's bound, which stays valid when it stops short, and its best solution."""
+        """Return the proven bound, which is valid even if HiGHS stops early, and the incumbent."""
         members, halves = np.flatnonzero(weights), self._halves(weights) if self._starts else []
         starts = [*(half.x for half in halves), *self._starts]
         values = [float(weights[members] @ self._objectives(x, members)) for x in starts]
@@ -55,17 +63,17 @@ class IntegerExtensiveForms:
         if start is not None and best - bound <= solver_error(EXACT_GAP, best):
             optimum = Optimum(self._program.sign * bound, start, abs(best - bound))
         else:
-            optimum = self._branch(weights, start)
-        self._solved.append(Solved(weights, self._program.sign * optimum.value, optimum.x))
+            optimum = self._branch_and_bound(weights, start)
+        self._solved.append(SolvedSample(weights, self._program.sign * optimum.value, optimum.x))
         if len(members) < len(weights):
             return optimum
-        known = self._outcomes[optimum.x.tobytes()]
+        known = self._known_recourse[optimum.x.tobytes()]
         terms = self._program.sign * np.array([known[k][0] for k in members.tolist()])
         return replace(optimum, value=SampleMean(optimum.value, terms))
 
-    def _halves(self, weights: Floats) -> list[Solved]:
-        """Two solved problems whose mean is this one, or none."""
-        inside = [own for own in self._solved if (own.weights <= 2 * weights + 1e-15).all()]
+    def _halves(self, weights: Floats) -> list[SolvedSample]:
+        """Return two solved problems whose mean is this one, or an empty list."""
+        inside = [part for part in self._solved if (part.weights <= 2 * weights + 1e-15).all()]
         for k, one in enumerate(inside):
             for other in inside[:k]:
                 if np.allclose(one.weights + other.weights, 2 * weights, rtol=1e-12, atol=0):
@@ -73,21 +81,23 @@ class IntegerExtensiveForms:
         return []
 
     def _objectives(self, x: Floats, members: Indices) -> Floats:
-        """Infinite from the first member that has no recourse."""
-        values, known = np.full(len(members), np.inf), self._outcomes[x.tobytes()]
-        self._second = self._second or SecondStage(self._program, self._scenarios, self._time_limit)
-        self._second.fix(x)
+        """Return the members' objectives at ``x``; infinite from the first without recourse."""
+        values, known = np.full(len(members), np.inf), self._known_recourse[x.tobytes()]
+        if not self._second_stage:
+            self._second_stage = SecondStage(self._program, self._scenarios, self._time_limit)
+        self._second_stage.fix(x)
         with suppress(SolveError):
             for k, member in enumerate(members.tolist()):
                 if member not in known:
-                    if (value := self._second.solve(member)) is None:
+                    if (value := self._second_stage.solve(member)) is None:
                         break
-                    recourse = self._second.highs.getSolution().col_value[len(x) :]
+                    recourse = self._second_stage.highs.getSolution().col_value[len(x) :]
                     known[member] = value, np.array(recourse)
                 values[k] = known[member][0]
         return values
 
-    def _branch(self, weights: Floats, start: Floats | None) -> Optimum:
+    def _branch_and_bound(self, weights: Floats, start: Floats | None) -> Optimum:
+        """Solve the extensive form, from the incumbent ``start`` if there is one."""
         p, n1, members = self._program, self._program.first_columns, np.flatnonzero(weights)
         scenarios, count = self._scenarios[members], len(members)
         highs = extensive_form(p, scenarios, weights[members] * count)
@@ -97,25 +107,26 @@ class IntegerExtensiveForms:
             highs.setOptionValue("time_limit", self._time_limit)
         _report_bounds(highs, p.sign * p.units.objective / count)
         if start is not None:
-            known = self._outcomes[start.tobytes()]
+            known = self._known_recourse[start.tobytes()]
             start = np.concatenate([start, *(known[member][1] for member in members.tolist())])
         (status, retries), info = highs.solve_integer(start), highs.getInfo()
         slack = abs(info.objective_function_value - info.mip_dual_bound) / count
         if status not in (Status.kOptimal, Status.kTimeLimit) or not slack < np.inf:
             raise no_optimum(status)
-        whole, values = read_solution(p, scenarios, highs)
-        x = np.where(p.integer[:n1], whole[0, :n1].round(), whole[0, :n1]) + 0.0
-        for member, value, own in zip(members.tolist(), p.sign * values, whole, strict=True):
-            self._outcomes[x.tobytes()].setdefault(member, (value, own[n1:]))
+        variables, values = read_solution(p, scenarios, highs)
+        x = np.where(p.integer[:n1], variables[0, :n1].round(), variables[0, :n1]) + 0.0
+        for member, value, row in zip(members.tolist(), p.sign * values, variables, strict=True):
+            self._known_recourse[x.tobytes()].setdefault(member, (value, row[n1:]))
         return Optimum(p.sign * info.mip_dual_bound / count, x, slack, retries)
 
 
-def _report_bounds(highs: Highs, worth: float) -> None:
-    if listener := watcher.get():
+def _report_bounds(highs: Highs, unit: float) -> None:
+    """Report the bounds, times ``unit``, as branch and bound goes on."""
+    if receiver := watcher.get():
 
-        def tell(event: Any) -> None:
-            own = event.data_out
-            bounds = worth * own.mip_dual_bound, worth * own.mip_primal_bound
-            listener.hear(SolverProgress(f"node {own.mip_node_count:,}", bounds))
+        def report_event(event: Any) -> None:
+            state = event.data_out
+            bounds = unit * state.mip_dual_bound, unit * state.mip_primal_bound
+            receiver.hear(SolverProgress(f"node {state.mip_node_count:,}", bounds))
 
-        highs.subscribe(tell)
+        highs.subscribe(report_event)

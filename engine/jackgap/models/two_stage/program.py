@@ -1,4 +1,8 @@
-"""A two-stage program as arrays, and the numbers that a scenario puts in them."""
+"""`Program`: the data of a stochastic linear or integer program, and a builder for it.
+
+It holds one scenario's program (the core, in SMPS's terms), and says which numbers are random. A
+multistage program has all its later stages in the second; see `multistage.stages`.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,12 +18,12 @@ from jackgap.models.linear.blocks import RandomArray, StageBlock, row_bounds
 from jackgap.models.two_stage.randomness import Source
 
 #: The fields of a `Program` that a scenario can change.
-PARTS = ("cost", "offset", "lower", "upper", "rhs", "entry")
+RANDOM_FIELDS = ("cost", "offset", "lower", "upper", "rhs", "entry")
 
 
 @dataclass(frozen=True)
 class Units:
-    """What one unit of each of a program's quantities is worth, in the units that were written."""
+    """The scale factors of a program: what one of its units is worth in those that were written."""
 
     columns: Floats
     rows: Floats
@@ -29,9 +33,12 @@ class Units:
 
 @dataclass(frozen=True)
 class Program:
-    """Optimise ``cost . z - offset`` with ``rhs + below <= matrix z <= rhs + above``.
+    """A stochastic program in matrix form.
 
-    The first stage's rows, columns and matrix entries come first.
+    It optimises ``cost . z - offset`` with ``lower <= z <= upper`` and ``rhs + below <= matrix z <=
+    rhs + above``. The matrix is a list of entries, row by row. The first stage's columns, rows and
+    entries come first, and ``first_columns`` and so on count them. A scenario is the ``sources``'
+    values, side by side.
     """
 
     maximise: bool
@@ -65,7 +72,10 @@ class Program:
             "maximise column_names row_names first_columns first_rows first_entries cost offset "
             "lower upper integer rhs below above entry entry_rows entry_columns sources "
             "random_names origin warnings",
-            **{k: labelled("Part", getattr(self, k), "base positions columns") for k in PARTS},
+            **{
+                k: labelled("Part", getattr(self, k), "base positions columns")
+                for k in RANDOM_FIELDS
+            },
             sources=[source.identity() for source in self.sources],
             random_names=[],
             origin="",
@@ -74,21 +84,22 @@ class Program:
 
     @property
     def sign(self) -> float:
-        """Times the objective, it gives one to minimise."""
+        """The factor that turns the objective into one to minimise."""
         return -1.0 if self.maximise else 1.0
 
     @property
     def recourse_shape(self) -> tuple[int, int]:
+        """The numbers of rows and of columns in the second stage."""
         return len(self.row_names) - self.first_rows, len(self.column_names) - self.first_columns
 
     @property
     def scenario_size(self) -> int:
-        """What each scenario adds to an extensive form."""
+        """The columns, rows and entries that each scenario adds to an extensive form."""
         return max(1, len(self.entry.base) - self.first_entries + sum(self.recourse_shape))
 
     @property
     def has_fixed_recourse(self) -> bool:
-        """Only right-hand sides, and the entries of the first stage's columns, are random."""
+        """Whether only the right-hand sides and the technology matrix are random."""
         if any(part.is_random for part in (self.cost, self.offset, self.lower, self.upper)):
             return False
         return bool((self.entry_columns[self.entry.positions] < self.first_columns).all())
@@ -132,7 +143,7 @@ class Program:
         return self.split(2, column_stages, np.repeat([0, 1], [self.first_rows, rows]))
 
     def dense(self, rows: slice, columns: slice) -> Floats:
-        """A block of the core's matrix."""
+        """Return a block of the core's matrix as a dense array."""
         top, bottom, _ = rows.indices(len(self.row_names))
         left, right, _ = columns.indices(len(self.column_names))
         i, j, block = self.entry_rows, self.entry_columns, np.zeros((bottom - top, right - left))
@@ -153,6 +164,7 @@ class ProgramBuilder:
         self._sources: list[Source] = []
 
     def add_row(self, name: str, rhs: float, below: float, above: float, *, later: bool) -> None:
+        """Add ``rhs + below <= row <= rhs + above``, to the second stage if ``later``."""
         self._rows[name] = (later, rhs, below, above)
 
     def add_column(
@@ -165,11 +177,15 @@ class ProgramBuilder:
         later: bool,
         integer: bool = False,
     ) -> None:
+        """Add a variable with its coefficient in each row, to the second stage if ``later``."""
         self._columns[name] = (later, cost, *bounds, integer)
         self._entries |= {(row, name): value for row, value in entries.items()}
 
     def make_random(self, slots: Sequence[tuple[str, str, str]], source: Source) -> None:
-        """Each slot is the name of a `RandomArray` of the program, a row and a column ("" for none)."""
+        """Let a source give the values of some of the program's numbers.
+
+        Each slot is one of `RANDOM_FIELDS`, a row and a column, with "" for none.
+        """
         self._slots += slots
         self._sources.append(source)
         for kind, row, column in slots:
@@ -177,6 +193,7 @@ class ProgramBuilder:
                 self._entries.setdefault((row, column), 0.0)
 
     def build(self, *, maximise: bool, origin: str, warnings: Sequence[str] = ()) -> Program:
+        """Return the program, with its first stage in front. ``origin`` describes it to users."""
         rows = sorted(self._rows, key=lambda name: self._rows[name][0])
         columns = sorted(self._columns, key=lambda name: self._columns[name][0])
         row_at, column_at = ({name: k for k, name in enumerate(names)} for names in (rows, columns))
@@ -185,14 +202,14 @@ class ProgramBuilder:
         position |= {(name, ""): k for name, k in row_at.items()}
         position |= {("", name): k for name, k in column_at.items()}
 
-        def part(kind: str, base: Floats) -> RandomArray:
-            own = [k for k, slot in enumerate(self._slots) if slot[0] == kind]
-            positions = [position[self._slots[k][1:]] for k in own]
+        def random_array(kind: str, base: Floats) -> RandomArray:
+            drawn = [k for k, slot in enumerate(self._slots) if slot[0] == kind]
+            positions = [position[self._slots[k][1:]] for k in drawn]
             base = base.copy()
             # The core's number only holds the place of a random one, but must not spread NaN.
             if kind not in ("lower", "upper"):
                 base[np.isinf(base)] = 0.0
-            return RandomArray(base, np.array(positions, np.int64), np.array(own, np.int64))
+            return RandomArray(base, np.array(positions, np.int64), np.array(drawn, np.int64))
 
         row_table, slots = np.array([self._rows[n] for n in rows], float), set(self._slots)
         later_row, rhs, below, above = row_table.reshape(-1, 4).T
@@ -206,15 +223,15 @@ class ProgramBuilder:
             first_columns=int((later == 0).sum()),
             first_rows=int((later_row == 0).sum()),
             first_entries=sum(not self._rows[row][0] for row, _ in entries),
-            cost=part("cost", cost),
-            offset=part("offset", np.array([self._offset], float)),
-            lower=part("lower", lower),
-            upper=part("upper", upper),
+            cost=random_array("cost", cost),
+            offset=random_array("offset", np.array([self._offset], float)),
+            lower=random_array("lower", lower),
+            upper=random_array("upper", upper),
             integer=integer == 1,
-            rhs=part("rhs", rhs),
+            rhs=random_array("rhs", rhs),
             below=below,
             above=above,
-            entry=part("entry", np.array([self._entries[key] for key in entries], float)),
+            entry=random_array("entry", np.array([self._entries[key] for key in entries], float)),
             entry_rows=np.array([row_at[row] for row, _ in entries], np.int64),
             entry_columns=np.array([column_at[column] for _, column in entries], np.int64),
             sources=self._sources,

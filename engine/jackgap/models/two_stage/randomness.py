@@ -1,4 +1,4 @@
-"""Independent sources of randomness, each of which turns one uniform number into some values."""
+"""A program's distribution, as independent sources that each turn a uniform number into values."""
 
 import math
 from collections.abc import Sequence
@@ -13,13 +13,15 @@ from jackgap.models.identity import Labelled, labelled
 
 @dataclass(frozen=True)
 class Discrete:
+    """A finite distribution of one or more random numbers."""
+
     #: One row for each outcome.
     table: Floats
     probabilities: Floats
 
     @classmethod
     def of(cls, table: Floats, probabilities: Floats) -> "Discrete":
-        """Without impossible outcomes, and in rising order, as antithetic pairs need."""
+        """Drop impossible outcomes, and put the rest in rising order, as antithetic pairs need."""
         order = np.argsort(table.clip(-1e20, 1e20).sum(axis=1), kind="stable")
         order = order[probabilities[order] > 0]
         return cls(table[order], probabilities[order])
@@ -29,7 +31,7 @@ class Discrete:
 
     @property
     def extremes(self) -> Floats:
-        """For each number, its least and its largest size, apart from 0 and infinity, or NaN."""
+        """Each number's least and largest magnitude, apart from 0 and infinity; NaN if none."""
         sizes = np.where(np.isinf(self.table) | (self.table == 0), np.nan, np.abs(self.table))
         return np.array([np.fmin.reduce(sizes), np.fmax.reduce(sizes)])
 
@@ -38,15 +40,20 @@ class Discrete:
         return self.probabilities @ self.table
 
     def only(self, columns: Sequence[int]) -> "Discrete":
+        """Return the marginal distribution of some of the numbers."""
         return Discrete(self.table[:, columns], self.probabilities)
 
     def values(self, uniforms: Floats) -> Floats:
+        """Return the outcome for each uniform number, by inverse transform."""
         return self.table[np.searchsorted(self.probabilities[:-1].cumsum(), uniforms, side="right")]
 
 
 @dataclass(frozen=True)
 class Continuous:
-    """``location + scale`` times a standard normal or uniform number, ``width`` times over."""
+    """A normal or uniform random number, which fills ``width`` places of a scenario.
+
+    It is ``location + scale`` times a standard one.
+    """
 
     normal: bool
     location: float
@@ -58,7 +65,7 @@ class Continuous:
 
     @property
     def extremes(self) -> Floats:
-        """Its usual size. A draw that happens to be near 0 is as good as 0."""
+        """The number's typical magnitude, twice. A draw that is near 0 is as good as 0."""
         return np.full((2, self.width), abs(self.location) + abs(self.scale) or np.nan)
 
     @property
@@ -66,6 +73,7 @@ class Continuous:
         return np.full(self.width, self.location + (0 if self.normal else self.scale / 2))
 
     def values(self, uniforms: Floats) -> Floats:
+        """Return the value for each uniform number, by inverse transform."""
         if self.normal:
             from scipy.special import ndtri
 
@@ -76,19 +84,20 @@ class Continuous:
 Source: TypeAlias = Discrete | Continuous
 
 
-def scenarios_of(sources: Sequence[Source], uniforms: Floats) -> Floats:
+def inverse_transform(sources: Sequence[Source], uniforms: Floats) -> Floats:
+    """Turn each row of ``uniforms``, which has a number for each source, into a scenario."""
     parts = [source.values(uniforms[:, k]) for k, source in enumerate(sources)]
     return np.hstack([np.empty((len(uniforms), 0)), *parts])
 
 
 def support_size(sources: Sequence[Source]) -> int | None:
-    """The number of scenarios; None if there is a continuous source."""
+    """Return the number of scenarios, or None if there is a continuous source."""
     sizes = [len(source.table) for source in sources if isinstance(source, Discrete)]
     return math.prod(sizes) if len(sizes) == len(sources) else None
 
 
 def support(sources: Sequence[Source]) -> tuple[Floats, Floats]:
-    """Every scenario of discrete sources, and its probability."""
+    """Return every scenario of discrete sources, and its probability."""
     scenarios, probabilities = np.empty((1, 0)), np.ones(1)
     for source in sources:
         assert isinstance(source, Discrete)
@@ -98,14 +107,14 @@ def support(sources: Sequence[Source]) -> tuple[Floats, Floats]:
     return scenarios, probabilities
 
 
-def shares(index: Indices, subsets: Sequence[Indices]) -> Floats:
-    """For each subset of rows, the weight of each distinct scenario."""
+def subset_weights(index: Indices, subsets: Sequence[Indices]) -> Floats:
+    """For each subset of a sample's rows, return the weight of each distinct scenario."""
     count = index.max() + 1
     return np.array([np.bincount(index[rows], minlength=count) / len(rows) for rows in subsets])
 
 
-def merged(sample: Floats) -> tuple[Floats, Indices]:
-    """The distinct scenarios, and which of them each row is."""
+def merge_duplicates(sample: Floats) -> tuple[Floats, Indices]:
+    """Return a sample's distinct scenarios, and the index of each row among them."""
     if not sample.shape[1]:
         return sample[:1], np.zeros(len(sample), dtype=np.int64)
     order = np.lexsort(sample.T)

@@ -1,4 +1,4 @@
-"""The second stage alone, for one scenario after another, by HiGHS."""
+"""Solve the second-stage (recourse) problem by HiGHS, for one scenario after another."""
 
 import numpy as np
 
@@ -9,11 +9,12 @@ from jackgap.models.linear.blocks import row_bounds
 from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form
 from jackgap.models.two_stage.program import Program
 
-MOST_NAMED = 8
+#: The most random numbers, or constraints, that a message names.
+MAX_NAMED = 8
 
 
 class SecondStage:
-    """One small model that takes on each scenario's numbers."""
+    """One HiGHS model of the second stage, into which each scenario's numbers are loaded."""
 
     def __init__(
         self, program: Program, scenarios: Floats, time_limit: float | None = None
@@ -22,7 +23,7 @@ class SecondStage:
         self._is_integer = bool(program.integer[program.first_columns :].any())
         rows = program.rhs.positions
         self._rows = (rows - program.first_rows).astype(np.int32)
-        self._limits = row_bounds(
+        self._row_bounds = row_bounds(
             scenarios[:, program.rhs.columns], program.below[rows], program.above[rows]
         )
         self.highs = extensive_form(program, scenarios[:1], np.ones(1))
@@ -40,11 +41,13 @@ class SecondStage:
             self.highs.setOptionValue("time_limit", time_limit)
 
     def fix(self, x: Floats) -> None:
+        """Fix the first-stage decision."""
         self.highs.changeColsBounds(len(x), np.arange(len(x), dtype=np.int32), x, x)
 
     def load(self, index: int) -> None:
+        """Put one scenario's random numbers into the model."""
         p, highs, scenario = self._program, self.highs, self._scenarios[index : index + 1]
-        lower, upper = self._limits
+        lower, upper = self._row_bounds
         highs.changeRowsBounds(len(self._rows), self._rows, lower[index], upper[index])
         if p.cost.is_random:
             costs = p.sign * scenario[0, p.cost.columns]
@@ -60,7 +63,7 @@ class SecondStage:
             highs.changeObjectiveOffset(-p.sign * scenario[0, p.offset.columns[0]])
 
     def solve(self, index: int) -> float | None:
-        """The scenario's objective times `Program.sign`; None if it is infeasible.
+        """Return one scenario's objective times `Program.sign`, or None if it is infeasible.
 
         Under a time limit this is the best recourse found, which can only overstate a gap.
         """
@@ -75,25 +78,27 @@ class SecondStage:
         return float(value)
 
     def objectives(self, x: Floats) -> Floats:
+        """Return each scenario's objective at ``x``, or raise `NoRecourseError`."""
         self.fix(x)
         values = np.empty(len(self._scenarios))
         for index in range(len(values)):
             if (value := self.solve(index)) is None:
-                raise self._infeasible(index)
+                raise self._no_recourse_error(index)
             values[index] = self._program.sign * value
         return values
 
-    def _infeasible(self, index: int) -> NoRecourseError:
+    def _no_recourse_error(self, index: int) -> NoRecourseError:
+        """Return an error that names the infeasible scenario and its conflicting constraints."""
         p = self._program
         written = zip(p.random_names, self._scenarios[index] * p.units.scenario, strict=True)
         setting = [f"{name} = {value:g}" for name, value in written]
         _, has_ray, ray = self.highs.getDualRay() if not self._is_integer else (None, False, [])
         rows = [p.row_names[p.first_rows + k] for k in np.flatnonzero(np.abs(ray) > 1e-9)]
         conflict = (
-            f" These constraints conflict: {listed(rows, MOST_NAMED)}." if has_ray and rows else ""
+            f" These constraints conflict: {listed(rows, MAX_NAMED)}." if has_ray and rows else ""
         )
         return NoRecourseError(
             "the candidate has no feasible recourse in the scenario with "
-            f"{listed(setting, MOST_NAMED)}."
+            f"{listed(setting, MAX_NAMED)}."
             f"{conflict} Its gap is infinite: change it, or let the model pay for a shortfall."
         )

@@ -24,11 +24,11 @@ from jackgap.models.two_stage.compiled import CompiledLShaped
 from jackgap.models.two_stage.extensive import WarmExtensiveForms
 from jackgap.models.two_stage.integer import IntegerExtensiveForms
 from jackgap.models.two_stage.program import Program
-from jackgap.models.two_stage.randomness import scenarios_of
+from jackgap.models.two_stage.randomness import inverse_transform
 from jackgap.models.two_stage.recourse import SecondStage
 
 if TYPE_CHECKING:
-    from jackgap.models.two_stage.decomposition.search import Decomposition
+    from jackgap.models.two_stage.decomposition.lshaped import Decomposition
 
 #: The most columns, rows and entries in an extensive form.
 MAX_FORM_SIZE = 50_000_000
@@ -100,7 +100,7 @@ class Solvers:
         values = self.kernel.evaluate(x, scenarios) if self.kernel else np.full(1, np.nan)
         is_open = np.isnan(values).any() and len(scenarios) >= BUNCHING_SCENARIOS
         if is_open and can_decompose(self.program, self.options):
-            from jackgap.models.two_stage.decomposition.pool import evaluate_by_bunching
+            from jackgap.models.two_stage.decomposition.subproblems import evaluate_by_bunching
 
             values = evaluate_by_bunching(self.program, scenarios, x)
         return self._confirm(values, x, scenarios)
@@ -117,7 +117,7 @@ class Solvers:
         p = self.program
         if not self.wants_kernel or obstacle("lshaped"):
             return None
-        median = scenarios_of(p.sources, np.full((1, len(p.sources)), 0.5))
+        median = inverse_transform(p.sources, np.full((1, len(p.sources)), 0.5))
         return CompiledLShaped.of(p, median / p.units.scenario)
 
     def decomposes(self, scenarios: int) -> bool:
@@ -145,7 +145,7 @@ class Solvers:
         """
         p = self.program
         uniforms = stream(0, Purpose.AUXILIARY).random((2 * PILOT_SCENARIOS, len(p.sources)))
-        forms = WarmExtensiveForms(p, scenarios_of(p.sources, uniforms) / p.units.scenario)
+        forms = WarmExtensiveForms(p, inverse_transform(p.sources, uniforms) / p.units.scenario)
         for half in np.kron(np.eye(2), np.full(PILOT_SCENARIOS, 1 / PILOT_SCENARIOS)):
             try:
                 forms.solve(half)
@@ -218,7 +218,7 @@ class ByDecomposition(SaaSolver):
 
     @cached_property
     def _method(self) -> "Decomposition":
-        from jackgap.models.two_stage.decomposition.search import Decomposition
+        from jackgap.models.two_stage.decomposition.lshaped import Decomposition
 
         return Decomposition(self.program, self.scenarios)
 

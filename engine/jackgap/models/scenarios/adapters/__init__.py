@@ -1,4 +1,4 @@
-"""The matrices of a scenario's model, from each modelling tool.
+"""Read a scenario's model as `Matrices`, by one adapter for each modelling tool.
 
 An adapter accepts a model only if it can account for all of it. Each has two functions:
 ``matrices(model)``, which refuses whatever the tool counts and it does not know, and
@@ -18,7 +18,7 @@ AGREEMENT = 1e-5
 
 
 def tool_of(model: Any) -> str:
-    """The package whose model this is."""
+    """Return the name of the package whose model this is."""
     for kind in type(model).__mro__:
         if (package := kind.__module__.partition(".")[0]) in TOOLS:
             return package
@@ -42,7 +42,7 @@ def check_against_tool(model: Any) -> list[str]:
     """
     matrices, tool = matrices_of(model), tool_of(model)
     try:
-        ours, theirs = matrices.relaxed_optimum(), _adapter(model).relaxed_optimum(model)
+        read, by_tool = matrices.relaxed_optimum(), _adapter(model).relaxed_optimum(model)
     except (NoAnswerError, SolveError):
         return []
     except InputError:
@@ -52,15 +52,15 @@ def check_against_tool(model: Any) -> list[str]:
             f"The scenario's matrices could not be checked against {tool}'s own solve "
             f"({type(error).__name__}: {error})."
         ]
-    if ours is None or theirs is None:
-        agrees = ours is theirs
+    if read is None or by_tool is None:
+        agrees = read is by_tool
     else:
-        agrees = abs(ours - theirs) <= AGREEMENT * max(1.0, abs(ours), abs(matrices.constant))
+        agrees = abs(read - by_tool) <= AGREEMENT * max(1.0, abs(read), abs(matrices.constant))
     if not agrees:
-        said = ("no optimum" if v is None else f"the optimum {v:.10g}" for v in (theirs, ours))
+        outcomes = ("no optimum" if v is None else f"the optimum {v:.10g}" for v in (by_tool, read))
         raise InputError(
             f"the model has a part that jackgap does not read. With its integers relaxed, {tool} "
-            f"finds {next(said)} for one scenario, and its linear objective, bounds and "
-            f"constraints alone have {next(said)}. Write it with those alone."
+            f"finds {next(outcomes)} for one scenario, and its linear objective, bounds and "
+            f"constraints alone have {next(outcomes)}. Write it with those alone."
         )
     return []

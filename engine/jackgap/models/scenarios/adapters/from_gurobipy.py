@@ -1,4 +1,4 @@
-"""A gurobipy model as matrices."""
+"""Read a gurobipy model as matrices."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from jackgap.models.scenarios.matrices import (
     domains_of,
     not_linear,
     not_supported,
-    sides_of,
+    row_bounds_of,
 )
 
 #: Gurobi's counts and flags of what the matrices hold, or of what is no part of the problem.
@@ -25,16 +25,17 @@ MEANINGS = {"NumSOS": "a special ordered set", "NumScenarios": "Gurobi's own lis
 
 
 def _check_all_is_read(model: Any) -> None:
-    for own in model.getQConstrs():
-        raise not_linear(f"the constraint {own.QCName!r}")
-    for own in model.getGenConstrs():
-        raise not_supported(f"the general constraint {own.GenConstrName!r}")
-    found = [name for name in OTHER_COUNTS if getattr(model, name, 0)]
-    if "NumNLConstrs" in found:
+    """Refuse a model with anything that its matrices do not hold."""
+    for constraint in model.getQConstrs():
+        raise not_linear(f"the constraint {constraint.QCName!r}")
+    for constraint in model.getGenConstrs():
+        raise not_supported(f"the general constraint {constraint.GenConstrName!r}")
+    counts = [name for name in OTHER_COUNTS if getattr(model, name, 0)]
+    if "NumNLConstrs" in counts:
         raise not_linear(f"the constraint {model.getNLConstrs()[0].NLCName!r}")
-    if {"NumQNZs", "NumPWLObjVars", "IsNLP"}.intersection(found):
+    if {"NumQNZs", "NumPWLObjVars", "IsNLP"}.intersection(counts):
         raise not_linear("the objective")
-    for name in found:
+    for name in counts:
         raise not_supported(MEANINGS.get(name, f"what Gurobi counts as {name}"))
     if model.NumObj > 1:
         raise InputError(f"the Gurobi model has {model.NumObj} objectives. It needs one.")
@@ -58,13 +59,16 @@ def matrices(model: Any) -> Matrices:
     matrix = model.getA().tocoo() if constraints else None
     return Matrices(
         *(model.ModelSense < 0, model.ObjCon, columns, cost, *domains, rows),
-        *sides_of(senses, rhs),
+        *row_bounds_of(senses, rhs),
         ([], [], []) if matrix is None else (matrix.row, matrix.col, matrix.data),
     )
 
 
 def relaxed_optimum(model: Any) -> float | None:
-    """Its own `relax` would also drop the very constraints that are looked for."""
+    """Return Gurobi's optimal value of the LP relaxation, or None if there is none.
+
+    Gurobi's own `relax` would also drop the very constraints that are looked for.
+    """
     with model.copy() as copy:
         copy.Params.OutputFlag = 0
         for variable in copy.getVars():

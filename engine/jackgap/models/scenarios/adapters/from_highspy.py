@@ -1,4 +1,4 @@
-"""A highspy model, or its `HighsLp`, as matrices."""
+"""Read a highspy model, or its `HighsLp`, as matrices."""
 
 from typing import Any
 
@@ -17,6 +17,7 @@ PROBLEM_OPTIONS = {"solve_relaxation": False, "infinite_bound": 1e20, "infinite_
 
 
 def _check_all_is_read(model: Any) -> None:
+    """Refuse a model with anything that its matrices do not hold."""
     if model.getHessianNumNz():
         raise not_linear("the objective")
     for name in (name for name in OTHER_COUNTS if getattr(model, name)()):
@@ -67,7 +68,10 @@ def matrices(model: Any) -> Matrices:
 
 
 def relaxed_optimum(model: Any) -> float | None:
-    """A copy would lack what is not known here, so the model itself is solved, and restored."""
+    """Return the model's own optimal value of the LP relaxation, or None if there is none.
+
+    A copy would lack what is not known here, so the model itself is solved, and restored.
+    """
     if not hasattr(highs := model, "run"):
         highs = highspy.Highs()
         highs.silent()

@@ -1,4 +1,4 @@
-"""A linopy model as matrices."""
+"""Read a linopy model as matrices."""
 
 import logging
 from typing import Any
@@ -14,7 +14,7 @@ from jackgap.models.scenarios.matrices import (
     domains_of,
     not_linear,
     not_supported,
-    sides_of,
+    row_bounds_of,
 )
 
 #: What a variable may say of itself, for its matrices to hold all of it.
@@ -22,17 +22,18 @@ ATTRIBUTES = "name label_range binary integer semi_continuous".split()
 
 
 def _names(container: Any, labels: Any) -> list[str]:
-    """Such as x[north,2]."""
+    """Return the name of each label, such as x[north,2]."""
     names = {}
     for name, item in container.items():
-        own = item.labels
-        axes = [[str(value) for value in own.get_index(axis)] for axis in own.dims]
-        for index, label in np.ndenumerate(own.values):
+        array = item.labels
+        axes = [[str(value) for value in array.get_index(axis)] for axis in array.dims]
+        for index, label in np.ndenumerate(array.values):
             names[label] = entry_name(name, [axis[k] for axis, k in zip(axes, index, strict=True)])
     return [names[label] for label in labels]
 
 
 def _check_variables(model: Any) -> None:
+    """Refuse a variable with an attribute that the matrices do not hold."""
     for name, variable in model.variables.items():
         for key in (key for key in variable.attrs if key not in ATTRIBUTES):
             if key.startswith("sos"):
@@ -42,26 +43,27 @@ def _check_variables(model: Any) -> None:
 
 
 def matrices(model: Any) -> Matrices:
-    own = model.matrices
+    stored = model.matrices
     # Some releases keep the matrices of a model that has since been changed.
-    getattr(own, "clean_cached_properties", lambda: None)()
+    getattr(stored, "clean_cached_properties", lambda: None)()
     if model.objective.is_quadratic:
         raise not_linear("the objective")
     _check_variables(model)
-    if getattr(own, "indicator_A", None) is not None:
+    if getattr(stored, "indicator_A", None) is not None:
         raise not_supported("an indicator constraint")
-    columns, rows = _names(model.variables, own.vlabels), _names(model.constraints, own.clabels)
+    columns = _names(model.variables, stored.vlabels)
+    rows = _names(model.constraints, stored.clabels)
     check_counts("linopy", variables=(model.nvars, len(columns)))
     # Its matrices are in the units that the user chose for the solver.
-    units = getattr(own, "var_scaling", np.ones(len(columns)))
-    domains = domains_of(columns, own.vtypes, own.lb / units, own.ub / units)
-    matrix = None if own.A is None else own.A.tocoo()
-    cost = own.c * units / getattr(model.objective, "scaling", 1)
+    units = getattr(stored, "var_scaling", np.ones(len(columns)))
+    domains = domains_of(columns, stored.vtypes, stored.lb / units, stored.ub / units)
+    matrix = None if stored.A is None else stored.A.tocoo()
+    cost = stored.c * units / getattr(model.objective, "scaling", 1)
     return Matrices(
         model.objective.sense == "max",
         float(model.objective.expression.const.sum()),
         *(columns, cost, *domains, rows),
-        *sides_of(own.sense, own.b),
+        *row_bounds_of(stored.sense, stored.b),
         ([], [], [])
         if matrix is None
         else (matrix.row, matrix.col, matrix.data * units[matrix.col]),
@@ -69,7 +71,10 @@ def matrices(model: Any) -> Matrices:
 
 
 def relaxed_optimum(model: Any) -> float | None:
-    """Through its file, which it writes by other code than its matrices."""
+    """Return linopy's optimal value of the LP relaxation, or None if there is none.
+
+    The solve goes through linopy's file, which other code writes than its matrices.
+    """
     copy, logger = model.copy() if hasattr(model, "copy") else model, logging.getLogger("linopy")
     level = logger.level
     logger.setLevel(logging.ERROR)

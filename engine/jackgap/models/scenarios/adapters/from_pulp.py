@@ -1,4 +1,4 @@
-"""A PuLP problem as matrices."""
+"""Read a PuLP problem as matrices."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from jackgap.models.scenarios.matrices import (
     check_counts,
     not_supported,
     optimum_of,
-    sides_of,
+    row_bounds_of,
 )
 
 #: The parts of PuLP's own description of a problem that the matrices hold.
@@ -22,7 +22,10 @@ READ = ("parameters", "objective", "variables", "constraints")
 
 
 def _constraints(model: Any) -> list[tuple[str, Any]]:
-    """PuLP 4 lists them, and lets two share a name. Earlier releases keep them by their names."""
+    """Return each constraint with its name.
+
+    PuLP 4 lists them, and lets two share a name. Earlier releases keep them by their names.
+    """
     given = model._constraints if hasattr(model, "_constraints") else model.constraints
     return list(given.items()) if hasattr(given, "items") else [(c.name, c) for c in given()]
 
@@ -42,28 +45,29 @@ def matrices(model: Any) -> Matrices:
     for variable, coefficient in objective.items():
         cost[place[variable.name]] += coefficient
     terms = [
-        (i, place[v.name], a) for i, (_, own) in enumerate(constraints) for v, a in own.items()
+        (i, place[v.name], a) for i, (_, row) in enumerate(constraints) for v, a in row.items()
     ]
-    senses = ("<=>"[own.sense + 1] for _, own in constraints)
+    senses = ("<=>"[row.sense + 1] for _, row in constraints)
     return Matrices(
         model.sense == pulp.LpMaximize,
         objective.constant,
         list(place),
         cost,
-        *bounds_of((own.lowBound, own.upBound) for own in variables),
-        [own.isInteger() for own in variables],
+        *bounds_of((variable.lowBound, variable.upBound) for variable in variables),
+        [variable.isInteger() for variable in variables],
         [name for name, _ in constraints],
-        *sides_of(senses, [-own.constant for _, own in constraints]),
+        *row_bounds_of(senses, [-row.constant for _, row in constraints]),
         tuple(np.reshape(terms, (-1, 3)).T),
     )
 
 
 def relaxed_optimum(model: Any) -> float | None:
+    """Return PuLP's optimal value of the LP relaxation, or None if there is none."""
     copy = model.deepcopy()
     # PuLP 4 describes no problem in which two constraints have one name.
     if len(dict(constraints := _constraints(copy))) < len(constraints):
-        for k, (_, own) in enumerate(constraints):
-            own.name = f"row{k}"
+        for k, (_, row) in enumerate(constraints):
+            row.name = f"row{k}"
     for part, content in copy.toDict().items():
         if content and part not in READ:
             raise not_supported(f"the problem's {part!r}")

@@ -1,4 +1,4 @@
-"""A Pyomo model as matrices."""
+"""Read a Pyomo model as matrices."""
 
 from typing import Any
 
@@ -26,17 +26,20 @@ HINTS = """
 
 
 def _parts(model: Any) -> list[list[Any]]:
-    """The variables, and the active constraints and objectives. A `Reference` repeats some."""
+    """Return the variables, and the active constraints and objectives, each once.
+
+    A `Reference` repeats some. Any other component that could state a constraint is refused.
+    """
     parts: dict[str, dict[int, Any]] = {"Var": {}, "Constraint": {}, "Objective": {}}
     for component in model.component_objects(active=True):
         if (kind := component.ctype.__name__) in parts:
-            parts[kind].update((id(own), own) for own in component.values() if own.active)
+            parts[kind].update((id(item), item) for item in component.values() if item.active)
         elif kind == "Suffix":
             if len(component) and component.export_enabled() and component.local_name not in HINTS:
                 raise not_supported(f"the suffix {component.name!r}")
         elif kind not in PLAIN:
             raise not_supported(f"the {kind} {component.name!r}")
-    return [list(own.values()) for own in parts.values()]
+    return [list(members.values()) for members in parts.values()]
 
 
 def _is_integer(variable: Any) -> bool:
@@ -54,36 +57,39 @@ def matrices(model: Any) -> Matrices:
     variables, constraints, objectives = _parts(model)
     if len(objectives) != 1:
         raise InputError(f"the Pyomo model has {len(objectives)} active objectives. It needs one.")
-    for variable in (own for own in variables if own.fixed and own.value is None):
+    for variable in (v for v in variables if v.fixed and v.value is None):
         raise InputError(f"the variable {variable.name!r} is fixed, but has no value.")
     place = {id(variable): k for k, variable in enumerate(variables)}
 
     def linear(expression: Any, owner: Any) -> tuple[float, list[int], Any]:
-        own = generate_standard_repn(expression, quadratic=False)
-        if own.nonlinear_expr is not None:
+        """Return a linear expression's constant, its columns and their coefficients."""
+        terms = generate_standard_repn(expression, quadratic=False)
+        if terms.nonlinear_expr is not None:
             raise not_linear(f"the {owner.ctype.__name__.lower()} {owner.name!r}")
         # A variable may belong to a block that is not active.
-        for variable in (v for v in own.linear_vars if id(v) not in place):
+        for variable in (v for v in terms.linear_vars if id(v) not in place):
             place[id(variable)] = len(variables)
             variables.append(variable)
-        return pyo.value(own.constant), [place[id(v)] for v in own.linear_vars], own.linear_coefs
+        columns = [place[id(v)] for v in terms.linear_vars]
+        return pyo.value(terms.constant), columns, terms.linear_coefs
 
     constant, used, values = linear(objectives[0].expr, objectives[0])
-    bodies = [linear(own.body, own) for own in constraints]
+    bodies = [linear(row.body, row) for row in constraints]
     cost = np.bincount(np.array(used, dtype=int), np.array(values, dtype=float), len(variables))
-    limits = np.array(bounds_of((own.lb, own.ub) for own in constraints))
-    least, most = limits - [own[0] for own in bodies]
-    rows = [k for k, own in enumerate(bodies) for _ in own[1]]
-    entries = rows, [k for own in bodies for k in own[1]], [a for own in bodies for a in own[2]]
-    bounds = bounds_of((own.value,) * 2 if own.fixed else own.bounds for own in variables)
-    columns, integer = [own.name for own in variables], list(map(_is_integer, variables))
-    maximise, names = objectives[0].sense == pyo.maximize, [own.name for own in constraints]
+    sides = np.array(bounds_of((row.lb, row.ub) for row in constraints))
+    row_lower, row_upper = sides - [row[0] for row in bodies]
+    rows = [k for k, row in enumerate(bodies) for _ in row[1]]
+    entries = rows, [k for row in bodies for k in row[1]], [a for row in bodies for a in row[2]]
+    bounds = bounds_of((v.value,) * 2 if v.fixed else v.bounds for v in variables)
+    columns, integer = [v.name for v in variables], list(map(_is_integer, variables))
+    maximise, names = objectives[0].sense == pyo.maximize, [row.name for row in constraints]
     return Matrices(
-        maximise, constant, columns, cost, *bounds, integer, names, least, most, entries
+        maximise, constant, columns, cost, *bounds, integer, names, row_lower, row_upper, entries
     )
 
 
 def relaxed_optimum(model: Any) -> float | None:
+    """Return Pyomo's optimal value of the LP relaxation, or None if there is none."""
     from pyomo.contrib.appsi.base import TerminationCondition as End
     from pyomo.contrib.appsi.solvers import Highs
 

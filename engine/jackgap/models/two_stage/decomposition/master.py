@@ -1,4 +1,7 @@
-"""The master problem: where the cuts say to look next, and the bound that they prove."""
+"""The master problem of the multi-cut L-shaped method: the next trial point, and a lower bound.
+
+An interior-point method proposes points within the trust region. Only HiGHS proves bounds.
+"""
 
 from typing import NamedTuple
 
@@ -7,21 +10,23 @@ from scipy.sparse import csr_array, hstack
 
 from jackgap.arrays import Floats, Indices
 from jackgap.models.highs import SMALL_ENTRY, Highs, Status
+from jackgap.models.two_stage.decomposition.cuts import CutPool
 from jackgap.models.two_stage.decomposition.interior import Kinked, minimise
-from jackgap.models.two_stage.decomposition.planes import Planes
-from jackgap.models.two_stage.first_stage import Region, first_rows, nearest_feasible
+from jackgap.models.two_stage.first_stage import Polyhedron, first_stage_rows, nearest_feasible
 from jackgap.models.two_stage.program import Program
 from jackgap.precision import solver_error
 
 #: How far a point may break a constraint, relative to the size of its terms.
 ROUNDING_ERROR = 1e-9
 #: HiGHS's tolerances are absolute, so a proof's weights are multiplied by up to this.
-MOST_SCALE = 1e4
+MAX_SCALE = 1e4
 
 
 class Proposal(NamedTuple):
+    """An approximate solution of the master problem within a trust region."""
+
     x: Floats
-    #: What the cuts make of x, and the least that they allow in the trust region.
+    #: The cutting-plane model's value at x, and a bound on its minimum in the trust region.
     value: float
     bound: float
     #: The cuts that were used, scenario by scenario, and the share of each in its scenario.
@@ -29,37 +34,48 @@ class Proposal(NamedTuple):
     shares: Floats
 
 
-class Master:
-    """``cuts`` lie below their scenarios' objectives. ``walls`` are at most 0 where feasible."""
+class MasterProblem:
+    """Minimises the cutting-plane model of one SAA problem over the first stage.
 
-    def __init__(self, program: Program, weights: Floats, cuts: Planes, walls: Planes) -> None:
-        self._program, self.weights, self._cuts, self._walls = program, weights, cuts, walls
-        self._rows, n1 = first_rows(program), program.first_columns
-        self._bounds = Region(np.eye(n1), program.lower.base[:n1], program.upper.base[:n1])
+    The optimality ``cuts`` lie below their scenarios' objectives. The ``feasibility_cuts`` are at
+    most 0 wherever their scenarios have a recourse.
+    """
+
+    def __init__(
+        self, program: Program, weights: Floats, cuts: CutPool, feasibility_cuts: CutPool
+    ) -> None:
+        self._program, self.weights = program, weights
+        self._cuts, self._feasibility_cuts = cuts, feasibility_cuts
+        self._rows, n1 = first_stage_rows(program), program.first_columns
+        self._bounds = Polyhedron(np.eye(n1), program.lower.base[:n1], program.upper.base[:n1])
 
     @property
-    def walls(self) -> Region:
-        own = self.weights[self._walls.owners] > 0
-        upper = -self._walls.constants[own]
-        return Region(self._walls.slopes[own], np.full(len(upper), -np.inf), upper)
+    def _induced_constraints(self) -> Polyhedron:
+        """The feasibility cuts of this problem's scenarios, as constraints."""
+        cuts = self._feasibility_cuts
+        used = np.flatnonzero(self.weights[cuts.owners] > 0)
+        return Polyhedron(cuts.slopes[used], np.full(len(used), -np.inf), -cuts.constants[used])
 
-    def objective(self, value: float) -> float:
-        """In the program's own sense and units."""
+    def in_written_units(self, value: float) -> float:
+        """Return an objective value in the sense and the units that were written."""
         return self._program.sign * self._program.units.objective * value
 
     def nearest(self, x: Floats, margin: float = 0.0) -> Floats | None:
-        """Within the walls, each moved out by that share of its distance from 0."""
-        matrix, lower, upper = self.walls
-        walls = Region(matrix, lower, upper + solver_error(margin, upper))
-        return nearest_feasible(self._program, x, walls)
+        """Project ``x`` on the constraints and the feasibility cuts; None if they leave no point.
+
+        Each cut is moved out by ``margin`` times its distance from 0.
+        """
+        matrix, lower, upper = self._induced_constraints
+        relaxed = Polyhedron(matrix, lower, upper + solver_error(margin, upper))
+        return nearest_feasible(self._program, x, relaxed)
 
     def value(self, x: Floats) -> float:
-        """What the cuts make of it."""
+        """Return the cutting-plane model's value at ``x``."""
         members = np.flatnonzero(self.weights)
         return float(self.weights[members] @ self._cuts.highest(x, len(self.weights))[members])
 
-    def admits(self, x: Floats) -> bool:
-        """Whether it meets the first stage's constraints."""
+    def is_feasible(self, x: Floats) -> bool:
+        """Whether ``x`` meets the first stage's constraints."""
         return all(
             (
                 np.maximum(lower - a @ x, a @ x - upper)
@@ -71,10 +87,12 @@ class Master:
     def propose(
         self, centre: Floats, radius: float, since: int, gap: float, share_of_gain: float
     ) -> Proposal | None:
-        """The best point within ``radius``, by the cuts that are likely to matter there.
+        """Find the best point within ``radius``, by the cuts that are likely to matter there.
 
-        Those touched ``since`` that visit are used wherever they could, so no step is tried twice.
+        A cut that has been active ``since`` that evaluation is used wherever it could matter, so no
+        step is tried twice. ``gap`` and ``share_of_gain`` set the accuracy.
         """
+        # Each scenario's cuts are measured from its top one: the highest at the centre.
         used, levels = np.flatnonzero(self.weights[self._cuts.owners]), self._cuts.at(centre)
         used = used[np.lexsort((-levels[used], self._cuts.owners[used]))]
         is_top = np.diff(self._cuts.owners[used], prepend=-1) > 0
@@ -83,7 +101,7 @@ class Master:
         slopes = radius * (self._cuts.slopes[used] - self._cuts.slopes[tops[groups]])
         below, most = levels[tops[groups]] - levels[used], np.abs(slopes).sum(axis=1)
         likely = np.sqrt(np.einsum("ij,ij->i", slopes, slopes))
-        reach = np.where(self._cuts.touched[used] >= since, most, likely)
+        reach = np.where(self._cuts.last_active[used] >= since, most, likely)
         is_kept = is_top | (weights[groups] * (reach - below) > 1e-3 * gap / len(tops))
         is_kinked = np.bincount(groups, is_kept) > 1
         inside = is_kept & is_kinked[groups]
@@ -102,53 +120,59 @@ class Master:
         return Proposal(x, value, value - answer.gap, used[is_kept], shares[is_kept])
 
     def _constraints(self, centre: Floats, radius: float) -> tuple[Floats, Floats, Floats, Floats]:
-        """Those that the trust region reaches, in its own coordinates, as `Kinked` takes them."""
+        """Return the constraints that the trust region reaches, in its scaled coordinates.
+
+        They are inequalities with their lower sides, and then equations with their targets.
+        """
         identity, lower, upper = self._bounds
-        box = Region(identity, lower.clip(centre - radius), upper.clip(None, centre + radius))
-        regions = (box, self._rows._replace(matrix=self._rows.matrix.toarray()), self.walls)
+        box = Polyhedron(identity, lower.clip(centre - radius), upper.clip(None, centre + radius))
+        dense = self._rows._replace(matrix=self._rows.matrix.toarray())
+        regions = (box, dense, self._induced_constraints)
         matrix, lower, upper = map(np.concatenate, zip(*regions, strict=True))
         sizes = np.abs(matrix).sum(axis=1)
-        matrix, lower, upper, sizes = (own[sizes > 0] for own in (matrix, lower, upper, sizes))
-        lower, upper = ((limit - matrix @ centre) / (radius * sizes) for limit in (lower, upper))
+        matrix, lower, upper, sizes = (array[sizes > 0] for array in (matrix, lower, upper, sizes))
+        lower, upper = ((side - matrix @ centre) / (radius * sizes) for side in (lower, upper))
         matrix, is_equation = matrix / sizes[:, None], lower == upper
         from_below, from_above = (~is_equation & (room < 1.001) for room in (-lower, upper))
         rows = np.vstack([matrix[from_below], -matrix[from_above]])
-        limits = np.append(lower[from_below], -upper[from_above])
-        return rows, limits, matrix[is_equation], lower[is_equation]
+        sides = np.append(lower[from_below], -upper[from_above])
+        return rows, sides, matrix[is_equation], lower[is_equation]
 
-    def prove(self, proposal: Proposal, most_apart: int) -> tuple[float, Floats | None]:
-        """A bound that holds everywhere, by HiGHS, and the vertex at which it is met.
+    def prove_bound(self, proposal: Proposal, max_separate: int) -> tuple[float, Floats | None]:
+        """Return a lower bound that holds everywhere, by HiGHS, and the vertex that attains it.
 
-        Any mixture of a scenario's cuts is a cut. So all but the most undecided scenarios are
-        merged into the objective, by the proposal's shares.
+        A convex combination of a scenario's cuts is a cut. So all but ``max_separate`` scenarios,
+        those whose cuts disagree most, are aggregated into the objective by the proposal's shares.
         """
         (x, _, _, used, shares), cuts = proposal, self._cuts
         owners, slopes, levels = cuts.owners[used], cuts.slopes[used], cuts.at(x)[used]
         tops = np.flatnonzero(np.diff(owners, prepend=-1))
         groups = np.repeat(np.arange(len(tops)), np.diff(tops, append=len(used)))
-        weights, scale = self.weights[owners[tops]], min(len(tops), MOST_SCALE)
-        turns = slopes - slopes[tops[groups]]
-        doubts = weights * np.bincount(groups, shares * (1 - shares) * np.abs(turns).sum(axis=1))
-        apart = np.sort(np.argsort(-doubts, kind="stable")[: min(most_apart, (doubts > 0).sum())])
-        is_apart = np.isin(groups, apart)
-        mixture = np.where(is_apart, 0.0, shares)
-        mixture[tops[apart]] = 1.0
+        weights, scale = self.weights[owners[tops]], min(len(tops), MAX_SCALE)
+        # Each cut's slope, less that of its scenario's top cut.
+        offsets = slopes - slopes[tops[groups]]
+        spreads = weights * np.bincount(groups, shares * (1 - shares) * np.abs(offsets).sum(axis=1))
+        widest = np.argsort(-spreads, kind="stable")[:max_separate]
+        separate = np.sort(widest[: (spreads > 0).sum()])
+        is_separate = np.isin(groups, separate)
+        mixture = np.where(is_separate, 0.0, shares)
+        mixture[tops[separate]] = 1.0
         mixture *= weights[groups]
 
-        # The variables are the move from x, and how far each scenario apart lies above its top cut.
-        highs, free = Highs(), np.full(len(apart), np.inf)
+        # The variables are the move from x, and each separate scenario's rise above its top cut.
+        highs, free = Highs(), np.full(len(separate), np.inf)
         _, lower, upper = self._bounds
         highs.addVars(len(x) + len(free), np.append(lower - x, -free), np.append(upper - x, free))
-        costs = scale * np.append(mixture @ slopes, weights[apart])
+        costs = scale * np.append(mixture @ slopes, weights[separate])
         highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
-        for matrix, lower, upper in (self._rows, self.walls):
+        for matrix, lower, upper in (self._rows, self._induced_constraints):
             highs.add_rows(lower - matrix @ x, upper - matrix @ x, matrix)
-        count, turns = int(is_apart.sum()), turns[is_apart]
-        places = np.arange(count), np.searchsorted(apart, groups[is_apart])
-        own = csr_array((np.ones(count), places), shape=(count, len(apart)))
+        count, offsets = int(is_separate.sum()), offsets[is_separate]
+        places = np.arange(count), np.searchsorted(separate, groups[is_separate])
+        epigraph = csr_array((np.ones(count), places), shape=(count, len(separate)))
         # Smaller slopes are the rounding errors of reduced costs.
-        rows = hstack([csr_array(np.where(np.abs(turns) > SMALL_ENTRY, -turns, 0.0)), own])
-        highs.add_rows((levels - levels[tops[groups]])[is_apart], np.full(count, np.inf), rows)
+        rows = hstack([csr_array(np.where(np.abs(offsets) > SMALL_ENTRY, -offsets, 0.0)), epigraph])
+        highs.add_rows((levels - levels[tops[groups]])[is_separate], np.full(count, np.inf), rows)
         if highs.run() != Status.kOptimal:
             return -np.inf, None
         vertex = x + highs.getSolution().col_value[: len(x)]

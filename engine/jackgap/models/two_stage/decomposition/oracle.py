@@ -1,12 +1,12 @@
-"""Visits to first-stage points, and the cuts and walls that they leave."""
+"""Evaluate first-stage points, and keep the optimality and feasibility cuts that they give."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.models.two_stage.decomposition.planes import Planes
-from jackgap.models.two_stage.decomposition.pool import Pool, UndecidedError
+from jackgap.models.two_stage.decomposition.cuts import CutPool
+from jackgap.models.two_stage.decomposition.subproblems import Subproblems, UndecidedError
 from jackgap.models.two_stage.program import Program
 from jackgap.precision import solver_error
 
@@ -17,41 +17,48 @@ FALSE_CUT = 1e-5
 
 
 @dataclass(frozen=True)
-class Visit:
+class TrialPoint:
+    """A first-stage point, with the objectives of the scenarios that have been solved there."""
+
     x: Floats
     #: Each scenario's objective there, times `Program.sign`; NaN until it is solved.
     values: Floats
 
 
-class Oracle:
+class CutOracle:
+    """Solves the subproblems at trial points, and adds the cuts that are new to its pools."""
+
     def __init__(self, program: Program, scenarios: Floats) -> None:
-        self.pool, self._count = Pool(program, scenarios), len(scenarios)
-        self.cuts, self.walls = (Planes(program.first_columns) for _ in range(2))
-        #: The share of the scenarios last solved that gave a new cut or wall.
-        self.news = 1.0
+        self.subproblems, self._count = Subproblems(program, scenarios), len(scenarios)
+        #: The optimality cuts, and the feasibility cuts.
+        self.cuts, self.feasibility_cuts = (CutPool(program.first_columns) for _ in range(2))
+        #: The share of the scenarios last solved that gave a new cut of either kind.
+        self.new_cut_share = 1.0
 
-    def unvisited(self, x: Floats) -> Visit:
-        return Visit(x, np.full(self._count, np.nan))
+    def new_point(self, x: Floats) -> TrialPoint:
+        return TrialPoint(x, np.full(self._count, np.nan))
 
-    def value(self, at: Visit, weights: Floats) -> float:
-        """The weighted objective, or infinity. What is not yet known there is solved."""
+    def value(self, point: TrialPoint, weights: Floats) -> float:
+        """Return the weighted objective at a point, or infinity. Solve what is not yet known."""
         members = np.flatnonzero(weights)
-        if len(unknown := members[np.isnan(at.values[members])]):
-            self._solve(at, unknown)
-        return float(weights[members] @ at.values[members])
+        if len(unknown := members[np.isnan(point.values[members])]):
+            self._solve(point, unknown)
+        return float(weights[members] @ point.values[members])
 
-    def _solve(self, at: Visit, members: Indices) -> None:
-        at.values[members] = self.pool.objectives(at.x, members)
-        feasible = members[np.isfinite(at.values[members])]
-        values, expected = at.values[feasible], self.cuts.highest(at.x, self._count)[feasible]
+    def _solve(self, point: TrialPoint, members: Indices) -> None:
+        """Solve these scenarios at the point, and add a cut for each that its cuts underrate."""
+        point.values[members] = self.subproblems.objectives(point.x, members)
+        feasible = members[np.isfinite(point.values[members])]
+        values, expected = point.values[feasible], self.cuts.highest(point.x, self._count)[feasible]
         if (expected - values > solver_error(FALSE_CUT, values)).any():
             raise UndecidedError
         levels = np.full(self._count, np.inf)
         levels[feasible] = values - solver_error(1e-3 * TOLERANCE, values)
-        self.cuts.touch(at.x, levels)
+        self.cuts.mark_active(point.x, levels)
         owners = feasible[expected < levels[feasible]]
-        slopes = self.pool.slopes(owners)
-        self.cuts.add(owners, slopes, at.values[owners] - slopes @ at.x)
-        if walls := self.pool.walls:
-            self.walls.add(np.array(list(walls)), *map(np.array, zip(*walls.values(), strict=True)))
-        self.news = (len(owners) + len(walls)) / len(members)
+        slopes = self.subproblems.slopes(owners)
+        self.cuts.add(owners, slopes, point.values[owners] - slopes @ point.x)
+        if new := self.subproblems.feasibility_cuts:
+            slopes, constants = map(np.array, zip(*new.values(), strict=True))
+            self.feasibility_cuts.add(np.array(list(new)), slopes, constants)
+        self.new_cut_share = (len(owners) + len(new)) / len(members)

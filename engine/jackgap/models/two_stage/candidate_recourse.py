@@ -1,4 +1,4 @@
-"""What a candidate needs of the second stage: completing it, and mending it for its recourse."""
+"""The checks of a candidate that need the second stage: completing it, and giving it a recourse."""
 
 import numpy as np
 
@@ -8,27 +8,33 @@ from jackgap.models.highs import Status
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.extensive import extensive_form
 from jackgap.models.two_stage.program import Program
-from jackgap.models.two_stage.randomness import Continuous, scenarios_of, support, support_size
+from jackgap.models.two_stage.randomness import Continuous, inverse_transform, support, support_size
 
-#: The scenarios that a candidate is tried on, and the numbers in them.
-LEAST_TRIED, MOST_TRIED, TRIED_NUMBERS = 4, 256, 100_000
+#: The fewest and the most scenarios that a candidate is tried on.
+MIN_TRIED, MAX_TRIED = 4, 256
+#: Between those, the size of their extensive form.
+TRIED_SIZE = 100_000
 
 
-def hard_scenarios(program: Program) -> Floats:
-    """All of them if they are few, and else some in which every source is at one of its ends."""
-    count = int(np.clip(TRIED_NUMBERS // program.scenario_size, LEAST_TRIED, MOST_TRIED))
+def extreme_scenarios(program: Program) -> Floats:
+    """Return all scenarios if they are few, and else some with every source at one of its ends."""
+    count = int(np.clip(TRIED_SIZE // program.scenario_size, MIN_TRIED, MAX_TRIED))
     if (support_size(program.sources) or np.inf) <= count:
         return support(program.sources)[0]
     uniforms = stream(0, Purpose.AUXILIARY, 1).random((count, len(program.sources)))
     corners = np.vstack([0 * uniforms[:1], 0 * uniforms[:1] + 1, uniforms[2:].round()])
     # A normal has no ends, and one source alone would have only two scenarios.
-    is_free = [isinstance(own, Continuous) and own.normal for own in program.sources]
+    is_free = [isinstance(source, Continuous) and source.normal for source in program.sources]
     is_free = np.array(is_free) | (np.arange(count)[:, None] >= 2 ** min(len(program.sources), 9))
-    return scenarios_of(program.sources, np.where(is_free, uniforms, corners))
+    return inverse_transform(program.sources, np.where(is_free, uniforms, corners))
 
 
 def nearest_with_recourse(program: Program, scenarios: Floats, x: Floats) -> Floats | None:
-    """At the least sum of distances. Integer decisions stay, and an integer recourse is relaxed."""
+    """Project ``x``, in the 1-norm, on the decisions that have a recourse in these scenarios.
+
+    Integer decisions stay, and an integer recourse is relaxed. Returns None if there is no such
+    point.
+    """
     from scipy import sparse
 
     highs, n1 = extensive_form(program, scenarios, np.zeros(len(scenarios))), len(x)
@@ -42,16 +48,15 @@ def nearest_with_recourse(program: Program, scenarios: Floats, x: Floats) -> Flo
     return np.array(highs.getSolution().col_value[:n1]) if is_found else None
 
 
-def completed(program: Program, scenarios: Floats, x: Floats) -> Floats:
-    """With the values for its NaN that are best on these scenarios."""
+def complete_candidate(program: Program, scenarios: Floats, x: Floats) -> Floats:
+    """Fill in the NaN of ``x`` with the values that are best on these scenarios."""
     highs, given = extensive_form(program, scenarios, np.ones(len(scenarios))), ~np.isnan(x)
     highs.changeColsBounds(
         int(given.sum()), np.flatnonzero(given).astype(np.int32), x[given], x[given]
     )
-    # Rounding is mended afterwards.
+    # Rounding is repaired afterwards.
     highs.setOptionValue("primal_feasibility_tolerance", 1e-5)
-    if (highs.solve_integer() if program.integer.any() else highs.solve_linear())[
-        0
-    ] != Status.kOptimal:
+    status, _ = highs.solve_integer() if program.integer.any() else highs.solve_linear()
+    if status != Status.kOptimal:
         raise InputError("the candidate is infeasible, whatever the other shared variables are.")
     return np.where(given, x, highs.getSolution().col_value[: len(x)])

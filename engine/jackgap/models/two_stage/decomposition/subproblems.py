@@ -1,0 +1,204 @@
+"""The subproblems of the L-shaped method: the second stages of many scenarios, with bunching.
+
+A basis that is optimal for one scenario often is for others. So each scenario first tries its own
+last basis, and then one shared by a similar scenario. HiGHS solves only those for which both fail.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from jackgap.arrays import Floats, Indices
+from jackgap.kernel.bases.binding import ORDER, BasisChecker
+from jackgap.kernel.loader import obstacle
+from jackgap.models.highs import Status
+from jackgap.models.two_stage.program import Program
+from jackgap.models.two_stage.recourse import SecondStage
+
+#: How many of the latest solves share their bases.
+SHARED_BASES = 512
+#: The scenarios choose among those in groups, whose size doubles from the first to the largest.
+FIRST_GROUP, LARGEST_GROUP = 8, 2048
+#: A sum of terms counts as 0 below this share of the largest multiplier.
+CANCELLED = 1e-9
+#: HiGHS's primal tolerance here. Interior points lie very near kinks, which a looser one misses.
+TIGHT_TOLERANCE = 1e-9
+#: HiGHS's default, for a subproblem that fails under the tight one.
+DEFAULT_TOLERANCE = 1e-7
+
+
+class UndecidedError(Exception):
+    """The decomposition cannot go on. ``status`` is set if it proves that there is no optimum."""
+
+    def __init__(self, status: Any = None) -> None:
+        self.status = status
+
+
+def _basis_checker(p: Program) -> BasisChecker:
+    """Set up the compiled test of bases for the program's second stage."""
+    firsts = dict.fromkeys(ORDER, 0) | {"rhs": p.first_rows, "entry": p.first_entries}
+    arrays = {name: getattr(p, name) for name in ORDER}
+    later = slice(p.first_entries, None)
+    return BasisChecker(
+        p.sign,
+        {name: array.base[firsts[name] :] for name, array in arrays.items()},
+        {name: (array.positions - firsts[name], array.columns) for name, array in arrays.items()},
+        (p.below[p.first_rows :], p.above[p.first_rows :]),
+        (p.entry_rows[later] - p.first_rows, p.entry_columns[later]),
+    )
+
+
+class Subproblems:
+    """Solves scenarios' second stages, and keeps the latest basis and duals of each.
+
+    Objectives include the first stage's cost, and are times `Program.sign`.
+    """
+
+    def __init__(self, program: Program, scenarios: Floats) -> None:
+        p, count, rows = program, len(scenarios), program.recourse_shape[0]
+        self._program, self._scenarios = p, np.ascontiguousarray(scenarios)
+        self._second_stage = SecondStage(p, scenarios)
+        self._second_stage.highs.setOptionValue("primal_feasibility_tolerance", TIGHT_TOLERANCE)
+        self._checker = None if obstacle("bases") else _basis_checker(p)
+        self._offsets = p.sign * p.offset.realise(scenarios)[:, 0]
+        self._bases: list[Any] = [None] * count
+        self._basics, self._duals = np.zeros((count, rows), np.int64), np.zeros((count, rows))
+        self._values, self._has_basis = np.zeros(count), np.zeros(count, dtype=bool)
+        entries, later = p.entry.base.copy(), slice(p.first_entries, None)
+        entries[p.entry.positions] = 0.0
+        places = p.entry_rows[later] - p.first_rows, p.entry_columns[later]
+        self._matrix = csr_array((entries[later], places), shape=(rows, len(p.column_names)))
+        at = p.entry.positions
+        self._random_entries = p.entry_rows[at] - p.first_rows, p.entry_columns[at]
+        #: For each scenario that was infeasible in the last pass: (slope, constant) of a cut, at
+        #: most 0 wherever it is feasible.
+        self.feasibility_cuts: dict[int, tuple[Floats, float]] = {}
+        #: How many second stages HiGHS has solved.
+        self.solves = 0
+
+    def objectives(self, x: Floats, members: Indices) -> Floats:
+        """Return each member's objective at ``x``; infinite where it has no feasible recourse."""
+        self._second_stage.fix(x)
+        if self._checker:
+            self._checker.fix(x)
+        self.feasibility_cuts, self._values[members] = {}, np.nan
+        known = members[self._has_basis[members]]
+        self._try_bases(known, known)
+        left, size, sources = members[np.isnan(self._values[members])], FIRST_GROUP, members[:0]
+        while len(left):
+            group, left, size = left[:size], left[size:], min(2 * size, LARGEST_GROUP)
+            starts = group
+            if len(sources):
+                chosen = self._most_similar(x, group, sources)
+                self._try_bases(group, chosen)
+                starts = np.where(self._has_basis[group], group, chosen)
+            is_open = np.isnan(self._values[group])
+            for member, start in np.column_stack([group, starts])[is_open].tolist():
+                self._solve(x, member, self._bases[start])
+            solved = group[is_open & np.isfinite(self._values[group])]
+            sources = np.append(sources, solved)[-SHARED_BASES:]
+        return self._values[members]
+
+    def slopes(self, members: Indices) -> Floats:
+        """Return a subgradient in x of each member's objective, at the point of its last solve."""
+        p, n1 = self._program, self._program.first_columns
+        costs, is_first = np.tile(p.cost.base[:n1], (len(members), 1)), p.cost.positions < n1
+        random_costs = self._scenarios[np.ix_(members, p.cost.columns[is_first])]
+        costs[:, p.cost.positions[is_first]] = random_costs
+        return p.sign * costs - self._combine_rows(self._duals[members], members, n1)
+
+    def _combine_rows(self, multipliers: Floats, members: Indices, width: int) -> Floats:
+        """Sum each member's rows times its multipliers, in the first ``width`` columns."""
+        sums, (rows, columns) = multipliers @ self._matrix[:, :width], self._random_entries
+        inside = columns < width
+        entries = self._scenarios[np.ix_(members, self._program.entry.columns[inside])]
+        np.add.at(sums.T, columns[inside], (multipliers[:, rows[inside]] * entries).T)
+        return np.asarray(sums)
+
+    def _try_bases(self, members: Indices, sources: Indices) -> None:
+        """Give each member the basis of its source scenario, and a value, if that is optimal."""
+        if not self._checker:
+            return
+        values = self._checker.values(self._scenarios, members, sources, self._basics, self._duals)
+        is_optimal = ~np.isnan(values)
+        self._values[members] = values - self._offsets[members]
+        is_shared = is_optimal & (members != sources)
+        takers, sources = members[is_shared], sources[is_shared]
+        self._basics[takers], self._duals[takers] = self._basics[sources], self._duals[sources]
+        self._has_basis[takers] = True
+        for taker, source in zip(takers.tolist(), sources.tolist(), strict=True):
+            self._bases[taker] = self._bases[source]
+
+    def _most_similar(self, x: Floats, group: Indices, sources: Indices) -> Indices:
+        """For each member of the group, return the source whose basis is likeliest to suit it.
+
+        With fixed recourse, that is the one whose duals give the highest bound. Otherwise it is the
+        nearest, in standardised distance.
+        """
+        p, (rows, columns) = self._program, self._random_entries
+        wanted, solved = (
+            np.nan_to_num(self._scenarios[k], posinf=0, neginf=0) for k in (group, sources)
+        )
+        if p.has_fixed_recourse:
+            gradients, duals = np.zeros_like(solved), self._duals[sources]
+            gradients[:, p.rhs.columns] = duals[:, p.rhs.positions - p.first_rows]
+            gradients[:, p.entry.columns] = -duals[:, rows] * x[columns]
+            levels = self._values[sources] - (gradients * solved).sum(axis=1)
+        else:
+            spread = solved.var(axis=0)
+            gradients = np.divide(solved, spread, out=np.zeros_like(solved), where=spread > 0)
+            levels = -(gradients * solved).sum(axis=1) / 2
+        return sources[(wanted @ gradients.T + levels).argmax(axis=1)]
+
+    def _solve(self, x: Floats, member: int, start: Any) -> None:
+        """Solve one subproblem by HiGHS, from the basis ``start`` if there is one."""
+        highs, self.solves = self._second_stage.highs, self.solves + 1
+        self._second_stage.load(member)
+        if start is not None:
+            highs.setBasis(start)
+        status = highs.run()
+        if status == Status.kInfeasible and (cut := self._feasibility_cut(x, member)):
+            self._values[member], self.feasibility_cuts[member] = np.inf, cut
+            return
+        if status != Status.kOptimal:
+            highs.setOptionValue("primal_feasibility_tolerance", DEFAULT_TOLERANCE)
+            status, _ = highs.solve_linear()
+            highs.setOptionValue("primal_feasibility_tolerance", TIGHT_TOLERANCE)
+            if status != Status.kOptimal:
+                raise UndecidedError(status if status == Status.kUnbounded else None)
+        self._values[member], self._bases[member] = highs.getObjectiveValue(), highs.getBasis()
+        self._duals[member], self._has_basis[member] = highs.getSolution().row_dual, True
+        basics = highs.getBasicVariables()[1]
+        self._basics[member] = basics if len(basics) == self._basics.shape[1] else -1
+
+    def _feasibility_cut(self, x: Floats, member: int) -> tuple[Floats, float] | None:
+        """Return a cut from HiGHS's dual ray, if that does prove infeasibility at ``x``."""
+        p, scenario = self._program, self._scenarios[member : member + 1]
+        _, has_ray, ray = self._second_stage.highs.getDualRay()
+        if not (has_ray and (largest := np.abs(ray).max())):
+            return None
+        ray = np.where(np.abs(ray) > CANCELLED * largest, ray / largest, 0.0)
+        (sums,) = self._combine_rows(ray[None], np.array([member]), len(p.column_names))
+        slope, rest = np.split(-np.where(np.abs(sums) > CANCELLED, sums, 0.0), [len(x)])
+        constant = _minimum(ray, *p.blocks[1].row_bounds(scenario))
+        constant += _minimum(rest, *p.blocks[1].column_bounds(scenario))
+        if not constant + slope @ x > TIGHT_TOLERANCE:
+            return None
+        size = np.abs(slope).max() or 1.0
+        return slope / size, constant / size
+
+
+def _minimum(weights: Floats, lower: Floats, upper: Floats) -> float:
+    """Return the minimum of a weighted sum of terms that lie within these bounds."""
+    used = weights != 0
+    return float(weights[used] @ np.where(weights > 0, lower[0], upper[0])[used])
+
+
+def evaluate_by_bunching(program: Program, scenarios: Floats, x: Floats) -> Floats:
+    """Return each scenario's objective, in the program's own sense; not finite if in any doubt."""
+    members = np.arange(len(scenarios))
+    try:
+        return program.sign * Subproblems(program, scenarios).objectives(x, members)
+    except UndecidedError:
+        return np.full(len(scenarios), np.nan)

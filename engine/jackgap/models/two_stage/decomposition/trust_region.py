@@ -1,0 +1,143 @@
+"""The trust-region iteration of the L-shaped method, for one SAA problem.
+
+The master problem is confined to a box around the incumbent. The box moves and changes its size
+until the lower bound meets the incumbent's value.
+"""
+
+import math
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.models.highs import Status
+from jackgap.models.solver_progress import SolverProgress, is_wanted, report
+from jackgap.models.two_stage.decomposition.master import MasterProblem, Proposal
+from jackgap.models.two_stage.decomposition.oracle import TOLERANCE, CutOracle, TrialPoint
+from jackgap.models.two_stage.decomposition.subproblems import UndecidedError
+from jackgap.precision import BREACH, solver_error
+
+#: The method gives up after so many steps,
+MAX_STEPS = 500
+#: or at a larger radius than this.
+LARGEST_RADIUS = 1e15
+#: A rough solve ends once what it could still gain is this share of what it has gained,
+ROUGH_SHARE = 0.03
+#: or after this many steps.
+ROUGH_STEPS = 24
+#: If its radius grows by this factor, its problem is taken to be unbounded.
+UNBOUNDED_GROWTH = 1e8
+#: Feasibility cuts that leave no point even with this margin prove the problem infeasible.
+INFEASIBLE_MARGIN = 1e-5
+#: While most scenarios give new cuts, the master is solved to this share of its gain. That keeps
+#: its points central, where the cuts are more trustworthy than at their vertices.
+CENTRAL_SHARE = 0.05
+
+
+class TrustRegion:
+    """A box around the incumbent ``centre``, which is first made feasible and then improved.
+
+    Each method raises `UndecidedError` if it cannot reach its aim.
+    """
+
+    def __init__(
+        self, oracle: CutOracle, master: MasterProblem, start: TrialPoint, radius: float
+    ) -> None:
+        self._oracle, self._master = oracle, master
+        self.centre, self.radius, self._steps = start, radius, 0
+        #: The number of the evaluation at the centre.
+        self._since = oracle.cuts.evaluations + 1
+        #: The gain that was predicted for the last step, if it made matters much worse.
+        self._failed_prediction = math.inf
+        self._max_separate = 2 * len(start.x) + 20
+        self._vertex: Floats | None = None
+        while self.value == math.inf:
+            self._count_step()
+            if (x := master.nearest(self.centre.x)) is None:
+                is_infeasible = master.nearest(self.centre.x, INFEASIBLE_MARGIN) is None
+                raise UndecidedError(Status.kInfeasible if is_infeasible else None)
+            self.centre = oracle.new_point(x)
+
+    @property
+    def value(self) -> float:
+        """The incumbent's objective value, which is minimised."""
+        return self._oracle.value(self.centre, self._master.weights)
+
+    @property
+    def _tolerance(self) -> float:
+        return float(solver_error(TOLERANCE, self.value))
+
+    def solve_roughly(self) -> bool:
+        """Come roughly near the optimum. Return False if there seems to be none."""
+        first, most = self.value, UNBOUNDED_GROWTH * self.radius
+        while self._steps < ROUGH_STEPS and self.radius < most:
+            proposal = self._propose()
+            rough = 0.0 if self._is_on_boundary(proposal) else ROUGH_SHARE * (first - self.value)
+            if self.value - proposal.bound <= max(self._tolerance, rough):
+                break
+            self._take_step(proposal)
+        return self.radius < most
+
+    def solve(self) -> None:
+        """Take steps until the cuts prove that the incumbent is optimal."""
+        shown = -math.inf
+        while True:
+            proposal = self._propose()
+            if is_wanted():
+                shown = max(shown, self._master.prove_bound(proposal, self._max_separate)[0])
+                proven, best = map(self._master.in_written_units, (shown, self.value))
+                report(SolverProgress(f"step {self._steps}", (proven, best)))
+            if self.value - proposal.bound > self._tolerance:
+                self._take_step(proposal)
+                continue
+            bound, self._vertex = self._master.prove_bound(proposal, self._max_separate)
+            if -BREACH * self._tolerance <= self.value - bound <= self._tolerance:
+                return
+            self._max_separate *= 1 if self._is_on_boundary(proposal) else 4
+            self.radius *= 4
+
+    def move_to_vertex(self) -> None:
+        """Replace the interior-point solution with HiGHS's basic solution, if that is no worse."""
+        if self._vertex is not None and self._master.is_feasible(self._vertex):
+            vertex, most = self._oracle.new_point(self._vertex), self.value + 1e-4 * self._tolerance
+            is_promising = self._master.value(vertex.x) <= most
+            if is_promising and self._oracle.value(vertex, self._master.weights) <= most:
+                self.centre = vertex
+
+    def _count_step(self) -> None:
+        self._steps += 1
+        if self._steps > MAX_STEPS or self.radius > LARGEST_RADIUS:
+            raise UndecidedError
+
+    def _propose(self) -> Proposal:
+        """Solve the master problem within the box."""
+        self._count_step()
+        accuracy = self._tolerance / 8, CENTRAL_SHARE * self._oracle.new_cut_share
+        proposal = self._master.propose(self.centre.x, self.radius, self._since, *accuracy)
+        if proposal is None or not self._master.is_feasible(proposal.x):
+            raise UndecidedError
+        return proposal
+
+    def _step_length(self, proposal: Proposal) -> float:
+        return float(np.abs(proposal.x - self.centre.x).max())
+
+    def _is_on_boundary(self, proposal: Proposal) -> bool:
+        return self._step_length(proposal) > 0.9 * self.radius
+
+    def _take_step(self, proposal: Proposal) -> None:
+        """Evaluate a proposal, and move there if it is better.
+
+        The ratio of the actual gain to the predicted one decides the next radius.
+        """
+        predicted = self.value - proposal.value
+        # A failed step shrinks the box only if its cuts have done little to curb the next one.
+        if predicted > self._failed_prediction / 2:
+            self.radius = max(self._step_length(proposal), self.radius / 8) / 2
+            self._failed_prediction = math.inf
+            return
+        trial = self._oracle.new_point(proposal.x)
+        ratio = (self.value - self._oracle.value(trial, self._master.weights)) / predicted
+        self._failed_prediction = predicted if -math.inf < ratio < -0.5 else math.inf
+        if ratio > 1e-4:
+            if self._is_on_boundary(proposal) and ratio > 0.5:
+                self.radius *= 4 if ratio > 0.8 else 2
+            self.centre, self._since = trial, self._oracle.cuts.evaluations
