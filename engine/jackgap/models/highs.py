@@ -39,6 +39,7 @@ class Highs:
         self.is_slow = False
 
     def __getattr__(self, name: str) -> Any:
+        """Return the method of `highspy.Highs` with this name, with its status checked."""
         method = getattr(self._highs, name)
 
         def checked(*arguments: Any) -> Any:

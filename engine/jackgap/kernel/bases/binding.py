@@ -51,13 +51,18 @@ class BasisChecker:
         self._lp.record.lower[: len(x)] = self._lp.record.upper[: len(x)] = x
 
     def values(
-        self, scenarios: Floats, members: Indices, sources: Indices, basics: Indices, duals: Floats
+        self,
+        scenarios: Floats,
+        members: Indices,
+        neighbours: Indices,
+        basics: Indices,
+        duals: Floats,
     ) -> Floats:
-        """Return each member's optimal value if the basis of its source proves one, or else NaN."""
-        if scenarios.shape[1] != len(self._places) or len(members) != len(sources):
+        """Return each member's optimal value if its neighbour's basis proves one, or else NaN."""
+        if scenarios.shape[1] != len(self._places) or len(members) != len(neighbours):
             raise ValueError("the scenarios do not fit the program")
         values = np.empty(len(members))
-        pairs = np.ascontiguousarray(members, np.int64), np.ascontiguousarray(sources, np.int64)
+        pairs = np.ascontiguousarray(members, np.int64), np.ascontiguousarray(neighbours, np.int64)
         sample = len(self._places), contiguous(scenarios), self._places
         trials = Packed(BasisTrials(len(members), *pairs, values, *sample, basics, duals))
         entry_point("bases", "try_bases", 3)(self._lp.bytes, self._work.bytes, trials.bytes)

@@ -75,13 +75,13 @@ def _optimal_value(
 
 @entry(SparseProgram, Workspace, BasisTrials)
 def try_bases(lp_at: Any, work_at: Any, trials_at: Any) -> None:
-    """Load each trial's scenario, and test its source's basis. Python calls this function."""
+    """Load each trial's scenario, and test its neighbour's basis. Python calls this function."""
     lp, trials = lp_at[0], trials_at[0]
     for trial in range(trials.trials):
         scenario = shifted(trials.scenarios, trials.members[trial] * trials.width)
         for k in range(trials.width):
             lp.cost[trials.places[k]] = scenario[k]
-        first = trials.sources[trial] * lp.rows
+        first = trials.neighbours[trial] * lp.rows
         basics, duals = shifted(trials.basics, first), shifted(trials.duals, first)
         trials.values[trial] = _optimal_value(lp, work_at[0], basics, duals)
 

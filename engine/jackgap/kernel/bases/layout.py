@@ -50,14 +50,14 @@ class Workspace(NamedTuple):
 
 
 class BasisTrials(NamedTuple):
-    """The tests to make: scenario ``members[k]`` tries the basis of scenario ``sources[k]``.
+    """The tests to make: scenario ``members[k]`` tries the basis of ``neighbours[k]``.
 
     ``values[k]`` becomes its optimal value, or NaN if that basis is not optimal.
     """
 
     trials: int
     members: IntPointer
-    sources: IntPointer
+    neighbours: IntPointer
     values: FloatPointer
     #: A scenario's numbers go to these places, which count from the start of `SparseProgram.cost`.
     width: int

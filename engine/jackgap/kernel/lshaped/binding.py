@@ -118,6 +118,7 @@ class LShapedKernel:
         self._technology[technology.rows, technology.columns] = 0.0
 
     def _scenarios(self, rhs: Floats, entries: Floats) -> Packed:
+        """Pack a sample's right-hand sides and random entries for the compiled code."""
         technology, (rows, decisions) = self._random, self._technology.shape
         if rhs.shape[1] != rows or entries.shape != (len(rhs), len(technology.rows)):
             raise ValueError("the scenarios do not fit the program")

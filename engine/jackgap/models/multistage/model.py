@@ -164,6 +164,7 @@ class Multistage(StochasticProgram):
         return policy_values(self._grove(rows, looks_ahead=True), x, self.rule)[index]
 
     def paired_gains(self, candidate: Floats, challenger: Floats, sample: Floats) -> Floats | None:
+        """Compare the challenger's policy with the best that could follow the candidate."""
         rows, index = merge_duplicates(sample)
         trees = self._grove(rows, looks_ahead=True)
         optimistic = hindsight_values(trees, candidate)
@@ -186,6 +187,7 @@ class Multistage(StochasticProgram):
         return max(MIN_REFERENCE_SUBTREES, largest)
 
     def policy_gap(self, x: Floats, size: int | None, seed: int) -> PolicyGap:
+        """Estimate the policy's gap on one wide sampled tree, whose optimum is optimistic."""
         size = size or self.reference_subtrees
         wide = self._with_shape(self._reference_shape(size))
         if size > wide.max_sample_size:

@@ -16,11 +16,11 @@ from jackgap.errors import InputError, counted
 
 #: The largest size of a tree, or of one stage's look-ahead trees together.
 MAX_TREE_SIZE = 20_000_000
-#: By default, a subtree of the root has at most so many leaves,
+#: By default, the most leaves in a subtree of the root.
 DEFAULT_LEAVES = 16
-#: and at most this size,
+#: By default, the largest size of such a subtree.
 DEFAULT_SIZE = 5000
-#: and a node at most so many children.
+#: By default, the most children of a node.
 DEFAULT_CHILDREN = 10
 #: The number of the root's children for which the default branching is chosen.
 DEFAULT_N = 100

@@ -25,9 +25,9 @@ TIE_BREAK_COST = 1e-7
 DUAL_TOLERANCE = 1e-9
 #: Earlier decisions carry a solver's error, so a tree that seems infeasible gets more room.
 PRIMAL_TOLERANCES = (1e-7, 1e-6, 1e-5)
-#: A tree is warm-started if it has more entries than this,
+#: A tree is warm-started only if it has more entries than this.
 WARM_START_ENTRIES = 20_000
-#: and if its root has at least this many children.
+#: The fewest children of the root that a warm start needs.
 WARM_START_CHILDREN = 8
 #: The warm start comes from one child in this many.
 WARM_START_THINNING = 4

@@ -146,6 +146,7 @@ class ScenarioModel(SampledModel):
         return stacked(table, len(self.names), np.full(count, 1 / count), "", later_rows)
 
     def _inspect(self, rng: np.random.Generator, choice: SolverOptions) -> dict[str, Any]:
+        """Build some scenarios to learn the decisions and the sense, and refuse unsound ones."""
         drawn = self.sample(rng, AVERAGED)
         rows = np.concatenate([drawn[: PROBED // 2], drawn[extreme_rows(drawn, PROBED // 2)]])
         with LOCK:

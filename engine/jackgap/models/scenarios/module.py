@@ -38,6 +38,7 @@ class Creator:
         return self.name_scenarios(1, start=number)[0] if self.name_scenarios else f"scen{number}"
 
     def named(self, name: str) -> Any:
+        """Build the Pyomo model of the scenario with this name."""
         return self.create(name, **self.keywords)
 
     def __call__(self, number: Any) -> Any:
@@ -89,6 +90,7 @@ class Staging:
             raise InputError(f"{name!r} belongs to a node in one scenario, and not in another.")
 
     def of(self, names: Sequence[str]) -> Indices:
+        """Return the stage of each of these variables."""
         return np.array([self._shared.get(name, self.count - 1) for name in names])
 
 

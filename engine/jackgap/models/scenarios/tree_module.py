@@ -55,9 +55,9 @@ MIN_TREES = 1000
 REFERENCE_LEAVES = 10_000
 #: The rank of a child of the root that is not stratified.
 UNRANKED = -1.0
-#: A stratified child is ranked among at most so many,
+#: The most draws among which a stratified child is ranked.
 MAX_RANKED = 16
-#: which add at most this share to the leaves that are built.
+#: The largest share that those draws may add to the leaves that are built.
 RANKED_SHARE = 0.25
 
 
@@ -168,6 +168,7 @@ class TreeModule(Multistage):
 
         # A model that outlived the building of the next would be far dearer to collect.
         def read(place: int, ancestors: list[int]) -> Matrices:
+            """Build one leaf, check it against the others of its nodes, and read its matrices."""
             seed = int(seeds[ancestors[0]]) // span * span
             model = self._build_leaf(seed, [1, *widths], place % leaves)
             if is_probe:

@@ -201,6 +201,7 @@ class TwoStage(StochasticProgram):
         return x, repairs
 
     def best_completion(self, x: Floats) -> Floats | None:
+        """Solve the true problem with the given entries of ``x`` fixed, if that can be done."""
         given, p = np.flatnonzero(~np.isnan(x)), self.program
         lower, upper = (replace(bound, base=bound.base.copy()) for bound in (p.lower, p.upper))
         lower.base[given] = upper.base[given] = x[given]

@@ -66,6 +66,7 @@ class Program:
     warnings: list[str] = field(default_factory=list)
 
     def identity(self) -> Labelled:
+        """Return what a store's fingerprint hashes. Its labels and names must never change."""
         return labelled(
             "Program",
             self,
@@ -203,6 +204,7 @@ class ProgramBuilder:
         position |= {("", name): k for name, k in column_at.items()}
 
         def random_array(kind: str, base: Floats) -> RandomArray:
+            """Return one of `RANDOM_FIELDS`, with the places of its random numbers."""
             drawn = [k for k, slot in enumerate(self._slots) if slot[0] == kind]
             positions = [position[self._slots[k][1:]] for k in drawn]
             base = base.copy()

@@ -34,12 +34,13 @@ if TYPE_CHECKING:
 MAX_FORM_SIZE = 50_000_000
 #: A step of the decomposition costs the cube of the decisions, so past this many it never pays.
 MAX_DECISIONS = 2000
-#: Past this many decisions, it pays only with `SCENARIOS_PER_DECISION`.
+#: Past this many decisions, decomposition pays only on a large sample.
 MANY_DECISIONS = 150
+#: The fewest scenarios for each decision at which it then pays.
 SCENARIOS_PER_DECISION = 3
 #: Up to this many scenarios, the extensive form is chosen without a pilot.
 FEW_SCENARIOS = 20
-#: Past this many, so is decomposition.
+#: Past this many scenarios, decomposition is chosen without a pilot.
 MANY_SCENARIOS = 3000
 #: The size of each of the pilot's two SAA problems.
 PILOT_SCENARIOS = 10

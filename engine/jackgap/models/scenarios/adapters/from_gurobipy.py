@@ -46,6 +46,7 @@ def _check_all_is_read(model: Any) -> None:
 
 
 def matrices(model: Any) -> Matrices:
+    """Return a gurobipy model's matrices, or refuse a model that they cannot hold."""
     model.update()
     _check_all_is_read(model)
     variables, constraints = model.getVars(), model.getConstrs()

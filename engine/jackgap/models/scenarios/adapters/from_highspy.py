@@ -35,6 +35,7 @@ def _check_all_is_read(model: Any) -> None:
 
 
 def matrices(model: Any) -> Matrices:
+    """Return a highspy model's matrices, or refuse a model that they cannot hold."""
     if isinstance(lp := model, highspy.HighsModel):
         if model.hessian_.dim_:
             raise not_linear("the objective")

@@ -43,6 +43,7 @@ def _check_variables(model: Any) -> None:
 
 
 def matrices(model: Any) -> Matrices:
+    """Return a linopy model's matrices, or refuse a model that they cannot hold."""
     stored = model.matrices
     # Some releases keep the matrices of a model that has since been changed.
     getattr(stored, "clean_cached_properties", lambda: None)()

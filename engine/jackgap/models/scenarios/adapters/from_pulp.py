@@ -31,6 +31,7 @@ def _constraints(model: Any) -> list[tuple[str, Any]]:
 
 
 def matrices(model: Any) -> Matrices:
+    """Return a PuLP problem's matrices, or refuse a problem that they cannot hold."""
     has_sos = getattr(model, "has_sos", None)
     if has_sos() if has_sos else model.sos1 or model.sos2:
         raise not_supported("a special ordered set")

@@ -50,6 +50,7 @@ def _is_integer(variable: Any) -> bool:
 
 
 def matrices(model: Any) -> Matrices:
+    """Return a Pyomo model's matrices, or refuse a model that they cannot hold."""
     if not isinstance(model, pyo.Block) and not hasattr(model, "is_constructed"):
         raise InputError("the model is of Pyomo's kernel library. Return a `ConcreteModel`.")
     if not model.is_constructed():

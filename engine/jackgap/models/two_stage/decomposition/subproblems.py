@@ -1,7 +1,7 @@
 """The subproblems of the L-shaped method: the second stages of many scenarios, with bunching.
 
 A basis that is optimal for one scenario often is for others. So each scenario first tries its own
-last basis, and then one shared by a similar scenario. HiGHS solves only those for which both fail.
+last basis, and then that of a *neighbour*, a similar scenario. HiGHS solves it only if both fail.
 """
 
 from typing import Any
@@ -85,19 +85,19 @@ class Subproblems:
         self.feasibility_cuts, self._values[members] = {}, np.nan
         known = members[self._has_basis[members]]
         self._try_bases(known, known)
-        left, size, sources = members[np.isnan(self._values[members])], FIRST_GROUP, members[:0]
+        left, size, neighbours = members[np.isnan(self._values[members])], FIRST_GROUP, members[:0]
         while len(left):
             group, left, size = left[:size], left[size:], min(2 * size, LARGEST_GROUP)
             starts = group
-            if len(sources):
-                chosen = self._most_similar(x, group, sources)
+            if len(neighbours):
+                chosen = self._most_similar(x, group, neighbours)
                 self._try_bases(group, chosen)
                 starts = np.where(self._has_basis[group], group, chosen)
             is_open = np.isnan(self._values[group])
             for member, start in np.column_stack([group, starts])[is_open].tolist():
                 self._solve(x, member, self._bases[start])
             solved = group[is_open & np.isfinite(self._values[group])]
-            sources = np.append(sources, solved)[-SHARED_BASES:]
+            neighbours = np.append(neighbours, solved)[-SHARED_BASES:]
         return self._values[members]
 
     def slopes(self, members: Indices) -> Floats:
@@ -116,40 +116,43 @@ class Subproblems:
         np.add.at(sums.T, columns[inside], (multipliers[:, rows[inside]] * entries).T)
         return np.asarray(sums)
 
-    def _try_bases(self, members: Indices, sources: Indices) -> None:
-        """Give each member the basis of its source scenario, and a value, if that is optimal."""
+    def _try_bases(self, members: Indices, neighbours: Indices) -> None:
+        """Give each member the basis of its neighbour, and a value, if that basis is optimal."""
         if not self._checker:
             return
-        values = self._checker.values(self._scenarios, members, sources, self._basics, self._duals)
+        values = self._checker.values(
+            self._scenarios, members, neighbours, self._basics, self._duals
+        )
         is_optimal = ~np.isnan(values)
         self._values[members] = values - self._offsets[members]
-        is_shared = is_optimal & (members != sources)
-        takers, sources = members[is_shared], sources[is_shared]
-        self._basics[takers], self._duals[takers] = self._basics[sources], self._duals[sources]
-        self._has_basis[takers] = True
-        for taker, source in zip(takers.tolist(), sources.tolist(), strict=True):
-            self._bases[taker] = self._bases[source]
+        is_shared = is_optimal & (members != neighbours)
+        members, neighbours = members[is_shared], neighbours[is_shared]
+        self._basics[members] = self._basics[neighbours]
+        self._duals[members] = self._duals[neighbours]
+        self._has_basis[members] = True
+        for member, neighbour in zip(members.tolist(), neighbours.tolist(), strict=True):
+            self._bases[member] = self._bases[neighbour]
 
-    def _most_similar(self, x: Floats, group: Indices, sources: Indices) -> Indices:
-        """For each member of the group, return the source whose basis is likeliest to suit it.
+    def _most_similar(self, x: Floats, group: Indices, neighbours: Indices) -> Indices:
+        """For each member of the group, return the neighbour whose basis is likeliest to suit it.
 
         With fixed recourse, that is the one whose duals give the highest bound. Otherwise it is the
         nearest, in standardised distance.
         """
         p, (rows, columns) = self._program, self._random_entries
         wanted, solved = (
-            np.nan_to_num(self._scenarios[k], posinf=0, neginf=0) for k in (group, sources)
+            np.nan_to_num(self._scenarios[k], posinf=0, neginf=0) for k in (group, neighbours)
         )
         if p.has_fixed_recourse:
-            gradients, duals = np.zeros_like(solved), self._duals[sources]
+            gradients, duals = np.zeros_like(solved), self._duals[neighbours]
             gradients[:, p.rhs.columns] = duals[:, p.rhs.positions - p.first_rows]
             gradients[:, p.entry.columns] = -duals[:, rows] * x[columns]
-            levels = self._values[sources] - (gradients * solved).sum(axis=1)
+            levels = self._values[neighbours] - (gradients * solved).sum(axis=1)
         else:
             spread = solved.var(axis=0)
             gradients = np.divide(solved, spread, out=np.zeros_like(solved), where=spread > 0)
             levels = -(gradients * solved).sum(axis=1) / 2
-        return sources[(wanted @ gradients.T + levels).argmax(axis=1)]
+        return neighbours[(wanted @ gradients.T + levels).argmax(axis=1)]
 
     def _solve(self, x: Floats, member: int, start: Any) -> None:
         """Solve one subproblem by HiGHS, from the basis ``start`` if there is one."""

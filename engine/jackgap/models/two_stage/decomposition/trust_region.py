@@ -16,15 +16,15 @@ from jackgap.models.two_stage.decomposition.oracle import TOLERANCE, CutOracle, 
 from jackgap.models.two_stage.decomposition.subproblems import UndecidedError
 from jackgap.precision import BREACH, solver_error
 
-#: The method gives up after so many steps,
+#: The steps after which the method gives up.
 MAX_STEPS = 500
-#: or at a larger radius than this.
+#: The radius past which the method gives up.
 LARGEST_RADIUS = 1e15
-#: A rough solve ends once what it could still gain is this share of what it has gained,
+#: A rough solve ends once what it could still gain is this share of what it has gained.
 ROUGH_SHARE = 0.03
-#: or after this many steps.
+#: The most steps of a rough solve.
 ROUGH_STEPS = 24
-#: If its radius grows by this factor, its problem is taken to be unbounded.
+#: If a rough solve's radius grows by this factor, its problem is taken to be unbounded.
 UNBOUNDED_GROWTH = 1e8
 #: Feasibility cuts that leave no point even with this margin prove the problem infeasible.
 INFEASIBLE_MARGIN = 1e-5
