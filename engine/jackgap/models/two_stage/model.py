@@ -152,7 +152,7 @@ class TwoStage(StochasticProgram):
     def _solve(
         self, scenarios: Floats, weights: Floats, candidate: Floats | None = None
     ) -> tuple[Floats | None, list[Optimum]]:
-        """Call `Solvers.solve`, with its arguments and results in the units that were written."""
+        """Call `Solvers.solve`, with arguments and results in the units that were written."""
         unit, columns = self._units.objective, self._units.columns[: len(self.names)]
         start = None if candidate is None else candidate / columns
         objectives, optima = self._solvers.solve(scenarios / self._units.scenario, weights, start)
