@@ -7,13 +7,30 @@ import pytest
 
 import jackgap
 from jackgap.errors import NoRecourseError
-from jackgap.models.highs import Highs
+from jackgap.models.multistage import model as multistage
 from jackgap.models.multistage.policy import hindsight_values, policy_values
 from support import EXAMPLES, model_of, run_json
 from tree_problems import guess, order_gap, orders
 
 SEASONS = EXAMPLES / "seasons"
 HERE = {"workers": 0, "quiet": True}
+
+
+@pytest.fixture
+def counted_clock(monkeypatch):
+    """Replace `time.perf_counter` with a count that solving advances, whatever the machine's load.
+
+    Every solve and evaluation begins by merging its sample, so that is where it is charged.
+    """
+    seconds, merge = 0.0, multistage.merge_duplicates
+
+    def charged(sample):
+        nonlocal seconds
+        seconds += 5e-3 + 1e-5 * len(sample)
+        return merge(sample)
+
+    monkeypatch.setattr(multistage, "merge_duplicates", charged)
+    monkeypatch.setattr("time.perf_counter", lambda: seconds)
 
 
 def test_the_bound_covers_where_fixing_the_first_stage_does_not(tmp_path):
@@ -143,6 +160,7 @@ def test_workers_the_store_and_replay_serve_a_policy(tmp_path):
         jackgap.assess(SEASONS, **options, out=tmp_path / "ruled")
 
 
+@pytest.mark.usefixtures("counted_clock")
 def test_certify_is_exact_only_about_the_first_stage(tmp_path):
     folder, options = orders(tmp_path, 3, {0: 0.5, 10: 0.5}), {"candidate": {"ORDER1": 4}, **HERE}
     result = jackgap.certify(folder, **options)
@@ -187,25 +205,12 @@ def test_a_sure_gain_in_a_small_subtree_is_explained(tmp_path):
         jackgap.assess(tmp_path, candidate={"PLAY": 1}, **HERE)
 
 
-def use_counted_clock(monkeypatch):
-    """Replace `time.perf_counter` with a count that only the solves of HiGHS advance."""
-    seconds, solve = 0.0, Highs.solve_linear
-
-    def counted(highs):
-        nonlocal seconds
-        seconds += 2e-3 + 1e-5 * highs.getNumCol()
-        return solve(highs)
-
-    monkeypatch.setattr(Highs, "solve_linear", counted)
-    monkeypatch.setattr("time.perf_counter", lambda: seconds)
-
-
 @pytest.mark.long
+@pytest.mark.usefixtures("counted_clock")
 def test_the_loss_of_a_poor_rule_passes_neither_for_bias_nor_for_a_want_of_time(
     tmp_path, monkeypatch
 ):
     folder = orders(tmp_path, 3, {0: 0.5, 10: 0.5})
     options = {"policy": always_seven, **HERE}
     assert "Most of" not in repr(jackgap.assess(folder, candidate={"ORDER1": 10}, r=10, **options))
-    use_counted_clock(monkeypatch)
     assert jackgap.certify(folder, time=1, **options).forecast.upper > 1.4
