@@ -62,8 +62,9 @@ class BasisChecker:
         if scenarios.shape[1] != len(self._places) or len(members) != len(neighbours):
             raise ValueError("the scenarios do not fit the program")
         values = np.empty(len(members))
-        pairs = np.ascontiguousarray(members, np.int64), np.ascontiguousarray(neighbours, np.int64)
+        members, neighbours = (np.ascontiguousarray(k, np.int64) for k in (members, neighbours))
         sample = len(self._places), contiguous(scenarios), self._places
-        trials = Packed(BasisTrials(len(members), *pairs, values, *sample, basics, duals))
+        record = BasisTrials(len(members), members, neighbours, values, *sample, basics, duals)
+        trials = Packed(record)
         entry_point("bases", "try_bases", 3)(self._lp.bytes, self._work.bytes, trials.bytes)
         return values
