@@ -9,7 +9,7 @@ import pytest
 
 import jackgap
 from jackgap.models.highs import Highs
-from jackgap.models.two_stage.solvers import Solvers
+from jackgap.models.two_stage.solvers import ByExtensiveForm, Solvers
 from smps_cases import Case, with_infinite_outcomes
 from support import model_of, write
 
@@ -17,7 +17,7 @@ KINDS = ("rhs", "technology", "recourse", "cost", "upper")
 
 
 def in_other_units(case, rng):
-    """The same problem, and what its objective was multiplied by."""
+    """Change the problem's units in place, and return the factor on its objective."""
     rows, columns = (10.0 ** rng.integers(-8, 9, size) for size in case.matrix.shape)
     columns[case.integer], worth = 1.0, 10.0 ** rng.integers(-9, 9)
     factors = {"matrix": np.outer(rows, columns), "cost": worth * columns}
@@ -55,7 +55,10 @@ DISGUISES = {
 
 
 def verdict(folder, seed, disguises):
-    """The optimum comes from the plain problem, by an extensive form that `Case` builds."""
+    """Solve a disguised random problem, and say whether it was solved rightly or refused.
+
+    The optimum comes from the plain problem, by an extensive form that `Case` builds.
+    """
     rng = np.random.default_rng(seed)
     case = Case(seed, kinds=KINDS if seed % 3 else KINDS[:2])
     if seed % 2:
@@ -89,7 +92,9 @@ def test_random_problems_against_an_independent_extensive_form(tmp_path, name):
 def test_the_same_by_decomposition(tmp_path, monkeypatch, name):
     monkeypatch.setattr(Solvers, "decomposes", lambda *_: True)
     monkeypatch.setattr(Solvers, "kernel", None)
-    monkeypatch.setattr(Solvers, "_check_fits", lambda *_: pytest.fail("it fell back on the form"))
+    monkeypatch.setattr(
+        ByExtensiveForm, "solve", lambda *_: pytest.fail("it fell back on the form")
+    )
     assert {verdict(tmp_path, seed, DISGUISES[name]) for seed in range(160, 190)} == {"right"}
 
 

@@ -1,42 +1,29 @@
-"""A two-stage program as arrays, and the numbers that a scenario puts in them."""
+"""`Program`: the data of a stochastic linear or integer program, and a builder for it.
+
+It holds one scenario's program (the core, in SMPS's terms), and says which numbers are random. A
+multistage program has all its later stages in the second; see `multistage.stages`.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.errors import SolveError
 from jackgap.models.identity import Labelled, labelled
+from jackgap.models.linear.blocks import RandomArray, StageBlock, row_bounds
 from jackgap.models.two_stage.randomness import Source
 
 #: The fields of a `Program` that a scenario can change.
-PARTS = ("cost", "offset", "lower", "upper", "rhs", "entry")
-
-
-@dataclass(frozen=True)
-class Part:
-    """Some of the program's numbers. A scenario's ``columns`` replace those at ``positions``."""
-
-    base: Floats
-    positions: Indices
-    columns: Indices
-
-    @property
-    def is_random(self) -> bool:
-        return bool(len(self.positions))
-
-    def under(self, scenarios: Floats, first: int = 0) -> Floats:
-        """One row for each scenario, from position ``first`` on."""
-        values = np.tile(self.base[first:], (len(scenarios), 1))
-        values[:, self.positions - first] = scenarios[:, self.columns]
-        return values
+RANDOM_FIELDS = ("cost", "offset", "lower", "upper", "rhs", "entry")
 
 
 @dataclass(frozen=True)
 class Units:
-    """What one unit of each of a program's quantities is worth, in the units that were written."""
+    """The scale factors of a program: what one of its units is worth in those that were written."""
 
     columns: Floats
     rows: Floats
@@ -44,19 +31,14 @@ class Units:
     objective: float = 1.0
 
 
-def row_limits(rhs: Floats, below: Floats, above: Floats) -> tuple[Floats, Floats]:
-    """An infinite right-hand side leaves its row free."""
-    is_free = np.isinf(rhs)
-    if not is_free.any():
-        return rhs + below, rhs + above
-    return np.where(is_free, -np.inf, rhs) + below, np.where(is_free, np.inf, rhs) + above
-
-
 @dataclass(frozen=True)
 class Program:
-    """Optimise ``cost . z - offset`` with ``rhs + below <= matrix z <= rhs + above``.
+    """A stochastic program in matrix form.
 
-    The first stage's rows, columns and matrix entries come first.
+    It optimises ``cost . z - offset`` with ``lower <= z <= upper`` and ``rhs + below <= matrix z <=
+    rhs + above``. The matrix is a list of entries, row by row. The first stage's columns, rows and
+    entries come first, and ``first_columns`` and so on count them. A scenario is the ``sources``'
+    values, side by side.
     """
 
     maximise: bool
@@ -65,15 +47,15 @@ class Program:
     first_columns: int
     first_rows: int
     first_entries: int
-    cost: Part
-    offset: Part
-    lower: Part
-    upper: Part
+    cost: RandomArray
+    offset: RandomArray
+    lower: RandomArray
+    upper: RandomArray
     integer: np.ndarray
-    rhs: Part
+    rhs: RandomArray
     below: Floats
     above: Floats
-    entry: Part
+    entry: RandomArray
     entry_rows: Indices
     entry_columns: Indices
     sources: list[Source]
@@ -84,13 +66,17 @@ class Program:
     warnings: list[str] = field(default_factory=list)
 
     def identity(self) -> Labelled:
+        """Return what a store's fingerprint hashes. Its labels and names must never change."""
         return labelled(
             "Program",
             self,
             "maximise column_names row_names first_columns first_rows first_entries cost offset "
             "lower upper integer rhs below above entry entry_rows entry_columns sources "
             "random_names origin warnings",
-            **{k: labelled("Part", getattr(self, k), "base positions columns") for k in PARTS},
+            **{
+                k: labelled("Part", getattr(self, k), "base positions columns")
+                for k in RANDOM_FIELDS
+            },
             sources=[source.identity() for source in self.sources],
             random_names=[],
             origin="",
@@ -99,47 +85,66 @@ class Program:
 
     @property
     def sign(self) -> float:
-        """Times the objective, it gives one to minimise."""
+        """The factor that turns the objective into one to minimise."""
         return -1.0 if self.maximise else 1.0
 
     @property
     def recourse_shape(self) -> tuple[int, int]:
+        """The numbers of rows and of columns in the second stage."""
         return len(self.row_names) - self.first_rows, len(self.column_names) - self.first_columns
 
     @property
-    def scenario_numbers(self) -> int:
-        """What each scenario adds to an extensive form."""
+    def scenario_size(self) -> int:
+        """The columns, rows and entries that each scenario adds to an extensive form."""
         return max(1, len(self.entry.base) - self.first_entries + sum(self.recourse_shape))
 
     @property
     def has_fixed_recourse(self) -> bool:
-        """Only right-hand sides, and the entries of the first stage's columns, are random."""
+        """Whether only the right-hand sides and the technology matrix are random."""
         if any(part.is_random for part in (self.cost, self.offset, self.lower, self.upper)):
             return False
         return bool((self.entry_columns[self.entry.positions] < self.first_columns).all())
 
     @property
-    def first_limits(self) -> tuple[Floats, Floats]:
+    def first_row_bounds(self) -> tuple[Floats, Floats]:
         first = slice(self.first_rows)
-        return row_limits(self.rhs.base[first], self.below[first], self.above[first])
+        return row_bounds(self.rhs.base[first], self.below[first], self.above[first])
 
-    def later_limits(self, scenarios: Floats) -> tuple[Floats, Floats]:
-        m1 = self.first_rows
-        return row_limits(self.rhs.under(scenarios, m1), self.below[m1:], self.above[m1:])
-
-    def later_bounds(self, scenarios: Floats) -> tuple[Floats, Floats]:
-        n1 = self.first_columns
-        lower, upper = self.lower.under(scenarios, n1), self.upper.under(scenarios, n1)
-        for scenario, k in np.argwhere(lower > upper)[:1]:
-            unit = self.units.columns[n1 + k]
-            raise SolveError(
-                f"in one scenario, no value of {self.column_names[n1 + k]!r} lies within its "
-                f"bounds of {lower[scenario, k] * unit:g} and {upper[scenario, k] * unit:g}."
+    def split(self, count: int, column_stages: Indices, row_stages: Indices) -> list[StageBlock]:
+        """Divide the program into ``count`` blocks, given the stage of each column and row."""
+        places, blocks = np.empty(len(column_stages), np.int32), []
+        for stage in range(count):
+            columns, rows = column_stages == stage, row_stages == stage
+            entries = rows[self.entry_rows]
+            places[columns] = np.arange(np.count_nonzero(columns))
+            block = StageBlock(
+                column_names=list(compress(self.column_names, columns.tolist())),
+                column_units=self.units.columns[columns],
+                cost=self.cost.select(columns),
+                lower=self.lower.select(columns),
+                upper=self.upper.select(columns),
+                integer=self.integer[columns],
+                rhs=self.rhs.select(rows),
+                below=self.below[rows],
+                above=self.above[rows],
+                entry=self.entry.select(entries),
+                entry_rows=rows.cumsum()[self.entry_rows[entries]] - 1,
+                entry_stages=column_stages[self.entry_columns[entries]],
+                # A row holds no column of a later stage, so these places are all set.
+                entry_places=places[self.entry_columns[entries]],
             )
-        return lower, upper
+            blocks.append(block)
+        return blocks
+
+    @cached_property
+    def blocks(self) -> list[StageBlock]:
+        """The first stage and the second."""
+        rows, columns = self.recourse_shape
+        column_stages = np.repeat([0, 1], [self.first_columns, columns])
+        return self.split(2, column_stages, np.repeat([0, 1], [self.first_rows, rows]))
 
     def dense(self, rows: slice, columns: slice) -> Floats:
-        """A block of the core's matrix."""
+        """Return a block of the core's matrix as a dense array."""
         top, bottom, _ = rows.indices(len(self.row_names))
         left, right, _ = columns.indices(len(self.column_names))
         i, j, block = self.entry_rows, self.entry_columns, np.zeros((bottom - top, right - left))
@@ -160,6 +165,7 @@ class ProgramBuilder:
         self._sources: list[Source] = []
 
     def add_row(self, name: str, rhs: float, below: float, above: float, *, later: bool) -> None:
+        """Add ``rhs + below <= row <= rhs + above``, to the second stage if ``later``."""
         self._rows[name] = (later, rhs, below, above)
 
     def add_column(
@@ -172,11 +178,15 @@ class ProgramBuilder:
         later: bool,
         integer: bool = False,
     ) -> None:
+        """Add a variable with its coefficient in each row, to the second stage if ``later``."""
         self._columns[name] = (later, cost, *bounds, integer)
         self._entries |= {(row, name): value for row, value in entries.items()}
 
     def make_random(self, slots: Sequence[tuple[str, str, str]], source: Source) -> None:
-        """Each slot is the name of a `Part` of the program, a row and a column ("" for none)."""
+        """Let a source give the values of some of the program's numbers.
+
+        Each slot is one of `RANDOM_FIELDS`, a row and a column, with "" for none.
+        """
         self._slots += slots
         self._sources.append(source)
         for kind, row, column in slots:
@@ -184,6 +194,7 @@ class ProgramBuilder:
                 self._entries.setdefault((row, column), 0.0)
 
     def build(self, *, maximise: bool, origin: str, warnings: Sequence[str] = ()) -> Program:
+        """Return the program, with its first stage in front. ``origin`` describes it to users."""
         rows = sorted(self._rows, key=lambda name: self._rows[name][0])
         columns = sorted(self._columns, key=lambda name: self._columns[name][0])
         row_at, column_at = ({name: k for k, name in enumerate(names)} for names in (rows, columns))
@@ -192,14 +203,15 @@ class ProgramBuilder:
         position |= {(name, ""): k for name, k in row_at.items()}
         position |= {("", name): k for name, k in column_at.items()}
 
-        def part(kind: str, base: Floats) -> Part:
-            own = [k for k, slot in enumerate(self._slots) if slot[0] == kind]
-            positions = [position[self._slots[k][1:]] for k in own]
+        def random_array(kind: str, base: Floats) -> RandomArray:
+            """Return one of `RANDOM_FIELDS`, with the places of its random numbers."""
+            drawn = [k for k, slot in enumerate(self._slots) if slot[0] == kind]
+            positions = [position[self._slots[k][1:]] for k in drawn]
             base = base.copy()
             # The core's number only holds the place of a random one, but must not spread NaN.
             if kind not in ("lower", "upper"):
                 base[np.isinf(base)] = 0.0
-            return Part(base, np.array(positions, np.int64), np.array(own, np.int64))
+            return RandomArray(base, np.array(positions, np.int64), np.array(drawn, np.int64))
 
         row_table, slots = np.array([self._rows[n] for n in rows], float), set(self._slots)
         later_row, rhs, below, above = row_table.reshape(-1, 4).T
@@ -213,15 +225,15 @@ class ProgramBuilder:
             first_columns=int((later == 0).sum()),
             first_rows=int((later_row == 0).sum()),
             first_entries=sum(not self._rows[row][0] for row, _ in entries),
-            cost=part("cost", cost),
-            offset=part("offset", np.array([self._offset], float)),
-            lower=part("lower", lower),
-            upper=part("upper", upper),
+            cost=random_array("cost", cost),
+            offset=random_array("offset", np.array([self._offset], float)),
+            lower=random_array("lower", lower),
+            upper=random_array("upper", upper),
             integer=integer == 1,
-            rhs=part("rhs", rhs),
+            rhs=random_array("rhs", rhs),
             below=below,
             above=above,
-            entry=part("entry", np.array([self._entries[key] for key in entries], float)),
+            entry=random_array("entry", np.array([self._entries[key] for key in entries], float)),
             entry_rows=np.array([row_at[row] for row, _ in entries], np.int64),
             entry_columns=np.array([column_at[column] for _, column in entries], np.int64),
             sources=self._sources,

@@ -1,18 +1,20 @@
-"""The second stage alone, for one scenario after another, by HiGHS."""
+"""Solve the second-stage (recourse) problem by HiGHS, for one scenario after another."""
 
 import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import NoRecourseError, listed
 from jackgap.models.highs import Status, no_optimum
+from jackgap.models.linear.blocks import row_bounds
 from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form
-from jackgap.models.two_stage.program import Program, row_limits
+from jackgap.models.two_stage.program import Program
 
-MOST_NAMED = 8
+#: The most random numbers, or constraints, that a message names.
+MAX_NAMED = 8
 
 
 class SecondStage:
-    """One small model that takes on each scenario's numbers."""
+    """One HiGHS model of the second stage, into which each scenario's numbers are loaded."""
 
     def __init__(
         self, program: Program, scenarios: Floats, time_limit: float | None = None
@@ -21,11 +23,11 @@ class SecondStage:
         self._is_integer = bool(program.integer[program.first_columns :].any())
         rows = program.rhs.positions
         self._rows = (rows - program.first_rows).astype(np.int32)
-        self._limits = row_limits(
+        self._row_bounds = row_bounds(
             scenarios[:, program.rhs.columns], program.below[rows], program.above[rows]
         )
         self.highs = extensive_form(program, scenarios[:1], np.ones(1))
-        self._entries = self.highs.taking(scenarios[:, program.entry.columns])
+        self._entries = self.highs.prepare_entries(scenarios[:, program.entry.columns])
         self.highs.is_slow = self._is_integer
         # The first stage is given, and its rounding must not make a scenario look infeasible.
         n1, m1 = program.first_columns, program.first_rows
@@ -39,18 +41,21 @@ class SecondStage:
             self.highs.setOptionValue("time_limit", time_limit)
 
     def fix(self, x: Floats) -> None:
+        """Fix the first-stage decision."""
         self.highs.changeColsBounds(len(x), np.arange(len(x), dtype=np.int32), x, x)
 
     def load(self, index: int) -> None:
+        """Put one scenario's random numbers into the model."""
         p, highs, scenario = self._program, self.highs, self._scenarios[index : index + 1]
-        lower, upper = self._limits
+        lower, upper = self._row_bounds
         highs.changeRowsBounds(len(self._rows), self._rows, lower[index], upper[index])
         if p.cost.is_random:
             costs = p.sign * scenario[0, p.cost.columns]
             highs.changeColsCost(len(costs), p.cost.positions.astype(np.int32), costs)
         if p.lower.is_random or p.upper.is_random:
             later = np.arange(p.first_columns, len(p.column_names), dtype=np.int32)
-            highs.changeColsBounds(len(later), later, *(b[0] for b in p.later_bounds(scenario)))
+            (lowest,), (highest,) = p.blocks[1].column_bounds(scenario)
+            highs.changeColsBounds(len(later), later, lowest, highest)
         if p.entry.is_random:
             for at, value in zip(p.entry.positions, self._entries[index], strict=True):
                 highs.set_entry(p.entry_rows[at] - p.first_rows, p.entry_columns[at], value)
@@ -58,7 +63,7 @@ class SecondStage:
             highs.changeObjectiveOffset(-p.sign * scenario[0, p.offset.columns[0]])
 
     def solve(self, index: int) -> float | None:
-        """The scenario's objective times `Program.sign`; None if it is infeasible.
+        """Return one scenario's objective times `Program.sign`, or None if it is infeasible.
 
         Under a time limit this is the best recourse found, which can only overstate a gap.
         """
@@ -73,25 +78,27 @@ class SecondStage:
         return float(value)
 
     def objectives(self, x: Floats) -> Floats:
+        """Return each scenario's objective at ``x``, or raise `NoRecourseError`."""
         self.fix(x)
         values = np.empty(len(self._scenarios))
         for index in range(len(values)):
             if (value := self.solve(index)) is None:
-                raise self._infeasible(index)
+                raise self._no_recourse_error(index)
             values[index] = self._program.sign * value
         return values
 
-    def _infeasible(self, index: int) -> NoRecourseError:
+    def _no_recourse_error(self, index: int) -> NoRecourseError:
+        """Return an error that names the infeasible scenario and its conflicting constraints."""
         p = self._program
         written = zip(p.random_names, self._scenarios[index] * p.units.scenario, strict=True)
         setting = [f"{name} = {value:g}" for name, value in written]
         _, has_ray, ray = self.highs.getDualRay() if not self._is_integer else (None, False, [])
         rows = [p.row_names[p.first_rows + k] for k in np.flatnonzero(np.abs(ray) > 1e-9)]
         conflict = (
-            f" These constraints conflict: {listed(rows, MOST_NAMED)}." if has_ray and rows else ""
+            f" These constraints conflict: {listed(rows, MAX_NAMED)}." if has_ray and rows else ""
         )
         return NoRecourseError(
             "the candidate has no feasible recourse in the scenario with "
-            f"{listed(setting, MOST_NAMED)}."
+            f"{listed(setting, MAX_NAMED)}."
             f"{conflict} Its gap is infinite: change it, or let the model pay for a shortfall."
         )
