@@ -1,6 +1,6 @@
-"""The compiled solvers. They allocate nothing and never call into Python.
+"""The compiled solvers: numba code that allocates nothing and never calls into Python.
 
-Each folder is one unit. Its `binding` is the way in, its `layout` holds the records that cross
-over, and its `entries` are the functions that Python calls. numba is imported only to compile a
-unit, once for each machine.
+Each folder is one library, compiled when it is first needed and then cached for the machine. It has
+the ctypes bindings that Python uses, the `layout` of the records that they pass, and the entry
+points that they call. numba is imported only to compile.
 """

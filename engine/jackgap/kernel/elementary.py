@@ -1,42 +1,47 @@
-"""The logarithm, the exponential and the normal quantile on vectors, nearly to the last place."""
+"""The logarithm, exponential and normal quantile on SIMD vectors, nearly to full precision."""
 
 import math
 from typing import Any
 
 from jackgap.kernel.jit import compiled, inlined, shifted
-from jackgap.kernel.lanes import (
-    below,
-    leading,
+from jackgap.kernel.records import LANES, FloatPointer
+from jackgap.kernel.series import BODY_END, BODY_TERMS, TAIL_RANGE, TAIL_TERMS
+from jackgap.kernel.simd import (
+    is_less,
+    lane_mask,
     load,
     maximum,
     minimum,
     nearest_power_of_two,
+    reduce_sum,
     splat,
     split_binary,
     store,
-    total,
 )
-from jackgap.kernel.records import LANES, FloatPointer
-from jackgap.kernel.series import BODY_END, BODY_TERMS, TAIL_RANGE, TAIL_TERMS
 
 LN2 = math.log(2.0)
 #: ln 2 in two parts; the first has so few bits that its multiples are exact.
 LN2_HIGH = 0.693359375
 LN2_LOW = -2.1219444005469057e-4
+#: The Taylor coefficients of 2 atanh(s) / s, in s^2.
 ATANH_SERIES = tuple(2.0 / (2 * k + 1) for k in range(12))
+#: The Taylor coefficients of exp(r).
 EXP_SERIES = tuple(1.0 / math.factorial(k) for k in range(14))
 
 
 @inlined
 def _cubic(x: Any, square: Any, series: Any, first: int) -> Any:
-    """Four terms of a power series, in two independent pairs so that they overlap in time."""
+    """Sum four terms of a power series, in two independent pairs so that they overlap in time."""
     low = series[first] + series[first + 1] * x
     return low + (series[first + 2] + series[first + 3] * x) * square
 
 
 @inlined
 def log(x: Any) -> Any:
-    """log(m 2^e) = e ln 2 + 2 atanh(s), where s = (m - 1) / (m + 1) is below 0.172 in size."""
+    """Return the natural logarithm of each lane.
+
+    log(m 2^e) = e ln 2 + 2 atanh(s), where s = (m - 1) / (m + 1) is below 0.172 in size.
+    """
     mantissa, exponent = split_binary(x)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     t = s * s
@@ -48,7 +53,10 @@ def log(x: Any) -> Any:
 
 @inlined
 def exp(x: Any) -> Any:
-    """exp(x) = 2^k exp(r), where r = x - k ln 2 is below 0.347 in size. Saturates at |x| = 700."""
+    """Return the exponential of each lane, which saturates at |x| = 700.
+
+    exp(x) = 2^k exp(r), where r = x - k ln 2 is below 0.347 in size.
+    """
     x = minimum(maximum(x, -700.0), 700.0)
     k, power = nearest_power_of_two(x * (1.0 / LN2))
     r = (x - k * LN2_HIGH) - k * LN2_LOW
@@ -61,12 +69,12 @@ def exp(x: Any) -> Any:
 
 @inlined
 def scalar_log(x: float) -> float:
-    return float(total(log(splat(x)) * leading(1)))
+    return float(reduce_sum(log(splat(x)) * lane_mask(1)))
 
 
 @inlined
 def chebyshev(series: FloatPointer, terms: int, x: Any, lowest: float, highest: float) -> Any:
-    """Clenshaw's sum of a series that was fitted between those two ends."""
+    """Evaluate a Chebyshev series on [lowest, highest], by Clenshaw's recurrence."""
     x = (x - 0.5 * (lowest + highest)) * (2.0 / (highest - lowest))
     twice, near, far = x + x, splat(0.0), splat(0.0)
     for k in range(terms - 1, 0, -1):
@@ -78,15 +86,18 @@ def chebyshev(series: FloatPointer, terms: int, x: Any, lowest: float, highest: 
 def normal_quantiles(
     series: FloatPointer, uniforms: FloatPointer, count: int, normals: FloatPointer
 ) -> None:
-    """By `series.quantile_series`. Two short loops overlap better in time than one long one."""
+    """Turn uniform numbers into standard normals, by the series of `quantile_series`.
+
+    Two short loops overlap better in time than one long one.
+    """
     for i in range(0, count, LANES):
         u = load(uniforms, i)
         store(normals, i, 0.0 - log(4.0 * u * (1.0 - u)))
     for i in range(0, count, LANES):
         depth = load(normals, i)
         ratio = chebyshev(series, BODY_TERMS, minimum(depth, BODY_END), 0.0, BODY_END)
-        is_far = below(BODY_END, depth)
-        if total(is_far):
+        is_far = is_less(BODY_END, depth)
+        if reduce_sum(is_far):
             far = log(maximum(depth, BODY_END))
             far = chebyshev(shifted(series, BODY_TERMS), TAIL_TERMS, far, *TAIL_RANGE)
             ratio += is_far * (far - ratio)

@@ -1,4 +1,4 @@
-"""How the kernel's functions are compiled, and the little that numba lacks for bare pointers."""
+"""The numba decorators of the kernel, and the intrinsics that numba lacks for bare pointers."""
 
 from typing import Any
 
@@ -8,10 +8,12 @@ from numba.extending import intrinsic
 
 from jackgap.kernel.records import FloatPointer, IntPointer
 
-#: Decorators for a small step that is merged into its caller, and for one that stays a function.
+#: Compiles a small function that is merged into its caller.
 inlined = njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True)
+#: Compiles a function that stays one.
 compiled = njit(error_model="numpy", no_cpython_wrapper=True)
 
+#: The numba type for each annotation of a record's fields.
 FIELD_TYPES = {
     int: types.int64,
     float: types.float64,
@@ -21,7 +23,7 @@ FIELD_TYPES = {
 
 
 def entry(*records: Any) -> Any:
-    """A decorator for a function that Python calls with a pointer to each of these records."""
+    """Return a decorator for a C entry point that takes a pointer to each of these records."""
     pointers = [
         types.CPointer(types.NamedTuple([FIELD_TYPES[t] for t in r.__annotations__.values()], r))
         for r in records
@@ -31,7 +33,7 @@ def entry(*records: Any) -> Any:
 
 @intrinsic
 def shifted(_typing: Any, pointer: Any, _offset: Any) -> Any:
-    """The pointer moved on by ``offset`` elements."""
+    """Return the pointer moved on by ``offset`` elements."""
 
     def generate(_context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
         return builder.gep(operands[0], [operands[1]])
@@ -41,7 +43,7 @@ def shifted(_typing: Any, pointer: Any, _offset: Any) -> Any:
 
 @intrinsic
 def square_root(_typing: Any, _number: Any) -> Any:
-    """The root of one number, as an instruction: ``math.sqrt`` would call the C library."""
+    """Take a square root in one instruction, where ``math.sqrt`` would call the C library."""
 
     def generate(_context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
         root = builder.module.declare_intrinsic("llvm.sqrt", [ir.DoubleType()])

@@ -15,11 +15,11 @@ import llvmlite
 import llvmlite.binding as llvm
 
 from jackgap.errors import JackgapError
-from jackgap.kernel.cache import cache_folder, keep_code, read_code, turn_to_compile
+from jackgap.kernel.cache import cache_folder, compilation_lock, read_code, save_code
 
 
-def host() -> tuple[str, str]:
-    """The processor's name and features. numba's variables override them, as they do for numba."""
+def host_cpu() -> tuple[str, str]:
+    """Return the processor's name and features. numba's environment variables override them."""
     name = os.environ.get("NUMBA_CPU_NAME")
     features = os.environ.get("NUMBA_CPU_FEATURES")
     if features is None:
@@ -28,17 +28,21 @@ def host() -> tuple[str, str]:
 
 
 def target_machine() -> Any:
+    """Return LLVM's code generator for this processor."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    name, features = host()
+    name, features = host_cpu()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     return target.create_target_machine(cpu=name, features=features, opt=3, jit=True)
 
 
-def optimised_module(unit: str) -> Any:
-    """A unit as one LLVM module that exports the entry points and needs no runtime."""
+def build_module(library: str) -> Any:
+    """Build a library as one optimised LLVM module, which needs no runtime.
+
+    Only the entry points are exported.
+    """
     module = llvm.parse_assembly("")
-    for name, entry in import_module(f"jackgap.kernel.{unit}.entries").ENTRIES.items():
+    for name, entry in import_module(f"jackgap.kernel.{library}.entries").ENTRIES.items():
         part = llvm.parse_assembly(entry.inspect_llvm())
         # Once they are private, LLVM sees that no function raises, and drops the calls to Python.
         for symbol in [*part.functions, *part.global_variables]:
@@ -55,34 +59,39 @@ def optimised_module(unit: str) -> Any:
     return module
 
 
-def _file_name(unit: str) -> str:
-    key = hashlib.sha256(repr((llvmlite.__version__, llvm.get_process_triple(), host())).encode())
+def _file_name(library: str) -> str:
+    """Name the cached file by a hash of the LLVM version, the processor and the kernel's source."""
+    key = hashlib.sha256(
+        repr((llvmlite.__version__, llvm.get_process_triple(), host_cpu())).encode()
+    )
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         key.update(source.read_bytes())
-    return f"{unit}-{key.hexdigest()[:24]}.bin"
+    return f"{library}-{key.hexdigest()[:24]}.bin"
 
 
-def _compile(unit: str) -> bytes:
+def _compile(library: str) -> bytes:
+    """Compile a library to object code."""
     if import_module("numba").config.DISABLE_JIT:
         raise JackgapError("NUMBA_DISABLE_JIT is set")
-    print(f"Compiling the {unit} solver: some seconds, once on this machine.", file=sys.stderr)
-    return bytes(target_machine().emit_object(optimised_module(unit)))
+    print(f"Compiling the {library} solver: some seconds, once on this machine.", file=sys.stderr)
+    return bytes(target_machine().emit_object(build_module(library)))
 
 
-def _object_code(unit: str) -> bytes:
+def _object_code(library: str) -> bytes:
+    """Return a library's object code from the cache, after compiling it if it is not there."""
     if (folder := cache_folder()) is None:
-        return _compile(unit)
-    if code := read_code(path := folder / _file_name(unit)):
+        return _compile(library)
+    if code := read_code(path := folder / _file_name(library)):
         return code
-    with turn_to_compile(path):
+    with compilation_lock(path):
         if (code := read_code(path)) is None:
-            keep_code(path, code := _compile(unit))
+            save_code(path, code := _compile(library))
     return code
 
 
-def loaded(unit: str) -> Any:
-    """An LLVM engine that holds the unit's code."""
-    code = _object_code(unit)
+def load_library(library: str) -> Any:
+    """Load a library's code into an LLVM execution engine."""
+    code = _object_code(library)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()

@@ -10,12 +10,12 @@ from jackgap.arrays import Floats
 #: Contiguous arrays in Python, and typed pointers in compiled code.
 FloatPointer: TypeAlias = Annotated[Any, "float64"]
 IntPointer: TypeAlias = Annotated[Any, "int64"]
-#: Numbers handled at once. LLVM splits the vector to fit the processor's registers.
+#: The doubles in one SIMD vector. LLVM splits the vector to fit the processor's registers.
 LANES = 8
 
 
 class Packed:
-    """A record as C sees it, holding on to the arrays that it points at."""
+    """A named tuple packed into the bytes of a C structure. It keeps its arrays alive."""
 
     def __init__(self, record: Any) -> None:
         self.record = record

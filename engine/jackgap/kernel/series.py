@@ -10,15 +10,23 @@ from jackgap.arrays import Floats
 
 #: Inverse transforms are infinite at 0 and 1, so uniform numbers keep this far from them.
 EDGE = 2.0**-53
-#: A uniform number u lies at the depth -log(4 u (1 - u)). The body is a series in the depth, and
-#: the tail, one draw in a thousand, is one in its logarithm.
-BODY_END, BODY_TERMS, TAIL_TERMS = 6.25, 22, 26
+#: A uniform number u lies at the depth -log(4 u (1 - u)). Up to this depth, the normal quantile is
+#: a series in the depth. The tail, one draw in a thousand, is a series in its logarithm.
+BODY_END = 6.25
+#: The lengths of those two series.
+BODY_TERMS, TAIL_TERMS = 22, 26
+#: The logarithms of the depths at which the tail begins and ends.
 TAIL_RANGE = (math.log(BODY_END), math.log(-math.log(EDGE)))
-#: No normal quantile of such a number is larger.
-FARTHEST, MIXING_TERMS = 8.25, 112
+#: No normal quantile of a number that keeps `EDGE` from 0 and 1 is larger.
+MAX_NORMAL = 8.25
+#: The length of the series for the chi-square quantile.
+CHI_SQUARE_TERMS = 112
 
 
-def _fitted(function: Callable[[Floats], Floats], terms: int, ends: tuple[float, float]) -> Floats:
+def _fit_chebyshev(
+    function: Callable[[Floats], Floats], terms: int, ends: tuple[float, float]
+) -> Floats:
+    """Return the coefficients that interpolate a function at the Chebyshev nodes of an interval."""
     from scipy.fft import dct
 
     nodes = np.cos(math.pi * (np.arange(terms) + 0.5) / terms)
@@ -28,24 +36,24 @@ def _fitted(function: Callable[[Floats], Floats], terms: int, ends: tuple[float,
 
 @cache
 def quantile_series() -> Floats:
-    """The normal quantile of u, over 2 u - 1: the body's series, then the tail's."""
+    """Fit the normal quantile of u, divided by 2 u - 1: the body's series, then the tail's."""
     from scipy.special import ndtri
 
     def ratio(depth: Floats) -> Floats:
         spread = np.sqrt(-np.expm1(-depth))
         return np.asarray(-ndtri(np.exp(-depth) / (2 + 2 * spread)) / spread)
 
-    body = _fitted(ratio, BODY_TERMS, (0.0, BODY_END))
-    return np.append(body, _fitted(lambda far: ratio(np.exp(far)), TAIL_TERMS, TAIL_RANGE))
+    body = _fit_chebyshev(ratio, BODY_TERMS, (0.0, BODY_END))
+    return np.append(body, _fit_chebyshev(lambda far: ratio(np.exp(far)), TAIL_TERMS, TAIL_RANGE))
 
 
 @cache
 def chi_square_series(dof: float) -> Floats:
-    """The logarithm of the chi-square that is exceeded as often as a normal is below z."""
+    """Fit the logarithm of the chi-square value that is exceeded with probability Phi(z), in z."""
     from scipy.special import gammainccinv, gammaincinv, ndtr
 
     def logarithm(z: Floats) -> Floats:
         tail = ndtr(-np.abs(z))
         return np.log(2 * np.where(z < 0, gammainccinv(dof / 2, tail), gammaincinv(dof / 2, tail)))
 
-    return _fitted(logarithm, MIXING_TERMS, (-FARTHEST, FARTHEST))
+    return _fit_chebyshev(logarithm, CHI_SQUARE_TERMS, (-MAX_NORMAL, MAX_NORMAL))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.kernel.portfolio.layout import EXPONENTIAL, LOG, POWER, Form
+from jackgap.kernel.portfolio.layout import EXPONENTIAL, LOG, POWER, ObjectiveForm
 
 
 @dataclass(frozen=True)
@@ -18,13 +18,13 @@ class Utility:
     parameter: float = 0.0
 
     @property
-    def form(self) -> Form:
+    def form(self) -> ObjectiveForm:
         a = self.parameter
         if self.name == "power":
-            return Form(POWER, a)
+            return ObjectiveForm(POWER, a)
         if self.name == "crra":
-            return Form(POWER, 1 - a, 1 / (1 - a))
-        return Form(LOG) if self.name == "log" else Form(EXPONENTIAL, a, -1 / a)
+            return ObjectiveForm(POWER, 1 - a, 1 / (1 - a))
+        return ObjectiveForm(LOG) if self.name == "log" else ObjectiveForm(EXPONENTIAL, a, -1 / a)
 
     @property
     def is_unbounded_below(self) -> bool:

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from jackgap.kernel.cache import cache_folder, keep_code, read_code
+from jackgap.kernel.cache import cache_folder, read_code, save_code
 
 NOBODY = 65534
 
@@ -40,8 +40,8 @@ def test_a_folder_that_others_can_write_to_is_passed_over(folders, capsys, how):
 
 @pytest.mark.parametrize("how", ["everyone", "group", "owner"])
 def test_a_file_that_others_can_write_to_is_replaced(tmp_path, how):
-    keep_code(path := tmp_path / "unit.bin", b"code")
+    save_code(path := tmp_path / "unit.bin", b"code")
     opened_to_others(path, how)
     assert read_code(path) is None
-    keep_code(path, b"again")
+    save_code(path, b"again")
     assert read_code(path) == b"again"

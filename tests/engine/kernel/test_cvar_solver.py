@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from jackgap.kernel.portfolio.layout import CVAR, Form
+from jackgap.kernel.portfolio.layout import CVAR, ObjectiveForm
 from jackgap.models.portfolio.mandate import Mandate
 from jackgap.models.portfolio.weights import Bounds
 from support import model_of
@@ -58,7 +58,7 @@ def test_random_problems(penalty, count, error):
     for seed in range(count):
         gross, lower, upper, weight, level, target = instance(seed)
         bounds = Bounds(list(map(str, range(len(lower)))), lower, np.minimum(upper, 1))
-        solver = Mandate(bounds, target, penalty).solver(Form(CVAR, level, weight))
+        solver = Mandate(bounds, target, penalty).solver(ObjectiveForm(CVAR, level, weight))
         (value,), (x,) = solver.solve_subsets(gross, [np.arange(len(gross))])
         if np.isnan(value):
             continue

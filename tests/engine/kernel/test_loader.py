@@ -32,7 +32,7 @@ def test_workers_compile_once_between_them_and_again_after_damage(tmp_path):
 
 @x86_only
 def test_the_inner_loops_use_vector_instructions():
-    module = machine_code.optimised_module("portfolio")
+    module = machine_code.build_module("portfolio")
     target = llvm.Target.from_triple(llvm.get_process_triple())
     assembly = target.create_target_machine(cpu="haswell", opt=3).emit_assembly(module)
     functions = dict(re.findall(r"^(_Z\w+):\n(.*?)\.Lfunc_end", assembly, re.MULTILINE | re.DOTALL))
@@ -59,7 +59,7 @@ def test_the_kernel_lowers_to_arm_vectors():
     except RuntimeError:
         pytest.skip("this llvmlite has no ARM back end")
     text = re.sub(
-        r"^target .*$", "", str(machine_code.optimised_module("portfolio")), flags=re.MULTILINE
+        r"^target .*$", "", str(machine_code.build_module("portfolio")), flags=re.MULTILINE
     )
     assembly = target.create_target_machine(opt=3).emit_assembly(llvm.parse_assembly(text))
     assert re.search(r"fmla\s+v\d+\.2d", assembly)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from jackgap.kernel.portfolio.binding import Solver
+from jackgap.kernel.portfolio.binding import PortfolioSolver
 from jackgap.models.utilities import Utility
 from jackgap.replication.sampling import nested_blocks
 from support import CANDIDATE, REFERENCE, TARGET, model_of
@@ -53,7 +53,7 @@ def clarabel_value(utility, returns, penalty, target, lower, upper):
 
 
 def check(utility, returns, penalty, target, lower, upper):
-    solver = Solver(utility.form, penalty, target, lower, upper)
+    solver = PortfolioSolver(utility.form, penalty, target, lower, upper)
     (value,), (x,) = solver.solve_subsets(returns, [np.arange(len(returns))])
     assert abs(x.sum() - 1) < 1e-12
     assert (x >= lower).all() and (x <= upper + 1e-14).all()
@@ -106,7 +106,7 @@ def test_gaps_grow_as_the_sample_is_divided():
         rng, returns, penalty, target = random_case(seed)
         returns = np.concatenate([rng.permuted(returns, axis=0) for _ in range(4)])
         utility = Utility("power", rng.uniform(0.01, 0.99))
-        solver = Solver(utility.form, penalty, target, 0 * target, 0 * target + 1)
+        solver = PortfolioSolver(utility.form, penalty, target, 0 * target, 0 * target + 1)
         values, _ = solver.solve_subsets(returns, nested_blocks(np.arange(len(returns)), 4))
         levels = [
             utility.value(returns @ target).mean(),
@@ -130,6 +130,6 @@ def test_the_reference_sample(solver):
 
 
 def test_rows_outside_the_sample_never_reach_compiled_code():
-    solver = Solver(Utility("log").form, 0.0, np.zeros(2), np.zeros(2), np.ones(2))
+    solver = PortfolioSolver(Utility("log").form, 0.0, np.zeros(2), np.zeros(2), np.ones(2))
     with pytest.raises(ValueError, match="do not fit"):
         solver.solve_subsets(np.ones((3, 2)), [np.array([3])])

@@ -6,8 +6,8 @@ from numpy.polynomial import Chebyshev
 from scipy import stats
 
 from jackgap.kernel import series
-from jackgap.kernel.portfolio.binding import Sampling, Solver, normal_sampler
-from jackgap.kernel.portfolio.layout import QUADRATIC, Form
+from jackgap.kernel.portfolio.binding import PortfolioSolver, SamplingPlan, normal_sampler
+from jackgap.kernel.portfolio.layout import QUADRATIC, ObjectiveForm
 from jackgap.models.streams import Purpose, entropy_pool, stream
 from jackgap.procedures.jackknife import Splits
 from jackgap.replication.plan import Plan
@@ -17,10 +17,10 @@ from support import EXAMPLES, model_of
 
 def compiled_means(seed, numbers, per_run, n, purpose=Purpose.ASSESSMENT):
     """The mean of n normals in each replication: one asset under a linear utility shows it."""
-    solver = Solver(Form(QUADRATIC, 0.0), 0.0, np.zeros(1), np.zeros(1), np.ones(1))
+    solver = PortfolioSolver(ObjectiveForm(QUADRATIC, 0.0), 0.0, np.zeros(1), np.zeros(1), np.ones(1))
     sampler = normal_sampler(np.array([101.0]), np.eye(1), entropy_pool(seed, purpose))
     return (
-        solver.replicate(sampler, numbers, (per_run, n, 1, 0), np.ones(1), Sampling())[:, 0] - 100
+        solver.replicate(sampler, numbers, (per_run, n, 1, 0), np.ones(1), SamplingPlan())[:, 0] - 100
     )
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import jackgap
-from jackgap.kernel.portfolio.binding import Solver
+from jackgap.kernel.portfolio.binding import PortfolioSolver
 from jackgap.models.convex import solving
 from support import CASE, EXAMPLES, TARGET, model_of
 
@@ -82,24 +82,24 @@ def test_an_uncertified_solve_falls_back_on_clarabel_and_is_counted(monkeypatch)
         "replicate": lambda rows: rows[1:2, 2],
         "solve_subsets": lambda out: out[0][2:3],
     }.items():
-        real = getattr(Solver, method)
+        real = getattr(PortfolioSolver, method)
 
         def spoilt(*args, _real=real, _spoil=spoil):
             result = _real(*args)
             _spoil(result).fill(np.nan)
             return result
 
-        monkeypatch.setattr(Solver, method, spoilt)
+        monkeypatch.setattr(PortfolioSolver, method, spoilt)
     result = jackgap.assess("etf14", **CASE, r=3, per_task=3)
     assert result.retries == 1
     np.testing.assert_allclose(result.values["half_2"], sound.values["half_2"], rtol=0, atol=1e-9)
 
 
 def test_a_solve_that_no_solver_certifies_stops_the_job_with_a_replay(monkeypatch):
-    real = Solver.solve_subsets
+    real = PortfolioSolver.solve_subsets
     monkeypatch.setattr(solving, "attempt", lambda *_: "failed")
     monkeypatch.setattr(
-        Solver,
+        PortfolioSolver,
         "solve_subsets",
         lambda self, sample, rows: (
             (np.full(1, np.nan), np.zeros((1, 14)))

@@ -1,11 +1,14 @@
-"""The entry points for mean-CVaR. They take the records of `kernel.portfolio.layout`."""
+"""The functions that Python calls for mean-CVaR.
 
-from jackgap.kernel.cvar.method import evaluate, solve
-from jackgap.kernel.mandate.method import no_start
-from jackgap.kernel.portfolio.replication import replicator, subset_solver
+They take the records of `kernel.portfolio.layout`.
+"""
+
+from jackgap.kernel.cvar.interior_point import evaluate, solve
+from jackgap.kernel.mandate.interior_point import no_start
+from jackgap.kernel.portfolio.replication import make_replicate, make_solve_subsets
 from jackgap.kernel.sampling.transforms import draw
 
 ENTRIES = {
-    "replicate": replicator(draw, no_start, solve, evaluate, shuffles=True),
-    "solve_subsets": subset_solver(no_start, solve),
+    "replicate": make_replicate(draw, no_start, solve, evaluate, shuffles=True),
+    "solve_subsets": make_solve_subsets(no_start, solve),
 }

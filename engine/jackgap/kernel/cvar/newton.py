@@ -1,72 +1,89 @@
-"""Newton's equations, with the scenarios' variables and the threshold eliminated."""
+"""The Newton system of the mean-CVaR problem.
 
-from jackgap.kernel.cvar.memory import Scenarios
+The scenarios' variables and the threshold are eliminated, which leaves a system of the size of the
+mandate's. Its Hessian is the covariance of the returns, weighted by each scenario's curvature.
+"""
+
+from jackgap.kernel.cvar.iterate import ScenarioIterate
 from jackgap.kernel.jit import compiled, inlined
-from jackgap.kernel.lanes import largest, load, maximum, splat, store
-from jackgap.kernel.mandate import region
-from jackgap.kernel.mandate.region import State
-from jackgap.kernel.mandate.sums import fill_covariance, fill_gains, weigh
-from jackgap.kernel.portfolio.layout import Problem
+from jackgap.kernel.mandate import constraints
+from jackgap.kernel.mandate.constraints import MandateIterate
+from jackgap.kernel.mandate.moments import fill_covariance, fill_net_returns, sum_returns
+from jackgap.kernel.portfolio.layout import SaaProblem
 from jackgap.kernel.records import LANES
+from jackgap.kernel.simd import load, maximum, reduce_max, splat, store
 
 
 @compiled
-def factorise(problem: Problem, s: Scenarios, state: State) -> float:
-    """Returns the sum of the stiffnesses."""
+def factorise(problem: SaaProblem, s: ScenarioIterate, mandate: MandateIterate, _: int) -> None:
+    """Form the reduced Newton system and factorise it."""
     for i in range(0, s.size, LANES):
-        price, rest = load(s.price, i), load(s.rest, i)
-        give = load(s.excess, i) * price + load(s.slack, i) * rest
-        store(s.stiffness, i, load(s.mask, i) * price * rest / give)
-    whole = fill_covariance(problem, state, s.returns, s.size, s.stiffness)
-    region.factorise(problem, state, 0.0)
-    return whole
+        slack_dual, excess_dual = load(s.slack_dual, i), load(s.excess_dual, i)
+        divisor = load(s.excess, i) * slack_dual + load(s.slack, i) * excess_dual
+        store(s.curvature, i, load(s.mask, i) * slack_dual * excess_dual / divisor)
+    fill_covariance(problem, mandate, s.returns, s.size, s.curvature)
+    constraints.factorise(problem, mandate, 0.0)
 
 
 @inlined
-def fill_gradient(problem: Problem, s: Scenarios, state: State) -> float:
-    """At the scenarios' prices ``aim``. Returns by how much they exceed the weight of the risk."""
-    surplus = weigh(problem, s.returns, s.size, s.aim, state.gradient) - problem.scale
+def fill_gradient(problem: SaaProblem, s: ScenarioIterate, mandate: MandateIterate) -> float:
+    """Compute the Lagrangian's gradient in the weights, at the scenarios' ``trial_dual``.
+
+    Returns by how much the sum of those duals exceeds the weight of the risk.
+    """
+    surplus = (
+        sum_returns(problem, s.returns, s.size, s.trial_dual, mandate.gradient) - problem.scale
+    )
     for a in range(problem.assets):
-        state.gradient[a] += (1.0 - problem.scale) * state.mean[a]
-    region.add_mandate(problem, state, 1.0)
+        mandate.gradient[a] += (1.0 - problem.scale) * mandate.mean[a]
+    constraints.add_gradient(problem, mandate, 1.0)
     return surplus
 
 
 @compiled
-def find_step(
-    problem: Problem, s: Scenarios, state: State, stiffness: float, product: float
-) -> tuple[float, float, float]:
-    """As `region.find_step`. Returns the threshold's step, and the primal and dual strides."""
-    is_corrector = 1.0 if product else 0.0
+def find_direction(
+    problem: SaaProblem,
+    s: ScenarioIterate,
+    mandate: MandateIterate,
+    target: float,
+    is_corrector: bool,
+) -> tuple[float, float]:
+    """Solve the Newton system, and return the primal and dual ratio tests.
+
+    The arguments are as in `kernel.mehrotra`.
+    """
+    second_order = 1.0 if is_corrector else 0.0
     for i in range(0, s.size, LANES):
-        price, rest = load(s.price, i), load(s.rest, i)
-        change = load(s.price_step, i) * is_corrector
-        slack_aim = (product - change * load(s.slack_step, i)) / price - load(s.slack, i)
-        excess_aim = (product + change * load(s.excess_step, i)) / rest - load(s.excess, i)
-        store(s.slack_step, i, slack_aim)
-        store(s.excess_step, i, excess_aim)
-        store(s.aim, i, price * load(s.mask, i) + load(s.stiffness, i) * (slack_aim - excess_aim))
-    surplus = fill_gradient(problem, s, state)
+        slack_dual, excess_dual = load(s.slack_dual, i), load(s.excess_dual, i)
+        change = load(s.dual_step, i) * second_order
+        slack_goal = (target - change * load(s.slack_step, i)) / slack_dual - load(s.slack, i)
+        excess_goal = (target + change * load(s.excess_step, i)) / excess_dual - load(s.excess, i)
+        store(s.slack_step, i, slack_goal)
+        store(s.excess_step, i, excess_goal)
+        trial = slack_dual * load(s.mask, i) + load(s.curvature, i) * (slack_goal - excess_goal)
+        store(s.trial_dual, i, trial)
+    surplus = fill_gradient(problem, s, mandate)
     for a in range(problem.assets):
-        state.gradient[a] -= surplus * state.centre[a]
-    primal, dual = region.find_step(state, product)
-    threshold_step = surplus / stiffness
+        mandate.gradient[a] -= surplus * mandate.weighted_mean[a]
+    primal, dual = constraints.find_direction(mandate, target, is_corrector)
+    threshold_step = surplus / mandate.total_curvature[0]
     for a in range(problem.assets):
-        threshold_step -= state.centre[a] * state.solution[a]
-    fill_gains(problem, s.returns, s.size, state.solution, threshold_step, problem.wealth)
+        threshold_step -= mandate.weighted_mean[a] * mandate.direction[a]
+    fill_net_returns(problem, s.returns, s.size, mandate.direction, threshold_step, problem.wealth)
     primals, duals = splat(primal), splat(dual)
     for i in range(0, s.size, LANES):
         slack, excess, mask = load(s.slack, i), load(s.excess, i), load(s.mask, i)
-        slack_aim, excess_aim = load(s.slack_step, i), load(s.excess_step, i)
-        change = load(s.stiffness, i) * (slack_aim - excess_aim - load(problem.wealth, i))
-        price_rate, rest_rate = change / load(s.price, i), change / load(s.rest, i)
-        slack_step = (slack_aim - slack * price_rate) * mask
-        excess_step = (excess_aim + excess * rest_rate) * mask
-        store(s.price_step, i, change)
+        slack_goal, excess_goal = load(s.slack_step, i), load(s.excess_step, i)
+        change = load(s.curvature, i) * (slack_goal - excess_goal - load(problem.wealth, i))
+        slack_rate, excess_rate = change / load(s.slack_dual, i), change / load(s.excess_dual, i)
+        slack_step = (slack_goal - slack * slack_rate) * mask
+        excess_step = (excess_goal + excess * excess_rate) * mask
+        store(s.dual_step, i, change)
         store(s.slack_step, i, slack_step)
         store(s.excess_step, i, excess_step)
         primals = maximum(
             primals, maximum((0.0 - slack_step) / slack, (0.0 - excess_step) / excess)
         )
-        duals = maximum(duals, maximum(0.0 - price_rate, rest_rate))
-    return threshold_step, 1.0 / largest(primals), 1.0 / largest(duals)
+        duals = maximum(duals, maximum(0.0 - slack_rate, excess_rate))
+    s.threshold_step[0] = threshold_step
+    return reduce_max(primals), reduce_max(duals)

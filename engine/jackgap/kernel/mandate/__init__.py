@@ -1,5 +1,5 @@
-"""Portfolios under any mandate, by a primal-dual interior point method.
+"""The compiled interior-point solver for portfolios under any mandate.
 
-`region` holds the mandate's part of each step. An objective adds its gradient and Hessian: an
-expected utility or mean-variance in `method`, and mean-CVaR in the unit of that name.
+`constraints` holds the mandate's part of each Newton step. An objective adds its gradient and
+Hessian: an expected utility or mean-variance in `interior_point`, and mean-CVaR in `kernel.cvar`.
 """

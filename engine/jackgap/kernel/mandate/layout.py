@@ -1,4 +1,4 @@
-"""A mandate as the compiled code takes it."""
+"""A mandate's constraints in the standard form that the interior-point solvers take."""
 
 from typing import NamedTuple
 
@@ -9,15 +9,18 @@ from jackgap.kernel.records import LANES
 
 #: Scenarios whose products are summed while they are in the cache.
 TILE = 256
-#: The working memory: lines of a number for each segment, and for each equation.
-SEGMENT_LINES, EQUATION_LINES = 8, 6
+#: The working arrays that have a number for each segment.
+SEGMENT_ARRAYS = 8
+#: The working arrays that have a number for each equation of the Newton system.
+EQUATION_ARRAYS = 7
 
 
-class Region(NamedTuple):
-    """Variable v is ``base[v]`` plus its segments, each filled between 0 and its ``length``.
+class StandardForm(NamedTuple):
+    """Linear equations on bounded segments, with a strictly feasible starting point.
 
-    The fillings satisfy ``fillings @ matrix == bound``, whose columns are independent, and
-    ``start`` does so strictly inside. The first variables are the weights. If trading has a cost,
+    Variable v is ``base[v]`` plus its segments, each filled between 0 and its ``length``. The
+    amounts filled satisfy ``filled @ matrix == rhs``, whose columns are independent, and ``start``
+    does so strictly within the bounds. The first variables are the weights. If trading has a cost,
     the next is the turnover.
     """
 
@@ -27,13 +30,18 @@ class Region(NamedTuple):
     length: Floats
     start: Floats
     matrix: Floats
-    bound: Floats
+    rhs: Floats
 
-    def packed(self, assets: int) -> tuple[Indices, Floats]:
-        """In the order in which `region.laid_out` takes them apart, with its working memory."""
+    def pack(self, assets: int) -> tuple[Indices, Floats]:
+        """Return the integers and the numbers that `constraints.map_memory` takes apart.
+
+        Both arrays include the solver's working memory.
+        """
         variables, (segments, rows) = len(self.base), self.matrix.shape
         size, firsts = variables + rows, np.searchsorted(self.owners, np.arange(variables + 1))
         shape = np.concatenate([[variables, segments, rows], firsts, np.zeros(size, np.int64)])
-        spare = SEGMENT_LINES * segments + (EQUATION_LINES + size) * (size + LANES) + TILE * assets
-        given = self.base, self.length, self.start, self.matrix.ravel(), self.bound
-        return shape, np.concatenate([*given, np.zeros(spare + 2 * LANES + rows)])
+        scratch = (
+            SEGMENT_ARRAYS * segments + (EQUATION_ARRAYS + size) * (size + LANES) + TILE * assets
+        )
+        given = self.base, self.length, self.start, self.matrix.ravel(), self.rhs
+        return shape, np.concatenate([*given, np.zeros(scratch + 2 * LANES + rows)])

@@ -1,4 +1,4 @@
-"""Call the compiled solver with NumPy arrays."""
+"""The ctypes bindings of the compiled portfolio solvers, which take and return NumPy arrays."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,15 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.kernel.loader import entry_point, obstacle
 from jackgap.kernel.portfolio import layout
-from jackgap.kernel.portfolio.layout import TILE, Batch, Design, Form, Problem, Sampler, Subsets
+from jackgap.kernel.portfolio.layout import (
+    TILE,
+    ObjectiveForm,
+    PointSet,
+    ReplicationBatch,
+    ReturnSampler,
+    SaaProblem,
+    SubsetBatch,
+)
 from jackgap.kernel.records import LANES, Packed, contiguous
 from jackgap.kernel.series import chi_square_series, quantile_series
 
@@ -18,15 +26,18 @@ from jackgap.kernel.series import chi_square_series, quantile_series
 ZIGGURAT_EDGE = 3.6541528853610088
 
 
-def _aligned(size: int, fill: float) -> Floats:
-    """An array that starts on a cache line, so that few vector loads straddle two."""
+def _aligned_array(size: int, fill: float) -> Floats:
+    """Allocate an array that starts on a cache line, so that few vector loads straddle two."""
     space = np.full(size + 8, fill)
     return space[-space.ctypes.data % 64 // 8 :][:size]
 
 
 @cache
 def _ziggurat() -> tuple[Floats, Floats, Floats]:
-    """Layers of equal area under exp(-x^2 / 2). Layer 0 is the base, with the tail."""
+    """Build the ziggurat's tables: layers of equal area under exp(-x^2 / 2).
+
+    Layer 0 is the base, with the tail.
+    """
     edge, density = ZIGGURAT_EDGE, lambda x: math.exp(-0.5 * x * x)
     area = edge * density(edge) + math.sqrt(math.pi / 2) * math.erfc(edge / math.sqrt(2))
     edges = [edge]
@@ -38,48 +49,54 @@ def _ziggurat() -> tuple[Floats, Floats, Floats]:
     return np.concatenate([widths, -widths]), cores, np.array([1.0, *map(density, edges)])
 
 
-def table_sampler(table: Floats, pool: Indices) -> Sampler:
-    """Draws rows of ``table`` with equal probability."""
+def table_sampler(table: Floats, pool: Indices) -> ReturnSampler:
+    """Return a sampler that draws rows of ``table`` with equal probability."""
     picks = np.empty(TILE, np.int64)
-    return Sampler(len(table), contiguous(table), picks, 0, 0, 0, 0, 0, 0, 0, pool, 0, 0.0)
+    return ReturnSampler(len(table), contiguous(table), picks, 0, 0, 0, 0, 0, 0, 0, pool, 0, 0.0)
 
 
 def normal_sampler(
     mean: Floats, factor: Floats, pool: Indices, *, is_logarithm: bool = False, dof: float = 0.0
-) -> Sampler:
-    """Draws ``mean + factor @ z``, or its exponential. With ``dof``, z is a t of variance 1."""
+) -> ReturnSampler:
+    """Return a sampler of ``mean + factor @ z``, or of its exponential, for standard normal z.
+
+    With ``dof``, z is a multivariate t of variance 1.
+    """
     triangular = int(not np.triu(factor, 1).any())
-    normals = _aligned((len(mean) + 1) * TILE, 0.0)
+    normals = _aligned_array((len(mean) + 1) * TILE, 0.0)
     moments = contiguous(mean), contiguous(factor), triangular
-    return Sampler(0, 0, 0, *moments, normals, *_ziggurat(), pool, int(is_logarithm), dof)
+    return ReturnSampler(0, 0, 0, *moments, normals, *_ziggurat(), pool, int(is_logarithm), dof)
 
 
-class Sampling(NamedTuple):
-    """How a sample is drawn, and how often it is partitioned at random, from which pool."""
+class SamplingPlan(NamedTuple):
+    """How each sample is drawn, and how often it is partitioned at random."""
 
-    scheme: str = "iid"
+    #: One of `SCHEME_CODES`, and for a Sobol scheme its direction numbers.
+    scheme: int = layout.IID
     directions: Indices = np.empty((0, 0), np.int64)
+    #: The number of random partitions, and their entropy pool.
     shuffles: int = 0
     pool: Indices = np.zeros(4, np.int64)
 
 
 def _stride(scenarios: int) -> int:
-    """With room for a last vector that overruns.
+    """Return the row length for so many scenarios, with room for a last vector that overruns.
 
     An odd number of cache lines to a row keeps the rows from competing for the same cache sets.
     """
     return (-(-scenarios // LANES) + 1 | 1) * LANES
 
 
-def _design(sampler: Sampler, sampling: Sampling, n: int) -> Design:
-    is_independent, stride = sampling.scheme == "iid", _stride(n)
+def _point_set(sampler: ReturnSampler, sampling: SamplingPlan, n: int) -> PointSet:
+    """Allocate the `PointSet` for samples of ``n`` scenarios."""
+    is_independent, stride = sampling.scheme == layout.IID, _stride(n)
     dimension = 1 if sampler.periods else len(sampler.mean) + bool(sampler.dof)
     # Independent draws, but for a t, go straight into the returns.
     dimension *= bool(sampler.dof) or not is_independent
-    return Design(
-        layout.SCHEMES.index(sampling.scheme),
+    return PointSet(
+        sampling.scheme,
         dimension,
-        _aligned(dimension * stride, 0.5),
+        _aligned_array(dimension * stride, 0.5),
         stride,
         np.empty(n),
         np.zeros(max(n, 2 * layout.SOBOL_BITS + dimension), np.int64),
@@ -90,54 +107,62 @@ def _design(sampler: Sampler, sampling: Sampling, n: int) -> Design:
     )
 
 
-def unit_of(form: Form, *, is_general: bool) -> str:
-    """A mandate is general if it has more than bounds on each weight."""
+def unit_of(form: ObjectiveForm, *, is_general: bool) -> str:
+    """Name the compiled library that solves for this objective.
+
+    A mandate ``is_general`` if it has more than bounds on each weight.
+    """
     return "cvar" if form.kind == layout.CVAR else "mandate" if is_general else "portfolio"
 
 
-class Solver:
+class PortfolioSolver:
     """The compiled solver for one objective, with its working memory. Use one in each thread.
 
-    With a packed ``region``, which mean-CVaR must have, an interior point method solves.
+    Bounds alone go to the active-set method. A ``mandate`` from `StandardForm.pack`, which
+    mean-CVaR must have, goes to an interior-point method.
     """
 
     def __init__(
         self,
-        form: Form,
+        form: ObjectiveForm,
         penalty: float,
         target: Floats,
         lower: Floats,
         upper: Floats,
-        region: tuple[Indices, Floats] | None = None,
+        mandate: tuple[Indices, Floats] | None = None,
         cost: float = 0.0,
     ) -> None:
-        self._assets, self.unit = len(target), unit_of(form, is_general=region is not None)
-        self._lower, self._upper, self._region = lower, upper, (cost, *(region or (0, 0)))
+        self._assets, self._library = len(target), unit_of(form, is_general=mandate is not None)
+        self._lower, self._upper, self._mandate = lower, upper, (cost, *(mandate or (0, 0)))
         # A cap that the other bounds imply must not pin an asset that holds all the rest.
         upper = np.where(upper - lower >= 1.0 - lower.sum(), np.inf, upper)
         arrays = contiguous(target), contiguous(lower), upper
         self._objective = (self._assets, form.kind, form.parameter, form.scale, penalty, *arrays)
         self._capacity = 0
 
-    def _problem(self, scenarios: int) -> bytes:
+    def _packed_problem(self, scenarios: int) -> bytes:
+        """Return the `SaaProblem` as a C structure, with memory for at least so many scenarios."""
         if scenarios > self._capacity:
             stride, assets = _stride(scenarios), self._assets
             fields: list[Any] = [
                 *self._objective,
-                *(_aligned(assets * stride, 1.0), stride),
-                *(_aligned(stride, 1.0) for _ in ("wealth", "slope", "bend", "terms")),
-                *(np.empty(assets) for _ in ("gradient", "origin", "goal")),
-                *(np.empty(assets + 1, np.int64) for _ in ("held", "members", "moving")),
+                *(_aligned_array(assets * stride, 1.0), stride),
+                *(_aligned_array(stride, 1.0) for _ in ("wealth", "slope", "curvature", "terms")),
+                *(np.empty(assets) for _ in ("gradient", "previous", "newton_point")),
+                *(np.empty(assets + 1, np.int64) for _ in ("nonzero", "working_set", "free")),
                 *(np.empty(assets) for _ in ("residual", "direction")),
                 *(np.empty(assets * assets) for _ in ("hessian", "cholesky")),
-                _aligned(layout.CVAR_LINES * stride * (self.unit == "cvar"), 0.0),
-                *self._region,
+                _aligned_array(layout.CVAR_ARRAYS * stride * (self._library == "cvar") + 3, 0.0),
+                *self._mandate,
             ]
-            self._packed, self._capacity = Packed(Problem(*fields)), scenarios
+            self._packed, self._capacity = Packed(SaaProblem(*fields)), scenarios
         return self._packed.bytes
 
     def solve_subsets(self, sample: Floats, subsets: Sequence[Indices]) -> tuple[Floats, Floats]:
-        """Optimal values (NaN where a solve is not certified) and solutions, one for a subset."""
+        """Solve the SAA problem on each subset of the sample's rows.
+
+        Returns the optimal values, NaN where a solve is not certified, and the solutions.
+        """
         sizes = [len(rows) for rows in subsets]
         rows = np.concatenate(subsets, dtype=np.int64)
         fits = sample.ndim == 2 and sample.shape[1] == self._assets and min(sizes) > 0
@@ -145,39 +170,39 @@ class Solver:
             raise ValueError(f"the subsets do not fit a sample of {self._assets} assets")
         values, solutions = np.empty(len(sizes)), np.empty((len(sizes), self._assets))
         offsets = np.cumsum([0, *sizes], dtype=np.int64)
-        work = Packed(Subsets(len(sizes), contiguous(sample), rows, offsets, solutions, values))
-        entry_point(self.unit, "solve_subsets", 2)(self._problem(max(sizes)), work.bytes)
+        work = Packed(SubsetBatch(len(sizes), contiguous(sample), rows, offsets, solutions, values))
+        entry_point(self._library, "solve_subsets", 2)(self._packed_problem(max(sizes)), work.bytes)
         return values, np.clip(solutions, self._lower, self._upper)
 
     def replicate(
         self,
-        sampler: Sampler,
+        sampler: ReturnSampler,
         numbers: range,
         shape: tuple[int, int, int, int],
         x: Floats,
-        sampling: Sampling,
+        sampling: SamplingPlan,
     ) -> Floats | None:
-        """Whole replications for the candidate ``x``, as the rows that `Batch` describes.
+        """Run whole replications for the candidate ``x``, as the rows of a `ReplicationBatch`.
 
         ``shape`` is the replications in a run, and a sample's scenarios, problems and influences.
-        None if the code for such sampling cannot be built.
+        Returns None if the library for such sampling cannot be built.
         """
-        (per_run, n, problems, influences), problem = shape, self._problem(shape[1])
-        design, unit = _design(sampler, sampling, n), self.unit
-        if unit == "portfolio" and (design.dimension or sampling.shuffles):
-            unit = "sampling"
-        if obstacle(unit):
+        (per_run, n, problems, influences), problem = shape, self._packed_problem(shape[1])
+        points, library = _point_set(sampler, sampling, n), self._library
+        if library == "portfolio" and (points.dimension or sampling.shuffles):
+            library = "sampling"
+        if obstacle(library):
             return None
         values = np.empty((len(numbers), problems + 4 + influences))
-        shuffled = _aligned(
+        shuffled = _aligned_array(
             bool(sampling.shuffles) * self._assets * self._packed.record.stride, 1.0
         )
         fields: list[Any] = [
             *(numbers.start, numbers.stop, per_run, n, problems, contiguous(x)),
-            *(np.empty((7, self._assets)), values, influences, _aligned(_stride(n), 0.0)),
+            *(np.empty((7, self._assets)), values, influences, _aligned_array(_stride(n), 0.0)),
             *(sampling.shuffles, sampling.pool, shuffled),
         ]
-        batch = Batch(*fields)
-        records = [Packed(record) for record in (sampler, design, batch)]
-        entry_point(unit, "replicate", 4)(problem, *(record.bytes for record in records))
+        batch = ReplicationBatch(*fields)
+        records = [Packed(record) for record in (sampler, points, batch)]
+        entry_point(library, "replicate", 4)(problem, *(record.bytes for record in records))
         return values

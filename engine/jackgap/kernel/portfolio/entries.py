@@ -1,13 +1,16 @@
-"""The entry points for expected utility on plain samples. They are the quickest to compile."""
+"""The functions that Python calls for a smooth objective, bounds alone and independent samples.
+
+This is the library that is quickest to compile.
+"""
 
 from jackgap.kernel.portfolio.active_set import solve, start_greedily
 from jackgap.kernel.portfolio.objective import evaluate_candidate
-from jackgap.kernel.portfolio.replication import replicator, subset_solver
-from jackgap.kernel.portfolio.scenarios import draw_directly
+from jackgap.kernel.portfolio.replication import make_replicate, make_solve_subsets
+from jackgap.kernel.portfolio.scenarios import draw_iid
 
 ENTRIES = {
-    "replicate": replicator(
-        draw_directly, start_greedily, solve, evaluate_candidate, shuffles=False
+    "replicate": make_replicate(
+        draw_iid, start_greedily, solve, evaluate_candidate, shuffles=False
     ),
-    "solve_subsets": subset_solver(start_greedily, solve),
+    "solve_subsets": make_solve_subsets(start_greedily, solve),
 }

@@ -1,4 +1,7 @@
-"""The records and constants that Python and the compiled code share."""
+"""The records and constants that Python shares with the compiled portfolio solvers.
+
+A record is passed as a C structure (see `kernel.records`), so the order of its fields matters.
+"""
 
 from typing import NamedTuple
 
@@ -14,38 +17,52 @@ FLOOR = 1e-12
 #: A solution whose losses span less than this share of the candidate's own costs is the candidate.
 SAME_SOLUTION = 1e-5
 
-#: With a the parameter and w the wealth: w^a, ln w, exp(-a (w - 1)), (w - 1) - a (w - 1)^2 / 2.
+#: The utilities, with a the parameter and w the wealth: w^a, ln w, exp(-a (w - 1)) and (w - 1) - a
+#: (w - 1)^2 / 2.
 POWER, LOG, EXPONENTIAL, QUADRATIC = range(4)
-#: No utility, but mean-CVaR. The parameter is the level, and the scale is the weight of the risk.
+#: The mean-CVaR objective. The parameter is the level, and the scale is the weight of the risk.
 CVAR = 4
-#: The quadratic about the sample's mean wealth, which makes it mean - a variance / 2.
+#: The objective mean - a variance / 2: the quadratic utility about the sample's mean wealth.
 MEAN_VARIANCE = 5
-#: The lines of ``stride`` numbers that mean-CVaR needs beside.
-CVAR_LINES = 10
+#: The working arrays of ``stride`` numbers that mean-CVaR needs. Three single numbers follow them.
+CVAR_ARRAYS = 10
 
-SCHEMES = ("iid", "antithetic", "lhs", "sobol", "blurred-sobol")
-IID, ANTITHETIC, LHS, SOBOL, BLURRED_SOBOL = range(5)
+IID, ANTITHETIC, LHS, SOBOL, JITTERED_SOBOL = range(5)
+#: The number by which compiled code knows each scheme of `replication.schemes` that it can draw.
+SCHEME_CODES = {
+    "iid": IID,
+    "antithetic": ANTITHETIC,
+    "lhs": LHS,
+    "sobol": SOBOL,
+    "blurred-sobol": JITTERED_SOBOL,
+}
+#: The binary digits of a Sobol coordinate: all that a double holds.
 SOBOL_BITS = 53
-#: A blurred point moves by up to this many strata, either way. With less, ten samples too often
+#: The most strata by which jitter moves a Sobol point, either way. With less, ten samples too often
 #: agree at a jump.
 BLUR = 1.0
 
 
-class Form(NamedTuple):
-    """A utility: ``scale`` times one of those four functions."""
+class ObjectiveForm(NamedTuple):
+    """An objective for compiled code: ``scale`` times a utility, mean-CVaR or mean-variance."""
 
     kind: int
     parameter: float = 0.0
     scale: float = 1.0
 
 
-class Problem(NamedTuple):
-    """Maximise mean utility less ``penalty * |x - target|^2``, and the memory to do it in."""
+class SaaProblem(NamedTuple):
+    """The sample average approximation of a portfolio problem, with the solver's working memory.
+
+    The problem is to maximise the mean objective less ``penalty * |x - target|^2``.
+    """
 
     assets: int
-    utility: int
+    #: The `ObjectiveForm`.
+    kind: int
     parameter: float
     scale: float
+    #: The penalty on leaving the target, and the bounds on the weights.
     penalty: float
     target: FloatPointer
     lower: FloatPointer
@@ -56,30 +73,37 @@ class Problem(NamedTuple):
     #: For each scenario: wealth, and the utility's weighted slope and (negated) curvature there.
     wealth: FloatPointer
     slope: FloatPointer
-    bend: FloatPointer
-    #: And its share in the objective that was last evaluated, up to a constant.
+    curvature: FloatPointer
+    #: Each scenario's term in the objective that was last evaluated, up to a constant.
     terms: FloatPointer
-    #: For each asset.
+    #: For each asset: the gradient, and the two ends of the line search.
     gradient: FloatPointer
-    origin: FloatPointer
-    goal: FloatPointer
-    held: IntPointer
-    #: For each member of the working set.
-    members: IntPointer
-    moving: IntPointer
+    previous: FloatPointer
+    newton_point: FloatPointer
+    #: The assets whose weight is not zero.
+    nonzero: IntPointer
+    #: The assets that a Newton step may move, and the places among them of those not yet at a
+    #: bound.
+    working_set: IntPointer
+    free: IntPointer
+    #: On the working set: the quadratic model's gradient, the Newton direction and the Hessian.
     residual: FloatPointer
     direction: FloatPointer
     hessian: FloatPointer
     cholesky: FloatPointer
-    spare: FloatPointer
-    #: For the interior point methods: the cost of a unit of turnover, and a packed `Region`.
+    #: The memory of `kernel.cvar.iterate`.
+    cvar_memory: FloatPointer
+    #: For the interior-point methods: the cost of a unit of turnover, and a packed `StandardForm`.
     cost: float
-    region_shape: IntPointer
-    region_numbers: FloatPointer
+    mandate_shape: IntPointer
+    mandate_numbers: FloatPointer
 
 
-class Sampler(NamedTuple):
-    """Rows of ``table`` if there are ``periods``, else ``mean + factor @ normals``."""
+class ReturnSampler(NamedTuple):
+    """A distribution of gross returns, with the tables and memory needed to draw from it.
+
+    It draws rows of ``table`` if there are ``periods``, and otherwise ``mean + factor @ normals``.
+    """
 
     periods: int
     table: FloatPointer
@@ -94,18 +118,19 @@ class Sampler(NamedTuple):
     heights: FloatPointer
     #: NumPy's entropy pool after the seed and the purpose have been mixed in.
     pool: IntPointer
-    #: If not 0: the result is a logarithm; the normals are mixed into a t with so many degrees.
+    #: Whether the result is the logarithm of the returns.
     is_logarithm: int
+    #: If not 0, the normals are scaled into a multivariate t with these degrees of freedom.
     dof: float
 
 
-class Design(NamedTuple):
-    """A sampling scheme, and the memory for the numbers that a sample is made from."""
+class PointSet(NamedTuple):
+    """A sampling scheme, with memory for the points in the unit cube that make one sample."""
 
     scheme: int
     dimension: int
-    #: A line of ``stride`` numbers for each dimension, and a spare line of each type.
-    points: FloatPointer
+    #: A row of ``stride`` coordinates for each dimension. Two rows of scratch space follow.
+    values: FloatPointer
     stride: int
     scratch: FloatPointer
     order: IntPointer
@@ -117,8 +142,8 @@ class Design(NamedTuple):
     chi_squares: FloatPointer
 
 
-class Batch(NamedTuple):
-    """Replications ``start`` to ``stop``, counted through all runs, and where their values go."""
+class ReplicationBatch(NamedTuple):
+    """The replications ``start`` to ``stop``, counted through all runs, with room for results."""
 
     start: int
     stop: int
@@ -126,8 +151,9 @@ class Batch(NamedTuple):
     sample_size: int
     #: 1, 3 or 7 problems: the full one, then the halves, then the quarters.
     problems: int
-    #: Its weights, its threshold or centre, and what its trades cost.
+    #: The candidate's weights, then its threshold or centre, then its trading cost.
     candidate: FloatPointer
+    #: Room for the optimal weights of each problem.
     solutions: FloatPointer
     #: A row for each replication: the optimal values, the candidate's value, the mean values of
     #: the halves and of the quarters over all partitions, the floored draws, and so many of the
@@ -136,14 +162,18 @@ class Batch(NamedTuple):
     influences: int
     #: Room for a number for each scenario.
     losses: FloatPointer
-    #: The partitions after the consecutive one, their entropy pool, and room for their returns.
+    #: The random partitions after the consecutive one, their entropy pool, and room for their
+    #: returns.
     shuffles: int
     pool: IntPointer
     shuffled: FloatPointer
 
 
-class Subsets(NamedTuple):
-    """Problem k is on the rows ``rows[offsets[k]:offsets[k + 1]]`` of ``sample``."""
+class SubsetBatch(NamedTuple):
+    """SAA problems on subsets of one sample, and room for their solutions and values.
+
+    Problem k is on the rows ``rows[offsets[k]:offsets[k + 1]]`` of ``sample``.
+    """
 
     problems: int
     sample: FloatPointer

@@ -1,23 +1,25 @@
-"""Fill a problem's matrix of gross returns."""
+"""Fill an SAA problem's matrix of gross returns, from a table or from correlated normals."""
 
 from typing import Any
 
 from jackgap.kernel.elementary import exp
 from jackgap.kernel.jit import compiled, shifted
-from jackgap.kernel.lanes import below, leading, load, maximum, splat, store, total
-from jackgap.kernel.portfolio.generator import next_normal, next_uniform, seed
 from jackgap.kernel.portfolio.layout import (
     FLOOR,
     TILE,
-    Design,
-    Problem,
-    Sampler,
+    PointSet,
+    ReturnSampler,
+    SaaProblem,
 )
+from jackgap.kernel.portfolio.random_numbers import next_normal, next_uniform, seed
 from jackgap.kernel.records import LANES, FloatPointer, IntPointer
+from jackgap.kernel.simd import is_less, lane_mask, load, maximum, reduce_sum, splat, store
 
 
 @compiled
-def place(problem: Problem, first: int, count: int, table: FloatPointer, rows: IntPointer) -> int:
+def copy_scenarios(
+    problem: SaaProblem, first: int, count: int, table: FloatPointer, rows: IntPointer
+) -> int:
     """Copy ``rows`` of ``table`` to the scenarios from ``first`` on; count the floored returns."""
     floored = 0
     # A tile of rows at a time: they stay in the cache while the matrix fills line by line.
@@ -32,8 +34,9 @@ def place(problem: Problem, first: int, count: int, table: FloatPointer, rows: I
 
 @compiled
 def draw_normals(
-    sampler: Sampler, assets: int, count: int, state: Any, normals: FloatPointer, stride: int
+    sampler: ReturnSampler, assets: int, count: int, state: Any, normals: FloatPointer, stride: int
 ) -> Any:
+    """Draw standard normals in NumPy's order, into a row for each asset."""
     for scenario in range(count):
         for asset in range(assets):
             normal, state = next_normal(sampler, state)
@@ -42,7 +45,7 @@ def draw_normals(
 
 
 @compiled
-def correlate_tile(problem: Problem, sampler: Sampler, first: int, count: int) -> float:
+def correlate_tile(problem: SaaProblem, sampler: ReturnSampler, first: int, count: int) -> float:
     """Turn a tile of normals into floored gross returns, and count the floored ones."""
     floored = splat(0.0)
     for asset in range(problem.assets):
@@ -54,14 +57,19 @@ def correlate_tile(problem: Problem, sampler: Sampler, first: int, count: int) -
                 gross += load(sampler.normals, k * TILE + i) * loadings[k]
             if sampler.is_logarithm:
                 gross = exp(gross)
-            floored += below(gross, FLOOR) * leading(count - i)
+            floored += is_less(gross, FLOOR) * lane_mask(count - i)
             store(problem.returns, asset * problem.stride + first + i, maximum(gross, FLOOR))
-    return total(floored)
+    return reduce_sum(floored)
 
 
 @compiled
-def draw_directly(
-    problem: Problem, sampler: Sampler, _design: Design, n: int, run: int, replication: int
+def draw_iid(
+    problem: SaaProblem,
+    sampler: ReturnSampler,
+    _points: PointSet,
+    n: int,
+    run: int,
+    replication: int,
 ) -> float:
     """Draw independent scenarios, and return how many of their returns were floored."""
     floored, state = 0.0, seed(sampler.pool, run, replication, 0)
@@ -71,7 +79,7 @@ def draw_directly(
             for k in range(count):
                 uniform, state = next_uniform(state)
                 sampler.picks[k] = int(uniform * sampler.periods)
-            floored += place(problem, first, count, sampler.table, sampler.picks)
+            floored += copy_scenarios(problem, first, count, sampler.table, sampler.picks)
         else:
             state = draw_normals(sampler, problem.assets, count, state, sampler.normals, TILE)
             floored += correlate_tile(problem, sampler, first, count)

@@ -1,1 +1,1 @@
-"""Every sampling scheme and distribution, and random partitions, in whole replications."""
+"""Compiled replications under every sampling scheme, distribution and random partition."""

@@ -10,8 +10,15 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import NoRecourseError, TruthUnknownError
 from jackgap.kernel.loader import obstacle
-from jackgap.kernel.portfolio.binding import Sampling, Solver, unit_of
-from jackgap.kernel.portfolio.layout import FLOOR, TOLERANCE, Form
+from jackgap.kernel.portfolio.binding import PortfolioSolver, SamplingPlan, unit_of
+from jackgap.kernel.portfolio.layout import (
+    FLOOR,
+    JITTERED_SOBOL,
+    SCHEME_CODES,
+    SOBOL,
+    TOLERANCE,
+    ObjectiveForm,
+)
 from jackgap.models.base import Batch, Optimum
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.portfolio.distributions import Distribution, Historical, Normal
@@ -36,7 +43,7 @@ class Allocation(StochasticProgram):
     replicates_any_batch = is_convex = holds_assets = True
 
     def __init__(
-        self, distribution: Distribution, mandate: Mandate, form: Form, *, compiled_first: bool
+        self, distribution: Distribution, mandate: Mandate, form: ObjectiveForm, *, compiled_first: bool
     ) -> None:
         self._form, self._compiled_first = form, compiled_first
         self.distribution, self.mandate = distribution, mandate
@@ -69,7 +76,7 @@ class Allocation(StochasticProgram):
         return replace(best, x=plain)
 
     @cached_property
-    def _kernel(self) -> Solver | None:
+    def _kernel(self) -> PortfolioSolver | None:
         return None if obstacle(self.unit) else self.mandate.solver(self._form)
 
     def wealth(self, x: Floats, sample: Floats) -> Floats:
@@ -93,8 +100,8 @@ class Allocation(StochasticProgram):
     def replicate(self, plan: Batch, candidate: Floats, numbers: range) -> Floats | None:
         if not (self._compiled_first and self._kernel):
             return None
-        sampling = Sampling(plan.sampling)
-        if plan.sampling.endswith("sobol"):
+        sampling = SamplingPlan(SCHEME_CODES[plan.sampling])
+        if sampling.scheme in (SOBOL, JITTERED_SOBOL):
             sampling = sampling._replace(directions=sobol_directions(self.dimension, plan.n))
         if plan.splits:
             pool = entropy_pool(plan.seed, Purpose.SPLITS)

@@ -9,7 +9,7 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.kernel.portfolio import binding
-from jackgap.kernel.portfolio.layout import FLOOR, Sampler
+from jackgap.kernel.portfolio.layout import FLOOR, ReturnSampler
 
 #: Fitted degrees of freedom stay where the kurtosis is finite, and short of a plain normal.
 LEAST_DOF, MOST_DOF = 4.5, 100.0
@@ -51,7 +51,7 @@ class Distribution(ABC):
     def from_uniform(self, uniforms: Floats) -> Floats: ...
 
     @abstractmethod
-    def sampler(self, pool: Indices) -> Sampler:
+    def sampler(self, pool: Indices) -> ReturnSampler:
         """The compiled twin of `sample` and `from_uniform`."""
 
 
@@ -71,7 +71,7 @@ class Historical(Distribution):
     def from_uniform(self, uniforms: Floats) -> Floats:
         return self.table[(uniforms[:, 0] * len(self.table)).astype(np.int64)]
 
-    def sampler(self, pool: Indices) -> Sampler:
+    def sampler(self, pool: Indices) -> ReturnSampler:
         return binding.table_sampler(self.table, pool)
 
 
@@ -102,7 +102,7 @@ class Elliptical(Distribution):
 
 
 class Normal(Elliptical):
-    def sampler(self, pool: Indices) -> Sampler:
+    def sampler(self, pool: Indices) -> ReturnSampler:
         return binding.normal_sampler(self.mean, self.factor, pool)
 
     @cached_property
@@ -127,7 +127,7 @@ class LogNormal(Elliptical):
     def _gross(self, normals: Floats) -> Floats:
         return np.maximum(np.exp(self.mean + normals @ self.factor.T), FLOOR)
 
-    def sampler(self, pool: Indices) -> Sampler:
+    def sampler(self, pool: Indices) -> ReturnSampler:
         return binding.normal_sampler(self.mean, self.factor, pool, is_logarithm=True)
 
 
@@ -152,7 +152,7 @@ class StudentT(Elliptical):
 
         return self._mixed(ndtri(uniforms[:, :-1]), chdtri(self.dof, uniforms[:, -1]))
 
-    def sampler(self, pool: Indices) -> Sampler:
+    def sampler(self, pool: Indices) -> ReturnSampler:
         return binding.normal_sampler(self.mean, self.factor, pool, dof=self.dof)
 
 

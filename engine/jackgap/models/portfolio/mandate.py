@@ -9,9 +9,9 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, SolveError, listed
-from jackgap.kernel.mandate.layout import Region
-from jackgap.kernel.portfolio.binding import Solver
-from jackgap.kernel.portfolio.layout import CVAR, Form
+from jackgap.kernel.mandate.layout import StandardForm
+from jackgap.kernel.portfolio.binding import PortfolioSolver
+from jackgap.kernel.portfolio.layout import CVAR, ObjectiveForm
 from jackgap.models.portfolio.limits import Limit
 from jackgap.models.portfolio.polytope import Polytope
 from jackgap.models.portfolio.weights import NOISE, ROUNDING_ERROR, Bounds
@@ -47,7 +47,7 @@ class Mandate:
         return Polytope.of(self.bounds.lower, self.bounds.upper, self.limits)
 
     @cached_property
-    def region(self) -> Region:
+    def region(self) -> StandardForm:
         return self._polytope.region()
 
     def _conflict(self) -> str:
@@ -72,10 +72,10 @@ class Mandate:
             return f"no weights that sum to 1 meet {names[0]}. Change it."
         return f"no portfolio meets all of these: {'; '.join(names)}. Loosen one of them."
 
-    def solver(self, form: Form, *, penalty: float | None = None) -> Solver:
-        region = self.region.packed(len(self.target)) if self.limits or form.kind == CVAR else None
+    def solver(self, form: ObjectiveForm, *, penalty: float | None = None) -> PortfolioSolver:
+        region = self.region.pack(len(self.target)) if self.limits or form.kind == CVAR else None
         bounds = self.bounds.lower, self.bounds.upper
-        return Solver(
+        return PortfolioSolver(
             form,
             self.penalty if penalty is None else penalty,
             self.target,
@@ -117,9 +117,9 @@ class Mandate:
             return x
         polytope = self._polytope
         prices = np.append(np.where(x, 1.0, 10.0), np.zeros(len(self.limits)))[polytope.owners]
-        if (execute_job := polytope.nearest(self._fillings(x), prices)) is None:
+        if (filled := polytope.nearest(self._fillings(x), prices)) is None:
             raise SolveError("the mandate leaves too little room to be solved. Loosen a limit.")
-        moves = polytope.point(execute_job) - polytope.point(self._fillings(x))
+        moves = polytope.point(filled) - polytope.point(self._fillings(x))
         return np.clip(x + moves[: len(x)], self.bounds.lower, self.bounds.upper)
 
     def swept(self, x: Floats, dust: float = ROUNDING_ERROR) -> Floats:
@@ -190,13 +190,13 @@ class Mandate:
         may = self.bounds.lower < 0
         if not (self.limits and may.any()):
             return may
-        execute_job, variables = (
+        filled, variables = (
             np.zeros(len(self._polytope.length)),
             np.eye(len(self._polytope.base)),
         )
         for k in np.flatnonzero(may):
             may[k] = (
-                self._polytope.base[k] - self._polytope.most_gain(execute_job, -variables[k])
+                self._polytope.base[k] - self._polytope.most_gain(filled, -variables[k])
                 < -ROUNDING_ERROR
             )
         return may
@@ -251,16 +251,16 @@ class Mandate:
             return 0.0, [cp.sum(x) == 1, x >= lower, *[x <= self.bounds.reach] * is_capped]
         if not len(polytope.length):
             return self.charge(only := polytope.base[: len(lower)]), [x == only]
-        execute_job = cp.Variable(len(polytope.length))
+        filled = cp.Variable(len(polytope.length))
         point = (
             polytope.base
-            + (np.arange(len(polytope.base))[:, None] == polytope.owners) @ execute_job
+            + (np.arange(len(polytope.base))[:, None] == polytope.owners) @ filled
         )
-        rows = polytope.matrix.T @ execute_job == polytope.bound
+        rows = polytope.matrix.T @ filled == polytope.bound
         constraints = [
             rows,
-            execute_job >= 0,
-            execute_job <= polytope.length,
+            filled >= 0,
+            filled <= polytope.length,
             x == point[: len(lower)],
         ]
         return self.cost * point[len(lower)], constraints

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.kernel.portfolio.layout import CVAR, Form
+from jackgap.kernel.portfolio.layout import CVAR, ObjectiveForm
 from jackgap.models.base import Optimum
 from jackgap.models.convex import solving
 from jackgap.models.portfolio.distributions import Distribution, Historical, Normal
@@ -34,7 +34,7 @@ class MeanCvar(MeanRisk):
         level: float,
         solver: str = "auto",
     ) -> None:
-        super().__init__(distribution, mandate, Form(CVAR, level, risk_weight), solver, THRESHOLD)
+        super().__init__(distribution, mandate, ObjectiveForm(CVAR, level, risk_weight), solver, THRESHOLD)
         self._risk_weight, self._level = risk_weight, level
         self.reference_size = min(50_000, 1_000_000 // len(self.names))
 

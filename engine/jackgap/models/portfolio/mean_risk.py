@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.kernel.portfolio.layout import Form
+from jackgap.kernel.portfolio.layout import ObjectiveForm
 from jackgap.models.base import Optimum, SolverOptions
 from jackgap.models.convex import solving
 from jackgap.models.portfolio.allocation import Allocation
@@ -27,7 +27,7 @@ class MeanRisk(Allocation):
     packages = ("cvxpy", "clarabel", "highspy")
 
     def __init__(
-        self, distribution: Distribution, mandate: Mandate, form: Form, solver: str, anchor: str
+        self, distribution: Distribution, mandate: Mandate, form: ObjectiveForm, solver: str, anchor: str
     ) -> None:
         super().__init__(distribution, mandate, form, compiled_first=solver == "auto")
         self.names, self._solver = [*self.names, anchor], solver

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.kernel.portfolio.layout import MEAN_VARIANCE, Form
+from jackgap.kernel.portfolio.layout import MEAN_VARIANCE, ObjectiveForm
 from jackgap.models.base import Optimum
 from jackgap.models.portfolio import distributions as laws
 from jackgap.models.portfolio.allocation import REFERENCE_NUMBERS
@@ -21,7 +21,7 @@ class MeanVariance(MeanRisk):
     def __init__(
         self, distribution: laws.Distribution, mandate: Mandate, aversion: float, solver: str
     ) -> None:
-        super().__init__(distribution, mandate, Form(MEAN_VARIANCE, aversion), solver, CENTRE)
+        super().__init__(distribution, mandate, ObjectiveForm(MEAN_VARIANCE, aversion), solver, CENTRE)
         self._aversion = aversion
         self.reference_size = min(2_000_000, REFERENCE_NUMBERS // self.assets)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError
-from jackgap.kernel.mandate.layout import Region
+from jackgap.kernel.mandate.layout import StandardForm
 from jackgap.models.portfolio.limits import Limit
 
 #: A shorter segment is none. One below the second is too short for a linear program to see into.
@@ -24,7 +24,7 @@ CENTRING_STEPS = 200
 
 @dataclass(frozen=True)
 class Polytope:
-    """As a `Region`, but it may be empty or flat, and its rows may repeat one another."""
+    """As a `StandardForm`, but it may be empty or flat, and its rows may repeat one another."""
 
     base: Floats
     owners: Indices
@@ -65,43 +65,43 @@ class Polytope:
             np.append(1 - lower.sum(), least - [limit.measure(lower) for limit in limits]),
         )
 
-    def point(self, execute_job: Floats) -> Floats:
-        return self.base + np.bincount(self.owners, execute_job, len(self.base))
+    def point(self, filled: Floats) -> Floats:
+        return self.base + np.bincount(self.owners, filled, len(self.base))
 
     def fillings(self, point: Floats) -> Floats:
         return np.clip(point[self.owners] - self.begins, 0, self.length)
 
     def most_gain(
-        self, execute_job: Floats, gradient: Floats, prices: Floats | None = None
+        self, filled: Floats, gradient: Floats, prices: Floats | None = None
     ) -> float:
         """No feasible point gains more along ``gradient``, whatever the rows' ``prices`` are."""
         if prices is None:
             scale = max(float(np.ptp(gradient)), 1e-300) / 1e4
             found = _solved(
                 -gradient[self.owners] / scale,
-                0 * execute_job,
+                0 * filled,
                 self.length,
                 self.matrix.T,
                 self.bound,
             )
             prices = np.zeros(len(self.bound)) if found is None else -scale * found[1]
         slopes = gradient[self.owners] - self.matrix @ prices
-        missed = prices @ (self.bound - execute_job @ self.matrix)
+        missed = prices @ (self.bound - filled @ self.matrix)
         return float(
-            np.maximum(slopes * (self.length - execute_job), -slopes * execute_job).sum() + missed
+            np.maximum(slopes * (self.length - filled), -slopes * filled).sum() + missed
         )
 
-    def nearest(self, execute_job: Floats, prices: Floats) -> Floats | None:
+    def nearest(self, filled: Floats, prices: Floats) -> Floats | None:
         """The feasible fillings that are cheapest to reach, at these prices for moving each."""
-        misses = self.bound - execute_job @ self.matrix
+        misses = self.bound - filled @ self.matrix
         matrix = np.hstack([self.matrix.T, -self.matrix.T])
         # In the first of these units, the solver's tolerance is below the rounding of the result.
         # Where there is no interior, that rounding may leave no feasible point.
         for unit in np.maximum(np.abs(misses).max(), [1e-4, 1e-2]):
-            rooms = np.append(self.length - execute_job, execute_job) / unit
+            rooms = np.append(self.length - filled, filled) / unit
             if found := _solved(np.tile(prices, 2), 0 * rooms, rooms, matrix, misses / unit):
                 up, down = found[0].reshape(2, -1)
-                return np.clip(execute_job + unit * (up - down), 0, self.length)
+                return np.clip(filled + unit * (up - down), 0, self.length)
         return None
 
     @property
@@ -115,7 +115,7 @@ class Polytope:
         most = np.append(self.bound, np.full(len(rows), np.inf))
         return _solved(zeros, zeros, self.length, matrix, least, most) is not None
 
-    def region(self) -> Region:
+    def region(self) -> StandardForm:
         """Without the segments that have only one feasible filling, or rows that add nothing."""
         own, start = self._opened()
         if len(own.bound) > 1 and len(start):
@@ -128,12 +128,12 @@ class Polytope:
             rows = np.arange(min(len(start), 1))
         own = replace(own, matrix=own.matrix[:, rows], bound=own.bound[rows])
         start = own._centred(start) if len(rows) > 1 else start
-        return Region(own.base, own.owners, own.length, start, own.matrix, own.bound)
+        return StandardForm(own.base, own.owners, own.length, start, own.matrix, own.bound)
 
-    def _without(self, fixed: np.ndarray, execute_job: Floats) -> "Polytope":
+    def _without(self, fixed: np.ndarray, filled: Floats) -> "Polytope":
         base, bound = (
-            self.point(execute_job * fixed),
-            self.bound - (execute_job * fixed) @ self.matrix,
+            self.point(filled * fixed),
+            self.bound - (filled * fixed) @ self.matrix,
         )
         kept = (own[~fixed] for own in (self.owners, self.begins, self.length, self.matrix))
         owners, begins, length, matrix = kept
@@ -157,26 +157,26 @@ class Polytope:
         costs, caps = np.append(np.zeros(count), -1), np.append(self.length, 0.5)
         if (found := _solved(costs, 0 * caps, caps, sparse.bmat(blocks), least, most)) is None:
             raise SolveError("the mandate leaves too little room to be solved. Loosen a limit.")
-        (*execute_job, room), prices = found[0], found[1][len(self.bound) :].reshape(2, -1)
+        (*filled, room), prices = found[0], found[1][len(self.bound) :].reshape(2, -1)
         if room > THIN:
-            inside = np.clip(execute_job, room / 2, self.length - room / 2)
+            inside = np.clip(filled, room / 2, self.length - room / 2)
             return self, np.where(margins > 0, inside, self.length / 2)
         is_low, is_high = np.abs(prices) * margins > 1e-9
         return self._without(is_low | is_high, is_high * self.length)._opened()
 
-    def _centred(self, execute_job: Floats) -> Floats:
+    def _centred(self, filled: Floats) -> Floats:
         """Towards the analytic centre, by damped Newton steps."""
         for _ in range(CENTRING_STEPS):
-            room = self.length - execute_job
-            slope, give = 1 / execute_job - 1 / room, 1 / (execute_job**-2 + room**-2)
-            root, misses = np.sqrt(give), self.bound - execute_job @ self.matrix
+            room = self.length - filled
+            slope, give = 1 / filled - 1 / room, 1 / (filled**-2 + room**-2)
+            root, misses = np.sqrt(give), self.bound - filled @ self.matrix
             wanted = misses - (give * slope) @ self.matrix
             step = give * slope + root * np.linalg.lstsq(self.matrix.T * root, wanted)[0]
             longest = np.abs(step / root).max()
-            execute_job = execute_job + step / (1 + longest)
+            filled = filled + step / (1 + longest)
             if longest < 0.05:
                 break
-        return execute_job
+        return filled
 
 
 def _solved(

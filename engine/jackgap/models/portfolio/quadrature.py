@@ -8,7 +8,7 @@ from jackgap.arrays import Floats
 from jackgap.errors import TruthUnknownError
 from jackgap.kernel.loader import obstacle
 from jackgap.kernel.portfolio.binding import unit_of
-from jackgap.kernel.portfolio.layout import FLOOR, MEAN_VARIANCE, TOLERANCE, Form
+from jackgap.kernel.portfolio.layout import FLOOR, MEAN_VARIANCE, TOLERANCE, ObjectiveForm
 from jackgap.models.base import Optimum, SolverOptions
 from jackgap.models.convex import solving
 from jackgap.models.portfolio.allocation import CONIC_TOLERANCE, EXACT_ERROR
@@ -86,7 +86,7 @@ def optimum(normal: Normal, utility: Utility, mandate: Mandate) -> Optimum:
     """Solve mean-variance problems that share the last point's gradient, until it is optimal."""
     scenarios = matching_scenarios(normal.mean, normal.factor)
     x = mandate.mended(np.full(len(normal.mean), 1 / len(normal.mean)))
-    is_compiled = not obstacle(unit_of(Form(MEAN_VARIANCE), is_general=bool(mandate.limits)))
+    is_compiled = not obstacle(unit_of(ObjectiveForm(MEAN_VARIANCE), is_general=bool(mandate.limits)))
     tolerance = TOLERANCE if is_compiled else CONIC_TOLERANCE
     for _ in range(MAX_ROUNDS):
         a, b = _trade_off(utility, *_moments(normal, mandate, x))
@@ -96,7 +96,7 @@ def optimum(normal: Normal, utility: Utility, mandate: Mandate) -> Optimum:
             return Optimum(value(normal, utility, mandate, x), x)
         found = np.nan
         if is_compiled:
-            solver = mandate.solver(Form(MEAN_VARIANCE, b / a), penalty=mandate.penalty / a)
+            solver = mandate.solver(ObjectiveForm(MEAN_VARIANCE, b / a), penalty=mandate.penalty / a)
             (found,), (x,) = solver.solve_subsets(scenarios, [np.arange(len(scenarios))])
         x = _by_clarabel(normal, mandate, a, b) if np.isnan(found) else x
     raise TruthUnknownError("the true problem could not be solved to its tolerance")

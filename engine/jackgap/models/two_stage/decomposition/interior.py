@@ -1,7 +1,8 @@
-"""An interior point method for a sum of maxima of planes. Each step is linear in their number.
+"""An interior-point method for the master problem of the multi-cut L-shaped method.
 
-The simplex method would take a pivot for each scenario, and each pivot would visit them all. What
-is found here only guides the search: `master` proves its bounds by other means.
+A step takes linear time in the number of cuts. The simplex method would take a pivot for each
+scenario, and each pivot would visit them all. The iteration is that of `kernel.mehrotra`, run here
+on NumPy. Its solution only guides the search: `master` proves its bounds by other means.
 """
 
 from contextlib import suppress
@@ -13,23 +14,29 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from jackgap.arrays import Floats, Indices
+from jackgap.kernel.mehrotra import BREAKDOWN, Convergence, predictor_corrector
 
-MAX_STEPS = 400
-#: The share of the way to the boundary that a step goes, and what keeps its equations solvable.
-STRIDE, RIDGE = 0.99, 1e-14
-#: Among tens of thousands of planes, such strides can leave a few so near the boundary that they
-#: block every later step. So after this many steps, the stride is shorter.
-BOLD_STEPS, SHORT_STRIDE = 20, 0.8
-#: The share of the first breach of the constraints that may be left.
-LEFT = 1e-11
+MAX_ITERATIONS = 400
+#: The share of the way to the boundary that a step goes.
+STEP_FRACTION = 0.99
+#: The iterations that take such long steps. Among tens of thousands of cuts, they can leave a few
+#: slacks so near zero that they block every later step.
+BOLD_STEPS = 20
+#: The share of the way to the boundary in later iterations.
+SHORT_STEP_FRACTION = 0.8
+#: The relative regularisation that keeps the Newton system solvable.
+RIDGE = 1e-14
+#: The share of the starting point's primal infeasibility that may be left.
+FEASIBILITY_TOLERANCE = 1e-11
 
 
 @dataclass(frozen=True)
 class Kinked:
-    """min ``cost . d`` plus, for each group, its weight times its highest ``levels + slopes d``.
+    """Minimise ``cost . d`` plus a weighted sum of maxima of cuts, under linear constraints.
 
-    The constraints are ``rows d >= limits`` and ``equations d = targets``, and keep d within about
-    1 of 0. A group's planes lie together, and the highest level of each is 0.
+    Each group adds its weight times the highest of its cuts ``levels + slopes d``. A group's cuts
+    are consecutive, and its highest level is 0. The constraints are ``rows d >= lower`` and
+    ``equations d = targets``, and keep d within about 1 of 0.
     """
 
     cost: Floats
@@ -38,15 +45,16 @@ class Kinked:
     groups: Indices
     weights: Floats
     rows: Floats
-    limits: Floats
+    lower: Floats
     equations: Floats
     targets: Floats
 
     @cached_property
     def starts(self) -> Indices:
+        """The index of each group's first cut, and then the number of cuts."""
         return np.searchsorted(self.groups, np.arange(len(self.weights) + 1))
 
-    def sums(self, numbers: Floats) -> Floats:
+    def group_sums(self, numbers: Floats) -> Floats:
         return np.bincount(self.groups, numbers, len(self.weights)).astype(float, copy=False)
 
     def value(self, d: Floats) -> float:
@@ -54,113 +62,119 @@ class Kinked:
         return float(self.cost @ d + self.weights @ highest)
 
 
-class Point(NamedTuple):
-    """Or a step from one. The slacks and their prices list the planes, then the rows."""
+class PiecewiseLinearSolution(NamedTuple):
+    """An approximate minimiser ``d``, with its value and the cuts' duals."""
 
-    d: Floats
-    slacks: Floats
-    prices: Floats
-    free_prices: Floats
-
-
-class Answer(NamedTuple):
     d: Floats
     value: float
-    #: How far the value may be above the least.
+    #: How far the value may be above the minimum.
     gap: float
-    #: Each plane's share in its group, in a mixture that bounds the function from below.
+    #: Each cut's share in its group, in a convex combination that bounds the function from below.
     shares: Floats
 
 
-def minimise(problem: Kinked, gap: float, share_of_gain: float) -> Answer | None:
-    """To within the larger of ``gap`` and that share of the gain over d = 0. None if it fails."""
-    point = _start(problem)
-    # Measured residuals would stall at their rounding error. These follow from the steps.
-    primal_left, dual_left = 1.0, np.abs(_dual_residual(problem, point)).sum()
+def minimise(problem: Kinked, gap: float, share_of_gain: float) -> PiecewiseLinearSolution | None:
+    """Minimise to within the larger of ``gap`` and that share of the gain over d = 0.
+
+    Returns None if the method fails.
+    """
+    s = _Iterate(problem, gap, share_of_gain)
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-        for count in range(MAX_STEPS):
-            value, left = problem.value(point.d), point.slacks @ point.prices + dual_left
-            if not np.isfinite(value + left):
-                return None
-            if primal_left <= LEFT and left <= max(gap, -share_of_gain * value):
-                prices = point.prices[: len(problem.levels)]
-                return Answer(point.d, value, left, prices / problem.sums(prices)[problem.groups])
-            step = _Newton(problem, point).step()
-            stride = STRIDE if count < BOLD_STEPS else SHORT_STRIDE
-            primal, dual = (stride * reach for reach in _reaches(point, step))
-            point = Point(
-                *(
-                    a + s * b
-                    for a, b, s in zip(point, step, (primal, primal, dual, dual), strict=True)
-                )
-            )
-            primal_left, dual_left = primal_left * (1 - primal), dual_left * (1 - dual)
+        if not np.isnan(value := _iterate(len(s.slacks), s)):
+            duals = s.duals[: len(problem.levels)]
+            shares = duals / problem.group_sums(duals)[problem.groups]
+            return PiecewiseLinearSolution(s.d, value, s.error, shares)
     return None
 
 
-def _start(problem: Kinked) -> Point:
-    p, counts = problem, np.diff(problem.starts)
-    sizes = p.weights * p.sums(np.abs(p.slopes).sum(axis=1)) / counts
-    product = 0.1 * sizes.mean() if len(sizes) else 0.0
-    slacks = (np.maximum(0.1 * sizes, product) / p.weights)[p.groups] - p.levels
-    prices = (p.weights / p.sums(1 / slacks))[p.groups] / slacks
-    pull = max(np.abs(p.cost + prices @ p.slopes).mean(), product, 1e-30)
-    room = np.maximum(-p.limits, 0.3)
-    zeros = np.zeros(len(p.cost)), np.zeros(len(p.targets))
-    return Point(zeros[0], np.append(slacks, room), np.append(prices, pull / room), zeros[1])
+class _Iterate:
+    """The primal-dual iterate, and the steps that `predictor_corrector` takes on it.
 
+    The slacks and their duals list the cuts first, and then the inequality rows.
+    """
 
-def _dual_residual(p: Kinked, point: Point) -> Floats:
-    of_planes, of_rows = np.split(point.prices, [len(p.levels)])
-    return p.cost + of_planes @ p.slopes - of_rows @ p.rows - point.free_prices @ p.equations
+    def __init__(self, p: Kinked, gap: float, share_of_gain: float) -> None:
+        self._problem, self._tolerance, self._share_of_gain = p, gap, share_of_gain
+        sizes = p.weights * p.group_sums(np.abs(p.slopes).sum(axis=1)) / np.diff(p.starts)
+        product = 0.1 * sizes.mean() if len(sizes) else 0.0
+        slacks = (np.maximum(0.1 * sizes, product) / p.weights)[p.groups] - p.levels
+        duals = (p.weights / p.group_sums(1 / slacks))[p.groups] / slacks
+        row_product = max(np.abs(p.cost + duals @ p.slopes).mean(), product, 1e-30)
+        room = np.maximum(-p.lower, 0.3)
+        self.d, self._free_duals = np.zeros(len(p.cost)), np.zeros(len(p.targets))
+        self.slacks, self.duals = np.append(slacks, room), np.append(duals, row_product / room)
+        # Measured residuals would stall at their rounding error. These follow from the steps.
+        self._primal_error, self._dual_error = 1.0, np.abs(self._dual_residual()).sum()
 
+    def _dual_residual(self) -> Floats:
+        p = self._problem
+        of_cuts, of_rows = np.split(self.duals, [len(p.levels)])
+        return p.cost + of_cuts @ p.slopes - of_rows @ p.rows - self._free_duals @ p.equations
 
-def _reaches(point: Point, step: Point) -> tuple[float, float]:
-    """How much of the step the slacks, and the prices, can take before one is 0."""
-    primal, dual = (-step.slacks / point.slacks).max(), (-step.prices / point.prices).max()
-    return 1 / max(1.0, primal), 1 / max(1.0, dual)
+    def test_convergence(self, _iteration: int) -> Convergence:
+        value, gap = self._problem.value(self.d), self.slacks @ self.duals
+        self.error = gap + self._dual_error
+        if not np.isfinite(value + self.error):
+            return BREAKDOWN
+        is_close = self.error <= max(self._tolerance, -self._share_of_gain * value)
+        return Convergence(is_close and self._primal_error <= FEASIBILITY_TOLERANCE, value, gap, 0)
 
-
-class _Newton:
-    """Newton's equations at a point, reduced to d and the prices of the equations."""
-
-    def __init__(self, problem: Kinked, point: Point) -> None:
-        p, count = problem, len(problem.levels)
-        self._problem, self._point, self._ratios = p, point, point.prices / point.slacks
-        own, of_rows = np.split(self._ratios, [count])
-        self._totals = p.sums(own)
-        mixing = own / self._totals[p.groups], np.arange(count), p.starts
+    def factorise(self, _iteration: int) -> None:
+        """Form the Newton system, reduced to d and the duals of the equations."""
+        p, count, self._ratios = self._problem, len(self._problem.levels), self.duals / self.slacks
+        of_cuts, of_rows = np.split(self._ratios, [count])
+        self._totals = p.group_sums(of_cuts)
+        mixing = of_cuts / self._totals[p.groups], np.arange(count), p.starts
         self._means = csr_array(mixing, shape=(len(p.weights), count)) @ p.slopes
         # Measured from their group's mean, large ratios do not cancel each other.
-        planes = self._means[p.groups]
-        planes -= p.slopes
-        planes *= np.sqrt(own)[:, None]
+        cuts = self._means[p.groups]
+        cuts -= p.slopes
+        cuts *= np.sqrt(of_cuts)[:, None]
         rows = p.rows * np.sqrt(of_rows)[:, None]
-        bends = planes.T @ planes + rows.T @ rows
-        np.fill_diagonal(bends, bends.diagonal() * (1 + RIDGE))
-        corner = np.diag(-RIDGE * (p.equations**2 @ (1 / bends.diagonal())))
-        self._matrix = np.block([[bends, p.equations.T], [p.equations, corner]])
-        self._breach = p.rows @ point.d - p.limits - point.slacks[count:]
-        self._residual = _dual_residual(p, point)
+        hessian = cuts.T @ cuts + rows.T @ rows
+        np.fill_diagonal(hessian, hessian.diagonal() * (1 + RIDGE))
+        corner = np.diag(-RIDGE * (p.equations**2 @ (1 / hessian.diagonal())))
+        self._matrix = np.block([[hessian, p.equations.T], [p.equations, corner]])
+        self._row_residual = p.rows @ self.d - p.lower - self.slacks[count:]
+        self._residual = self._dual_residual()
 
-    def step(self) -> Point:
-        """Mehrotra's predictor and corrector."""
-        _, slacks, prices, _ = self._point
-        trial = self._towards(-prices)
-        primal, dual = _reaches(self._point, trial)
-        reached = (slacks + primal * trial.slacks) @ (prices + dual * trial.prices)
-        product = reached**2 / (slacks @ prices) / len(slacks)
-        return self._towards((product - trial.slacks * trial.prices) / slacks - prices)
+    def find_direction(self, target: float, is_corrector: bool) -> tuple[float, float]:
+        """Solve the Newton system, and return the primal and dual ratio tests."""
+        p, count, changes = self._problem, len(self._problem.levels), -self.duals
+        # The duals move by these changes, less their ratios times the steps of the slacks.
+        if is_corrector:
+            changes += (target - self._slack_step * self._dual_step) / self.slacks
+        (of_cuts, of_rows), ratios = np.split(changes, [count]), np.split(self._ratios, [count])
+        lifts = (p.group_sums(of_cuts + self.duals[:count]) - p.weights) / self._totals
+        rhs = (of_rows - ratios[1] * self._row_residual) @ p.rows - self._residual
+        rhs -= (of_cuts - ratios[0] * lifts[p.groups]) @ p.slopes
+        solution = np.linalg.solve(self._matrix, np.append(rhs, p.targets - p.equations @ self.d))
+        self._step, self._free_step = step, _ = np.split(solution, [len(p.cost)])
+        of_cuts = (lifts + self._means @ step)[p.groups] - p.slopes @ step
+        self._slack_step: Floats = np.append(of_cuts, p.rows @ step + self._row_residual)
+        self._dual_step: Floats = changes - self._ratios * self._slack_step
+        primal, dual = -self._slack_step / self.slacks, -self._dual_step / self.duals
+        return max(1.0, primal.max()), max(1.0, dual.max())
 
-    def _towards(self, changes: Floats) -> Point:
-        """The step in which the prices change by ``changes``, less ratios times the slacks'."""
-        p, point, count = self._problem, self._point, len(self._problem.levels)
-        (own, of_rows), ratios = np.split(changes, [count]), np.split(self._ratios, [count])
-        lifts = (p.sums(own + point.prices[:count]) - p.weights) / self._totals
-        wanted = (of_rows - ratios[1] * self._breach) @ p.rows - self._residual
-        wanted -= (own - ratios[0] * lifts[p.groups]) @ p.slopes
-        solved = np.linalg.solve(self._matrix, np.append(wanted, p.targets - p.equations @ point.d))
-        d, free_prices = np.split(solved, [len(p.cost)])
-        of_planes = (lifts + self._means @ d)[p.groups] - p.slopes @ d
-        slacks = np.append(of_planes, p.rows @ d + self._breach)
-        return Point(d, slacks, changes - self._ratios * slacks, -free_prices)
+    def complementarity(self, primal: float, dual: float) -> float:
+        return (self.slacks + primal * self._slack_step) @ (self.duals + dual * self._dual_step)
+
+    def step_lengths(self, primal: float, dual: float, iteration: int) -> tuple[float, float]:
+        fraction = STEP_FRACTION if iteration < BOLD_STEPS else SHORT_STEP_FRACTION
+        return fraction * (1 / primal), fraction * (1 / dual)
+
+    def advance(self, primal: float, dual: float) -> None:
+        self.d += primal * self._step
+        self.slacks += primal * self._slack_step
+        self.duals += dual * self._dual_step
+        self._free_duals -= dual * self._free_step
+        self._primal_error *= 1 - primal
+        self._dual_error *= 1 - dual
+
+
+_iterate = predictor_corrector(
+    *(_Iterate.test_convergence, _Iterate.factorise, _Iterate.find_direction),
+    *(_Iterate.complementarity, _Iterate.step_lengths, _Iterate.advance),
+    max_iterations=MAX_ITERATIONS,
+    power=2,
+)

@@ -1,4 +1,4 @@
-"""NumPy's SeedSequence, SFC64 and its draws, so that compiled code follows `models.streams`.
+"""NumPy's SeedSequence, SFC64 generator and draws in compiled code, to match `models.streams`.
 
 The generator's state is a tuple that each step returns, which keeps it in registers.
 """
@@ -9,19 +9,23 @@ from numba import int64, uint64
 
 from jackgap.kernel.elementary import exp, scalar_log
 from jackgap.kernel.jit import compiled, inlined, square_root
-from jackgap.kernel.lanes import leading, splat, total
-from jackgap.kernel.portfolio.layout import Sampler
+from jackgap.kernel.portfolio.layout import ReturnSampler
 from jackgap.kernel.records import IntPointer
+from jackgap.kernel.simd import lane_mask, reduce_sum, splat
 
+#: The mask of 32 bits.
 WORD = 0xFFFFFFFF
+#: The constants of SeedSequence's hash.
 ENTROPY_STEP, OUTPUT_START, OUTPUT_STEP = 0x931E8875, 0x8B51F9DD, 0x58F38DED
 #: The hash's multiplier after the 20 steps that take in a seed and a purpose.
 ENTROPY_START = 0x43B0D7E5 * ENTROPY_STEP**20 & WORD
+#: The multipliers with which SeedSequence mixes two words.
 MIX_LEFT, MIX_RIGHT = 0xCA01F9DD, 0x4973F715
 
 
 @inlined
 def _hash(word: int, multiplier: int, step: int) -> tuple[int, int]:
+    """Hash a word as SeedSequence does, and return it with the next multiplier."""
     advanced = multiplier * step & WORD
     product = (word ^ multiplier) * advanced & WORD
     return product ^ (product >> 16), advanced
@@ -29,6 +33,7 @@ def _hash(word: int, multiplier: int, step: int) -> tuple[int, int]:
 
 @inlined
 def _mix(entry: int, word: int, multiplier: int) -> tuple[int, int]:
+    """Mix a word into an entry of the entropy pool."""
     hashed, multiplier = _hash(word, multiplier, ENTROPY_STEP)
     mixed = (MIX_LEFT * entry - MIX_RIGHT * hashed) & WORD
     return mixed ^ (mixed >> 16), multiplier
@@ -36,6 +41,7 @@ def _mix(entry: int, word: int, multiplier: int) -> tuple[int, int]:
 
 @inlined
 def _output(low: int, high: int, multiplier: int) -> tuple[Any, int]:
+    """Make 64 bits of the generator's state from two entries of the entropy pool."""
     low, multiplier = _hash(low, multiplier, OUTPUT_STEP)
     high, multiplier = _hash(high, multiplier, OUTPUT_STEP)
     return uint64(low | high << 32), multiplier
@@ -43,6 +49,7 @@ def _output(low: int, high: int, multiplier: int) -> tuple[Any, int]:
 
 @inlined
 def next_word(state: Any) -> tuple[Any, Any]:
+    """Draw 64 bits, by one step of SFC64."""
     a, b, c, counter = state
     word = a + b + counter
     rotated = c << uint64(24) | c >> uint64(40)
@@ -51,9 +58,9 @@ def next_word(state: Any) -> tuple[Any, Any]:
 
 @compiled
 def seed(pool: IntPointer, run: int, replication: int, generation: int) -> Any:
-    """The state of ``SFC64(SeedSequence(seed, spawn_key=(purpose, run, replication)))``.
+    """Return the state of ``SFC64(SeedSequence(seed, spawn_key=(purpose, run, replication)))``.
 
-    In ``generation`` 1, that of the first generator that it spawns.
+    In ``generation`` 1, return the state of the first generator that this one spawns.
     """
     p0, p1, p2, p3, multiplier = pool[0], pool[1], pool[2], pool[3], ENTROPY_START
     for k in range(2 + generation):
@@ -73,6 +80,7 @@ def seed(pool: IntPointer, run: int, replication: int, generation: int) -> Any:
 
 @inlined
 def next_uniform(state: Any) -> tuple[float, Any]:
+    """Draw a uniform number in [0, 1)."""
     word, state = next_word(state)
     return int64(word >> uint64(11)) * 2.0**-53, state
 
@@ -84,8 +92,8 @@ def _next_exponential(state: Any) -> tuple[float, Any]:
 
 
 @compiled
-def _beyond(edge: float, state: Any) -> tuple[float, Any]:
-    """Marsaglia's draw from the normal tail past ``edge``."""
+def _next_tail_normal(edge: float, state: Any) -> tuple[float, Any]:
+    """Draw from the normal tail past ``edge``, by Marsaglia's method."""
     while True:
         excess, state = _next_exponential(state)
         excess /= edge
@@ -95,8 +103,11 @@ def _beyond(edge: float, state: Any) -> tuple[float, Any]:
 
 
 @inlined
-def next_normal(sampler: Sampler, state: Any) -> tuple[float, Any]:
-    """An exact standard normal. 99% of draws fall in a layer's core and cost one word."""
+def next_normal(sampler: ReturnSampler, state: Any) -> tuple[float, Any]:
+    """Draw a standard normal by the ziggurat method (Marsaglia and Tsang 2000).
+
+    99% of draws fall in a layer's core and cost one word.
+    """
     while True:
         word, state = next_word(state)
         layer = int64(word & uint64(0xFF))
@@ -107,18 +118,21 @@ def next_normal(sampler: Sampler, state: Any) -> tuple[float, Any]:
         if size < sampler.cores[layer]:
             return signed, state
         if layer == 0:
-            size, state = _beyond(sampler.cores[0], state)
+            size, state = _next_tail_normal(sampler.cores[0], state)
             return (-size if fraction >> 8 & 1 else size), state
         uniform, state = next_uniform(state)
         bottom = sampler.heights[layer]
         height = (sampler.heights[layer - 1] - bottom) * uniform + bottom
-        if height < total(exp(splat(-0.5 * size * size)) * leading(1)):
+        if height < reduce_sum(exp(splat(-0.5 * size * size)) * lane_mask(1)):
             return signed, state
 
 
 @compiled
-def next_chi_square(sampler: Sampler, state: Any) -> tuple[float, Any]:
-    """Marsaglia and Tsang's gamma draw, for more than two degrees of freedom."""
+def next_chi_square(sampler: ReturnSampler, state: Any) -> tuple[float, Any]:
+    """Draw a chi-square by Marsaglia and Tsang's gamma method.
+
+    It needs more than two degrees of freedom.
+    """
     mode = sampler.dof / 2 - 1 / 3
     step = 1.0 / square_root(9.0 * mode)
     while True:
@@ -136,7 +150,7 @@ def next_chi_square(sampler: Sampler, state: Any) -> tuple[float, Any]:
 
 @inlined
 def next_half(state: Any, spare: int) -> tuple[int, Any, int]:
-    """32 bits. The other half of their word is ``spare`` for the next call, or -1 once used."""
+    """Draw 32 bits. The other half of their word is ``spare`` for the next call, or -1 if used."""
     if spare >= 0:
         return spare, state, -1
     word, state = next_word(state)
@@ -145,7 +159,10 @@ def next_half(state: Any, spare: int) -> tuple[int, Any, int]:
 
 @inlined
 def shuffle(items: Any, count: int, state: Any, spare: int) -> tuple[Any, int]:
-    """Fisher and Yates's shuffle. A draw that is too large swaps nothing, which needs no branch."""
+    """Shuffle in place, by Fisher and Yates's method.
+
+    A draw that is too large swaps nothing, which needs no branch.
+    """
     last, mask = count - 1, 0
     while mask < last:
         mask += mask + 1

@@ -1,4 +1,4 @@
-"""A vector of `LANES` doubles as a numba type.
+"""A SIMD vector of `LANES` doubles as a numba type, with its arithmetic, loads and stores.
 
 LLVM's own vectoriser leaves a third of a 25-scenario loop to scalar code, and needs licence to
 reorder sums. Explicit vectors avoid both, and LLVM lowers them for any processor.
@@ -21,24 +21,28 @@ WORDS = ir.VectorType(ir.IntType(64), LANES)
 LANE_NUMBERS = ir.VectorType(ir.IntType(32), LANES)
 
 
-class LanesType(types.Type):
-    pass
+class SimdType(types.Type):
+    """The numba type of a SIMD vector."""
 
 
-lanes = LanesType("Lanes")
+simd = SimdType("Simd")
 
 
-@register_model(LanesType)
-class LanesModel(models.PrimitiveModel):
+@register_model(SimdType)
+class SimdModel(models.PrimitiveModel):
+    """Tells numba to represent a `SimdType` as an LLVM vector."""
+
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, DOUBLES)
 
 
 def _bits(number: float) -> int:
+    """Return the bits of a double as an integer."""
     return int(struct.unpack("<q", struct.pack("<d", number))[0])
 
 
 def _as_vector(builder: Any, value: Any) -> Any:
+    """Broadcast a scalar to every lane, and leave a vector as it is."""
     if value.type == DOUBLES:
         return value
     single = builder.insert_element(DOUBLES(None), value, ir.IntType(32)(0))
@@ -46,24 +50,25 @@ def _as_vector(builder: Any, value: Any) -> Any:
 
 
 def _lanewise(emit: Callable[..., Any]) -> Any:
-    """An intrinsic on two operands, each a vector or a number that fills every lane."""
+    """Make a lane-by-lane intrinsic of two operands, each a vector or a scalar."""
 
     @intrinsic
     def operation(_typing: Any, left: Any, right: Any) -> Any:
         def generate(_context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
             return emit(builder, *(_as_vector(builder, operand) for operand in operands))
 
-        return lanes(*(t if t == lanes else types.float64 for t in (left, right))), generate
+        return simd(*(t if t == simd else types.float64 for t in (left, right))), generate
 
     return operation
 
 
 def _define_operator(operators: list[Any], instruction: str) -> None:
+    """Overload Python's operators for vectors with an LLVM instruction."""
     # "contract" lets a product and a sum fuse, and allows no other change to the arithmetic.
     operation = _lanewise(lambda ops, a, b: getattr(ops, instruction)(a, b, flags=["contract"]))
 
     def choose(left: Any, right: Any) -> Any:
-        if lanes in (left, right):
+        if simd in (left, right):
             return lambda left, right: operation(left, right)
         return None
 
@@ -81,52 +86,56 @@ def _greater(ops: Any, a: Any, b: Any) -> Any:
     return ops.select(ops.fcmp_ordered(">", a, b), a, b)
 
 
-splat_first = _lanewise(lambda _ops, a, _b: a)
+_first_operand = _lanewise(lambda _ops, a, _b: a)
 maximum = _lanewise(_greater)
 minimum = _lanewise(lambda ops, a, b: ops.select(ops.fcmp_ordered("<", a, b), a, b))
 #: 1 in the lanes where the first operand is below the second, and 0 elsewhere.
-below = _lanewise(
+is_less = _lanewise(
     lambda ops, a, b: ops.select(ops.fcmp_ordered("<", a, b), DOUBLES(1.0), DOUBLES(0.0))
 )
 
 
 @inlined
 def splat(number: float) -> Any:
-    """The same number in every lane."""
-    return splat_first(number, number)
+    """Return a vector with the same number in every lane."""
+    return _first_operand(number, number)
 
 
 @intrinsic
 def _lane_numbers(_typing: Any) -> Any:
-    return lanes(), lambda *_: DOUBLES([float(lane) for lane in range(LANES)])
+    return simd(), lambda *_: DOUBLES([float(lane) for lane in range(LANES)])
 
 
 @inlined
-def leading(count: int) -> Any:
-    """1 in the first ``count`` lanes, and 0 in the rest: the mask for the end of a block."""
-    return below(_lane_numbers(), count)
+def lane_mask(count: int) -> Any:
+    """Return 1 in the first ``count`` lanes and 0 in the rest, to mask the end of an array."""
+    return is_less(_lane_numbers(), count)
 
 
 @intrinsic
 def load(_typing: Any, pointer: Any, _index: Any) -> Any:
+    """Read the vector that starts at ``pointer[index]``."""
+
     def generate(_context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
         address = builder.gep(operands[0], [operands[1]])
         return builder.load(builder.bitcast(address, DOUBLES.as_pointer()), align=8)
 
-    return lanes(pointer, types.int64), generate
+    return simd(pointer, types.int64), generate
 
 
 @intrinsic
 def store(_typing: Any, pointer: Any, _index: Any, _vector: Any) -> Any:
+    """Write a vector from ``pointer[index]`` on."""
+
     def generate(_context: Any, builder: Any, _signature: Any, operands: Any) -> None:
         address = builder.gep(operands[0], [operands[1]])
         builder.store(operands[2], builder.bitcast(address, DOUBLES.as_pointer()), align=8)
 
-    return types.void(pointer, types.int64, lanes), generate
+    return types.void(pointer, types.int64, simd), generate
 
 
-def _across(combine: Callable[..., Any]) -> Any:
-    """An intrinsic that joins the lanes by halving, in the same order on every processor."""
+def _reduction(combine: Callable[..., Any]) -> Any:
+    """Make an intrinsic that combines the lanes by halving, in one order on every processor."""
 
     @intrinsic
     def operation(_typing: Any, _vector: Any) -> Any:
@@ -140,17 +149,17 @@ def _across(combine: Callable[..., Any]) -> Any:
                 vector = combine(builder, low, high)
             return builder.extract_element(vector, ir.IntType(32)(0))
 
-        return types.float64(lanes), generate
+        return types.float64(simd), generate
 
     return operation
 
 
-total, largest = _across(lambda ops, a, b: ops.fadd(a, b)), _across(_greater)
+reduce_sum, reduce_max = _reduction(lambda ops, a, b: ops.fadd(a, b)), _reduction(_greater)
 
 
 @intrinsic
 def split_binary(_typing: Any, _vector: Any) -> Any:
-    """(m, e) with x = m * 2^e and m in [sqrt(1/2), sqrt(2)), for normal positive x."""
+    """Return (m, e) with x = m * 2^e and m in [sqrt(1/2), sqrt(2)), for normal positive x."""
 
     def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         root_half = _bits(0.5**0.5)
@@ -162,12 +171,12 @@ def split_binary(_typing: Any, _vector: Any) -> Any:
         parts = [builder.bitcast(mantissa, DOUBLES), exponent]
         return context.make_tuple(builder, signature.return_type, parts)
 
-    return types.UniTuple(lanes, 2)(lanes), generate
+    return types.UniTuple(simd, 2)(simd), generate
 
 
 @intrinsic
 def nearest_power_of_two(_typing: Any, _vector: Any) -> Any:
-    """(k, 2^k) with k the whole number nearest to x, for |x| < 1022."""
+    """Return (k, 2^k) with k the whole number nearest to x, for |x| < 1022."""
 
     def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         # Beside 2^52 a double has no fraction, and its low bits are k's biased exponent.
@@ -177,4 +186,4 @@ def nearest_power_of_two(_typing: Any, _vector: Any) -> Any:
         parts = [builder.fsub(rounded, offset), builder.bitcast(power, DOUBLES)]
         return context.make_tuple(builder, signature.return_type, parts)
 
-    return types.UniTuple(lanes, 2)(lanes), generate
+    return types.UniTuple(simd, 2)(simd), generate
