@@ -1,4 +1,4 @@
-"""One core: a portfolio replication against other solvers, and how its cost grows."""
+"""Time a portfolio replication on one core: against other solvers, and as the problem grows."""
 
 import runpy
 from functools import partial
@@ -13,7 +13,7 @@ from jackgap.models.convex.solving import FINE_CLARABEL
 from jackgap.models.streams import Purpose, stream
 from peers import Clarabel, Ipopt, Slsqp, blocks
 
-OURS, THEIRS = size((4000, 10), (10, 1))
+OUR_REPLICATIONS, PEER_REPLICATIONS = size((4000, 10), (10, 1))
 
 
 def samples(work, count):
@@ -23,42 +23,54 @@ def samples(work, count):
 
 
 def peer_values(peer, work, count):
+    """Solve the first replications' problems with another solver."""
     return np.array([peer(sample) for sample in samples(work, count)])
 
 
 def against_peers():
+    """Time a replication of the reference case against Clarabel, SLSQP and Ipopt."""
     work = replicator("etf14", **REFERENCE_CASE)
     terms = work.model.mandate.target, work.model.mandate.penalty
     peers = {"cvxpy + Clarabel": Clarabel(*terms), "SLSQP": Slsqp(*terms), "Ipopt": Ipopt(*terms)}
-    rng, room, ours = np.random.default_rng(0), np.empty(1400), work(range(THEIRS))[:, :7]
+    rng, room, ours = (
+        np.random.default_rng(0),
+        np.empty(1400),
+        work(range(PEER_REPLICATIONS))[:, :7],
+    )
     errors = {
-        name: abs(peer_values(peer, work, THEIRS) - ours).max() for name, peer in peers.items()
+        name: abs(peer_values(peer, work, PEER_REPLICATIONS) - ours).max()
+        for name, peer in peers.items()
     }
     seconds = interleaved(
         {
-            "ours": partial(work, range(OURS)),
-            "normals": lambda: [rng.standard_normal(out=room) for _ in range(OURS)],
-            **{name: partial(peer_values, peer, work, THEIRS) for name, peer in peers.items()},
+            "ours": partial(work, range(OUR_REPLICATIONS)),
+            "normals": lambda: [rng.standard_normal(out=room) for _ in range(OUR_REPLICATIONS)],
+            **{
+                name: partial(peer_values, peer, work, PEER_REPLICATIONS)
+                for name, peer in peers.items()
+            },
         },
         rounds=11,
     )
-    each, normals = seconds["ours"] / OURS, seconds["normals"] / OURS
+    each, normals = seconds["ours"] / OUR_REPLICATIONS, seconds["normals"] / OUR_REPLICATIONS
     detail = f"{each * 1e6:.1f} and {normals * 1e6:.1f} microseconds; certified to 1e-10"
     verdict("a replication over NumPy's 1,400 normals", each / normals, at_most=2, detail=detail)
     for name, target in {"cvxpy + Clarabel": 500, "SLSQP": 150, "Ipopt": None}.items():
-        detail = f"{seconds[name] / THEIRS * 1e3:.1f} ms; differs from ours by {errors[name]:.0e}"
-        verdict(f"{name} over ours", seconds[name] / THEIRS / each, at_least=target, detail=detail)
+        peer_each = seconds[name] / PEER_REPLICATIONS
+        detail = f"{peer_each * 1e3:.1f} ms; differs from ours by {errors[name]:.0e}"
+        verdict(f"{name} over ours", peer_each / each, at_least=target, detail=detail)
 
 
 def cost_per_number(works, numbers):
     """Seconds for each number of the sample, with about that many numbers in each timing."""
     sizes = {name: work.plan.n * len(work.model.names) for name, work in works.items()}
-    counts = {name: max(3, numbers // own) for name, own in sizes.items()}
+    counts = {name: max(3, numbers // each) for name, each in sizes.items()}
     seconds = interleaved({name: partial(works[name], range(counts[name])) for name in works}, 7)
     return {name: seconds[name] / counts[name] / sizes[name] for name in works}
 
 
 def growth_in_n():
+    """Check that the cost of a scenario does not grow with the sample size."""
     works = {n: replicator("etf14", **REFERENCE_CASE, n=n) for n in (100, 1000, 10_000, 100_000)}
     costs = cost_per_number(works, 14_000_000)
     detail = ", ".join(f"n = {n:,}: {14e9 * cost:.0f} ns" for n, cost in costs.items())
@@ -79,19 +91,20 @@ def market(assets):
 
 
 def many_assets():
+    """Time up to 1,000 assets, and compare one size with Clarabel."""
     sizes = [(50, 100), (500, 100), (50, 1000), (500, 1000), (1000, 2000)]
     works = {(m, n): replicator(market(m), values="returns", n=n) for m, n in sizes}
-    work, found = works[size((500, 1000), (50, 100))], []
+    work, values = works[size((500, 1000), (50, 100))], []
     # At this size, building each problem afresh is cvxpy's faster way.
     peer = Clarabel(work.model.mandate.target, 0, parameterised=False)
     seconds = interleaved(
         {
             "ours": partial(work, range(50)),
-            "peer": lambda: found.append(peer_values(peer, work, 1)),
+            "peer": lambda: values.append(peer_values(peer, work, 1)),
         },
         2,
     )
-    error = abs(found[0] - work(range(1))[:, :7]).max()
+    error = abs(values[0] - work(range(1))[:, :7]).max()
     detail = f"{seconds['peer']:.1f} s and {seconds['ours'] * 20:.1f} ms; differs by {error:.0e}"
     ratio = 50 * seconds["peer"] / seconds["ours"]
     verdict("500 assets, n = 1000: cvxpy + Clarabel over ours", ratio, at_least=50, detail=detail)
@@ -108,6 +121,7 @@ def many_assets():
 
 
 def users_model():
+    """Time a user's cvxpy model against a hand-written loop over the same problems."""
     path = Path(__file__).parents[1] / "docs" / "examples" / "bakery.py"
     work, build = replicator(f"{path}:model"), runpy.run_path(str(path))["problem"]
     demands = {n: cp.Parameter((n, 3)) for n in (100, 50, 25)}

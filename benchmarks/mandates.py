@@ -1,4 +1,4 @@
-"""A replication of etf14 under a mandate: against the long-only one, and against cvxpy.
+"""Time a replication of etf14 under a mandate, against the long-only one and against cvxpy.
 
 python benchmarks/mandates.py
 """
@@ -16,22 +16,30 @@ CVAR = {"utility": "cvar", "risk_aversion": 0.1}
 
 
 def history(assets, periods=600):
-    """A power utility has no expectation for short positions under normal returns."""
+    """Simulate a table of gross returns for so many assets.
+
+    A table is needed, as a power utility has no expectation for short positions under normal
+    returns.
+    """
     rng = np.random.default_rng(0)
-    own = replicator("etf14").model.sample(rng, periods)[:, np.arange(assets) % 14]
-    noise = rng.normal(0, 0.02, own.shape) * (np.arange(assets) >= 14)
-    return pd.DataFrame(own + noise).add_prefix("A")
+    base = replicator("etf14").model.sample(rng, periods)[:, np.arange(assets) % 14]
+    noise = rng.normal(0, 0.02, base.shape) * (np.arange(assets) >= 14)
+    return pd.DataFrame(base + noise).add_prefix("A")
 
 
 def seconds_each(contenders, count):
-    work = {name: lambda own=own: own(range(count)) for name, own in contenders.items()}
-    for name, own in work.items():
-        assert not own()[:, contenders[name].plan.columns.index("retries")].any(), name
+    """Return the seconds of a replication for each contender, which must need no retries."""
+    work = {name: lambda run=run: run(range(count)) for name, run in contenders.items()}
+    for name, run in work.items():
+        assert not run()[:, contenders[name].plan.columns.index("retries")].any(), name
     return {name: whole / count for name, whole in interleaved(work, 9).items()}
 
 
 def simple_mandates():
-    """Each beside the same problem without it. Mean-variance is beside the default utility."""
+    """Time each mandate of bounds alone against the same problem without it.
+
+    Mean-variance is timed against the default utility.
+    """
     table_of_14 = history(14), {"values": "gross"}
     cases = {
         "cash": ("etf14", {}, {"cash": 0.03}),
@@ -44,12 +52,14 @@ def simple_mandates():
     }
     for n in size((100, 1000), (8,)):
         for name, (source, shared, more) in cases.items():
-            pair = {k: replicator(source, n=n, **shared, **own) for k, own in enumerate(({}, more))}
+            pair = {
+                k: replicator(source, n=n, **shared, **extra) for k, extra in enumerate(({}, more))
+            }
             before, after = seconds_each(pair, size(200_000 // n, 2)).values()
             verdict(f"n = {n}, {name}", after / before, at_most=2, detail=f"{after * 1e6:.0f} us")
 
 
-class Peer:
+class CvxpyPeer:
     """Clarabel through cvxpy, with one parameterised problem for each size."""
 
     def __init__(self, assets, options):
@@ -84,25 +94,26 @@ class Peer:
 
     def __call__(self, sample):
         values = []
-        for own in (part for parts in (1, 2, 4) for part in np.split(sample, parts)):
-            if len(own) not in self._problems:
-                self._problems[len(own)] = self._problem(len(own))
-            data, problem = self._problems[len(own)]
+        for rows in (part for parts in (1, 2, 4) for part in np.split(sample, parts)):
+            if len(rows) not in self._problems:
+                self._problems[len(rows)] = self._problem(len(rows))
+            data, problem = self._problems[len(rows)]
             if self._options.get("utility") == "mean-variance":
-                mean = own.mean(axis=0)
-                own = np.vstack([mean, np.linalg.cholesky(np.cov(own.T, ddof=0)).T])
-            data.value = own
+                mean = rows.mean(axis=0)
+                rows = np.vstack([mean, np.linalg.cholesky(np.cov(rows.T, ddof=0)).T])
+            data.value = rows
             values.append(problem.solve("CLARABEL", warm_start=False, max_step_fraction=0.9))
         return values
 
 
 def against_cvxpy(source, shared, n, options):
+    """Return a replication's seconds, cvxpy's time over that, and the largest difference."""
     names = replicator(source, **shared).model.names
     holdings = {"holdings": dict.fromkeys(names, 1 / len(names))}
-    own = shared | options | (holdings if {"cost", "max_turnover"} & options.keys() else {})
+    settings = shared | options | (holdings if {"cost", "max_turnover"} & options.keys() else {})
     if "limit" in options:
-        own["limit"] = [f"{'+'.join(names[:7])}<=0.4", f"{'+'.join(names[9:12])}>=0.2"]
-    ours, peer = replicator(source, n=n, **own), Peer(len(names), options)
+        settings["limit"] = [f"{'+'.join(names[:7])}<=0.4", f"{'+'.join(names[9:12])}>=0.2"]
+    ours, peer = replicator(source, n=n, **settings), CvxpyPeer(len(names), options)
     count = size(max(1, 700_000 // (n * len(names))), 1)
     rows, sample = ours(range(count)), ours.model.sample(stream(0, Purpose.ASSESSMENT, 0, 0), n)
     assert not rows[:, ours.plan.columns.index("retries")].any()
@@ -113,10 +124,11 @@ def against_cvxpy(source, shared, n, options):
 
 
 def general_mandates():
+    """Time the mandates that need the interior-point method against cvxpy."""
     everything = {"limit": True, "max_turnover": 1.2, "cost": 0.002}
     shorts = {"min_weight": -0.3, "max_leverage": 1.6}
     cases = {
-        "two limits": {"limit": True},
+        "two constraints": {"limit": True},
         "turnover": {"max_turnover": 0.4},
         "costs": {"cost": 0.002},
         "all three": everything,
@@ -124,7 +136,7 @@ def general_mandates():
         "and leverage, cvar": everything | shorts | CVAR,
         "and leverage, mean-variance": everything | shorts | MEAN_VARIANCE,
     }
-    runs = [(name, "etf14", {}, size(1000, 80), own) for name, own in cases.items()]
+    runs = [(name, "etf14", {}, size(1000, 80), options) for name, options in cases.items()]
     large = history(size(140, 14)), {"values": "gross"}, size(1000, 80), everything
     runs += [("all three, n = 10,000", "etf14", {}, size(10_000, 80), everything)]
     rows = []

@@ -16,14 +16,17 @@ OBJECTIVES = [
 ]
 
 
-class Case(NamedTuple):
+class MandateCase(NamedTuple):
+    """A table of gross returns, and the options of a portfolio problem on it."""
+
     gross: np.ndarray
     options: dict
-    #: Each limit's coefficients, comparison and bound.
+    #: Each linear constraint's coefficients, comparison and bound.
     rows: list
 
     @property
     def table(self):
+        """The gross returns, with a column for cash if the mandate has it."""
         if "cash" not in self.options:
             return self.gross
         return np.c_[self.gross, np.full(len(self.gross), (1 + self.options["cash"]) ** (1 / 12))]
@@ -34,7 +37,10 @@ def names_of(count, options):
 
 
 def random_case(seed):
-    """Among them: repeated assets, equalities, limits that leave no interior, and conflicts."""
+    """Draw a random table, objective and mandate.
+
+    Among them: repeated assets, equalities, constraints that leave no interior, and conflicts.
+    """
     rng = np.random.default_rng(seed)
     assets, periods = rng.choice([2, 3, 6, 14]), rng.choice([5, 40, 150])
     noise = rng.standard_t(5, (periods, assets)).clip(-5, 5) + rng.normal(0.2, 1, (periods, 1))
@@ -50,9 +56,9 @@ def random_case(seed):
     names = names_of(assets, options)
 
     def weights():
-        own = rng.dirichlet(np.ones(len(names))) * (rng.random(len(names)) < 0.7)
-        own[0] += 1 - own.sum()
-        return dict(zip(names, own.tolist(), strict=True))
+        x = rng.dirichlet(np.ones(len(names))) * (rng.random(len(names)) < 0.7)
+        x[0] += 1 - x.sum()
+        return dict(zip(names, x.tolist(), strict=True))
 
     maybe(0.6, "min_weight", -1, -0.2, 0.02)
     maybe(0.3, "max_weight", 0.5, 0.8)
@@ -68,15 +74,15 @@ def random_case(seed):
         bound = round(float(row @ list(weights().values())), 2)
         signs = [["<="], [">="], ["="], ["<=", ">="]][rng.choice(4, p=[0.45, 0.35, 0.1, 0.1])]
         rows += [(row, sign, bound) for sign in signs]
-    sums = (
-        " ".join(f"{c:+g}*{n}" for c, n in zip(own[0], names, strict=True) if c) for own in rows
-    )
-    options["limit"] = [f"{text} {own[1]} {own[2]}" for text, own in zip(sums, rows, strict=True)]
-    return Case(gross, options, rows)
+    options["limit"] = [
+        " ".join(f"{c:+g}*{n}" for c, n in zip(row, names, strict=True) if c) + f" {sign} {bound}"
+        for row, sign, bound in rows
+    ]
+    return MandateCase(gross, options, rows)
 
 
 def cvxpy_problem(case, table=None):
-    """The problem, and its weights."""
+    """Return the case as a cvxpy problem, and the variable of its weights."""
     options, table = case.options, case.table if table is None else table
     x, periods = cp.Variable(table.shape[1]), table.shape[0]
     constraints = [cp.sum(x) == 1, x >= options.get("min_weight", 0)]

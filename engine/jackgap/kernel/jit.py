@@ -8,7 +8,7 @@ from numba.extending import intrinsic
 
 from jackgap.kernel.records import FloatPointer, IntPointer
 
-#: Compiles a small function that is merged into its caller.
+#: Compiles a small function that is merged into its caller. So is whatever it is the first to call.
 inlined = njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True)
 #: Compiles a function that stays one.
 compiled = njit(error_model="numpy", no_cpython_wrapper=True)

@@ -41,9 +41,9 @@ def predictor_corrector(
 
     ``test_convergence(iteration)`` measures the residuals at the iterate.
     ``factorise(iteration)`` forms and factorises the Newton system there.
-    ``find_direction(target, is_corrector)`` solves it, aiming each slack times its dual at
-    ``target``. A corrector allows for the second-order term of the last direction. It returns the
-    primal and dual ratio tests: the inverses of the longest feasible step lengths, at least 1.
+    ``find_direction(target, second_order)`` solves it, aiming each slack times its dual at
+    ``target``, less ``second_order`` times the product of their steps in the last direction. It
+    returns the primal and dual ratio tests: the inverses of the longest feasible steps, at least 1.
     ``complementarity(primal, dual)`` returns the gap after a step of those lengths.
     ``step_lengths(primal_ratio, dual_ratio, iteration)`` stops short of the boundary.
     ``advance(primal, dual)`` moves the iterate in place.
@@ -59,12 +59,12 @@ def predictor_corrector(
                 return value
             factorise(*state, iteration)
             # Predictor: the affine-scaling direction, which aims at a gap of zero.
-            primal_ratio, dual_ratio = find_direction(*state, 0.0, False)
+            primal_ratio, dual_ratio = find_direction(*state, 0.0, 0.0)
             affine_gap = complementarity(*state, 1.0 / primal_ratio, 1.0 / dual_ratio)
             # Centring: the further the predictor gets, the smaller the gap to aim at.
             target_gap = max(affine_gap**power / gap ** (power - 1), min_gap)
             # Corrector: with the same factors, towards that point of the central path.
-            primal_ratio, dual_ratio = find_direction(*state, target_gap / pairs, True)
+            primal_ratio, dual_ratio = find_direction(*state, target_gap / pairs, 1.0)
             primal, dual = step_lengths(*state, primal_ratio, dual_ratio, iteration)
             advance(*state, primal, dual)
         return math.nan

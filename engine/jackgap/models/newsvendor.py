@@ -1,4 +1,4 @@
-"""The newsvendor: order before demand is known, and sell what is demanded."""
+"""The built-in newsvendor problem: order before demand is known, and sell what is demanded."""
 
 import numpy as np
 
@@ -7,26 +7,31 @@ from jackgap.errors import InputError
 from jackgap.models.base import Optimum
 from jackgap.models.interface import StochasticProgram
 
-COST, PRICE, MOST_DEMAND = 5.0, 15.0, 10.0
+#: What a unit costs to order, and what it sells for.
+COST, PRICE = 5.0, 15.0
+#: The demand is uniform between 0 and this.
+MAX_DEMAND = 10.0
 #: The best order is this quantile of the demand.
 CRITICAL_RATIO = 1 - COST / PRICE
 
 
 class Newsvendor(StochasticProgram):
+    """Maximise the expected profit. The SAA problem and the true one have closed-form solutions."""
+
     names = ("order",)
     maximise = is_convex = has_linear_cost = True
     tolerance = 1e-12
     dimension = 1
     description = (
         f"Newsvendor: buy at {COST:g}, sell at {PRICE:g}, demand uniform from 0 to "
-        f"{MOST_DEMAND:g}. The objective is the profit.",
+        f"{MAX_DEMAND:g}. The objective is the profit.",
     )
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return self.from_uniform(rng.random((n, 1)))
 
     def from_uniform(self, uniforms: Floats) -> Floats:
-        return MOST_DEMAND * uniforms
+        return MAX_DEMAND * uniforms
 
     def solve(self, sample: Floats) -> Optimum:
         rank = int(CRITICAL_RATIO * len(sample))
@@ -42,12 +47,12 @@ class Newsvendor(StochasticProgram):
         return x, []
 
     def exact_optimum(self) -> Optimum:
-        order = np.array([CRITICAL_RATIO * MOST_DEMAND])
+        order = np.array([CRITICAL_RATIO * MAX_DEMAND])
         return Optimum(self.exact_value(order), order)
 
     def exact_value(self, x: Floats) -> float:
-        useful = min(float(x[0]), MOST_DEMAND)
-        return PRICE * (useful - useful**2 / (2 * MOST_DEMAND)) - COST * float(x[0])
+        useful = min(float(x[0]), MAX_DEMAND)
+        return PRICE * (useful - useful**2 / (2 * MAX_DEMAND)) - COST * float(x[0])
 
     def identity(self) -> object:
-        return ["newsvendor", COST, PRICE, MOST_DEMAND]
+        return ["newsvendor", COST, PRICE, MAX_DEMAND]

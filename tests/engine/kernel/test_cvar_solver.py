@@ -11,8 +11,11 @@ from jackgap.models.portfolio.weights import Bounds
 from support import model_of
 
 
-def instance(seed):
-    """Among them: fewer scenarios than assets, repeats, a riskless asset, and fixed weights."""
+def random_problem(seed):
+    """Draw a random problem: returns, bounds, the risk's weight and level, and a target.
+
+    Among them: fewer scenarios than assets, repeats, a riskless asset, and fixed weights.
+    """
     rng = np.random.default_rng(seed)
     assets, n = rng.choice([1, 2, 5, 14, 40]), rng.choice([1, 3, 20, 100, 300])
     size = rng.choice([1e-3, 0.05, 0.5])
@@ -30,12 +33,14 @@ def instance(seed):
 
 
 def objective(x, gross, weight, level):
+    """Compute mean-CVaR by trying each loss as the threshold."""
     losses = 1 - gross @ x
     risks = losses + np.maximum(losses - losses[:, None], 0).mean(axis=1) / (1 - level)
     return -(1 - weight) * losses.mean() - weight * risks.min()
 
 
 def by_simplex(gross, lower, upper, weight, level):
+    """Return the optimal weights of Rockafellar and Uryasev's linear program."""
     (n, assets), net = gross.shape, gross - 1
     cost = np.r_[-(1 - weight) * net.mean(axis=0), weight, np.full(n, weight / n / (1 - level))]
     rows, whole = -np.c_[net, np.ones(n), np.eye(n)], np.r_[np.ones(assets), np.zeros(n + 1)]
@@ -44,6 +49,7 @@ def by_simplex(gross, lower, upper, weight, level):
 
 
 def by_clarabel(gross, lower, upper, weight, level, penalty, target):
+    """Return the optimal weights under a penalty, through cvxpy."""
     x, t = cp.Variable(len(lower)), cp.Variable()
     loss = 1 - gross @ x
     cost = (1 - weight) * cp.mean(loss) + weight * (t + cp.mean(cp.pos(loss - t)) / (1 - level))
@@ -56,21 +62,21 @@ def by_clarabel(gross, lower, upper, weight, level, penalty, target):
 def test_random_problems(penalty, count, error):
     certified = 0
     for seed in range(count):
-        gross, lower, upper, weight, level, target = instance(seed)
+        gross, lower, upper, weight, level, target = random_problem(seed)
         bounds = Bounds(list(map(str, range(len(lower)))), lower, np.minimum(upper, 1))
         solver = Mandate(bounds, target, penalty).solver(ObjectiveForm(CVAR, level, weight))
         (value,), (x,) = solver.solve_subsets(gross, [np.arange(len(gross))])
         if np.isnan(value):
             continue
         terms = gross, lower, upper, weight, level
-        other = by_clarabel(*terms, penalty, target) if penalty else by_simplex(*terms)
-        own, theirs = (
+        reference = by_clarabel(*terms, penalty, target) if penalty else by_simplex(*terms)
+        at_ours, at_reference = (
             objective(w, gross, weight, level) - penalty * np.sum((w - target) ** 2)
-            for w in (x, other)
+            for w in (x, reference)
         )
         assert (lower <= x).all() and (x <= upper).all() and x.sum() == pytest.approx(1, abs=1e-11)
-        assert value == pytest.approx(own, rel=2e-10, abs=2e-10), seed
-        assert value == pytest.approx(theirs, rel=error, abs=error), seed
+        assert value == pytest.approx(at_ours, rel=2e-10, abs=2e-10), seed
+        assert value == pytest.approx(at_reference, rel=error, abs=error), seed
         certified += 1
     assert certified >= 0.99 * count
 
@@ -82,7 +88,7 @@ def test_bounds_that_leave_one_portfolio():
     assert best.value == pytest.approx(objective(np.full(14, 1 / 14), sample, 0.5, 0.95), abs=1e-9)
 
 
-def test_a_solution_has_no_dust_and_its_own_value_at_risk():
+def test_a_solution_has_exact_zeros_and_its_own_value_at_risk():
     model = model_of("etf14", utility="cvar")
     best = model.solve(sample := model.sample(np.random.default_rng(0), 1000))
     weights, threshold = best.x[:-1], best.x[-1]

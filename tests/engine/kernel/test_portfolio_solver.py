@@ -15,6 +15,7 @@ from support import CANDIDATE, REFERENCE, TARGET, model_of
 
 
 def random_case(seed):
+    """Draw returns, a penalty and a target, with repeated, riskless and collapsing assets."""
     rng = np.random.default_rng(seed)
     assets = int(rng.choice([1, 2, 3, 14, 50, 200]))
     n = int(rng.choice([1, 2, 3, 8, 25, 60]))
@@ -30,7 +31,7 @@ def random_case(seed):
 
 
 def clarabel_value(utility, returns, penalty, target, lower, upper):
-    """The objective at Clarabel's point, and whether Clarabel stands by it."""
+    """Return Clarabel's optimal value, or None if it does not report an optimum."""
     x = cp.Variable(len(target))
     objective = cp.mean(utility.expression(returns @ x)) - penalty * cp.sum_squares(x - target)
     problem = cp.Problem(cp.Maximize(objective), [cp.sum(x) == 1, x >= lower, x <= upper])
@@ -53,6 +54,7 @@ def clarabel_value(utility, returns, penalty, target, lower, upper):
 
 
 def check(utility, returns, penalty, target, lower, upper):
+    """Assert that the compiled solution is optimal. Return whether Clarabel could confirm it."""
     solver = PortfolioSolver(utility.form, penalty, target, lower, upper)
     (value,), (x,) = solver.solve_subsets(returns, [np.arange(len(returns))])
     assert abs(x.sum() - 1) < 1e-12

@@ -7,34 +7,38 @@ from scipy import stats
 
 from jackgap.kernel import series
 from jackgap.kernel.portfolio.binding import PortfolioSolver, SamplingPlan, normal_sampler
-from jackgap.kernel.portfolio.layout import QUADRATIC, ObjectiveForm
+from jackgap.kernel.portfolio.layout import QUADRATIC, SCHEME_CODES, ObjectiveForm
 from jackgap.models.streams import Purpose, entropy_pool, stream
 from jackgap.procedures.jackknife import Splits
 from jackgap.replication.plan import Plan
 from jackgap.replication.replicator import Replicator
+from jackgap.replication.schemes import SCHEMES
 from support import EXAMPLES, model_of
 
 
 def compiled_means(seed, numbers, per_run, n, purpose=Purpose.ASSESSMENT):
     """The mean of n normals in each replication: one asset under a linear utility shows it."""
-    solver = PortfolioSolver(ObjectiveForm(QUADRATIC, 0.0), 0.0, np.zeros(1), np.zeros(1), np.ones(1))
+    solver = PortfolioSolver(
+        ObjectiveForm(QUADRATIC, 0.0), 0.0, np.zeros(1), np.zeros(1), np.ones(1)
+    )
     sampler = normal_sampler(np.array([101.0]), np.eye(1), entropy_pool(seed, purpose))
     return (
-        solver.replicate(sampler, numbers, (per_run, n, 1, 0), np.ones(1), SamplingPlan())[:, 0] - 100
+        solver.replicate(sampler, numbers, (per_run, n, 1, 0), np.ones(1), SamplingPlan())[:, 0]
+        - 100
     )
 
 
 @pytest.mark.parametrize("seed", [0, 7, 2**32 + 5, 2**128 - 1])
 def test_compiled_normals_are_numpys(seed):
     # 400,000 draws pass through the ziggurat's tail about a hundred times.
-    ours = compiled_means(seed, range(75, 275), 40, 2000)
+    compiled = compiled_means(seed, range(75, 275), 40, 2000)
     sequences = (
         np.random.SeedSequence(seed, spawn_key=(0, *divmod(k, 40))) for k in range(75, 275)
     )
-    theirs = [
+    expected = [
         np.random.Generator(np.random.SFC64(s)).standard_normal(2000).mean() for s in sequences
     ]
-    np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(compiled, expected, rtol=0, atol=1e-12)
 
 
 def test_first_draws_of_neighbouring_streams_are_normal_and_independent():
@@ -63,7 +67,7 @@ def test_a_stream_does_not_depend_on_the_number_of_replications_in_a_run():
 
 @pytest.mark.parametrize("source", ["etf14", EXAMPLES / "prices.csv"])
 @pytest.mark.parametrize(("n", "parts"), [(100, 4), (4, 4), (25, 1), (1, 1), (202, 2)])
-def test_whole_compiled_replications_equal_the_ordinary_route(source, n, parts):
+def test_whole_compiled_replications_equal_those_in_python(source, n, parts):
     model = model_of(source)
     x = np.full(len(model.names), 1 / len(model.names))
     work = Replicator(model, Plan(n, 5, seed=9, parts=parts), x)
@@ -90,7 +94,7 @@ def test_whole_compiled_replications_equal_the_ordinary_route(source, n, parts):
         ("blurred-sobol", 64, 4, 0),
     ],
 )
-def test_every_scheme_and_distribution_equals_the_ordinary_route(
+def test_every_scheme_and_distribution_draws_as_in_python(
     monkeypatch, utility, distribution, scheme, n, parts, splits
 ):
     options = {"dof": 2.5} if distribution == "t" else {}
@@ -110,6 +114,10 @@ def test_every_scheme_and_distribution_equals_the_ordinary_route(
     np.testing.assert_allclose(compiled[:, is_tail], plain[:, is_tail], 0, 1e-5)
 
 
+def test_the_kernel_knows_exactly_the_schemes_that_are_marked_as_compiled():
+    assert set(SCHEME_CODES) == {name for name, scheme in SCHEMES.items() if scheme.is_compiled}
+
+
 def test_the_series_are_scipys_quantiles_out_to_the_last_uniform_number():
     u = np.geomspace(series.EDGE, 0.49, 2000)
     depth, (body, tail) = -np.log(4 * u * (1 - u)), np.split(series.quantile_series(), [22])
@@ -121,11 +129,11 @@ def test_the_series_are_scipys_quantiles_out_to_the_last_uniform_number():
     for dof in (2.01, 5, 1000):
         logs = Chebyshev(series.chi_square_series(dof), (-series.FARTHEST, series.FARTHEST))
         for side, quantile in ((1, stats.chi2.isf), (-1, stats.chi2.ppf)):
-            found = np.exp(logs(side * stats.norm.ppf(u)))
-            np.testing.assert_allclose(found, quantile(u, dof), rtol=1e-11)
+            quantiles = np.exp(logs(side * stats.norm.ppf(u)))
+            np.testing.assert_allclose(quantiles, quantile(u, dof), rtol=1e-11)
 
 
-def test_floored_draws_are_counted_alike_on_both_routes():
+def test_floored_draws_are_counted_as_in_python():
     wild = {"assets": ["a", "b"], "mean": [0.0, 0.0], "sd": [0.6, 0.1], "correlation": np.eye(2)}
     model, plan = model_of(wild), Plan(100, 5)
     counts = Replicator(model, plan, np.full(2, 0.5))(range(5))[:, plan.columns.index("floored")]

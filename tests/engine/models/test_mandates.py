@@ -61,7 +61,7 @@ def test_random_mandates(first):
             assert best.value == pytest.approx(problem.value, rel=1e-8, abs=1e-8), case.options
             seen["compared"] += 1
         x.value = best.x[: x.size]
-        assert max(np.max(own.violation()) for own in problem.constraints) < 1e-10
+        assert max(np.max(c.violation()) for c in problem.constraints) < 1e-10
         assert model.exact_value(best.x) == pytest.approx(best.value, rel=1e-9, abs=1e-9)
         seen["retried"] += best.retries
     assert seen["compared"] > 40 and seen["refused"] > 5 and seen["retried"] <= 1
@@ -93,12 +93,12 @@ EVERYTHING = {
 def test_a_compiled_replication_equals_clarabels(utility, distribution, mandate, sampling):
     options = {"utility": utility, "distribution": distribution, "sampling": sampling} | mandate
     options |= {"candidate": "Equities=0.45,Gold=0.2,Bonds=0.45,cash=-0.1", "n": 32, "r": 2}
-    ours, theirs = (
+    compiled, clarabel = (
         jackgap.assess(PRICES, **options, solver=s, workers=0) for s in ("auto", "clarabel")
     )
-    assert not ours.retries
-    for name in ours.values.keys() - {"retries"}:
-        np.testing.assert_allclose(ours.values[name], theirs.values[name], rtol=0, atol=1e-8)
+    assert not compiled.retries
+    for name in compiled.values.keys() - {"retries"}:
+        np.testing.assert_allclose(compiled.values[name], clarabel.values[name], rtol=0, atol=1e-8)
 
 
 def test_a_candidates_centre_is_its_true_mean():
@@ -198,14 +198,14 @@ def test_ruin_in_a_table_rules_a_portfolio_out():
         ({"max_weight": 0.3, "limit": "AAA+BBB>=0.7"}, ["--max-weight", "AAA+BBB>=0.7"]),
     ],
 )
-def test_a_conflict_names_its_limits_and_no_others(options, named):
+def test_a_conflict_names_its_constraints_and_no_others(options, named):
     with pytest.raises(jackgap.InputError, match="no portfolio meets") as caught:
         model_of(BASE, **options)
     assert all(name in str(caught.value) for name in named)
     assert str(caught.value).count(";") == len(named) - 1
 
 
-def test_a_candidate_that_breaks_a_limit():
+def test_a_candidate_that_breaks_a_constraint():
     options = HELD | {"limit": "AAA+BBB<=0.4", "max_turnover": 0.5, "r": 2, "workers": 0}
     with pytest.raises(jackgap.InputError, match=r'turnover 0.5 by 0.2.*"AAA\+BBB<=0.4" by 0.1'):
         jackgap.assess(BASE, candidate="AAA=0.5,CCC=0.35,DDD=0.15", **options)
@@ -254,20 +254,20 @@ def test_a_mandate_serves_every_command(tmp_path):
         {"utility": "mean-variance", "distribution": "lognormal", "cash": 0.02, "min_weight": -0.3},
     ],
 )
-def test_the_quoted_limit_covers(options, is_good):
+def test_the_reported_bound_covers(options, is_good):
     candidate = jackgap.solve(PRICES, n=4000, **options) if is_good else "Equities=0.5,Bonds=0.5"
     study = jackgap.study(PRICES, candidate=candidate, runs=400, r=30, workers=0, **options)
     assert study.true_gap > 0 and study.quoted.coverage >= 0.93
 
 
-def test_a_small_breach_that_takes_a_large_move_is_no_rounding():
+def test_a_small_violation_that_takes_a_large_move_is_no_rounding():
     limit = "1.02*AAA + 1.01*BBB + CCC + DDD <= 1.0145"
     with pytest.raises(jackgap.InputError, match=r"by 0\.00051"):
         jackgap.certify(BASE, candidate="AAA=0.501,BBB=0.499", limit=limit)
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1e6, 1e12])
-def test_the_units_of_a_limit_do_not_matter(scale):
+def test_the_units_of_a_constraint_do_not_matter(scale):
     limit = f"{scale:g}*AAA + {scale:g}*BBB <= {0.4 * scale:g}"
     result = jackgap.solve(BASE, exact=True, limit=limit, **CRRA)
     assert result.value == pytest.approx(-0.2428196836, abs=1e-9) and result.binding
@@ -308,4 +308,6 @@ def test_a_value_that_rare_scenarios_decide_is_warned_of():
         result = jackgap.assess(
             PRICES, candidate="Small caps=4,Bonds=-3", risk_aversion=aversion, **options
         )
-        assert any("very bad scenarios" in own for own in result.warnings) == (aversion == 10)
+        assert any("very bad scenarios" in warning for warning in result.warnings) == (
+            aversion == 10
+        )

@@ -61,23 +61,23 @@ def test_the_normal_optimum_against_adaptive_quadrature_and_slsqp(name):
 
 @pytest.mark.parametrize("name", UTILITIES)
 def test_basis_points_are_the_riskless_return_that_closes_the_gap(name):
-    worth = model_of(PRICES, utility=name).certainty_equivalent
+    equivalent = model_of(PRICES, utility=name).certainty_equivalent
     now, better = UTILITIES[name](1.004), UTILITIES[name](1.0045)
-    assert worth.basis_points(better - now, now) == pytest.approx(60)
+    assert equivalent.basis_points(better - now, now) == pytest.approx(60)
 
 
 @pytest.mark.parametrize("name", UTILITIES)
 def test_the_solvers_agree_for_each_utility(name):
     options = {"utility": name, "max_weight": {"Small caps": 0.3}, "target": {"Bonds": 1}, "r": 3}
-    ours, theirs = (jackgap.assess(PRICES, **options, solver=s) for s in ("auto", "clarabel"))
+    compiled, clarabel = (jackgap.assess(PRICES, **options, solver=s) for s in ("auto", "clarabel"))
     np.testing.assert_allclose(
-        ours.values["quarter_1"], theirs.values["quarter_1"], rtol=0, atol=1e-9
+        compiled.values["quarter_1"], clarabel.values["quarter_1"], rtol=0, atol=1e-9
     )
-    assert ours.true_gap == pytest.approx(theirs.true_gap, abs=1e-6)
+    assert compiled.true_gap == pytest.approx(clarabel.true_gap, abs=1e-6)
 
 
 def test_an_uncertified_solve_falls_back_on_clarabel_and_is_counted(monkeypatch):
-    sound = jackgap.assess("etf14", **CASE, r=3)
+    expected = jackgap.assess("etf14", **CASE, r=3)
     for method, spoil in {
         "replicate": lambda rows: rows[1:2, 2],
         "solve_subsets": lambda out: out[0][2:3],
@@ -92,7 +92,9 @@ def test_an_uncertified_solve_falls_back_on_clarabel_and_is_counted(monkeypatch)
         monkeypatch.setattr(PortfolioSolver, method, spoilt)
     result = jackgap.assess("etf14", **CASE, r=3, per_task=3)
     assert result.retries == 1
-    np.testing.assert_allclose(result.values["half_2"], sound.values["half_2"], rtol=0, atol=1e-9)
+    np.testing.assert_allclose(
+        result.values["half_2"], expected.values["half_2"], rtol=0, atol=1e-9
+    )
 
 
 def test_a_solve_that_no_solver_certifies_stops_the_job_with_a_replay(monkeypatch):

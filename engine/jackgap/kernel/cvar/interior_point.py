@@ -52,10 +52,8 @@ def _cost(problem: SaaProblem, s: ScenarioIterate, x: FloatPointer, threshold: f
 def evaluate(problem: SaaProblem, block: FloatPointer, count: int, x: FloatPointer) -> float:
     """Return a candidate's objective value, at the candidate's own threshold."""
     threshold, trading_cost = x[problem.assets], x[problem.assets + 1]
-    return (
-        -_cost(problem, map_scenarios(problem, block, count), x, threshold - trading_cost)
-        - trading_cost
-    )
+    s = map_scenarios(problem, block, count)
+    return -_cost(problem, s, x, threshold - trading_cost) - trading_cost
 
 
 @inlined
@@ -75,11 +73,8 @@ def _dual_bound(problem: SaaProblem, s: ScenarioIterate, mandate: MandateIterate
         store(s.trial_dual, i, minimum(maximum(dual, 0.0), _max_dual(problem, s)) * load(s.mask, i))
         for a in range(problem.assets):
             max_return = maximum(max_return, load(s.returns, a * problem.stride + i))
-    surplus, leverage, bound = (
-        fill_gradient(problem, s, mandate),
-        1.0,
-        -constraints.optimality_bound(mandate),
-    )
+    surplus, leverage = fill_gradient(problem, s, mandate), 1.0
+    bound = -constraints.optimality_bound(mandate)
     for a in range(problem.assets):
         x, distance = mandate.point[a], mandate.point[a] - problem.target[a]
         leverage -= 2.0 * min(mandate.base[a], 0.0)
@@ -87,7 +82,7 @@ def _dual_bound(problem: SaaProblem, s: ScenarioIterate, mandate: MandateIterate
     return float(bound - abs(surplus) * leverage * reduce_max(max_return))
 
 
-@inlined
+@compiled
 def _initialise(problem: SaaProblem, s: ScenarioIterate, mandate: MandateIterate) -> None:
     """Choose the first iterate, with the threshold at the mean loss."""
     constraints.initialise(mandate)
@@ -109,9 +104,8 @@ def _initialise(problem: SaaProblem, s: ScenarioIterate, mandate: MandateIterate
         store(s.excess_dual, i, splat(_max_dual(problem, s) - dual))
         for steps in (s.dual_step, s.slack_step, s.excess_step):
             store(steps, i, splat(0.0))
-    constraints.initialise_duals(
-        mandate, 0.3 * (spread + problem.penalty + problem.cost) / problem.assets
-    )
+    size = spread + problem.penalty + problem.cost
+    constraints.initialise_duals(mandate, 0.3 * size / problem.assets)
     s.threshold[0], s.gap[0] = -mean, _complementarity(problem, s, mandate, 0.0, 0.0)
 
 
@@ -123,17 +117,15 @@ def _complementarity(
     sums = splat(0.0)
     for i in range(0, s.size, LANES):
         change = load(s.dual_step, i) * dual
-        pairs = (load(s.slack, i) + load(s.slack_step, i) * primal) * (
-            load(s.slack_dual, i) + change
-        )
-        pairs += (load(s.excess, i) + load(s.excess_step, i) * primal) * (
-            load(s.excess_dual, i) - change
-        )
+        slack = load(s.slack, i) + load(s.slack_step, i) * primal
+        pairs = slack * (load(s.slack_dual, i) + change)
+        excess = load(s.excess, i) + load(s.excess_step, i) * primal
+        pairs += excess * (load(s.excess_dual, i) - change)
         sums += pairs * load(s.mask, i)
     return constraints.complementarity(mandate, primal, dual) + float(reduce_sum(sums))
 
 
-@inlined
+@compiled
 def _advance(
     problem: SaaProblem, s: ScenarioIterate, mandate: MandateIterate, primal: float, dual: float
 ) -> None:
@@ -167,13 +159,14 @@ def _test_convergence(
 def _step_lengths(
     problem: SaaProblem, _s: Any, _mandate: Any, primal_ratio: float, dual_ratio: float, _: int
 ) -> tuple[float, float]:
+    """Return the primal and dual step lengths, which stop short of the boundary."""
     primal, dual = STEP_FRACTION * (1.0 / primal_ratio), STEP_FRACTION * (1.0 / dual_ratio)
     # A penalty ties the duals to the weights, so both must take the same step.
     return (min(primal, dual), min(primal, dual)) if problem.penalty else (primal, dual)
 
 
 _STEPS = _test_convergence, factorise, find_direction, _complementarity, _step_lengths, _advance
-_iterate = inlined(predictor_corrector(*_STEPS, max_iterations=MAX_ITERATIONS, power=3))
+_iterate = compiled(predictor_corrector(*_STEPS, max_iterations=MAX_ITERATIONS, power=3))
 
 
 @compiled

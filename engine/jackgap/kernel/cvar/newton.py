@@ -31,13 +31,11 @@ def fill_gradient(problem: SaaProblem, s: ScenarioIterate, mandate: MandateItera
 
     Returns by how much the sum of those duals exceeds the weight of the risk.
     """
-    surplus = (
-        sum_returns(problem, s.returns, s.size, s.trial_dual, mandate.gradient) - problem.scale
-    )
+    total = sum_returns(problem, s.returns, s.size, s.trial_dual, mandate.gradient)
     for a in range(problem.assets):
         mandate.gradient[a] += (1.0 - problem.scale) * mandate.mean[a]
     constraints.add_gradient(problem, mandate, 1.0)
-    return surplus
+    return total - problem.scale
 
 
 @compiled
@@ -46,13 +44,12 @@ def find_direction(
     s: ScenarioIterate,
     mandate: MandateIterate,
     target: float,
-    is_corrector: bool,
+    second_order: float,
 ) -> tuple[float, float]:
     """Solve the Newton system, and return the primal and dual ratio tests.
 
     The arguments are as in `kernel.mehrotra`.
     """
-    second_order = 1.0 if is_corrector else 0.0
     for i in range(0, s.size, LANES):
         slack_dual, excess_dual = load(s.slack_dual, i), load(s.excess_dual, i)
         change = load(s.dual_step, i) * second_order
@@ -65,7 +62,7 @@ def find_direction(
     surplus = fill_gradient(problem, s, mandate)
     for a in range(problem.assets):
         mandate.gradient[a] -= surplus * mandate.weighted_mean[a]
-    primal, dual = constraints.find_direction(mandate, target, is_corrector)
+    primal, dual = constraints.find_direction(mandate, target, second_order)
     threshold_step = surplus / mandate.total_curvature[0]
     for a in range(problem.assets):
         threshold_step -= mandate.weighted_mean[a] * mandate.direction[a]
@@ -81,9 +78,8 @@ def find_direction(
         store(s.dual_step, i, change)
         store(s.slack_step, i, slack_step)
         store(s.excess_step, i, excess_step)
-        primals = maximum(
-            primals, maximum((0.0 - slack_step) / slack, (0.0 - excess_step) / excess)
-        )
+        ratio = maximum((0.0 - slack_step) / slack, (0.0 - excess_step) / excess)
+        primals = maximum(primals, ratio)
         duals = maximum(duals, maximum(0.0 - slack_rate, excess_rate))
     s.threshold_step[0] = threshold_step
     return reduce_max(primals), reduce_max(duals)

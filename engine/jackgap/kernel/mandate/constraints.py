@@ -35,8 +35,7 @@ class MandateIterate(NamedTuple):
     start: FloatPointer
     matrix: FloatPointer
     rhs: FloatPointer
-    #: For each segment: the slacks to its lower and upper bound, their duals, and the steps of
-    #: those.
+    #: For each segment: the slacks to its two bounds, their duals, and the steps of those.
     filled: FloatPointer
     room: FloatPointer
     lower_dual: FloatPointer
@@ -52,7 +51,7 @@ class MandateIterate(NamedTuple):
     duals: FloatPointer
     #: The steps of the variables, then those of the equations' duals.
     direction: FloatPointer
-    #: For each asset, its mean return: plain, and weighted by the curvature.
+    #: For each asset, its mean net return: plain, and weighted by the curvature.
     mean: FloatPointer
     weighted_mean: FloatPointer
     #: One number: the sum of the scenarios' curvatures.
@@ -80,9 +79,11 @@ def map_memory(problem: SaaProblem) -> MandateIterate:
     sizes = variables, segments, rows, shifted(shape, 3), shifted(shape, 4 + variables)
     given = numbers, length, shifted(length, segments), shifted(length, 2 * segments), rhs
     by_segment = segment(0), segment(1), segment(2), segment(3), segment(4), segment(5), segment(6)
-    by_row = row(0), row(1), row(2), row(3), row(4), row(5), row(6)
+    by_row = row(0), row(1), row(2), row(3), row(4), row(5)
     system, tile = row(EQUATION_ARRAYS), row(EQUATION_ARRAYS + variables + rows)
-    return MandateIterate(*sizes, *given, *by_segment, segment(7), *by_row, system, tile)
+    # The last of those arrays has room to spare at its end, for the total curvature.
+    rest = shifted(system, -1), system, tile
+    return MandateIterate(*sizes, *given, *by_segment, segment(7), *by_row, *rest)
 
 
 @inlined
@@ -217,7 +218,7 @@ def _fill_residuals(s: MandateIterate, residuals: FloatPointer) -> None:
 
 
 @inlined
-def _fill_right_side(s: MandateIterate, target: float, is_corrector: bool) -> None:
+def _fill_right_side(s: MandateIterate, target: float, second_order: float) -> None:
     """Put the right-hand side of the Newton system into ``direction``.
 
     Each segment's own term of it is left in ``step``, and the bounds' terms in ``lower_step`` and
@@ -229,7 +230,7 @@ def _fill_right_side(s: MandateIterate, target: float, is_corrector: bool) -> No
         first, total = s.firsts[v], _total_scaling(s, v)
         s.direction[v] = _reduced_cost(s, v, first) if total else 0.0
         for k in range(first, s.firsts[v + 1]):
-            last, share = s.step[k] * is_corrector, s.scaling[k] / total
+            last, share = s.step[k] * second_order, s.scaling[k] / total
             s.lower_step[k] = (target - last * s.lower_step[k]) / s.filled[k]
             s.upper_step[k] = (target + last * s.upper_step[k]) / s.room[k]
             s.step[k] = s.lower_step[k] - s.upper_step[k] - _relative_cost(s, k, first, s.duals)
@@ -257,13 +258,13 @@ def _split_step(s: MandateIterate, v: int, moves: FloatPointer) -> None:
 
 
 @compiled
-def find_direction(s: MandateIterate, target: float, is_corrector: bool) -> tuple[float, float]:
+def find_direction(s: MandateIterate, target: float, second_order: float) -> tuple[float, float]:
     """Solve the Newton system, and return the primal and dual ratio tests.
 
     The arguments are as in `kernel.mehrotra`.
     """
     size = s.variables + s.rows
-    _fill_right_side(s, target, is_corrector)
+    _fill_right_side(s, target, second_order)
     lu_solve(s.system, size, size + LANES, s.pivots, s.direction)
     primal, dual = 1.0, 1.0
     for v in range(s.variables):
@@ -272,10 +273,9 @@ def find_direction(s: MandateIterate, target: float, is_corrector: bool) -> tupl
         down, up = -s.step[k] / s.filled[k], s.step[k] / s.room[k]
         s.lower_step[k] -= s.lower_dual[k] * (1.0 - down)
         s.upper_step[k] -= s.upper_dual[k] * (1.0 - up)
+        rates = -s.lower_step[k] / s.lower_dual[k], -s.upper_step[k] / s.upper_dual[k]
         primal = max(primal, max(down, up))
-        dual = max(
-            dual, max(-s.lower_step[k] / s.lower_dual[k], -s.upper_step[k] / s.upper_dual[k])
-        )
+        dual = max(dual, max(rates[0], rates[1]))
     return primal, dual
 
 

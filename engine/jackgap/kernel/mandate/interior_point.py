@@ -59,7 +59,7 @@ def _initialise_duals(problem: SaaProblem, s: MandateIterate, value: float) -> N
     constraints.initialise_duals(s, 0.3 * spread / max(s.segments, 1))
 
 
-@inlined
+@compiled
 def _test_convergence(state: SmoothState, iteration: int) -> Convergence:
     """Evaluate the objective and its gradient, and bound the distance from the optimal value."""
     problem, block, count, s = state
@@ -77,8 +77,9 @@ def _test_convergence(state: SmoothState, iteration: int) -> Convergence:
     return Convergence(False, math.nan, gap, max(1e-5 * gap, min(MIN_GAP_SHARE * bound, gap)))
 
 
-@inlined
+@compiled
 def _factorise(state: SmoothState, iteration: int) -> None:
+    """Form the Newton system at the iterate, and factorise it."""
     problem, block, count, s = state
     # A quadratic objective's Hessian never changes.
     if not iteration or problem.kind <= EXPONENTIAL:
@@ -88,13 +89,13 @@ def _factorise(state: SmoothState, iteration: int) -> None:
     )
 
 
-@inlined
-def _find_direction(state: SmoothState, target: float, is_corrector: bool) -> tuple[float, float]:
-    ratio = max(constraints.find_direction(state.mandate, target, is_corrector))
+@compiled
+def _find_direction(state: SmoothState, target: float, second_order: float) -> tuple[float, float]:
+    ratio = max(constraints.find_direction(state.mandate, target, second_order))
     return ratio, ratio
 
 
-@inlined
+@compiled
 def _complementarity(state: SmoothState, primal: float, dual: float) -> float:
     return constraints.complementarity(state.mandate, primal, dual)
 
@@ -118,17 +119,18 @@ def _trust_ratio(state: SmoothState) -> float:
 
 @inlined
 def _step_lengths(state: SmoothState, ratio: float, _same: float, _: int) -> tuple[float, float]:
+    """Return the common step length, short of the boundary and within the trust region."""
     length = 1.0 / max(ratio / STEP_FRACTION, _trust_ratio(state))
     return length, length
 
 
-@inlined
+@compiled
 def _advance(state: SmoothState, primal: float, dual: float) -> None:
     constraints.advance(state.mandate, primal, dual)
 
 
 _STEPS = _test_convergence, _factorise, _find_direction, _complementarity, _step_lengths, _advance
-_iterate = inlined(predictor_corrector(*_STEPS, max_iterations=MAX_ITERATIONS, power=3))
+_iterate = compiled(predictor_corrector(*_STEPS, max_iterations=MAX_ITERATIONS, power=3))
 
 
 @compiled

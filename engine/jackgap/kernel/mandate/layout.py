@@ -12,7 +12,7 @@ TILE = 256
 #: The working arrays that have a number for each segment.
 SEGMENT_ARRAYS = 8
 #: The working arrays that have a number for each equation of the Newton system.
-EQUATION_ARRAYS = 7
+EQUATION_ARRAYS = 6
 
 
 class StandardForm(NamedTuple):

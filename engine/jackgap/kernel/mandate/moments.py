@@ -86,6 +86,5 @@ def fill_covariance(
         for b in range(a + 1):
             problem.hessian[a * problem.assets + b] = 0.0
     for first in range(0, count, TILE):
-        _add_tile(
-            problem, s, shifted(block, first), min(TILE, count - first), shifted(weights, first)
-        )
+        size = min(TILE, count - first)
+        _add_tile(problem, s, shifted(block, first), size, shifted(weights, first))

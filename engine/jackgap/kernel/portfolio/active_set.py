@@ -1,7 +1,7 @@
 """An active-set Newton method for portfolio weights that lie within bounds and sum to 1.
 
 Each iteration chooses a working set of assets, maximises the quadratic model on it, and searches
-along that step. It stops when the Frank-Wolfe gap certifies the value.
+along that step. It stops when a bound on the Frank-Wolfe gap certifies the value.
 """
 
 import math

@@ -26,7 +26,7 @@ from jackgap.kernel.series import chi_square_series, quantile_series
 ZIGGURAT_EDGE = 3.6541528853610088
 
 
-def _aligned_array(size: int, fill: float) -> Floats:
+def _aligned(size: int, fill: float) -> Floats:
     """Allocate an array that starts on a cache line, so that few vector loads straddle two."""
     space = np.full(size + 8, fill)
     return space[-space.ctypes.data % 64 // 8 :][:size]
@@ -63,7 +63,7 @@ def normal_sampler(
     With ``dof``, z is a multivariate t of variance 1.
     """
     triangular = int(not np.triu(factor, 1).any())
-    normals = _aligned_array((len(mean) + 1) * TILE, 0.0)
+    normals = _aligned((len(mean) + 1) * TILE, 0.0)
     moments = contiguous(mean), contiguous(factor), triangular
     return ReturnSampler(0, 0, 0, *moments, normals, *_ziggurat(), pool, int(is_logarithm), dof)
 
@@ -96,7 +96,7 @@ def _point_set(sampler: ReturnSampler, sampling: SamplingPlan, n: int) -> PointS
     return PointSet(
         sampling.scheme,
         dimension,
-        _aligned_array(dimension * stride, 0.5),
+        _aligned(dimension * stride, 0.5),
         stride,
         np.empty(n),
         np.zeros(max(n, 2 * layout.SOBOL_BITS + dimension), np.int64),
@@ -146,13 +146,13 @@ class PortfolioSolver:
             stride, assets = _stride(scenarios), self._assets
             fields: list[Any] = [
                 *self._objective,
-                *(_aligned_array(assets * stride, 1.0), stride),
-                *(_aligned_array(stride, 1.0) for _ in ("wealth", "slope", "curvature", "terms")),
+                *(_aligned(assets * stride, 1.0), stride),
+                *(_aligned(stride, 1.0) for _ in ("wealth", "slope", "curvature", "terms")),
                 *(np.empty(assets) for _ in ("gradient", "previous", "newton_point")),
                 *(np.empty(assets + 1, np.int64) for _ in ("nonzero", "working_set", "free")),
                 *(np.empty(assets) for _ in ("residual", "direction")),
                 *(np.empty(assets * assets) for _ in ("hessian", "cholesky")),
-                _aligned_array(layout.CVAR_ARRAYS * stride * (self._library == "cvar") + 3, 0.0),
+                _aligned(layout.CVAR_ARRAYS * stride * (self._library == "cvar") + 3, 0.0),
                 *self._mandate,
             ]
             self._packed, self._capacity = Packed(SaaProblem(*fields)), scenarios
@@ -194,12 +194,12 @@ class PortfolioSolver:
         if obstacle(library):
             return None
         values = np.empty((len(numbers), problems + 4 + influences))
-        shuffled = _aligned_array(
+        shuffled = _aligned(
             bool(sampling.shuffles) * self._assets * self._packed.record.stride, 1.0
         )
         fields: list[Any] = [
             *(numbers.start, numbers.stop, per_run, n, problems, contiguous(x)),
-            *(np.empty((7, self._assets)), values, influences, _aligned_array(_stride(n), 0.0)),
+            *(np.empty((7, self._assets)), values, influences, _aligned(_stride(n), 0.0)),
             *(sampling.shuffles, sampling.pool, shuffled),
         ]
         batch = ReplicationBatch(*fields)

@@ -14,11 +14,12 @@ TOLERANCE = 1e-10
 #: The smallest gross return. Utilities are undefined, or infinitely steep, at zero wealth.
 FLOOR = 1e-12
 
-#: A solution whose losses span less than this share of the candidate's own costs is the candidate.
+#: A solution counts as the candidate itself if the differences between their objectives span less
+#: than this share of the candidate's own range over the scenarios.
 SAME_SOLUTION = 1e-5
 
-#: The utilities, with a the parameter and w the wealth: w^a, ln w, exp(-a (w - 1)) and (w - 1) - a
-#: (w - 1)^2 / 2.
+#: The utilities, with a the parameter and w the wealth:
+#: w^a, ln w, exp(-a (w - 1)) and (w - 1) - a (w - 1)^2 / 2.
 POWER, LOG, EXPONENTIAL, QUADRATIC = range(4)
 #: The mean-CVaR objective. The parameter is the level, and the scale is the weight of the risk.
 CVAR = 4
@@ -82,8 +83,7 @@ class SaaProblem(NamedTuple):
     newton_point: FloatPointer
     #: The assets whose weight is not zero.
     nonzero: IntPointer
-    #: The assets that a Newton step may move, and the places among them of those not yet at a
-    #: bound.
+    #: The assets that a Newton step may move, and which of them have not yet met a bound.
     working_set: IntPointer
     free: IntPointer
     #: On the working set: the quadratic model's gradient, the Newton direction and the Hessian.
@@ -162,8 +162,7 @@ class ReplicationBatch(NamedTuple):
     influences: int
     #: Room for a number for each scenario.
     losses: FloatPointer
-    #: The random partitions after the consecutive one, their entropy pool, and room for their
-    #: returns.
+    #: The number of random partitions, their entropy pool, and room for their returns.
     shuffles: int
     pool: IntPointer
     shuffled: FloatPointer

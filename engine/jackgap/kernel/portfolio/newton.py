@@ -76,9 +76,8 @@ def _ratio_test(problem: SaaProblem, free: int) -> tuple[int, float]:
     """Return the free asset that meets a bound first (-1 for none), and the step length to it."""
     blocker, step = -1, 1.0
     for k in range(free):
-        room = abs(
-            _bound_ahead(problem, k) - problem.newton_point[problem.working_set[problem.free[k]]]
-        )
+        asset = problem.working_set[problem.free[k]]
+        room = abs(_bound_ahead(problem, k) - problem.newton_point[asset])
         if room < step * abs(problem.direction[k]):
             blocker, step = k, room / abs(problem.direction[k])
     return blocker, step
@@ -106,7 +105,6 @@ def fill_newton_point(problem: SaaProblem, size: int, x: FloatPointer) -> None:
                 problem.residual[b] -= problem.hessian[a * size + b] * move
         if blocker < 0:
             return
-        problem.newton_point[problem.working_set[problem.free[blocker]]] = _bound_ahead(
-            problem, blocker
-        )
+        asset = problem.working_set[problem.free[blocker]]
+        problem.newton_point[asset] = _bound_ahead(problem, blocker)
         problem.free[blocker] = problem.free[free - 1]

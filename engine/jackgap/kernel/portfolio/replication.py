@@ -65,10 +65,8 @@ def _fill_influences(
     loss_span, cost_span, first = splat(0.0), splat(0.0), problem.terms[0] - losses[0]
     for i in range(0, n, LANES):
         candidate, mask = load(losses, i), lane_mask(n - i)
-        change, spread = (
-            (load(problem.terms, i) - candidate - first) * mask,
-            (candidate - losses[0]) * mask,
-        )
+        change = (load(problem.terms, i) - candidate - first) * mask
+        spread = (candidate - losses[0]) * mask
         loss_span = maximum(maximum(change, 0.0 - change), loss_span)
         cost_span = maximum(maximum(spread, 0.0 - spread), cost_span)
     is_tied = reduce_max(loss_span) <= SAME_SOLUTION * reduce_max(cost_span)
@@ -106,14 +104,12 @@ def make_replicate(draw: Any, start: Any, solve: Any, evaluate: Any, *, shuffles
         width = batch.problems + 4 + batch.influences
         for number in range(batch.start, batch.stop):
             row = shifted(batch.values, (number - batch.start) * width)
+            # After the optimal values: the candidate, halves, quarters, floored draws, influences.
             extras, n = shifted(row, batch.problems), batch.sample_size
             run, replication = number // batch.per_run, number % batch.per_run
             extras[3] = draw(problem, sampler_at[0], points, n, run, replication)
-            extras[0], extras[1], extras[2] = (
-                evaluate(problem, problem.returns, n, batch.candidate),
-                0,
-                0,
-            )
+            extras[0] = evaluate(problem, problem.returns, n, batch.candidate)
+            extras[1] = extras[2] = 0.0
             for i in range(0, n, LANES):
                 store(batch.losses, i, load(problem.terms, i))
             start(problem, n, batch.solutions)

@@ -64,10 +64,8 @@ def _fill_normals(
 ) -> None:
     """Turn a tile of points into standard normals, or into a t of variance 1."""
     for axis in range(points.dimension):
-        given, normals = (
-            shifted(axis_values(points, axis), first),
-            shifted(sampler.normals, axis * TILE),
-        )
+        given = shifted(axis_values(points, axis), first)
+        normals = shifted(sampler.normals, axis * TILE)
         if points.scheme == IID:
             for i in range(0, count, LANES):
                 store(normals, i, load(given, i))

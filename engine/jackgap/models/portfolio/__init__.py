@@ -1,1 +1,4 @@
-"""Long-only portfolios that maximise an expected utility of one period's return."""
+"""Single-period portfolio models: expected utility, mean-variance and mean-CVaR.
+
+Each maximises its objective under a distribution of returns and an investment mandate.
+"""

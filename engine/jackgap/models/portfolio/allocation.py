@@ -1,4 +1,4 @@
-"""What every portfolio model has: a distribution, a mandate and a compiled solver."""
+"""The base class of the portfolio models, which joins a distribution, a mandate and a solver."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -27,8 +27,10 @@ from jackgap.models.portfolio.weights import ROUNDING_ERROR
 from jackgap.models.streams import Purpose, entropy_pool, sobol_directions
 from jackgap.precision import solver_error
 
-#: Numbers in one sample, and in the reference sample that a study takes unasked.
-MAX_SAMPLE_NUMBERS, REFERENCE_NUMBERS = 200_000_000, 30_000_000
+#: The most numbers in one sample.
+MAX_SAMPLE_NUMBERS = 200_000_000
+#: The most numbers in the reference sample that a study takes by default.
+REFERENCE_NUMBERS = 30_000_000
 #: The error in an expected value up to which it still counts as exact.
 EXACT_ERROR = 1e-7
 #: What a solve by Clarabel is certified to, relative to max(1, |value|).
@@ -36,19 +38,30 @@ CONIC_TOLERANCE = 1e-9
 
 
 class Allocation(StochasticProgram):
-    """A solution is the weights, and for some objectives one number more."""
+    """A single-period portfolio problem, whose scenarios are the assets' gross returns.
+
+    A solution is the weights, and for a mean-risk objective one number more. With
+    ``compiled_first`` the compiled solver is tried before the general ones.
+    """
 
     maximise = True
     unnamed_value = 0.0
     replicates_any_batch = is_convex = holds_assets = True
 
     def __init__(
-        self, distribution: Distribution, mandate: Mandate, form: ObjectiveForm, *, compiled_first: bool
+        self,
+        distribution: Distribution,
+        mandate: Mandate,
+        form: ObjectiveForm,
+        *,
+        compiled_first: bool,
     ) -> None:
         self._form, self._compiled_first = form, compiled_first
         self.distribution, self.mandate = distribution, mandate
         self.has_linear_cost, self.has_constraints = compiled_first, mandate.has_constraints
-        self.assets, self.unit = len(mandate.target), unit_of(form, is_general=bool(mandate.limits))
+        self.assets = len(mandate.target)
+        #: The name of the compiled library that solves this model.
+        self.unit = unit_of(form, is_general=bool(mandate.limits))
         self.replays_history = isinstance(distribution, Historical)
         self.names, self.dimension = mandate.bounds.names, distribution.dimension
         self.max_sample_size = min(self.max_sample_size, MAX_SAMPLE_NUMBERS // len(self.names))
@@ -62,26 +75,31 @@ class Allocation(StochasticProgram):
         return self.distribution.from_uniform(uniforms)
 
     def solve(self, sample: Floats) -> Optimum:
+        """Solve the SAA problem, and snap the weights to the bounds that they nearly meet."""
         best = self.solve_subsets(sample, [np.arange(len(sample))])[0]
         if not self.mandate.limits:
             return best
         weights, rest = np.split(best.x, [self.assets])
-        # Where a holding is nearly worth changing, the dust is larger, and as worthless.
-        bold, plain = (
-            np.append(self.mandate.swept(weights, dust), rest) for dust in (BINDING, ROUNDING_ERROR)
+        # An interior-point solution stops short of its bounds, and further where a holding is
+        # nearly worth changing. So snap it coarsely, unless that costs any value.
+        coarse, fine = (
+            np.append(self.mandate.snap(weights, tolerance), rest)
+            for tolerance in (BINDING, ROUNDING_ERROR)
         )
         with suppress(NoRecourseError):
-            if self.mean_value(bold, sample) >= best.value - solver_error(TOLERANCE, best.value):
-                return replace(best, x=bold)
-        return replace(best, x=plain)
+            if self.mean_value(coarse, sample) >= best.value - solver_error(TOLERANCE, best.value):
+                return replace(best, x=coarse)
+        return replace(best, x=fine)
 
     @cached_property
     def _kernel(self) -> PortfolioSolver | None:
+        """The compiled solver, or None if this process cannot load it."""
         return None if obstacle(self.unit) else self.mandate.solver(self._form)
 
     def wealth(self, x: Floats, sample: Floats) -> Floats:
+        """Return the portfolio's gross return in each scenario, less its trading cost."""
         weights = x[: self.assets]
-        return sample @ weights - self.mandate.charge(weights)
+        return sample @ weights - self.mandate.trading_cost(weights)
 
     def expected_value_solution(self) -> Floats:
         return self.solve(self.distribution.expected[None]).x
@@ -89,45 +107,48 @@ class Allocation(StochasticProgram):
     def binding_constraints(self, x: Floats) -> list[str]:
         return self.mandate.binding(x[: self.assets])
 
-    def _by_kernel(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum | None]:
-        """None for each problem that it cannot certify."""
+    def _solve_compiled(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum | None]:
+        """Solve each subset's SAA problem in compiled code. An uncertified one gives None."""
         if not self._kernel:
             return [None] * len(subsets)
         values, solutions = self._kernel.solve_subsets(sample, subsets)
         pairs = zip(values.tolist(), solutions, strict=True)
         return [Optimum(value, x) if value == value else None for value, x in pairs]
 
-    def replicate(self, plan: Batch, candidate: Floats, numbers: range) -> Floats | None:
+    def replicate(self, batch: Batch, candidate: Floats, numbers: range) -> Floats | None:
+        """Run whole replications in compiled code, or return None if that is not in use."""
         if not (self._compiled_first and self._kernel):
             return None
-        sampling = SamplingPlan(SCHEME_CODES[plan.sampling])
+        sampling = SamplingPlan(SCHEME_CODES[batch.sampling])
         if sampling.scheme in (SOBOL, JITTERED_SOBOL):
-            sampling = sampling._replace(directions=sobol_directions(self.dimension, plan.n))
-        if plan.splits:
-            pool = entropy_pool(plan.seed, Purpose.SPLITS)
-            sampling = sampling._replace(shuffles=plan.splits - 1, pool=pool)
-        sampler = self.distribution.sampler(entropy_pool(plan.seed, Purpose.ASSESSMENT))
-        shape = plan.r, plan.n, plan.problems, plan.influences
+            sampling = sampling._replace(directions=sobol_directions(self.dimension, batch.n))
+        if batch.splits:
+            pool = entropy_pool(batch.seed, Purpose.SPLITS)
+            sampling = sampling._replace(shuffles=batch.splits - 1, pool=pool)
+        sampler = self.distribution.sampler(entropy_pool(batch.seed, Purpose.ASSESSMENT))
+        shape = batch.r, batch.n, batch.problems, batch.influences
         weights, rest = candidate[: self.assets], candidate[self.assets :].sum()
-        own = np.append(weights, [rest, self.mandate.charge(weights)])
-        values = self._kernel.replicate(sampler, numbers, shape, own, sampling)
+        x = np.append(weights, [rest, self.mandate.trading_cost(weights)])
+        values = self._kernel.replicate(sampler, numbers, shape, x, sampling)
         if values is None:
             return None
-        rows = np.zeros((len(numbers), len(plan.columns)))
-        width, floored = plan.problems + (3 if plan.splits else 1), plan.problems + 3
+        # From the kernel's columns, which `ReplicationBatch` lists, to the batch's.
+        rows = np.zeros((len(numbers), len(batch.columns)))
+        width, floored = batch.problems + (3 if batch.splits else 1), batch.problems + 3
         rows[:, :width] = values[:, :width]
-        rows[:, width : width + plan.influences] = values[:, floored + 1 :]
-        rows[:, plan.columns.index("floored")] = values[:, floored]
+        rows[:, width : width + batch.influences] = values[:, floored + 1 :]
+        rows[:, batch.columns.index("floored")] = values[:, floored]
         return rows
 
     def floored(self, sample: Floats) -> int:
+        """Count the returns of a sample that were raised to `FLOOR`."""
         return int(np.count_nonzero(sample <= FLOOR))
 
     def identity(self) -> object:
         return self.inputs
 
-    def _exact_normal(self) -> Normal:
-        """The distribution, if it is normal and the floor leaves it so."""
+    def _normal_distribution(self) -> Normal:
+        """Return the distribution if it is normal and the floor hardly changes it, or raise."""
         if not isinstance(self.distribution, Normal):
             raise TruthUnknownError(
                 "only the historical and normal distributions have exact values"

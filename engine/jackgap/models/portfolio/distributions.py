@@ -1,4 +1,7 @@
-"""Distributions of one period's gross returns."""
+"""Distributions of one period's gross returns: historical, normal, lognormal and Student's t.
+
+Every gross return is raised to at least `FLOOR`, since utilities are undefined at zero wealth.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,11 +15,11 @@ from jackgap.kernel.portfolio import binding
 from jackgap.kernel.portfolio.layout import FLOOR, ReturnSampler
 
 #: Fitted degrees of freedom stay where the kurtosis is finite, and short of a plain normal.
-LEAST_DOF, MOST_DOF = 4.5, 100.0
+MIN_DOF, MAX_DOF = 4.5, 100.0
 
 
 def covariance_factor(covariance: Floats) -> Floats:
-    """F with F F' = covariance: Cholesky's, or the symmetric root if the matrix is singular.
+    """Return F with F F' = covariance: Cholesky's, or the symmetric root of a singular matrix.
 
     Both are unique, so a seed draws the same sample whatever library does the algebra.
     """
@@ -32,31 +35,36 @@ def covariance_factor(covariance: Floats) -> Floats:
 
 
 def matching_scenarios(mean: Floats, factor: Floats) -> Floats:
-    """Two for each asset, which have exactly this mean and covariance."""
+    """Return two scenarios for each asset, with exactly this mean and the covariance F F'."""
     return mean + math.sqrt(len(mean)) * np.concatenate([factor.T, -factor.T])
 
 
 class Distribution(ABC):
+    """The joint distribution of the assets' gross returns."""
+
     #: Each asset's expected gross return, but for the floor.
     expected: Floats
 
     @property
     @abstractmethod
-    def dimension(self) -> int: ...
+    def dimension(self) -> int:
+        """The number of uniform numbers that make one scenario."""
 
     @abstractmethod
-    def sample(self, rng: np.random.Generator, n: int) -> Floats: ...
+    def sample(self, rng: np.random.Generator, n: int) -> Floats:
+        """Draw n independent scenarios, one in each row."""
 
     @abstractmethod
-    def from_uniform(self, uniforms: Floats) -> Floats: ...
+    def from_uniform(self, uniforms: Floats) -> Floats:
+        """Turn each row of uniform numbers into a scenario, by inverse transforms."""
 
     @abstractmethod
     def sampler(self, pool: Indices) -> ReturnSampler:
-        """The compiled twin of `sample` and `from_uniform`."""
+        """Return the record from which compiled code draws the same scenarios."""
 
 
 class Historical(Distribution):
-    """Each row of a table is equally likely."""
+    """The empirical distribution of a table: each period is equally likely."""
 
     dimension = 1
 
@@ -77,7 +85,7 @@ class Historical(Distribution):
 
 @dataclass
 class Elliptical(Distribution):
-    """A function of correlated normals, with this mean and covariance."""
+    """A distribution that is built from correlated normals with this mean and covariance."""
 
     mean: Floats
     covariance: Floats
@@ -90,6 +98,7 @@ class Elliptical(Distribution):
         return len(self.mean)
 
     def _gross(self, normals: Floats) -> Floats:
+        """Turn independent standard normals into floored gross returns."""
         return np.maximum(self.mean + normals @ self.factor.T, FLOOR)
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
@@ -102,6 +111,8 @@ class Elliptical(Distribution):
 
 
 class Normal(Elliptical):
+    """Multivariate normal gross returns."""
+
     def sampler(self, pool: Indices) -> ReturnSampler:
         return binding.normal_sampler(self.mean, self.factor, pool)
 
@@ -118,7 +129,7 @@ class Normal(Elliptical):
 
 
 class LogNormal(Elliptical):
-    """The mean and covariance are those of the logarithms."""
+    """Lognormal gross returns. The mean and covariance are those of the logarithms."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -133,33 +144,35 @@ class LogNormal(Elliptical):
 
 @dataclass
 class StudentT(Elliptical):
-    """Multivariate t, scaled to keep the covariance."""
+    """Multivariate t gross returns, scaled to have the given covariance."""
 
-    dof: float = LEAST_DOF
+    dof: float = MIN_DOF
 
     @property
     def dimension(self) -> int:
         return len(self.mean) + 1
 
-    def _mixed(self, normals: Floats, chi_square: Floats) -> Floats:
+    def _scale_to_t(self, normals: Floats, chi_square: Floats) -> Floats:
         return self._gross(normals * np.sqrt((self.dof - 2) / chi_square)[:, None])
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
-        return self._mixed(rng.standard_normal((n, len(self.mean))), rng.chisquare(self.dof, n))
+        return self._scale_to_t(
+            rng.standard_normal((n, len(self.mean))), rng.chisquare(self.dof, n)
+        )
 
     def from_uniform(self, uniforms: Floats) -> Floats:
         from scipy.special import chdtri, ndtri
 
-        return self._mixed(ndtri(uniforms[:, :-1]), chdtri(self.dof, uniforms[:, -1]))
+        return self._scale_to_t(ndtri(uniforms[:, :-1]), chdtri(self.dof, uniforms[:, -1]))
 
     def sampler(self, pool: Indices) -> ReturnSampler:
         return binding.normal_sampler(self.mean, self.factor, pool, dof=self.dof)
 
 
 def fitted_dof(table: Floats) -> float:
-    """The degrees of freedom whose excess kurtosis, 6 / (dof - 4), is the median asset's."""
+    """Return the degrees of freedom whose excess kurtosis, 6 / (dof - 4), is the median asset's."""
     centred = (table - table.mean(axis=0))[:, np.ptp(table, axis=0) > 0]
     if not centred.size:
-        return MOST_DOF
+        return MAX_DOF
     excess = np.median((centred**4).mean(axis=0) / (centred**2).mean(axis=0) ** 2) - 3
-    return float(np.clip(4 + 6 / max(excess, 1e-9), LEAST_DOF, MOST_DOF))
+    return float(np.clip(4 + 6 / max(excess, 1e-9), MIN_DOF, MAX_DOF))

@@ -22,17 +22,21 @@ from jackgap.models.portfolio.mandate import Mandate
 from jackgap.models.utilities import Utility
 from jackgap.precision import solver_error
 
-#: A utility is about lognormal, with the risk aversion times the portfolio's deviation as the
-#: deviation of its logarithm. At this one, its skewness is 6.
-MOST_SPREAD = 1.0
-SKEWED = (
+#: A candidate gets a warning if the risk aversion times its standard deviation is above this. The
+#: utility is about lognormal, with that as the deviation of its logarithm: at 1, its skewness is 6.
+MAX_SPREAD = 1.0
+SKEW_WARNING = (
     "At this risk aversion, a few very bad scenarios decide the candidate's value. Samples mostly "
-    "miss them, so a limit that is not exact may be too low far more often than it says."
+    "miss them, so a bound that is not exact may be too low far more often than it says."
 )
 
 
 class Portfolio(Allocation):
-    """Each of the two solvers is the other's fallback; ``compiled_first`` says which leads."""
+    """Maximise the expected utility of the portfolio's gross return, less a penalty.
+
+    The compiled solver and Clarabel are each other's fallback. ``compiled_first`` says which is
+    tried first.
+    """
 
     packages = ("cvxpy", "clarabel")
 
@@ -54,35 +58,38 @@ class Portfolio(Allocation):
         return solving.Problems(self._conic_problem)
 
     def _conic_problem(self, returns: Any) -> Any:
+        """Build the SAA problem on these returns for cvxpy."""
         import cvxpy as cp
 
         x, wealth = cp.Variable(len(self.names), name="x"), cp.Variable(returns.shape[0])
-        charge, constraints = self.mandate.program(x)
+        trading_cost, constraints = self.mandate.cvxpy_constraints(x)
         objective = cp.sum(self.utility.expression(wealth)) / wealth.size
-        return self.mandate.problem(x, objective, [wealth == returns @ x - charge, *constraints])
+        constraints = [wealth == returns @ x - trading_cost, *constraints]
+        return self.mandate.cvxpy_problem(x, objective, constraints)
 
     def evaluate(self, x: Floats, sample: Floats) -> Floats:
         wealth = self.wealth(x, sample)
-        if self.utility.needs_wealth and wealth.min() <= 0:
+        if self.utility.needs_positive_wealth and wealth.min() <= 0:
             raise NoRecourseError(
                 f"a portfolio with a leverage of {np.abs(x).sum():.3g} loses everything in a "
                 f"period (its gross return is {wealth.min():.3g}), where {self.utility} is "
                 "undefined. Give a --candidate that does not, tighten --min-weight or "
                 "--max-leverage, or use --utility exponential, mean-variance or cvar."
             )
-        return self.utility.value(wealth) - self.mandate.deviation(x)
+        return self.utility.value(wealth) - self.mandate.target_penalty(x)
 
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
-        x, mends = self.mandate.admitted(x)
+        """Repair a candidate's rounding, refuse a ruined one, and warn of a very skewed one."""
+        x, notes = self.mandate.check_candidate(x)
         if isinstance(self.distribution, Historical):
             self.evaluate(x, self.distribution.table)
         elif isinstance(self.distribution, Elliptical) and self.utility.name != "power":
             spread = self.utility.parameter * np.linalg.norm(x @ self.distribution.factor)
-            mends += [SKEWED] * bool(spread > MOST_SPREAD)
-        return x, mends
+            notes += [SKEW_WARNING] * bool(spread > MAX_SPREAD)
+        return x, notes
 
     def solve_subsets(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum]:
-        first, second = self._by_kernel, self._by_clarabel
+        first, second = self._solve_compiled, self._solve_by_clarabel
         if not self._compiled_first:
             first, second = second, first
         optima = []
@@ -99,44 +106,47 @@ class Portfolio(Allocation):
             optima.append(optimum)
         return optima
 
-    def _by_clarabel(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum | None]:
+    def _solve_by_clarabel(
+        self, sample: Floats, subsets: Sequence[Indices]
+    ) -> list[Optimum | None]:
         return [self._conic_optimum(sample[rows]) for rows in subsets]
 
     def _conic_optimum(self, sample: Floats) -> Optimum | None:
+        """Solve an SAA problem by Clarabel, or return None if `_dual_bound` cannot certify it."""
         with solving.LOCK:
             problem = self._conic.on(sample)
             for options in solving.TIGHT_CLARABEL:
                 if not solving.attempt(problem, options).startswith("optimal"):
                     continue
-                x = self.mandate.mended(problem.var_dict["x"].value)
-                if self.utility.needs_wealth and self.wealth(x, sample).min() <= 0:
+                x = self.mandate.repair(problem.var_dict["x"].value)
+                if self.utility.needs_positive_wealth and self.wealth(x, sample).min() <= 0:
                     continue
-                value, (slopes, prices) = self.mean_value(x, sample), problem.constraints[:2]
+                value, (slopes, duals) = self.mean_value(x, sample), problem.constraints[:2]
                 slopes = np.abs(slopes.dual_value) * len(sample)
-                shortfall = self._dual_bound(sample, x, slopes, prices.dual_value) - value
+                shortfall = self._dual_bound(sample, x, slopes, duals.dual_value) - value
                 if shortfall <= solver_error(CONIC_TOLERANCE, value):
                     return Optimum(value, x)
         return None
 
-    def _dual_bound(self, sample: Floats, x: Floats, slopes: Floats, prices: Floats) -> float:
-        """A bound on the optimal value that does not take the solver's word for anything.
+    def _dual_bound(self, sample: Floats, x: Floats, slopes: Floats, duals: Floats) -> float:
+        """Return an upper bound on the optimal value that holds whatever the solver's accuracy.
 
-        Each scenario's utility lies below its tangent of the given slope, and so the objective
-        lies below a function that is linear but for the penalty.
+        Each scenario's utility lies below its tangent of the given slope, and so the objective lies
+        below a function that is linear but for the penalty.
         """
         with np.errstate(all="ignore"):
-            touching = self.utility.wealth_at_slope(slopes)
-            tangents = self.utility.value(touching) + slopes * (self.wealth(x, sample) - touching)
-            gradient = slopes @ sample / len(sample) - self.mandate.deviation_gradient(x)
-            gain = self.mandate.certificate(x, gradient, slopes.mean(), prices)
-            return float(tangents.mean()) - self.mandate.deviation(x) + gain
+            points = self.utility.wealth_at_slope(slopes)
+            tangents = self.utility.value(points) + slopes * (self.wealth(x, sample) - points)
+            gradient = slopes @ sample / len(sample) - self.mandate.penalty_gradient(x)
+            gain = self.mandate.optimality_bound(x, gradient, slopes.mean(), duals)
+            return float(tangents.mean()) - self.mandate.target_penalty(x) + gain
 
     def exact_optimum(self) -> Optimum:
         if isinstance(self.distribution, Historical):
             return self.solve(self.distribution.table)
-        return quadrature.optimum(self._exact_normal(), self.utility, self.mandate)
+        return quadrature.optimum(self._normal_distribution(), self.utility, self.mandate)
 
     def exact_value(self, x: Floats) -> float:
         if isinstance(self.distribution, Historical):
             return self.mean_value(x, self.distribution.table)
-        return quadrature.value(self._exact_normal(), self.utility, self.mandate, x)
+        return quadrature.value(self._normal_distribution(), self.utility, self.mandate, x)

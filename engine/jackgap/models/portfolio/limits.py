@@ -1,4 +1,4 @@
-"""A limit on several weights together."""
+"""A constraint on several portfolio weights together: linear, or on turnover or leverage."""
 
 from dataclasses import dataclass
 
@@ -9,9 +9,13 @@ from jackgap.arrays import Floats
 
 @dataclass(frozen=True)
 class Limit:
-    """On ``vector @ x``, or if it ``is_distance``, on the sum of ``abs(x - vector)``."""
+    """The constraint ``least <= measure(x) <= most`` on the weights x.
 
-    #: As the user wrote it, with its flag.
+    The measure is ``vector @ x``, or with ``is_distance`` the sum of ``abs(x - vector)``. That is
+    the turnover from today's holdings, or the leverage if the vector is zero.
+    """
+
+    #: The constraint as the user wrote it, with its flag.
     text: str
     vector: Floats
     least: float = -np.inf
@@ -21,18 +25,19 @@ class Limit:
     unit: float = 1.0
 
     def measure(self, x: Floats) -> float:
+        """Return the constrained quantity at ``x``."""
         return float(np.abs(x - self.vector).sum() if self.is_distance else self.vector @ x)
 
-    def breach(self, x: Floats) -> float:
-        """It is negative by the room that is left."""
+    def violation(self, x: Floats) -> float:
+        """Return by how much ``x`` violates the constraint: a negative amount if there is slack."""
         return max(self.least - self.measure(x), self.measure(x) - self.most)
 
     def slopes(self, assets: np.ndarray, weights: Floats) -> Floats:
-        """Of the measure, in each of these assets at this weight of it."""
+        """Return the measure's derivative in each of these assets, at the given weight of it."""
         return np.sign(weights - self.vector[assets]) if self.is_distance else self.vector[assets]
 
     def extent(self, lower: Floats, upper: Floats) -> tuple[float, float]:
-        """The measure lies between these for all weights that are within bounds and sum to 1."""
+        """Return bounds on the measure over all weights that are within bounds and sum to 1."""
         if self.is_distance:
             return 0.0, float(np.abs(self.vector).sum() + 1 - 2 * np.minimum(lower, 0).sum())
         ends = self.vector * lower, self.vector * upper

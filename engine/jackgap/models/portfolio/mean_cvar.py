@@ -16,14 +16,17 @@ from jackgap.models.portfolio.mean_risk import MeanRisk
 from jackgap.models.portfolio.weights import THRESHOLD
 from jackgap.models.streams import Purpose, stream
 
-#: Scenarios behind a threshold that has no formula, at most, and numbers in them.
-THRESHOLD_SAMPLE, THRESHOLD_NUMBERS = 200_000, 20_000_000
+#: The most scenarios from which a threshold that has no formula is estimated.
+THRESHOLD_SAMPLE = 200_000
+#: The most numbers in that sample.
+THRESHOLD_NUMBERS = 20_000_000
 
 
 class MeanCvar(MeanRisk):
     """Maximise (1 - a) mean return - a CVaR of the loss, with a the ``risk_weight``.
 
-    CVaR is the least of t + E[(loss - t)+] / (1 - level) over a threshold t.
+    CVaR is the minimum of t + E[(loss - t)+] / (1 - level) over a threshold t (Rockafellar and
+    Uryasev 2000).
     """
 
     def __init__(
@@ -34,18 +37,20 @@ class MeanCvar(MeanRisk):
         level: float,
         solver: str = "auto",
     ) -> None:
-        super().__init__(distribution, mandate, ObjectiveForm(CVAR, level, risk_weight), solver, THRESHOLD)
+        super().__init__(
+            distribution, mandate, ObjectiveForm(CVAR, level, risk_weight), solver, THRESHOLD
+        )
         self._risk_weight, self._level = risk_weight, level
         self.reference_size = min(50_000, 1_000_000 // len(self.names))
 
-    def _expression(self, gains: Any) -> Any:
+    def _cvxpy_objective(self, gains: Any) -> Any:
         import cvxpy as cp
 
         threshold, count = cp.Variable(), gains.size
         risk = threshold + cp.sum(cp.pos(-gains - threshold)) / (count * (1 - self._level))
         return (1 - self._risk_weight) * cp.sum(gains) / count - self._risk_weight * risk
 
-    def _fitted(self, gains: Floats) -> float:
+    def _best_auxiliary(self, gains: Floats) -> float:
         rank = math.ceil(len(gains) * self._level) - 1
         return float(np.partition(-gains, rank)[rank])
 
@@ -54,43 +59,50 @@ class MeanCvar(MeanRisk):
         return self._objective(x, loss, np.maximum(loss - threshold, 0.0))
 
     def _objective(self, x: Floats, loss: Any, excess: Any) -> Any:
+        """Return the objective from the loss and its excess over the threshold, or their means."""
         risk = x[-1] + excess / (1 - self._level)
         weight = self._risk_weight
-        return -(1 - weight) * loss - weight * risk - self.mandate.deviation(x[:-1])
+        return -(1 - weight) * loss - weight * risk - self.mandate.target_penalty(x[:-1])
 
     def _loss_moments(self, normal: Normal, weights: Floats) -> tuple[float, float]:
+        """Return the mean and standard deviation of the portfolio's loss."""
         mean = 1 - self.wealth(weights, normal.mean)
         return float(mean), float(np.linalg.norm(weights @ normal.factor))
 
-    def _true_anchor(self, weights: Floats) -> float:
+    def _true_auxiliary(self, weights: Floats) -> float:
         if isinstance(self.distribution, Normal):
             mean, deviation = self._loss_moments(self.distribution, weights)
             return mean + deviation * NormalDist().inv_cdf(self._level)
         if isinstance(self.distribution, Historical):
-            return float(self._anchored(weights, self.distribution.table)[-1])
+            return float(self._with_auxiliary(weights, self.distribution.table)[-1])
         size = min(THRESHOLD_SAMPLE, THRESHOLD_NUMBERS // len(self.names))
-        return float(self._anchored(weights, self.sample(stream(0, Purpose.AUXILIARY), size))[-1])
+        return float(
+            self._with_auxiliary(weights, self.sample(stream(0, Purpose.AUXILIARY), size))[-1]
+        )
 
     def exact_optimum(self) -> Optimum:
+        """Solve the true problem: on the whole table, or for a normal as a cone program."""
         if isinstance(self.distribution, Historical):
             return self.solve(self.distribution.table)
         import cvxpy as cp
 
-        normal, standard = self._exact_normal(), NormalDist()
+        normal, standard = self._normal_distribution(), NormalDist()
         tail = standard.pdf(standard.inv_cdf(self._level)) / (1 - self._level)
         with solving.LOCK:
             x = cp.Variable(len(normal.mean), name="x")
             objective = normal.mean @ x - self._risk_weight * tail * cp.norm(normal.factor.T @ x)
-            charge, constraints = self.mandate.program(x)
-            objective -= charge
-            weights, _ = self._weights(self.mandate.problem(x, objective, constraints))
-        best, _ = self.feasible(np.append(self.mandate.swept(weights), 0.0))
+            trading_cost, constraints = self.mandate.cvxpy_constraints(x)
+            objective -= trading_cost
+            weights, _ = self._solve_for_weights(
+                self.mandate.cvxpy_problem(x, objective, constraints)
+            )
+        best, _ = self.feasible(np.append(self.mandate.snap(weights), 0.0))
         return Optimum(self.exact_value(best), best)
 
     def exact_value(self, x: Floats) -> float:
         if isinstance(self.distribution, Historical):
             return self.mean_value(x, self.distribution.table)
-        mean, deviation = self._loss_moments(self._exact_normal(), x[:-1])
+        mean, deviation = self._loss_moments(self._normal_distribution(), x[:-1])
         excess = max(mean - x[-1], 0.0)
         if deviation > 0:
             z = (x[-1] - mean) / deviation

@@ -1,4 +1,4 @@
-"""What the objectives share that are a mean less a risk, and no expectation as they stand."""
+"""The base class of the mean-risk portfolio models: mean-variance and mean-CVaR."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -17,69 +17,81 @@ from jackgap.models.portfolio.mandate import Mandate
 
 
 class MeanRisk(Allocation):
-    """The risk is the least of an expectation over one more decision, the ``anchor``.
+    """Maximise a mean return less a risk, made an expectation by one auxiliary decision.
 
-    A candidate's anchor is fixed before any assessment, from the true distribution: one fitted to
-    each sample would flatter the candidate and understate its gap.
+    The risk is the minimum of an expectation over that decision: CVaR's threshold, or the centre of
+    a variance. A candidate's is fixed before any assessment, from the true distribution. One fitted
+    to each sample would flatter the candidate and understate its gap.
     """
 
     tolerance = 1e-8
     packages = ("cvxpy", "clarabel", "highspy")
 
     def __init__(
-        self, distribution: Distribution, mandate: Mandate, form: ObjectiveForm, solver: str, anchor: str
+        self,
+        distribution: Distribution,
+        mandate: Mandate,
+        form: ObjectiveForm,
+        solver: str,
+        auxiliary: str,
     ) -> None:
         super().__init__(distribution, mandate, form, compiled_first=solver == "auto")
-        self.names, self._solver = [*self.names, anchor], solver
+        self.names, self._solver = [*self.names, auxiliary], solver
 
     @abstractmethod
-    def _expression(self, gains: Any) -> Any:
-        """The objective of these net returns, for cvxpy."""
+    def _cvxpy_objective(self, gains: Any) -> Any:
+        """Return the objective of these net returns as a cvxpy expression."""
 
     @abstractmethod
-    def _fitted(self, gains: Floats) -> float:
-        """The best anchor for these net returns."""
+    def _best_auxiliary(self, gains: Floats) -> float:
+        """Return the best auxiliary decision for a sample of net returns."""
 
     @abstractmethod
-    def _true_anchor(self, weights: Floats) -> float: ...
+    def _true_auxiliary(self, weights: Floats) -> float:
+        """Return the best auxiliary decision for these weights under the true distribution."""
 
-    def _anchored(self, weights: Floats, sample: Floats) -> Floats:
-        return np.append(weights, self._fitted(self.wealth(weights, sample) - 1))
+    def _with_auxiliary(self, weights: Floats, sample: Floats) -> Floats:
+        """Append to the weights the auxiliary decision that is best in the sample."""
+        return np.append(weights, self._best_auxiliary(self.wealth(weights, sample) - 1))
 
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
-        weights, mends = self.mandate.admitted(x[:-1])
-        return np.append(weights, self._true_anchor(weights)), mends
+        weights, notes = self.mandate.check_candidate(x[:-1])
+        return np.append(weights, self._true_auxiliary(weights)), notes
 
     @cached_property
     def _problems(self) -> solving.Problems:
         return solving.Problems(self._sample_problem)
 
     def _sample_problem(self, gross: Any) -> Any:
+        """Build the SAA problem on these gross returns for cvxpy."""
         import cvxpy as cp
 
         x = cp.Variable(self.assets, name="x")
-        charge, constraints = self.mandate.program(x)
-        return self.mandate.problem(x, self._expression(gross @ x - 1) - charge, constraints)
+        trading_cost, constraints = self.mandate.cvxpy_constraints(x)
+        objective = self._cvxpy_objective(gross @ x - 1) - trading_cost
+        return self.mandate.cvxpy_problem(x, objective, constraints)
 
-    def _weights(self, problem: Any) -> tuple[Floats, int]:
-        solved = solving.solve(problem, SolverOptions(self._solver), tight=True)
-        return self.mandate.mended(problem.var_dict["x"].value), solved.retries
+    def _solve_for_weights(self, problem: Any) -> tuple[Floats, int]:
+        """Solve a cvxpy problem, and return its repaired weights and the number of retries."""
+        solution = solving.solve(problem, SolverOptions(self._solver), tight=True)
+        return self.mandate.repair(problem.var_dict["x"].value), solution.retries
 
     def solve_subsets(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum]:
         if not (self._compiled_first and self._kernel):
-            return [self._by_cvxpy(sample[rows], 0) for rows in subsets]
+            return [self._solve_by_cvxpy(sample[rows], 0) for rows in subsets]
         optima = []
-        for rows, found in zip(subsets, self._by_kernel(sample, subsets), strict=True):
-            own = sample.take(rows, axis=0)
-            if found is None:
-                optima.append(self._by_cvxpy(own, 1))
+        for rows, optimum in zip(subsets, self._solve_compiled(sample, subsets), strict=True):
+            subsample = sample.take(rows, axis=0)
+            if optimum is None:
+                optima.append(self._solve_by_cvxpy(subsample, 1))
             else:
-                weights = found.x if self.mandate.limits else self.mandate.swept(found.x)
-                optima.append(Optimum(found.value, self._anchored(weights, own)))
+                weights = optimum.x if self.mandate.limits else self.mandate.snap(optimum.x)
+                optima.append(Optimum(optimum.value, self._with_auxiliary(weights, subsample)))
         return optima
 
-    def _by_cvxpy(self, sample: Floats, failures: int) -> Optimum:
+    def _solve_by_cvxpy(self, sample: Floats, failures: int) -> Optimum:
+        """Solve an SAA problem through cvxpy, after so many ``failures`` of the compiled solver."""
         with solving.LOCK:
-            weights, retries = self._weights(self._problems.on(sample))
-        x = self._anchored(weights, sample)
+            weights, retries = self._solve_for_weights(self._problems.on(sample))
+        x = self._with_auxiliary(weights, sample)
         return Optimum(self.mean_value(x, sample), x, retries=failures + retries)

@@ -16,44 +16,48 @@ from jackgap.models.portfolio.weights import CENTRE
 
 
 class MeanVariance(MeanRisk):
-    """Maximise mean return - a variance / 2. Variance is the least mean square about a centre."""
+    """Maximise mean return - a variance / 2, with a the risk aversion.
+
+    The variance is the minimum of the mean squared distance from a centre.
+    """
 
     def __init__(
         self, distribution: laws.Distribution, mandate: Mandate, aversion: float, solver: str
     ) -> None:
-        super().__init__(distribution, mandate, ObjectiveForm(MEAN_VARIANCE, aversion), solver, CENTRE)
+        form = ObjectiveForm(MEAN_VARIANCE, aversion)
+        super().__init__(distribution, mandate, form, solver, CENTRE)
         self._aversion = aversion
         self.reference_size = min(2_000_000, REFERENCE_NUMBERS // self.assets)
 
-    def _expression(self, gains: Any) -> Any:
+    def _cvxpy_objective(self, gains: Any) -> Any:
         import cvxpy as cp
 
         risk = cp.sum_squares(gains - cp.Variable())
         return (cp.sum(gains) - self._aversion / 2 * risk) / gains.size
 
-    def _fitted(self, gains: Floats) -> float:
+    def _best_auxiliary(self, gains: Floats) -> float:
         return float(gains.mean())
 
-    def _true_anchor(self, weights: Floats) -> float:
+    def _true_auxiliary(self, weights: Floats) -> float:
         return float(self.wealth(weights, self.distribution.expected) - 1)
 
     def evaluate(self, x: Floats, sample: Floats) -> Floats:
-        gains = self.wealth(x, sample) - 1
-        return gains - self._aversion / 2 * (gains - x[-1]) ** 2 - self.mandate.deviation(x[:-1])
+        gains, penalty = self.wealth(x, sample) - 1, self.mandate.target_penalty(x[:-1])
+        return gains - self._aversion / 2 * (gains - x[-1]) ** 2 - penalty
 
     @cached_property
-    def _stand_ins(self) -> Floats:
-        """Scenarios with the distribution's mean and covariance, which is all that matters."""
+    def _moment_scenarios(self) -> Floats:
+        """Scenarios with the distribution's mean and covariance, which give the true objective."""
         law = self.distribution
         if isinstance(law, laws.Historical):
             return law.table
         if isinstance(law, laws.LogNormal):
             covariance = np.outer(law.expected, law.expected) * np.expm1(law.covariance)
             return laws.matching_scenarios(law.expected, laws.covariance_factor(covariance))
-        return laws.matching_scenarios(law.expected, self._exact_normal().factor)
+        return laws.matching_scenarios(law.expected, self._normal_distribution().factor)
 
     def exact_optimum(self) -> Optimum:
-        return self.solve(self._stand_ins)
+        return self.solve(self._moment_scenarios)
 
     def exact_value(self, x: Floats) -> float:
-        return self.mean_value(x, self._stand_ins)
+        return self.mean_value(x, self._moment_scenarios)

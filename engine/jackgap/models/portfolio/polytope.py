@@ -1,8 +1,8 @@
-"""Any mandate as segments between bounds, and linear equations on how far they are filled.
+"""A mandate's feasible set as a polytope: bounded segments, and linear equations on them.
 
-A weight is cut at 0 and at today's holding, so that leverage and turnover are linear on each piece.
-Filling pieces out of order only overstates those two, and so lets no other portfolio in. Each limit
-has a variable too, for its measure.
+Each weight is split into segments at 0 and at today's holding, so that leverage and turnover are
+linear on each. Filling segments out of order only overstates those two, and so lets no other
+portfolio in. Each constraint has a slack variable too, which holds its measure.
 """
 
 from collections.abc import Sequence
@@ -15,16 +15,20 @@ from jackgap.errors import SolveError
 from jackgap.kernel.mandate.layout import StandardForm
 from jackgap.models.portfolio.limits import Limit
 
-#: A shorter segment is none. One below the second is too short for a linear program to see into.
-NO_ROOM, LITTLE_ROOM = 1e-13, 1e-7
-#: A mandate that leaves no more room than this in some segments leaves none.
-THIN = 1e-9
+#: A shorter segment counts as none.
+MIN_LENGTH = 1e-13
+#: A shorter segment is below what a linear program can resolve.
+MIN_RESOLVED_LENGTH = 1e-7
+#: If no point keeps further than this from the ends of all segments, there is no interior.
+MIN_MARGIN = 1e-9
+#: The most Newton steps towards the analytic centre.
 CENTRING_STEPS = 200
+TOO_TIGHT = "the mandate leaves too little room to be solved. Loosen a constraint."
 
 
 @dataclass(frozen=True)
 class Polytope:
-    """As a `StandardForm`, but it may be empty or flat, and its rows may repeat one another."""
+    """A `StandardForm` before presolve: it may be empty, have no interior, or repeat equations."""
 
     base: Floats
     owners: Indices
@@ -32,146 +36,145 @@ class Polytope:
     begins: Floats
     length: Floats
     matrix: Floats
-    bound: Floats
+    rhs: Floats
 
     @classmethod
-    def of(cls, lower: Floats, upper: Floats, limits: Sequence[Limit]) -> "Polytope":
-        # Segments far longer than a limit lets them be used would drown it in rounding.
-        for own in (limit for limit in limits if limit.is_distance):
-            lower, upper = (np.clip(own.vector + k * own.most, lower, upper) for k in (-1, 1))
+    def build(cls, lower: Floats, upper: Floats, constraints: Sequence[Limit]) -> "Polytope":
+        """Build the polytope of weights that sum to 1 and meet these bounds and constraints."""
+        # Segments far longer than a constraint lets them be used would drown it in rounding.
+        for c in (c for c in constraints if c.is_distance):
+            lower, upper = (np.clip(c.vector + k * c.most, lower, upper) for k in (-1, 1))
         # A cap that the other bounds imply is kept clear of them, so that it leaves an interior.
         upper = np.minimum(upper, lower + 2 * max(1 - lower.sum(), 0))
-        kinks = [limit.vector for limit in limits if limit.is_distance]
+        kinks = [c.vector for c in constraints if c.is_distance]
         cuts = np.sort(np.clip([lower, upper, *kinks], lower, upper), axis=0).T
-        assets, pieces = np.nonzero(np.diff(cuts) > NO_ROOM)
+        assets, pieces = np.nonzero(np.diff(cuts) > MIN_LENGTH)
         begins, length = cuts[assets, pieces], np.diff(cuts)[assets, pieces]
-        slopes = [limit.slopes(assets, begins + length / 2) for limit in limits]
-        extents = np.reshape([limit.extent(lower, upper) for limit in limits], (-1, 2))
-        ends = np.reshape([(limit.least, limit.most) for limit in limits], (-1, 2))
+        slopes = [c.slopes(assets, begins + length / 2) for c in constraints]
+        extents = np.reshape([c.extent(lower, upper) for c in constraints], (-1, 2))
+        ends = np.reshape([(c.least, c.most) for c in constraints], (-1, 2))
         least, most = np.clip(ends, extents[:, :1] - 1, extents[:, 1:] + 1).T
-        least = np.where([limit.is_distance for limit in limits], 0.0, least)
-        free = np.flatnonzero(most - least > NO_ROOM)
+        least = np.where([c.is_distance for c in constraints], 0.0, least)
+        free = np.flatnonzero(most - least > MIN_LENGTH)
+        of_weights = np.column_stack([np.ones(len(assets)), *slopes])
         return cls(
             np.append(lower, least),
             np.append(assets, len(lower) + free),
             np.append(begins, least[free]),
             np.append(length, (most - least)[free]),
-            np.vstack(
-                [
-                    np.column_stack([np.ones(len(assets)), *slopes]),
-                    -np.eye(len(limits) + 1)[1 + free],
-                ]
-            ),
-            np.append(1 - lower.sum(), least - [limit.measure(lower) for limit in limits]),
+            np.vstack([of_weights, -np.eye(len(constraints) + 1)[1 + free]]),
+            np.append(1 - lower.sum(), least - [c.measure(lower) for c in constraints]),
         )
 
     def point(self, filled: Floats) -> Floats:
+        """Return the variables, given how far each segment is filled."""
         return self.base + np.bincount(self.owners, filled, len(self.base))
 
     def fillings(self, point: Floats) -> Floats:
+        """Return how far each segment is filled at ``point``, filling them in order."""
         return np.clip(point[self.owners] - self.begins, 0, self.length)
 
-    def most_gain(
-        self, filled: Floats, gradient: Floats, prices: Floats | None = None
+    def optimality_bound(
+        self, filled: Floats, gradient: Floats, duals: Floats | None = None
     ) -> float:
-        """No feasible point gains more along ``gradient``, whatever the rows' ``prices`` are."""
-        if prices is None:
-            scale = max(float(np.ptp(gradient)), 1e-300) / 1e4
-            found = _solved(
-                -gradient[self.owners] / scale,
-                0 * filled,
-                self.length,
-                self.matrix.T,
-                self.bound,
-            )
-            prices = np.zeros(len(self.bound)) if found is None else -scale * found[1]
-        slopes = gradient[self.owners] - self.matrix @ prices
-        missed = prices @ (self.bound - filled @ self.matrix)
-        return float(
-            np.maximum(slopes * (self.length - filled), -slopes * filled).sum() + missed
-        )
+        """Bound what any feasible point gains along ``gradient``, by Lagrangian duality.
 
-    def nearest(self, filled: Floats, prices: Floats) -> Floats | None:
-        """The feasible fillings that are cheapest to reach, at these prices for moving each."""
-        misses = self.bound - filled @ self.matrix
+        The bound holds for any ``duals`` of the equations. By default a linear program finds the
+        best.
+        """
+        if duals is None:
+            scale = max(float(np.ptp(gradient)), 1e-300) / 1e4
+            costs = -gradient[self.owners] / scale
+            solution = _solve_lp(costs, 0 * filled, self.length, self.matrix.T, self.rhs)
+            duals = np.zeros(len(self.rhs)) if solution is None else -scale * solution[1]
+        slopes = gradient[self.owners] - self.matrix @ duals
+        residual_term = duals @ (self.rhs - filled @ self.matrix)
+        gains = np.maximum(slopes * (self.length - filled), -slopes * filled)
+        return float(gains.sum() + residual_term)
+
+    def nearest(self, filled: Floats, costs: Floats) -> Floats | None:
+        """Project onto the polytope in a weighted 1-norm, with ``costs`` for moving segments."""
+        residuals = self.rhs - filled @ self.matrix
         matrix = np.hstack([self.matrix.T, -self.matrix.T])
         # In the first of these units, the solver's tolerance is below the rounding of the result.
         # Where there is no interior, that rounding may leave no feasible point.
-        for unit in np.maximum(np.abs(misses).max(), [1e-4, 1e-2]):
+        for unit in np.maximum(np.abs(residuals).max(), [1e-4, 1e-2]):
             rooms = np.append(self.length - filled, filled) / unit
-            if found := _solved(np.tile(prices, 2), 0 * rooms, rooms, matrix, misses / unit):
-                up, down = found[0].reshape(2, -1)
+            if solution := _solve_lp(np.tile(costs, 2), 0 * rooms, rooms, matrix, residuals / unit):
+                up, down = solution[0].reshape(2, -1)
                 return np.clip(filled + unit * (up - down), 0, self.length)
         return None
 
     @property
     def is_empty(self) -> bool:
-        return not self.reaches(np.empty((0, len(self.base))), 0)
+        return not self.is_feasible(np.empty((0, len(self.base))), 0)
 
-    def reaches(self, rows: Floats, level: float) -> bool:
-        """Whether some point has ``rows @ point >= level``."""
-        zeros, matrix = np.zeros(len(self.length)), np.vstack([self.matrix.T, rows[:, self.owners]])
-        least = np.append(self.bound, level - rows @ self.base)
-        most = np.append(self.bound, np.full(len(rows), np.inf))
-        return _solved(zeros, zeros, self.length, matrix, least, most) is not None
+    def is_feasible(self, rows: Floats, level: float) -> bool:
+        """Whether some point of the polytope has ``rows @ point >= level``."""
+        zeros = np.zeros(len(self.length))
+        matrix = np.vstack([self.matrix.T, rows[:, self.owners]])
+        least = np.append(self.rhs, level - rows @ self.base)
+        most = np.append(self.rhs, np.full(len(rows), np.inf))
+        return _solve_lp(zeros, zeros, self.length, matrix, least, most) is not None
 
-    def region(self) -> StandardForm:
-        """Without the segments that have only one feasible filling, or rows that add nothing."""
-        own, start = self._opened()
-        if len(own.bound) > 1 and len(start):
+    def standard_form(self) -> StandardForm:
+        """Presolve: drop fixed segments and dependent equations, and find a central start."""
+        reduced, start = self._find_interior()
+        if len(reduced.rhs) > 1 and len(start):
             from scipy.linalg import qr
 
-            triangle, order = qr(own.matrix, mode="r", pivoting=True)
+            triangle, order = qr(reduced.matrix, mode="r", pivoting=True)
             sizes = np.abs(np.diag(triangle))
             rows = np.sort(order[: np.count_nonzero(sizes > 1e-10 * sizes[0])])
         else:
             rows = np.arange(min(len(start), 1))
-        own = replace(own, matrix=own.matrix[:, rows], bound=own.bound[rows])
-        start = own._centred(start) if len(rows) > 1 else start
-        return StandardForm(own.base, own.owners, own.length, start, own.matrix, own.bound)
-
-    def _without(self, fixed: np.ndarray, filled: Floats) -> "Polytope":
-        base, bound = (
-            self.point(filled * fixed),
-            self.bound - (filled * fixed) @ self.matrix,
+        reduced = replace(reduced, matrix=reduced.matrix[:, rows], rhs=reduced.rhs[rows])
+        start = reduced._centre(start) if len(rows) > 1 else start
+        return StandardForm(
+            reduced.base, reduced.owners, reduced.length, start, reduced.matrix, reduced.rhs
         )
-        kept = (own[~fixed] for own in (self.owners, self.begins, self.length, self.matrix))
-        owners, begins, length, matrix = kept
-        return Polytope(base, owners, begins, length, matrix, bound)
 
-    def _opened(self) -> tuple["Polytope", Floats]:
-        """One with an interior, and a point of that."""
-        if len(self.bound) == 1 or not len(self.length):
-            share = self.bound[0] / max(self.length.sum(), 1e-300)
-            if NO_ROOM < share < 1 - NO_ROOM:
+    def _fix_segments(self, fixed: np.ndarray, filled: Floats) -> "Polytope":
+        """Return the polytope with the ``fixed`` segments held at ``filled``, and removed."""
+        base, rhs = self.point(filled * fixed), self.rhs - (filled * fixed) @ self.matrix
+        kept = (array[~fixed] for array in (self.owners, self.begins, self.length, self.matrix))
+        owners, begins, length, matrix = kept
+        return Polytope(base, owners, begins, length, matrix, rhs)
+
+    def _find_interior(self) -> tuple["Polytope", Floats]:
+        """Fix segments until the polytope has an interior. Return it, and a point inside."""
+        if len(self.rhs) == 1 or not len(self.length):
+            share = self.rhs[0] / max(self.length.sum(), 1e-300)
+            if MIN_LENGTH < share < 1 - MIN_LENGTH:
                 return self, share * self.length
-            return self._without(self.length > 0, round(min(share, 1)) * self.length), np.empty(0)
+            filled = round(min(share, 1)) * self.length
+            return self._fix_segments(self.length > 0, filled), np.empty(0)
         from scipy import sparse
 
         # Find the largest distance by which every segment can avoid both its ends.
-        count, margins = len(self.length), (self.length > LITTLE_ROOM).astype(float)
+        count, margins = len(self.length), (self.length > MIN_RESOLVED_LENGTH).astype(float)
         each = sparse.eye(count)
         blocks = [[self.matrix.T, None], [each, -margins[:, None]], [-each, -margins[:, None]]]
-        least = np.concatenate([self.bound, np.zeros(count), -self.length])
-        most = np.append(self.bound, np.full(2 * count, np.inf))
+        least = np.concatenate([self.rhs, np.zeros(count), -self.length])
+        most = np.append(self.rhs, np.full(2 * count, np.inf))
         costs, caps = np.append(np.zeros(count), -1), np.append(self.length, 0.5)
-        if (found := _solved(costs, 0 * caps, caps, sparse.bmat(blocks), least, most)) is None:
-            raise SolveError("the mandate leaves too little room to be solved. Loosen a limit.")
-        (*filled, room), prices = found[0], found[1][len(self.bound) :].reshape(2, -1)
-        if room > THIN:
-            inside = np.clip(filled, room / 2, self.length - room / 2)
+        if (solution := _solve_lp(costs, 0 * caps, caps, sparse.bmat(blocks), least, most)) is None:
+            raise SolveError(TOO_TIGHT)
+        (*centre, room), duals = solution[0], solution[1][len(self.rhs) :].reshape(2, -1)
+        if room > MIN_MARGIN:
+            inside = np.clip(centre, room / 2, self.length - room / 2)
             return self, np.where(margins > 0, inside, self.length / 2)
-        is_low, is_high = np.abs(prices) * margins > 1e-9
-        return self._without(is_low | is_high, is_high * self.length)._opened()
+        is_low, is_high = np.abs(duals) * margins > 1e-9
+        return self._fix_segments(is_low | is_high, is_high * self.length)._find_interior()
 
-    def _centred(self, filled: Floats) -> Floats:
-        """Towards the analytic centre, by damped Newton steps."""
+    def _centre(self, filled: Floats) -> Floats:
+        """Move an interior point towards the analytic centre, by damped Newton steps."""
         for _ in range(CENTRING_STEPS):
             room = self.length - filled
-            slope, give = 1 / filled - 1 / room, 1 / (filled**-2 + room**-2)
-            root, misses = np.sqrt(give), self.bound - filled @ self.matrix
-            wanted = misses - (give * slope) @ self.matrix
-            step = give * slope + root * np.linalg.lstsq(self.matrix.T * root, wanted)[0]
+            slope, scaling = 1 / filled - 1 / room, 1 / (filled**-2 + room**-2)
+            root, residuals = np.sqrt(scaling), self.rhs - filled @ self.matrix
+            remainder = residuals - (scaling * slope) @ self.matrix
+            step = scaling * slope + root * np.linalg.lstsq(self.matrix.T * root, remainder)[0]
             longest = np.abs(step / root).max()
             filled = filled + step / (1 + longest)
             if longest < 0.05:
@@ -179,7 +182,7 @@ class Polytope:
         return filled
 
 
-def _solved(
+def _solve_lp(
     costs: Floats,
     lower: Floats,
     upper: Floats,
@@ -187,12 +190,12 @@ def _solved(
     least: Floats,
     most: Floats | None = None,
 ) -> tuple[Floats, Floats] | None:
-    """A linear program's solution and its rows' prices; None if it has no feasible point."""
+    """Return a linear program's solution and its rows' duals, or None if it is infeasible."""
     from jackgap.models.highs import Highs, Status, no_optimum
 
     most = least if most is None else most
     if not len(costs):
-        return (costs, 0 * least) if least.max() < THIN and most.min() > -THIN else None
+        return (costs, 0 * least) if least.max() < MIN_MARGIN and most.min() > -MIN_MARGIN else None
     highs = Highs()
     highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
     highs.addVars(len(costs), lower, upper)

@@ -1,4 +1,4 @@
-"""Weights that sum to 1, each within its bounds."""
+"""Portfolio weights that sum to 1: their bounds, and the repair of their rounding errors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,10 +9,12 @@ from jackgap.arrays import Floats
 from jackgap.errors import InputError
 from jackgap.precision import last_digit
 
-#: What a solver leaves behind, which is mended without a word, and what an export may leave.
-ROUNDING_ERROR, NOISE = 1e-9, 1e-4
+#: The error that a solver may leave in a weight, which is repaired without a note.
+ROUNDING_ERROR = 1e-9
+#: The error that an exported file may have in a weight, which is repaired with a note.
+EXPORT_ERROR = 1e-4
 #: No number of rounded weights excuses a larger error in their sum.
-MOST_ROUNDING = 0.02
+MAX_ROUNDING = 0.02
 #: The name of the riskless asset.
 CASH = "cash"
 #: The names of the decisions that CVaR and mean-variance have beside the weights.
@@ -21,6 +23,8 @@ ANCHORS = THRESHOLD, CENTRE = "(value at risk)", "(mean return)"
 
 @dataclass(frozen=True)
 class Bounds:
+    """The lower and upper bound on each asset's weight."""
+
     names: Sequence[str]
     lower: Floats
     upper: Floats
@@ -48,8 +52,8 @@ class Bounds:
         """The upper bounds, where those are finite, and else the most that the lower ones allow."""
         return np.where(np.isfinite(self.upper), self.upper, self.lower + (1 - self.lower.sum()))
 
-    def mended(self, x: Floats) -> Floats:
-        """A feasible point close to a nearly feasible one, with no new holding if it can."""
+    def repair(self, x: Floats) -> Floats:
+        """Move nearly feasible weights to feasible ones, with no new holding if possible."""
         x = np.clip(x, self.lower, self.upper)
         for eligible in (x != 0, np.ones(len(x), dtype=bool)):
             if abs(missing := 1 - x.sum()) < 1e-15:
@@ -59,19 +63,16 @@ class Bounds:
                 x = x + np.sign(missing) * room * min(1.0, abs(missing) / room.sum())
         return np.clip(x, self.lower, self.upper)
 
-    def swept(self, x: Floats) -> Floats:
-        """Without the dust that an interior point method leaves beside the bounds."""
-        x = np.where(
-            x - self.lower < ROUNDING_ERROR,
-            self.lower,
-            np.where(self.upper - x < ROUNDING_ERROR, self.upper, x),
-        )
+    def snap(self, x: Floats) -> Floats:
+        """Snap weights to the bounds that they nearly meet, as an interior-point solution needs."""
+        snapped = np.where(self.upper - x < ROUNDING_ERROR, self.upper, x)
+        x = np.where(x - self.lower < ROUNDING_ERROR, self.lower, snapped)
         freest = np.minimum(x - self.lower, self.upper - x).argmax()
         x[freest] = min(max(x[freest] + 1 - x.sum(), self.lower[freest]), self.upper[freest])
         return x
 
-    def certificate(self, x: Floats, gradient: Floats, penalty: float = 0.0) -> float:
-        """The most that ``gradient . d - penalty |d|^2`` can be over feasible moves d from ``x``.
+    def optimality_bound(self, x: Floats, gradient: Floats, penalty: float = 0.0) -> float:
+        """Bound ``gradient . d - penalty |d|^2`` over the feasible moves d from ``x``.
 
         With no penalty that is the gain on a tangent plane, which no concave function beats.
         """
@@ -86,55 +87,63 @@ class Bounds:
         moves = np.clip(excess / (2 * penalty), self.lower - x, self.upper - x)
         return min(linear, float(excess @ moves - penalty * moves @ moves))
 
-    def admitted(self, x: Floats, what: str) -> tuple[Floats, list[str]]:
-        """A user's weights, as `normalised` gives them, checked against the bounds."""
-        allowance = _rounding(x / 100 if x.sum() > 50 else x)
-        x, mends = normalised(x, self.names, what, may_be_short=self.allows_shorts)
+    def check_candidate(self, x: Floats) -> tuple[Floats, list[str]]:
+        """Normalise a user's candidate and repair it to lie within the bounds, or refuse it.
+
+        Returns the weights, and a note for each repair.
+        """
+        allowance = _rounding_allowance(x / 100 if x.sum() > 50 else x)
+        x, notes = normalised(x, self.names, "candidate", may_be_short=self.allows_shorts)
         outside = np.maximum(self.lower - x, x - self.upper)
         worst = int(np.argmax(outside))
         # Rescaling rounded weights may push one that sat on its bound a little past it.
-        if outside[worst] > NOISE + (allowance * abs(x[worst]) if mends else 0.0):
+        if outside[worst] > EXPORT_ERROR + (allowance * abs(x[worst]) if notes else 0.0):
             raise InputError(
-                f"the {what} gives {self.names[worst]!r} a weight of {x[worst]:g}, outside its "
+                f"the candidate gives {self.names[worst]!r} a weight of {x[worst]:g}, outside its "
                 f"bounds of {self.lower[worst]:g} and {self.reach[worst]:g} by "
                 f"{outside[worst]:.3g}. Change it, or "
                 f"--{'min' if x[worst] < self.lower[worst] else 'max'}-weight."
             )
         if outside[worst] > ROUNDING_ERROR:
-            mends.append(f"The {what} was moved by {outside[worst]:.1g} to lie within its bounds.")
-        return self.mended(x), mends
+            notes.append(
+                f"The candidate was moved by {outside[worst]:.1g} to lie within its bounds."
+            )
+        return self.repair(x), notes
 
 
-def _rounding(x: Floats) -> float:
-    """How far from 1 the sum of weights can be, given the decimals that they were written with."""
-    return min(max(np.count_nonzero(x) * 0.5 * last_digit(x), NOISE), MOST_ROUNDING)
+def _rounding_allowance(x: Floats) -> float:
+    """Return how far from 1 the weights' sum can be, given the decimals they were written with."""
+    return min(max(np.count_nonzero(x) * 0.5 * last_digit(x), EXPORT_ERROR), MAX_ROUNDING)
 
 
 def normalised(
     x: Floats, names: Sequence[str], what: str, *, may_be_short: bool
 ) -> tuple[Floats, list[str]]:
-    """Weights that sum to 1 exactly, from fractions or percent that do so up to rounding."""
-    mends, given_sum = [], x.sum()
+    """Rescale fractions that sum to 1, or percentages to 100, up to rounding. Refuse others.
+
+    Returns weights that sum to 1 exactly, and a note for each repair.
+    """
+    notes, given_sum = [], x.sum()
     if 50 < given_sum < 150:
         x = x / 100
-        mends.append(f"The {what}'s weights sum to {given_sum:.10g}, and were read as percent.")
+        notes.append(f"The {what}'s weights sum to {given_sum:.10g}, and were read as percent.")
     least = 0.0 if may_be_short else x.min()
-    if least < -NOISE:
+    if least < -EXPORT_ERROR:
         raise InputError(
             f"the {what} gives {names[int(x.argmin())]!r} a negative weight, {x.min():g}. "
             "To allow short positions, give a --min-weight below 0."
         )
-    if abs(x.sum() - 1) > _rounding(x) + 1e-12:
+    if abs(x.sum() - 1) > _rounding_allowance(x) + 1e-12:
         raise InputError(
             f"the {what}'s weights sum to {given_sum:.6g}. They must sum to 1, or to 100 as "
             "percent; an asset that is not named has weight 0. If a file has amounts, head them "
             "'market value' or 'shares'."
         )
     if abs(x.sum() - 1) > ROUNDING_ERROR or least < -ROUNDING_ERROR:
-        mends.append(
+        notes.append(
             f"The {what}'s weights sum to {x.sum():.10g}"
             + (f" and go down to {least:.1g}" if least < 0 else "")
             + ". That is taken as rounding, and they were rescaled to sum to 1."
         )
     x = x if may_be_short else np.maximum(x, 0.0)
-    return (x if abs(x.sum() - 1) < 1e-15 else x / x.sum()), mends
+    return (x if abs(x.sum() - 1) < 1e-15 else x / x.sum()), notes

@@ -112,11 +112,11 @@ class _Iterate:
         return p.cost + of_cuts @ p.slopes - of_rows @ p.rows - self._free_duals @ p.equations
 
     def test_convergence(self, _iteration: int) -> Convergence:
-        value, gap = self._problem.value(self.d), self.slacks @ self.duals
+        value, gap = self._problem.value(self.d), np.float64(self.slacks @ self.duals)
         self.error = gap + self._dual_error
         if not np.isfinite(value + self.error):
             return BREAKDOWN
-        is_close = self.error <= max(self._tolerance, -self._share_of_gain * value)
+        is_close = bool(self.error <= max(self._tolerance, -self._share_of_gain * value))
         return Convergence(is_close and self._primal_error <= FEASIBILITY_TOLERANCE, value, gap, 0)
 
     def factorise(self, _iteration: int) -> None:
@@ -138,11 +138,11 @@ class _Iterate:
         self._row_residual = p.rows @ self.d - p.lower - self.slacks[count:]
         self._residual = self._dual_residual()
 
-    def find_direction(self, target: float, is_corrector: bool) -> tuple[float, float]:
+    def find_direction(self, target: float, second_order: float) -> tuple[float, float]:
         """Solve the Newton system, and return the primal and dual ratio tests."""
         p, count, changes = self._problem, len(self._problem.levels), -self.duals
         # The duals move by these changes, less their ratios times the steps of the slacks.
-        if is_corrector:
+        if second_order:
             changes += (target - self._slack_step * self._dual_step) / self.slacks
         (of_cuts, of_rows), ratios = np.split(changes, [count]), np.split(self._ratios, [count])
         lifts = (p.group_sums(of_cuts + self.duals[:count]) - p.weights) / self._totals
@@ -157,7 +157,8 @@ class _Iterate:
         return max(1.0, primal.max()), max(1.0, dual.max())
 
     def complementarity(self, primal: float, dual: float) -> float:
-        return (self.slacks + primal * self._slack_step) @ (self.duals + dual * self._dual_step)
+        slacks = self.slacks + primal * self._slack_step
+        return np.float64(slacks @ (self.duals + dual * self._dual_step))
 
     def step_lengths(self, primal: float, dual: float, iteration: int) -> tuple[float, float]:
         fraction = STEP_FRACTION if iteration < BOLD_STEPS else SHORT_STEP_FRACTION
