@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from jackgap.kernel.portfolio.binding import Solver
+from jackgap.kernel.portfolio.binding import PortfolioSolver
 from jackgap.models.utilities import Utility
 from jackgap.replication.sampling import nested_blocks
 from support import CANDIDATE, REFERENCE, TARGET, model_of
 
 
 def random_case(seed):
+    """Draw returns, a penalty and a target, with repeated, riskless and collapsing assets."""
     rng = np.random.default_rng(seed)
     assets = int(rng.choice([1, 2, 3, 14, 50, 200]))
     n = int(rng.choice([1, 2, 3, 8, 25, 60]))
@@ -30,7 +31,7 @@ def random_case(seed):
 
 
 def clarabel_value(utility, returns, penalty, target, lower, upper):
-    """The objective at Clarabel's point, and whether Clarabel stands by it."""
+    """Return Clarabel's optimal value, or None if it does not report an optimum."""
     x = cp.Variable(len(target))
     objective = cp.mean(utility.expression(returns @ x)) - penalty * cp.sum_squares(x - target)
     problem = cp.Problem(cp.Maximize(objective), [cp.sum(x) == 1, x >= lower, x <= upper])
@@ -53,7 +54,8 @@ def clarabel_value(utility, returns, penalty, target, lower, upper):
 
 
 def check(utility, returns, penalty, target, lower, upper):
-    solver = Solver(utility.form, penalty, target, lower, upper)
+    """Assert that the compiled solution is optimal. Return whether Clarabel could confirm it."""
+    solver = PortfolioSolver(utility.form, penalty, target, lower, upper)
     (value,), (x,) = solver.solve_subsets(returns, [np.arange(len(returns))])
     assert abs(x.sum() - 1) < 1e-12
     assert (x >= lower).all() and (x <= upper + 1e-14).all()
@@ -106,7 +108,7 @@ def test_gaps_grow_as_the_sample_is_divided():
         rng, returns, penalty, target = random_case(seed)
         returns = np.concatenate([rng.permuted(returns, axis=0) for _ in range(4)])
         utility = Utility("power", rng.uniform(0.01, 0.99))
-        solver = Solver(utility.form, penalty, target, 0 * target, 0 * target + 1)
+        solver = PortfolioSolver(utility.form, penalty, target, 0 * target, 0 * target + 1)
         values, _ = solver.solve_subsets(returns, nested_blocks(np.arange(len(returns)), 4))
         levels = [
             utility.value(returns @ target).mean(),
@@ -130,6 +132,6 @@ def test_the_reference_sample(solver):
 
 
 def test_rows_outside_the_sample_never_reach_compiled_code():
-    solver = Solver(Utility("log").form, 0.0, np.zeros(2), np.zeros(2), np.ones(2))
+    solver = PortfolioSolver(Utility("log").form, 0.0, np.zeros(2), np.zeros(2), np.ones(2))
     with pytest.raises(ValueError, match="do not fit"):
         solver.solve_subsets(np.ones((3, 2)), [np.array([3])])
