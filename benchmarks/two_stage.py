@@ -12,11 +12,11 @@ from threadpoolctl import threadpool_limits
 
 from harness import interleaved, machine, public_data, replicator, size, verdict
 from jackgap.models.base import SolverOptions
+from jackgap.models.linear.randomness import Discrete
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.extensive import extensive_form
 from jackgap.models.two_stage.farmer import farmer
 from jackgap.models.two_stage.model import TwoStage
-from jackgap.models.two_stage.randomness import Discrete
 from jackgap.replication.plan import Plan
 from jackgap.replication.replicator import Replicator
 

@@ -7,7 +7,7 @@ that add a feature to it: those that keep it a linear or integer program, and th
 import highspy
 import numpy as np
 
-from jackgap.models.highs_threads import forget_other_threads
+from jackgap.models.highs_threads import reset_thread_pool
 
 COUNT = 5
 
@@ -250,7 +250,7 @@ def highs(d):
         lambda: m.changeColCost(2, -d.sign * 1.0),
         lambda: m.deleteRows(1, [1]),
         lambda: m.ensureRowwise() if hasattr(m, "ensureRowwise") else None,
-        lambda: (forget_other_threads(), m.run()),
+        lambda: (reset_thread_pool(), m.run()),
         lambda: m.setOptionValue("time_limit", 99.0),
     ]
     refused = [
@@ -343,5 +343,5 @@ def random_model(tool, seed):
 
 
 def tool_optimum(tool, model):
-    forget_other_threads()
+    reset_thread_pool()
     return TOOLS[tool][1](model)

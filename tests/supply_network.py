@@ -3,9 +3,9 @@
 import numpy as np
 
 from jackgap.models.base import SolverOptions
+from jackgap.models.linear.program import ProgramBuilder
+from jackgap.models.linear.randomness import Continuous
 from jackgap.models.two_stage.model import TwoStage
-from jackgap.models.two_stage.program import ProgramBuilder
-from jackgap.models.two_stage.randomness import Continuous
 
 
 def network(

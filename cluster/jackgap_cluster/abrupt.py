@@ -20,7 +20,7 @@ def on_abrupt_exit(cleanup: Callable[[], object]) -> Iterator[None]:
         _cleanups.remove(cleanup)
 
 
-def do_duties() -> None:
+def run_cleanups() -> None:
     """Call every registered clean-up function, the latest first, ignoring their errors."""
     for cleanup in _cleanups[::-1]:
         with suppress(Exception):

@@ -16,7 +16,7 @@ INFINITE = 1e20
 #: A candidate may break a constraint by this share of its terms' size, as last digits do.
 ROUNDING_ERROR = 1e-9
 #: Up to this share, as from a solver's tolerance or from rounding for print, it is repaired.
-ROUNDING = 1e-4
+REPAIRABLE_ERROR = 1e-4
 
 
 def repair_note(what: str, moved: float) -> str:

@@ -6,7 +6,7 @@ from jackgap.commands.job_setup import make_runner, prepare_jobs, solve_job
 from jackgap.commands.options import AssessOptions
 from jackgap.commands.settings import Settings
 from jackgap.commands.signatures import ModelSource, with_options
-from jackgap.jobs.execution import hold
+from jackgap.jobs.execution import lock_stores
 from jackgap.jobs.job import Job
 from jackgap.jobs.reduction import summarise
 from jackgap.jobs.runner import Runner
@@ -70,7 +70,7 @@ def assess(model: ModelSource, **options: Unpack[AssessOptions]) -> Assessment:
     with make_runner(settings, inline_if_short=True) as runner:
         (job,) = prepare_jobs(model, settings, study=False)
         job.check_store()
-        hold(runner, [job])
+        lock_stores(runner, [job])
         result = run_and_summarise(runner, job, settings)
     assert isinstance(result, Assessment)
     return result

@@ -33,7 +33,7 @@ from jackgap.inputs.catalog import absolute_source, label_of, source_arguments
 from jackgap.inputs.choices import TREE_OPTIONS
 from jackgap.inputs.user_models.uniforms import check_from_uniform
 from jackgap.jobs.binding_constraints import binding_constraint_notes
-from jackgap.jobs.execution import hold
+from jackgap.jobs.execution import lock_stores
 from jackgap.jobs.reduction import summarise
 from jackgap.jobs.runner import Runner
 from jackgap.models.streams import STREAM_VERSION
@@ -261,7 +261,7 @@ class _Assessor:
         loaded = ModelAndCandidate(model, x, [])
         (job,) = prepare_jobs(self.source, run_settings, study=False, truth=False, loaded=loaded)
         job.check_store()
-        hold(runner, [job])
+        lock_stores(runner, [job])
         result = summarise(
             *solve_job(runner, job), options["estimators"], run_settings.estimator_settings
         )

@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
-from jackgap_cluster.abrupt import do_duties
+from jackgap_cluster.abrupt import run_cleanups
 
 #: The exit status after a signal.
 INTERRUPTED = 130
@@ -53,7 +53,7 @@ def _force_exit(alarm: IO[bytes], answer: IO[bytes], tell_user: Callable[[], Non
     os.write(answer.fileno(), b"\0")
     time.sleep(ORDERLY_SECONDS)
     try:
-        do_duties()
+        run_cleanups()
         tell_user()
     finally:
         os._exit(INTERRUPTED)

@@ -170,10 +170,10 @@ def _reduce(
     """Compute the estimates, with the given options in place of the stored ones."""
     stored = {k: v for k, v in record.options.items() if k in options_of(EstimatorOptions)}
     chosen = Settings(LoadOptions, stored | settings.given)
-    search = record.plan.search
-    if search and chosen["confidence"] != search.confidence:
+    sequential = record.plan.sequential
+    if sequential and chosen["confidence"] != sequential.confidence:
         settings.refuse(["confidence"], "cannot change: a sequential procedure stopped by it")
-    if search:
+    if sequential:
         settings.refuse(["true_gap"], "has no use: every run of this procedure finds a solution")
     if settings["true_gap"] is not None:
         record = replace(record, truth=TrueGap(settings["true_gap"], "given"))

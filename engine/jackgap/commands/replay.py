@@ -117,7 +117,9 @@ def _difference_from_store(job: Job, number: int, row: Floats) -> float | None:
         return None
     if not plan.summaries:
         return float(np.nanmax(np.abs(stored.array[number] - row)[: len(plan.value_columns)]))
-    *moments, hashes = np.abs(stored.array[number] - job.task().work(range(number, number + 1))[0])
+    *moments, hashes = np.abs(
+        stored.array[number] - job.workload().work(range(number, number + 1))[0]
+    )
     return float(np.nanmax(moments)) if hashes else 0.0
 
 

@@ -8,7 +8,7 @@ from jackgap.commands.settings import Settings
 from jackgap.commands.signatures import with_options
 from jackgap.inputs.catalog import build_model
 from jackgap.inputs.choices import ModelChoices
-from jackgap.jobs.execution import hold
+from jackgap.jobs.execution import lock_stores
 from jackgap.jobs.preparation import sample_optimum
 from jackgap.jobs.reduction import summarise
 from jackgap.jobs.runner import Runner, Workload
@@ -102,7 +102,7 @@ def reproduce(**options: Unpack[ReproduceOptions]) -> Reproduction:
         for job in jobs:
             job.check_store()
         with claimed(out, "reproduce", parts=[f"n{n}" for n in ESTIMATORS_AT]):
-            hold(runner, jobs)
+            lock_stores(runner, jobs)
             solved = [solve_job(runner, job) for job in jobs]
             studies: list[Any] = [
                 summarise(record, values, record.options["estimators"], EstimatorSettings())

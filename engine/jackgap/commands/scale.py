@@ -76,7 +76,7 @@ def scale(model: ModelSource, **options: Unpack[ScaleOptions]) -> Scaling:
     job_settings = Settings(AssessOptions, {k: v for k, v in settings.given.items() if k in wanted})
     (job,) = prepare_jobs(model, job_settings, study=False, truth=False)
     plan, warnings = job.record.plan, as_notes("input", job.record.warnings)
-    work = task.for_workers() if (task := job.task()).for_workers else task.work
+    work = workload.for_workers() if (workload := job.workload()).for_workers else workload.work
 
     with claimed(settings["out"], "scale"), cluster_errors(), cluster.link(adaptive=False) as link:
         warnings += check_workers(cluster, link, job.model.packages)

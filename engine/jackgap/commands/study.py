@@ -9,7 +9,7 @@ from jackgap.commands.options import Counts, StudyOptions, UnsizedStudyOptions
 from jackgap.commands.settings import Settings
 from jackgap.commands.signatures import ModelSource, with_options
 from jackgap.errors import InputError
-from jackgap.jobs.execution import hold
+from jackgap.jobs.execution import lock_stores
 from jackgap.jobs.reduction import sweep
 from jackgap.output.report import write_report
 from jackgap.results import Study, Sweep
@@ -94,7 +94,7 @@ def study(model: ModelSource, **options: Unpack[StudyOptions]) -> Study | Sweep:
         for job in jobs:
             job.check_store()
         with claimed(out if is_sweep else None, "sweep", parts=parts):
-            hold(runner, jobs)
+            lock_stores(runner, jobs)
             studies: list[Any] = [run_and_summarise(runner, job, settings) for job in jobs]
             result: Study | Sweep = sweep(studies) if is_sweep else studies[0]
             if is_sweep and out:

@@ -7,7 +7,7 @@ from jackgap.errors import InputError
 from jackgap.inputs.decisions import DecisionNames
 from jackgap.inputs.names import tidy
 from jackgap.models.interface import LastPrices
-from jackgap.models.portfolio.weights import ANCHORS, CASH
+from jackgap.models.portfolio.weights import AUXILIARY_NAMES, CASH
 
 #: How statements describe a fund or an account into which uninvested money is swept.
 SWEEP = re.compile(r".*\b(money market|sweep|deposit program)\b.*", re.IGNORECASE)
@@ -24,7 +24,7 @@ class AssetNames(DecisionNames):
 
     def __init__(self, names: Sequence[str], last_prices: LastPrices | None) -> None:
         # A solution that was saved under another objective has that one's centre or threshold.
-        super().__init__(names, "asset", ANCHORS, ANCHORS)
+        super().__init__(names, "asset", AUXILIARY_NAMES, AUXILIARY_NAMES)
         self.last_prices = last_prices
         #: The position of the riskless asset, or -1 without one.
         self.cash = -1 if (cash := self.find(CASH)) is None else cash

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from jackgap.arrays import Floats, Indices
 from jackgap.inputs.choices import ModelChoices
 from jackgap.models.interface import StochasticProgram, TreeOptions
-from jackgap.models.two_stage.program import Program
+from jackgap.models.linear.program import Program
 
 
 def rounding_remark(total: float, *, is_normalised: bool = True) -> str | None:
@@ -42,8 +42,8 @@ def multistage_model(
 ) -> StochasticProgram:
     """Build the multistage model of a program whose scenario tree is given.
 
-    ``columns`` and ``masses`` are as for `Stages`, and ``parts`` as for a `Process`.
+    ``columns`` and ``masses`` are as for `StagedProgram`, and ``parts`` as for a `ScenarioProcess`.
     """
-    from jackgap.models.multistage.stated import StatedTree
+    from jackgap.models.multistage.explicit import ExplicitMultistage
 
-    return StatedTree(program, columns, parts, tree_options(choices), masses)
+    return ExplicitMultistage(program, columns, parts, tree_options(choices), masses)

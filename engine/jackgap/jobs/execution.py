@@ -14,7 +14,7 @@ from jackgap.jobs.job import Job
 from jackgap.jobs.runner import Runner
 from jackgap.notes import as_notes
 from jackgap.reducer.values import Values
-from jackgap.replication.steps import Search
+from jackgap.replication.steps import SequentialStep
 from jackgap.store.folder import sole_writer
 from jackgap.store.record import JobRecord
 from jackgap.store.resume import continued, save_record
@@ -24,7 +24,7 @@ from jackgap.store.value_files import Rows, opened
 FEW_RUNS = 32
 
 
-def hold(runner: Runner, jobs: Sequence[Job]) -> None:
+def lock_stores(runner: Runner, jobs: Sequence[Job]) -> None:
     """Lock the jobs' folders until the runner ends, and record what they are for."""
     for job in jobs:
         if job.out:
@@ -50,7 +50,7 @@ class _Execution:
     def run(self) -> tuple[JobRecord, Values]:
         job, layout, runs = self._job, self._record.layout, self._record.runs
         with opened(job.out, layout, self._record.row_count) as rows:
-            if stored := int(rows.present.sum()) * job.task().replications_each:
+            if stored := int(rows.present.sum()) * job.workload().replications_each:
                 total = self._record.total
                 self._notes.append(
                     f"Resumed: {stored:,} of {total:,} replications were in the store."
@@ -59,7 +59,7 @@ class _Execution:
                 self._note_writer({})
             is_first_missing = ~rows.present[:: layout.per_run] & (runs <= FEW_RUNS)
             solved = self._parts(np.flatnonzero(is_first_missing).tolist())
-            self._runner.fill(job.task(solved), rows, None, self._note_writer)
+            self._runner.fill(job.workload(solved), rows, None, self._note_writer)
         if job.out and (parts := job.part_layout):
             shutil.rmtree(job.out / parts.subfolder, ignore_errors=True)
         warnings = [
@@ -82,40 +82,42 @@ class _Execution:
 
     def _parts(self, runs: list[int]) -> dict[int, Floats]:
         """Compute the parts of these runs' first replications, where those come in parts."""
-        job, layout, search = self._job, self._job.part_layout, self._record.plan.search
-        if not (layout and runs) or (search and self._record.command != "assess"):
+        job, layout, sequential = self._job, self._job.part_layout, self._record.plan.sequential
+        if not (layout and runs) or (sequential and self._record.command != "assess"):
             return {}
         count = layout.per_run
         with opened(job.out, layout, (runs[-1] + 1) * count) as rows:
             self._damaged = rows.damaged
-            if search:
+            if sequential:
                 rows.present = np.logical_and.accumulate(rows.present)
             if stored := int(rows.present.sum()):
                 parts = f"{stored:,} of the resamples' {len(runs) * count:,} parts"
-                what = counted(stored, "step") if search else parts
+                what = counted(stored, "step") if sequential else parts
                 self._notes.append(
                     f"Resumed: {what} {'were' if stored > 1 else 'was'} in the store."
                 )
-            if search:
-                return {0: self._iterations(search, rows)}
+            if sequential:
+                return {0: self._iterations(sequential, rows)}
             spans = [range(run * count, (run + 1) * count) for run in runs]
             wanted = [gap for span in spans for gap in rows.missing(span)]
-            self._runner.fill(job.part_task(), rows, wanted, self._note_writer)
+            self._runner.fill(job.part_workload(), rows, wanted, self._note_writer)
         return {
             run: rows.array[span.start : span.stop] for run, span in zip(runs, spans, strict=True)
         }
 
-    def _iterations(self, search: Search, rows: Rows) -> Floats:
+    def _iterations(self, sequential: SequentialStep, rows: Rows) -> Floats:
         """Run a sequential procedure's iterations one at a time, storing and showing each."""
         for k in range(len(rows.present)):
             if not rows.present[k]:
-                task = replace(self._job.part_task({0: rows.array[:k]}), label=f"step {k + 1}")
-                self._runner.fill(task, rows, [range(k, k + 1)], self._note_writer)
+                workload = replace(
+                    self._job.part_workload({0: rows.array[:k]}), label=f"step {k + 1}"
+                )
+                self._runner.fill(workload, rows, [range(k, k + 1)], self._note_writer)
             if rows.writer:
                 rows.writer.write()
-            part = dict(zip(search.part_columns, rows.array[k].tolist(), strict=True))
+            part = dict(zip(sequential.part_columns, rows.array[k].tolist(), strict=True))
             if not self._runner.quiet:
-                print(search.progress_line(part), file=sys.stderr, flush=True)
+                print(sequential.progress_line(part), file=sys.stderr, flush=True)
             if not part["next_size"]:
                 break
         return rows.array[: k + 1]

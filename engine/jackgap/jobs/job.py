@@ -51,7 +51,9 @@ class Job:
             return None
         return RowLayout(step.part_columns, step.part_count or MOST_STEPS, "parts")
 
-    def _task(self, label: str, how: Callable[..., Floats], solved: dict[int, Floats]) -> Workload:
+    def _workload(
+        self, label: str, how: Callable[..., Floats], solved: dict[int, Floats]
+    ) -> Workload:
         replicator = replace(self.replicator, solved_parts=solved)
 
         def for_workers() -> Any:
@@ -59,21 +61,21 @@ class Job:
 
         return Workload(label, partial(how, replicator), self.model.packages, for_workers)
 
-    def task(self, solved_parts: dict[int, Floats] | None = None) -> Workload:
+    def workload(self, solved_parts: dict[int, Floats] | None = None) -> Workload:
         """Return the workload whose pieces are the rows of the record's layout."""
         plan = self.record.plan
         how = summarise_runs if plan.summaries else Replicator.__call__
-        task = self._task(f"n = {plan.n}", how, solved_parts or {})
+        workload = self._workload(f"n = {plan.n}", how, solved_parts or {})
         return replace(
-            task, probe=self.replicator.probe, replications_each=plan.r if plan.summaries else 1
+            workload, probe=self.replicator.probe, replications_each=plan.r if plan.summaries else 1
         )
 
-    def part_task(self, solved_parts: dict[int, Floats] | None = None) -> Workload:
+    def part_workload(self, solved_parts: dict[int, Floats] | None = None) -> Workload:
         """Return the workload whose pieces are the rows of `part_layout`."""
         layout, r = self.part_layout, self.record.plan.r
         assert layout is not None
-        task = self._task("parts of a sample", Replicator.parts, solved_parts or {})
-        return replace(task, replication_of=lambda number: number // layout.per_run * r)
+        workload = self._workload("parts of a sample", Replicator.parts, solved_parts or {})
+        return replace(workload, replication_of=lambda number: number // layout.per_run * r)
 
     def check_store(self) -> None:
         """Refuse to resume unless today's code and libraries repeat some of the stored rows."""
@@ -87,13 +89,15 @@ class Job:
         for number, row in stored:
             run, replication = divmod(number, layout.per_run)
             place = f"run {run}" + f", replication {replication}" * (not self.record.plan.summaries)
-            self._check_row(self.task().work, layout, number, row, place)
+            self._check_row(self.workload().work, layout, number, row, place)
         if not stored and (parts := self.part_layout):
             rows = read_rows(self.out, parts, parts.per_run)
             # The steps of a search build on the first, and do not count without it.
-            present = rows.present[: 1 if self.record.plan.search else None]
+            present = rows.present[: 1 if self.record.plan.sequential else None]
             for number in np.flatnonzero(present)[:1].tolist():
-                self._check_row(self.part_task().work, parts, number, rows.array[number], "a part")
+                self._check_row(
+                    self.part_workload().work, parts, number, rows.array[number], "a part"
+                )
 
     def _check_row(
         self, work: Work, layout: RowLayout, number: int, row: Floats, place: str

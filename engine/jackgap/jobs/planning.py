@@ -53,7 +53,7 @@ def make_plan(
     for estimator in sorted(estimators, key=lambda estimator: -estimator.parts):
         _check_size(plan.n, plan.scheme, estimator)
     check_sample_fits(model, plan.n, plan.scheme)
-    return replace(plan, influences=1 if plan.search else influence_count(plan.n, plan.r))
+    return replace(plan, influences=1 if plan.sequential else influence_count(plan.n, plan.r))
 
 
 def _check_stages(model: StochasticProgram, estimators: Sequence[Estimator]) -> None:

@@ -81,7 +81,7 @@ def _first_record(request: JobRequest, plans: list[Plan]) -> JobRecord:
     model, candidate, sample_size = request.model, request.candidate, 0
     notes = [*model.description, *(binding_constraint_notes(model) if request.truth else ())]
     notes += as_notes("trees", model.tree_notes)
-    if candidate is None and not plans[0].search:
+    if candidate is None and not plans[0].sequential:
         sample_size = min(CANDIDATE_FACTOR * max(plan.n for plan in plans), model.max_sample_size)
         candidate, _ = model.feasible(sample_optimum(model, sample_size, plans[0].seed).x)
         origin = f"solves an independent sample of {sample_size:,}"

@@ -53,10 +53,10 @@ def summarise(
     reported = choose_bound(values, chosen, tuning)
     plan, truth, is_study = record.plan, record.truth, record.command == "study"
     true_gap = truth.gap if truth else None
-    if plan.search and truth:
+    if plan.sequential and truth:
         true_gap = float(values["true_gap"].mean())
     candidate = record.candidate or []
-    if plan.search and not is_study:
+    if plan.sequential and not is_study:
         candidate = [float(values[f"x_{k + 1}"][0, 0]) for k in range(len(record.names))]
     sizes = {"n": plan.n, "r": values.replications, "seed": plan.seed, "sampling": plan.sampling}
     # A table of values from elsewhere does not say how it was sampled.
@@ -125,7 +125,7 @@ def _finite(number: float) -> float | None:
 
 def _scenarios(estimator: Estimator, values: Values) -> float:
     """Count the scenarios that one run of an estimator uses."""
-    if values.plan.search:
+    if values.plan.sequential:
         return float(values["scenarios"].mean())
     return values.plan.n * (values.replications if estimator.replicated else 1)
 
@@ -214,7 +214,7 @@ def _study(
     chosen, estimates = estimators_named(shared["inputs"]["estimators"]), reported.estimates
     truth, gap = record.truth, shared["true_gap"]
     assert truth is not None
-    gaps = values.first("true_gap") if values.plan.search else gap
+    gaps = values.first("true_gap") if values.plan.sequential else gap
     value_coverage = {}
     for name, intervals in value_intervals_of(values, tuning.confidence).items():
         if (value := getattr(truth, name)) is not None:
@@ -236,7 +236,7 @@ def _study(
         },
         bias_order=_bias_order(values),
         coverage_function={
-            e.name: coverage_function(e, values, tuning, gap) for e in chosen if not e.searches
+            e.name: coverage_function(e, values, tuning, gap) for e in chosen if not e.is_sequential
         },
         value_coverage=value_coverage,
         estimates={e.name: estimates[e.name].estimate for e in chosen},

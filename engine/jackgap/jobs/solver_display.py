@@ -27,10 +27,10 @@ class _Watcher:
     def _elapsed(self) -> float:
         return time.monotonic() - self._began
 
-    def is_curious(self) -> bool:
+    def wants_report(self) -> bool:
         return self._elapsed > self._due
 
-    def hear(self, progress: SolverProgress) -> None:
+    def receive(self, progress: SolverProgress) -> None:
         self._progress = progress
         if progress.bounds:
             self._due = self._elapsed + max(FIRST_NEWS_SECONDS, NEWS_SHARE * self._elapsed)

@@ -20,7 +20,7 @@ def _try_loading(library: str) -> Any:
         return error
 
 
-def obstacle(library: str) -> str | None:
+def why_unavailable(library: str) -> str | None:
     """Return a sentence for the user if the library cannot be built or loaded, and else None."""
     with _loading:
         if not isinstance(error := _try_loading(library), Exception):

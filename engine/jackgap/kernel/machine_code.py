@@ -42,7 +42,7 @@ def build_module(library: str) -> Any:
     Only the entry points are exported.
     """
     module = llvm.parse_assembly("")
-    for name, entry in import_module(f"jackgap.kernel.{library}.entries").ENTRIES.items():
+    for name, entry in import_module(f"jackgap.kernel.{library}.entry_points").ENTRY_POINTS.items():
         part = llvm.parse_assembly(entry.inspect_llvm())
         # Once they are private, LLVM sees that no function raises, and drops the calls to Python.
         for symbol in [*part.functions, *part.global_variables]:

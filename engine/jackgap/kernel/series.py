@@ -9,15 +9,15 @@ import numpy as np
 from jackgap.arrays import Floats
 
 #: Inverse transforms are infinite at 0 and 1, so uniform numbers keep this far from them.
-EDGE = 2.0**-53
+UNIFORM_MARGIN = 2.0**-53
 #: A uniform number u lies at the depth -log(4 u (1 - u)). Up to this depth, the normal quantile is
 #: a series in the depth. The tail, one draw in a thousand, is a series in its logarithm.
 BODY_END = 6.25
 #: The lengths of those two series.
 BODY_TERMS, TAIL_TERMS = 22, 26
 #: The logarithms of the depths at which the tail begins and ends.
-TAIL_RANGE = (math.log(BODY_END), math.log(-math.log(EDGE)))
-#: No normal quantile of a number that keeps `EDGE` from 0 and 1 is larger.
+TAIL_RANGE = (math.log(BODY_END), math.log(-math.log(UNIFORM_MARGIN)))
+#: No normal quantile of a number that keeps `UNIFORM_MARGIN` from 0 and 1 is larger.
 MAX_NORMAL = 8.25
 #: The length of the series for the chi-square quantile.
 CHI_SQUARE_TERMS = 112

@@ -9,7 +9,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import SolveError
-from jackgap.models.highs_threads import ONE_THREAD, forget_other_threads
+from jackgap.models.highs_threads import ONE_THREAD, reset_thread_pool
 from jackgap.precision import INTEGER_TOLERANCES, allowance
 
 Status = highspy.HighsModelStatus
@@ -59,7 +59,7 @@ class Highs:
         is_interruptible = self.is_slow and threading.current_thread() is threading.main_thread()
         outcome = self._run_in_thread() if is_interruptible else self._highs.run()
         if outcome == highspy.HighsStatus.kError and self.getModelStatus() == Status.kNotset:
-            forget_other_threads()
+            reset_thread_pool()
             outcome = self._highs.run()
         failed = outcome in (highspy.HighsStatus.kError, None)
         return Status.kSolveError if failed else self._highs.getModelStatus()
@@ -93,7 +93,7 @@ class Highs:
     def prepare_entries(self, entries: Floats) -> Floats:
         """Let HiGHS keep tiny matrix entries, and return the entries without those it cannot keep.
 
-        `two_stage.scaling` has made sure that those left out do not matter.
+        `linear.scaling` has made sure that those left out do not matter.
         """
         sizes = np.abs(entries)
         if not ((sizes > 0) & (sizes <= SMALL_ENTRY)).any():

@@ -3,7 +3,7 @@
 ONE_THREAD = {"threads": 1}
 
 
-def forget_other_threads() -> None:
+def reset_thread_pool() -> None:
     """Discard HiGHS's pool of threads, so that the next solve can choose its own number.
 
     HiGHS keeps the pool of its first solve in a thread, and refuses to run with another size.

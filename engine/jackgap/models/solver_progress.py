@@ -15,10 +15,10 @@ class SolverProgress(NamedTuple):
 class Watcher(Protocol):
     """A receiver of progress reports, such as a display."""
 
-    def is_curious(self) -> bool:
+    def wants_report(self) -> bool:
         """Whether a report would be shown now, so that its bounds are worth computing."""
 
-    def hear(self, progress: SolverProgress) -> None:
+    def receive(self, progress: SolverProgress) -> None:
         """Take a report."""
 
 
@@ -28,10 +28,10 @@ watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 
 def is_wanted() -> bool:
     """Whether anybody would see a report now."""
-    return (current := watcher.get()) is not None and current.is_curious()
+    return (current := watcher.get()) is not None and current.wants_report()
 
 
 def report(progress: SolverProgress) -> None:
     """Pass a report to the watcher, if there is one."""
     if current := watcher.get():
-        current.hear(progress)
+        current.receive(progress)

@@ -141,7 +141,7 @@ def _run_remarks(result: Certificate) -> list[str]:
         f"estimator, seed {run.seed})."
     )
     if run.confidence != result.confidence:
-        analyses = "several looks and " * ("tolerance" in result.inputs)
+        analyses = "several interim analyses and " * ("tolerance" in result.inputs)
         lines[-1] += (
             f" It is taken at {percent(round(run.confidence, 6))}, to allow for {analyses}values "
             "that are not quite normal."

@@ -80,7 +80,7 @@ def export_values(path: Path, plan: Plan, layout: RowLayout, rows: Rows) -> None
     """Write a store's rows as CSV, at full precision. An unsolved problem is left empty."""
     numbers, columns = np.flatnonzero(rows.present), list(layout.columns)
     if not plan.summaries:
-        usual = [] if plan.search else [*OPTIMA, "candidate"]
+        usual = [] if plan.sequential else [*OPTIMA, "candidate"]
         has_slack = rows.array[numbers, columns.index("slack")].any()
         solved = [*plan.value_columns, *plan.tail_columns, *["slack"] * bool(has_slack)]
         columns = list(dict.fromkeys([*usual, *solved]))

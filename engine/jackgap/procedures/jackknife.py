@@ -6,7 +6,7 @@ from the halves and quarters of each sample, and subtract it.
 
 A jackknife takes the bias to fall as a power of n. Where the optimum lies in a tail, or at a kink,
 it stays flat and then drops, and the correction is far too large. So a corrected bound is reported
-only where the values support it. docs/method.md has the formulas.
+only where the values support it. docs/explanation/method.md has the formulas.
 """
 
 import math
@@ -23,10 +23,10 @@ from jackgap.models.streams import Purpose
 from jackgap.procedures.family import Family, PlanningContext, with_step
 from jackgap.reducer.estimates import (
     NOTICEABLE,
-    Doubt,
     Estimates,
     Estimator,
     EstimatorSettings,
+    RunWarning,
     t_quantile,
     zero_width,
 )
@@ -68,13 +68,15 @@ class Splits(Step):
     def partitions(self) -> int:
         return self.splits
 
-    def subsets(self, trial: Replication) -> list[Indices]:
-        rng, n = trial.stream(Purpose.SPLITS), len(trial.sample)
-        orders = [shuffled_rows(rng, n, trial.scheme) for _ in range(self.splits - 1)]
+    def subsets(self, replication: Replication) -> list[Indices]:
+        rng, n = replication.stream(Purpose.SPLITS), len(replication.sample)
+        orders = [shuffled_rows(rng, n, replication.scheme) for _ in range(self.splits - 1)]
         return [block for order in orders for block in nested_blocks(order, 4)[1:]]
 
-    def values(self, trial: Replication) -> Mapping[str, float]:
-        optima = np.reshape([best.value for best in trial.solves[1 : 1 + 6 * self.splits]], (-1, 6))
+    def values(self, replication: Replication) -> Mapping[str, float]:
+        optima = np.reshape(
+            [best.value for best in replication.solves[1 : 1 + 6 * self.splits]], (-1, 6)
+        )
         return {"split_half": optima[:, :2].mean(), "split_quarter": optima[:, 2:].mean()}
 
 
@@ -155,7 +157,7 @@ def mrp(values: Values, tuning: EstimatorSettings) -> Estimates:
 
 
 def jackknife(values: Values, tuning: EstimatorSettings) -> Estimates:
-    """The generalised jackknife: removes a bias of the order -q."""
+    """The generalised jackknife: removes a bias of the order q."""
     q = np.full(len(values), float(tuning.q))
     estimates = _corrected(values, values.moments, tuning, q)
     estimates.details["q"] = q
@@ -180,7 +182,7 @@ def _spoilt_by_slack(values: Values, estimates: Estimates) -> NDArray[np.bool_]:
     return shift > np.maximum(NOTICEABLE * estimates.standard_error, values.precision)
 
 
-def _doubts_in_the_design(values: Values, tuning: EstimatorSettings) -> Iterator[Doubt]:
+def _objections_to_settings(values: Values, tuning: EstimatorSettings) -> Iterator[RunWarning]:
     """Yield the reasons not to report a correction that follow from the settings alone."""
     scheme, r = values.plan.scheme, values.replications
     yield (
@@ -198,9 +200,9 @@ def _doubts_in_the_design(values: Values, tuning: EstimatorSettings) -> Iterator
     )
 
 
-def _doubts_in_the_values(
+def _objections_to_values(
     values: Values, tuning: EstimatorSettings, corrected: Estimates, moments: Moments
-) -> Iterator[Doubt]:
+) -> Iterator[RunWarning]:
     """Yield the tests of whether the bias falls as a power of n, and a correction is worth it."""
     p, plain = corrected.details["p"], mrp(values, tuning)
     yield np.isnan(p), "the halves or quarters show no bias to correct"
@@ -226,23 +228,23 @@ def _doubts_in_the_values(
     )
 
 
-def _adaptive_doubts(
+def _adaptive_objections(
     values: Values, tuning: EstimatorSettings, corrected: Estimates
-) -> Iterator[Doubt]:
-    yield from _doubts_in_the_design(values, tuning)
-    yield from _doubts_in_the_values(values, tuning, corrected, values.moments)
+) -> Iterator[RunWarning]:
+    yield from _objections_to_settings(values, tuning)
+    yield from _objections_to_values(values, tuning, corrected, values.moments)
 
 
-def _calibrated_doubts(
+def _calibrated_objections(
     values: Values, tuning: EstimatorSettings, corrected: Estimates
-) -> Iterator[Doubt]:
+) -> Iterator[RunWarning]:
     """Yield the tests of both adaptive and calibrated, since the latter corrects more boldly."""
-    yield from _doubts_in_the_design(values, tuning)
-    yield from _doubts_in_the_values(values, tuning, corrected, values.split_moments)
-    yield from _doubts_in_the_values(values, tuning, adaptive(values, tuning), values.moments)
+    yield from _objections_to_settings(values, tuning)
+    yield from _objections_to_values(values, tuning, corrected, values.split_moments)
+    yield from _objections_to_values(values, tuning, adaptive(values, tuning), values.moments)
 
 
-def _troubles(values: Values, corrected: Estimates) -> Iterator[Doubt]:
+def _run_warnings(values: Values, corrected: Estimates) -> Iterator[RunWarning]:
     """Yield the warnings about single runs of a corrected estimator."""
     if "p" in corrected.details:
         yield (
@@ -259,7 +261,7 @@ def _troubles(values: Values, corrected: Estimates) -> Iterator[Doubt]:
     )
 
 
-def _weaknesses(name: str, values: Values, tuning: EstimatorSettings) -> Iterator[str]:
+def _setting_warnings(name: str, values: Values, tuning: EstimatorSettings) -> Iterator[str]:
     """Yield the warnings about settings under which a corrected estimator undercovers."""
     if (r := values.replications) < SAFE_REPLICATIONS:
         yield (
@@ -288,18 +290,23 @@ def _correction(
     """Make the record of a corrected estimator, for which MRP stands in."""
     name = compute.__name__
     plain = replace(MRP, name=name, compute=compute, stand_in=MRP)
-    return replace(plain, troubles=_troubles, weaknesses=partial(_weaknesses, name), **fields)
+    return replace(
+        plain,
+        run_warnings=_run_warnings,
+        setting_warnings=partial(_setting_warnings, name),
+        **fields,
+    )
 
 
 _FIXED_Q = [(True, "its fixed q is an assumption that the values do not test")]
 MRP = Estimator("mrp", mrp, rank=40, replicated=True, dependence=Dependence.WHOLE_SAMPLE)
-JACKKNIFE = _correction(jackknife, rank=30, parts=2, doubts=lambda *_: _FIXED_Q)
-ADAPTIVE = _correction(adaptive, rank=20, parts=4, doubts=_adaptive_doubts)
+JACKKNIFE = _correction(jackknife, rank=30, parts=2, objections=lambda *_: _FIXED_Q)
+ADAPTIVE = _correction(adaptive, rank=20, parts=4, objections=_adaptive_objections)
 CALIBRATED = _correction(
     calibrated,
     rank=10,
     parts=4,
-    doubts=_calibrated_doubts,
+    objections=_calibrated_objections,
     columns=SPLIT_COLUMNS,
     dependence=Dependence.WITHIN_UNITS,
 )

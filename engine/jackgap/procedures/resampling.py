@@ -98,13 +98,13 @@ class Resampling(Step):
     def part_count(self) -> int:
         return math.ceil(self.resamples / PART_SIZE) * (bool(self.bagging_size) + self.bootstrap)
 
-    def _resamples(self, trial: Replication, numbers: range) -> Iterator[Indices]:
+    def _resamples(self, replication: Replication, numbers: range) -> Iterator[Indices]:
         """Yield the rows of the resamples in each of these parts. Bagging's parts come first."""
-        n, firsts = len(trial.sample), range(0, self.resamples, PART_SIZE)
+        n, firsts = len(replication.sample), range(0, self.resamples, PART_SIZE)
         kinds = [(Purpose.BAGGING, self.bagging_size), (Purpose.BOOTSTRAP, n * self.bootstrap)]
         for kind, (purpose, size) in enumerate(kind for kind in kinds if kind[1]):
             rng, of_kind = (
-                trial.stream(purpose),
+                replication.stream(purpose),
                 range(kind * len(firsts), (kind + 1) * len(firsts)),
             )
             # A kind has one stream, so the parts before the wanted ones are drawn and dropped.
@@ -118,32 +118,40 @@ class Resampling(Step):
                 if number in numbers:
                     yield rows
 
-    def parts(self, trial: Replication, numbers: range) -> Floats:
+    def parts(self, replication: Replication, numbers: range) -> Floats:
         table = np.full((len(numbers), len(self.part_columns)), np.nan)
-        for row, resamples in zip(table, self._resamples(trial, numbers), strict=True):
-            optima = trial.model.solve_subsets(trial.sample, list(resamples))
+        for row, resamples in zip(table, self._resamples(replication, numbers), strict=True):
+            optima = replication.model.solve_subsets(replication.sample, list(resamples))
             row[: len(optima)] = [optimum.value for optimum in optima]
             row[PART_SIZE:] = list(diagnostics(optima).values())
         return table
 
-    def values(self, trial: Replication) -> Mapping[str, float]:
-        n, sign, figures = len(trial.sample), 1 if trial.model.maximise else -1, list[float]()
-        table = self.parts(trial, range(self.part_count)) if trial.parts is None else trial.parts
-        trial.solves += [Optimum(0.0, np.empty(0), row[-1], int(row[-2])) for row in table]
+    def values(self, replication: Replication) -> Mapping[str, float]:
+        n, sign, figures = (
+            len(replication.sample),
+            1 if replication.model.maximise else -1,
+            list[float](),
+        )
+        table = (
+            self.parts(replication, range(self.part_count))
+            if replication.parts is None
+            else replication.parts
+        )
+        replication.solves += [Optimum(0.0, np.empty(0), row[-1], int(row[-2])) for row in table]
         kinds = table[:, :PART_SIZE].reshape(bool(self.bagging_size) + self.bootstrap, -1)
         optima = iter(kinds[:, : self.resamples].ravel())
 
         def gaps_of(subsets: Sequence[Indices]) -> Floats:
             return sign * np.array(
-                [next(optima) - trial.candidate_values[rows].mean() for rows in subsets]
+                [next(optima) - replication.candidate_values[rows].mean() for rows in subsets]
             )
 
         if self.bagging_size:
-            rng = trial.stream(Purpose.BAGGING)
+            rng = replication.stream(Purpose.BAGGING)
             figures += _bagged(gaps_of, rng, n, self.bagging_size, self.resamples)
         if self.bootstrap:
             figures.append(
-                _bootstrapped(gaps_of, trial.stream(Purpose.BOOTSTRAP), n, self.resamples)
+                _bootstrapped(gaps_of, replication.stream(Purpose.BOOTSTRAP), n, self.resamples)
             )
         return dict(zip(self.columns, figures, strict=True))
 
@@ -195,7 +203,11 @@ def _if_noisy(values: Values, tuning: EstimatorSettings) -> Iterator[str]:
         yield f"its variance is noisy with so few resamples. Use --resamples {enough} or more."
 
 
-BAGGING = Estimator("bagging", bagging, rank=50, columns=BAGGING_COLUMNS, weaknesses=_if_noisy)
-BOOTSTRAP = Estimator("bootstrap", bootstrap, 70, columns=BOOTSTRAP_COLUMNS, weaknesses=at_corners)
+BAGGING = Estimator(
+    "bagging", bagging, rank=50, columns=BAGGING_COLUMNS, setting_warnings=_if_noisy
+)
+BOOTSTRAP = Estimator(
+    "bootstrap", bootstrap, 70, columns=BOOTSTRAP_COLUMNS, setting_warnings=at_corners
+)
 OPTIONS = {"resamples": NAMES, "resample_size": ("bagging",)}
 FAMILY = Family((BAGGING, BOOTSTRAP), _plan, (Resampling,), OPTIONS)

@@ -23,11 +23,17 @@ from jackgap.models.interface import StochasticProgram
 from jackgap.models.streams import Purpose, stream
 from jackgap.precision import BREACH, allowance, solver_error
 from jackgap.procedures.family import Family, PlanningContext, with_step
-from jackgap.reducer.estimates import Doubt, Estimates, Estimator, EstimatorSettings, t_quantile
+from jackgap.reducer.estimates import (
+    Estimates,
+    Estimator,
+    EstimatorSettings,
+    RunWarning,
+    t_quantile,
+)
 from jackgap.reducer.values import Values
 from jackgap.replication.plan import DIAGNOSTICS, Plan
 from jackgap.replication.sampling import check_sample_fits
-from jackgap.replication.steps import Row, Search, diagnostics
+from jackgap.replication.steps import Row, SequentialStep, diagnostics
 from jackgap.replication.tail import TAIL_COLUMNS, Tail, objectives_of, tail_of
 
 RULES = FIXED_WIDTH, RELATIVE_WIDTH = "fixed-width", "relative-width"
@@ -94,7 +100,7 @@ class Iteration:
 
 
 @dataclass(frozen=True)
-class StoppingRule(Search):
+class StoppingRule(SequentialStep):
     """The sizes of the iterations, and the test that ends them."""
 
     rule: str
@@ -260,7 +266,7 @@ def _even(size: float) -> int:
 
 def _plan(plan: Plan, context: PlanningContext) -> Plan:
     """Add the stopping rule to the plan, and refuse the options that it cannot work with."""
-    choices, rule = context.choices, next(e.name for e in context.estimators if e.searches)
+    choices, rule = context.choices, next(e.name for e in context.estimators if e.is_sequential)
     if len(context.estimators) > 1:
         raise InputError(f"{rule} finds its own solution, so it runs alone: --estimators {rule}.")
     if not choices.tolerance:
@@ -285,7 +291,7 @@ def _last_iteration(values: Values, _tuning: EstimatorSettings) -> Estimates:
     return Estimates(values.first("gap"), values.first("gap_se"), values.first("limit"), details)
 
 
-def _troubles(_values: Values, estimates: Estimates) -> Iterator[Doubt]:
+def _run_warnings(_values: Values, estimates: Estimates) -> Iterator[RunWarning]:
     yield (
         np.isnan(estimates.bound),
         "the budget ran out, and the solution is not certified. Raise --budget or --tolerance.",
@@ -297,6 +303,8 @@ def _troubles(_values: Values, estimates: Estimates) -> Iterator[Doubt]:
     )
 
 
-FIXED = Estimator(FIXED_WIDTH, _last_iteration, rank=0, parts=2, searches=True, troubles=_troubles)
+FIXED = Estimator(
+    FIXED_WIDTH, _last_iteration, rank=0, parts=2, is_sequential=True, run_warnings=_run_warnings
+)
 RELATIVE = replace(FIXED, name=RELATIVE_WIDTH)
 FAMILY = Family((FIXED, RELATIVE), _plan, (StoppingRule,), {"tolerance": RULES, "budget": RULES})

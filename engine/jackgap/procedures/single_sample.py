@@ -37,18 +37,24 @@ class Spreads(Step):
     def columns(self) -> tuple[str, ...]:
         return SPREAD_COLUMNS + (HALF_SPREAD_COLUMNS if self.spreads == 2 else ())
 
-    def values(self, trial: Replication) -> Mapping[str, float]:
-        unit, sample, candidate = trial.scheme.unit_size, trial.sample, trial.candidate_values
+    def values(self, replication: Replication) -> Mapping[str, float]:
+        unit, sample, candidate = (
+            replication.scheme.unit_size,
+            replication.sample,
+            replication.candidate_values,
+        )
 
         def spread(values: Floats) -> float:
             # Scaled so that it gives the mean's standard error when divided by sqrt(scenarios).
             return float(values.reshape(-1, unit).mean(axis=1).std(ddof=1) * math.sqrt(unit))
 
-        best = trial.model.evaluate(trial.solves[0].x, sample)
+        best = replication.model.evaluate(replication.solves[0].x, sample)
         each = [candidate, best, best - candidate]
         for k in (1, 2) if self.spreads == 2 else ():
-            rows = trial.subsets[k]
-            each.append(trial.model.evaluate(trial.solves[k].x, sample[rows]) - candidate[rows])
+            rows = replication.subsets[k]
+            each.append(
+                replication.model.evaluate(replication.solves[k].x, sample[rows]) - candidate[rows]
+            )
         return dict(zip(self.columns, map(spread, each), strict=True))
 
 
@@ -104,7 +110,7 @@ SRP = Estimator(
     rank=80,
     columns=("gap_sd",),
     dependence=Dependence.WITHIN_UNITS,
-    weaknesses=at_corners,
+    setting_warnings=at_corners,
 )
 A2RP = Estimator(
     "a2rp",
@@ -113,6 +119,6 @@ A2RP = Estimator(
     2,
     HALF_SPREAD_COLUMNS,
     dependence=Dependence.WITHIN_UNITS,
-    weaknesses=if_small,
+    setting_warnings=if_small,
 )
 FAMILY = Family((SRP, A2RP), with_spreads, (Spreads,))

@@ -27,9 +27,9 @@ def missable_probability(values: Values, confidence: float) -> float | None:
     """Return the probability below which an event may well be absent from the whole first run."""
     plan = values.plan
     count = plan.n * values.replications // plan.scheme.unit_size
-    if plan.search:
+    if plan.sequential:
         row = dict(zip(plan.columns, values.array[0, 0], strict=True))
-        count = plan.search.tested_size(plan.n, row)
+        count = plan.sequential.tested_size(plan.n, row)
     return missable_among(count, confidence) if count else None
 
 
@@ -87,10 +87,10 @@ def estimator_warnings(
     for estimator in reported.estimators:
         texts = [
             (f"in {count:,} of {len(values):,} runs, " if len(values) > 1 else "") + text
-            for runs, text in estimator.troubles(values, reported.estimates[estimator.name])
+            for runs, text in estimator.run_warnings(values, reported.estimates[estimator.name])
             if (count := int(np.sum(runs)))
         ]
-        for text in [*texts, *(() if is_study else estimator.weaknesses(values, tuning))]:
+        for text in [*texts, *(() if is_study else estimator.setting_warnings(values, tuning))]:
             names_by_text.setdefault(text, []).append(estimator.name)
     return [Note("estimator", f"{', '.join(who)}: {text}") for text, who in names_by_text.items()]
 
@@ -131,7 +131,7 @@ def mostly_bias_note(
 ) -> Note | None:
     """Say so if over half of the first run's bound is not gap, as far as can be told."""
     plan, upper = values.plan, float(reported.upper[0])
-    if plan.search or plan.fixed_data or not plan.n or not upper > values.precision:
+    if plan.sequential or plan.fixed_data or not plan.n or not upper > values.precision:
         return None
     if true_gap is None:
         # G1 less G2 - G1, which removes a bias of order 1.

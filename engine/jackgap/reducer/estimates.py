@@ -12,7 +12,7 @@ from jackgap.reducer.values import Values
 from jackgap.replication.schemes import Dependence
 
 #: The runs in which something is amiss, and a sentence that says what.
-Doubt: TypeAlias = tuple[NDArray[np.bool_] | bool, str]
+RunWarning: TypeAlias = tuple[NDArray[np.bool_] | bool, str]
 #: An error of this share of an estimate's standard error starts to show in the coverage.
 NOTICEABLE = 0.1
 
@@ -57,7 +57,7 @@ def normal_quantile(level: float) -> float:
     return float(ndtri(level))
 
 
-def zero_width(values: Values, estimates: Estimates) -> Iterable[Doubt]:
+def zero_width(values: Values, estimates: Estimates) -> Iterable[RunWarning]:
     """Flag the runs whose interval has no width, which proves less than it seems to."""
     cut = estimates.bound < -values.precision
     yield (
@@ -70,6 +70,9 @@ def zero_width(values: Values, estimates: Estimates) -> Iterable[Doubt]:
         "the interval has zero width, or no sampling error. The candidate may be optimal, or the "
         "samples may have missed rare scenarios. Try a larger -n or -r.",
     )
+
+
+Objections: TypeAlias = Callable[[Values, EstimatorSettings, Estimates], Iterable[RunWarning]]
 
 
 @dataclass(frozen=True)
@@ -86,20 +89,20 @@ class Estimator:
     columns: tuple[str, ...] = ()
     #: Whether it uses r replications or one sample, and whether it finds its own solution.
     replicated: bool = False
-    searches: bool = False
+    is_sequential: bool = False
     #: The most dependence between a sample's scenarios under which its theory holds.
     dependence: Dependence = Dependence.NONE
     #: The reasons not to report its bound, and the estimator that is reported instead.
-    doubts: Callable[[Values, EstimatorSettings, Estimates], Iterable[Doubt]] = lambda *_: ()
+    objections: Objections = lambda *_: ()
     stand_in: "Estimator | None" = None
     #: Warnings about its runs, and those that only an assessment needs: a study measures coverage.
-    troubles: Callable[[Values, Estimates], Iterable[Doubt]] = zero_width
-    weaknesses: Callable[[Values, EstimatorSettings], Iterable[str]] = lambda *_: ()
+    run_warnings: Callable[[Values, Estimates], Iterable[RunWarning]] = zero_width
+    setting_warnings: Callable[[Values, EstimatorSettings], Iterable[str]] = lambda *_: ()
 
     def applies_to(self, values: Values) -> bool:
         """Tell whether these values hold all that it needs."""
         plan = values.plan
-        if plan.search or self.searches:
-            return plan.search is not None and plan.search.estimator == self.name
+        if plan.sequential or self.is_sequential:
+            return plan.sequential is not None and plan.sequential.estimator == self.name
         enough = values.replications >= 2 or not self.replicated
         return enough and self.parts <= plan.parts and set(self.columns) <= set(plan.columns)

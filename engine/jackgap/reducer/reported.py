@@ -42,8 +42,8 @@ def choose_bound(
     ranked = sorted(estimators, key=lambda estimator: estimator.rank)
     is_safe, reasons = np.ones((len(ranked), len(values)), dtype=bool), dict[int, str]()
     for k, estimator in enumerate(ranked):
-        for doubted, text in estimator.doubts(values, tuning, estimates[estimator.name]):
-            is_safe[k] &= np.logical_not(doubted)
+        for is_objected, text in estimator.objections(values, tuning, estimates[estimator.name]):
+            is_safe[k] &= np.logical_not(is_objected)
             if not is_safe[k, 0]:
                 reasons.setdefault(k, f"not that of {estimator.name}: {text}")
     bounds = np.array([estimates[estimator.name].bound for estimator in ranked])
@@ -57,10 +57,10 @@ def choose_bound(
     runs, plan = np.arange(len(values)), values.plan
     allowance = values.tail.allowance(errors[choice, runs], tuning.confidence)
     allowance[allowance <= values.precision] = 0.0
-    scenarios = plan.n * values.replications if plan.n and not plan.search else math.inf
+    scenarios = plan.n * values.replications if plan.n and not plan.sequential else math.inf
     is_heavy = values.tail.is_heavy(scenarios) & (allowance > 0)
     # A sequential procedure has allowed for the tail before it stopped.
-    allowance *= not plan.search
+    allowance *= not plan.sequential
     upper = np.maximum(bounds[choice, runs], 0.0) + allowance
     reason = why and f"The bound of {lead[0]} is reported, and {why}."
     return ReportedBound(estimators, estimates, lead, upper, allowance, is_heavy, reason)

@@ -86,7 +86,7 @@ class Values:
     @cached_property
     def precision(self) -> float:
         """The solver's error in the difference of two values, in the objective's units."""
-        if self.plan.search:
+        if self.plan.sequential:
             return 0.0
         return float(resolution(self.tolerance, self.per_run("size", "full").mean()))
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from jackgap.models.base import Batch
 from jackgap.replication.schemes import SCHEMES, Scheme
-from jackgap.replication.steps import Search, Step
+from jackgap.replication.steps import SequentialStep, Step
 from jackgap.replication.tail import TAIL_COLUMNS
 
 OPTIMA = ("full", "half_1", "half_2", "quarter_1", "quarter_2", "quarter_3", "quarter_4")
@@ -65,9 +65,9 @@ class Plan:
         return self.starts and not any(step.reads_solutions for step in self.steps)
 
     @property
-    def search(self) -> Search | None:
+    def sequential(self) -> SequentialStep | None:
         """The step of a sequential procedure, if this is one."""
-        return next((step for step in self.steps if isinstance(step, Search)), None)
+        return next((step for step in self.steps if isinstance(step, SequentialStep)), None)
 
     @property
     def divided(self) -> Step | None:
@@ -77,7 +77,7 @@ class Plan:
     @cached_property
     def value_columns(self) -> tuple[str, ...]:
         """The columns that the estimators read, and that count in the digest."""
-        usual = () if self.search else (*OPTIMA[: self.problems], "candidate")
+        usual = () if self.sequential else (*OPTIMA[: self.problems], "candidate")
         return (*usual, *(column for step in self.steps for column in step.columns))
 
     @cached_property

@@ -20,7 +20,7 @@ from jackgap.replication.gaps import first_disorder
 from jackgap.replication.plan import DIAGNOSTICS, OPTIMA, Plan
 from jackgap.replication.reproducibility import CheckedWork, ReproducibilityCheck
 from jackgap.replication.sampling import draw, nested_blocks
-from jackgap.replication.steps import Replication, Row, Search, diagnostics
+from jackgap.replication.steps import Replication, Row, SequentialStep, diagnostics
 from jackgap.replication.tail import TAIL_COLUMNS, largest_influences, tail_of
 
 #: Rows checked at once, so that the check's temporaries stay in the cache.
@@ -35,7 +35,7 @@ class Replicator(CheckedWork):
 
     model: StochasticProgram
     plan: Plan
-    #: None for a `Search`, which needs the optimal value instead to know its gap.
+    #: None for a `SequentialStep`, which needs the optimal value instead to know its gap.
     candidate: Floats | None
     optimal_value: float | None = None
     check: ReproducibilityCheck | None = None
@@ -57,7 +57,7 @@ class Replicator(CheckedWork):
                 rows[missed] = self._row(numbers[missed])
                 retries = plan.columns.index("retries")
                 rows[missed, retries] = max(1, rows[missed, retries])
-        for first in range(0, 0 if plan.search else len(rows), CHECKED_ROWS):
+        for first in range(0, 0 if plan.sequential else len(rows), CHECKED_ROWS):
             chunk = rows[first : first + CHECKED_ROWS]
             if disorder := first_disorder(plan.columns, chunk, model.maximise, model.tolerance):
                 error = SolveError(
@@ -114,7 +114,7 @@ class Replicator(CheckedWork):
         self.verify()
         step, rows = self.plan.divided, []
         assert step is not None
-        if isinstance(step, Search):
+        if isinstance(step, SequentialStep):
             with self._errors_marked(0):
                 part = self._next_iteration(
                     step, 0, self._last_part(step, 0) if numbers.start else None
@@ -141,10 +141,10 @@ class Replicator(CheckedWork):
         """Compute one replication by the model's ordinary methods."""
         run, replication = divmod(number, self.plan.r)
         with self._errors_marked(number):
-            search = self.plan.search
+            sequential = self.plan.sequential
             values = (
-                self._sequential_run(search, run)
-                if search
+                self._sequential_run(sequential, run)
+                if sequential
                 else self._fixed_sample(run, replication)
             )
         return [values.get(column, math.nan) for column in self.plan.columns]
@@ -162,45 +162,45 @@ class Replicator(CheckedWork):
 
     def _fixed_sample(self, run: int, replication: int) -> Row:
         """Solve one sample's problems, and run each procedure's step on it."""
-        model, plan, trial = self.model, self.plan, self._start(run, replication)
+        model, plan, state = self.model, self.plan, self._start(run, replication)
         steps = [step for step in plan.steps if replication == 0 or not step.is_first_only]
         for step in steps:
-            trial.subsets += step.subsets(trial)
+            state.subsets += step.subsets(state)
         solver = type(model) if plan.starts_from_candidate else StochasticProgram
-        trial.mean, optima = solver.solve_beside(
-            model, trial.candidate, trial.sample, trial.subsets
+        state.mean, optima = solver.solve_beside(
+            model, state.candidate, state.sample, state.subsets
         )
-        trial.solves += optima
+        state.solves += optima
         values = {
             name: best.value for name, best in zip(OPTIMA[: plan.problems], optima, strict=False)
         }
-        values["candidate"] = trial.mean
-        values |= self._tail(trial) if plan.influences else {}
-        values["floored"] = model.floored(trial.sample)
+        values["candidate"] = state.mean
+        values |= self._tail(state) if plan.influences else {}
+        values["floored"] = model.floored(state.sample)
         for step in steps:
-            values |= step.values(trial)
-        return values | diagnostics(trial.solves)
+            values |= step.values(state)
+        return values | diagnostics(state.solves)
 
-    def _tail(self, trial: Replication) -> Row:
+    def _tail(self, state: Replication) -> Row:
         """Measure the largest losses of the candidate in this sample."""
-        plan, (losses, costs) = self.plan, trial.losses_and_costs()
+        plan, (losses, costs) = self.plan, state.losses_and_costs()
         if plan.tail_columns == TAIL_COLUMNS:
             return tail_of([losses], [costs]).first_as_row()
         influences = largest_influences(losses, plan.influences, costs)
         return dict(zip(plan.tail_columns, influences.tolist(), strict=True))
 
-    def _last_part(self, search: Search, run: int) -> Row | None:
+    def _last_part(self, sequential: SequentialStep, run: int) -> Row | None:
         rows = self.solved_parts.get(run, np.empty(0)).tolist()
-        return dict(zip(search.part_columns, rows[-1], strict=True)) if rows else None
+        return dict(zip(sequential.part_columns, rows[-1], strict=True)) if rows else None
 
-    def _next_iteration(self, search: Search, run: int, last: Row | None) -> Row:
-        return search.advance(self.model, self.plan.n, self.plan.seed, run, last)
+    def _next_iteration(self, sequential: SequentialStep, run: int, last: Row | None) -> Row:
+        return sequential.advance(self.model, self.plan.n, self.plan.seed, run, last)
 
-    def _sequential_run(self, search: Search, run: int) -> Row:
+    def _sequential_run(self, sequential: SequentialStep, run: int) -> Row:
         """Run a sequential procedure to its end, from the last stored iteration."""
-        values = self._last_part(search, run)
+        values = self._last_part(sequential, run)
         while values is None or values["next_size"]:
-            values = self._next_iteration(search, run, values)
+            values = self._next_iteration(sequential, run, values)
         if self.optimal_value is not None:
             x = np.array([values[f"x_{k + 1}"] for k in range(len(self.model.names))])
             shortfall = self.optimal_value - self.model.exact_value(x)

@@ -4,7 +4,7 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
-from jackgap.kernel.series import EDGE
+from jackgap.kernel.series import UNIFORM_MARGIN
 from jackgap.models.interface import StochasticProgram
 from jackgap.replication.schemes import IID, Scheme
 
@@ -20,7 +20,9 @@ def draw(model: StochasticProgram, rng: np.random.Generator, n: int, scheme: Sch
     if scheme.uniforms is None:
         return model.sample(rng, n)
     assert model.dimension is not None
-    return model.from_uniform(np.clip(scheme.uniforms(rng, n, model.dimension), EDGE, 1 - EDGE))
+    return model.from_uniform(
+        np.clip(scheme.uniforms(rng, n, model.dimension), UNIFORM_MARGIN, 1 - UNIFORM_MARGIN)
+    )
 
 
 def nested_blocks(rows: Indices, parts: int) -> list[Indices]:

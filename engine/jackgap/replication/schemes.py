@@ -21,7 +21,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.kernel.portfolio.layout import BLUR, SOBOL_BITS
+from jackgap.kernel.portfolio.layout import JITTER, SOBOL_BITS
 from jackgap.models.streams import Purpose, sobol_directions, stream
 
 #: The names in `SCHEMES`, for type checkers.
@@ -125,7 +125,7 @@ def sobol(rng: np.random.Generator, n: int, dimension: int) -> Floats:
 def jittered_sobol(rng: np.random.Generator, n: int, dimension: int) -> Floats:
     """Draw Sobol points, and jitter each number. Reflection at 0 and 1 keeps it uniform."""
     points = sobol(rng, n, dimension)
-    moved = np.abs(points + (2 * rng.random((dimension, n)).T - 1) * (BLUR / n))
+    moved = np.abs(points + (2 * rng.random((dimension, n)).T - 1) * (JITTER / n))
     return np.minimum(moved, 2 - moved)
 
 

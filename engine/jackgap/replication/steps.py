@@ -98,11 +98,11 @@ class Step(ABC):
     def columns(self) -> tuple[str, ...]:
         """The names of the values that it adds to a replication's row."""
 
-    def subsets(self, trial: Replication) -> list[Indices]:
+    def subsets(self, replication: Replication) -> list[Indices]:
         """Return more problems, to be solved in one call with the full, half and quarter ones."""
         return []
 
-    def values(self, trial: Replication) -> Mapping[str, float]:
+    def values(self, replication: Replication) -> Mapping[str, float]:
         """Compute its columns, once the replication's subsets are solved."""
         return {}
 
@@ -120,7 +120,7 @@ class Step(ABC):
     def part_columns(self) -> tuple[str, ...]:
         return ()
 
-    def parts(self, trial: Replication, numbers: range) -> Floats:
+    def parts(self, replication: Replication, numbers: range) -> Floats:
         """Return a row for each of these parts. It must not depend on which others come with it."""
         raise NotImplementedError
 
@@ -136,7 +136,7 @@ class Step(ABC):
         return ()
 
 
-class Search(Step):
+class SequentialStep(Step):
     """The step of a sequential procedure, which is a whole run and finds its own solution.
 
     Its columns include ``scenarios``, ``true_gap``, and the solution as ``x_1``, ``x_2``, ...

@@ -2,7 +2,7 @@
 
 A scenario's *loss* is what the candidate loses in it against another solution. Student's t bound
 on their mean is too low when they have a long right tail, since a sample that lacks the large
-losses shows both a low mean and a low variance. See "Skewed losses" in docs/method.md.
+losses shows both a low mean and a low variance. See "Skewed losses" in docs/explanation/method.md.
 """
 
 import math

@@ -1,4 +1,4 @@
 """The store: the folder behind ``--out``, which keeps a job's values so that it can be resumed.
 
-docs/store.md describes the format.
+docs/reference/store.md describes the format.
 """

@@ -44,7 +44,7 @@ from support import CASE, CASE_FLAGS, EXAMPLES, run, run_json, write
         ("--target BTK=0.5", "sum to 0.5"),
         ("--penalty 0.1", "Give --target"),
         ("-n 1e12", "maximum is 10,000,000"),
-        ("--runs 90000000", "limit of 1,000,000,000"),
+        ("--runs 90000000", "maximum of 1,000,000,000"),
         ("--seed -1", "at least 0"),
         ("--estimators jacknife", "Did you mean 'jackknife'?"),
         ("--utility log --gamma 0.5", "no use with --utility log"),

@@ -78,27 +78,27 @@ def test_the_look_ahead_knows_the_present_and_not_the_future(tmp_path, stages, c
 def test_draws_that_a_stage_shares_do_not_reach_the_look_ahead(tmp_path):
     path = walk(tmp_path, "*path[: t + 1]]", "path[t]]")
     model = model_of(path, model_args="--stages 5", branching=2)
-    grove = model._grove(model.sample(np.random.default_rng(0), 3), looks_ahead=True)
+    trees = model._grow_trees(model.sample(np.random.default_rng(0), 3), looks_ahead=True)
     for stage in (1, 2, 3):
-        later = [k for k, name in enumerate(grove.stages.program.random_names) if "cost" in name]
-        later = [k for k in later if grove.stages.revealed[k] > stage]
-        assert later and not np.isin(grove.ahead(stage).paths[:, later], grove.subtrees.paths).any()
+        later = [k for k, name in enumerate(trees.stages.program.random_names) if "cost" in name]
+        later = [k for k in later if trees.stages.revealed[k] > stage]
+        assert later and not np.isin(trees.ahead(stage).paths[:, later], trees.subtrees.paths).any()
 
 
 def test_aircond_looks_ahead_from_where_its_demand_stands():
     """Its own subtrees below a given scenario would start from the first demand again."""
     model = model_of(aircond, branching=2, look_ahead=4)
-    grove = model._grove(model.sample(np.random.default_rng(0), 30), looks_ahead=True)
-    second, third = grove.ahead(1).paths.T
-    assert (second == grove.subtrees.paths[::2, 0].repeat(4)).all()
+    trees = model._grow_trees(model.sample(np.random.default_rng(0), 30), looks_ahead=True)
+    second, third = trees.ahead(1).paths.T
+    assert (second == trees.subtrees.paths[::2, 0].repeat(4)).all()
     assert np.std(third - second) == pytest.approx(40, rel=0.2)
-    assert not np.isin(third, grove.subtrees.paths).any()
+    assert not np.isin(third, trees.subtrees.paths).any()
 
 
 def test_ranking_stratifies_the_root_and_leaves_each_child_a_fair_draw():
     model, rng = model_of(aircond, branching=1, look_ahead=31), np.random.default_rng(0)
     sample = draw(model, rng, 96, LHS)
-    demands = model._grove(sample, looks_ahead=False).subtrees.paths[:, 0]
+    demands = model._grow_trees(sample, looks_ahead=False).subtrees.paths[:, 0]
     assert stats.kstest(demands, stats.norm(200, 40).cdf).pvalue > 0.01
     # Among eight normal numbers, the rank explains about four fifths of the variance.
     assert np.corrcoef(demands, sample[:, 0])[0, 1] > 0.75

@@ -18,7 +18,9 @@ def sum_of_maxima():
     constraints = np.r_[box, -box], -np.ones(4), np.empty((0, 2)), np.empty(0)
     bounds = [(-1, 1)] * 2 + [(None, None)] * 3
     optimum = linprog([*cost, *weights], np.c_[slopes, -np.eye(3)[groups]], -levels, bounds=bounds)
-    return interior.Kinked(cost, slopes, levels, groups, weights, *constraints), optimum.fun
+    return interior.PiecewiseLinear(
+        cost, slopes, levels, groups, weights, *constraints
+    ), optimum.fun
 
 
 def test_the_loop_solves_a_linear_program_without_being_compiled():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from jackgap.kernel.portfolio.binding import PortfolioSolver
+from jackgap.kernel.portfolio.ctypes_solver import PortfolioSolver
 from jackgap.models.utilities import Utility
 from jackgap.replication.sampling import nested_blocks
 from support import CANDIDATE, REFERENCE, TARGET, model_of

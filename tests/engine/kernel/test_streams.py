@@ -6,7 +6,7 @@ from numpy.polynomial import Chebyshev
 from scipy import stats
 
 from jackgap.kernel import series
-from jackgap.kernel.portfolio.binding import PortfolioSolver, SamplingPlan, normal_sampler
+from jackgap.kernel.portfolio.ctypes_solver import PortfolioSolver, SamplingPlan, normal_sampler
 from jackgap.kernel.portfolio.layout import QUADRATIC, SCHEME_CODES, ObjectiveForm
 from jackgap.models.streams import Purpose, entropy_pool, stream
 from jackgap.procedures.jackknife import Splits
@@ -119,7 +119,7 @@ def test_the_kernel_knows_exactly_the_schemes_that_are_marked_as_compiled():
 
 
 def test_the_series_are_scipys_quantiles_out_to_the_last_uniform_number():
-    u = np.geomspace(series.EDGE, 0.49, 2000)
+    u = np.geomspace(series.UNIFORM_MARGIN, 0.49, 2000)
     depth, (body, tail) = -np.log(4 * u * (1 - u)), np.split(series.quantile_series(), [22])
     near = Chebyshev(body, (0, series.BODY_END))(depth)
     ratio = np.where(

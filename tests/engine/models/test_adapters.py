@@ -8,8 +8,8 @@ import jackgap
 import tool_models as vans
 from jackgap.models.base import SolverOptions
 from jackgap.models.scenarios.adapters import check_against_tool, matrices_of
-from jackgap.models.scenarios.program import stacked
-from jackgap.models.scenarios.table import Table
+from jackgap.models.scenarios.program import build_program
+from jackgap.models.scenarios.table import ScenarioTable
 from jackgap.models.two_stage.model import TwoStage
 from random_models import TOOLS, random_model, tool_optimum
 from support import model_of
@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
 def our_optimum(model):
     assert check_against_tool(model) == []
-    tabled = stacked(Table([matrices_of(model)], ["x0"]), 1, np.ones(1), "")
+    tabled = build_program(ScenarioTable([matrices_of(model)], ["x0"]), 1, np.ones(1), "")
     return TwoStage(tabled.program, SolverOptions("highs")).solve(tabled.scenarios).value
 
 

@@ -5,14 +5,14 @@ import pytest
 
 import jackgap
 from jackgap.models.base import SolverOptions
+from jackgap.models.linear.program import ProgramBuilder
+from jackgap.models.linear.randomness import Continuous
 from jackgap.models.solver_progress import watcher
 from jackgap.models.two_stage import solvers
 from jackgap.models.two_stage.decomposition import interior, master, subproblems
 from jackgap.models.two_stage.decomposition.lshaped import Decomposition
 from jackgap.models.two_stage.decomposition.recession import is_unbounded
 from jackgap.models.two_stage.model import TwoStage
-from jackgap.models.two_stage.program import ProgramBuilder
-from jackgap.models.two_stage.randomness import Continuous
 from jackgap.models.two_stage.recourse import SecondStage
 from jackgap.replication.sampling import nested_blocks
 from smps_cases import Case, with_infinite_outcomes
@@ -23,8 +23,8 @@ KINDS = ("rhs", "technology", "recourse", "cost", "upper")
 
 
 def force_decomposition(monkeypatch):
-    monkeypatch.setattr(solvers.Solvers, "decomposes", lambda *_: True)
-    monkeypatch.setattr(solvers.Solvers, "kernel", None)
+    monkeypatch.setattr(solvers.SolverChain, "decomposes", lambda *_: True)
+    monkeypatch.setattr(solvers.SolverChain, "kernel", None)
     monkeypatch.setattr(solvers, "BUNCHING_SCENARIOS", 1)
 
 
@@ -99,7 +99,7 @@ def test_short_steps_reach_the_same_optimum(monkeypatch):
     model = network(4, 6)
     sample = model.sample(np.random.default_rng(0), 100)
     by_highs = TwoStage(model.program, SolverOptions("highs")).solve(sample).value
-    monkeypatch.setattr(interior, "BOLD_STEPS", 0)
+    monkeypatch.setattr(interior, "LONG_STEPS", 0)
     optimum = Decomposition(model.program, sample).solve(np.full(100, 0.01))
     assert optimum.value == pytest.approx(by_highs, rel=1e-7)
 
@@ -167,7 +167,7 @@ def test_a_bounded_problem_has_no_improving_direction():
 
 
 class Recorder(list):
-    is_curious, hear = (lambda _: True), list.append
+    wants_report, receive = (lambda _: True), list.append
 
 
 @pytest.mark.parametrize("integer", [False, True])

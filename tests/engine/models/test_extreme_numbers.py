@@ -9,7 +9,7 @@ import pytest
 
 import jackgap
 from jackgap.models.highs import Highs
-from jackgap.models.two_stage.solvers import ByExtensiveForm, Solvers
+from jackgap.models.two_stage.solvers import ByExtensiveForm, SolverChain
 from smps_cases import Case, with_infinite_outcomes
 from support import model_of, write
 
@@ -90,8 +90,8 @@ def test_random_problems_against_an_independent_extensive_form(tmp_path, name):
 
 @pytest.mark.parametrize("name", ["placeholders", "huge bounds", "units and placeholders"])
 def test_the_same_by_decomposition(tmp_path, monkeypatch, name):
-    monkeypatch.setattr(Solvers, "decomposes", lambda *_: True)
-    monkeypatch.setattr(Solvers, "kernel", None)
+    monkeypatch.setattr(SolverChain, "decomposes", lambda *_: True)
+    monkeypatch.setattr(SolverChain, "kernel", None)
     monkeypatch.setattr(
         ByExtensiveForm, "solve", lambda *_: pytest.fail("it fell back on the form")
     )

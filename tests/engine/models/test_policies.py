@@ -40,7 +40,7 @@ def test_the_bound_covers_where_fixing_the_first_stage_does_not(tmp_path):
     sample = model.sample(np.random.default_rng(0), 4000)
     values = model.evaluate(x, sample)
     assert abs(values.mean() - 1) < 4 * values.std() / 4000**0.5 < 0.5
-    shortcut = hindsight_values(model._grove(sample, looks_ahead=False), x).mean()
+    shortcut = hindsight_values(model._grow_trees(sample, looks_ahead=False), x).mean()
     assert shortcut - model.solve(sample).value < 1e-6
 
 
@@ -57,7 +57,7 @@ def test_no_decision_depends_on_a_later_outcome(stage):
     sample = model.sample(np.random.default_rng(1), 12)
 
     def decisions(change):
-        trees, seen = model._grove(sample, looks_ahead=True), {2: [], 3: [], 4: []}
+        trees, seen = model._grow_trees(sample, looks_ahead=True), {2: [], 3: [], 4: []}
         paths = trees.subtrees.paths + change * (trees.stages.revealed >= stage)
         trees = trees._replace(subtrees=replace(trees.subtrees, paths=paths))
         values = policy_values(trees, np.array([20.0]), lambda t, _, x: seen[t].append(x))

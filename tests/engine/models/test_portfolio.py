@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import jackgap
-from jackgap.kernel.portfolio.binding import PortfolioSolver
+from jackgap.kernel.portfolio.ctypes_solver import PortfolioSolver
 from jackgap.models.convex import solving
 from support import CASE, EXAMPLES, TARGET, model_of
 

@@ -34,9 +34,9 @@ def test_each_path_has_its_probability_in_a_sampled_tree(kind, tmp_path):
     for seed, branching in zip(range(6), [1, 2] * 3, strict=True):
         model = model_of(TreeCase(seed, kind).write(tmp_path), branching=branching)
         rows, probabilities = model._all_children
-        whole = model._with_all_children()._grove(rows, looks_ahead=False).subtrees
+        whole = model._with_all_children()._grow_trees(rows, looks_ahead=False).subtrees
         sample = model.sample(np.random.default_rng(seed), count := 3000)
-        drawn = model._grove(sample, looks_ahead=False).subtrees
+        drawn = model._grow_trees(sample, looks_ahead=False).subtrees
         which = np.unique(np.vstack([whole.paths, drawn.paths]), axis=0, return_inverse=True)[1]
         known, met = np.split(which.ravel(), [len(whole.paths)])
         expected = np.bincount(known, whole.weights * probabilities[whole.ancestors(1)])
@@ -52,7 +52,7 @@ def test_a_subtree_is_the_same_in_any_sample(tmp_path):
     assert model.evaluate(x, sample) == pytest.approx(alone, rel=1e-9)
     whole, half = model.solve_subsets(sample, [np.arange(40), np.arange(20)])
     assert half.value == pytest.approx(model.solve(sample[:20]).value, rel=1e-9)
-    trees = model._grove(sample, looks_ahead=False)
+    trees = model._grow_trees(sample, looks_ahead=False)
     assert whole.value == pytest.approx(hindsight_values(trees, whole.x).mean(), rel=1e-9)
 
 
@@ -85,8 +85,8 @@ def test_the_built_in_example_against_cvxpy():
     import cvxpy as cp
 
     from jackgap.models.interface import TreeOptions
+    from jackgap.models.multistage.explicit import ExplicitMultistage
     from jackgap.models.multistage.rebalance import COST, GAMMA, WEALTHS, rebalance, yearly_returns
-    from jackgap.models.multistage.stated import StatedTree
 
     funds = json.loads((ROOT / "engine/jackgap/inputs/etf14.json").read_text())
     means, sd = (np.array(funds[key]) for key in ("annual_mean", "annual_sd"))
@@ -105,7 +105,9 @@ def test_the_built_in_example_against_cvxpy():
     problem = cp.Problem(
         cp.Maximize(cp.mean(cp.minimum(*lines))), [*constraints, cp.sum(first) == 1]
     )
-    optimum = StatedTree(*rebalance(funds["assets"], few), TreeOptions(), None).exact_optimum()
+    optimum = ExplicitMultistage(
+        *rebalance(funds["assets"], few), TreeOptions(), None
+    ).exact_optimum()
     assert optimum.value == pytest.approx(problem.solve("CLARABEL"), abs=1e-6)
 
 

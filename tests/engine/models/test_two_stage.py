@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jackgap
-from jackgap.kernel.lshaped import binding
+from jackgap.kernel.lshaped import ctypes_solver
 from jackgap.models.highs import Status
 from jackgap.models.two_stage.extensive import extensive_form
 from jackgap.models.two_stage.recourse import SecondStage
@@ -32,7 +32,7 @@ def test_the_farmer_of_the_textbook():
 
 @pytest.mark.parametrize(("complete", "bases"), [(True, 4096), (False, 4096), (True, 12)])
 def test_the_compiled_method_against_highs(tmp_path, monkeypatch, complete, bases):
-    monkeypatch.setattr(binding, "MAX_BASES", bases)
+    monkeypatch.setattr(ctypes_solver, "MAX_BASES", bases)
     proven = 0
     for seed in range(50):
         case = Case(seed, kinds=("rhs", "technology"), integer=False, complete=complete)

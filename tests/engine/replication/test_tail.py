@@ -53,7 +53,7 @@ def test_a_heavy_tail_is_warned_of_though_the_samples_solutions_lie_on_the_wrong
 def test_the_compiled_solver_tells_a_sample_that_returns_the_candidate(monkeypatch):
     asked = {"candidate": {"BTK": 1}, "n": 16, "r": 30, **HERE}
     compiled = jackgap.assess("etf14", **asked).values["influence_1"]
-    monkeypatch.setattr("jackgap.models.portfolio.allocation.Allocation.replicate", lambda *_: None)
+    monkeypatch.setattr("jackgap.models.portfolio.model.PortfolioModel.replicate", lambda *_: None)
     assert compiled == pytest.approx(
         jackgap.assess("etf14", **asked).values["influence_1"], abs=1e-7
     )
@@ -181,7 +181,9 @@ def terms_match_evaluate(model, x, n):
 @pytest.mark.parametrize("n", [10, 3200])
 def test_the_terms_of_an_extensive_form_and_of_a_decomposition(monkeypatch, n):
     monkeypatch.setattr("jackgap.models.two_stage.model.is_compilable", lambda _: False)
-    monkeypatch.setattr("jackgap.models.two_stage.solvers.Solvers.decomposes", lambda _, k: n > 10)
+    monkeypatch.setattr(
+        "jackgap.models.two_stage.solvers.SolverChain.decomposes", lambda _, k: n > 10
+    )
     terms_match_evaluate(model_of(EXAMPLES / "depot"), [95.0], n)
 
 

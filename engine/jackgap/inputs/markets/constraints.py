@@ -12,7 +12,7 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, suggestion
 from jackgap.inputs.names import NameIndex, tidy
-from jackgap.models.portfolio.limits import Limit
+from jackgap.models.portfolio.constraints import WeightConstraint
 from jackgap.models.portfolio.weights import CASH
 
 NUMBER = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?) ?(%?) ?")
@@ -29,7 +29,9 @@ SMALLEST_SHARE = 1e-8
 EXAMPLE = 'Write it like "A + 2*B <= 0.4".'
 
 
-def parse_constraint(text: str, assets: NameIndex, groups: Mapping[str, set[int]]) -> Limit:
+def parse_constraint(
+    text: str, assets: NameIndex, groups: Mapping[str, set[int]]
+) -> WeightConstraint:
     """Parse one constraint, in which a group stands for the sum of its assets' weights."""
     return _ConstraintParser(text, assets, groups).parse()
 
@@ -51,7 +53,7 @@ class _ConstraintParser:
             self._at = match.end()
         return match
 
-    def parse(self) -> Limit:
+    def parse(self) -> WeightConstraint:
         """Parse a comparison or a range, and scale its largest coefficient to 1."""
         sides, signs = [self._side(is_bound=False)], []
         while match := self._take(COMPARISON):
@@ -79,7 +81,7 @@ class _ConstraintParser:
         if np.abs(vector[vector != 0]).min() < SMALLEST_SHARE * unit:
             raise self._error("its coefficients differ by more than a solver can tell apart.")
         ends = [float(end) / unit + 0.0 for end in (least, most)]
-        return Limit(self._label, vector / unit + 0.0, ends[0], ends[1], unit=unit)
+        return WeightConstraint(self._label, vector / unit + 0.0, ends[0], ends[1], unit=unit)
 
     def _side(self, *, is_bound: bool) -> Floats:
         """Parse a sum of terms."""

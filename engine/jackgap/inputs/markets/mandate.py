@@ -11,9 +11,9 @@ from jackgap.inputs.candidates import read_vector, vector_by_name
 from jackgap.inputs.choices import PortfolioChoices
 from jackgap.inputs.markets.market import Market
 from jackgap.inputs.names import NameIndex
-from jackgap.models.portfolio.limits import Limit
+from jackgap.models.portfolio.constraints import WeightConstraint
 from jackgap.models.portfolio.mandate import Mandate
-from jackgap.models.portfolio.weights import Bounds, normalised
+from jackgap.models.portfolio.weights import Bounds, normalise_weights
 
 DEFAULT_PENALTY = 0.002
 #: A lower bound beyond this can only be meant as percent, or as none.
@@ -30,7 +30,7 @@ def build_mandate(market: Market, choices: PortfolioChoices) -> tuple[Mandate, l
         """Read a portfolio by name, and scale its weights to sum to 1."""
         known = AssetNames(market.assets, market.last_prices)
         what = "target" if flag == "--target" else "current portfolio"
-        x, repairs = normalised(
+        x, repairs = normalise_weights(
             read_vector(given, known, 0.0, flag), market.assets, what, may_be_short=may_be_short
         )
         warnings.extend([*known.warnings, *repairs])
@@ -53,10 +53,12 @@ def build_mandate(market: Market, choices: PortfolioChoices) -> tuple[Mandate, l
     else:
         holdings = weights(choices.holdings, "--holdings", may_be_short=True)
         end = np.inf if choices.max_turnover is None else choices.max_turnover
-        constraints += [Limit(f"--max-turnover {end:g}", holdings, most=end, is_distance=True)]
+        constraints += [
+            WeightConstraint(f"--max-turnover {end:g}", holdings, most=end, is_distance=True)
+        ]
     if (most := choices.max_leverage) is not None and bounds.allows_shorts:
         constraints.append(
-            Limit(f"--max-leverage {most:g}", 0 * target, most=most, is_distance=True)
+            WeightConstraint(f"--max-leverage {most:g}", 0 * target, most=most, is_distance=True)
         )
     elif most is not None:
         warnings.append("--max-leverage changes nothing, since no --min-weight is below 0.")
@@ -99,7 +101,9 @@ def _per_asset(given: object, assets: Sequence[str], default: float, flag: str) 
     return np.full(len(assets), number)
 
 
-def _constraints(bounds: Bounds, choices: PortfolioChoices, warnings: list[str]) -> list[Limit]:
+def _constraints(
+    bounds: Bounds, choices: PortfolioChoices, warnings: list[str]
+) -> list[WeightConstraint]:
     """Parse each --limit, and warn of one that seems to be in percent and cannot bind."""
     if not choices.limit:
         choices.refuse(["groups"], "has no use without a --limit")

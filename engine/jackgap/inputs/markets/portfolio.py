@@ -10,17 +10,17 @@ from jackgap.inputs.choices import PortfolioChoices
 from jackgap.inputs.markets.mandate import build_mandate
 from jackgap.inputs.markets.market import Market
 from jackgap.inputs.names import NameIndex
-from jackgap.kernel.loader import obstacle
-from jackgap.kernel.portfolio.binding import unit_of
+from jackgap.kernel.loader import why_unavailable
+from jackgap.kernel.portfolio.ctypes_solver import library_for
 from jackgap.kernel.portfolio.layout import FLOOR
 from jackgap.models.convex.other_solvers import OURS
 from jackgap.models.portfolio import distributions as laws
-from jackgap.models.portfolio import ruin
-from jackgap.models.portfolio.allocation import Allocation
-from jackgap.models.portfolio.expected_utility import Portfolio
+from jackgap.models.portfolio import existence
+from jackgap.models.portfolio.expected_utility import ExpectedUtility
 from jackgap.models.portfolio.mandate import Mandate
 from jackgap.models.portfolio.mean_cvar import MeanCvar
 from jackgap.models.portfolio.mean_variance import MeanVariance
+from jackgap.models.portfolio.model import PortfolioModel
 from jackgap.models.portfolio.weights import CASH
 from jackgap.models.utilities import CertaintyEquivalent, Utility
 
@@ -30,7 +30,7 @@ DEFAULT_RISK_AVERSION = 3.0
 DEFAULT_CVAR_WEIGHT = 0.5
 
 
-def build_portfolio(market: Market, choices: PortfolioChoices, solver: str) -> Allocation:
+def build_portfolio(market: Market, choices: PortfolioChoices, solver: str) -> PortfolioModel:
     """Build the portfolio model, with its description and the inputs of its fingerprint."""
     periods = choices.periods_per_year or market.periods_per_year
     market = market if choices.cash is None else _with_cash(market, choices.cash, periods)
@@ -67,9 +67,9 @@ def _model(
     choices: PortfolioChoices,
     solver: str,
     warnings: list[str],
-) -> tuple[Allocation, str]:
+) -> tuple[PortfolioModel, str]:
     """Return the mean-CVaR, mean-variance or expected-utility model, and its objective in words."""
-    model: Allocation
+    model: PortfolioModel
     parameter = _risk_parameter(choices)
     if solver not in OURS:
         raise InputError(f"a portfolio takes no --solver {solver}. {suggestion(solver, OURS)}")
@@ -90,14 +90,14 @@ def _model(
             )
     else:
         utility = Utility(choices.utility, parameter)
-        warnings += ruin.checked(utility, law, mandate)
-        unit = unit_of(utility.form, is_general=bool(mandate.limits))
-        is_compiled = solver == "auto" and not obstacle(unit)
+        warnings += existence.check_expectation(utility, law, mandate)
+        unit = library_for(utility.form, is_general=bool(mandate.constraints))
+        is_compiled = solver == "auto" and not why_unavailable(unit)
         model, objective = (
-            Portfolio(law, mandate, utility, compiled_first=is_compiled),
+            ExpectedUtility(law, mandate, utility, compiled_first=is_compiled),
             f"expected {utility}",
         )
-    if trouble := solver == "auto" and obstacle(model.unit):
+    if trouble := solver == "auto" and why_unavailable(model.library):
         warnings.append(trouble)
     return model, objective
 
@@ -172,7 +172,7 @@ def _distribution(
         return laws.LogNormal(mean, covariance), f"lognormal, {origin}"
     if gross is None and not choices.dof:
         raise InputError("--distribution t needs --dof, since there is no table to fit it to.")
-    dof = choices.dof or laws.fitted_dof(np.asarray(gross))
+    dof = choices.dof or laws.fit_dof(np.asarray(gross))
     return laws.StudentT(mean, covariance, dof), f"t with {dof:.3g} degrees of freedom, {origin}"
 
 

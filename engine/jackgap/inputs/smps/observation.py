@@ -11,8 +11,8 @@ from jackgap.inputs.smps.core import Core
 from jackgap.inputs.smps.lines import MpsLine
 from jackgap.inputs.smps.periods import Periods
 from jackgap.inputs.smps.stoch import CoreElement, RandomVector
+from jackgap.models.linear.randomness import Discrete
 from jackgap.models.multistage.process import in_tree_order
-from jackgap.models.two_stage.randomness import Discrete
 
 
 def stage_of(element: CoreElement, core: Core, periods: Periods) -> int:

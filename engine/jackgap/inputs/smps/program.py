@@ -15,9 +15,9 @@ from jackgap.inputs.smps.locate import locate
 from jackgap.inputs.smps.observation import build_tree, stage_of_independent
 from jackgap.inputs.smps.periods import Periods, read_periods
 from jackgap.inputs.smps.stoch import CoreElement, RandomVector, read_stoch
-from jackgap.models.multistage.process import parts_at
-from jackgap.models.two_stage.program import Program, ProgramBuilder
-from jackgap.models.two_stage.randomness import Continuous, Discrete, Source
+from jackgap.models.linear.program import Program, ProgramBuilder
+from jackgap.models.linear.randomness import Continuous, Discrete, Source
+from jackgap.models.multistage.process import branch_stages_at
 from jackgap.precision import INFINITE, last_digit
 
 #: The largest error in a sum of probabilities that rounding can excuse.
@@ -56,7 +56,7 @@ def read_smps(path: Path, stoch: Path | None = None, sense: str | None = None) -
             if vector.is_tree and isinstance(written, Discrete):
                 source, branching = build_tree(vector, elements, written, core, periods)
             else:
-                branching = parts_at(
+                branching = branch_stages_at(
                     source, stage_of_independent(vector, elements, core, periods, warnings)
                 )
             if remark and is_kept:

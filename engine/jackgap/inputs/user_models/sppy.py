@@ -17,24 +17,24 @@ from jackgap.inputs.choices import ModelChoices
 from jackgap.inputs.programs import multistage_model, rounding_remark, tree_options, two_stage_model
 from jackgap.inputs.user_models.checks import wrap_and_check
 from jackgap.models.interface import StochasticProgram
+from jackgap.models.linear.randomness import Discrete
 from jackgap.models.multistage.process import in_tree_order
 from jackgap.models.scenarios.adapters import check_against_tool, matrices_of
 from jackgap.models.scenarios.matrices import Matrices
 from jackgap.models.scenarios.model import LOCK
-from jackgap.models.scenarios.module import (
-    NEAREST,
-    Creator,
-    GeneratorModule,
-    Staging,
-    far_numbers,
+from jackgap.models.scenarios.program import build_program
+from jackgap.models.scenarios.sppy_module import (
+    FIRST_NUMBER,
+    ScenarioCreator,
+    SppyTwoStage,
+    VariableStages,
+    draw_numbers,
     nodes_of,
     probability_of,
     shared_variables,
 )
-from jackgap.models.scenarios.program import stacked
-from jackgap.models.scenarios.table import Table
+from jackgap.models.scenarios.table import ScenarioTable
 from jackgap.models.streams import Purpose, stream
-from jackgap.models.two_stage.randomness import Discrete
 from jackgap.models.user_errors import explained
 
 #: How many small and how many large scenario numbers are tried.
@@ -48,7 +48,11 @@ MAX_ROUNDING = 1e-3
 
 
 def module_model(
-    creator: Creator, count: int | None, choices: ModelChoices, label: str, texts: Sequence[bytes]
+    creator: ScenarioCreator,
+    count: int | None,
+    choices: ModelChoices,
+    label: str,
+    texts: Sequence[bytes],
 ) -> StochasticProgram:
     """Build a module's model as a finite list, a two-stage generator or a generator of trees."""
     with explained(InputError, label), LOCK:
@@ -67,7 +71,7 @@ def module_model(
         if size := scenarios or (evidence and count):
             return _check_conversion(first, _list_model(creator, first, int(size), choices, label))
     model = wrap_and_check(
-        GeneratorModule(creator, [*decisions, *others], choices.program.model_args or ""),
+        SppyTwoStage(creator, [*decisions, *others], choices.program.model_args or ""),
         choices,
         texts,
     )
@@ -79,7 +83,7 @@ def module_model(
     )
     model.description = [
         f"{label} is an mpi-sppy generator, {'maximised' if model.maximise else 'minimised'}. The "
-        f"population is all that it makes from the numbers {NEAREST:,} to 2^31. {instead}",
+        f"population is all that it makes from the numbers {FIRST_NUMBER:,} to 2^31. {instead}",
         *model.description[1:],
     ]
     return model
@@ -92,7 +96,7 @@ def _check_conversion(scenario: Any, model: StochasticProgram) -> StochasticProg
 
 
 def _tree_model(
-    creator: Creator,
+    creator: ScenarioCreator,
     first: Any,
     count: int | None,
     choices: ModelChoices,
@@ -100,7 +104,7 @@ def _tree_model(
     texts: Sequence[bytes],
 ) -> StochasticProgram:
     """Build a multistage module's model: a finite tree, or a generator of sampled trees."""
-    from jackgap.models.scenarios.tree_module import TreeModule
+    from jackgap.models.scenarios.sppy_trees import SppyMultistage
 
     if size := choices.program.scenarios or (not creator.sample_tree and count):
         return _list_model(creator, first, int(size), choices, label)
@@ -109,7 +113,7 @@ def _tree_model(
         raise InputError(f"{label} has no `sample_tree_scen_creator` to draw trees with. {instead}")
     stages, given = len(nodes_of(first)) + 1, choices.program.model_args or ""
     try:
-        model = TreeModule(creator, stages, tree_options(choices), given)
+        model = SppyMultistage(creator, stages, tree_options(choices), given)
     except NotImplementedError:
         raise InputError(
             f"the `sample_tree_scen_creator` of {label} is a stub. {instead}"
@@ -124,7 +128,7 @@ def _tree_model(
 
 
 def _build_scenarios(
-    creator: Creator, names: Sequence[str], inspect: Callable[[Any], None]
+    creator: ScenarioCreator, names: Sequence[str], inspect: Callable[[Any], None]
 ) -> Iterator[Matrices]:
     """Build each named scenario, pass it to ``inspect``, and yield its matrices."""
     for name in names:
@@ -132,9 +136,9 @@ def _build_scenarios(
         yield matrices_of(model)
 
 
-def _evidence_of_list(creator: Creator, decisions: list[str]) -> str | None:
+def _evidence_of_list(creator: ScenarioCreator, decisions: list[str]) -> str | None:
     """Return a reason to think that the module is a finite list, or None for a generator."""
-    far = far_numbers(stream(0, Purpose.CHECK), MAX_PROBES).astype(int).tolist()
+    far = draw_numbers(stream(0, Purpose.CHECK), MAX_PROBES).astype(int).tolist()
     probabilities: list[float | None] = []
     for count in (PROBES, MAX_PROBES):
         numbers = [*range(1, PROBES + 1), *far[:count], 1]
@@ -144,7 +148,7 @@ def _evidence_of_list(creator: Creator, decisions: list[str]) -> str | None:
             built = _build_scenarios(
                 creator, names, lambda model: probabilities.append(probability_of(model))
             )
-            values = Table(built, decisions).values
+            values = ScenarioTable(built, decisions).values
         except JackgapError:
             raise
         except Exception as error:
@@ -180,8 +184,8 @@ def _pattern_in_data(near: Floats, far: Floats, numbers: np.ndarray) -> str | No
 
 
 def _read_list(
-    creator: Creator, names: Sequence[str], shared: list[str], staging: Staging
-) -> tuple[Table, Floats, list[list[str]]]:
+    creator: ScenarioCreator, names: Sequence[str], shared: list[str], staging: VariableStages
+) -> tuple[ScenarioTable, Floats, list[list[str]]]:
     """Build each scenario once, and return their data, probabilities and paths of tree nodes.
 
     The probabilities are equal if the module states none. With two stages there are no paths.
@@ -202,17 +206,17 @@ def _read_list(
                         "Give each node a name of its own."
                     )
 
-    table = Table(_build_scenarios(creator, names, record), shared)
+    table = ScenarioTable(_build_scenarios(creator, names, record), shared)
     if np.isnan(probabilities := np.array(stated, dtype=float)).all():
         probabilities[:] = 1 / len(names)
     return table, probabilities, paths
 
 
 def _list_model(
-    creator: Creator, first: Any, count: int, choices: ModelChoices, label: str
+    creator: ScenarioCreator, first: Any, count: int, choices: ModelChoices, label: str
 ) -> StochasticProgram:
     """Build the model of the first ``count`` scenarios. Workers need neither module nor Pyomo."""
-    (decisions, others), staging = shared_variables(first), Staging(first)
+    (decisions, others), staging = shared_variables(first), VariableStages(first)
     names = creator.names(count)
     table, probabilities, paths = _read_list(creator, names, [*decisions, *others], staging)
     if not (abs((total := probabilities.sum()) - 1) <= MAX_ROUNDING and probabilities.min() >= 0):
@@ -226,7 +230,7 @@ def _list_model(
         f"population is its first {counted(count, 'scenario')}, {names[0]} to {names[-1]}, "
         f"{weighed}."
     )
-    stack = stacked(table, len(decisions + others), probabilities / total, origin)
+    stack = build_program(table, len(decisions + others), probabilities / total, origin)
     remark = rounding_remark(total)
     program = replace(stack.program, warnings=[remark.capitalize()] if remark else [])
     if paths:

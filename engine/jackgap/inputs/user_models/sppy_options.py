@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from jackgap.errors import InputError
 from jackgap.inputs.choices import ModelChoices
-from jackgap.models.scenarios.module import Creator
+from jackgap.models.scenarios.sppy_module import ScenarioCreator
 
 #: The number of scenarios that a generator is told of, if its user gives none.
 NOMINAL_COUNT = 12
@@ -21,7 +21,7 @@ FACTORS = "branching_factors"
 class SppyModule(NamedTuple):
     """An mpi-sppy module's scenario creator, with its keywords bound."""
 
-    creator: Creator
+    creator: ScenarioCreator
     #: The number of scenarios that its own options give.
     length: int | None
 
@@ -49,7 +49,7 @@ def configure_module(namespace: Mapping[str, Any], choices: ModelChoices) -> Spp
                 f"--scenarios is {scenarios}, and the module's branching factors make {count}."
             )
     names, trees = map(namespace.get, ("scenario_names_creator", "sample_tree_scen_creator"))
-    return SppyModule(Creator(namespace["scenario_creator"], names, keywords, trees), count)
+    return SppyModule(ScenarioCreator(namespace["scenario_creator"], names, keywords, trees), count)
 
 
 def _check_callback(namespace: Mapping[str, Any], keywords: Mapping[str, Any], config: Any) -> None:

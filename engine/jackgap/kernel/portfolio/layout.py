@@ -41,7 +41,7 @@ SCHEME_CODES = {
 SOBOL_BITS = 53
 #: The most strata by which jitter moves a Sobol point, either way. With less, ten samples too often
 #: agree at a jump.
-BLUR = 1.0
+JITTER = 1.0
 
 
 class ObjectiveForm(NamedTuple):

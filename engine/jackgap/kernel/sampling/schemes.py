@@ -3,7 +3,7 @@
 from typing import Any
 
 from jackgap.kernel.jit import compiled, inlined, shifted
-from jackgap.kernel.portfolio.layout import BLUR, SOBOL_BITS, PointSet
+from jackgap.kernel.portfolio.layout import JITTER, SOBOL_BITS, PointSet
 from jackgap.kernel.portfolio.random_numbers import next_half, next_uniform, shuffle
 from jackgap.kernel.records import FloatPointer
 
@@ -108,7 +108,7 @@ def fill_sobol(points: PointSet, n: int, state: Any) -> None:
 @compiled
 def jitter(points: PointSet, n: int, state: Any) -> None:
     """Move each coordinate by a small uniform amount, with reflection at 0 and 1."""
-    reach = BLUR / n
+    reach = JITTER / n
     for axis in range(points.dimension):
         row = axis_values(points, axis)
         for i in range(n):

@@ -30,7 +30,7 @@ from jackgap.kernel.sampling.schemes import (
     fill_uniformly,
     jitter,
 )
-from jackgap.kernel.series import CHI_SQUARE_TERMS, EDGE, MAX_NORMAL
+from jackgap.kernel.series import CHI_SQUARE_TERMS, MAX_NORMAL, UNIFORM_MARGIN
 from jackgap.kernel.simd import load, maximum, minimum, splat, store
 
 
@@ -55,7 +55,11 @@ def _draw_points(
     if points.scheme == JITTERED_SOBOL:
         jitter(points, n, state)
     for i in range(0, points.dimension * points.stride, LANES):
-        store(points.values, i, minimum(maximum(load(points.values, i), EDGE), 1.0 - EDGE))
+        store(
+            points.values,
+            i,
+            minimum(maximum(load(points.values, i), UNIFORM_MARGIN), 1.0 - UNIFORM_MARGIN),
+        )
 
 
 @inlined

@@ -19,7 +19,7 @@ from jackgap.models.convex.ties import tying_constraint
 from jackgap.models.identity import labelled
 from jackgap.models.sampled import SampledModel
 from jackgap.models.streams import Purpose, stream
-from jackgap.precision import ROUNDING, ROUNDING_ERROR, repair_note
+from jackgap.precision import REPAIRABLE_ERROR, ROUNDING_ERROR, repair_note
 
 #: The scenarios, and the variables in all, from which a candidate's threshold is set.
 THRESHOLD_SAMPLE, THRESHOLD_VARIABLES = 20_000, 100_000
@@ -362,7 +362,7 @@ class CvxpyModel(SampledModel):
                 parts.append(np.ravel(problem.var_dict[name].project(part)))
                 moved = np.abs(parts[-1] - part.ravel()).max()
                 what = f"the sign, bounds or integrality of the variable {name!r}"
-                if moved > ROUNDING * max(1, np.abs(part).max()):
+                if moved > REPAIRABLE_ERROR * max(1, np.abs(part).max()):
                     raise InputError(f"the candidate breaks {what}.")
                 repairs += [repair_note(what, moved)] * bool(moved > ROUNDING_ERROR)
             x = np.concatenate(parts).astype(float)
@@ -402,7 +402,7 @@ class CvxpyModel(SampledModel):
         with solving.LOCK:
             problem = self._built(sample)
             # In the units of the error, the solver's own is negligible.
-            distance = cp.norm1(self._decisions_of(problem) - x) / ROUNDING
+            distance = cp.norm1(self._decisions_of(problem) - x) / REPAIRABLE_ERROR
             nearest = cp.Problem(cp.Minimize(distance), problem.constraints)
             try:
                 solving.solve(nearest, SolverOptions(), tight=True)
@@ -410,7 +410,7 @@ class CvxpyModel(SampledModel):
                 return None
             projected = self._solution_of(problem)
             projected = np.where(np.abs(projected - x) < 1e-12, x, projected)
-            is_near = np.abs(projected - x).max() <= ROUNDING * max(1, np.abs(x).max())
+            is_near = np.abs(projected - x).max() <= REPAIRABLE_ERROR * max(1, np.abs(x).max())
             return (
                 projected if is_near and not self._broken_constraint(problem, projected) else None
             )

@@ -12,7 +12,7 @@ from jackgap.arrays import Floats
 from jackgap.errors import SolveError
 from jackgap.models.base import SolverOptions
 from jackgap.models.convex import other_solvers
-from jackgap.models.highs_threads import ONE_THREAD, forget_other_threads
+from jackgap.models.highs_threads import ONE_THREAD, reset_thread_pool
 from jackgap.precision import INTEGER_TOLERANCES, allowance
 
 #: cvxpy keeps global state while it builds and solves, so threads take turns.
@@ -61,7 +61,7 @@ class Problems:
 
 def _run(problem: Any, options: dict[str, Any]) -> None:
     if options["solver"] == "HIGHS":
-        forget_other_threads()
+        reset_thread_pool()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         # A warm start would make the answer depend on what this worker solved before.

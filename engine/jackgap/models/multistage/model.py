@@ -20,6 +20,7 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError, JackgapError, listed
 from jackgap.models.base import Optimum, SampleMean, SolverOptions
 from jackgap.models.interface import FULL_SAMPLE_BYTES, PolicyGap, StochasticProgram, TreeOptions
+from jackgap.models.linear.randomness import merge_duplicates, subset_weights
 from jackgap.models.multistage.policy import SampledTrees, hindsight_values, policy_values
 from jackgap.models.multistage.shapes import MAX_N, MAX_TREE_SIZE, TreeShape, TreeSizes
 from jackgap.models.multistage.stages import StagedProgram
@@ -27,7 +28,6 @@ from jackgap.models.multistage.tree_solver import FixedDecisions, solve_trees
 from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.model import TwoStage
-from jackgap.models.two_stage.randomness import merge_duplicates, subset_weights
 
 #: The columns, rows and entries of the default reference sample.
 REFERENCE_SIZE = 1_000_000
@@ -77,7 +77,7 @@ class Multistage(StochasticProgram):
         ]
 
     @abstractmethod
-    def _grove(self, sample: Floats, *, looks_ahead: bool) -> SampledTrees:
+    def _grow_trees(self, sample: Floats, *, looks_ahead: bool) -> SampledTrees:
         """Grow the sample's subtrees, and if it ``looks_ahead``, the policy's trees too."""
 
     def _shape_with(self, default: tuple[int, ...]) -> TreeShape:
@@ -144,13 +144,15 @@ class Multistage(StochasticProgram):
 
     def solve_subsets(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum]:
         rows, index = merge_duplicates(sample)
-        return solve_saa_trees(self._grove(rows, looks_ahead=False), subset_weights(index, subsets))
+        return solve_saa_trees(
+            self._grow_trees(rows, looks_ahead=False), subset_weights(index, subsets)
+        )
 
     def solve_beside(
         self, candidate: Floats, sample: Floats, subsets: Sequence[Indices]
     ) -> tuple[float, list[Optimum]]:
         rows, index = merge_duplicates(sample)
-        trees = self._grove(rows, looks_ahead=True)
+        trees = self._grow_trees(rows, looks_ahead=True)
         values = policy_values(trees, candidate, self.rule)[index]
         best, *others = solve_saa_trees(trees, subset_weights(index, subsets))
         # Otherwise the tail's losses would be measured against a second policy, which is dear.
@@ -161,12 +163,12 @@ class Multistage(StochasticProgram):
 
     def evaluate(self, x: Floats, sample: Floats) -> Floats:
         rows, index = merge_duplicates(sample)
-        return policy_values(self._grove(rows, looks_ahead=True), x, self.rule)[index]
+        return policy_values(self._grow_trees(rows, looks_ahead=True), x, self.rule)[index]
 
     def paired_gains(self, candidate: Floats, challenger: Floats, sample: Floats) -> Floats | None:
         """Compare the challenger's policy with the best that could follow the candidate."""
         rows, index = merge_duplicates(sample)
-        trees = self._grove(rows, looks_ahead=True)
+        trees = self._grow_trees(rows, looks_ahead=True)
         optimistic = hindsight_values(trees, candidate)
         try:
             gains = (optimistic - policy_values(trees, challenger, None))[index]
@@ -195,7 +197,7 @@ class Multistage(StochasticProgram):
         task = f"for the policy's gap, on a tree of {size:,} subtrees (see --reference-size)"
         report(SolverProgress(task))
         rows, index = merge_duplicates(wide.sample(stream(seed, Purpose.REFERENCE), size))
-        trees = wide._grove(rows, looks_ahead=True)
+        trees = wide._grow_trees(rows, looks_ahead=True)
         (best,) = solve_saa_trees(trees, subset_weights(index, [np.arange(size)]))
         values = policy_values(trees, x, self.rule)[index]
         error = np.std(values - hindsight_values(trees, best.x)[index], ddof=1) / math.sqrt(size)

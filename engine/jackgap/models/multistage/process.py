@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.kernel.series import EDGE
+from jackgap.kernel.series import UNIFORM_MARGIN
+from jackgap.models.linear.randomness import Discrete, Source
 from jackgap.models.linear.trees import (
     ScenarioTrees,
     child_branch_stages,
@@ -21,7 +22,6 @@ from jackgap.models.linear.trees import (
     sibling_ranks,
     sort_leaves,
 )
-from jackgap.models.two_stage.randomness import Discrete, Source
 
 
 class NodeLevel(NamedTuple):
@@ -37,7 +37,7 @@ class NodeLevel(NamedTuple):
         return cls(states, owners, np.zeros(len(states), np.int64), np.ones(len(states)))
 
 
-def parts_at(source: Source, stage: int) -> Indices:
+def branch_stages_at(source: Source, stage: int) -> Indices:
     """Return the branch stages of a source that becomes known all at once, at ``stage``."""
     if isinstance(source, Discrete):
         return np.array([0, *[stage] * (len(source.table) - 1)])
@@ -214,4 +214,4 @@ def _hypercubes(
     counts = zip(*(array.tolist() for array in np.unique(owners, return_counts=True)), strict=True)
     uniforms = np.concatenate([rngs[k].random((count, 2, size, dimension)) for k, count in counts])
     points = (uniforms[:, 0].argsort(axis=1) + uniforms[:, 1]) / size
-    return np.asarray(points.reshape(-1, dimension).clip(EDGE, 1 - EDGE))
+    return np.asarray(points.reshape(-1, dimension).clip(UNIFORM_MARGIN, 1 - UNIFORM_MARGIN))

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.models.multistage.process import parts_at
-from jackgap.models.two_stage.program import Program, ProgramBuilder
-from jackgap.models.two_stage.randomness import Discrete
+from jackgap.models.linear.program import Program, ProgramBuilder
+from jackgap.models.linear.randomness import Discrete
+from jackgap.models.multistage.process import branch_stages_at
 
 YEARS = 3
 #: The equally likely returns of each year.
@@ -77,4 +77,4 @@ def rebalance(assets: Sequence[str], returns: Floats) -> tuple[Program, Indices,
     )
     program = builder.build(maximise=True, origin=origin)
     columns = np.array([stages[name] for name in program.column_names])
-    return program, columns, [parts_at(source, year) for year in range(1, YEARS + 1)]
+    return program, columns, [branch_stages_at(source, year) for year in range(1, YEARS + 1)]

@@ -8,7 +8,7 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError, listed
 from jackgap.models.linear.blocks import StageBlock
-from jackgap.models.two_stage.program import Program
+from jackgap.models.linear.program import Program
 
 #: The most random numbers of one stage that a message names.
 MAX_NAMED = 4

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.kernel.portfolio import binding
+from jackgap.kernel.portfolio import ctypes_solver
 from jackgap.kernel.portfolio.layout import FLOOR, ReturnSampler
 
 #: Fitted degrees of freedom stay where the kurtosis is finite, and short of a plain normal.
@@ -80,7 +80,7 @@ class Historical(Distribution):
         return self.table[(uniforms[:, 0] * len(self.table)).astype(np.int64)]
 
     def sampler(self, pool: Indices) -> ReturnSampler:
-        return binding.table_sampler(self.table, pool)
+        return ctypes_solver.table_sampler(self.table, pool)
 
 
 @dataclass
@@ -114,7 +114,7 @@ class Normal(Elliptical):
     """Multivariate normal gross returns."""
 
     def sampler(self, pool: Indices) -> ReturnSampler:
-        return binding.normal_sampler(self.mean, self.factor, pool)
+        return ctypes_solver.normal_sampler(self.mean, self.factor, pool)
 
     @cached_property
     def floor_effect(self) -> float:
@@ -139,7 +139,7 @@ class LogNormal(Elliptical):
         return np.maximum(np.exp(self.mean + normals @ self.factor.T), FLOOR)
 
     def sampler(self, pool: Indices) -> ReturnSampler:
-        return binding.normal_sampler(self.mean, self.factor, pool, is_logarithm=True)
+        return ctypes_solver.normal_sampler(self.mean, self.factor, pool, is_logarithm=True)
 
 
 @dataclass
@@ -166,10 +166,10 @@ class StudentT(Elliptical):
         return self._scale_to_t(ndtri(uniforms[:, :-1]), chdtri(self.dof, uniforms[:, -1]))
 
     def sampler(self, pool: Indices) -> ReturnSampler:
-        return binding.normal_sampler(self.mean, self.factor, pool, dof=self.dof)
+        return ctypes_solver.normal_sampler(self.mean, self.factor, pool, dof=self.dof)
 
 
-def fitted_dof(table: Floats) -> float:
+def fit_dof(table: Floats) -> float:
     """Return the degrees of freedom whose excess kurtosis, 6 / (dof - 4), is the median asset's."""
     centred = (table - table.mean(axis=0))[:, np.ptp(table, axis=0) > 0]
     if not centred.size:

@@ -12,13 +12,13 @@ from jackgap.kernel.portfolio.layout import TOLERANCE
 from jackgap.models.base import Optimum
 from jackgap.models.convex import solving
 from jackgap.models.portfolio import quadrature
-from jackgap.models.portfolio.allocation import (
-    CONIC_TOLERANCE,
-    REFERENCE_NUMBERS,
-    Allocation,
-)
 from jackgap.models.portfolio.distributions import Distribution, Elliptical, Historical
 from jackgap.models.portfolio.mandate import Mandate
+from jackgap.models.portfolio.model import (
+    CONIC_TOLERANCE,
+    REFERENCE_NUMBERS,
+    PortfolioModel,
+)
 from jackgap.models.utilities import Utility
 from jackgap.precision import solver_error
 
@@ -31,7 +31,7 @@ SKEW_WARNING = (
 )
 
 
-class Portfolio(Allocation):
+class ExpectedUtility(PortfolioModel):
     """Maximise the expected utility of the portfolio's gross return, less a penalty.
 
     The compiled solver and Clarabel are each other's fallback. ``compiled_first`` says which is

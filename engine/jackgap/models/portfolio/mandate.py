@@ -10,9 +10,9 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, SolveError, listed
 from jackgap.kernel.mandate.layout import StandardForm
-from jackgap.kernel.portfolio.binding import PortfolioSolver
+from jackgap.kernel.portfolio.ctypes_solver import PortfolioSolver
 from jackgap.kernel.portfolio.layout import CVAR, ObjectiveForm
-from jackgap.models.portfolio.limits import Limit
+from jackgap.models.portfolio.constraints import WeightConstraint
 from jackgap.models.portfolio.polytope import TOO_TIGHT, Polytope
 from jackgap.models.portfolio.weights import EXPORT_ERROR, ROUNDING_ERROR, Bounds
 from jackgap.precision import last_digit
@@ -38,19 +38,19 @@ class Mandate:
     bounds: Bounds
     target: Floats
     penalty: float
-    limits: Sequence[Limit] = ()
+    constraints: Sequence[WeightConstraint] = ()
     cost: float = 0.0
 
     def __post_init__(self) -> None:
-        if self.limits and self._polytope.is_empty:
+        if self.constraints and self._polytope.is_empty:
             raise InputError(self._describe_conflict())
-        if self.limits:
+        if self.constraints:
             # Cached now, it is pickled with the model, so all workers start from the same point.
             vars(self)["standard_form"] = self._polytope.standard_form()
 
     @cached_property
     def _polytope(self) -> Polytope:
-        return Polytope.build(self.bounds.lower, self.bounds.upper, self.limits)
+        return Polytope.build(self.bounds.lower, self.bounds.upper, self.constraints)
 
     @cached_property
     def standard_form(self) -> StandardForm:
@@ -61,7 +61,7 @@ class Mandate:
         """Name an irreducible infeasible set of constraints and bounds, by a deletion filter."""
         lower, upper = self.bounds.lower, self.bounds.upper
         floor = "--min-weight" if lower.any() else "no short positions (--min-weight 0)"
-        kept: list[Any] = [floor, "--max-weight", *self.limits]
+        kept: list[Any] = [floor, "--max-weight", *self.constraints]
 
         def is_empty(items: list[Any]) -> bool:
             words = [item for item in items if isinstance(item, str)]
@@ -81,7 +81,7 @@ class Mandate:
 
     def solver(self, form: ObjectiveForm, *, penalty: float | None = None) -> PortfolioSolver:
         """Return a compiled solver for an objective under this mandate, or with another penalty."""
-        is_general = self.limits or form.kind == CVAR
+        is_general = self.constraints or form.kind == CVAR
         packed = self.standard_form.pack(len(self.target)) if is_general else None
         penalty = self.penalty if penalty is None else penalty
         bounds = self.bounds.lower, self.bounds.upper
@@ -90,7 +90,7 @@ class Mandate:
     def identity(self) -> list[object]:
         """Return what the store's fingerprint hashes. Its format must not change."""
         parts = [self.target.round(14), self.penalty, self.bounds.lower, self.bounds.upper]
-        rows = [[c.vector.round(14), c.least, c.most, c.is_distance] for c in self.limits]
+        rows = [[c.vector.round(14), c.least, c.most, c.is_distance] for c in self.constraints]
         return [*parts, rows, self.cost] if rows else parts
 
     # What a portfolio costs
@@ -104,21 +104,21 @@ class Mandate:
 
     def trading_cost(self, x: Floats) -> float:
         """Return what trading to ``x`` costs, which is taken from the gross return."""
-        return self.cost * self.limits[0].measure(x) if self.cost else 0.0
+        return self.cost * self.constraints[0].measure(x) if self.cost else 0.0
 
     # Feasibility
 
     def _fillings(self, x: Floats) -> Floats:
         """Express the weights ``x`` as the amounts by which the polytope's segments are filled."""
-        return self._polytope.fillings(np.append(x, [c.measure(x) for c in self.limits]))
+        return self._polytope.fillings(np.append(x, [c.measure(x) for c in self.constraints]))
 
     def repair(self, x: Floats) -> Floats:
         """Project a nearly feasible point onto the feasible set, avoiding new holdings."""
         x = self.bounds.repair(x)
-        if all(c.violation(x) <= FEASIBILITY_TOLERANCE for c in self.limits):
+        if all(c.violation(x) <= FEASIBILITY_TOLERANCE for c in self.constraints):
             return x
         polytope = self._polytope
-        costs = np.append(np.where(x, 1.0, 10.0), np.zeros(len(self.limits)))[polytope.owners]
+        costs = np.append(np.where(x, 1.0, 10.0), np.zeros(len(self.constraints)))[polytope.owners]
         if (filled := polytope.nearest(self._fillings(x), costs)) is None:
             raise SolveError(TOO_TIGHT)
         moves = polytope.point(filled) - polytope.point(self._fillings(x))
@@ -129,9 +129,9 @@ class Mandate:
 
         An interior-point method never quite reaches those.
         """
-        if not self.limits:
+        if not self.constraints:
             return self.bounds.snap(x)
-        holdings = [c.vector for c in self.limits if c.is_distance]
+        holdings = [c.vector for c in self.constraints if c.is_distance]
         is_free = np.ones(len(x), dtype=bool)
         for kink in (self.bounds.lower, self.bounds.upper, *holdings):
             is_near = np.abs(x - kink) < tolerance
@@ -142,10 +142,10 @@ class Mandate:
         """Repair the rounding of a user's candidate, with a note for each repair, or refuse it."""
         digit = last_digit(x / 100 if x.sum() > 50 else x)
         x, notes = self.bounds.check_candidate(x)
-        if not self.limits:
+        if not self.constraints:
             return x, notes
         repaired = self.repair(x)
-        broken = [c for c in self.limits if c.violation(x) > ROUNDING_ERROR]
+        broken = [c for c in self.constraints if c.violation(x) > ROUNDING_ERROR]
         violations = "; and ".join(
             f"{c.text} by {c.violation(x) * c.unit:.3g}, with {c.measure(x) * c.unit:.6g}"
             for c in broken
@@ -173,12 +173,12 @@ class Mandate:
     @property
     def has_constraints(self) -> bool:
         """Whether the mandate forbids anything but short positions."""
-        has_ends = any(np.isfinite([c.least, c.most]).any() for c in self.limits)
+        has_ends = any(np.isfinite([c.least, c.most]).any() for c in self.constraints)
         return has_ends or any(is_set.any() for _, _, is_set in self._user_bounds)
 
     def binding(self, x: Floats) -> list[str]:
         """Describe each constraint and bound that binds at ``x``."""
-        texts = [c.text for c in self.limits if c.violation(x) > -BINDING]
+        texts = [c.text for c in self.constraints if c.violation(x) > -BINDING]
         for flag, bounds, is_set in self._user_bounds:
             if assets := np.flatnonzero(is_set & (np.abs(x - bounds) < BINDING)).tolist():
                 texts.append(f"{flag} for {listed([self.bounds.names[k] for k in assets], 15)}")
@@ -189,7 +189,7 @@ class Mandate:
     def may_be_short(self) -> np.ndarray:
         """For each asset, whether some feasible portfolio is short in it."""
         may = self.bounds.lower < 0
-        if not (self.limits and may.any()):
+        if not (self.constraints and may.any()):
             return may
         polytope = self._polytope
         filled, variables = np.zeros(len(polytope.length)), np.eye(len(polytope.base))
@@ -200,10 +200,12 @@ class Mandate:
 
     def may_be_ruined(self, table: Floats) -> bool:
         """Whether a portfolio might lose everything in one of these periods. Only False is sure."""
-        shorts = [(c.most - 1) / 2 for c in self.limits if c.is_distance and not c.vector.any()]
+        shorts = [
+            (c.most - 1) / 2 for c in self.constraints if c.is_distance and not c.vector.any()
+        ]
         short = min([-np.minimum(self.bounds.lower, 0).sum(), *shorts])
         bounds = self.bounds.lower, self.bounds.upper
-        cost = self.cost * self.limits[0].extent(*bounds)[1] if self.cost else 0
+        cost = self.cost * self.constraints[0].extent(*bounds)[1] if self.cost else 0
         return bool((table.min(axis=1) - short * np.ptp(table, axis=1)).min() <= cost)
 
     def may_survive(self, table: Floats) -> bool:
@@ -222,9 +224,9 @@ class Mandate:
         ``gradient`` is the objective's in the weights, and ``marginal_utility`` its slope in a sure
         return.
         """
-        if not self.limits:
+        if not self.constraints:
             return self.bounds.optimality_bound(x, gradient, self.penalty)
-        slopes = np.append(gradient, np.zeros(len(self.limits)))
+        slopes = np.append(gradient, np.zeros(len(self.constraints)))
         slopes[len(x)] = -self.cost * marginal_utility
         if not len(self._polytope.length):
             return 0.0
@@ -238,7 +240,7 @@ class Mandate:
         import cvxpy as cp
 
         lower, upper, polytope = self.bounds.lower, self.bounds.upper, self._polytope
-        if not self.limits:
+        if not self.constraints:
             is_capped = bool((upper < 1).any() or self.bounds.allows_shorts)
             return 0.0, [cp.sum(x) == 1, x >= lower, *[x <= self.bounds.reach] * is_capped]
         if not len(polytope.length):

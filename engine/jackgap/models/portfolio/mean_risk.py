@@ -11,12 +11,12 @@ from jackgap.arrays import Floats, Indices
 from jackgap.kernel.portfolio.layout import ObjectiveForm
 from jackgap.models.base import Optimum, SolverOptions
 from jackgap.models.convex import solving
-from jackgap.models.portfolio.allocation import Allocation
 from jackgap.models.portfolio.distributions import Distribution
 from jackgap.models.portfolio.mandate import Mandate
+from jackgap.models.portfolio.model import PortfolioModel
 
 
-class MeanRisk(Allocation):
+class MeanRisk(PortfolioModel):
     """Maximise a mean return less a risk, made an expectation by one auxiliary decision.
 
     The risk is the minimum of an expectation over that decision: CVaR's threshold, or the centre of
@@ -85,7 +85,7 @@ class MeanRisk(Allocation):
             if optimum is None:
                 optima.append(self._solve_by_cvxpy(subsample, 1))
             else:
-                weights = optimum.x if self.mandate.limits else self.mandate.snap(optimum.x)
+                weights = optimum.x if self.mandate.constraints else self.mandate.snap(optimum.x)
                 optima.append(Optimum(optimum.value, self._with_auxiliary(weights, subsample)))
         return optima
 

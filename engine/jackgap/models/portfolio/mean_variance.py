@@ -9,9 +9,9 @@ from jackgap.arrays import Floats
 from jackgap.kernel.portfolio.layout import MEAN_VARIANCE, ObjectiveForm
 from jackgap.models.base import Optimum
 from jackgap.models.portfolio import distributions as laws
-from jackgap.models.portfolio.allocation import REFERENCE_NUMBERS
 from jackgap.models.portfolio.mandate import Mandate
 from jackgap.models.portfolio.mean_risk import MeanRisk
+from jackgap.models.portfolio.model import REFERENCE_NUMBERS
 from jackgap.models.portfolio.weights import CENTRE
 
 

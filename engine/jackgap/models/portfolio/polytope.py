@@ -13,7 +13,7 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError
 from jackgap.kernel.mandate.layout import StandardForm
-from jackgap.models.portfolio.limits import Limit
+from jackgap.models.portfolio.constraints import WeightConstraint
 
 #: A shorter segment counts as none.
 MIN_LENGTH = 1e-13
@@ -39,7 +39,9 @@ class Polytope:
     rhs: Floats
 
     @classmethod
-    def build(cls, lower: Floats, upper: Floats, constraints: Sequence[Limit]) -> "Polytope":
+    def build(
+        cls, lower: Floats, upper: Floats, constraints: Sequence[WeightConstraint]
+    ) -> "Polytope":
         """Build the polytope of weights that sum to 1 and meet these bounds and constraints."""
         # Segments far longer than a constraint lets them be used would drown it in rounding.
         for c in (c for c in constraints if c.is_distance):

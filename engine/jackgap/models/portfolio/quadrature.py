@@ -10,14 +10,14 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import TruthUnknownError
-from jackgap.kernel.loader import obstacle
-from jackgap.kernel.portfolio.binding import unit_of
+from jackgap.kernel.loader import why_unavailable
+from jackgap.kernel.portfolio.ctypes_solver import library_for
 from jackgap.kernel.portfolio.layout import FLOOR, MEAN_VARIANCE, TOLERANCE, ObjectiveForm
 from jackgap.models.base import Optimum, SolverOptions
 from jackgap.models.convex import solving
-from jackgap.models.portfolio.allocation import CONIC_TOLERANCE, EXACT_ERROR
 from jackgap.models.portfolio.distributions import Normal, matching_scenarios
 from jackgap.models.portfolio.mandate import Mandate
+from jackgap.models.portfolio.model import CONIC_TOLERANCE, EXACT_ERROR
 from jackgap.models.utilities import Utility
 from jackgap.precision import solver_error
 
@@ -101,15 +101,15 @@ def optimum(normal: Normal, utility: Utility, mandate: Mandate) -> Optimum:
     """
     scenarios = matching_scenarios(normal.mean, normal.factor)
     x = mandate.repair(np.full(len(normal.mean), 1 / len(normal.mean)))
-    is_compiled = not obstacle(
-        unit_of(ObjectiveForm(MEAN_VARIANCE), is_general=bool(mandate.limits))
+    is_compiled = not why_unavailable(
+        library_for(ObjectiveForm(MEAN_VARIANCE), is_general=bool(mandate.constraints))
     )
     tolerance = TOLERANCE if is_compiled else CONIC_TOLERANCE
     for _ in range(MAX_ROUNDS):
         a, b = _gradient_terms(utility, *_moments(normal, mandate, x))
         gradient = a * normal.mean - b * normal.covariance @ x - mandate.penalty_gradient(x)
         if mandate.optimality_bound(x, gradient, a) <= solver_error(tolerance, a):
-            x = mandate.snap(x) if mandate.limits else x
+            x = mandate.snap(x) if mandate.constraints else x
             return Optimum(value(normal, utility, mandate, x), x)
         solved_value = np.nan
         if is_compiled:

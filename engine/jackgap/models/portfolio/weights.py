@@ -18,7 +18,7 @@ MAX_ROUNDING = 0.02
 #: The name of the riskless asset.
 CASH = "cash"
 #: The names of the decisions that CVaR and mean-variance have beside the weights.
-ANCHORS = THRESHOLD, CENTRE = "(value at risk)", "(mean return)"
+AUXILIARY_NAMES = THRESHOLD, CENTRE = "(value at risk)", "(mean return)"
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class Bounds:
         Returns the weights, and a note for each repair.
         """
         allowance = _rounding_allowance(x / 100 if x.sum() > 50 else x)
-        x, notes = normalised(x, self.names, "candidate", may_be_short=self.allows_shorts)
+        x, notes = normalise_weights(x, self.names, "candidate", may_be_short=self.allows_shorts)
         outside = np.maximum(self.lower - x, x - self.upper)
         worst = int(np.argmax(outside))
         # Rescaling rounded weights may push one that sat on its bound a little past it.
@@ -116,7 +116,7 @@ def _rounding_allowance(x: Floats) -> float:
     return min(max(np.count_nonzero(x) * 0.5 * last_digit(x), EXPORT_ERROR), MAX_ROUNDING)
 
 
-def normalised(
+def normalise_weights(
     x: Floats, names: Sequence[str], what: str, *, may_be_short: bool
 ) -> tuple[Floats, list[str]]:
     """Rescale fractions that sum to 1, or percentages to 100, up to rounding. Refuse others.

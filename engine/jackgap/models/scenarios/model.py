@@ -15,8 +15,8 @@ from jackgap.models.base import Optimum, SolverOptions
 from jackgap.models.sampled import SampledModel
 from jackgap.models.scenarios.adapters import check_against_tool, matrices_of, tool_of
 from jackgap.models.scenarios.matrices import Matrices
-from jackgap.models.scenarios.program import TabledProgram, first_stage_differs, stacked
-from jackgap.models.scenarios.table import Table
+from jackgap.models.scenarios.program import TabledProgram, build_program, first_stage_differs
+from jackgap.models.scenarios.table import ScenarioTable
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.model import TwoStage
 
@@ -141,9 +141,9 @@ class ScenarioModel(SampledModel):
         self, scenarios: Iterable[Matrices], later_rows: Collection[str] = ()
     ) -> TabledProgram:
         """Make one two-stage program of these scenarios, each equally likely."""
-        table = Table(map(self._with_all_decisions, scenarios), self.names)
+        table = ScenarioTable(map(self._with_all_decisions, scenarios), self.names)
         count = len(table.values)
-        return stacked(table, len(self.names), np.full(count, 1 / count), "", later_rows)
+        return build_program(table, len(self.names), np.full(count, 1 / count), "", later_rows)
 
     def _inspect(self, rng: np.random.Generator, choice: SolverOptions) -> dict[str, Any]:
         """Build some scenarios to learn the decisions and the sense, and refuse unsound ones."""

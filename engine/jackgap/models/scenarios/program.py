@@ -9,6 +9,8 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
+from jackgap.models.linear.program import Program, ProgramBuilder
+from jackgap.models.linear.randomness import Discrete
 from jackgap.models.scenarios.table import (
     COST,
     ENTRY,
@@ -17,12 +19,10 @@ from jackgap.models.scenarios.table import (
     ROW_LOWER,
     ROW_UPPER,
     UPPER,
-    Table,
+    ScenarioTable,
     decode_keys,
     encode_key,
 )
-from jackgap.models.two_stage.program import Program, ProgramBuilder
-from jackgap.models.two_stage.randomness import Discrete
 
 #: The field of a `Program` that takes each kind of number, apart from right-hand sides.
 SLOTS = {OFFSET: "offset", COST: "cost", LOWER: "lower", UPPER: "upper", ENTRY: "entry"}
@@ -50,8 +50,8 @@ def first_stage_differs(what: str) -> InputError:
     )
 
 
-def stacked(
-    table: Table,
+def build_program(
+    table: ScenarioTable,
     decisions: int,
     probabilities: Floats,
     origin: str,
@@ -119,7 +119,7 @@ def stacked(
 
 def _add_row(
     builder: ProgramBuilder,
-    table: Table,
+    table: ScenarioTable,
     name: str,
     bounds: tuple[float, float],
     places: list[int | None],

@@ -49,7 +49,7 @@ def _number_names(names: Sequence[str], known: dict[str, int]) -> Indices:
     return np.array([known.setdefault(name, len(known)) for name in names], dtype=np.int64)
 
 
-class Table:
+class ScenarioTable:
     """The coefficients of many scenarios: those of the first, and a row of those that vary.
 
     Only each scenario's differences from the first are kept while it is read.

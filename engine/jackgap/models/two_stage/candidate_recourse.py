@@ -5,10 +5,10 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
 from jackgap.models.highs import Status
+from jackgap.models.linear.program import Program
+from jackgap.models.linear.randomness import Continuous, inverse_transform, support, support_size
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.extensive import extensive_form
-from jackgap.models.two_stage.program import Program
-from jackgap.models.two_stage.randomness import Continuous, inverse_transform, support, support_size
 
 #: The fewest and the most scenarios that a candidate is tried on.
 MIN_TRIED, MAX_TRIED = 4, 256

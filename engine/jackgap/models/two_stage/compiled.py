@@ -7,11 +7,11 @@ import highspy
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.kernel.lshaped.binding import DenseStage, LShapedKernel, Technology
+from jackgap.kernel.lshaped.ctypes_solver import DenseStage, LShapedKernel, Technology
 from jackgap.models.base import Optimum
 from jackgap.models.highs import Status
+from jackgap.models.linear.program import Program
 from jackgap.models.two_stage.extensive import extensive_form
-from jackgap.models.two_stage.program import Program
 
 #: The largest first stage. Past it, single cuts lose to HiGHS on the extensive form.
 MAX_DECISIONS, MAX_FIRST_ROWS = 20, 100

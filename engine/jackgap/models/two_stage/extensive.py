@@ -9,8 +9,8 @@ from jackgap.arrays import Floats
 from jackgap.models.base import Optimum, SampleMean
 from jackgap.models.highs import Highs, Status, no_optimum
 from jackgap.models.linear.extensive_form import ExtensiveForm
+from jackgap.models.linear.program import Program
 from jackgap.models.linear.trees import ScenarioTrees
-from jackgap.models.two_stage.program import Program
 
 #: The gap at which an integer program counts as solved.
 EXACT_GAP = 1e-9

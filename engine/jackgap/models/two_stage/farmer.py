@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from jackgap.models.two_stage.program import Program, ProgramBuilder
-from jackgap.models.two_stage.randomness import Discrete, Source
+from jackgap.models.linear.program import Program, ProgramBuilder
+from jackgap.models.linear.randomness import Discrete, Source
 
 ACRES = 500.0
 #: The tons of sugar beets that sell at the higher price.

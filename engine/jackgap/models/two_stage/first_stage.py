@@ -7,8 +7,8 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
 from jackgap.models.highs import Highs, Status, no_optimum
-from jackgap.models.two_stage.program import Program
-from jackgap.precision import ROUNDING, ROUNDING_ERROR, repair_note
+from jackgap.models.linear.program import Program
+from jackgap.precision import REPAIRABLE_ERROR, ROUNDING_ERROR, repair_note
 
 
 class Polyhedron(NamedTuple):
@@ -32,7 +32,7 @@ def check_first_stage(program: Program, x: Floats) -> tuple[Floats, list[str]]:
     """Return ``x`` made feasible, and a note on any repair. Refuse a breach beyond rounding."""
     p, n1, m1, e1 = program, program.first_columns, program.first_rows, program.first_entries
     rounded = np.where(p.integer[:n1], x.round(), x)
-    for k in np.flatnonzero(np.abs(rounded - x) > ROUNDING)[:1]:
+    for k in np.flatnonzero(np.abs(rounded - x) > REPAIRABLE_ERROR)[:1]:
         raise InputError(
             f"the candidate gives the integer {p.column_names[k]!r} the value {x[k]:g}."
         )
@@ -50,7 +50,7 @@ def check_first_stage(program: Program, x: Floats) -> tuple[Floats, list[str]]:
     what = f"the {kind} {names[worst if worst < n1 else worst - n1]!r}"
     unit = np.append(p.units.columns[:n1], p.units.rows[:m1])[worst]
     side, bounds = ("least", lower) if values[worst] < lower[worst] else ("most", upper)
-    repaired = nearest_feasible(p, rounded) if excess[worst] <= ROUNDING else None
+    repaired = nearest_feasible(p, rounded) if excess[worst] <= REPAIRABLE_ERROR else None
     if repaired is None:
         raise InputError(
             f"the candidate breaks {what}: it comes to {values[worst] * unit:.10g}, and must be "

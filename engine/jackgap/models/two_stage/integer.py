@@ -15,9 +15,9 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError
 from jackgap.models.base import Optimum, SampleMean, SolverOptions
 from jackgap.models.highs import Highs, Status, no_optimum
+from jackgap.models.linear.program import Program
 from jackgap.models.solver_progress import SolverProgress, watcher
 from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form, read_solution
-from jackgap.models.two_stage.program import Program
 from jackgap.models.two_stage.recourse import SecondStage
 from jackgap.precision import solver_error
 
@@ -127,6 +127,6 @@ def _report_bounds(highs: Highs, unit: float) -> None:
         def report_event(event: Any) -> None:
             state = event.data_out
             bounds = unit * state.mip_dual_bound, unit * state.mip_primal_bound
-            receiver.hear(SolverProgress(f"node {state.mip_node_count:,}", bounds))
+            receiver.receive(SolverProgress(f"node {state.mip_node_count:,}", bounds))
 
         highs.subscribe(report_event)

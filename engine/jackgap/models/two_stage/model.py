@@ -14,9 +14,18 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError, NoRecourseError, SolveError, TruthUnknownError
-from jackgap.kernel.loader import obstacle
+from jackgap.kernel.loader import why_unavailable
 from jackgap.models.base import Optimum, SampleMean, SolverOptions
 from jackgap.models.interface import StochasticProgram
+from jackgap.models.linear.program import Program
+from jackgap.models.linear.randomness import (
+    inverse_transform,
+    merge_duplicates,
+    subset_weights,
+    support,
+    support_size,
+)
+from jackgap.models.linear.scaling import scale_program
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.candidate_recourse import (
     complete_candidate,
@@ -25,17 +34,8 @@ from jackgap.models.two_stage.candidate_recourse import (
 )
 from jackgap.models.two_stage.compiled import is_compilable
 from jackgap.models.two_stage.first_stage import check_first_stage
-from jackgap.models.two_stage.program import Program
-from jackgap.models.two_stage.randomness import (
-    inverse_transform,
-    merge_duplicates,
-    subset_weights,
-    support,
-    support_size,
-)
-from jackgap.models.two_stage.scaling import scale_program
-from jackgap.models.two_stage.solvers import MAX_FORM_SIZE, Solvers, can_decompose
-from jackgap.precision import ROUNDING, repair_note, resolution
+from jackgap.models.two_stage.solvers import MAX_FORM_SIZE, SolverChain, can_decompose
+from jackgap.precision import REPAIRABLE_ERROR, repair_note, resolution
 
 #: The most columns, rows and entries in the extensive form of a true problem.
 MAX_EXACT_SIZE = 5_000_000
@@ -74,7 +74,7 @@ class TwoStage(StochasticProgram):
         is_auto = options.solver != "highs"
         self._wants_kernel = is_auto and is_compilable(program) and scaling.is_well_scaled
         unit = "lshaped" if self._wants_kernel else "bases"
-        if trouble := can_decompose(program, options) and obstacle(unit):
+        if trouble := can_decompose(program, options) and why_unavailable(unit):
             self._wants_kernel = False
             self.warnings.append(trouble)
         if options.time_limit:
@@ -126,8 +126,8 @@ class TwoStage(StochasticProgram):
         return inverse_transform(self.program.sources, uniforms)
 
     @cached_property
-    def _solvers(self) -> Solvers:
-        return Solvers(self.scaled, self._options, self._wants_kernel)
+    def _solvers(self) -> SolverChain:
+        return SolverChain(self.scaled, self._options, self._wants_kernel)
 
     def solve(self, sample: Floats) -> Optimum:
         return self.solve_subsets(sample, [np.arange(len(sample))])[0]
@@ -152,7 +152,7 @@ class TwoStage(StochasticProgram):
     def _solve(
         self, scenarios: Floats, weights: Floats, candidate: Floats | None = None
     ) -> tuple[Floats | None, list[Optimum]]:
-        """Call `Solvers.solve`, with arguments and results in the units that were written."""
+        """Call `SolverChain.solve`, with arguments and results in the units that were written."""
         unit, columns = self._units.objective, self._units.columns[: len(self.names)]
         start = None if candidate is None else candidate / columns
         objectives, optima = self._solvers.solve(scenarios / self._units.scenario, weights, start)
@@ -193,7 +193,7 @@ class TwoStage(StochasticProgram):
                     return x, repairs
             repaired = nearest_with_recourse(p, extreme / self._units.scenario, x / units)
             moved = np.inf if repaired is None else np.abs(repaired - x / units).max()
-            if repaired is None or moved > ROUNDING * max(1, np.abs(x / units).max()):
+            if repaired is None or moved > REPAIRABLE_ERROR * max(1, np.abs(x / units).max()):
                 return x, [*repairs, NO_RECOURSE]
             if moved > SOLVER_FEASIBILITY:
                 note = repair_note("its recourse", np.abs(repaired * units - x).max())

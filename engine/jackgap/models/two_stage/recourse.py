@@ -6,8 +6,8 @@ from jackgap.arrays import Floats
 from jackgap.errors import NoRecourseError, listed
 from jackgap.models.highs import Status, no_optimum
 from jackgap.models.linear.blocks import row_bounds
+from jackgap.models.linear.program import Program
 from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form
-from jackgap.models.two_stage.program import Program
 
 #: The most random numbers, or constraints, that a message names.
 MAX_NAMED = 8

@@ -15,16 +15,16 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import SolveError
-from jackgap.kernel.loader import obstacle
+from jackgap.kernel.loader import why_unavailable
 from jackgap.models.base import Optimum, SolverOptions
 from jackgap.models.highs import Status, no_optimum
+from jackgap.models.linear.program import Program
+from jackgap.models.linear.randomness import inverse_transform
 from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.compiled import CompiledLShaped
 from jackgap.models.two_stage.extensive import WarmExtensiveForms
 from jackgap.models.two_stage.integer import IntegerExtensiveForms
-from jackgap.models.two_stage.program import Program
-from jackgap.models.two_stage.randomness import inverse_transform
 from jackgap.models.two_stage.recourse import SecondStage
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def can_decompose(program: Program, options: SolverOptions) -> bool:
 
 
 @dataclass(frozen=True)
-class Solvers:
+class SolverChain:
     """Solves and evaluates one program, in its own units, on scenarios without repeats."""
 
     program: Program
@@ -116,7 +116,7 @@ class Solvers:
     def kernel(self) -> CompiledLShaped | None:
         """The compiled L-shaped method, if it is wanted and can be set up."""
         p = self.program
-        if not self.wants_kernel or obstacle("lshaped"):
+        if not self.wants_kernel or why_unavailable("lshaped"):
             return None
         median = inverse_transform(p.sources, np.full((1, len(p.sources)), 0.5))
         return CompiledLShaped.of(p, median / p.units.scenario)
@@ -158,7 +158,7 @@ class Solvers:
 class SaaSolver(ABC):
     """One method of solving the SAA problems of a sample, each of which is a row of ``weights``."""
 
-    def __init__(self, chain: Solvers, scenarios: Floats, weights: Floats) -> None:
+    def __init__(self, chain: SolverChain, scenarios: Floats, weights: Floats) -> None:
         self.chain, self.program = chain, chain.program
         self.scenarios, self.weights = scenarios, weights
 

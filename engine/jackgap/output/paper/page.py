@@ -131,7 +131,7 @@ def reproduction_page(result: Reproduction) -> Page:
     mrp, jackknife = data["figure2"][:2]
     answer = (
         f"Over {result.inputs['runs']:,} runs, bias is {mrp['bias'] / mrp['mean_upper']:.0%} of "
-        "the usual bound's width, and the jackknife cuts the mean squared error from "
+        "the MRP bound's width, and the jackknife cuts the mean squared error from "
         f"{significant(mrp['mse'], 2)} to {significant(jackknife['mse'], 2)}."
     )
     remarks = [*result.notes, f"Seed {result.inputs['seed']}. Digest {result.digest}."]

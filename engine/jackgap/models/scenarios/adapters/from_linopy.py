@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jackgap.arrays import entry_name
-from jackgap.models.highs_threads import forget_other_threads
+from jackgap.models.highs_threads import reset_thread_pool
 from jackgap.models.scenarios.matrices import (
     Matrices,
     NoAnswerError,
@@ -79,7 +79,7 @@ def relaxed_optimum(model: Any) -> float | None:
     copy, logger = model.copy() if hasattr(model, "copy") else model, logging.getLogger("linopy")
     level = logger.level
     logger.setLevel(logging.ERROR)
-    forget_other_threads()
+    reset_thread_pool()
     try:
         _, end = copy.solve("highs", progress=False, output_flag=False, solve_relaxation=True)
     finally:

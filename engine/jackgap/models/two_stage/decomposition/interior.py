@@ -21,7 +21,7 @@ MAX_ITERATIONS = 400
 STEP_FRACTION = 0.99
 #: The iterations that take such long steps. Among tens of thousands of cuts, they can leave a few
 #: slacks so near zero that they block every later step.
-BOLD_STEPS = 20
+LONG_STEPS = 20
 #: The share of the way to the boundary in later iterations.
 SHORT_STEP_FRACTION = 0.8
 #: The relative regularisation that keeps the Newton system solvable.
@@ -31,7 +31,7 @@ FEASIBILITY_TOLERANCE = 1e-11
 
 
 @dataclass(frozen=True)
-class Kinked:
+class PiecewiseLinear:
     """Minimise ``cost . d`` plus a weighted sum of maxima of cuts, under linear constraints.
 
     Each group adds its weight times the highest of its cuts ``levels + slopes d``. A group's cuts
@@ -73,7 +73,9 @@ class PiecewiseLinearSolution(NamedTuple):
     shares: Floats
 
 
-def minimise(problem: Kinked, gap: float, share_of_gain: float) -> PiecewiseLinearSolution | None:
+def minimise(
+    problem: PiecewiseLinear, gap: float, share_of_gain: float
+) -> PiecewiseLinearSolution | None:
     """Minimise to within the larger of ``gap`` and that share of the gain over d = 0.
 
     Returns None if the method fails.
@@ -93,7 +95,7 @@ class _Iterate:
     The slacks and their duals list the cuts first, and then the inequality rows.
     """
 
-    def __init__(self, p: Kinked, gap: float, share_of_gain: float) -> None:
+    def __init__(self, p: PiecewiseLinear, gap: float, share_of_gain: float) -> None:
         self._problem, self._tolerance, self._share_of_gain = p, gap, share_of_gain
         sizes = p.weights * p.group_sums(np.abs(p.slopes).sum(axis=1)) / np.diff(p.starts)
         product = 0.1 * sizes.mean() if len(sizes) else 0.0
@@ -161,7 +163,7 @@ class _Iterate:
         return np.float64(slacks @ (self.duals + dual * self._dual_step))
 
     def step_lengths(self, primal: float, dual: float, iteration: int) -> tuple[float, float]:
-        fraction = STEP_FRACTION if iteration < BOLD_STEPS else SHORT_STEP_FRACTION
+        fraction = STEP_FRACTION if iteration < LONG_STEPS else SHORT_STEP_FRACTION
         return fraction * (1 / primal), fraction * (1 / dual)
 
     def advance(self, primal: float, dual: float) -> None:

@@ -14,6 +14,7 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError
 from jackgap.models.base import Optimum, SampleMean
 from jackgap.models.highs import Status, no_optimum
+from jackgap.models.linear.program import Program
 from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.decomposition.master import MasterProblem
@@ -22,7 +23,6 @@ from jackgap.models.two_stage.decomposition.subproblems import UndecidedError
 from jackgap.models.two_stage.decomposition.trust_region import TrustRegion
 from jackgap.models.two_stage.extensive import WarmExtensiveForms
 from jackgap.models.two_stage.first_stage import nearest_feasible
-from jackgap.models.two_stage.program import Program
 
 #: Each subsample is this many times as large as the last.
 GROWTH = 4

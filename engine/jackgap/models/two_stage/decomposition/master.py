@@ -10,10 +10,10 @@ from scipy.sparse import csr_array, hstack
 
 from jackgap.arrays import Floats, Indices
 from jackgap.models.highs import SMALL_ENTRY, Highs, Status
+from jackgap.models.linear.program import Program
 from jackgap.models.two_stage.decomposition.cuts import CutPool
-from jackgap.models.two_stage.decomposition.interior import Kinked, minimise
+from jackgap.models.two_stage.decomposition.interior import PiecewiseLinear, minimise
 from jackgap.models.two_stage.first_stage import Polyhedron, first_stage_rows, nearest_feasible
-from jackgap.models.two_stage.program import Program
 from jackgap.precision import solver_error
 
 #: How far a point may break a constraint, relative to the size of its terms.
@@ -105,7 +105,7 @@ class MasterProblem:
         is_kept = is_top | (weights[groups] * (reach - below) > 1e-3 * gap / len(tops))
         is_kinked = np.bincount(groups, is_kept) > 1
         inside = is_kept & is_kinked[groups]
-        problem = Kinked(
+        problem = PiecewiseLinear(
             radius * weights @ self._cuts.slopes[tops],
             *(slopes[inside], -below[inside], (is_kinked.cumsum() - 1)[groups[inside]]),
             weights[is_kinked],

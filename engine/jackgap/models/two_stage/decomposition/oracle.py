@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
+from jackgap.models.linear.program import Program
 from jackgap.models.two_stage.decomposition.cuts import CutPool
 from jackgap.models.two_stage.decomposition.subproblems import Subproblems, UndecidedError
-from jackgap.models.two_stage.program import Program
 from jackgap.precision import solver_error
 
 #: The distance between the bounds at which a solve ends, relative to max(1, |value|).

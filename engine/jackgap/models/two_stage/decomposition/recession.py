@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from jackgap.arrays import Floats
+from jackgap.models.linear.program import Program
 from jackgap.models.two_stage.decomposition.lshaped import Decomposition
-from jackgap.models.two_stage.program import Program
 
 #: A direction of length 1 that gains less than this share of the largest cost may be rounding.
 MIN_GAIN = 1e-6

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from jackgap.arrays import Floats, Indices
-from jackgap.kernel.bases.binding import ORDER, BasisChecker
-from jackgap.kernel.loader import obstacle
+from jackgap.kernel.bases.ctypes_solver import ORDER, BasisChecker
+from jackgap.kernel.loader import why_unavailable
 from jackgap.models.highs import Status
-from jackgap.models.two_stage.program import Program
+from jackgap.models.linear.program import Program
 from jackgap.models.two_stage.recourse import SecondStage
 
 #: How many of the latest solves share their bases.
@@ -60,7 +60,7 @@ class Subproblems:
         self._program, self._scenarios = p, np.ascontiguousarray(scenarios)
         self._second_stage = SecondStage(p, scenarios)
         self._second_stage.highs.setOptionValue("primal_feasibility_tolerance", TIGHT_TOLERANCE)
-        self._checker = None if obstacle("bases") else _basis_checker(p)
+        self._checker = None if why_unavailable("bases") else _basis_checker(p)
         self._offsets = p.sign * p.offset.realise(scenarios)[:, 0]
         self._bases: list[Any] = [None] * count
         self._basics, self._duals = np.zeros((count, rows), np.int64), np.zeros((count, rows))

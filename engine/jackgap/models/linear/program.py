@@ -15,7 +15,7 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.models.identity import Labelled, labelled
 from jackgap.models.linear.blocks import RandomArray, StageBlock, row_bounds
-from jackgap.models.two_stage.randomness import Source
+from jackgap.models.linear.randomness import Source
 
 #: The fields of a `Program` that a scenario can change.
 RANDOM_FIELDS = ("cost", "offset", "lower", "upper", "rhs", "entry")

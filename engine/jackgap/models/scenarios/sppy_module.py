@@ -13,11 +13,11 @@ from jackgap.models.scenarios.model import ScenarioModel
 #: The range of scenario numbers that are drawn.
 #: A generator seeds itself from the number in a name, perhaps with an offset, and a seed is below
 #: 2^32. The first numbers may be special, and a candidate may well have been fitted to them.
-NEAREST, FARTHEST = 10**6, 2**31
+FIRST_NUMBER, LAST_NUMBER = 10**6, 2**31
 
 
 @dataclass(frozen=True)
-class Creator:
+class ScenarioCreator:
     """A module's `scenario_creator`, its names of scenarios, and the keywords that it takes."""
 
     create: Callable[..., Any]
@@ -71,7 +71,7 @@ def shared_variables(model: Any) -> tuple[list[str], list[str]]:
     return decisions, others
 
 
-class Staging:
+class VariableStages:
     """The stage of each of a module's variables. One that no node shares is in the last."""
 
     def __init__(self, model: Any) -> None:
@@ -100,16 +100,16 @@ def probability_of(model: Any) -> float | None:
     return None if given is None or isinstance(given, str) else float(given)
 
 
-def far_numbers(rng: np.random.Generator, n: int) -> Floats:
+def draw_numbers(rng: np.random.Generator, n: int) -> Floats:
     """Draw ``n`` scenario numbers, far from the first ones."""
-    return rng.integers(NEAREST, FARTHEST, n).astype(float)
+    return rng.integers(FIRST_NUMBER, LAST_NUMBER, n).astype(float)
 
 
-class GeneratorModule(ScenarioModel):
+class SppyTwoStage(ScenarioModel):
     """A two-stage mpi-sppy module in which every scenario number gives a fresh draw."""
 
-    def __init__(self, creator: Creator, decisions: list[str], options: str) -> None:
-        super().__init__(far_numbers, creator, decisions)
+    def __init__(self, creator: ScenarioCreator, decisions: list[str], options: str) -> None:
+        super().__init__(draw_numbers, creator, decisions)
         self._options = options
 
     def identity(self) -> object:

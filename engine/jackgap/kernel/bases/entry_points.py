@@ -86,4 +86,4 @@ def try_bases(lp_at: Any, work_at: Any, trials_at: Any) -> None:
         trials.values[trial] = _optimal_value(lp, work_at[0], basics, duals)
 
 
-ENTRIES = {"try_bases": try_bases}
+ENTRY_POINTS = {"try_bases": try_bases}

@@ -19,7 +19,7 @@ NEGLIGIBLE = 1e-9
 MEAN_RISK = "--utility mean-variance or cvar"
 
 
-def checked(utility: Utility, law: laws.Distribution, mandate: Mandate) -> list[str]:
+def check_expectation(utility: Utility, law: laws.Distribution, mandate: Mandate) -> list[str]:
     """Raise `InputError` if the expected utility does not exist, and else return any warnings."""
     if isinstance(law, laws.Historical):
         return _check_table(utility, law, mandate) if utility.needs_positive_wealth else []
@@ -46,7 +46,7 @@ def checked(utility: Utility, law: laws.Distribution, mandate: Mandate) -> list[
             isinstance(law, laws.StudentT)
             or (isinstance(law, laws.Normal) and law.floor_effect > 1e-10),
         )
-    turnover = mandate.limits[0]
+    turnover = mandate.constraints[0]
     most = min(turnover.most, turnover.extent(mandate.bounds.lower, mandate.bounds.upper)[1])
     if (chance := _chance_below(law, mandate.cost * most)) > NEGLIGIBLE:
         raise InputError(

@@ -8,7 +8,7 @@ from jackgap.kernel.portfolio.objective import evaluate_candidate
 from jackgap.kernel.portfolio.replication import make_replicate, make_solve_subsets
 from jackgap.kernel.portfolio.scenarios import draw_iid
 
-ENTRIES = {
+ENTRY_POINTS = {
     "replicate": make_replicate(
         draw_iid, start_greedily, solve, evaluate_candidate, shuffles=False
     ),

@@ -5,6 +5,6 @@ from jackgap.kernel.portfolio.objective import evaluate_candidate
 from jackgap.kernel.portfolio.replication import make_replicate
 from jackgap.kernel.sampling.transforms import draw
 
-ENTRIES = {
+ENTRY_POINTS = {
     "replicate": make_replicate(draw, start_greedily, solve, evaluate_candidate, shuffles=True)
 }

@@ -9,8 +9,8 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import NoRecourseError, TruthUnknownError
-from jackgap.kernel.loader import obstacle
-from jackgap.kernel.portfolio.binding import PortfolioSolver, SamplingPlan, unit_of
+from jackgap.kernel.loader import why_unavailable
+from jackgap.kernel.portfolio.ctypes_solver import PortfolioSolver, SamplingPlan, library_for
 from jackgap.kernel.portfolio.layout import (
     FLOOR,
     JITTERED_SOBOL,
@@ -37,7 +37,7 @@ EXACT_ERROR = 1e-7
 CONIC_TOLERANCE = 1e-9
 
 
-class Allocation(StochasticProgram):
+class PortfolioModel(StochasticProgram):
     """A single-period portfolio problem, whose scenarios are the assets' gross returns.
 
     A solution is the weights, and for a mean-risk objective one number more. With
@@ -61,7 +61,7 @@ class Allocation(StochasticProgram):
         self.has_linear_cost, self.has_constraints = compiled_first, mandate.has_constraints
         self.assets = len(mandate.target)
         #: The name of the compiled library that solves this model.
-        self.unit = unit_of(form, is_general=bool(mandate.limits))
+        self.library = library_for(form, is_general=bool(mandate.constraints))
         self.replays_history = isinstance(distribution, Historical)
         self.names, self.dimension = mandate.bounds.names, distribution.dimension
         self.max_sample_size = min(self.max_sample_size, MAX_SAMPLE_NUMBERS // len(self.names))
@@ -77,7 +77,7 @@ class Allocation(StochasticProgram):
     def solve(self, sample: Floats) -> Optimum:
         """Solve the SAA problem, and snap the weights to the bounds that they nearly meet."""
         best = self.solve_subsets(sample, [np.arange(len(sample))])[0]
-        if not self.mandate.limits:
+        if not self.mandate.constraints:
             return best
         weights, rest = np.split(best.x, [self.assets])
         # An interior-point solution stops short of its bounds, and further where a holding is
@@ -94,7 +94,7 @@ class Allocation(StochasticProgram):
     @cached_property
     def _kernel(self) -> PortfolioSolver | None:
         """The compiled solver, or None if this process cannot load it."""
-        return None if obstacle(self.unit) else self.mandate.solver(self._form)
+        return None if why_unavailable(self.library) else self.mandate.solver(self._form)
 
     def wealth(self, x: Floats, sample: Floats) -> Floats:
         """Return the portfolio's gross return in each scenario, less its trading cost."""

@@ -8,7 +8,7 @@ from jackgap.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Limit:
+class WeightConstraint:
     """The constraint ``least <= measure(x) <= most`` on the weights x.
 
     The measure is ``vector @ x``, or with ``is_distance`` the sum of ``abs(x - vector)``. That is

@@ -19,6 +19,7 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
 from jackgap.models.base import SolverOptions
 from jackgap.models.interface import TreeOptions
+from jackgap.models.linear.scaling import scale_program
 from jackgap.models.linear.trees import ScenarioTrees, revealed_at, sort_leaves
 from jackgap.models.multistage.model import Multistage, subtree_generators
 from jackgap.models.multistage.policy import SampledTrees
@@ -27,21 +28,20 @@ from jackgap.models.multistage.stages import StagedProgram
 from jackgap.models.scenarios.adapters import matrices_of
 from jackgap.models.scenarios.matrices import Matrices
 from jackgap.models.scenarios.model import AVERAGED, LOCK
-from jackgap.models.scenarios.module import (
-    FARTHEST,
-    NEAREST,
-    Creator,
-    Staging,
-    far_numbers,
+from jackgap.models.scenarios.program import build_program
+from jackgap.models.scenarios.sppy_module import (
+    FIRST_NUMBER,
+    LAST_NUMBER,
+    ScenarioCreator,
+    VariableStages,
+    draw_numbers,
     nodes_of,
     probability_of,
     shared_variables,
 )
-from jackgap.models.scenarios.program import stacked
-from jackgap.models.scenarios.table import Table
+from jackgap.models.scenarios.table import ScenarioTable
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.model import TwoStage
-from jackgap.models.two_stage.scaling import scale_program
 from jackgap.precision import INFINITE
 
 #: The trees that are built to learn the structure.
@@ -85,7 +85,7 @@ def _leaves_below(counts: Sequence[int]) -> Indices:
     return np.cumprod([1, *counts[::-1]])[::-1, None]
 
 
-class TreeModule(Multistage):
+class SppyMultistage(Multistage):
     """A multistage program whose trees an mpi-sppy module's `sample_tree_scen_creator` draws.
 
     A row of a sample is a rank, as a share, and a seed. The module takes no uniform numbers. So to
@@ -95,13 +95,15 @@ class TreeModule(Multistage):
 
     packages, dimension = ("highspy", "pyomo"), 2
 
-    def __init__(self, creator: Creator, stages: int, options: TreeOptions, arguments: str) -> None:
+    def __init__(
+        self, creator: ScenarioCreator, stages: int, options: TreeOptions, arguments: str
+    ) -> None:
         self._creator, self._arguments, self._first_name = creator, arguments, 0
         with LOCK:
-            first = self._build_leaf(NEAREST, [1] * (stages - 1), 0)
+            first = self._build_leaf(FIRST_NUMBER, [1] * (stages - 1), 0)
         if (count := len(nodes_of(first)) + 1) != stages:
             raise InputError(f"asked for {stages} stages, the module builds {count}.")
-        self._staging, (decisions, others) = Staging(first), shared_variables(first)
+        self._staging, (decisions, others) = VariableStages(first), shared_variables(first)
         self._first_stage = [*decisions, *others]
         self._probe = self._build_probe(stages - 2)
         self._check_only_children(stages)
@@ -116,10 +118,10 @@ class TreeModule(Multistage):
         return ["mpi-sppy tree", self._arguments, program, tuple(self.shape), self.rule]
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
-        return np.column_stack([np.full(n, UNRANKED), far_numbers(rng, n)])
+        return np.column_stack([np.full(n, UNRANKED), draw_numbers(rng, n)])
 
     def from_uniform(self, uniforms: Floats) -> Floats:
-        seeds = NEAREST + uniforms[:, 1] * (FARTHEST - NEAREST) // 1
+        seeds = FIRST_NUMBER + uniforms[:, 1] * (LAST_NUMBER - FIRST_NUMBER) // 1
         return np.column_stack([uniforms[:, 0], seeds])
 
     def _ranked_seeds(self, sample: Floats, widths: Sequence[int]) -> Floats:
@@ -129,9 +131,9 @@ class TreeModule(Multistage):
         if count < 2 or not is_ranked.any():
             return seeds
         rngs, leaves = subtree_generators(seeds[is_ranked], 1), math.prod(widths)
-        tried = np.array([far_numbers(rng, count) for rng in rngs])
+        tried = np.array([draw_numbers(rng, count) for rng in rngs])
         firsts = self._build_leaves(tried.ravel(), widths, np.arange(tried.size) * leaves)
-        table = Table(self._probe.matrices + firsts.matrices, self._first_stage)
+        table = ScenarioTable(self._probe.matrices + firsts.matrices, self._first_stage)
         probed, drawn = np.split(table.values, [len(self._probe.matrices)])
         scores = drawn[:, self._probe.revealed(probed) == 1].clip(-INFINITE, INFINITE).sum(axis=1)
         order = scores.reshape(tried.shape).argsort(axis=1, kind="stable")
@@ -158,7 +160,7 @@ class TreeModule(Multistage):
         """Build and read the leaves at ``places``, which count through all the seeds' trees."""
         leaves = math.prod(widths)
         span = leaves * math.ceil((2 + sum(accumulate(widths, mul))) / leaves)
-        if span * MIN_TREES > FARTHEST:
+        if span * MIN_TREES > LAST_NUMBER:
             raise InputError(
                 f"the module would need {leaves:,} leaves in a subtree, for the branching and the "
                 "look-ahead together, and has too few seeds for that. Make either smaller."
@@ -196,7 +198,7 @@ class TreeModule(Multistage):
         widths, comb = [2] * depth, np.append(0, 2 ** np.arange(depth))
 
         def build(count: int) -> BuiltLeaves:
-            seeds = far_numbers(stream(0, Purpose.CHECK), count)
+            seeds = draw_numbers(stream(0, Purpose.CHECK), count)
             places = (np.arange(count)[:, None] * 2**depth + comb).ravel()
             try:
                 return self._build_leaves(seeds, widths, places, is_probe=True)
@@ -207,7 +209,7 @@ class TreeModule(Multistage):
 
         for count in (PROBED, MAX_PROBED):
             probe = build(count)
-            values = Table(probe.matrices + build(1).matrices, self._first_stage).values
+            values = ScenarioTable(probe.matrices + build(1).matrices, self._first_stage).values
             if (values[: len(comb)] != values[-len(comb) :]).any():
                 raise InputError(
                     "one name and seed give two different scenarios, so no replication could be "
@@ -225,11 +227,11 @@ class TreeModule(Multistage):
 
         Such a module gives an only child the mean, every time.
         """
-        seeds = far_numbers(stream(0, Purpose.CHECK), PROBED).astype(int) // 64 * 64
+        seeds = draw_numbers(stream(0, Purpose.CHECK), PROBED).astype(int) // 64 * 64
         widths, places = [2] + [1] * (stages - 2), product(seeds.tolist(), (0, 1))
         with LOCK:
             twins = [matrices_of(self._build_leaf(seed, widths, k)) for seed, k in places]
-        table = Table([*twins, *self._probe.matrices], self._first_stage)
+        table = ScenarioTable([*twins, *self._probe.matrices], self._first_stage)
         pairs, alone = np.split(table.values, [len(twins)])
         is_placed = (pairs[::2] != pairs[1::2]).all(axis=0) & (alone == alone[0]).all(axis=0)
         for key in table.varying[is_placed]:
@@ -241,8 +243,8 @@ class TreeModule(Multistage):
 
     def _stages_of(self, leaves: BuiltLeaves) -> tuple[StagedProgram, Floats]:
         """Return the leaves' program and their paths. They show when each number becomes known."""
-        table, count = Table(leaves.matrices, self._first_stage), len(leaves.matrices)
-        tabled = stacked(table, len(self._first_stage), np.full(count, 1 / count), "")
+        table, count = ScenarioTable(leaves.matrices, self._first_stage), len(leaves.matrices)
+        tabled = build_program(table, len(self._first_stage), np.full(count, 1 / count), "")
         revealed = leaves.revealed(tabled.scenarios)
         columns = self._staging.of(tabled.program.column_names)
         stages = StagedProgram(tabled.program, self._staging.count, columns, revealed)
@@ -268,7 +270,7 @@ class TreeModule(Multistage):
             by_row.append([nodes, *ahead])
         return widths, [np.concatenate(group) for group in zip(*by_row, strict=True)]
 
-    def _grove(self, sample: Floats, *, looks_ahead: bool) -> SampledTrees:
+    def _grow_trees(self, sample: Floats, *, looks_ahead: bool) -> SampledTrees:
         widths, groups = self._choose_leaves(sample)
         groups = groups[: None if looks_ahead else 1]
         seeds, probe = self._ranked_seeds(sample, widths), self._probe
@@ -294,7 +296,7 @@ class TreeModule(Multistage):
         return SampledTrees(stages, subtrees, lambda k: trees_of(k, k, look_ahead[k - 1 :]))
 
     def expected_value_solution(self) -> Floats:
-        seeds = far_numbers(stream(0, Purpose.AUXILIARY), AVERAGED)
+        seeds = draw_numbers(stream(0, Purpose.AUXILIARY), AVERAGED)
         paths = self._build_leaves(seeds, [1] * len(self.shape.branching), np.arange(AVERAGED))
         stages, _ = self._stages_of(paths)
         return TwoStage(stages.program, SolverOptions("highs")).expected_value_solution()

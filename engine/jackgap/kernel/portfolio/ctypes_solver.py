@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.kernel.loader import entry_point, obstacle
+from jackgap.kernel.loader import entry_point, why_unavailable
 from jackgap.kernel.portfolio import layout
 from jackgap.kernel.portfolio.layout import (
     TILE,
@@ -107,7 +107,7 @@ def _point_set(sampler: ReturnSampler, sampling: SamplingPlan, n: int) -> PointS
     )
 
 
-def unit_of(form: ObjectiveForm, *, is_general: bool) -> str:
+def library_for(form: ObjectiveForm, *, is_general: bool) -> str:
     """Name the compiled library that solves for this objective.
 
     A mandate ``is_general`` if it has more than bounds on each weight.
@@ -132,7 +132,7 @@ class PortfolioSolver:
         mandate: tuple[Indices, Floats] | None = None,
         cost: float = 0.0,
     ) -> None:
-        self._assets, self._library = len(target), unit_of(form, is_general=mandate is not None)
+        self._assets, self._library = len(target), library_for(form, is_general=mandate is not None)
         self._lower, self._upper, self._mandate = lower, upper, (cost, *(mandate or (0, 0)))
         # A cap that the other bounds imply must not pin an asset that holds all the rest.
         upper = np.where(upper - lower >= 1.0 - lower.sum(), np.inf, upper)
@@ -191,7 +191,7 @@ class PortfolioSolver:
         points, library = _point_set(sampler, sampling, n), self._library
         if library == "portfolio" and (points.dimension or sampling.shuffles):
             library = "sampling"
-        if obstacle(library):
+        if why_unavailable(library):
             return None
         values = np.empty((len(numbers), problems + 4 + influences))
         shuffled = _aligned(

@@ -15,8 +15,8 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
 from jackgap.models.highs import LARGEST_ENTRY, SMALLEST_ENTRY
 from jackgap.models.linear.blocks import RandomArray
-from jackgap.models.two_stage.program import Program, Units
-from jackgap.models.two_stage.randomness import Discrete
+from jackgap.models.linear.program import Program, Units
+from jackgap.models.linear.randomness import Discrete
 
 #: The kinds of number. The last two are the *sides*: of a constraint, and of a variable.
 ENTRY, COST, RHS, BOUND = range(4)

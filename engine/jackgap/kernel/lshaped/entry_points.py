@@ -93,4 +93,4 @@ def evaluate(recourse_at: Any, scenarios_at: Any, problems_at: Any) -> None:
         problems.values[scenario] = recourse_cost(recourse, scenarios, scenario)
 
 
-ENTRIES = {"solve": solve, "evaluate": evaluate}
+ENTRY_POINTS = {"solve": solve, "evaluate": evaluate}

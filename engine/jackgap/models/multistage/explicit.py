@@ -12,6 +12,7 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError, TruthUnknownError
 from jackgap.models.base import Optimum
 from jackgap.models.interface import PolicyGap, TreeOptions
+from jackgap.models.linear.program import Program
 from jackgap.models.linear.trees import ScenarioTrees
 from jackgap.models.multistage.model import (
     REFERENCE_SIZE,
@@ -26,7 +27,6 @@ from jackgap.models.multistage.stages import StagedProgram
 from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.model import CHEAP_SIZE
-from jackgap.models.two_stage.program import Program
 
 #: A subtree's seed is below this, so that a float holds it exactly.
 SEEDS = 2**52
@@ -36,7 +36,7 @@ CHEAP_SUBTREE = 10_000
 MIN_PASSES, MAX_PASSES = 10, 10_000
 
 
-class StatedTree(Multistage):
+class ExplicitMultistage(Multistage):
     """A multistage program whose trees are sampled from its own `ScenarioProcess`.
 
     A row of a sample is the state of one child of the root, and a seed.
@@ -81,7 +81,7 @@ class StatedTree(Multistage):
         seeds = np.floor(uniforms[:, -1] * SEEDS) * (not self._sizes.is_complete(self.shape))
         return np.column_stack([self._process.draw_children(roots, 1, uniforms[:, :-1]), seeds])
 
-    def _grove(self, sample: Floats, *, looks_ahead: bool) -> SampledTrees:
+    def _grow_trees(self, sample: Floats, *, looks_ahead: bool) -> SampledTrees:
         def grow(
             roots: NodeLevel, counts: Sequence[int], rngs: list[np.random.Generator]
         ) -> tuple[list[NodeLevel], ScenarioTrees]:
@@ -116,13 +116,13 @@ class StatedTree(Multistage):
         children = self._process.next_level(root, 1, int(sizes.outcomes[0]), [])
         return np.column_stack([children.states, 0 * children.weights]), children.weights
 
-    def _with_all_children(self) -> "StatedTree":
+    def _with_all_children(self) -> "ExplicitMultistage":
         return self._with_shape(self.shape._replace(branching=self._sizes.full_branching))
 
     def _whole_tree(self) -> tuple[SampledTrees, Floats]:
         """Return every subtree of the root in full, and their probabilities."""
         rows, probabilities = self._all_children
-        return self._with_all_children()._grove(rows, looks_ahead=False), probabilities
+        return self._with_all_children()._grow_trees(rows, looks_ahead=False), probabilities
 
     def exact_optimum(self) -> Optimum:
         trees, probabilities = self._whole_tree()
