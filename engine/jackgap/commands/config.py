@@ -24,7 +24,7 @@ def with_config(path: Path, command: str, flags: dict[str, Any]) -> dict[str, An
     Keys that belong to other commands are left out, so that one file can serve several.
     """
     try:
-        table = tomllib.loads(read_text(path).text.replace("\u00a0", " "))
+        table = tomllib.loads(read_text(path).replace("\u00a0", " "))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
     in_file: dict[str, Any] = {}

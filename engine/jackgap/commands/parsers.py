@@ -155,7 +155,7 @@ def choice(*choices: str) -> Parser:
     """Return a parser of one of these names, in any case."""
 
     def parse(value: Any) -> str:
-        if (name := str(value).strip().lower()) not in choices:
+        if (name := word(value)) not in choices:
             raise ValueError(suggestion(name, choices))
         return name
 

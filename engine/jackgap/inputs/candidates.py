@@ -3,7 +3,6 @@
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -88,13 +87,6 @@ def _complete(
     return Candidate(x, [*fitted.warnings, warning], is_fitted=True)
 
 
-def vector_by_name(
-    given: Any, names: Sequence[str], default: float | None, flag: str, noun: str
-) -> Floats:
-    """Read a vector as `read_vector` does, given a plain list of names."""
-    return read_vector(given, DecisionNames(names, noun), default, flag)
-
-
 def read_vector(given: Any, known: DecisionNames, default: float | None, flag: str) -> Floats:
     """Read named values from text, a file, a mapping or a table into the ``known`` order.
 
@@ -154,16 +146,15 @@ def _entries(given: Any, known: DecisionNames, flag: str) -> list[NamedValue]:
     if _is_inline(given):
         return _parse_assignments(given, flag)
     # The name of a Series may say that it holds shares or market values.
-    if isinstance(known, AssetNames) and isinstance(getattr(given, "name", None), str):
-        given = (
-            given.to_frame() if re.search("shares|quantity|value", given.name.lower()) else given
-        )
+    title = getattr(given, "name", None) if isinstance(known, AssetNames) else None
+    if isinstance(title, str) and re.search("shares|quantity|value", title.lower()):
+        given = given.to_frame()
     if isinstance(given, str) or hasattr(given, "columns"):
         from jackgap.inputs.named_values import read_named_values
 
         source = Path(given).expanduser() if isinstance(given, str) else given
         return read_named_values(source, known)
-    if not (isinstance(given, Mapping) or hasattr(given, "items")):
+    if not hasattr(given, "items"):
         raise InputError(
             f"{flag} is matched by name. Give a mapping of names to numbers, or for a candidate "
             "that is a bare list in the model's order, by_position=True."
@@ -193,7 +184,7 @@ def _read_by_position(given: Any, count: int) -> Floats:
         if os.path.exists(given):
             from jackgap.inputs.text import read_text
 
-            source, given = given, read_text(Path(given)).text
+            source, given = given, read_text(Path(given))
         given = [word for word in re.split(r"[\s,;\[\]]+", given) if word]
     try:
         numbers = [float(value) for value in given]

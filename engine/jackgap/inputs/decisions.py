@@ -31,7 +31,7 @@ class _NormalisedNames:
     """The model's variables, indexed by one normalised form of their names."""
 
     def __init__(
-        self, normalise: Callable[[object], str], decisions: Sequence[str], recourse: Sequence[str]
+        self, normalise: Callable[[object], str], decisions: Sequence[str], recourse: set[str]
     ) -> None:
         self._normalise, self._recourse = normalise, set(map(normalise, recourse))
         self._decisions = defaultdict(list)
@@ -67,7 +67,7 @@ class DecisionNames(NameIndex):
         integers: Sequence[str] = (),
     ) -> None:
         super().__init__(names, noun)
-        self._recourse, self.optional, self.integers = recourse, optional, integers
+        self._recourse, self.optional, self.integers = set(recourse), optional, integers
         self.warnings: list[str] = []
 
     @cached_property
@@ -76,10 +76,6 @@ class DecisionNames(NameIndex):
             _NormalisedNames(form, self.names, self._recourse)
             for form in (_without_punctuation, _without_case)
         ]
-
-    @cached_property
-    def _exact_recourse(self) -> set[str]:
-        return set(self._recourse)
 
     def warn_of_unknown(self, unknown: Sequence[str], place: str) -> None:
         """Warn that a file has names that the model lacks, beside all the decisions."""
@@ -109,7 +105,7 @@ class DecisionNames(NameIndex):
 
     def _as_written(self, name: object) -> list[int]:
         for form in (name, tidy(name)):
-            if isinstance(form, str) and (form in self._exact or form in self._exact_recourse):
+            if isinstance(form, str) and (form in self._exact or form in self._recourse):
                 return [self._exact.get(form, RECOURSE)]
         return []
 
@@ -135,12 +131,8 @@ class DecisionNames(NameIndex):
     def entries(self, name: object, value: Any, place: str) -> list[NamedValue]:
         """Expand a vector given under its variable's name, in order or by index."""
         if hasattr(value, "items"):
-            return [
-                NamedValue(
-                    entry_name(name, index if isinstance(index, tuple) else [index]), number, place
-                )
-                for index, number in value.items()
-            ]
+            indexed = ((k if isinstance(k, tuple) else [k], number) for k, number in value.items())
+            return [NamedValue(entry_name(name, index), number, place) for index, number in indexed]
         values = np.asarray(value, dtype=object)
         if not values.ndim or self.is_recourse(name):
             return [NamedValue(str(name), value, place)]

@@ -44,7 +44,7 @@ def read_named_values(source: Any, known: DecisionNames) -> list[NamedValue]:
         return read_numpy_file(content, source, known)
     if content.startswith((*WORKBOOKS, *COLUMNAR)):
         return _best_grid_entries(list(read_grids(source, content=content)), known, source)
-    text = decode(content, source).text
+    text, _ = decode(content, source)
     if (entries := read_solver_file(text, source, known)) is not None:
         return entries
     if source.suffix.lower() == ".json":
@@ -132,10 +132,8 @@ def _has_weights(grid: Grid, first: int) -> bool:
     A "value" may be money, and weights that leave out a row of cash are not the whole.
     """
     heading = HEADING.format("|".join(word for word in VALUE_HEADINGS if word != "value"))
-    cells = (
-        (j, str(cell).lower()) for row in range(first) for j, cell in enumerate(grid.rows[row])
-    )
-    columns = [j for j, cell in cells if re.fullmatch(heading, cell)]
+    cells = (pair for row in range(first) for pair in enumerate(grid.rows[row]))
+    columns = [j for j, cell in cells if re.fullmatch(heading, str(cell).lower())]
     for row in range(first, len(grid.rows)):
         is_cash = any(CASH_ROW.fullmatch(str(cell)) for cell in non_missing(grid.rows[row])[:1])
         has_amount = any(is_number(c) and re.search("[1-9]", str(c)) for c in grid.rows[row])
@@ -175,10 +173,8 @@ def _value_column(grid: Grid, name_column: int, named: list[int]) -> int:
     columns = [column for column in columns if column > name_column] or columns
     if len(columns) == 1:
         return columns[0]
-    headings = {
-        column: " ".join(str(grid.cell(row, column)) for row in range(named[0])[-1:]).lower()
-        for column in columns
-    }
+    above = named[0] - 1
+    headings = {j: str(grid.cell(above, j)).lower() if above >= 0 else "" for j in columns}
     for word in VALUE_HEADINGS:
         pattern = HEADING.format(word)
         matches = [column for column in columns if re.fullmatch(pattern, headings[column])]
@@ -246,11 +242,8 @@ def _object_entries(data: dict[str, Any], known: DecisionNames, place: str) -> l
     inner = nested[wanted[0]] if wanted else next(iter(nested.values()))
     keys = [value.keys() if isinstance(value, dict) else None for value in nested.values()]
     if isinstance(inner, dict) and all(labels == inner.keys() for labels in keys):
-        rows = [
-            ["", *nested],
-            *([label, *(value[label] for value in nested.values())] for label in inner),
-        ]
-        return _table_entries(rows, known, place)
+        rows = [[label, *(value[label] for value in nested.values())] for label in inner]
+        return _table_entries([["", *nested], *rows], known, place)
     if not wanted and len(nested) > 1:
         raise InputError(
             f"{place} has several parts. Put the numbers under 'weights' or 'solution'."

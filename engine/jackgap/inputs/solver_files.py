@@ -7,7 +7,6 @@ an absent decision is taken for 0 only where nothing else can explain its absenc
 import io
 import re
 from collections import defaultdict
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -81,9 +80,7 @@ def _parse_highs(text: str, path: Path) -> SolutionFile | None:
         text,
         re.MULTILINE,
     )
-    if not columns and re.search(
-        r"^# Primal solution values\n(None|Infeasible)", text, re.MULTILINE
-    ):
+    if not columns and _first(r"^# Primal solution values\n(None|Infeasible)", text):
         return SolutionFile(None, bad_status=bad_status)
     if not columns:
         raise InputError(f"{path} begins as a HiGHS solution, but has no columns. Write it again.")
@@ -157,23 +154,21 @@ def _parse_gurobi(text: str, path: Path) -> SolutionFile | None:
         info, status = data["SolutionInfo"], int(data["SolutionInfo"].get("Status", 2))
         # Once anything has a tag, it writes only what has one.
         is_tagged = re.search(r'"\w+Tag"\s*:', text)
+        pairs = [(variable["VarName"], variable.get("X")) for variable in variables]
         return SolutionFile(
-            [(variable["VarName"], variable.get("X")) for variable in variables]
-            if status != 3
-            else None,
+            None if status == 3 else pairs,
             not is_tagged,
             None if status == 2 else GUROBI_STATUSES.get(status, f"status {status}"),
             float(info.get("ObjVal", "nan")),
         )
     lines = [line for line in text.split("\n") if line.strip() and not line.startswith("#")]
     pairs = _pairs(rf"([^#\s].*?)[ \t]+({NUMBER})", text)
-    is_one = path.suffix.lower() in (".sol", ".mst") or text.startswith(
-        ("# Solution", "# Objective")
-    )
+    has_title = text.startswith(("# Solution", "# Objective"))
+    is_one = has_title or path.suffix.lower() in (".sol", ".mst")
     return SolutionFile(pairs) if is_one and pairs and len(pairs) == len(lines) else None
 
 
-def _parse_mpi_sppy(text: str, _path: Path) -> SolutionFile | None:
+def _parse_mpi_sppy(text: str, path: Path) -> SolutionFile | None:
     """Parse mpi-sppy's CSV file of first-stage values.
 
     Its names hold commas without quotation marks, and may follow the name of their node.
@@ -184,14 +179,7 @@ def _parse_mpi_sppy(text: str, _path: Path) -> SolutionFile | None:
     return SolutionFile(pairs) if is_one and pairs and len(pairs) >= len(lines) - 1 else None
 
 
-PARSERS: tuple[Callable[[str, Path], SolutionFile | None], ...] = (
-    _parse_highs,
-    _parse_scip,
-    _parse_cbc,
-    _parse_cplex,
-    _parse_gurobi,
-    _parse_mpi_sppy,
-)
+PARSERS = (_parse_highs, _parse_scip, _parse_cbc, _parse_cplex, _parse_gurobi, _parse_mpi_sppy)
 
 
 def read_solver_file(text: str, path: Path, known: DecisionNames) -> list[NamedValue] | None:
@@ -208,11 +196,8 @@ def read_solver_file(text: str, path: Path, known: DecisionNames) -> list[NamedV
             "a table."
         )
     entries, unknown = _decisions_among(solution.pairs, known, path)
-    absent = [
-        name
-        for k, name in enumerate(known.names)
-        if k not in entries and name not in known.optional
-    ]
+    unnamed = (name for k, name in enumerate(known.names) if k not in entries)
+    absent = [name for name in unnamed if name not in known.optional]
     # A decision under another name must not pass for an omitted zero.
     if unknown and known.noun == "asset":
         known.index(unknown[0], str(path))

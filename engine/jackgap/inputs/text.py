@@ -7,19 +7,13 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from jackgap.errors import InputError
 
 MAX_BYTES = 1_000_000_000
-BYTE_ORDER_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+
 #: A line of headings is too little to detect a code page by, unless it has a word like these.
 CODE_PAGE_WORDS = {
     "gb18030": "日期|收盘|开盘|净值",
@@ -30,14 +24,6 @@ CODE_PAGE_WORDS = {
     "cp1250": "Zamknięcie",
     "cp1254": "Kapanış|Açılış",
 }
-
-
-@dataclass(frozen=True)
-class DecodedText:
-    """A file's text, with line feeds only. ``guess`` is its encoding, if that was guessed."""
-
-    text: str
-    guess: str | None = None
 
 
 def read_bytes(path: Path) -> bytes:
@@ -72,12 +58,15 @@ def _read_capped(file: Any, path: Path, stated: int) -> bytes:
     raise InputError(f"{path} exceeds the maximum of {MAX_BYTES // 10**6:,} MB. Use a part of it.")
 
 
-def read_text(path: Path, encoding: str | None = None) -> DecodedText:
-    return decode(read_bytes(path), path, encoding)
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path), path)[0]
 
 
-def decode(content: bytes, path: Path, encoding: str | None = None) -> DecodedText:
-    """Decode a file's content in the given encoding, or else in the one that is detected."""
+def decode(content: bytes, path: Path, encoding: str | None = None) -> tuple[str, str | None]:
+    """Decode a file's content in the given encoding, or else in the one that is detected.
+
+    Return the text, with line feeds only, and the encoding if that was guessed.
+    """
     guess = None
     try:
         try:
@@ -95,16 +84,15 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> DecodedTe
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError(f"{path} is not a text file. Save it as CSV or xlsx.")
-    return DecodedText(
-        text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text, guess
-    )
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text, guess
 
 
 def _unicode_encoding(content: bytes) -> str:
     """Detect UTF-16 or UTF-32 by a byte-order mark or by zero bytes, and else assume UTF-8."""
-    for mark, encoding in BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            return encoding
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     # Without a mark, UTF-16 shows in the zero half of every digit and comma.
     head = content[:2000]
     for zeros, other, encoding in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):

@@ -11,7 +11,7 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, suggestion
 from jackgap.inputs.names import tidy
-from jackgap.inputs.tables.blocks import non_missing
+from jackgap.inputs.tables.blocks import filled_rows
 from jackgap.inputs.tables.formats import read_grids
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import read_numbers
@@ -100,7 +100,7 @@ def _order_tolerance(values: Floats) -> float:
 
 def _read_columns(grid: Grid) -> tuple[list[int], dict[str, Floats], list[str]]:
     """Return the rows of data, the numeric columns by name, and notes on the dropped columns."""
-    rows = [index for index, row in enumerate(grid.rows) if non_missing(row)]
+    rows = list(filled_rows(grid))
     for top in rows[:20]:
         names = [
             re.sub(r"[ -]?(\d+)$|[ -]", r"_\1", tidy(c).lower()).replace("__", "_")

@@ -72,14 +72,8 @@ def draw_estimates(result: Study, figure: Any) -> None:
         low, high if high > low else low + max(abs(low), 1.0), min(10 + result.runs // 25, 61)
     )
     for index, (name, estimates) in enumerate(result.estimates.items()):
-        axes.hist(
-            estimates,
-            edges,
-            histtype="step",
-            color=series_style(index)["color"],
-            label=name,
-            lw=1.3,
-        )
+        colour = series_style(index)["color"]
+        axes.hist(estimates, edges, histtype="step", color=colour, label=name, lw=1.3)
     axes.axvline(result.true_gap, **GUIDE_LINE, label="true gap")
     axes.set(xlabel="estimate of the gap", ylabel="runs")
     axes.legend()
@@ -100,15 +94,8 @@ def draw_bias_against_size(result: Sweep, figure: Any) -> None:
             axes.plot(sizes, np.exp(level) / sizes**fit.order, color=series_style(index)["color"])
         label += f": order {fit.order:.2f}" if math.isfinite(fit.order) else ": no clear order"
         errors = np.nan_to_num([measures.bias_se for measures in performances])
-        visible = size_of_bias > 1e-300
-        axes.errorbar(
-            sizes[visible],
-            size_of_bias[visible],
-            errors[visible],
-            ls="",
-            **series_style(index),
-            label=label,
-        )
+        points = (values[size_of_bias > 1e-300] for values in (sizes, size_of_bias, errors))
+        axes.errorbar(*points, ls="", **series_style(index), label=label)
     axes.set(xscale="log", yscale="log", xlabel="sample size n", ylabel="size of the bias")
     label_log_axis(axes.xaxis, result.inputs["n"])
     label_log_axis(axes.yaxis)

@@ -141,26 +141,13 @@ def _assessment_page(result: Assessment) -> Page:
         )
     remarks += value_lines(result)
     caption = "Each estimator's interval on the gap, from 0 to its upper bound."
-    figures = [
-        Chart(
-            "intervals",
-            caption,
-            partial(charts.draw_intervals, result),
-            (6.5, 1.3 + 0.4 * len(intervals)),
-        )
-    ]
+    size = 6.5, 1.3 + 0.4 * len(intervals)
+    figures = [Chart("intervals", caption, partial(charts.draw_intervals, result), size)]
     if result.candidate:
         tables.append(decision_table("candidate", result.candidate, report_only=True))
         caption = "The candidate's largest entries."
-        bars = min(len(tables[-1].rows), charts.MAX_BARS)
-        figures.append(
-            Chart(
-                "candidate",
-                caption,
-                partial(charts.draw_candidate, result),
-                (6.5, 1.3 + 0.2 * bars),
-            )
-        )
+        size = 6.5, 1.3 + 0.2 * min(len(tables[-1].rows), charts.MAX_BARS)
+        figures.append(Chart("candidate", caption, partial(charts.draw_candidate, result), size))
     remarks += [*candidate_line(result.candidate), *notes, _provenance(result)]
     title = f"Assessment of {result.inputs['model']}"
     answer = _partial_prefix(result) + _assessment_answer(result) + policy_sentence(result.inputs)
@@ -279,16 +266,10 @@ def _sweep_page(result: Sweep) -> Page:
             "The size of each estimator's bias against n, with its standard error and fitted line."
         )
         figures.append(Chart("bias", caption, partial(charts.draw_bias_against_size, result)))
-    first = result.studies[0]
-    remarks = [
-        *_policy_remarks(result),
-        *candidate_line(first.candidate),
-        *result.notes,
-        f"Digest {result.digest}.",
-    ]
-    return Page(
-        f"Sweep of {result.inputs['model']}", answer, tables, remarks, result.warnings, figures
-    )
+    remarks = [*_policy_remarks(result), *candidate_line(result.studies[0].candidate)]
+    remarks += [*result.notes, f"Digest {result.digest}."]
+    title = f"Sweep of {result.inputs['model']}"
+    return Page(title, answer, tables, remarks, result.warnings, figures)
 
 
 @page_of.register
@@ -321,10 +302,8 @@ def _scaling_page(result: Scaling) -> Page:
     title = f"Measured: medians of {counted(result.inputs['repeats'], 'timing')}"
     table = ReportTable("scaling", title, header, rows, [asdict(case) for case in result.cases])
     strong = [case for case in result.cases if case.mode == "strong"]
-    best, projection = (
-        max(strong, key=lambda case: (case.workers, case.throughput)),
-        result.projection,
-    )
+    best = max(strong, key=lambda case: (case.workers, case.throughput))
+    projection = result.projection
     answer = (
         f"On {counted(best.workers, 'worker')} the study does {significant(best.throughput)} "
         f"replications a second, {best.speedup:.2f} times as many as on {strong[0].workers} "

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import jackgap
-from jackgap.inputs.candidates import vector_by_name
+from jackgap.inputs.candidates import read_vector
+from jackgap.inputs.decisions import DecisionNames
 from support import write
 
 NAMES = ["AAPL", "Small caps", "7203", "SUM", "Gold"]
@@ -18,7 +19,7 @@ FRAME = WEIGHTS.rename("weight").rename_axis("asset").reset_index()
 
 
 def read(given):
-    return vector_by_name(given, NAMES, 0.0, "--candidate", "asset").tolist()
+    return read_vector(given, DecisionNames(NAMES, "asset"), 0.0, "--candidate").tolist()
 
 
 TEXTS = {
@@ -80,12 +81,13 @@ def test_a_file_is_read_once_and_so_may_be_a_pipe():
     with open(source), open(sink, "w") as writer:
         writer.write("name,weight\nA,0.25\nB,0.75\n")
         writer.close()
-        x = vector_by_name(f"/dev/fd/{source}", ["A", "B"], 0.0, "--candidate", "asset")
+        x = read_vector(f"/dev/fd/{source}", DecisionNames(["A", "B"], "asset"), 0.0, "--candidate")
     assert x.tolist() == [0.25, 0.75]
 
 
 def test_names_with_commas_and_equals_signs():
-    assert vector_by_name("x[1,2]=3, =1+1=4e-1", ["=1+1", "x[1,2]"], None, "c", "d").tolist() == [
+    known = DecisionNames(["=1+1", "x[1,2]"], "d")
+    assert read_vector("x[1,2]=3, =1+1=4e-1", known, None, "c").tolist() == [
         0.4,
         3,
     ]

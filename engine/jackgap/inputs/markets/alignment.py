@@ -1,6 +1,7 @@
 """Align assets from different exchanges, time zones and files on common local calendar days."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -36,9 +37,7 @@ def align_panels(panels: Sequence[Panel], notes: list[str]) -> Panel:
         ]
         keys = [(t // DAY + early) * DAY for t, early in zip(times, is_early, strict=True)]
         keys = _match_months(keys, names, notes)
-        if early_names := [
-            name for name, early in zip(names, is_early, strict=True) if early.any()
-        ]:
+        if early_names := list(compress(names, map(np.any, is_early))):
             notes.append(
                 f"The times of {listed(early_names, 5)} were taken as the local midnight that "
                 "begins the next day."
@@ -52,10 +51,8 @@ def align_panels(panels: Sequence[Panel], notes: list[str]) -> Panel:
     for k, ((panel, asset, known), key) in enumerate(zip(series, keys, strict=True)):
         distinct, firsts = np.unique(key, return_index=True)
         at, repeated = np.searchsorted(dates, distinct), repeated + len(key) - len(distinct)
-        values[at, k], rows[at, k] = (
-            panel.values[known[firsts], asset],
-            panel.rows[known[firsts], asset],
-        )
+        values[at, k] = panel.values[known[firsts], asset]
+        rows[at, k] = panel.rows[known[firsts], asset]
     if repeated:
         notes.append(f"Dropped {counted(repeated, 'value')} that came second on one day.")
     origins = [origin for panel in panels for origin in panel.origins]
@@ -76,10 +73,8 @@ def _match_months(days: list[Indices], names: list[str], notes: list[str]) -> li
     days that are not needed keep their dates.
     """
     usual = [np.median(np.diff(series)) / DAY if len(series) > 2 else np.nan for series in days]
-    slow, daily = (
-        [k for k, step in enumerate(usual) if fits(step)]
-        for fits in (lambda step: step > 4.5, lambda step: step <= 4.5)
-    )
+    slow = [k for k, step in enumerate(usual) if step > 4.5]
+    daily = [k for k, step in enumerate(usual) if step <= 4.5]
     months = [series.astype("M8[s]").astype("M8[M]") for series in days]
     firsts, lasts = (
         [(month + k).astype("M8[s]").astype(np.int64) - k * DAY for month in months] for k in (0, 1)

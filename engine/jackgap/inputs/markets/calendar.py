@@ -67,9 +67,8 @@ def infer_calendar(dates: Indices) -> Calendar:
             if name == "daily":
                 week = _trading_days(dates)
                 # A market that never closes has no holidays.
-                is_always_open = week == 7 and usual < 1.5
+                gap = 1 if week == 7 and usual < 1.5 else gap
                 periods = round((365 / round(usual)) if week == 7 else periods * week / 5)
-                gap = 1 if is_always_open else gap
             return Calendar(name, periods, steps > gap + 0.5)
     return Calendar("", None, steps > 2.5 * usual)
 

@@ -147,9 +147,8 @@ class ColumnStatistics:
     def is_market_value(self) -> np.ndarray:
         """Which columns move with a price and are a huge multiple of it, as a market value is."""
         is_value = np.zeros(len(self.levels), dtype=bool)
-        for k in np.flatnonzero(self.counts_beside(self._least_level, 1e4) & (self.levels >= 1e6))[
-            :50
-        ]:
+        is_huge = self.counts_beside(self._least_level, 1e4) & (self.levels >= 1e6)
+        for k in np.flatnonzero(is_huge)[:50]:
             is_small = self.is_moving & (1e4 * self.levels <= self.levels[k])
             is_value[k] = (self.moves_with(k, 0.6) & is_small).any()
         return is_value

@@ -121,32 +121,25 @@ class _ConstraintParser:
                 factor *= number
                 if named is None and self._name_ends():
                     continue
+            elif named is None:
+                raise self._term_error(began)
             else:
-                raise self._term_error(
-                    began if named is None else self._at, is_product=named is not None
-                )
+                raise self._error(f"only a number can multiply a name. {EXAMPLE}")
             if not self._take(re.compile(r"\* ?")):
                 break
-        if not TERM_END.match(self._text, self._at):
-            raise self._term_error(began, is_product=False)
         word = self._text[began : self._at].strip()
         # Among names that are numbers, a whole number in a sum is a slip of the pen.
         is_in_sum = SIGN.match(self._text, self._at) or self._text[:began].rstrip()[-1:] == "+"
-        if (
-            named is None
-            and is_in_sum
-            and word.isdecimal()
-            and any(map(str.isdecimal, self._assets.names))
-        ):
-            raise self._term_error(began, is_product=False)
+        is_slip = is_in_sum and word.isdecimal() and any(map(str.isdecimal, self._assets.names))
+        if not TERM_END.match(self._text, self._at) or (named is None and is_slip):
+            raise self._term_error(began)
         return factor * (np.eye(len(self._assets.names) + 1)[-1] if named is None else named)
 
-    def _term_error(self, at: int, *, is_product: bool) -> InputError:
+    def _term_error(self, at: int) -> InputError:
         """Make the error for a term that cannot be read, with a suggestion."""
         word = re.split(r"[+<>=]| - ", self._text[at:])[0].rpartition("*")[2].strip()
-        if is_product or not word:
-            problem = "only a number can multiply a name" if is_product else "a term is missing"
-            return self._error(f"{problem}. {EXAMPLE}")
+        if not word:
+            return self._error(f"a term is missing. {EXAMPLE}")
         if (re.fullmatch(r"[\d ,.%]+", word) and "," in word) or re.search(r"[()/^]", word):
             return self._error(f"cannot read {word!r}. {EXAMPLE}")
         known = [*self._assets.names, *self._groups.names]
@@ -185,9 +178,8 @@ class _ConstraintParser:
             return None
         name = self._text[self._at : ends[0]]
         for end in ends[1:]:
-            if (sign := re.compile(r" ?[-+] ?").match(self._text, end)) and ends[
-                0
-            ] in self._name_ends(sign.end()):
+            sign = re.compile(r" ?[-+] ?").match(self._text, end)
+            if sign and ends[0] in self._name_ends(sign.end()):
                 raise self._error(
                     f"{name!r} could be one asset or two. Put each name in quotes, as '{name}'."
                 )

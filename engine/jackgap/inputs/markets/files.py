@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path, PurePath
-from typing import Any, NamedTuple
+from typing import Any
 
 from jackgap.errors import InputError, listed
 from jackgap.inputs.names import tidy
@@ -14,14 +14,6 @@ SUFFIXES = (
 #: The suffixes of compressed files.
 PACKED = (".gz", ".zip")
 NOT_DATA = ("readme", "license", "licence", "notes")
-
-
-class TableSource(NamedTuple):
-    """One of a portfolio's several tables: a path or an in-memory table."""
-
-    #: The name of its asset, if it has only one.
-    name: str
-    source: Any
 
 
 def name_from_path(path: PurePath) -> str:
@@ -35,10 +27,13 @@ def is_list_of_paths(source: Any) -> bool:
     return is_list and all(isinstance(item, str | os.PathLike) for item in source)
 
 
-def list_tables(source: Any, notes: list[str]) -> list[TableSource] | None:
-    """List the tables in a folder, a list of paths or a mapping. None for a single table."""
+def list_tables(source: Any, notes: list[str]) -> list[tuple[str, Any]] | None:
+    """List the tables in a folder, a list of paths or a mapping. None for a single table.
+
+    Each is a path or an in-memory table, after the name that its asset gets if it has only one.
+    """
     if isinstance(source, Mapping) and source and all(map(_is_table, source.values())):
-        return [TableSource(tidy(name), _check_exists(table)) for name, table in source.items()]
+        return [(tidy(name), _check_exists(table)) for name, table in source.items()]
     if isinstance(source, Path) and source.is_dir():
         source = [source]
     if not is_list_of_paths(source):
@@ -47,7 +42,7 @@ def list_tables(source: Any, notes: list[str]) -> list[TableSource] | None:
     paths = [
         file for path in paths for file in (_tables_in(path, notes) if path.is_dir() else [path])
     ]
-    return [TableSource(name_from_path(path), path) for path in paths]
+    return [(name_from_path(path), path) for path in paths]
 
 
 def _is_table(value: Any) -> bool:

@@ -82,10 +82,8 @@ def historical_market(
         row = np.flatnonzero(is_complete)[-1]
         day = "the last row" if dates is None else f"{to_datetime(dates[row]):%Y-%m-%d}"
         last = LastPrices(values[row].copy(), day)
-    notes, warnings = (
-        [summary, *lacking, *notes],
-        warn_of_suspects(panel, gross, ends, kind == "prices"),
-    )
+    notes = [summary, *lacking, *notes]
+    warnings = warn_of_suspects(panel, gross, ends, kind == "prices")
     warnings += warn_of_dropped(panel, gross, dropped, dropped_ends)
     return Market(panel.assets, gross, None, None, periods_per_year, notes, warnings, last)
 

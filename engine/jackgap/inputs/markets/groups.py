@@ -21,7 +21,7 @@ def read_groups(given: str, assets: NameIndex, warnings: list[str]) -> dict[str,
     if not (is_text or path.is_file()):
         raise InputError(f"--groups: there is no file {given}.")
     if is_text or path.suffix.lower() == ".json":
-        rows = _json_rows(parse_json(given if is_text else read_text(path).text, path), path)
+        rows = _json_rows(parse_json(given if is_text else read_text(path), path), path)
     else:
         rows = _table_rows(path, assets)
     pairs = _asset_group_pairs(
@@ -60,7 +60,7 @@ def _table_rows(path: Path, assets: NameIndex) -> list[list[Any]]:
     grids = list(read_grids(path, content=(content := read_bytes(path))))
     if grids and grids[0].lines is not None:
         # A few words say little about their separator, but the names settle it.
-        text = decode(content, path).text
+        text, _ = decode(content, path)
         grids = [text_grid(text, str(path), mark) for mark in ",;\t|:= "] + grids
     tables = [[row for row in grid.rows if non_missing(row)] for grid in grids]
 
@@ -86,9 +86,7 @@ def _asset_group_pairs(rows: list[list[str]], assets: NameIndex) -> list[tuple[s
     if not first and 2 * (len(cells) - columns[0]) > len(later):
         return [(name, row[0]) for row in rows for name in row[1:] if name]
     # A group may share its name with an asset, as Gold does.
-    is_one_column = columns[column] == len({rows[i][j] for i, j in cells}) or columns[
-        column
-    ] == len(rows)
+    is_one_column = columns[column] in (len({rows[i][j] for i, j in cells}), len(rows))
     if is_one_column and (column == 0 or all(len(row) == len(rows[first]) for row in rows[first:])):
         body = [row for row in rows[first:] if len(row) > column]
         return [

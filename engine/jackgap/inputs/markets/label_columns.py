@@ -34,7 +34,7 @@ def classify_columns(table: MarketTable, kept: set[int]) -> dict[int, str]:
         if not label and may_tick and column not in kept:
             label = _evenly_spaced(table, column, is_first=column == numeric[0])
         contents[column] = label or "numbers"
-    return contents if "numbers" in contents.values() else dict(table.contents)
+    return contents if "numbers" in contents.values() else table.contents
 
 
 def _counter_or_times(table: MarketTable, column: int, *, is_first: bool) -> str | None:

@@ -15,7 +15,7 @@ import numpy as np
 from jackgap.errors import InputError, counted, listed
 from jackgap.inputs.choices import TableChoices
 from jackgap.inputs.markets.alignment import align_panels
-from jackgap.inputs.markets.files import TableSource, list_tables, name_from_path
+from jackgap.inputs.markets.files import list_tables, name_from_path
 from jackgap.inputs.markets.gross_returns import KIND_NAMES, historical_market
 from jackgap.inputs.markets.market import Market, check_asset_count
 from jackgap.inputs.markets.moments import read_json_moments
@@ -65,31 +65,24 @@ def read_market(
         notes.append(f"Added {riskless!r} back to the return of every other asset.")
     check_asset_count(len(panel.assets), label)
     history = historical_market(panel, kind, label, periods_per_year, choices.usable_returns)
-    return replace(
-        history,
-        notes=[
-            history.notes[0],
-            f"Assets: {listed(panel.assets, MAX_LISTED)}.",
-            *_merge_messages(readings, "notes"),
-            *notes,
-            *history.notes[1:],
-        ],
-        warnings=[*_merge_messages(readings, "warnings"), *history.warnings],
-    )
+    summary, *remarks = history.notes
+    listing = f"Assets: {listed(panel.assets, MAX_LISTED)}."
+    notes = [summary, listing, *_merge_messages(readings, "notes"), *notes, *remarks]
+    warnings = [*_merge_messages(readings, "warnings"), *history.warnings]
+    return replace(history, notes=notes, warnings=warnings)
 
 
 def _read_each(
-    sources: list[TableSource],
+    sources: list[tuple[str, Any]],
     choices: TableChoices,
     assets: object,
     periods_per_year: float | None,
 ) -> Iterator[TableContents]:
     """Read each of several tables. A file that --assets leaves out is not opened."""
-    names = NameIndex([each.name for each in sources], "asset")
-    if assets is not None and names.has_all(assets):
-        riskless = [choices.excess_over] if choices.excess_over else []
-        if names.has_all(riskless):
-            sources = [sources[k] for k in sorted({*names.among(assets), *names.among(riskless)})]
+    names = NameIndex([name for name, _ in sources], "asset")
+    riskless = [choices.excess_over] if choices.excess_over else []
+    if assets is not None and names.has_all(assets) and names.has_all(riskless):
+        sources = [sources[k] for k in sorted({*names.among(assets), *names.among(riskless)})]
     for name, source in sources:
         content, label = read_blocks(source, choices), source if isinstance(source, Path) else name
         if isinstance(content, Market) or all(block.date_column is None for block in content):

@@ -20,7 +20,6 @@ from jackgap.inputs.markets.headings import (
 from jackgap.inputs.markets.label_columns import classify_columns
 from jackgap.inputs.markets.quote_detection import QuoteVerdict
 from jackgap.inputs.markets.table import MarketTable
-from jackgap.inputs.markets.wide_format import FIELD_FIX
 from jackgap.inputs.names import tidy
 from jackgap.inputs.tables.cells import Cell
 
@@ -98,9 +97,7 @@ def long_layout(table: MarketTable, assets: int) -> AssetLayout:
     if not numeric:
         raise InputError(f"{grid.place(table.rows[0])}: this long table has no column of values.")
     given = table.field(numeric, [table.headings[k] for k in numeric])
-    column, is_price = (
-        (given, False) if given is not None else _value_column(table, numeric, owners)
-    )
+    column, is_price = _value_column(table, numeric, owners) if given is None else (given, False)
     heading = table.headings[column]
     layout = AssetLayout(names.tolist(), [column] * len(names), owners, headings=[heading])
     layout.has_field, layout.is_signed = given is not None, keys[column] in CRSP_PRICES
@@ -130,14 +127,10 @@ def _value_column(table: MarketTable, numeric: list[int], owners: Indices) -> tu
         return numeric[0] if named is None else named, False
     verdicts: list[QuoteVerdict] = []
     doubts: list[InputError] = []
-    is_signed = named is not None and keys[named] in CRSP_PRICES
     for asset in np.argsort(-np.bincount(owners))[:EXAMINED_ASSETS]:
         places = np.flatnonzero(owners == asset)
         try:
-            fix = f"{FIELD_FIX}."
-            verdicts.append(
-                table.detect_quote(numeric, headings, named, fix, among=places, is_signed=is_signed)
-            )
+            verdicts.append(table.detect_quote(numeric, headings, named, among=places))
         except InputError as doubt:
             doubts.append(doubt)
     verdicts = [verdict for verdict in verdicts if verdict.price is not None]
@@ -149,8 +142,6 @@ def _value_column(table: MarketTable, numeric: list[int], owners: Indices) -> tu
             "of numbers. Give the one to use with --field, by its heading or its number."
         )
     # Only an asset that paid a dividend shows which close is adjusted.
-    votes = Counter(
-        verdict.price
-        for verdict in [verdict for verdict in verdicts if verdict.is_adjusted] or verdicts
-    )
+    adjusted = [verdict for verdict in verdicts if verdict.is_adjusted]
+    votes = Counter(verdict.price for verdict in adjusted or verdicts)
     return int(votes.most_common(1)[0][0] or 0), True

@@ -7,8 +7,9 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, flag_of
 from jackgap.inputs.assets import AssetNames
-from jackgap.inputs.candidates import read_vector, vector_by_name
+from jackgap.inputs.candidates import read_vector
 from jackgap.inputs.choices import PortfolioChoices
+from jackgap.inputs.decisions import DecisionNames
 from jackgap.inputs.markets.market import Market
 from jackgap.inputs.names import NameIndex
 from jackgap.models.portfolio.constraints import WeightConstraint
@@ -62,9 +63,8 @@ def build_mandate(market: Market, choices: PortfolioChoices) -> tuple[Mandate, l
         )
     elif most is not None:
         warnings.append("--max-leverage changes nothing, since no --min-weight is below 0.")
-    if (caps := bounds.upper[np.isfinite(bounds.upper)]).size and caps.max() > max(
-        5, 1 - bounds.lower.sum()
-    ):
+    caps = bounds.upper[np.isfinite(bounds.upper)]
+    if caps.max(initial=0) > max(5, 1 - bounds.lower.sum()):
         warnings.append(f"A --max-weight of {caps.max():g} can never bind. {FRACTIONS}")
     constraints += _constraints(bounds, choices, warnings)
     return Mandate(bounds, target, penalty, constraints, choices.cost or 0.0), warnings
@@ -89,15 +89,11 @@ def _bounds(assets: Sequence[str], choices: PortfolioChoices) -> Bounds:
 
 def _per_asset(given: object, assets: Sequence[str], default: float, flag: str) -> Floats:
     """Read one number for all assets, or numbers by name with a default for the rest."""
-    text = str(given).strip()
+    text = str(default if given is None else given).strip()
     try:
         number = float(text[:-1]) / 100 if text.endswith("%") else float(text)
     except ValueError:
-        return (
-            np.full(len(assets), default)
-            if given is None
-            else vector_by_name(given, assets, default, flag, noun="asset")
-        )
+        return read_vector(given, DecisionNames(assets, "asset"), default, flag)
     return np.full(len(assets), number)
 
 

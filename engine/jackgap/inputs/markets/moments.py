@@ -4,14 +4,13 @@ import re
 from collections.abc import Mapping
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from jackgap.errors import InputError
 from jackgap.inputs.markets.market import Market, check_asset_count, market_of_moments
 from jackgap.inputs.names import NameIndex, tidy
-from jackgap.inputs.tables.blocks import non_missing
+from jackgap.inputs.tables.blocks import filled_rows, non_missing
 from jackgap.inputs.tables.grid import Grid
 from jackgap.inputs.tables.numbers import read_numbers
 from jackgap.inputs.text import parse_json, read_text
@@ -19,7 +18,7 @@ from jackgap.inputs.text import parse_json, read_text
 
 def read_json_moments(path: Path) -> Market:
     """Read a market from a JSON object of assets, means, deviations and correlations."""
-    given = parse_json(read_text(path).text, path)
+    given = parse_json(read_text(path), path)
     if not isinstance(given, Mapping):
         raise InputError(
             f"{path}: a JSON model is an object with assets, mean, sd and correlation."
@@ -32,7 +31,7 @@ def read_moments(grid: Grid, decimal: str | None) -> Market | None:
 
     Each asset has a row: its name, mean, sd, and its correlations under the assets' names.
     """
-    tops = list(islice((index for index, row in enumerate(grid.rows) if non_missing(row)), 10))
+    tops = list(islice(filled_rows(grid), 10))
     if tops and (market := _read_or_library(grid, tops, decimal)):
         return market
     for top in tops:
@@ -41,17 +40,13 @@ def read_moments(grid: Grid, decimal: str | None) -> Market | None:
         keys = [re.sub(r"\W+", "_", tidy(cell).lower()) for cell in grid.rows[top]]
         for prefix in ("", "annual_"):
             if {f"{prefix}mean", f"{prefix}sd"} <= set(keys):
-                body = [
-                    row for row in range(top + 1, len(grid.rows)) if non_missing(grid.rows[row])
-                ]
+                body = list(filled_rows(grid, top + 1))
                 assets = [tidy(grid.cell(row, 0)) for row in body]
-                headings = NameIndex(
-                    [tidy(cell) for cell in grid.rows[top]], "column of correlations"
-                )
+                headings = NameIndex(list(map(tidy, grid.rows[top])), "column of correlations")
                 columns = [keys.index(f"{prefix}mean"), keys.index(f"{prefix}sd")]
                 columns += [headings.index(name, grid.place(top)) for name in assets]
                 table = read_numbers(grid, np.ix_(body, columns), decimal, small=True).values
-                given: dict[str, Any] = {"assets": assets, "correlation": table[:, 2:]}
+                given = {"assets": assets, "correlation": table[:, 2:]}
                 given |= {f"{prefix}mean": table[:, 0], f"{prefix}sd": table[:, 1]}
                 return market_of_moments(given, grid.source)
     return None
@@ -65,7 +60,7 @@ def _read_or_library(grid: Grid, tops: list[int], decimal: str | None) -> Market
     first = non_missing(grid.rows[tops[0]])
     if len(tops) < 3 or len(first) > 1 or not tidy(first[0]).isdecimal():
         return None
-    body = [row for row in range(tops[1], len(grid.rows)) if non_missing(grid.rows[row])]
+    body = list(filled_rows(grid, tops[1]))
     count, widths = int(tidy(first[0])), [len(non_missing(grid.rows[row])) for row in body]
     if not (0 < count < len(body) and widths[0] == 2 and widths[-1] == 3):
         return None
@@ -88,10 +83,6 @@ def _read_or_library(grid: Grid, tops: list[int], decimal: str | None) -> Market
     for i, j in np.argwhere(np.isnan(correlation))[:1] + 1:
         raise InputError(f"{grid.source} lacks the correlation of assets {i} and {j}. Add it.")
     assets = [f"asset_{k + 1}" for k in range(count)]
-    given = {
-        "assets": assets,
-        "mean": moments[:, 0],
-        "sd": moments[:, 1],
-        "correlation": correlation,
-    }
+    mean, sd = moments.T
+    given = {"assets": assets, "mean": mean, "sd": sd, "correlation": correlation}
     return market_of_moments(given, grid.source)

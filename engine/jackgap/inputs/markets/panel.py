@@ -126,10 +126,8 @@ def extract_panel(
     if layout.row_assets is None:
         _check_dates_differ(table, places, periods, [])
         period_rows = table.rows[places[firsts]][:, None]
-        rows, read = (
-            np.broadcast_to(period_rows, shape),
-            read_numbers(grid, (period_rows, columns), table.choices.decimal),
-        )
+        rows = np.broadcast_to(period_rows, shape)
+        read = read_numbers(grid, (period_rows, columns), table.choices.decimal)
         values, percent = read.values, read.percent
     else:
         at = periods, owners[places]

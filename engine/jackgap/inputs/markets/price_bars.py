@@ -48,11 +48,9 @@ def _columns_just_above(
         below, above = (np.count_nonzero(sign * gaps > 1e-6, axis=0) for sign in (-1, 1))
         pairs = np.flatnonzero((count >= 3) & (below <= MAX_BREAKS * count) & (above > 0.1 * count))
         gaps, count, move = gaps[:, pairs], count[pairs], stats.sizes[columns[pairs]]
-        usual, jitter, spread = (
-            robust_size(gaps),
-            robust_size(np.diff(gaps, axis=0)),
-            robust_size(gaps - nan_mean(gaps)),
-        )
+        usual = robust_size(gaps)
+        jitter = robust_size(np.diff(gaps, axis=0))
+        spread = robust_size(gaps - nan_mean(gaps))
         is_steady = (jitter <= 0.35 * move) & (usual <= 20 * move)
         is_noise = (usual <= 5 * jitter) & ((count < 12) | (jitter >= 0.7 * spread))
         amounts = np.exp(logs[:, pairs]) * np.expm1(gaps)

@@ -26,10 +26,6 @@ MAX_FIELDS = 40
 MAX_UNBRACKETED = 5
 
 
-class AmbiguityError(InputError):
-    """The numbers do not settle what the columns are. The caller adds the place and the fix."""
-
-
 class QuoteVerdict(NamedTuple):
     """The decision on what some columns are: one security's quote, or different assets."""
 
@@ -68,8 +64,9 @@ class QuoteDetector:
         self._unsure = stats.may_be_volume & ~self._volumes
         self._prices &= ~(self._volumes | self._unsure)
 
-    def _doubt(self, columns: Iterable[int], problem: str) -> AmbiguityError:
-        return AmbiguityError(f"{listed([self._labels[k] for k in sorted(columns)], 8)} {problem}")
+    def _doubt(self, columns: Iterable[int], problem: str) -> InputError:
+        """Make the error for columns in doubt. The caller adds the place and the fix."""
+        return InputError(f"{listed([self._labels[k] for k in sorted(columns)], 8)} {problem}")
 
     @cached_property
     def _bars(self) -> list[PriceBar]:
@@ -136,9 +133,7 @@ class QuoteDetector:
         bracketed = is_member | self._related(k for b in others for k in b.members)
         unrelated = self._prices & ~bracketed & ~counts
         has_signs = (self._volumes | self._unsure | counts).any()
-        has_signs = has_signs or bool(
-            {*self._with_change_column, *self._called_close} & {*_indices(is_member)}
-        )
+        has_signs = has_signs or is_member[[*self._with_change_column, *self._called_close]].any()
         is_rough = bar.roughness > ROUGH
         is_most = unrelated.sum() <= (self._prices & bracketed).sum()
         is_sure = (is_rough and periods >= DECISIVE_PERIODS) or (
@@ -274,7 +269,8 @@ class QuoteDetector:
         if bar and (len(bar.inner) > 1 or bar.roughness > ROUGH):
             misplaced = [k for k in bar[:2] if roles[k] in ("open", "close", "volume")]
             misplaced += [k for k in bar.inner if roles[k] in ("high", "low", "volume")]
-            misplaced += [k for k in bar[:2] if k == column and self._is_no_twin(k, bar)]
+            if column in bar[:2] and not stats.moves_with(column, 0.1)[bar.inner].any():
+                misplaced.append(column)
             if misplaced:
                 raise self._doubt(set(misplaced), "cannot hold what the headings say")
         tethered = _indices(stats.stays_near(column) & self._prices & (roles == "open"))
@@ -283,9 +279,6 @@ class QuoteDetector:
         if roles[column] == "adjusted" or not self._prices[column]:
             return QuoteVerdict(column, roles[column] == "adjusted")
         return self._pick_adjusted(column, bar, may_doubt=False)
-
-    def _is_no_twin(self, column: int, bar: PriceBar) -> bool:
-        return not self._stats.moves_with(column, 0.1)[bar.inner].any()
 
     @property
     def _is_bracketed_as_headed(self) -> bool:

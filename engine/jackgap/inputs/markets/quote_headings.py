@@ -70,11 +70,8 @@ def known_quotes(levels: list[list[str]], numeric: list[int], default_name: str)
         if not (pair := _split(levels[-1][column])):
             return {}
         pairs.append(pair)
-    return (
-        _group_by_asset(numeric, pairs)
-        if any(heading_key(field) in PRICE_FIELDS for _, field in pairs)
-        else {}
-    )
+    has_price = any(heading_key(field) in PRICE_FIELDS for _, field in pairs)
+    return _group_by_asset(numeric, pairs) if has_price else {}
 
 
 def possible_quotes(levels: list[list[str]], numeric: list[int]) -> Iterator[QuoteColumns]:
@@ -93,9 +90,6 @@ def possible_quotes(levels: list[list[str]], numeric: list[int]) -> Iterator[Quo
 
 def best_prices(fields: dict[int, str]) -> list[int]:
     """Return the columns whose heading ranks first among those for a price."""
-    ranks = {
-        k: PRICE_FIELDS.index(heading_key(heading))
-        for k, heading in fields.items()
-        if heading_key(heading) in PRICE_FIELDS
-    }
-    return [column for column, rank in ranks.items() if rank == min(ranks.values())]
+    keys = {column: heading_key(heading) for column, heading in fields.items()}
+    best = next((field for field in PRICE_FIELDS if field in keys.values()), None)
+    return [column for column, key in keys.items() if key == best]

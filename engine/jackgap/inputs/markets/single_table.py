@@ -40,6 +40,10 @@ EXCESS_WORD = re.compile(
 )
 
 
+#: The names of a column of riskless returns.
+RISKLESS_NAME = re.compile(r"rf|r_f|risk.?free.*", re.IGNORECASE)
+
+
 @dataclass
 class TableContents:
     """The assets and values that were read from one table, with notes and warnings."""
@@ -94,11 +98,10 @@ def read_table(
     grid, table = block.grid, MarketTable.of(block, choices)
     column = asset_column(table)
     is_named = is_part and NameIndex([name], "asset").among(wanted)
-    layout = (
-        wide_layout(table, name, None if is_named else wanted)
-        if column is None
-        else long_layout(table, column)
-    )
+    if column is None:
+        layout = wide_layout(table, name, None if is_named else wanted)
+    else:
+        layout = long_layout(table, column)
     if is_part and len(layout.names) == 1:
         layout.names = [name]
     numeric = [table.headings[k] for k, content in table.contents.items() if content == "numbers"]
@@ -113,19 +116,17 @@ def read_table(
     chosen = names.among(wanted) if wanted is not None else list(range(len(layout.names)))
     if choices.excess_over is not None:
         chosen = sorted({*chosen, *names.among([choices.excess_over])})
-    notes = [*grid.notes, *layout.notes, *notes]
     reading = TableContents(grid.source, layout.names, has_field=layout.has_field)
     if not chosen:
         return reading
-    reading.notes, reading.warnings = notes, layout.warnings
+    reading.notes = notes = [*grid.notes, *layout.notes, *notes]
+    reading.warnings = layout.warnings
     panel, percent = extract_panel(table, layout, chosen, notes)
     if not periods_per_year and panel.dates is not None:
         periods_per_year = infer_calendar(_priced_dates(panel)).periods_per_year
     given = _apply_percent_signs(panel, percent, choices.values, notes)
-    reading.panel, reading.kind = (
-        panel,
-        given or _infer_kind(panel, blocks[0], layout, periods_per_year),
-    )
+    reading.panel = panel
+    reading.kind = given or _infer_kind(panel, blocks[0], layout, periods_per_year)
     headings = panel.assets if layout.headings is layout.names else layout.headings
     _check_log_and_excess(reading, headings, [block.title, name.replace("_", " ")], choices)
     if layout.unread_dates is not None:
@@ -215,15 +216,12 @@ def _check_log_and_excess(
 ) -> None:
     """Act on headings that suggest logarithmic or excess returns, which no number can show."""
     words = [*headings, *titles]
-    logs, excesses = (
-        [text for text in words if word.search(text)] for word in (LOG_WORD, EXCESS_WORD)
-    )
+    logs = list(filter(LOG_WORD.search, words))
+    excesses = list(filter(EXCESS_WORD.search, words))
     if logs and choices.values is None:
         if reading.kind in ("returns", "percent") and logs[: len(headings)] == headings:
-            plain, reading.kind = (
-                reading.kind,
-                "log" if reading.kind == "returns" else "log-percent",
-            )
+            plain = reading.kind
+            reading.kind = "log" if plain == "returns" else "log-percent"
             advice = f"and were read so. Confirm that with --values {reading.kind}, or give {plain}"
         elif reading.kind == "prices":
             advice = "but were read as prices. If they are, undo the logarithm first"
@@ -231,10 +229,8 @@ def _check_log_and_excess(
             advice = "but were not read so. If they all are, give --values log"
         reading.warnings.append(f"{logs[0]!r} suggests that the values are logarithms, {advice}.")
     if excesses and choices.excess_over is None and reading.kind != "prices":
-        riskless = [
-            name for name in reading.names if re.fullmatch(r"rf|r_f|risk.?free.*", name, re.I)
-        ]
+        riskless = next(filter(RISKLESS_NAME.fullmatch, reading.names), "COLUMN")
         reading.warnings.append(
             f"{excesses[0]!r} suggests returns in excess of a riskless one, but they were taken as "
-            f"total returns. To add that back, give --excess-over {(riskless or ['COLUMN'])[0]}."
+            f"total returns. To add that back, give --excess-over {riskless}."
         )

@@ -11,8 +11,8 @@ from jackgap.errors import InputError
 from jackgap.inputs.choices import TableChoices
 from jackgap.inputs.markets.calendar import infer_calendar
 from jackgap.inputs.markets.column_statistics import ColumnStatistics
-from jackgap.inputs.markets.headings import heading_key, heading_rows
-from jackgap.inputs.markets.quote_detection import AmbiguityError, QuoteDetector, QuoteVerdict
+from jackgap.inputs.markets.headings import CRSP_PRICES, heading_key, heading_rows
+from jackgap.inputs.markets.quote_detection import QuoteDetector, QuoteVerdict
 from jackgap.inputs.tables.blocks import DATE, NUMBER, TEXT, DataBlock
 from jackgap.inputs.tables.dates import read_dates, seconds_of, time_of_day, utc_offset
 from jackgap.inputs.tables.numbers import read_numbers
@@ -21,6 +21,8 @@ from jackgap.inputs.tables.numbers import read_numbers
 EXAMINED_CELLS = 60_000
 #: The minimum number of latest rows for those statistics, however wide the table.
 MIN_EXAMINED_ROWS = 120
+#: The advice with which a refusal ends, if it is in doubt which column holds a price.
+FIELD_FIX = "Give the column of prices with --field, by its heading or its number"
 
 
 def _times_of_day(
@@ -79,14 +81,10 @@ class MarketTable:
         sample = block.cell_types[block.sampled_rows]
         width = max(len(block.grid.rows[row]) for row in block.sampled_rows)
         width = max([width, *(1 + np.flatnonzero(block.cell_types[block.body].any(axis=0)))])
-        for column in sorted(
-            set(range(width)) - {block.date_column, self.time_column, *block.date_parts}
-        ):
-            types = (
-                sample[:, column]
-                if sample[:, column].any()
-                else block.cell_types[block.body, column]
-            )
+        dates = {block.date_column, self.time_column, *block.date_parts}
+        for column in sorted(set(range(width)) - dates):
+            if not (types := sample[:, column]).any():
+                types = block.cell_types[block.body, column]
             # One number among the text makes a column of numbers with faults, not one to drop.
             names = ((NUMBER, "numbers"), (TEXT, "text"), (DATE, "dates"))
             contents[column] = next((name for code, name in names if code in types), "no values")
@@ -124,10 +122,8 @@ class MarketTable:
         columns: Sequence[int],
         headings: Sequence[str],
         named: int | None,
-        fix: str,
-        *,
+        fix: str = FIELD_FIX,
         among: Indices | None = None,
-        is_signed: bool = False,
     ) -> QuoteVerdict:
         """Decide whether some columns are one security's quote, and if so which is its price.
 
@@ -143,16 +139,16 @@ class MarketTable:
         if self.dates is not None:
             periods_per_year = infer_calendar(self.dates[among]).periods_per_year
         values = self.read_leniently(self.rows[among], columns)
-        stats = ColumnStatistics(
-            abs(values) if is_signed else values, self.dates is not None, periods_per_year
-        )
+        if named is not None and heading_key(headings[columns.index(named)]) in CRSP_PRICES:
+            values = abs(values)
+        stats = ColumnStatistics(values, self.dates is not None, periods_per_year)
         detector = QuoteDetector(stats, headings, list(map(self.label, columns)))
         try:
             verdict = (
                 detector.classify() if named is None else detector.confirm(columns.index(named))
             )
-        except AmbiguityError as doubt:
-            raise AmbiguityError(f"{self.block.grid.source}: {doubt}. {fix}") from None
+        except InputError as doubt:
+            raise InputError(f"{self.block.grid.source}: {doubt}. {fix}.") from None
         price = None if verdict.price is None else columns[verdict.price]
         return verdict._replace(price=price, volumes=[columns[k] for k in verdict.volumes])
 

@@ -16,11 +16,10 @@ from jackgap.inputs.markets.quote_headings import (
     known_quotes,
     possible_quotes,
 )
-from jackgap.inputs.markets.table import MarketTable
+from jackgap.inputs.markets.table import FIELD_FIX, MarketTable
 from jackgap.inputs.names import NameIndex
 
-FIELD_FIX = "Give the column of prices with --field, by its heading or its number"
-ASSETS_FIX = f"{FIELD_FIX}; or name the columns that are assets with --assets."
+ASSETS_FIX = f"{FIELD_FIX}; or name the columns that are assets with --assets"
 #: Where headings name the fields of many assets, so many of them are checked.
 CHECKED_ASSETS = 5
 
@@ -61,12 +60,8 @@ def wide_layout(table: MarketTable, default_name: str, wanted: object) -> AssetL
                 "prices of one, choose with --field."
             )
         if verdict.price is not None:
-            return _use_prices(
-                layout,
-                table,
-                [(default_name, headings[numeric.index(verdict.price)], verdict)],
-                len(numeric),
-            )
+            prices = [(default_name, table.headings[verdict.price], verdict)]
+            return _use_prices(layout, table, prices, len(numeric))
     kept = [(name, k) for name, k in zip(names, numeric, strict=True) if k not in volumes]
     layout.names, layout.columns = map(list, zip(*kept, strict=True))
     layout.headings = layout.names
@@ -93,10 +88,7 @@ def _prices_by_headings(table: MarketTable, quotes: QuoteColumns) -> Prices:
                 verdict.is_adjusted or not _any_adjusted(prices)
             )
             if given is None and not is_usual:
-                is_signed = heading_key(fields[column]) in CRSP_PRICES
-                verdict = table.detect_quote(
-                    columns, headings, column, f"{FIELD_FIX}.", is_signed=is_signed
-                )
+                verdict = table.detect_quote(columns, headings, column)
             prices.append((asset, fields[int(verdict.price or 0)], verdict))
     return prices
 
@@ -112,7 +104,7 @@ def _prices_by_numbers(table: MarketTable, quotes: QuoteColumns) -> Prices:
         columns, headings = list(fields), list(fields.values())
         verdict = QuoteVerdict(table.field(columns, headings))
         if verdict.price is None and (prices or not table.choices.field):
-            verdict = table.detect_quote(columns, headings, None, f"{FIELD_FIX}.")
+            verdict = table.detect_quote(columns, headings, None)
         if verdict.price is None:
             if not prices:
                 return []

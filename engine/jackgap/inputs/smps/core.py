@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from jackgap.errors import InputError
 from jackgap.inputs.smps.lines import NUMBER, SENSES, MpsLine, read_lines
 
 SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
@@ -48,6 +49,9 @@ class Core:
         if math.isinf(value := line.value(word, may_be_infinite=True)):
             self.infinite[kind, row, column] = line
         return value
+
+    def warn(self, line: MpsLine, text: str) -> None:
+        self.warnings.append(str(line.error(text)))
 
     def words(self, line: MpsLine) -> list[str]:
         """Split a data line into words, in the fixed or the free format.
@@ -123,9 +127,7 @@ def read_core(path: Path) -> Core:
         else:
             raise line.error("data before the ROWS section.")
     if core.rows.get(core.objective or "") != "N" or not core.columns:
-        raise MpsLine(path, 1, "", None).error(
-            "the core needs an objective row (type N) and columns."
-        )
+        raise InputError(f"{path}, line 1: the core needs an objective row (type N) and columns.")
     _apply_conventions(core)
     return core
 
@@ -142,7 +144,7 @@ def _read_objective(core: Core, line: MpsLine, section: str, words: list[str]) -
     elif words:
         if words[0].upper() not in SENSES:
             raise line.error(f"OBJSENSE is {words[0][:40]!r}. Use MAX or MIN.")
-        core.maximise = SENSES[words[0].upper()]
+        core.maximise = words[0].upper().startswith("MAX")
 
 
 def _read_row(core: Core, line: MpsLine, words: list[str]) -> None:
@@ -217,14 +219,16 @@ def _apply_conventions(core: Core) -> None:
     core.lower |= dict.fromkeys(negative, -math.inf)
     core.upper |= dict.fromkeys(bare, 1.0)
     unused = f"further rows of type N constrain nothing, and the objective is {core.objective!r}"
-    several = {
-        section: vectors for section, vectors in core.vector_names.items() if len(vectors) > 1
-    }
+
     for names, meaning in [
         (free, unused),
         (negative, "a negative upper bound with no lower bound makes the lower bound -infinity"),
         (bare, "an integer column with no bounds is binary"),
-        *((sorted(v), f"{k} has several vectors, and all are applied") for k, v in several.items()),
+        *(
+            (sorted(vectors), f"{section} has several vectors, and all are applied")
+            for section, vectors in core.vector_names.items()
+            if len(vectors) > 1
+        ),
     ]:
         if names:
             core.warnings.append(f"{core.path}: {meaning} ({len(names)}, such as {names[0]!r}).")

@@ -17,15 +17,8 @@ NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|inf|infinity)
 NUMBERED = re.compile(r".{61} {11}.{1,8}")
 ROW_COMMENT = re.compile(r"^(\s*\S+\s+\S.*?)\s+\$.*")
 SPELLINGS = {"ENDDATA": "ENDATA", "PERIOD": "PERIODS", "STOC": "STOCH"}
-#: Whether each word of OBJSENSE means to maximise.
-SENSES = {
-    "MAX": True,
-    "MAXIMIZE": True,
-    "MAXIMISE": True,
-    "MIN": False,
-    "MINIMIZE": False,
-    "MINIMISE": False,
-}
+#: The words that OBJSENSE takes.
+SENSES = ("MAX", "MAXIMIZE", "MAXIMISE", "MIN", "MINIMIZE", "MINIMISE")
 
 
 @dataclass(frozen=True)
@@ -56,12 +49,10 @@ class MpsLine:
         """
         fields = self.fixed_fields if fixed else None
         words = [field for field in fields if field] if fields else self.text.split()
-        comments = [
-            k
-            for k, word in enumerate(words)
-            if k >= 2 and word[0] == "$" and (word == "$" or NUMBER.fullmatch(words[k - 1]))
-        ]
-        return words[: comments[0]] if comments else words
+        for k, word in enumerate(words[2:], start=2):
+            if word == "$" or (word[0] == "$" and NUMBER.fullmatch(words[k - 1])):
+                return words[:k]
+        return words
 
     def value(self, word: str, *, may_be_infinite: bool = False) -> float:
         """Parse a number, which may have Fortran's D exponent. A huge one means infinity."""
@@ -89,7 +80,7 @@ def read_lines(
     With a list for ``warnings``, a file may lack its ENDATA.
     """
     lines: list[MpsLine] = []
-    texts, section = [text.rstrip() for text in read_text(path).text.split("\n")], ""
+    texts, section = [text.rstrip() for text in read_text(path).split("\n")], ""
     numbered = enumerate(_without_sequence_numbers(texts), start=1)
     for number, text in numbered:
         if section == "ROWS":

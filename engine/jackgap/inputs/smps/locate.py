@@ -35,7 +35,7 @@ def _is_index(path: Path) -> bool:
 
 def _read_index(path: Path) -> dict[str, Path]:
     """Read a .smps file that names the three files. Their suffixes count, or else their order."""
-    lines = (line.strip() for line in read_text(path).text.split("\n"))
+    lines = (line.strip() for line in read_text(path).split("\n"))
     named = [path.parent / line.replace("\\", "/") for line in lines if line[:1] not in "*#"]
     if len(named) != len(SUFFIXES):
         raise InputError(

@@ -31,11 +31,7 @@ def _find_stage(period: str, periods: Periods) -> int | None:
 
 
 def stage_of_independent(
-    vector: RandomVector,
-    elements: list[CoreElement],
-    core: Core,
-    periods: Periods,
-    warnings: list[str],
+    vector: RandomVector, elements: list[CoreElement], core: Core, periods: Periods
 ) -> int:
     """Return the stage at which an INDEP or BLOCKS vector is observed.
 
@@ -54,9 +50,9 @@ def stage_of_independent(
     fault = f"{first} is due in {_label(needed, periods)}, but has the period {vector.period!r}"
     rigid = [e for e in elements if e.row != core.objective and stage_of(e, core, periods) < stated]
     if rigid or not stated:
-        warnings.append(str(vector.line.error(f"{fault}, which cannot be. We took the former.")))
+        core.warn(vector.line, f"{fault}, which cannot be. We took the former.")
         return needed
-    warnings.append(str(vector.line.error(f"{fault}. So it becomes known in the latter.")))
+    core.warn(vector.line, f"{fault}. So it becomes known in the latter.")
     return stated
 
 

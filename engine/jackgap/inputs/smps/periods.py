@@ -37,13 +37,7 @@ def read_periods(path: Path, core: Core) -> Periods:
             f"{path} names {len(periods)} periods under PERIODS. It needs two or more."
         )
     if sections["ROWS"] or sections["COLUMNS"]:
-        names = [" ".join(line.words()) for line in periods]
-        constraints = {row for row, kind in core.rows.items() if kind != "N"}
-        rows = _read_explicit(path, sections["ROWS"], names, core, constraints, is_row=True)
-        columns = _read_explicit(
-            path, sections["COLUMNS"], names, core, set(core.columns), is_row=False
-        )
-        return Periods(path, names, dict.fromkeys(core.rows, 0) | rows, columns)
+        return _read_explicit(path, periods, sections, core)
     return _read_implicit(path, periods, core)
 
 
@@ -71,21 +65,23 @@ def _read_implicit(path: Path, periods: list[MpsLine], core: Core) -> Periods:
 
 
 def _read_explicit(
-    path: Path,
-    lines: list[MpsLine],
-    periods: list[str],
-    core: Core,
-    needed: set[str],
-    *,
-    is_row: bool,
-) -> dict[str, int]:
-    """Read the explicit format's ROWS or COLUMNS section, which lists each one's period."""
-    stage_of = {}
-    for line in lines:
-        name, *rest = line.words(fixed=core.fixed)
-        if (period := " ".join(rest)) not in periods:
-            raise line.error(f"there is no period {period[:40]!r} under PERIODS.")
-        stage_of[(core.row if is_row else core.column)(line, name)] = periods.index(period)
-    if missing := needed - stage_of.keys():
-        raise InputError(f"{path} gives no period for {min(missing)!r}. List every row and column.")
-    return stage_of
+    path: Path, periods: list[MpsLine], sections: dict[str, list[MpsLine]], core: Core
+) -> Periods:
+    """Read the explicit format, whose ROWS and COLUMNS sections list each one's period."""
+    names = [" ".join(line.words()) for line in periods]
+    rows = {row: 0 for row, kind in core.rows.items() if kind == "N"}
+    columns: dict[str, int] = {}
+    for section, stages, needed, check in (
+        ("ROWS", rows, core.rows.keys(), core.row),
+        ("COLUMNS", columns, core.columns.keys(), core.column),
+    ):
+        for line in sections[section]:
+            name, *rest = line.words(fixed=core.fixed)
+            if (period := " ".join(rest)) not in names:
+                raise line.error(f"there is no period {period[:40]!r} under PERIODS.")
+            stages[check(line, name)] = names.index(period)
+        if missing := needed - stages.keys():
+            raise InputError(
+                f"{path} gives no period for {min(missing)!r}. List every row and column."
+            )
+    return Periods(path, names, rows, columns)

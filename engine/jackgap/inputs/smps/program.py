@@ -44,32 +44,31 @@ def read_smps(path: Path, stoch: Path | None = None, sense: str | None = None) -
     core = read_core(files["core"])
     periods = read_periods(files["time"], core)
     vectors = read_stoch(files["stoch"], core)
-    warnings, random, parts = list(core.warnings), [], []
+    random, parts = [], []
     is_multistage, masses = len(periods.names) > 2, np.ones(len(periods.names))
     for vector in vectors:
         total = _total_probability(vector)
         is_kept = is_multistage and abs(total - 1) <= KEPT_ROUNDING
         if remark := rounding_remark(total, is_normalised=not is_kept):
-            warnings.append(str(vector.line.error(remark)))
+            core.warn(vector.line, remark)
         elements, source, written = _random_part(vector, total, core, periods)
         if is_multistage and elements:
             if vector.is_tree and isinstance(written, Discrete):
                 source, branching = build_tree(vector, elements, written, core, periods)
             else:
-                branching = branch_stages_at(
-                    source, stage_of_independent(vector, elements, core, periods, warnings)
-                )
+                stage = stage_of_independent(vector, elements, core, periods)
+                branching = branch_stages_at(source, stage)
             if remark and is_kept:
                 masses[branching[1:].min() :] *= total
             parts.append(branching)
         random += [(elements, source)] * bool(elements)
     for place, line in core.infinite.items():
-        if place[0] != "ranges":
-            _check_infinite(CoreElement(*place), CoreElement(*place).in_core(core), line, core)
+        if (element := CoreElement(*place)).kind != "ranges":
+            _check_infinite(element, element.in_core(core), line, core)
 
     maximise = bool(core.maximise) if sense is None else sense == "max"
     if core.maximise is not None and core.maximise != maximise:
-        warnings.append(f"--sense {sense} overrides the OBJSENSE of {core.path}.")
+        core.warnings.append(f"--sense {sense} overrides the OBJSENSE of {core.path}.")
     builder = _build_core(core, periods)
     for elements, source in random:
         for element in (element for element in elements if element.kind == "entry"):
@@ -78,7 +77,7 @@ def read_smps(path: Path, stoch: Path | None = None, sense: str | None = None) -
     why = "" if sense or core.maximise is not None else " (no OBJSENSE; see --sense)"
     names = ", ".join(files[role].name for role in ("core", "time", "stoch"))
     origin = f"Read {names}, {'maximised' if maximise else 'minimised'}{why}."
-    program = builder.build(maximise=maximise, origin=origin, warnings=warnings)
+    program = builder.build(maximise=maximise, origin=origin, warnings=core.warnings)
     return SmpsProblem(program, periods, parts, masses)
 
 
@@ -86,21 +85,17 @@ def _random_part(
     vector: RandomVector, total: float, core: Core, periods: Periods
 ) -> tuple[list[CoreElement], Source, Source]:
     """Return a vector's random elements, and their source both sorted and in the file's order."""
-    written = _source(vector, total, core)
-    source = (
-        Discrete.of(written.table, written.probabilities)
-        if isinstance(written, Discrete)
-        else written
-    )
+    source = written = _source(vector, total, core)
+    if isinstance(written, Discrete):
+        source = Discrete.of(written.table, written.probabilities)
     for k, (element, line) in enumerate(vector.elements.items()):
         core.infinite.pop(element, None)
         values = source.table[:, k] if isinstance(source, Discrete) else np.zeros(1)
         for value in (values.min(), values.max()):
             _check_infinite(element, value, line, core)
     kept, elements = _fix_constants(vector, source, core, periods), list(vector.elements)
-    source, written = (
-        each.only(kept) if isinstance(each, Discrete) else each for each in (source, written)
-    )
+    if isinstance(source, Discrete) and isinstance(written, Discrete):
+        source, written = source.only(kept), written.only(kept)
     return [elements[k] for k in kept], source, written
 
 
@@ -153,15 +148,14 @@ def _fix_constants(vector: RandomVector, source: Source, core: Core, periods: Pe
     for k, (element, line) in enumerate(vector.elements.items()):
         stage = periods.rows[element.row] if element.row else periods.columns[element.column]
         is_later = stage or element.row == core.objective
-        varies = (
-            not isinstance(source, Discrete) or (source.table[:, k] != source.table[0, k]).any()
-        )
+        values = source.table[:, k] if isinstance(source, Discrete) else np.empty(0)
+        varies = not len(values) or (values != values[0]).any()
         if is_later and (varies or len(periods.names) == 2):
             others.append(k)
             continue
-        if varies or not isinstance(source, Discrete):
+        if varies:
             raise line.error(f"{element} belongs to the first stage, which cannot be random.")
-        value = float(source.table[0, k])
+        value = float(values[0])
         if element.kind == "entry":
             core.columns[element.column][element.row] = value
         else:

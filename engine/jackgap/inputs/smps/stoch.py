@@ -263,7 +263,7 @@ def _is_whole(path: Path, vectors: list[RandomVector]) -> bool:
     # A line of INDEP ends in a probability, which the sum has confirmed.
     last = vectors[-1].outcomes[-1:]
     is_confirmed = last and last[0].line.text.split()[0].upper() not in ("BL", "SC")
-    return bool(is_confirmed) or read_text(path).text.rstrip(" \t").endswith("\n")
+    return bool(is_confirmed) or read_text(path).rstrip(" \t").endswith("\n")
 
 
 def read_stoch(path: Path, core: Core) -> list[RandomVector]:

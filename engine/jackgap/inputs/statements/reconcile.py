@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jackgap.errors import InputError, listed
-from jackgap.inputs.assets import AssetNames
+from jackgap.inputs.assets import CASH_ROW, AssetNames
 from jackgap.inputs.names import NamedValue, tidy
 from jackgap.inputs.statements.amounts import SHARES
 from jackgap.inputs.statements.rows import agree
@@ -169,11 +169,8 @@ def _cash_outside(
     for row in rows:
         labels, headed = _headed_amounts(grid, row, tables)
         # A summary may have a column for the cash, and not a row.
-        amounts = [
-            value
-            for heading, value in headed
-            if any(map(CASH_BALANCE.fullmatch, [*labels, heading]))
-        ]
+        is_cash = any(map(CASH_BALANCE.fullmatch, labels))
+        amounts = [value for title, value in headed if is_cash or CASH_BALANCE.fullmatch(title)]
         if amounts and not any(agree(new, old) for new in amounts for old in seen):
             seen += amounts
             place, amounts = grid.place(row), list(dict.fromkeys(amounts))
@@ -216,7 +213,8 @@ def _as_extra(
         # A summary by account or by class of asset adds up to what is already known.
         amounts = [total, *(row.amount for row in table.classified.holdings)]
         is_known = any(agree(amount, whole + extra) for amount in amounts for extra in balances)
-        if is_known or table.is_all_cash or any(agree(total, amount) for amount in worth.values()):
+        is_all_cash = all(CASH_ROW.fullmatch(row.name) for row in table.classified.holdings)
+        if is_known or is_all_cash or any(agree(total, amount) for amount in worth.values()):
             return None
     elif named <= worth.keys() and all(agree(table.worth.get(k, 0.0), worth[k]) for k in named):
         return None
@@ -242,12 +240,9 @@ def _reconcile(
                 "file tells. Put all holdings in one table, or remove one of the two."
             )
         return [(extra, extra.amounts[0]) for extra in extras]
-    options = [[*extra.amounts, None] for extra in extras] if len(extras) <= MAX_EXTRAS else []
-    sums = {
-        chosen: whole + sum(filter(None, chosen))
-        for chosen in product(*options)
-        if options or not extras
-    }
+    options = [[*extra.amounts, None] for extra in extras]
+    choices = product(*options) if len(extras) <= MAX_EXTRAS else ()
+    sums = {chosen: whole + sum(filter(None, chosen)) for chosen in choices}
     # Percentages may be of one class of assets, so an account's own value counts first.
     targets = np.array(stated or [implied or 0.0])
     fitting = [chosen for chosen, total in sums.items() if any(agree(total, t) for t in targets)]

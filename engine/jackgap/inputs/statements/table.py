@@ -44,10 +44,6 @@ class StatementTable:
         return self.names.section.is_held and not self.names.are_trades
 
     @property
-    def is_all_cash(self) -> bool:
-        return all(CASH_ROW.fullmatch(row.name) for row in self.classified.holdings)
-
-    @property
     def kind(self) -> str | None:
         """The kind of amount that the table gives, or None if it gives none."""
         return self._amounts.chosen[1] if self._amounts.chosen else None
@@ -189,11 +185,9 @@ class StatementTable:
         for k, name, amount, *_ in classified.holdings:
             is_guess = guesses is not None and guesses[k, j]
             if is_guess or np.isnan(amount):
-                problem = (
-                    "may have a thousands mark. Leave that out" if is_guess else "is no amount"
-                )
+                fault = "may have a thousands mark. Leave that out" if is_guess else "is no amount"
                 place = grid.place(self.rows[k], self._amounts.columns[j])
-                raise InputError(f"{place}: {self._amounts.texts(j)[k]!r} {problem}.")
+                raise InputError(f"{place}: {self._amounts.texts(j)[k]!r} {fault}.")
             asset = self.assets.index(name, grid.place(self.rows[k]))
             worth[asset] += amount * self._price(asset)
         return dict(worth)

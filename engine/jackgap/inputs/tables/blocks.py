@@ -5,7 +5,7 @@ Each block gets its heading rows and its date column. A grid whose dates run acr
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import zip_longest
@@ -19,6 +19,7 @@ from jackgap.inputs.tables.cells import Cell
 from jackgap.inputs.tables.dates import (
     are_regular_dates,
     are_short_dates,
+    is_in_order,
     is_written_date,
     month_named,
     numeric_date,
@@ -98,6 +99,11 @@ def non_missing(cells: Sequence[Cell]) -> list[Cell]:
     return [cell for cell in cells if not is_missing(cell)]
 
 
+def filled_rows(grid: Grid, first: int = 0) -> Iterator[int]:
+    """Yield the rows, from ``first`` on, that hold anything."""
+    return (row for row in range(first, len(grid.rows)) if non_missing(grid.rows[row]))
+
+
 @lru_cache(maxsize=2**16)
 def _cell_type(cell: Cell) -> int:
     if is_missing(cell):
@@ -111,9 +117,7 @@ def _row_of_dates(grid: Grid) -> int | None:
         cells = non_missing(row[:100])[:30]
         are_dates = list(map(is_written_date, cells))
         dates = sum(are_dates)
-        if (dates >= 3 and dates >= len(cells) - 1 >= 3) or (
-            dates >= 5 and all(are_dates[-dates:])
-        ):
+        if dates >= len(cells) - 1 >= 3 or (dates >= 5 and all(are_dates[-dates:])):
             return index
     return None
 
@@ -216,9 +220,8 @@ def _is_dated(row: list[Cell]) -> bool:
 def _continues(block: DataBlock, text: list[int], following: int) -> bool:
     """Whether data after some rows of text belong to the same table."""
     grid = block.grid
-    if len(block.rows) < 3 and not (
-        block.above and len(non_missing(grid.rows[block.above[-1]])) > 1
-    ):
+    has_headings = block.above and len(non_missing(grid.rows[block.above[-1]])) > 1
+    if len(block.rows) < 3 and not has_headings:
         return False
     repeats_heading = all(
         grid.rows[row] in map(grid.rows.__getitem__, block.above[-3:]) for row in text
@@ -295,7 +298,7 @@ def _date_column(block: DataBlock) -> int | None:
         # and not with eight digits.
         is_named = DATE_HEADING.fullmatch(heading) and (heading or column == columns[0])
         is_code = column == columns[0] and re.fullmatch(r"\d{6}(\d\d)?", tidy(sample[-1]))
-        is_plain = is_code and _is_sorted(sample[1:])
+        is_plain = is_code and is_in_order(list(map(tidy, sample[1:])))
         is_shifted = block.above and len(grid.rows[block.above[-1]]) == width - 1 and column == 0
         may_be_dates = is_named or is_plain or is_shifted
         if heading and is_named and are_short_dates(sample):
@@ -309,8 +312,3 @@ def _date_column(block: DataBlock) -> int | None:
     return next(
         (k for k in coded if are_regular_dates(non_missing(grid.distinct(rows, k)[0]))), None
     )
-
-
-def _is_sorted(cells: list[Cell]) -> bool:
-    texts = list(map(tidy, cells))
-    return texts in (sorted(texts), sorted(texts, reverse=True))

@@ -222,8 +222,9 @@ def _irregularity(dates: Sequence[datetime]) -> float:
     return max(steps) / median(steps) if steps else 1.0  # type: ignore[type-var]
 
 
-def _is_in_order(dates: Sequence[datetime]) -> bool:
-    return list(dates) in (sorted(dates), sorted(dates, reverse=True))
+def is_in_order(items: Sequence[Any]) -> bool:
+    """Whether the items are sorted, in either direction."""
+    return list(items) in (sorted(items), sorted(items, reverse=True))
 
 
 def read_dates(
@@ -245,9 +246,7 @@ def read_dates(
         )
     if len(complete) == 1:
         return list(complete[0])
-    likely = sorted(
-        [dates for dates in complete if _is_in_order(dates)] or complete, key=_irregularity
-    )
+    likely = sorted(list(filter(is_in_order, complete)) or complete, key=_irregularity)
     if len(likely) > 1 and _irregularity(likely[1]) < 3 * _irregularity(likely[0]):
         k = next(k for k in range(len(cells)) if likely[0][k] != likely[1][k])
         raise InputError(

@@ -42,14 +42,14 @@ def read_grids(
         from jackgap.inputs.tables.frames import columnar_grid
 
         return iter([columnar_grid(content, source)])
-    text = decode(content, source, encoding)
+    text, guess = decode(content, source, encoding)
     del content
-    if MARKUP.match(text.text):
+    if MARKUP.match(text):
         raise InputError(
             f"{source} is a web page or XML, whatever its name says. Open it in a spreadsheet, and "
             "save it as xlsx or CSV."
         )
-    grid = text_grid(text.text, str(source))
-    if text.guess:
-        grid.notes.append(f"Names were read as {text.guess}; if they look wrong, give --encoding.")
+    grid = text_grid(text, str(source))
+    if guess:
+        grid.notes.append(f"Names were read as {guess}; if they look wrong, give --encoding.")
     return iter([grid])

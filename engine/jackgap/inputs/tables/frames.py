@@ -28,9 +28,7 @@ def columnar_grid(content: bytes, path: Path) -> Grid:
 
 def _as_pandas(data: Any) -> Any:
     """Convert any supported in-memory table to a pandas DataFrame."""
-    if isinstance(data, pd.DataFrame | pd.Series | Mapping):
-        return pd.DataFrame(data)
-    if np.ma.isMaskedArray(data):
+    if isinstance(data, pd.DataFrame | pd.Series | Mapping | np.ma.MaskedArray):
         return pd.DataFrame(data)
     data = data.collect() if hasattr(data, "collect_schema") and hasattr(data, "collect") else data
     if not hasattr(data, "__arrow_c_stream__"):
@@ -65,10 +63,10 @@ def frame_grid(data: Any, source: str = "the table") -> Grid:
     reals, at = frame.iloc[:, is_real].to_numpy(float, na_value=np.nan), left + is_real.nonzero()[0]
     cells.numbers[top:, at] = reals
     cells.codes[top:] = np.where(np.isnan(cells.numbers[top:]), np.int32(EMPTY), np.int32(FLOAT))
-    others = np.flatnonzero(~is_real | _has_infinity(reals, is_real))
-    for column, values in (
-        dict(enumerate(levels)) | {left + k: frame.iloc[:, k] for k in others.tolist()}
-    ).items():
+    is_finite = is_real.copy()
+    is_finite[is_real] = ~np.isinf(reals).any(axis=0)
+    others = {left + k: frame.iloc[:, k] for k in np.flatnonzero(~is_finite).tolist()}
+    for column, values in [*enumerate(levels), *others.items()]:
         which, distinct = _factorise(values)
         codes, numbers = map(np.array, cells.encode([*map(cell_of, distinct), ""], {}))
         cells.codes[top:, column], cells.numbers[top:, column] = codes[which], numbers[which]
@@ -78,13 +76,6 @@ def frame_grid(data: Any, source: str = "the table") -> Grid:
         return [number if 0 < code < len(FORMS) else cells.words[code] for code, number in pairs]
 
     return Grid(source, LazyRows(len(cells.codes), row), heading_rows=top, given_cells=cells)
-
-
-def _has_infinity(reals: np.ndarray, is_real: np.ndarray) -> np.ndarray:
-    """Mark the numeric columns that hold an infinite value."""
-    is_infinite = np.zeros(len(is_real), dtype=bool)
-    is_infinite[is_real] = np.isinf(reals).any(axis=0)
-    return is_infinite
 
 
 def _factorise(values: Any) -> tuple[np.ndarray, Any]:

@@ -84,9 +84,8 @@ class Grid:
         """Return the grid with its columns as rows, blanking what is above row ``first``."""
         kept = (row if k >= first else [] for k, row in enumerate(self.rows))
         rows = [list(column) for column in zip_longest(*kept, fillvalue="")]
-        codes, numbers = (
-            matrix.T[: len(rows)].copy() for matrix in (self.cells.codes, self.cells.numbers)
-        )
+        codes = self.cells.codes.T[: len(rows)].copy()
+        numbers = self.cells.numbers.T[: len(rows)].copy()
         codes[:, :first], numbers[:, :first] = 0, np.nan
         cells = Cells(codes, numbers, self.cells.words)
         return replace(

@@ -109,9 +109,8 @@ def read_numbers(
     cannot be read gives NaN and no error.
     """
     words, (rows, columns) = grid.cells.words, (np.asarray(index, dtype=np.int64) for index in at)
-    codes, values = (
-        _take(matrix, rows, columns) for matrix in (grid.cells.codes, grid.cells.numbers)
-    )
+    codes = _take(grid.cells.codes, rows, columns)
+    values = _take(grid.cells.numbers, rows, columns)
     counts = np.zeros(len(words), dtype=np.int64)
     for part in np.array_split(codes.ravel(), 1 + codes.size // max(2**16, len(words))):
         counts += np.bincount(part, minlength=len(words))
@@ -130,12 +129,9 @@ def read_numbers(
     faults = [code for code in split.keys() - written.keys() if not is_missing(words[code])]
     if faults and not lenient:
         place, text = first(faults)
-        is_formula = text.startswith("=")
-        fix = (
-            "Open and save the workbook, to calculate it"
-            if is_formula
-            else "Correct it, or empty it"
-        )
+        fix = "Correct it, or empty it"
+        if text.startswith("="):
+            fix = "Open and save the workbook, to calculate it"
         raise InputError(f"{place}: {text!r} is not a number. {fix}.")
     mark, undecided = (MARKS[decimal], []) if decimal else _infer_mark(grid, written, counts, small)
     if undecided and not lenient:

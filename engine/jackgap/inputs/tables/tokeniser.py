@@ -91,11 +91,8 @@ def _tokenise_chunk(whole: str, separator: bytes, span: slice) -> TokenisedChunk
         text if lines.isascii() else lines.encode("ascii", "replace"), np.uint8
     )
     lengths = np.diff(np.flatnonzero(one_byte_each == LINE_FEED), prepend=-1)
-    if (
-        separator != b" "
-        and b" " in text
-        and (separator + b" " in text or b" " + separator in text)
-    ):
+    has_spaces = separator != b" " and b" " in text
+    if has_spaces and (separator + b" " in text or b" " + separator in text):
         text = re.sub(b" *(%s|\n) *" % re.escape(separator), rb"\1", text)
     characters = np.frombuffer(text, dtype=np.uint8)
     at = np.flatnonzero(characters - ZERO > 9)
@@ -137,11 +134,9 @@ def _number_forms(
             (letter == LETTER_E) & ((sign == MINUS) | (sign == PLUS)) & (ends - first > 4)
         )
         has_exponent &= at[mark] == ends - 3
-        mark, count, stop = (
-            mark - 2 * has_exponent,
-            count - 2 * has_exponent,
-            ends - 4 * has_exponent,
-        )
+        mark = mark - 2 * has_exponent
+        count = count - 2 * has_exponent
+        stop = ends - 4 * has_exponent
     sign, is_whole = signs[mark], count == 0
     digits = np.where(is_whole, stop, at[mark]) - first
     decimals = stop - first - digits - 1

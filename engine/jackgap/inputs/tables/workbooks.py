@@ -79,7 +79,13 @@ def _open_with_calamine(content: bytes, path: Path) -> Workbook:
         for sheet in book.sheets_metadata
         if (sheet.typ, sheet.visible) == (usual, SheetVisibleEnum.Visible)
     ]
-    return Workbook(book.sheet_names, visible, partial(_calamine_rows, book, path))
+
+    def rows_of(name: str) -> list[list[Cell]]:
+        sheet = book.get_sheet_by_name(name)
+        check_size((sheet.total_height + 1) * (sheet.total_width + 1), path)
+        return [list(map(cell_of, row)) for row in sheet.to_python(skip_empty_area=False)]
+
+    return Workbook(book.sheet_names, visible, rows_of)
 
 
 def _open_with_xlrd(content: bytes) -> Workbook:
@@ -136,12 +142,6 @@ def _sheet_named(wanted: str, names: list[str], path: Path) -> str:
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return names[int(wanted) - 1]
     raise InputError(f"{path} has no sheet {wanted!r}. {suggestion(wanted, names)}")
-
-
-def _calamine_rows(book: CalamineWorkbook, path: Path, name: str) -> list[list[Cell]]:
-    sheet = book.get_sheet_by_name(name)
-    check_size((sheet.total_height + 1) * (sheet.total_width + 1), path)
-    return [list(map(cell_of, row)) for row in sheet.to_python(skip_empty_area=False)]
 
 
 def _openpyxl_rows(content: bytes, path: Path, name: str) -> list[list[Cell]]:

@@ -193,15 +193,12 @@ def _check_objective(model: Model) -> None:
     allowed = allowance(2 * model.tolerance, np.abs(each).max(), slack=optimum.slack)
     for whole, mean in ((optimum.value, each.mean()), (part, each[:5].mean())):
         if not abs(whole - mean) <= allowed:
-            is_sum = abs(whole - SOLVED * mean) < 0.05 * abs(whole)
+            fix = "Divide sums by n; a variance or a worst case is no mean."
+            if abs(whole - SOLVED * mean) < 0.05 * abs(whole):
+                fix = "Divide the sum by the number of scenarios."
             raise InputError(
                 f"the objective is not a sample mean: over a sample it is {whole:.8g}, but the "
-                f"mean over its scenarios, one at a time, is {mean:.8g}. "
-                + (
-                    "Divide the sum by the number of scenarios."
-                    if is_sum
-                    else "Divide sums by n; a variance or a worst case is no mean."
-                )
+                f"mean over its scenarios, one at a time, is {mean:.8g}. {fix}"
             )
 
 

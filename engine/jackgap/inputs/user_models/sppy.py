@@ -4,7 +4,7 @@ A module is either a generator, whose scenario numbers seed independent draws, o
 scenarios. The protocol does not say which, so that is inferred from scenarios with large numbers.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -59,9 +59,8 @@ def module_model(
         first, scenarios = creator.named(creator.names(1)[0]), choices.program.scenarios
         decisions, others = shared_variables(first)
         if len(nodes_of(first)) > 1:
-            return _check_conversion(
-                first, _tree_model(creator, first, count, choices, label, texts)
-            )
+            tree = _tree_model(creator, first, count, choices, label, texts)
+            return _check_conversion(first, tree)
         evidence = None if scenarios else _evidence_of_list(creator, [*decisions, *others])
         if evidence and not count:
             raise InputError(
@@ -70,22 +69,21 @@ def module_model(
             )
         if size := scenarios or (evidence and count):
             return _check_conversion(first, _list_model(creator, first, int(size), choices, label))
-    model = wrap_and_check(
-        SppyTwoStage(creator, [*decisions, *others], choices.program.model_args or ""),
-        choices,
-        texts,
-    )
+    generator = SppyTwoStage(creator, [*decisions, *others], choices.program.model_args or "")
+    model = wrap_and_check(generator, choices, texts)
     model.optional_names = others
-    instead = (
-        f"For its first {count} alone, give --scenarios {count}."
-        if count
-        else "--scenarios N takes only its first N."
-    )
-    model.description = [
-        f"{label} is an mpi-sppy generator, {'maximised' if model.maximise else 'minimised'}. The "
-        f"population is all that it makes from the numbers {FIRST_NUMBER:,} to 2^31. {instead}",
-        *model.description[1:],
-    ]
+    instead = "--scenarios N takes only its first N."
+    if count:
+        instead = f"For its first {count} alone, give --scenarios {count}."
+    population = f"all that it makes from the numbers {FIRST_NUMBER:,} to 2^31. {instead}"
+    return _describe_generator(model, label, population)
+
+
+def _describe_generator(model: StochasticProgram, label: str, population: str) -> StochasticProgram:
+    """Replace the first sentence of a model's description with what its population is."""
+    sense = "maximised" if model.maximise else "minimised"
+    sentence = f"{label} is an mpi-sppy generator, {sense}. The population is {population}"
+    model.description = [sentence, *model.description[1:]]
     return model
 
 
@@ -119,36 +117,25 @@ def _tree_model(
             f"the `sample_tree_scen_creator` of {label} is a stub. {instead}"
         ) from None
     model.user_source = [*texts, given]
-    model.description = [
-        f"{label} is an mpi-sppy generator, {'maximised' if model.maximise else 'minimised'}. The "
-        f"population is all trees that its `sample_tree_scen_creator` draws. {instead}",
-        *model.description[1:],
-    ]
-    return model
-
-
-def _build_scenarios(
-    creator: ScenarioCreator, names: Sequence[str], inspect: Callable[[Any], None]
-) -> Iterator[Matrices]:
-    """Build each named scenario, pass it to ``inspect``, and yield its matrices."""
-    for name in names:
-        inspect(model := creator.named(name))
-        yield matrices_of(model)
+    population = f"all trees that its `sample_tree_scen_creator` draws. {instead}"
+    return _describe_generator(model, label, population)
 
 
 def _evidence_of_list(creator: ScenarioCreator, decisions: list[str]) -> str | None:
     """Return a reason to think that the module is a finite list, or None for a generator."""
     far = draw_numbers(stream(0, Purpose.CHECK), MAX_PROBES).astype(int).tolist()
     probabilities: list[float | None] = []
+
+    def build(name: str) -> Matrices:
+        probabilities.append(probability_of(model := creator.named(name)))
+        return matrices_of(model)
+
     for count in (PROBES, MAX_PROBES):
         numbers = [*range(1, PROBES + 1), *far[:count], 1]
         probabilities.clear()
         try:
             names = list(map(creator.name_of, numbers))
-            built = _build_scenarios(
-                creator, names, lambda model: probabilities.append(probability_of(model))
-            )
-            values = ScenarioTable(built, decisions).values
+            values = ScenarioTable((build(name) for name in names), decisions).values
         except JackgapError:
             raise
         except Exception as error:
@@ -175,10 +162,9 @@ def _pattern_in_data(near: Floats, far: Floats, numbers: np.ndarray) -> str | No
         is_cyclic = (near[period:] == near[:-period]).all() and (near != near[0]).any()
         if is_cyclic and (far == near[(numbers - 1) % period]).all():
             return f"they repeat after {period}"
-    sizes = [np.where(np.isfinite(data), np.abs(data), 0) for data in (near, far)]
-    if (sizes[1].min(axis=0) > MAX_GROWTH * sizes[0].max(axis=0)).any(
-        where=sizes[0].max(axis=0) > 0
-    ):
+    near_sizes, far_sizes = (np.where(np.isfinite(data), np.abs(data), 0) for data in (near, far))
+    largest = near_sizes.max(axis=0)
+    if (far_sizes.min(axis=0) > MAX_GROWTH * largest).any(where=largest > 0):
         return "their data grow with their numbers"
     return None
 
@@ -193,9 +179,9 @@ def _read_list(
     stated: list[float | None] = []
     paths, parents = list[list[str]](), dict[str, str]()
 
-    def record(model: Any) -> None:
-        """Record a scenario's probability, and its path through the tree."""
-        stated.append(probability_of(model))
+    def build(name: str) -> Matrices:
+        """Build a scenario, and record its probability and its path through the tree."""
+        stated.append(probability_of(model := creator.named(name)))
         if staging.count > 2:
             staging.check(model)
             paths.append([node.name for node in nodes_of(model)])
@@ -205,8 +191,9 @@ def _read_list(
                         f"the node {node!r} has two parents, {parents[node]!r} and {parent!r}. "
                         "Give each node a name of its own."
                     )
+        return matrices_of(model)
 
-    table = ScenarioTable(_build_scenarios(creator, names, record), shared)
+    table = ScenarioTable((build(name) for name in names), shared)
     if np.isnan(probabilities := np.array(stated, dtype=float)).all():
         probabilities[:] = 1 / len(names)
     return table, probabilities, paths
