@@ -46,27 +46,22 @@ class ClusterConfig:
     @contextmanager
     def link(self, *, adaptive: bool = True) -> Iterator[Link]:
         """Connect for the block. Only a cluster that this starts is ended with it."""
-        with _thread_given_back(), self._link(adaptive) as link:
-            yield link
-
-    @contextmanager
-    def _link(self, adaptive: bool) -> Iterator[Link]:
-        if self.client is not None:
-            yield Link(self.client, self.timeout, self.timeout)
-        elif self.batch:
-            with self.batch.client(adaptive=adaptive) as client:
-                threads = self.batch.threads if adaptive else 0
-                watch = JobWatch(self.batch, client.cluster)
-                watch.replace_spent_jobs()
-                yield Link(
-                    client, self.timeout, self.batch.queue_timeout, threads, True, watch.check
-                )
-        elif self.is_local:
-            with local_client(self.workers or usable_cores()) as client:
-                yield Link(client, self.timeout, self.timeout, ours=True)
-        else:
-            with _client_logs_silenced(), self._connect() as client:
-                yield Link(client, self.timeout, self.timeout)
+        with _thread_given_back():
+            if self.client is not None:
+                yield Link(self.client, self.timeout, self.timeout)
+            elif batch := self.batch:
+                with batch.client(adaptive=adaptive) as client:
+                    threads = batch.threads if adaptive else 0
+                    watch = JobWatch(batch, client.cluster)
+                    watch.replace_spent_jobs()
+                    patience = batch.queue_timeout
+                    yield Link(client, self.timeout, patience, threads, True, watch.check)
+            elif self.is_local:
+                with local_client(self.workers or usable_cores()) as client:
+                    yield Link(client, self.timeout, self.timeout, ours=True)
+            else:
+                with _client_logs_silenced(), self._connect() as client:
+                    yield Link(client, self.timeout, self.timeout)
 
     def _connect(self) -> Any:
         """Open a client of a running scheduler, with a clear error if none answers."""

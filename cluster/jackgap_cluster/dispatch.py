@@ -4,6 +4,7 @@ A bounded window of tasks is in flight at any time. Pieces that are lost with a 
 again, and a piece that kills every worker that runs it is found by bisection.
 """
 
+import itertools
 import queue
 import sys
 import time
@@ -48,7 +49,8 @@ class Dispatch:
         self._token = uuid.uuid4().hex[:16]
         self._pickled = pack(work)
         self._shared: Any = None
-        self._submissions = 0
+        # dask would take a resubmission under an old key for the task that it already has.
+        self._keys = (f"jackgap-{self._token}-{k}" for k in itertools.count(1))
         self._round: list[int] = []
         self._idle_threads: list[str] = []
         self._in_flight: dict[Any, range] = {}
@@ -86,20 +88,17 @@ class Dispatch:
         self._workers, self._counted_at, self._round = workers, -COUNT_SECONDS, []
         sizer, tally = Sizer(per_task, is_elastic=self._link.is_elastic), Tally()
         if spread:
-            self._idle_threads = [
-                name for name, n in self._link.threads().items() for _ in range(n)
-            ]
+            self._idle_threads = list(Counter(self._link.threads()).elements())
         if probe:
             sizer.observe(*probe)
         while backlog or self._in_flight:
             self._count_threads()
             self._top_up(backlog, sizer)
             done = self._collect(backlog)
-            for numbers, _, seconds in done:
+            for numbers, result, seconds in done:
                 sizer.observe(len(numbers), seconds)
                 tally.tasks += 1
                 tally.busy_seconds += seconds
-            for numbers, result, _ in done:
                 receiver.receive(numbers, result)
             receiver.tick()
         return tally
@@ -117,18 +116,13 @@ class Dispatch:
         elif now - self._had_workers_at > self._link.worker_timeout:
             raise self._link.no_workers()
 
-    def _new_key(self) -> str:
-        # dask would take a resubmission under an old key for the task that it already has.
-        self._submissions += 1
-        return f"jackgap-{self._token}-{self._submissions}"
-
     def _payload(self) -> Any:
         """Return the pickled job, or a future that holds it on the cluster if it is large."""
         if len(self._pickled) <= MAX_INLINE_BYTES:
             return self._pickled
         if self._shared is None or self._shared.status in ("cancelled", "error"):
             # Scattered data dies with its worker. The scheduler can run a task again.
-            self._shared = self._link.client.submit(bytes, self._pickled, key=self._new_key())
+            self._shared = self._link.client.submit(bytes, self._pickled, key=next(self._keys))
         return self._shared
 
     def _top_up(self, backlog: Backlog, sizer: Sizer) -> None:
@@ -149,16 +143,9 @@ class Dispatch:
     def _submit(self, batch: list[range], **placement: Any) -> None:
         self._link.require_scheduler()
         shared = {"needs": NEEDS, "token": self._token, "payload": self._payload()}
-        futures = self._link.client.map(
-            eval,
-            [as_text(run_pieces)] * len(batch),
-            [
-                {"given": {"start": numbers.start, "stop": numbers.stop, **shared}}
-                for numbers in batch
-            ],
-            key=[self._new_key() for _ in batch],
-            **placement,
-        )
+        given = [{"given": {"start": r.start, "stop": r.stop, **shared}} for r in batch]
+        texts, keys = [as_text(run_pieces)] * len(batch), [next(self._keys) for _ in batch]
+        futures = self._link.client.map(eval, texts, given, key=keys, **placement)
         for future, numbers in zip(futures, batch, strict=True):
             self._in_flight[future] = numbers
             future.add_done_callback(self._finished.put)

@@ -57,7 +57,8 @@ class Pickler(cloudpickle.Pickler):
         if isinstance(item, types.CodeType):
             return marshal.loads, (marshal.dumps(item),)
         recipe = super().reducer_override(item)
-        return self.class_by_value(item, recipe) if _makes_a_class(recipe) else recipe
+        is_class = isinstance(recipe, tuple) and recipe[0].__name__.startswith("_make_skeleton_")
+        return self.class_by_value(item, recipe) if is_class else recipe
 
     def class_by_value(self, kind: type, recipe: Any) -> Any:
         """Make a class of its own wherever it is loaded.
@@ -67,10 +68,6 @@ class Pickler(cloudpickle.Pickler):
         """
         make, (*arguments, _id, extra), *rest = recipe
         return make, (*arguments, None, extra), *rest
-
-
-def _makes_a_class(recipe: Any) -> bool:
-    return isinstance(recipe, tuple) and recipe[0].__name__.startswith("_make_skeleton_")
 
 
 def pack(work: object, pickler: Callable[[io.BytesIO], Pickler] = Pickler) -> bytes:

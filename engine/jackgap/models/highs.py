@@ -101,6 +101,12 @@ class Highs:
         self.setOptionValue("small_matrix_value", SMALLEST_ENTRY)
         return np.where(sizes > SMALLEST_ENTRY, entries, 0.0)
 
+    def add_columns(self, costs: Floats, lower: Floats, upper: Floats) -> None:
+        """Add variables that are in no constraint yet."""
+        first, count = self.getNumCol(), len(costs)
+        self.addVars(count, lower, upper)
+        self.changeColsCost(count, np.arange(first, first + count, dtype=np.int32), costs)
+
     def add_rows(self, lower: Floats, upper: Floats, matrix: Any) -> None:
         """Add the constraints ``lower <= matrix x <= upper``. The matrix may be sparse."""
         from scipy.sparse import csr_array
@@ -165,6 +171,26 @@ class Highs:
         excess = np.maximum(lp.row_lower_ - matrix @ x, matrix @ x - lp.row_upper_)
         broken = np.flatnonzero(excess > allowance(INTEGER_TOLERANCES[0], abs(matrix) @ abs(x)))
         return float(abs(matrix.tocsr()[broken] * is_integer).max()) if len(broken) else None
+
+
+def solve_lp(
+    costs: Floats, upper: Floats, *constraints: tuple[Floats, Floats, Any]
+) -> tuple[Floats, Floats] | None:
+    """Minimise over ``0 <= x <= upper`` and some constraints, given as for `Highs.add_rows`.
+
+    Returns the solution and the rows' duals, or None if the program is infeasible.
+    """
+    highs = Highs()
+    highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
+    highs.add_columns(costs, np.zeros(len(costs)), upper)
+    for rows in constraints:
+        highs.add_rows(*rows)
+    if (status := highs.solve_linear()[0]) == Status.kInfeasible:
+        return None
+    if status != Status.kOptimal:
+        raise no_optimum(status)
+    solution = highs.getSolution()
+    return np.array(solution.col_value), np.array(solution.row_dual)
 
 
 def no_optimum(status: Any) -> SolveError:

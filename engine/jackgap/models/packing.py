@@ -30,14 +30,6 @@ def _parts(drawn: Any) -> dict[Any, Any] | None:
     return None
 
 
-def _frame(values: Any, headings: list[Any]) -> Any:
-    import pandas as pd
-
-    if not isinstance(values, np.ndarray):
-        raise TypeError("a DataFrame holds only numbers")
-    return pd.DataFrame(values, columns=headings)
-
-
 @dataclass(frozen=True)
 class Packing:
     """The layout of a sample's named parts in the columns of one array."""
@@ -107,7 +99,11 @@ class Packing:
                 isinstance(piece, np.ndarray) and dtype.kind in "iub" and not (piece % 1).any()
             )
             piece = piece.astype(dtype) if is_whole else piece
-            pieces.append(_frame(piece, self.headings[key]) if key in self.headings else piece)
+            if key in self.headings:
+                import pandas as pd
+
+                piece = pd.DataFrame(piece, columns=self.headings[key])
+            pieces.append(piece)
         return pieces
 
     def _joined(self, pieces: list[Any]) -> Any:
@@ -117,16 +113,15 @@ class Packing:
 
     def unpacked(self, sample: Any) -> Any:
         """Turn an array, or a cvxpy parameter, back into the sampler's own form."""
-        parts = self._joined(self._pieces(sample))
-        if self.is_frame and not isinstance(sample, np.ndarray):
+        if (self.is_frame or self.headings) and not isinstance(sample, np.ndarray):
             raise TypeError("a DataFrame holds only numbers")
+        parts = self._joined(self._pieces(sample))
         return self.kind(parts) if self.is_frame else parts
 
     def one(self, row: Floats) -> Any:
         """Unpack a single scenario. That of a pandas DataFrame is a Series."""
-        parts = self._joined(
-            [getattr(piece, "iloc", piece)[0] for piece in self._pieces(row[None])]
-        )
+        pieces = self._pieces(row[None])
+        parts = self._joined([getattr(piece, "iloc", piece)[0] for piece in pieces])
         if not hasattr(self.kind, "iloc"):
             return parts
         import pandas as pd

@@ -83,9 +83,6 @@ class SampledModel(Model):
     def _by_name(self, x: Floats) -> Mapping[str, Any]:
         """Return a solution in the form that the user's ``expected_value`` takes."""
 
-    def _state(self) -> dict[str, Any]:
-        return {k: v for k, v in self.__getstate__().items() if k != "_packing"}
-
     def _rows(self, drawn: Any, n: int) -> Floats:
         return self._packing.packed(drawn, n) if self._packing else as_sample(drawn, n)
 

@@ -117,7 +117,7 @@ def test_without_compiled_code_highs_solves_every_scenario(monkeypatch):
     model = network(4, 6)
     sample, weights = model.sample(np.random.default_rng(0), 100), np.full(100, 0.01)
     expected = Decomposition(model.program, sample).solve(weights).value
-    monkeypatch.setattr(subproblems, "obstacle", lambda _: "no compiler")
+    monkeypatch.setattr(subproblems, "why_unavailable", lambda _: "no compiler")
     optimum = Decomposition(model.program, sample).solve(weights)
     assert optimum.value == pytest.approx(expected, rel=2e-8)
 
@@ -155,7 +155,9 @@ def test_an_unbounded_subsample_is_passed_over():
 )
 def test_no_optimum_is_reported_without_the_extensive_form(monkeypatch, model, verdict):
     force_decomposition(monkeypatch)
-    monkeypatch.setattr(solvers.ByExtensiveForm, "solve", lambda *_: pytest.fail("it was used"))
+    monkeypatch.setattr(
+        solvers.SolverChain, "_solve_extensive_form", lambda *_: pytest.fail("it was used")
+    )
     with pytest.raises(jackgap.SolveError, match=verdict):
         model.solve(model.sample(np.random.default_rng(0), 400))
 

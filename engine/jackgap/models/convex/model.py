@@ -112,20 +112,16 @@ class CvxpyModel(SampledModel):
     def _inspect(self, rng: np.random.Generator, choice: SolverOptions) -> dict[str, Any]:
         self._solving = choice
         samples = [self.sample(rng, size) for size in PROBE_SIZES]
-        if tails := thresholds.over_scenarios(
-            *(checked(self._built(sample)) for sample in samples[:2])
-        ):
+        small, larger = (checked(self._built(sample)) for sample in samples[:2])
+        if tails := thresholds.over_scenarios(small, larger):
             self._tails = tails
         optional_names = thresholds.names_of(tails)
         decisions = self._decisions and [*self._decisions, *optional_names]
         structure = structure_of(self._built, samples, decisions, choice)
         if package := other_solvers.PACKAGES.get(structure.other_solver or ""):
             self.packages = (*self.packages, package)
-        self._structure, self._shapes, self.maximise = (
-            structure,
-            structure.shapes,
-            structure.maximise,
-        )
+        self._structure, self._shapes = structure, structure.shapes
+        self.maximise = structure.maximise
         self.names = [
             entry_name(name, index)
             for name, shape in structure.shapes.items()
@@ -163,7 +159,7 @@ class CvxpyModel(SampledModel):
             "_solver": {k: getattr(self._solving, k) for k in ("solver", "mip_gap", "time_limit")},
             "_structure": labelled("Structure", self._structure, learnt),
         }
-        state = {name: value for name, value in self._state().items() if name != "_solving"}
+        state = {k: v for k, v in self.__getstate__().items() if k not in ("_packing", "_solving")}
         return [type(self), dict(sorted((state | stated).items()))]
 
     def _refuse_coupling(self, large_sample: Floats) -> None:
@@ -192,7 +188,11 @@ class CvxpyModel(SampledModel):
         import cvxpy as cp
 
         problem = self._scaled_problem(sample)
-        later = [c for c in problem.constraints if not self._is_first_stage(c, sample)]
+        # A constraint with neither recourse nor data was checked once, with an allowance for
+        # rounding that solvers lack. In an array, data cannot be told from constants.
+        later = problem.constraints
+        if not isinstance(sample, np.ndarray):
+            later = [c for c in later if self._holds_recourse(c) or c.parameters()]
         variables = {variable.name(): variable for variable in problem.variables()}
         pins = [
             variables[name] == cp.Parameter(shape, name=f"pinned {name}")
@@ -200,17 +200,8 @@ class CvxpyModel(SampledModel):
         ]
         return cp.Problem(problem.objective, [*later, *pins])
 
-    def _is_first_stage(self, constraint: Any, sample: Any) -> bool:
-        """Tell whether a constraint involves neither recourse nor data.
-
-        Such a constraint was checked once, with an allowance for rounding that solvers lack.
-        """
-        has_no_recourse = all(
-            variable.name() in self._shapes for variable in constraint.variables()
-        )
-        return (
-            has_no_recourse and not isinstance(sample, np.ndarray) and not constraint.parameters()
-        )
+    def _holds_recourse(self, constraint: Any) -> bool:
+        return any(variable.name() not in self._shapes for variable in constraint.variables())
 
     def _by_name(self, x: Floats) -> dict[str, Floats]:
         ends = np.cumsum([int(np.prod(shape)) for shape in self._shapes.values()])
@@ -222,9 +213,7 @@ class CvxpyModel(SampledModel):
 
     def _solution_of(self, problem: Any) -> Floats:
         variables = (problem.var_dict[name] for name in self._shapes)
-        return np.concatenate(
-            [np.ravel(variable.project(variable.value)) for variable in variables]
-        )
+        return np.concatenate([np.ravel(v.project(v.value)) for v in variables])
 
     def solve(self, sample: Floats) -> Optimum:
         # Its first answer takes solves of its own, which may use the same variables.
@@ -283,10 +272,8 @@ class CvxpyModel(SampledModel):
 
     def evaluate(self, x: Floats, sample: Floats) -> Floats:
         values, structure = np.full(len(sample), np.nan), self._structure
-        can_stack = (
-            structure.has_recourse and structure.takes_parameter and not structure.is_integer
-        )
-        if can_stack and len(sample) >= STACKED_FROM:
+        can_stack = structure.has_recourse and structure.takes_parameter
+        if can_stack and not structure.is_integer and len(sample) >= STACKED_FROM:
             self._fill_by_stacks(values, x, sample)
         for k in np.flatnonzero(~np.isfinite(values)):
             values[k] = self.mean_value(x, sample[k : k + 1])
@@ -329,15 +316,11 @@ class CvxpyModel(SampledModel):
         for name, part in self._by_name(x).items():
             problem.var_dict[name].save_value(part)
         for index, constraint in enumerate(problem.constraints):
-            has_no_recourse = all(
-                variable.name() in self._shapes for variable in constraint.variables()
-            )
-            if has_no_recourse or not self._structure.has_recourse:
-                excess = float(np.max(constraint.violation()))
-                if not excess <= FEASIBILITY and not excess <= FEASIBILITY * solving.size_of(
-                    constraint
-                ):
-                    return f"constraint {index + 1}, {brief(constraint)}, by {excess:.3g}"
+            if self._structure.has_recourse and self._holds_recourse(constraint):
+                continue
+            excess = float(np.max(constraint.violation()))
+            if not (excess <= FEASIBILITY or excess <= FEASIBILITY * solving.size_of(constraint)):
+                return f"constraint {index + 1}, {brief(constraint)}, by {excess:.3g}"
         return None
 
     def _infeasible(self, x: Floats, sample: Floats) -> InputError:
@@ -345,10 +328,9 @@ class CvxpyModel(SampledModel):
         if len(sample) > 1:
             # One of these raises, with its scenario.
             self.evaluate(x, sample)
-        broken = self._broken_constraint(self._built(sample), x)
-        cause = (
-            f"breaks {broken}" if broken else "has no feasible recourse, or no finite objective,"
-        )
+        cause = "has no feasible recourse, or no finite objective,"
+        if broken := self._broken_constraint(self._built(sample), x):
+            cause = f"breaks {broken}"
         scenario = np.array2string(sample[0], precision=6, threshold=12)
         return NoRecourseError(
             f"the candidate {cause} in the scenario {scenario}. Give a feasible one."
@@ -370,10 +352,8 @@ class CvxpyModel(SampledModel):
                 return x, repairs
         if (repaired := self._nearest(x, sample)) is None:
             raise InputError(f"the candidate breaks {broken}. Give a feasible one.")
-        return repaired, [
-            *repairs,
-            repair_note(broken.rpartition(", by")[0], np.abs(repaired - x).max()),
-        ]
+        note = repair_note(broken.rpartition(", by")[0], np.abs(repaired - x).max())
+        return repaired, [*repairs, note]
 
     def checked_candidate(self, x: Floats) -> tuple[Floats, list[str]]:
         is_open = np.isnan(x)
@@ -411,9 +391,8 @@ class CvxpyModel(SampledModel):
             projected = self._solution_of(problem)
             projected = np.where(np.abs(projected - x) < 1e-12, x, projected)
             is_near = np.abs(projected - x).max() <= REPAIRABLE_ERROR * max(1, np.abs(x).max())
-            return (
-                projected if is_near and not self._broken_constraint(problem, projected) else None
-            )
+            is_usable = is_near and not self._broken_constraint(problem, projected)
+            return projected if is_usable else None
 
     def _completed(self, x: Floats, is_open: np.ndarray) -> Floats:
         """Set the thresholds that a candidate omits, from a large independent sample."""
@@ -423,15 +402,10 @@ class CvxpyModel(SampledModel):
             few = self._built(self.sample(rng := stream(0, Purpose.AUXILIARY, 1), PROBE_SIZES[0]))
             each = sum(variable.size for variable in few.variables()) / PROBE_SIZES[0]
             most = THRESHOLD_SAMPLE / (100 if self._structure.is_integer else 1)
-            problem = self._scaled_problem(
-                self.sample(rng, int(min(most, THRESHOLD_VARIABLES / each + 100)))
-            )
+            size = int(min(most, THRESHOLD_VARIABLES / each + 100))
+            problem = self._scaled_problem(self.sample(rng, size))
             decisions = self._decisions_of(problem)
-            later = [
-                c
-                for c in problem.constraints
-                if any(v.name() not in self._shapes for v in c.variables())
-            ]
+            later = filter(self._holds_recourse, problem.constraints)
             pinned = cp.Problem(problem.objective, [*later, decisions[~is_open] == x[~is_open]])
             solving.solve(pinned, self._solving)
             return np.where(is_open, decisions.value, x)

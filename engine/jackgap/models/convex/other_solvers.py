@@ -21,28 +21,22 @@ USUAL_GAP = 1e-4
 
 def options_for(solver: str, choice: SolverOptions, *, is_integer: bool) -> dict[str, Any]:
     """Return a solver's settings: one thread, tight tolerances, the time limit and the MIP gap."""
-    limit, gap = choice.time_limit, choice.mip_gap
-    settings: dict[str, Any] = {}
-    if solver in ("SCS", "OSQP"):
-        settings = {"eps_abs": 1e-9, "eps_rel": 1e-9} | (
-            {"max_iter": 100_000} if solver == "OSQP" else {}
-        )
-    elif solver == "SCIPY":
-        more = {"mip_rel_gap": gap} if is_integer else {}
-        settings = {"scipy_options": {"method": "highs", **more}}
-    elif solver == "SCIP":
-        limits = {"limits/gap": gap, "limits/time": limit or 1e20}
-        settings = {"scip_params": {"numerics/feastol": 1e-8, **limits}}
-    elif solver == "GUROBI":
-        settings = dict.fromkeys(
-            ("FeasibilityTol", "OptimalityTol", "BarConvTol", "IntFeasTol"), 1e-9
-        )
-        settings |= {"BarQCPConvTol": 1e-8, "MIPGap": gap, "MIPGapAbs": 0.0, "Threads": 1}
-        settings |= {"TimeLimit": limit or 1e20}
-    elif solver == "CPLEX":
-        tolerances = {"mip.tolerances.mipgap": gap, "mip.tolerances.absmipgap": 0.0}
-        settings = {"cplex_params": {"threads": 1, "timelimit": limit or 1e20, **tolerances}}
-    return {"solver": solver, **settings}
+    limit, gap = choice.time_limit or 1e20, choice.mip_gap
+    tight = {"eps_abs": 1e-9, "eps_rel": 1e-9}
+    gurobi = dict.fromkeys(("FeasibilityTol", "OptimalityTol", "BarConvTol", "IntFeasTol"), 1e-9)
+    gurobi |= {"BarQCPConvTol": 1e-8, "MIPGap": gap, "MIPGapAbs": 0.0}
+    cplex = {"mip.tolerances.mipgap": gap, "mip.tolerances.absmipgap": 0.0}
+    scip = {"numerics/feastol": 1e-8, "limits/gap": gap, "limits/time": limit}
+    scipy = {"mip_rel_gap": gap} if is_integer else {}
+    settings: dict[str, dict[str, Any]] = {
+        "SCS": tight,
+        "OSQP": tight | {"max_iter": 100_000},
+        "SCIPY": {"scipy_options": {"method": "highs", **scipy}},
+        "SCIP": {"scip_params": scip},
+        "GUROBI": gurobi | {"Threads": 1, "TimeLimit": limit},
+        "CPLEX": {"cplex_params": {"threads": 1, "timelimit": limit, **cplex}},
+    }
+    return {"solver": solver, **settings.get(solver, {})}
 
 
 def slack_of(problem: Any, solver: str, choice: SolverOptions) -> float:

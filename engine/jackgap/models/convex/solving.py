@@ -98,9 +98,8 @@ def solve(problem: Any, choice: SolverOptions, *, tight: bool = False) -> SolveO
     solver = choice.solver
     other = other_solvers.chosen(problem, choice)
     if problem.is_mixed_integer() and other:
-        solved = _solve_integer(
-            problem, other_solvers.options_for(other, choice, is_integer=True), choice
-        )
+        options = other_solvers.options_for(other, choice, is_integer=True)
+        solved = _solve_integer(problem, options, choice)
         if not _holds_when_rounded(problem):
             raise SolveError(
                 f'{other} returns a point that is not feasible. Use a smaller "big M".'
@@ -186,11 +185,8 @@ def _solve_integer(problem: Any, options: dict[str, Any], choice: SolverOptions)
     if problem.status in cp.settings.INF_OR_UNB:
         raise NoOptimumError(f"a sample problem is {problem.status.replace('_', ' ')}")
     # SCIP calls a solve inaccurate when a limit stops it. Its bound holds all the same.
-    if problem.status not in (
-        cp.OPTIMAL,
-        cp.USER_LIMIT,
-        *[cp.OPTIMAL_INACCURATE] * (name == "SCIP"),
-    ):
+    is_stopped = name == "SCIP" and problem.status == cp.OPTIMAL_INACCURATE
+    if problem.status not in (cp.OPTIMAL, cp.USER_LIMIT) and not is_stopped:
         raise SolveError(f"{name} ends a sample problem as {problem.status.replace('_', ' ')}.")
     if not (slack := other_solvers.slack_of(problem, solver, choice)) < 1e19:
         raise SolveError(f"{name} stopped without a solution and a bound. Raise --time-limit.")

@@ -7,6 +7,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -87,9 +88,8 @@ def structure_of(
 def _check_agrees(problems: list[Any], solver: SolverOptions) -> None:
     """Refuse a solver whose values differ from ours, since we cannot set every one's tolerances."""
     for problem in problems:
-        value, expected = (
-            solving.solve(problem, options).value for options in (solver, SolverOptions())
-        )
+        value = solving.solve(problem, solver).value
+        expected = solving.solve(problem, SolverOptions()).value
         if abs(value - expected) > solver_error(1e-6, expected):
             raise InputError(
                 f"--solver {solver.solver} is too coarse for a bound: it gives {value:.10g} on a "
@@ -152,14 +152,12 @@ def _scale(problem: Any, solver: SolverOptions) -> float:
     """
     if abs(solving.solve(problem, solver).value) >= SMALL_OBJECTIVE:
         return 1.0
-    try:
+    with suppress(SolveError):
         for scale in 10.0 ** np.arange(2, 13, 2):
             value = solving.solve(scaled(problem, scale), solver).value
             if abs(value) >= SMALL_OBJECTIVE:
                 again = solving.solve(scaled(problem, 7 * scale), solver).value
                 return float(scale) if abs(again / 7 - value) <= 1e-4 * abs(value) else 1.0
-    except SolveError:
-        pass
     return 1.0
 
 

@@ -39,12 +39,8 @@ def with_thresholds(problem: Any, which: Sequence[int]) -> Any:
     def rewritten(expression: Any) -> Any:
         if (threshold := thresholds.get(id(expression))) is not None:
             return expression.k * threshold + cp.sum(cp.pos(expression.args[0] - threshold))
-        return (
-            expression.copy(list(map(rewritten, expression.args)))
-            if expression.args
-            else expression
-        )
+        arguments = list(map(rewritten, expression.args))
+        return expression.copy(arguments) if arguments else expression
 
-    return cp.Problem(
-        type(problem.objective)(rewritten(problem.objective.expr)), problem.constraints
-    )
+    objective = type(problem.objective)(rewritten(problem.objective.expr))
+    return cp.Problem(objective, problem.constraints)

@@ -24,7 +24,7 @@ from jackgap.models.linear.randomness import merge_duplicates, subset_weights
 from jackgap.models.multistage.policy import SampledTrees, hindsight_values, policy_values
 from jackgap.models.multistage.shapes import MAX_N, MAX_TREE_SIZE, TreeShape, TreeSizes
 from jackgap.models.multistage.stages import StagedProgram
-from jackgap.models.multistage.tree_solver import FixedDecisions, solve_trees
+from jackgap.models.multistage.tree_solver import solve_trees
 from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.model import TwoStage
@@ -144,9 +144,8 @@ class Multistage(StochasticProgram):
 
     def solve_subsets(self, sample: Floats, subsets: Sequence[Indices]) -> list[Optimum]:
         rows, index = merge_duplicates(sample)
-        return solve_saa_trees(
-            self._grow_trees(rows, looks_ahead=False), subset_weights(index, subsets)
-        )
+        trees = self._grow_trees(rows, looks_ahead=False)
+        return solve_saa_trees(trees, subset_weights(index, subsets))
 
     def solve_beside(
         self, candidate: Floats, sample: Floats, subsets: Sequence[Indices]
@@ -218,9 +217,8 @@ def solve_saa_trees(
     The first stage is held at those entries of ``fixed`` that are not NaN.
     """
     units, joined = trees.stages.program.units, trees.subtrees.join(list(weights))
-    count, no_past = len(weights), np.empty((len(weights), 0))
-    root = None if fixed is None else np.tile(fixed / units.columns[: len(fixed)], (count, 1))
-    decisions, values, retries = solve_trees(trees.stages, joined, FixedDecisions(no_past, root))
+    root = np.empty(0) if fixed is None else fixed / units.columns[: len(fixed)]
+    decisions, values, retries = solve_trees(trees.stages, joined, np.tile(root, (len(weights), 1)))
     return [
         Optimum(value * units.objective, x * units.columns[: len(x)], 0.0, retries * (k == 0))
         for k, (x, value) in enumerate(zip(decisions, values.tolist(), strict=True))

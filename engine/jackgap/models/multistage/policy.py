@@ -19,7 +19,6 @@ from jackgap.models.interface import DecisionRule
 from jackgap.models.linear.trees import ScenarioTrees
 from jackgap.models.multistage.stages import StagedProgram
 from jackgap.models.multistage.tree_solver import (
-    FixedDecisions,
     RootSolutions,
     UnsolvedSubtreeError,
     no_tree_optimum,
@@ -49,7 +48,7 @@ def policy_values(sampled: SampledTrees, x: Floats, rule: DecisionRule | None) -
     for stage in range(1, stages.count):
         is_last = stage == stages.count - 1
         trees = subtrees.leaves_as_trees(stage) if is_last else sampled.ahead(stage)
-        fixed = FixedDecisions(past, _apply_rule(rule, stages, trees, past) if rule else None)
+        fixed = np.hstack([past, _apply_rule(rule, stages, trees, past)]) if rule else past
         solutions = _solve_or_explain(stages, trees, fixed, "the policy", _advice(stage, rule))
         if not is_last:
             parents = subtrees.ancestors(stage)[subtrees.first_leaves(stage + 1)]
@@ -63,7 +62,7 @@ def hindsight_values(trees: SampledTrees, x: Floats) -> Floats:
     The later decisions are fitted to the subtree itself. That is no policy, and is optimistic.
     """
     advice = "Its gap is infinite: change it, or let the model pay for a shortfall."
-    fixed = FixedDecisions(trees.first_stage(x))
+    fixed = trees.first_stage(x)
     solutions = _solve_or_explain(trees.stages, trees.subtrees, fixed, "the candidate", advice)
     return solutions.values * trees.stages.program.units.objective
 
@@ -81,19 +80,18 @@ def _advice(stage: int, rule: DecisionRule | None) -> str:
 
 
 def _solve_or_explain(
-    stages: StagedProgram, trees: ScenarioTrees, fixed: FixedDecisions, who: str, advice: str
+    stages: StagedProgram, trees: ScenarioTrees, fixed: Floats, who: str, advice: str
 ) -> RootSolutions:
     """Solve the trees, or raise an error that names the node at fault."""
+    has_future = trees.root_stage < stages.count - 1
     try:
-        return solve_trees(stages, trees, fixed, break_ties=trees.root_stage < stages.count - 1)
+        return solve_trees(stages, trees, fixed, break_ties=has_future)
     except UnsolvedSubtreeError as error:
         place = stages.describe_node(trees.paths[trees.tree_starts[error.tree]], trees.root_stage)
         if error.status not in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
             raise SolveError(f"at {place}. {no_tree_optimum(error.status)}") from None
-        future = " that suits what may follow" * (trees.root_stage < stages.count - 1)
-        raise NoRecourseError(
-            f"{who} has no feasible decision{future} at {place}. {advice}"
-        ) from None
+        decision = "decision that suits what may follow" if has_future else "decision"
+        raise NoRecourseError(f"{who} has no feasible {decision} at {place}. {advice}") from None
 
 
 def _apply_rule(

@@ -62,23 +62,21 @@ class _Branching:
         #: The state of each child, and of each parent: its first outcome.
         self.starts = np.flatnonzero(branch_stages <= stage)
         self._parents = np.flatnonzero(branch_stages < stage)
-        self._firsts = np.searchsorted(self.starts, self._parents)
-        self.counts = np.diff(self._firsts, append=len(self.starts))
+        #: The number of each parent's first child.
+        self.firsts = np.searchsorted(self.starts, self._parents)
+        self.counts = np.diff(self.firsts, append=len(self.starts))
         masses = np.add.reduceat(source.probabilities, self.starts)
-        self.probabilities = masses / np.repeat(np.add.reduceat(masses, self._firsts), self.counts)
+        self.probabilities = masses / np.repeat(np.add.reduceat(masses, self.firsts), self.counts)
         # The children of parent k share out the interval from k to k + 1.
         self._ends = self.probabilities.cumsum()
 
     def parent(self, states: Floats) -> Indices:
         return np.searchsorted(self._parents, states)
 
-    def child(self, parents: Indices, places: Indices) -> Indices:
-        return self._firsts[parents] + places
-
     def draw(self, states: Floats, uniforms: Floats) -> Indices:
         """Return the state of one child of each of these states, by inverse transform."""
         parents = self.parent(states)
-        first, children = self._firsts[parents], np.searchsorted(self._ends, parents + uniforms)
+        first, children = self.firsts[parents], np.searchsorted(self._ends, parents + uniforms)
         return self.starts[children.clip(first, first + self.counts[parents] - 1)]
 
 
@@ -165,7 +163,7 @@ class ScenarioProcess:
             assert branching
             parents = branching.parent(states[:, k])
             places, chosen = np.divmod(places, branching.counts[parents])
-            chosen = branching.child(parents, chosen)
+            chosen = branching.firsts[parents] + chosen
             children[:, k] = branching.starts[chosen]
             probabilities *= branching.probabilities[chosen]
         return children, probabilities

@@ -43,16 +43,6 @@ class RootSolutions(NamedTuple):
     retries: int
 
 
-class FixedDecisions(NamedTuple):
-    """For each tree: the earlier stages' decisions, and the root's, with NaN for free ones."""
-
-    past: Floats
-    root: Floats | None = None
-
-    def select(self, batch: slice) -> "FixedDecisions":
-        return FixedDecisions(self.past[batch], None if self.root is None else self.root[batch])
-
-
 class UnsolvedSubtreeError(Exception):
     """One of the trees, whose roots lie after the first stage, has no optimum."""
 
@@ -88,10 +78,10 @@ class _TreeBatch:
     """The extensive form of the trees that are solved together, with its expected costs."""
 
     def __init__(
-        self, stages: StagedProgram, trees: ScenarioTrees, fixed: FixedDecisions, break_ties: bool
+        self, stages: StagedProgram, trees: ScenarioTrees, fixed: Floats, break_ties: bool
     ) -> None:
-        self._stages, self._trees, self._past = stages, trees, fixed.past
-        self._form = form = ExtensiveForm(stages.blocks, trees, fixed.past)
+        self._stages, self._trees, self._past = stages, trees, fixed
+        self._form = form = ExtensiveForm(stages.blocks, trees, fixed)
         tree_of_leaf = trees.ancestors(trees.root_stage)
         #: For each stage: the tree of each node, and each node's costs times its probability.
         self._owners = [tree_of_leaf[leaves] for leaves in form.first_leaves]
@@ -102,9 +92,9 @@ class _TreeBatch:
         leaf_counts = np.diff(trees.tree_starts)
         for cost, owners in zip(self._objective, self._owners, strict=True):
             cost *= leaf_counts[owners, None]
-        if fixed.root is not None:
+        if (root := fixed[:, stages.stage_starts[trees.root_stage] :]).size:
             for bounds in (form.lower[0], form.upper[0]):
-                np.copyto(bounds, fixed.root, where=~np.isnan(fixed.root))
+                np.copyto(bounds, root, where=~np.isnan(root))
 
     def _cost(self, stage: int, first_leaves: Indices) -> Floats:
         mass = 1.0 if self._stages.masses is None else self._stages.masses[stage]
@@ -149,7 +139,7 @@ def _warm_start(highs: Highs, stages: StagedProgram, tree: ScenarioTrees) -> Non
     is_taken = np.arange(len(subtrees)) % WARM_START_THINNING == WARM_START_THINNING // 2
     thinned = subtrees.join([is_taken / subtrees.means(np.ones(len(tree.paths)))[is_taken].sum()])
     try:
-        (guess,) = solve_trees(stages, thinned, FixedDecisions(np.empty((1, 0)))).decisions
+        (guess,) = solve_trees(stages, thinned, np.empty((1, 0))).decisions
     except SolveError:
         return
     from scipy import sparse
@@ -169,18 +159,21 @@ def _warm_start(highs: Highs, stages: StagedProgram, tree: ScenarioTrees) -> Non
 
 
 def solve_trees(
-    stages: StagedProgram, trees: ScenarioTrees, fixed: FixedDecisions, *, break_ties: bool = False
+    stages: StagedProgram, trees: ScenarioTrees, fixed: Floats, *, break_ties: bool = False
 ) -> RootSolutions:
     """Return the optimum of each tree, in the program's units.
 
-    If one has none, raise `UnsolvedSubtreeError`, or for a root at the first stage `SolveError`.
+    ``fixed`` has a row for each tree: the decisions of the earlier stages, and then perhaps those
+    of the root, with NaN for free ones.
+
+    If a tree has no optimum, raise `UnsolvedSubtreeError`, or at the first stage `SolveError`.
     """
     highs, is_subtree = Highs(), trees.root_stage > 0
     highs.setOptionValue("dual_feasibility_tolerance", DUAL_TOLERANCE)
 
     def solve(batch: slice) -> list[RootSolutions]:
         """Solve a batch. One that fails is halved, until the tree at fault is alone."""
-        form = _TreeBatch(stages, trees[batch], fixed.select(batch), break_ties)
+        form = _TreeBatch(stages, trees[batch], fixed[batch], break_ties)
         is_alone = batch.stop - batch.start == 1
         for tolerance in PRIMAL_TOLERANCES[: None if is_alone and is_subtree else 1]:
             highs.setOptionValue("primal_feasibility_tolerance", tolerance)

@@ -41,11 +41,8 @@ def check_expectation(utility: Utility, law: laws.Distribution, mandate: Mandate
             f"short position can lose more than everything, where that is undefined. {advice}."
         )
     if not mandate.cost:
-        return _floor_warnings(
-            utility,
-            isinstance(law, laws.StudentT)
-            or (isinstance(law, laws.Normal) and law.floor_effect > 1e-10),
-        )
+        is_floored = isinstance(law, laws.Normal) and law.floor_effect > 1e-10
+        return _floor_warnings(utility, is_floored or isinstance(law, laws.StudentT))
     turnover = mandate.constraints[0]
     most = min(turnover.most, turnover.extent(mandate.bounds.lower, mandate.bounds.upper)[1])
     if (chance := _chance_below(law, mandate.cost * most)) > NEGLIGIBLE:

@@ -14,11 +14,7 @@ from jackgap.models.convex import solving
 from jackgap.models.portfolio import quadrature
 from jackgap.models.portfolio.distributions import Distribution, Elliptical, Historical
 from jackgap.models.portfolio.mandate import Mandate
-from jackgap.models.portfolio.model import (
-    CONIC_TOLERANCE,
-    REFERENCE_NUMBERS,
-    PortfolioModel,
-)
+from jackgap.models.portfolio.model import CONIC_TOLERANCE, REFERENCE_NUMBERS, PortfolioModel
 from jackgap.models.utilities import Utility
 from jackgap.precision import solver_error
 

@@ -42,9 +42,9 @@ class Mandate:
     cost: float = 0.0
 
     def __post_init__(self) -> None:
-        if self.constraints and self._polytope.is_empty:
-            raise InputError(self._describe_conflict())
         if self.constraints:
+            if self._polytope.is_empty:
+                raise InputError(self._describe_conflict())
             # Cached now, it is pickled with the model, so all workers start from the same point.
             vars(self)["standard_form"] = self._polytope.standard_form()
 

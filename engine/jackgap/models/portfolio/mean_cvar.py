@@ -37,9 +37,8 @@ class MeanCvar(MeanRisk):
         level: float,
         solver: str = "auto",
     ) -> None:
-        super().__init__(
-            distribution, mandate, ObjectiveForm(CVAR, level, risk_weight), solver, THRESHOLD
-        )
+        form = ObjectiveForm(CVAR, level, risk_weight)
+        super().__init__(distribution, mandate, form, solver, THRESHOLD)
         self._risk_weight, self._level = risk_weight, level
         self.reference_size = min(50_000, 1_000_000 // len(self.names))
 
@@ -74,11 +73,11 @@ class MeanCvar(MeanRisk):
             mean, deviation = self._loss_moments(self.distribution, weights)
             return mean + deviation * NormalDist().inv_cdf(self._level)
         if isinstance(self.distribution, Historical):
-            return float(self._with_auxiliary(weights, self.distribution.table)[-1])
-        size = min(THRESHOLD_SAMPLE, THRESHOLD_NUMBERS // len(self.names))
-        return float(
-            self._with_auxiliary(weights, self.sample(stream(0, Purpose.AUXILIARY), size))[-1]
-        )
+            sample = self.distribution.table
+        else:
+            size = min(THRESHOLD_SAMPLE, THRESHOLD_NUMBERS // len(self.names))
+            sample = self.sample(stream(0, Purpose.AUXILIARY), size)
+        return self._best_auxiliary(self.wealth(weights, sample) - 1)
 
     def exact_optimum(self) -> Optimum:
         """Solve the true problem: on the whole table, or for a normal as a cone program."""
@@ -92,10 +91,8 @@ class MeanCvar(MeanRisk):
             x = cp.Variable(len(normal.mean), name="x")
             objective = normal.mean @ x - self._risk_weight * tail * cp.norm(normal.factor.T @ x)
             trading_cost, constraints = self.mandate.cvxpy_constraints(x)
-            objective -= trading_cost
-            weights, _ = self._solve_for_weights(
-                self.mandate.cvxpy_problem(x, objective, constraints)
-            )
+            problem = self.mandate.cvxpy_problem(x, objective - trading_cost, constraints)
+            weights, _ = self._solve_for_weights(problem)
         best, _ = self.feasible(np.append(self.mandate.snap(weights), 0.0))
         return Optimum(self.exact_value(best), best)
 

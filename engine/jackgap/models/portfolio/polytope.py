@@ -87,7 +87,7 @@ class Polytope:
         if duals is None:
             scale = max(float(np.ptp(gradient)), 1e-300) / 1e4
             costs = -gradient[self.owners] / scale
-            solution = _solve_lp(costs, 0 * filled, self.length, self.matrix.T, self.rhs)
+            solution = _solve_lp(costs, self.length, self.matrix.T, self.rhs)
             duals = np.zeros(len(self.rhs)) if solution is None else -scale * solution[1]
         slopes = gradient[self.owners] - self.matrix @ duals
         residual_term = duals @ (self.rhs - filled @ self.matrix)
@@ -102,7 +102,7 @@ class Polytope:
         # Where there is no interior, that rounding may leave no feasible point.
         for unit in np.maximum(np.abs(residuals).max(), [1e-4, 1e-2]):
             rooms = np.append(self.length - filled, filled) / unit
-            if solution := _solve_lp(np.tile(costs, 2), 0 * rooms, rooms, matrix, residuals / unit):
+            if solution := _solve_lp(np.tile(costs, 2), rooms, matrix, residuals / unit):
                 up, down = solution[0].reshape(2, -1)
                 return np.clip(filled + unit * (up - down), 0, self.length)
         return None
@@ -113,11 +113,10 @@ class Polytope:
 
     def is_feasible(self, rows: Floats, level: float) -> bool:
         """Whether some point of the polytope has ``rows @ point >= level``."""
-        zeros = np.zeros(len(self.length))
         matrix = np.vstack([self.matrix.T, rows[:, self.owners]])
         least = np.append(self.rhs, level - rows @ self.base)
         most = np.append(self.rhs, np.full(len(rows), np.inf))
-        return _solve_lp(zeros, zeros, self.length, matrix, least, most) is not None
+        return _solve_lp(np.zeros(len(self.length)), self.length, matrix, least, most) is not None
 
     def standard_form(self) -> StandardForm:
         """Presolve: drop fixed segments and dependent equations, and find a central start."""
@@ -139,9 +138,8 @@ class Polytope:
     def _fix_segments(self, fixed: np.ndarray, filled: Floats) -> "Polytope":
         """Return the polytope with the ``fixed`` segments held at ``filled``, and removed."""
         base, rhs = self.point(filled * fixed), self.rhs - (filled * fixed) @ self.matrix
-        kept = (array[~fixed] for array in (self.owners, self.begins, self.length, self.matrix))
-        owners, begins, length, matrix = kept
-        return Polytope(base, owners, begins, length, matrix, rhs)
+        owners, begins, length = self.owners[~fixed], self.begins[~fixed], self.length[~fixed]
+        return Polytope(base, owners, begins, length, self.matrix[~fixed], rhs)
 
     def _find_interior(self) -> tuple["Polytope", Floats]:
         """Fix segments until the polytope has an interior. Return it, and a point inside."""
@@ -160,7 +158,7 @@ class Polytope:
         least = np.concatenate([self.rhs, np.zeros(count), -self.length])
         most = np.append(self.rhs, np.full(2 * count, np.inf))
         costs, caps = np.append(np.zeros(count), -1), np.append(self.length, 0.5)
-        if (solution := _solve_lp(costs, 0 * caps, caps, sparse.bmat(blocks), least, most)) is None:
+        if (solution := _solve_lp(costs, caps, sparse.bmat(blocks), least, most)) is None:
             raise SolveError(TOO_TIGHT)
         (*centre, room), duals = solution[0], solution[1][len(self.rhs) :].reshape(2, -1)
         if room > MIN_MARGIN:
@@ -185,28 +183,12 @@ class Polytope:
 
 
 def _solve_lp(
-    costs: Floats,
-    lower: Floats,
-    upper: Floats,
-    matrix: object,
-    least: Floats,
-    most: Floats | None = None,
+    costs: Floats, upper: Floats, matrix: object, least: Floats, most: Floats | None = None
 ) -> tuple[Floats, Floats] | None:
-    """Return a linear program's solution and its rows' duals, or None if it is infeasible."""
-    from jackgap.models.highs import Highs, Status, no_optimum
+    """Return what `solve_lp` does, even without variables. By default the rows are equations."""
+    from jackgap.models.highs import solve_lp
 
     most = least if most is None else most
     if not len(costs):
         return (costs, 0 * least) if least.max() < MIN_MARGIN and most.min() > -MIN_MARGIN else None
-    highs = Highs()
-    highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
-    highs.addVars(len(costs), lower, upper)
-    highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
-    highs.add_rows(least, most, matrix)
-    status, _ = highs.solve_linear()
-    if status == Status.kInfeasible:
-        return None
-    if status != Status.kOptimal:
-        raise no_optimum(status)
-    solution = highs.getSolution()
-    return np.array(solution.col_value), np.array(solution.row_dual)
+    return solve_lp(costs, upper, (least, most, matrix))

@@ -39,9 +39,8 @@ def _gauss_hermite(nodes: int) -> tuple[Floats, Floats]:
 
 def _moments(normal: Normal, mandate: Mandate, x: Floats) -> tuple[float, float]:
     """Return the mean and standard deviation of the portfolio's gross return, after costs."""
-    return float(normal.mean @ x) - mandate.trading_cost(x), float(
-        np.linalg.norm(x @ normal.factor)
-    )
+    mean = float(normal.mean @ x) - mandate.trading_cost(x)
+    return mean, float(np.linalg.norm(x @ normal.factor))
 
 
 def _wealth(mean: float, deviation: float, nodes: int) -> Floats:
@@ -101,9 +100,8 @@ def optimum(normal: Normal, utility: Utility, mandate: Mandate) -> Optimum:
     """
     scenarios = matching_scenarios(normal.mean, normal.factor)
     x = mandate.repair(np.full(len(normal.mean), 1 / len(normal.mean)))
-    is_compiled = not why_unavailable(
-        library_for(ObjectiveForm(MEAN_VARIANCE), is_general=bool(mandate.constraints))
-    )
+    library = library_for(ObjectiveForm(MEAN_VARIANCE), is_general=bool(mandate.constraints))
+    is_compiled = not why_unavailable(library)
     tolerance = TOLERANCE if is_compiled else CONIC_TOLERANCE
     for _ in range(MAX_ROUNDS):
         a, b = _gradient_terms(utility, *_moments(normal, mandate, x))
@@ -113,9 +111,8 @@ def optimum(normal: Normal, utility: Utility, mandate: Mandate) -> Optimum:
             return Optimum(value(normal, utility, mandate, x), x)
         solved_value = np.nan
         if is_compiled:
-            solver = mandate.solver(
-                ObjectiveForm(MEAN_VARIANCE, b / a), penalty=mandate.penalty / a
-            )
+            form = ObjectiveForm(MEAN_VARIANCE, b / a)
+            solver = mandate.solver(form, penalty=mandate.penalty / a)
             (solved_value,), (x,) = solver.solve_subsets(scenarios, [np.arange(len(scenarios))])
         x = _solve_by_clarabel(normal, mandate, a, b) if np.isnan(solved_value) else x
     raise TruthUnknownError("the true problem could not be solved to its tolerance")

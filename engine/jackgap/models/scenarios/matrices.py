@@ -38,15 +38,11 @@ class Matrices(NamedTuple):
         """Return the LP relaxation's optimal value, or None if it is infeasible or unbounded."""
         from scipy.sparse import coo_array
 
-        highs, sign, count = Highs(), -1 if self.maximise else 1, len(self.columns)
-        highs.addVars(count, *np.array([self.lower, self.upper], dtype=float))
-        highs.changeColsCost(
-            count, np.arange(count, dtype=np.int32), sign * np.array(self.cost, float)
-        )
-        *places, values = self.entries
-        matrix = coo_array(
-            (np.array(values, float), np.array(places, int)), (len(self.rows), count)
-        )
+        highs, sign, (*places, values) = Highs(), -1 if self.maximise else 1, self.entries
+        cost, lower, upper = np.array([self.cost, self.lower, self.upper], dtype=float)
+        highs.add_columns(sign * cost, lower, upper)
+        shape = len(self.rows), len(self.columns)
+        matrix = coo_array((np.array(values, float), np.array(places, int)), shape)
         highs.add_rows(np.array(self.row_lower, float), np.array(self.row_upper, float), matrix)
         highs.run()
         return None if (value := optimum_of(highs)) is None else sign * value + self.constant
@@ -63,14 +59,18 @@ class Matrices(NamedTuple):
         )
 
 
+def has_optimum(status: Any, optimal: Any, no_optimum: Sequence[Any]) -> bool:
+    """Whether a solver's status is ``optimal``. Raise `NoAnswerError` if it settles nothing."""
+    if status != optimal and status not in no_optimum:
+        raise NoAnswerError
+    return bool(status == optimal)
+
+
 def optimum_of(highs: Any) -> float | None:
     """Return HiGHS's objective value after a solve, or None if there is no optimum."""
-    status = highs.getModelStatus()
-    if status in (Status.kInfeasible, Status.kUnbounded, Status.kUnboundedOrInfeasible):
-        return None
-    if status != Status.kOptimal:
-        raise NoAnswerError
-    return float(highs.getObjectiveValue())
+    no_optimum = Status.kInfeasible, Status.kUnbounded, Status.kUnboundedOrInfeasible
+    is_optimal = has_optimum(highs.getModelStatus(), Status.kOptimal, no_optimum)
+    return float(highs.getObjectiveValue()) if is_optimal else None
 
 
 def row_bounds_of(senses: Iterable[str], rhs: Any) -> tuple[Any, Any]:

@@ -189,13 +189,8 @@ class ScenarioModel(SampledModel):
 
     def identity(self) -> object:
         stated = self._sample, self._build, self._from_uniform, self._expected_value
-        return [
-            type(self),
-            stated,
-            self.observations,
-            self._optimal_value,
-            self._probe_model.identity(),
-        ]
+        probe = self._probe_model.identity()
+        return [type(self), stated, self.observations, self._optimal_value, probe]
 
     def _by_name(self, x: Floats) -> dict[str, float]:
         return by_name(self.names, x)

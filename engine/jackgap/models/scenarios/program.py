@@ -65,9 +65,8 @@ def build_program(
     is_entry, varying = kinds == ENTRY, {key: k for k, key in enumerate(table.varying.tolist())}
     is_later = np.array([name in later_rows for name in table.rows], dtype=bool)
     is_later[rows[is_entry & (columns >= decisions)]] = True
-    for key, (kind, row, column) in zip(
-        varying, np.transpose(decode_keys(table.varying)), strict=True
-    ):
+    random = np.transpose(decode_keys(table.varying)).tolist()
+    for key, (kind, row, column) in zip(varying, random, strict=True):
         is_decision_bound = kind in (LOWER, UPPER) and column < decisions
         if is_decision_bound or (kind >= ROW_LOWER and not is_later[row]):
             raise first_stage_differs(table.name_of(key))
@@ -75,17 +74,32 @@ def build_program(
     slots: list[tuple[tuple[str, str, str], int]] = []
     bound_keys = [encode_key(kind, np.arange(len(table.rows))) for kind in (ROW_LOWER, ROW_UPPER)]
     row_lower, row_upper = map(table.first, bound_keys)
-    copies = []
-    for k, name in enumerate(table.rows):
-        places = [varying.get(keys[k]) for keys in bound_keys]
-        sides = row_lower[k], row_upper[k]
-        copies.append(_add_row(builder, table, name, sides, places, slots, later=is_later[k]))
+
+    def add_row(k: int, name: str) -> list[str]:
+        """Add a constraint to the program, and return the names of its rows.
+
+        A program's row has one right-hand side, so two bounds that differ take a row each.
+        """
+        bounds, places = (row_lower[k], row_upper[k]), [varying.get(keys[k]) for keys in bound_keys]
+        lower, upper = (
+            np.array([bound]) if place is None else table.values[:, place]
+            for bound, place in zip(bounds, places, strict=True)
+        )
+        is_equation = (lower == upper).all()
+        sides = [(0, 0.0, 0.0)] if is_equation else [(0, 0.0, np.inf), (1, -np.inf, 0.0)]
+        sides = [side for side in sides if np.isfinite((lower, upper)[side[0]]).any()]
+        names = [name, f"{name} (at most)"][: len(sides)]
+        for row, (side, below, above) in zip(names, sides, strict=True):
+            builder.add_row(row, bounds[side], below, above, later=bool(is_later[k]))
+            if (place := places[side]) is not None:
+                slots.append((("rhs", row, ""), place))
+        return names
+
+    copies = [add_row(k, name) for k, name in enumerate(table.rows)]
     entries: dict[int, dict[str, float]] = defaultdict(dict)
     terms: dict[int, list[float]] = defaultdict(list)
-    values = table.first(table.keys[is_entry]).tolist()
-    for row, column, value in zip(
-        rows[is_entry].tolist(), columns[is_entry].tolist(), values, strict=True
-    ):
+    places = rows[is_entry].tolist(), columns[is_entry].tolist()
+    for row, column, value in zip(*places, table.first(table.keys[is_entry]).tolist(), strict=True):
         entries[column] |= dict.fromkeys(copies[row], value)
         terms[row] += column, value
     every = np.arange(len(table.columns))
@@ -95,7 +109,7 @@ def build_program(
         builder.add_column(
             name, cost[k], entries[k], bounds, later=k >= decisions, integer=table.integer[k]
         )
-    for k, (kind, row, column) in enumerate(np.transpose(decode_keys(table.varying)).tolist()):
+    for k, (kind, row, column) in enumerate(random):
         if kind in SLOTS:
             name = table.columns[column] if kind != OFFSET else ""
             row_names = copies[row] if kind == ENTRY else [""]
@@ -115,32 +129,3 @@ def build_program(
     later = frozenset(compress(table.rows, is_later))
     program = builder.build(maximise=table.maximise, origin=origin)
     return TabledProgram(program, scenarios, first | first_rows, later)
-
-
-def _add_row(
-    builder: ProgramBuilder,
-    table: ScenarioTable,
-    name: str,
-    bounds: tuple[float, float],
-    places: list[int | None],
-    slots: list[tuple[tuple[str, str, str], int]],
-    *,
-    later: bool,
-) -> list[str]:
-    """Add a constraint to the program, and return the names of its rows.
-
-    A program's row has one right-hand side, so two bounds that differ take a row each. ``places``
-    say where in the table a bound varies, if it does.
-    """
-    lower, upper = (
-        np.array([bound]) if k is None else table.values[:, k]
-        for bound, k in zip(bounds, places, strict=True)
-    )
-    sides = [(0, 0.0, 0.0)] if (lower == upper).all() else [(0, 0.0, np.inf), (1, -np.inf, 0.0)]
-    sides = [side for side in sides if np.isfinite((lower, upper)[side[0]]).any()]
-    names = [name, f"{name} (at most)"][: len(sides)]
-    for row, (side, below, above) in zip(names, sides, strict=True):
-        builder.add_row(row, bounds[side], below, above, later=bool(later))
-        if (place := places[side]) is not None:
-            slots.append((("rhs", row, ""), place))
-    return names

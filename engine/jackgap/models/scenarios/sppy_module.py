@@ -28,11 +28,9 @@ class ScenarioCreator:
 
     def names(self, count: int) -> list[str]:
         """Return the names of the first scenarios, which a module counts from 0 or from 1."""
-        return (
-            list(self.name_scenarios(count))
-            if self.name_scenarios
-            else [f"scen{k}" for k in range(count)]
-        )
+        if self.name_scenarios:
+            return list(self.name_scenarios(count))
+        return [self.name_of(k) for k in range(count)]
 
     def name_of(self, number: int) -> str:
         return self.name_scenarios(1, start=number)[0] if self.name_scenarios else f"scen{number}"

@@ -276,10 +276,8 @@ class SppyMultistage(Multistage):
         seeds, probe = self._ranked_seeds(sample, widths), self._probe
         built = self._build_leaves(seeds, widths, np.concatenate(groups))
         # With the probe's leaves, every sample has the same first stage and the same names.
-        both = BuiltLeaves(
-            built.matrices + probe.matrices, np.hstack([built.nodes, -1 - probe.nodes])
-        )
-        stages, paths = self._stages_of(both)
+        nodes = np.hstack([built.nodes, -1 - probe.nodes])
+        stages, paths = self._stages_of(BuiltLeaves(built.matrices + probe.matrices, nodes))
         # A number that seldom varies may only happen to be the same in all of a node's leaves.
         is_known = np.isin(stages.program.random_names, list(self._known))
         shown = np.where(is_known, stages.revealed, stages.count - 1)

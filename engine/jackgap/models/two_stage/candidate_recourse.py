@@ -41,8 +41,8 @@ def nearest_with_recourse(program: Program, scenarios: Floats, x: Floats) -> Flo
     count = highs.getNumCol()
     highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), np.zeros(count, np.uint8))
     highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
-    highs.addVars(2 * n1, np.zeros(2 * n1), np.tile(np.where(program.integer[:n1], 0, np.inf), 2))
-    highs.changeColsCost(2 * n1, count + np.arange(2 * n1, dtype=np.int32), np.ones(2 * n1))
+    room = np.tile(np.where(program.integer[:n1], 0, np.inf), 2)
+    highs.add_columns(np.ones(2 * n1), np.zeros(2 * n1), room)
     highs.add_rows(x, x, sparse.hstack([sparse.eye(n1, count), sparse.eye(n1), -sparse.eye(n1)]))
     is_found = highs.solve_linear()[0] == Status.kOptimal
     return np.array(highs.getSolution().col_value[:n1]) if is_found else None
@@ -51,9 +51,8 @@ def nearest_with_recourse(program: Program, scenarios: Floats, x: Floats) -> Flo
 def complete_candidate(program: Program, scenarios: Floats, x: Floats) -> Floats:
     """Fill in the NaN of ``x`` with the values that are best on these scenarios."""
     highs, given = extensive_form(program, scenarios, np.ones(len(scenarios))), ~np.isnan(x)
-    highs.changeColsBounds(
-        int(given.sum()), np.flatnonzero(given).astype(np.int32), x[given], x[given]
-    )
+    columns = np.flatnonzero(given).astype(np.int32)
+    highs.changeColsBounds(len(columns), columns, x[given], x[given])
     # Rounding is repaired afterwards.
     highs.setOptionValue("primal_feasibility_tolerance", 1e-5)
     status, _ = highs.solve_integer() if program.integer.any() else highs.solve_linear()

@@ -6,7 +6,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
-from jackgap.models.highs import Highs, Status, no_optimum
+from jackgap.models.highs import solve_lp
 from jackgap.models.linear.program import Program
 from jackgap.precision import REPAIRABLE_ERROR, ROUNDING_ERROR, repair_note
 
@@ -67,19 +67,12 @@ def nearest_feasible(program: Program, x: Floats, *more: Polyhedron) -> Floats |
     """
     from scipy.sparse import csr_array, eye_array, hstack
 
-    p, highs, n1 = program, Highs(), len(x)
-    highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
-    room = np.where(p.integer[:n1], 0.0, np.inf)
-    # The variables are the moves up, then the moves down.
-    highs.addVars(2 * n1, np.zeros(2 * n1), np.tile(room, 2))
-    highs.changeColsCost(2 * n1, np.arange(2 * n1, dtype=np.int32), np.ones(2 * n1))
+    p, n1, constraints = program, len(x), []
     bounds = Polyhedron(eye_array(n1), p.lower.base[:n1], p.upper.base[:n1])
+    # The variables are the moves up, then the moves down.
     for matrix, lower, upper in (bounds, first_stage_rows(p), *more):
         rows = csr_array(matrix)
-        highs.add_rows(lower - rows @ x, upper - rows @ x, hstack([rows, -rows]))
-    if (status := highs.solve_linear()[0]) == Status.kInfeasible:
-        return None
-    if status != Status.kOptimal:
-        raise no_optimum(status)
-    up, down = np.reshape(highs.getSolution().col_value, (2, n1))
-    return np.asarray(x + up - down)
+        constraints.append((lower - rows @ x, upper - rows @ x, hstack([rows, -rows])))
+    room = np.tile(np.where(p.integer[:n1], 0.0, np.inf), 2)
+    solution = solve_lp(np.ones(2 * n1), room, *constraints)
+    return x + solution[0][:n1] - solution[0][n1:] if solution else None

@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import Any
 
 from jackgap.errors import InputError, SolveError
+from jackgap.models.highs_threads import reset_thread_pool
 from jackgap.models.scenarios.matrices import Matrices, NoAnswerError
 
 TOOLS = ("pyomo", "pulp", "linopy", "highspy", "gurobipy")
@@ -42,7 +43,9 @@ def check_against_tool(model: Any) -> list[str]:
     """
     matrices, tool = matrices_of(model), tool_of(model)
     try:
-        read, by_tool = matrices.relaxed_optimum(), _adapter(model).relaxed_optimum(model)
+        read = matrices.relaxed_optimum()
+        reset_thread_pool()
+        by_tool = _adapter(model).relaxed_optimum(model)
     except (NoAnswerError, SolveError):
         return []
     except InputError:

@@ -9,6 +9,7 @@ from jackgap.models.scenarios.matrices import (
     Matrices,
     NoAnswerError,
     domains_of,
+    has_optimum,
     not_linear,
     not_supported,
     row_bounds_of,
@@ -83,8 +84,5 @@ def relaxed_optimum(model: Any) -> float | None:
             if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
                 raise NoAnswerError from None
             raise
-        if copy.Status in (GRB.INFEASIBLE, GRB.UNBOUNDED, GRB.INF_OR_UNBD):
-            return None
-        if copy.Status != GRB.OPTIMAL:
-            raise NoAnswerError
-        return float(copy.ObjVal)
+        no_optimum = GRB.INFEASIBLE, GRB.UNBOUNDED, GRB.INF_OR_UNBD
+        return float(copy.ObjVal) if has_optimum(copy.Status, GRB.OPTIMAL, no_optimum) else None

@@ -6,7 +6,6 @@ import highspy
 import numpy as np
 
 from jackgap.errors import InputError
-from jackgap.models.highs_threads import reset_thread_pool
 from jackgap.models.scenarios.matrices import Matrices, not_linear, not_supported, optimum_of
 
 #: HiGHS's counts of what the matrices hold. Any other count must be 0.
@@ -79,7 +78,6 @@ def relaxed_optimum(model: Any) -> float | None:
         highs.passModel(model)
     was_shown = highs.getOptionValue("output_flag")[1]
     highs.setOptionValue("output_flag", False), highs.setOptionValue("solve_relaxation", True)
-    reset_thread_pool()
     try:
         highs.run()
         return optimum_of(highs)

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from jackgap.arrays import entry_name
-from jackgap.models.highs_threads import reset_thread_pool
 from jackgap.models.scenarios.matrices import (
     Matrices,
-    NoAnswerError,
     check_counts,
     domains_of,
+    has_optimum,
     not_linear,
     not_supported,
     row_bounds_of,
@@ -79,13 +78,9 @@ def relaxed_optimum(model: Any) -> float | None:
     copy, logger = model.copy() if hasattr(model, "copy") else model, logging.getLogger("linopy")
     level = logger.level
     logger.setLevel(logging.ERROR)
-    reset_thread_pool()
     try:
         _, end = copy.solve("highs", progress=False, output_flag=False, solve_relaxation=True)
     finally:
         logger.setLevel(level)
-    if end in ("infeasible", "unbounded", "infeasible_or_unbounded"):
-        return None
-    if end != "optimal":
-        raise NoAnswerError
-    return float(copy.objective.value)
+    no_optimum = "infeasible", "unbounded", "infeasible_or_unbounded"
+    return float(copy.objective.value) if has_optimum(end, "optimal", no_optimum) else None

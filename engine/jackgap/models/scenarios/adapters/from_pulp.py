@@ -6,7 +6,6 @@ import numpy as np
 import pulp
 
 from jackgap.errors import InputError
-from jackgap.models.highs_threads import reset_thread_pool
 from jackgap.models.scenarios.matrices import (
     Matrices,
     NoAnswerError,
@@ -72,7 +71,6 @@ def relaxed_optimum(model: Any) -> float | None:
     for part, content in copy.toDict().items():
         if content and part not in READ:
             raise not_supported(f"the problem's {part!r}")
-    reset_thread_pool()
     copy.solve(pulp.HiGHS(mip=False, msg=False))
     if optimum_of(copy.solverModel) is None:
         return None

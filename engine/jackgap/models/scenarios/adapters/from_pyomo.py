@@ -7,7 +7,6 @@ import pyomo.environ as pyo
 from pyomo.repn.standard_repn import generate_standard_repn
 
 from jackgap.errors import InputError
-from jackgap.models.highs_threads import reset_thread_pool
 from jackgap.models.scenarios.matrices import (
     Matrices,
     NoAnswerError,
@@ -96,7 +95,6 @@ def relaxed_optimum(model: Any) -> float | None:
 
     solver = Highs()
     solver.config.load_solution, solver.highs_options = False, {"solve_relaxation": True}
-    reset_thread_pool()
     result = solver.solve(model)
     if result.termination_condition in (End.infeasible, End.unbounded, End.infeasibleOrUnbounded):
         return None

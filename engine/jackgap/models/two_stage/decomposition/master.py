@@ -76,13 +76,11 @@ class MasterProblem:
 
     def is_feasible(self, x: Floats) -> bool:
         """Whether ``x`` meets the first stage's constraints."""
-        return all(
-            (
-                np.maximum(lower - a @ x, a @ x - upper)
-                <= ROUNDING_ERROR * (abs(a) @ abs(x)).clip(1)
-            ).all()
-            for a, lower, upper in (self._rows, self._bounds)
-        )
+        for matrix, lower, upper in (self._rows, self._bounds):
+            excess = np.maximum(lower - matrix @ x, matrix @ x - upper)
+            if not (excess <= ROUNDING_ERROR * (abs(matrix) @ abs(x)).clip(1)).all():
+                return False
+        return True
 
     def propose(
         self, centre: Floats, radius: float, since: int, gap: float, share_of_gain: float
@@ -162,9 +160,8 @@ class MasterProblem:
         # The variables are the move from x, and each separate scenario's rise above its top cut.
         highs, free = Highs(), np.full(len(separate), np.inf)
         _, lower, upper = self._bounds
-        highs.addVars(len(x) + len(free), np.append(lower - x, -free), np.append(upper - x, free))
         costs = scale * np.append(mixture @ slopes, weights[separate])
-        highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        highs.add_columns(costs, np.append(lower - x, -free), np.append(upper - x, free))
         for matrix, lower, upper in (self._rows, self._induced_constraints):
             highs.add_rows(lower - matrix @ x, upper - matrix @ x, matrix)
         count, offsets = int(is_separate.sum()), offsets[is_separate]
