@@ -36,7 +36,7 @@ def test_each_tool_keeps_the_sense_the_constant_and_the_integer(build):
 
 def test_a_scenario_is_built_once_for_its_problems_and_again_when_it_is_drawn_again():
     model, built = prepared(vans.highspy), []
-    model.model._build = lambda scenario: built.append(1) or vans.highspy(scenario)
+    model.wrapped._build = lambda scenario: built.append(1) or vans.highspy(scenario)
     sample = model.sample(np.random.default_rng(2), 8)
     model.solve_beside(np.array([2.0, 12.0]), sample, [np.arange(8), *np.split(np.arange(8), 2)])
     model.evaluate(np.array([1.0, 3.0]), sample)
