@@ -155,9 +155,7 @@ def test_an_unbounded_subsample_is_passed_over():
 )
 def test_no_optimum_is_reported_without_the_extensive_form(monkeypatch, model, verdict):
     force_decomposition(monkeypatch)
-    monkeypatch.setattr(
-        solvers.SolverChain, "_solve_extensive_form", lambda *_: pytest.fail("it was used")
-    )
+    monkeypatch.setattr(solvers.ByExtensiveForm, "solve", lambda *_: pytest.fail("it was used"))
     with pytest.raises(jackgap.SolveError, match=verdict):
         model.solve(model.sample(np.random.default_rng(0), 400))
 

@@ -9,7 +9,7 @@ import pytest
 
 import jackgap
 from jackgap.models.highs import Highs
-from jackgap.models.two_stage.solvers import SolverChain
+from jackgap.models.two_stage.solvers import ByExtensiveForm, SolverChain
 from smps_cases import Case, with_infinite_outcomes
 from support import model_of, write
 
@@ -93,7 +93,7 @@ def test_the_same_by_decomposition(tmp_path, monkeypatch, name):
     monkeypatch.setattr(SolverChain, "decomposes", lambda *_: True)
     monkeypatch.setattr(SolverChain, "kernel", None)
     monkeypatch.setattr(
-        SolverChain, "_solve_extensive_form", lambda *_: pytest.fail("it fell back on the form")
+        ByExtensiveForm, "solve", lambda *_: pytest.fail("it fell back on the form")
     )
     assert {verdict(tmp_path, seed, DISGUISES[name]) for seed in range(160, 190)} == {"right"}
 

@@ -1,16 +1,15 @@
 """The solvers of a two-stage program's sample average approximation (SAA) problems, in order.
 
-An integer program goes to branch and bound. A linear one goes to the compiled single-cut L-shaped
-method, the multi-cut one with a trust region, and HiGHS on the extensive form. Each gets the
-problems that the earlier ones could not certify. Whether one applies rests on counts, never on the
-clock, so every machine makes the same choice.
+Each solver gets the problems that the earlier ones could not certify. Whether one applies rests on
+counts, never on the clock, so every machine makes the same choice.
 """
 
 import math
-from collections.abc import Callable
-from contextlib import suppress
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -27,6 +26,9 @@ from jackgap.models.two_stage.compiled import CompiledLShaped
 from jackgap.models.two_stage.extensive import WarmExtensiveForms
 from jackgap.models.two_stage.integer import IntegerExtensiveForms
 from jackgap.models.two_stage.recourse import SecondStage
+
+if TYPE_CHECKING:
+    from jackgap.models.two_stage.decomposition.lshaped import Decomposition
 
 #: The most columns, rows and entries in an extensive form.
 MAX_FORM_SIZE = 50_000_000
@@ -48,6 +50,9 @@ BUNCHING_SCENARIOS = 200
 FIXED_WORK = 100_000
 #: What each of the scenario's columns, rows and entries adds to that.
 WORK_PER_SIZE = 60
+
+#: The numbers of some problems, each with its optimum, or None if that is not certified.
+Attempts: TypeAlias = Iterator[tuple[int, Optimum | None]]
 
 
 def can_decompose(program: Program, options: SolverOptions) -> bool:
@@ -72,72 +77,33 @@ class SolverChain:
         A row of ``weights`` over the scenarios is one problem. An optimum counts one retry if any
         solver has failed on its problem.
         """
-
-        def start(start_from: Callable[[Floats], Floats]) -> Floats | None:
-            """Start a method from the candidate, and return the candidate's objectives."""
-            if candidate is None:
-                return None
-            return self._confirm(start_from(candidate), candidate, scenarios)
-
-        p, problems, sizes = self.program, range(len(weights)), np.count_nonzero(weights, axis=1)
-        # The solutions of small problems start the large ones.
-        smallest_first = np.argsort(sizes, kind="stable").tolist()
-        objectives, optima, is_retry = None, dict[int, Optimum](), False
-        # Each method takes the candidate first: if it is infeasible, that is the error to report.
-        if p.integer.any():
-            integer_forms = IntegerExtensiveForms(p, scenarios, self.options)
-            objectives = start(integer_forms.start_from)
-            optima = {k: integer_forms.solve(weights[k]) for k in smallest_first}
-        elif self.kernel:
-            objectives = None if candidate is None else self.evaluate(candidate, scenarios)
-            attempts = self.kernel.solve(scenarios, weights)
-            optima = {k: best for k, best in enumerate(attempts) if best}
+        optima: dict[int, Optimum] = {}
+        objectives, is_retry = None, False
+        for kind in SOLVERS:
+            if not (unsolved := [k for k in range(len(weights)) if k not in optima]):
+                break
+            if not (solver := kind(self, scenarios, weights)).applies():
+                continue
+            # The candidate comes first: if it is infeasible, that is the error to report.
+            if candidate is not None:
+                if (values := solver.start_from(candidate)) is not None:
+                    objectives = self._confirm(values, candidate, scenarios)
+                elif objectives is None:
+                    objectives = self.evaluate(candidate, scenarios)
+            for k, optimum in solver.solve(unsolved):
+                if optimum:
+                    optima[k] = replace(optimum, retries=1) if is_retry else optimum
             is_retry = True
-        if len(optima) < len(weights) and self.decomposes(sizes.max()):
-            from jackgap.models.two_stage.decomposition.lshaped import Decomposition
-            from jackgap.models.two_stage.decomposition.recession import is_unbounded
-
-            method = Decomposition(p, scenarios)
-            objectives = start(method.start_from)
-            for k in [k for k in problems if k not in optima]:
-                if not (best := method.solve(weights[k], at_vertex=len(weights) == 1)):
-                    if is_unbounded(p, scenarios, weights[k]):
-                        raise no_optimum(Status.kUnbounded)
-                    break
-                optima[k] = replace(best, retries=1) if is_retry else best
-            is_retry = True
-        if objectives is None and candidate is not None:
-            objectives = self.evaluate(candidate, scenarios)
-        forms = WarmExtensiveForms(p, scenarios)
-        for k in [k for k in smallest_first if k not in optima]:
-            best = self._solve_extensive_form(forms, weights[k])
-            optima[k] = replace(best, retries=1) if is_retry else best
-        return objectives, [optima[k] for k in problems]
-
-    def _solve_extensive_form(self, forms: WarmExtensiveForms, weights: Floats) -> Optimum:
-        """Solve one problem by HiGHS, which is the last resort of every linear program."""
-        maximum = MAX_FORM_SIZE // self.program.scenario_size
-        if (count := np.count_nonzero(weights)) > max(1, maximum):
-            raise SolveError(
-                f"decomposition proves no optimum for {count:,} scenarios, and the extensive "
-                f"form holds only {maximum:,}. Solve that many to learn the cause."
-            )
-        report(SolverProgress("by HiGHS on the extensive form"))
-        return forms.solve(weights)
+        return objectives, [optima[k] for k in range(len(weights))]
 
     def evaluate(self, x: Floats, scenarios: Floats) -> Floats:
         """Return each scenario's objective at ``x``: by compiled code, by bunching, or by HiGHS."""
         values = self.kernel.evaluate(x, scenarios) if self.kernel else np.full(1, np.nan)
         is_open = np.isnan(values).any() and len(scenarios) >= BUNCHING_SCENARIOS
         if is_open and can_decompose(self.program, self.options):
-            from jackgap.models.two_stage.decomposition.subproblems import (
-                Subproblems,
-                UndecidedError,
-            )
+            from jackgap.models.two_stage.decomposition.subproblems import evaluate_by_bunching
 
-            p, members = self.program, np.arange(len(scenarios))
-            with suppress(UndecidedError):
-                values = p.sign * Subproblems(p, scenarios).objectives(x, members)
+            values = evaluate_by_bunching(self.program, scenarios, x)
         return self._confirm(values, x, scenarios)
 
     def _confirm(self, values: Floats, x: Floats, scenarios: Floats) -> Floats:
@@ -187,3 +153,109 @@ class SolverChain:
             except SolveError:
                 return math.inf
         return forms.iterations / PILOT_SCENARIOS
+
+
+class SaaSolver(ABC):
+    """One method of solving the SAA problems of a sample, each of which is a row of ``weights``."""
+
+    def __init__(self, chain: SolverChain, scenarios: Floats, weights: Floats) -> None:
+        self.chain, self.program = chain, chain.program
+        self.scenarios, self.weights = scenarios, weights
+
+    @abstractmethod
+    def applies(self) -> bool:
+        """Whether to try this method on these problems."""
+
+    def start_from(self, candidate: Floats) -> Floats | None:
+        """Take the candidate as a start, and return its objectives; None if that is of no use.
+
+        An objective that is in any doubt is not finite.
+        """
+        return None
+
+    @abstractmethod
+    def solve(self, problems: list[int]) -> Attempts:
+        """Try these problems. Raise `SolveError` if one has no optimum that any method finds."""
+
+    def _smallest_first(self, problems: list[int]) -> list[int]:
+        """Order the problems so that the solutions of small ones can start the large ones."""
+        return sorted(problems, key=lambda k: np.count_nonzero(self.weights[k]))
+
+
+class ByBranchAndBound(SaaSolver):
+    """HiGHS on the extensive forms of an integer program."""
+
+    def applies(self) -> bool:
+        return bool(self.program.integer.any())
+
+    @cached_property
+    def _forms(self) -> IntegerExtensiveForms:
+        return IntegerExtensiveForms(self.program, self.scenarios, self.chain.options)
+
+    def start_from(self, candidate: Floats) -> Floats:
+        return self._forms.start_from(candidate)
+
+    def solve(self, problems: list[int]) -> Attempts:
+        return ((k, self._forms.solve(self.weights[k])) for k in self._smallest_first(problems))
+
+
+class ByCompiledLShaped(SaaSolver):
+    """The compiled single-cut L-shaped method, for small programs with fixed recourse."""
+
+    def applies(self) -> bool:
+        return self.chain.kernel is not None
+
+    def solve(self, problems: list[int]) -> Attempts:
+        assert self.chain.kernel
+        optima = self.chain.kernel.solve(self.scenarios, self.weights)
+        return ((k, optima[k]) for k in problems)
+
+
+class ByDecomposition(SaaSolver):
+    """The multi-cut L-shaped method with a trust region, for any linear program."""
+
+    def applies(self) -> bool:
+        return self.chain.decomposes(np.count_nonzero(self.weights, axis=1).max())
+
+    @cached_property
+    def _method(self) -> "Decomposition":
+        from jackgap.models.two_stage.decomposition.lshaped import Decomposition
+
+        return Decomposition(self.program, self.scenarios)
+
+    def start_from(self, candidate: Floats) -> Floats:
+        return self._method.start_from(candidate)
+
+    def solve(self, problems: list[int]) -> Attempts:
+        from jackgap.models.two_stage.decomposition.recession import is_unbounded
+
+        for k in problems:
+            optimum = self._method.solve(self.weights[k], at_vertex=len(self.weights) == 1)
+            if not optimum and is_unbounded(self.program, self.scenarios, self.weights[k]):
+                raise no_optimum(Status.kUnbounded)
+            yield k, optimum
+            if not optimum:
+                return
+
+
+class ByExtensiveForm(SaaSolver):
+    """HiGHS on warm-started extensive forms: the last resort of every linear program."""
+
+    def applies(self) -> bool:
+        return True
+
+    def solve(self, problems: list[int]) -> Attempts:
+        forms = WarmExtensiveForms(self.program, self.scenarios)
+        maximum = MAX_FORM_SIZE // self.program.scenario_size
+        for k in self._smallest_first(problems):
+            if (count := np.count_nonzero(self.weights[k])) > max(1, maximum):
+                raise SolveError(
+                    f"decomposition proves no optimum for {count:,} scenarios, and the extensive "
+                    f"form holds only {maximum:,}. Solve that many to learn the cause."
+                )
+            report(SolverProgress("by HiGHS on the extensive form"))
+            yield k, forms.solve(self.weights[k])
+
+
+#: The methods, in the order in which they are tried.
+SOLVERS = (ByBranchAndBound, ByCompiledLShaped, ByDecomposition, ByExtensiveForm)
