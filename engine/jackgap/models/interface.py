@@ -134,6 +134,10 @@ class StochasticProgram(Model):
             return None
         return gains if self.maximise else -gains
 
+    def refitted_value(self, x: Floats, sample: Floats) -> float:
+        """Do `mean_value`, with any auxiliary variable of a risk measure at its best for the sample."""
+        return float(self.mean_value(x, sample))
+
     def best_completion(self, x: Floats) -> Floats | None:
         """Set the NaN in ``x`` at their best in the true problem, if that can be solved."""
         return None

@@ -32,6 +32,7 @@ class Purpose(IntEnum):
     SIZES = 10
     SEEDS = 11
     SUBTREES = 12
+    BLOCKS = 13
 
 
 def stream(seed: int, purpose: Purpose, run: int = 0, replication: int = 0) -> np.random.Generator:

@@ -54,6 +54,9 @@ class MeanRisk(PortfolioModel):
         """Append to the weights the auxiliary decision that is best in the sample."""
         return np.append(weights, self._best_auxiliary(self.wealth(weights, sample) - 1))
 
+    def refitted_value(self, x: Floats, sample: Floats) -> float:
+        return float(self.mean_value(self._anchored(x[:-1], sample), sample))
+
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
         weights, notes = self.mandate.check_candidate(x[:-1])
         return np.append(weights, self._true_auxiliary(weights)), notes

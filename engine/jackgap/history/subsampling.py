@@ -1,0 +1,68 @@
+"""The task that solves a data set's subsamples and resamples, in blocks of consecutive periods."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jackgap.arrays import Floats, Indices
+from jackgap.models.streams import Purpose, stream
+from jackgap.reducer.time_series import block_resample, block_shuffle
+from jackgap.replication.schemes import Scheme
+from jackgap.replication.tail import objectives_of
+from jackgap.replication.timed_tasks import TimedTask
+
+#: The resamples of the null hypothesis that go with each partition.
+NULL_RESAMPLES = 4
+
+
+class Subsamples(NamedTuple):
+    """What the task gave, with a row for each partition of the periods."""
+
+    #: The mean gap in hindsight of the two halves, and of the four quarters.
+    half_gaps: Floats
+    quarter_gaps: Floats
+    #: The gaps in hindsight of a truly optimal candidate, in `NULL_RESAMPLES` resamples.
+    null_gaps: Floats
+    #: For each period, what the candidate loses in it against the solution of its half.
+    losses: Floats
+
+    @classmethod
+    def from_rows(cls, rows: Floats) -> "Subsamples":
+        return cls(rows[:, 0], rows[:, 1], *np.split(rows[:, 2:-1], [NULL_RESAMPLES], axis=1))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SubsamplingTask(TimedTask):
+    """Gives one row of `Subsamples`, from the model's n observations."""
+
+    candidate: Floats
+    block_length: int
+    #: Data, and a solution that is optimal for them.
+    null_data: Floats
+    null_optimum: Floats
+
+    @property
+    def width(self) -> int:
+        return 2 + NULL_RESAMPLES + self.n + 1
+
+    def compute(self, scheme: Scheme, size: int, number: int) -> Floats:
+        model, data, n = self.model, self.model.observations, self.n
+        assert data is not None
+        rng, sign = stream(self.seed, Purpose.BLOCKS, 0, number), 1 if model.maximise else -1
+        order = block_shuffle(rng, n, self.block_length)
+        halves = np.array_split(order, 2)
+        subsets = [*halves, *(quarter for half in halves for quarter in np.array_split(half, 2))]
+        optima = model.solve_subsets(data, subsets)
+        gaps = self._gaps([best.value for best in optima], self.candidate, data, subsets)
+        losses = -sign * model.scenario_objectives(self.candidate, data)
+        for best, rows in zip(optima, halves, strict=False):
+            losses[rows] += sign * objectives_of(model, best.x, data[rows], best.value)
+        resamples = [block_resample(rng, n, n, self.block_length) for _ in range(NULL_RESAMPLES)]
+        values = [best.value for best in model.solve_subsets(self.null_data, resamples)]
+        null_gaps = self._gaps(values, self.null_optimum, self.null_data, resamples)
+        return np.concatenate([[gaps[:2].mean(), gaps[2:].mean()], null_gaps, losses])
+
+    def _gaps(self, optima: list[float], x: Floats, data: Floats, subsets: list[Indices]) -> Floats:
+        gaps = np.array(optima) - [self.model.refitted_value(x, data[rows]) for rows in subsets]
+        return np.maximum(gaps if self.model.maximise else -gaps, 0.0)
