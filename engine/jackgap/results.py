@@ -344,6 +344,82 @@ class Forecast:
     upper_basis_points: float | None
 
 
+@dataclass(frozen=True, kw_only=True)
+class OutOfSample:
+    """A candidate's gap under the unknown distribution behind a table or some observations.
+
+    The figures hold only if the candidate was chosen without those data. They allow for serial
+    dependence, and assume that the distribution does not change with time.
+
+    Attributes
+    ----------
+    lower : float
+        The lower confidence bound on that gap, from a walk-forward test.
+    upper : float or None
+        The upper confidence bound, by subbagging. None if no candidate was given, since the one
+        that is found is fitted to the data.
+    estimate : float or None
+        The jackknife's estimate of the gap, which is no bound. None if no candidate was given.
+    hindsight : float
+        The gap within the data themselves.
+    noise : float
+        The median gap in hindsight of a candidate that is truly optimal.
+    lower_basis_points : float or None
+        For a portfolio, ``lower`` as certainty-equivalent return, in basis points a year.
+    upper_basis_points : float or None
+        The same for ``upper``.
+    estimate_basis_points : float or None
+        The same for ``estimate``.
+    hindsight_basis_points : float or None
+        The same for ``hindsight``.
+    noise_basis_points : float or None
+        The same for ``noise``.
+    p_value : float
+        The p-value of the hypothesis that the candidate is truly optimal. For a portfolio it is
+        the chance that noise gives so large a gap in hindsight, and otherwise that of the
+        walk-forward test.
+    confidence : float
+        The confidence level of each bound alone.
+    within_tolerance : bool or None
+        Whether this gap is shown to be within the tolerance. None if no tolerance was given, or if
+        it lies between the bounds.
+    better : dict[str, float] or None
+        A solution that is shown to gain at least ``lower`` out of sample: the mean of those of the
+        walk-forward test. None if ``lower`` is 0, or if the problem is not known to be convex.
+    is_portfolio : bool
+        Whether the decisions are the weights of assets.
+    periods : int
+        The number of periods, or rows, in the data.
+    block_length : int
+        The number of consecutive periods that were resampled together.
+    noise_sample : list[float]
+        The gaps in hindsight that noise alone gave, in rising order.
+    walk_forward : dict[str, list[float]]
+        The running sum, ``gain``, of what re-optimising gained on the candidate up to each
+        ``period``. Empty if a solution was infeasible in a later period.
+    """
+
+    lower: float
+    upper: float | None
+    estimate: float | None
+    hindsight: float
+    noise: float
+    lower_basis_points: float | None
+    upper_basis_points: float | None
+    estimate_basis_points: float | None
+    hindsight_basis_points: float | None
+    noise_basis_points: float | None
+    p_value: float
+    confidence: float
+    within_tolerance: bool | None
+    better: dict[str, float] | None
+    is_portfolio: bool
+    periods: int
+    block_length: int
+    noise_sample: list[float] = field(repr=False)
+    walk_forward: dict[str, list[float]] = field(repr=False)
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Certificate(Result):
     """Lower and upper bounds on a candidate's optimality gap, as `certify` returns them.
@@ -392,7 +468,11 @@ class Certificate(Result):
     forecast : Forecast or None
         What more time should give. None if the gap is exact.
     seconds : float
-        The wall time that was used, without start-up.
+        The wall time that was used for ``lower`` and ``upper``, without start-up.
+    out_of_sample : OutOfSample or None
+        For a table or a model with ``observations``, the gap under the unknown distribution behind
+        those data. The other fields concern the model's own distribution, and so for a table are
+        hindsight. None without such data, or with too few.
     """
 
     lower: float
@@ -414,6 +494,13 @@ class Certificate(Result):
     run: QuotedRun | None = None
     forecast: Forecast | None = None
     seconds: float
+    out_of_sample: OutOfSample | None = None
+
+    @property
+    def is_hindsight(self) -> bool:
+        """Whether the model rests on a table or on observations, which are only a sample."""
+        codes = (getattr(note, "code", None) for note in (*self.notes, *self.warnings))
+        return "history" in codes
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,7 @@ from jackgap.reducer.diagnostics import as_odds, missable_among, rare_events_not
 from jackgap.results import WITH_TAIL, Assessment, Certificate, Forecast, QuotedRun, ValueInterval
 from jackgap.store.record import installed_versions
 
-HISTORY = "This is the gap within the history in the table."
 FIRST_STAGE = "This is the gap of the first-stage decision, if all later ones are the best for it."
-BAGGING = (
-    " For the gap under the unknown distribution behind it, use `assess` with --estimators "
-    "bagging, on a candidate that was chosen without these periods."
-)
 ZERO_WIDTH = (
     "Every sample found the candidate optimal, to within the solver's tolerance. It is, unless "
     "the samples have missed rare scenarios."
@@ -113,8 +108,6 @@ def build_certificate(
         fields["optimal_value"] = ValueInterval(*[best] * 3)
     if model.evaluates_policy and not design:
         notes.insert(0, Note("trees", FIRST_STAGE))
-    if model.replays_history:
-        notes.insert(0, Note("history", HISTORY + BAGGING * (model.observations is not None)))
     return Certificate(
         lower=bounds.lower,
         upper=bounds.upper,

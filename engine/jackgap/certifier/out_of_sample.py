@@ -97,7 +97,12 @@ def _as_result(
         is_known = equivalent and fields[name] is not None
         points = equivalent.basis_points(fields[name], value) if equivalent and is_known else None
         fields[f"{name}_basis_points"] = points
-    return OutOfSample(**fields, confidence=request.confidence, within_tolerance=verdict)
+    return OutOfSample(
+        **fields,
+        is_portfolio=model.holds_assets,
+        confidence=request.confidence,
+        within_tolerance=verdict,
+    )
 
 
 def _warnings(result: OutOfSample, model: StochasticProgram, rows: str) -> Iterator[str]:
@@ -105,7 +110,10 @@ def _warnings(result: OutOfSample, model: StochasticProgram, rows: str) -> Itera
         yield FOUND.format(rows)
     elif result.hindsight <= np.quantile(result.noise_sample, FITTED_QUANTILE):
         yield FITTED.format(rows)
-    if result.periods < PERIODS_PER_DECISION * (count := model.decision_count):
+    # The name of an auxiliary variable is in brackets.
+    if result.periods < PERIODS_PER_DECISION * (
+        count := sum(not name.startswith("(") for name in model.names)
+    ):
         what = counted(count, "asset" if model.holds_assets else "decision")
         yield (
             f"{result.periods:,} {rows} are too few for {what}: the best solution in hindsight is "

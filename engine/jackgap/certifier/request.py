@@ -21,6 +21,14 @@ class Tolerance:
     def __str__(self) -> str:
         return f"{self.amount:.10g}{self.unit}"
 
+    def holds(
+        self, lower: float, upper: float, value: float, equivalent: CertaintyEquivalent | None
+    ) -> bool | None:
+        """Tell whether a gap between these bounds is within it. None if they leave that open."""
+        if self.measure(upper, value, equivalent) <= self.amount:
+            return True
+        return False if self.measure(lower, value, equivalent) > self.amount else None
+
     def measure(self, gap: float, value: float, equivalent: CertaintyEquivalent | None) -> float:
         """Convert a gap to this unit, for a candidate whose objective has that ``value``."""
         if not (self.unit and gap):
@@ -75,10 +83,7 @@ class GapBounds:
         """Tell whether the gap is within the tolerance. None if the bounds leave that open."""
         if tolerance is None:
             return None
-        if tolerance.measure(self.upper, self.value, equivalent) <= tolerance.amount:
-            return True
-        is_beyond = tolerance.measure(self.lower, self.value, equivalent) > tolerance.amount
-        return False if is_beyond else None
+        return tolerance.holds(self.lower, self.upper, self.value, equivalent)
 
 
 class TooLittleTimeError(InputError):

@@ -16,6 +16,7 @@ from jackgap.certifier.certificate import build_certificate
 from jackgap.certifier.executor import Executor, UpperBound
 from jackgap.certifier.forecast import LEAST_SIZE, Design
 from jackgap.certifier.group_sequential import run_analyses
+from jackgap.certifier.out_of_sample import with_out_of_sample
 from jackgap.certifier.request import CertifyRequest, Tolerance
 from jackgap.commands.job_setup import (
     ModelAndCandidate,
@@ -56,6 +57,10 @@ def certify(model: ModelSource, **options: Unpack[CertifyOptions]) -> Certificat
     that promise the lowest upper bound. That bound then comes from the multiple replications
     procedure (MRP) on fresh samples, with a jackknife correction of its bias where the data support
     one. The lower bound is the gain of a better solution, measured on an independent sample.
+
+    For a table of returns, or a model with ``observations``, the gap within those data is
+    hindsight, and mostly bias. The result's ``out_of_sample`` then says how much of it noise
+    explains, and bounds the gap under the unknown distribution behind the data.
 
     The plan depends on the machine's speed. The result's ``repeat`` is a command that gives the
     same upper bound again.
@@ -137,10 +142,13 @@ def run_certify(source: Any, settings: Settings, loaded: ModelAndCandidate) -> C
                 *runner.warnings,
             ],
         )
+        with threadpool_limits(1):
+            result = with_out_of_sample(result, executor, request, journal)
         journal.write()
         if save:
             save_candidate(save, result.better or result.candidate)
-            which = "better solution" if result.better else "candidate"
+            better = "best solution in hindsight" if result.is_hindsight else "better solution"
+            which = better if result.better else "candidate"
             result.notes.append(Note("candidate", f"The {which} is saved in {save}."))
         if out:
             write_report(out, result)

@@ -19,13 +19,13 @@ from jackgap.jobs.job import Job
 from jackgap.jobs.preparation import CANDIDATE_FACTOR, JobRequest, prepare
 from jackgap.jobs.runner import Runner, cluster_errors
 from jackgap.jobs.true_gap import TrueGapChoices
-from jackgap.legacy import reading
+from jackgap.legacy import bagging, reading
 from jackgap.models.interface import StochasticProgram
 from jackgap.notes import Note
 from jackgap.procedures.family import ProcedureChoices
 from jackgap.reducer.values import Values
 from jackgap.store.record import JobRecord
-from jackgap.store.resume import fingerprints_begun_by, stored_candidate
+from jackgap.store.resume import stored_candidate, stored_records
 from jackgap_cluster.batch import BatchSystem
 from jackgap_cluster.configuration import ClusterConfig
 
@@ -49,8 +49,10 @@ def read_model_and_candidate(source: Any, settings: Settings) -> ModelAndCandida
     def build(**changes: Any) -> StochasticProgram:
         return build_model(source, replace(choices, reading=replace(choices.reading, **changes)))
 
-    old_hashes = fingerprints_begun_by(reading.RELEASE, settings["out"])
+    records = stored_records(settings["out"])
+    old_hashes = {record.fingerprint for record in records if record.begun_by == reading.RELEASE}
     model = reading.model_as_first_read(build, old_hashes) if old_hashes else build()
+    bagging.keep_drawn_sample(model, (r.plan for r in records if r.command == "assess"))
     if (given := settings["candidate"]) is not None:
         keywords = {"by_position": settings["by_position"], "repairs_recourse": not old_hashes}
         stored, file = stored_candidate(settings["out"])

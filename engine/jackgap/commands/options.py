@@ -630,6 +630,17 @@ class ProcedureOptions(ModelOptions, CandidateFormOptions, EstimatorOptions, tot
             metavar="K",
         ),
     ]
+    block_length: Annotated[
+        int,
+        Option(
+            Topic.ESTIMATORS,
+            "The number of consecutive rows of a table, or of observations, that bagging and the "
+            "bootstrap resample together. Serially dependent rows need more than one.",
+            _size,
+            default=1,
+            metavar="L",
+        ),
+    ]
     tolerance: Annotated[
         float | None,
         Option(

@@ -18,7 +18,7 @@ from jackgap.models.interface import StochasticProgram
 from jackgap.models.streams import Purpose, stream
 from jackgap.precision import resolution
 from jackgap.reducer.estimates import t_quantile
-from jackgap.reducer.time_series import block_length, block_resample, mean_error
+from jackgap.reducer.time_series import block_length, block_resamples, mean_error
 from jackgap.replication.schemes import IID
 from jackgap.replication.tail import tail_of
 from jackgap.replication.timed_tasks import TimedTask
@@ -63,7 +63,7 @@ def infer_gap(
     null_data, null_optimum = data, optimum.x
     if model.make_optimal:
         rng = stream(seed, Purpose.BLOCKS, 1)
-        resamples = [block_resample(rng, n, n, length) for _ in range(MULTIPLIER_RESAMPLES)]
+        resamples = list(block_resamples(rng, n, MULTIPLIER_RESAMPLES, n, length))
         null_data, null_optimum = model.make_optimal(model, candidate, resamples), candidate
     walk = walk_forward(model, candidate, length)
     lower, p_value = _lower_bound(walk, length, confidence, precision)

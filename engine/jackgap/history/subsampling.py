@@ -7,7 +7,7 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.models.streams import Purpose, stream
-from jackgap.reducer.time_series import block_resample, block_shuffle
+from jackgap.reducer.time_series import block_resamples, block_shuffle
 from jackgap.replication.schemes import Scheme
 from jackgap.replication.tail import objectives_of
 from jackgap.replication.timed_tasks import TimedTask
@@ -58,7 +58,7 @@ class SubsamplingTask(TimedTask):
         losses = -sign * model.scenario_objectives(self.candidate, data)
         for best, rows in zip(optima, halves, strict=False):
             losses[rows] += sign * objectives_of(model, best.x, data[rows], best.value)
-        resamples = [block_resample(rng, n, n, self.block_length) for _ in range(NULL_RESAMPLES)]
+        resamples = list(block_resamples(rng, n, NULL_RESAMPLES, n, self.block_length))
         values = [best.value for best in model.solve_subsets(self.null_data, resamples)]
         null_gaps = self._gaps(values, self.null_optimum, self.null_data, resamples)
         return np.concatenate([[gaps[:2].mean(), gaps[2:].mean()], null_gaps, losses])

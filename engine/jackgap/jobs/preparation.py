@@ -24,6 +24,10 @@ from jackgap.store.resume import continued, fingerprint_for
 
 #: The default candidate solves a sample this many times n.
 CANDIDATE_FACTOR = 4
+HINDSIGHT = Note(
+    "history",
+    "This is the gap in hindsight, within the table. `certify` tells how much of it is noise.",
+)
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,11 @@ def _first_record(request: JobRequest, plans: list[Plan]) -> JobRecord:
         candidate, _ = model.feasible(sample_optimum(model, sample_size, plans[0].seed).x)
         origin = f"solves an independent sample of {sample_size:,}"
         notes.append(Note("candidate", f"No candidate was given, so this one {origin}."))
+    warnings = [*model.warnings, *as_notes("candidate", request.candidate_warnings)]
+    if plans[0].fixed_data and (data := model.observations) is not None:
+        warnings += as_notes("history", (w for s in plans[0].steps for w in s.data_warnings(data)))
+    elif model.replays_history and request.truth:
+        notes.append(HINDSIGHT)
     return JobRecord(
         command="study" if request.runs else "assess",
         model=request.label,
@@ -100,7 +109,7 @@ def _first_record(request: JobRequest, plans: list[Plan]) -> JobRecord:
         if (equivalent := model.certainty_equivalent)
         else None,
         notes=notes,
-        warnings=[*model.warnings, *as_notes("candidate", request.candidate_warnings)],
+        warnings=warnings,
         options=request.options | model.tree_options,
         source=request.source,
     )

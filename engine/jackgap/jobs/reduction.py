@@ -99,7 +99,7 @@ def _notes(record: JobRecord, values: Values) -> Iterator[Note]:
     if record.plan.fixed_data:
         yield Note(
             "history",
-            f"The {record.plan.n:,} rows are taken as an independent sample from an unknown "
+            f"The {record.plan.n:,} rows are taken as a sample from an unknown "
             "distribution, and the bound is on the gap under that one. It holds only if the "
             "candidate was chosen without these rows.",
         )

@@ -6,5 +6,6 @@ with its old ones. Nothing here runs for a store that this release began.
 - `records` upgrades a manifest of store format 1.
 - `sequential` holds the earlier versions of the sequential stopping rule.
 - `fingerprints` recognises a model by the fingerprint that an earlier release gave it.
+- `bagging` keeps the sample that an earlier release drew from a table.
 - `reading` reads a model as release 1.0 did.
 """

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from jackgap.arrays import Floats
+from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
 from jackgap.models.base import Model
 from jackgap.models.packing import Packing
@@ -88,6 +88,9 @@ class StochasticProgram(Model):
     has_fixed_policy = False
     #: Whether the scenarios are the periods of a table.
     replays_history = False
+    #: Given this model, a decision and some resamples, changes the observations until that decision
+    #: is optimal for them. None where there is no way to do that.
+    make_optimal: Callable[[Any, Floats, Sequence[Indices]], Floats] | None = None
 
     # Its cost
 
@@ -134,8 +137,12 @@ class StochasticProgram(Model):
             return None
         return gains if self.maximise else -gains
 
+    def on_history(self) -> Self | None:
+        """Return the model with the data set that it rests on as `observations`, if it has one."""
+        return None if self.observations is None else self
+
     def refitted_value(self, x: Floats, sample: Floats) -> float:
-        """Do `mean_value`, with any auxiliary variable of a risk measure at its best for the sample."""
+        """Do `mean_value`, with the auxiliary variable of a risk measure at its best there."""
         return float(self.mean_value(x, sample))
 
     def best_completion(self, x: Floats) -> Floats | None:

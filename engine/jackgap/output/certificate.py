@@ -1,13 +1,16 @@
 """Build the page of a `Certificate`: its bounds, the better solution, and how to repeat the run."""
 
+import math
 import shlex
 from functools import partial
 from typing import Any
 
+from jackgap.output import out_of_sample
 from jackgap.output.digits import percent, rounded_outwards, rounded_up, short, significant
 from jackgap.output.document import Chart, Page, ReportTable, TableRecord
 from jackgap.output.drawing import COLOURS
 from jackgap.output.escaping import printable
+from jackgap.output.out_of_sample import BASIS_POINTS
 from jackgap.output.shared_parts import (
     MAX_LISTED,
     candidate_line,
@@ -20,8 +23,6 @@ from jackgap.output.shared_parts import (
 )
 from jackgap.results import Certificate
 
-#: The unit of a portfolio's gap, as it follows a number.
-BASIS_POINTS = " basis points a year"
 #: A forecast of a smaller gain than this share of the upper bound is not worth a figure.
 NOTICEABLE = 0.005
 
@@ -53,6 +54,25 @@ def _answer(result: Certificate) -> str:
     )
 
 
+def _hindsight_answer(result: Certificate) -> str:
+    """State the answer for a model that rests on data, whose own gap is hindsight."""
+    (lower, upper, unit), figures = _bounds(result), result.out_of_sample
+    gap = significant(upper) if result.exact else " to ".join(rounded_outwards(lower, upper))
+    if not figures:
+        text = f"In hindsight, this candidate is {gap}{unit} from optimal. That may all be noise."
+        return text + _tolerance_sentence(result).replace(" It is", " In hindsight, it is")
+    text = out_of_sample.answer(figures)
+    if not (result.exact and math.isclose(result.upper, figures.hindsight, abs_tol=1e-7)):
+        text += f" Under the model's own distribution, the gap is {gap}{unit}."
+        text += " That comes from the same periods, and so is hindsight too." * figures.is_portfolio
+    if tolerance := result.inputs.get("tolerance"):
+        verdict = {True: "is", False: "is not", None: "may or may not be"}[result.within_tolerance]
+        where = "in hindsight" if figures.is_portfolio else "under that distribution"
+        text += f" The gap {where} {verdict} within the tolerance of {tolerance}."
+        text += out_of_sample.tolerance_sentence(figures)
+    return text
+
+
 def _tolerance_sentence(result: Certificate) -> str:
     """Say whether the gap is within the tolerance, if one was given."""
     if (tolerance := result.inputs.get("tolerance")) is None:
@@ -82,7 +102,7 @@ def _bounds_table(result: Certificate) -> ReportTable:
             ("lower", "upper"), (result.lower, result.upper), points, strict=True
         )
     ]
-    return ReportTable("limits", "The gap", header, rows, records)
+    return ReportTable("limits", "The gap", header, rows, records, data_only=result.is_hindsight)
 
 
 def _changes(result: Certificate) -> list[tuple[str, float, float]]:
@@ -90,6 +110,10 @@ def _changes(result: Certificate) -> list[tuple[str, float, float]]:
     pairs = [(name, result.candidate[name], new) for name, new in (result.better or {}).items()]
     changed = [pair for pair in pairs if abs(pair[2] - pair[1]) > 1e-9 * max(1, abs(pair[1]))]
     return sorted(changed, key=lambda pair: -abs(pair[2] - pair[1]))
+
+
+def _better_label(result: Certificate) -> str:
+    return "best in hindsight" if result.is_hindsight else "better"
 
 
 def _change_table(result: Certificate) -> ReportTable:
@@ -103,6 +127,7 @@ def _change_table(result: Certificate) -> ReportTable:
         for name, old, new in changes[:MAX_LISTED]
     ]
     title = "The optimal solution" if result.exact else "A better solution"
+    title = "The best solution in hindsight" if result.is_hindsight else title
     if len(changes) > MAX_LISTED:
         title += f" (the largest {MAX_LISTED} of {len(changes):,} changes)"
     records: list[TableRecord] = [
@@ -110,7 +135,11 @@ def _change_table(result: Certificate) -> ReportTable:
         for name, old in result.candidate.items()
     ]
     records.sort(key=lambda record: -abs(record["change"]))
-    header = ["name", "candidate", "better", "change"]
+    header = ["name", "candidate", _better_label(result), "change"]
+    if shown := result.out_of_sample and result.out_of_sample.better:
+        header.append("better out of sample")
+        rows = [[*row, short(shown[row[0]], 5)] for row in rows]
+        records = [record | {"out_of_sample": shown[record["name"]]} for record in records]
     return ReportTable("changes", title, header, rows, records, data_only=not result.better)
 
 
@@ -164,7 +193,7 @@ def _draw_bounds(result: Certificate, figure: Any) -> None:
 def _draw_changes(result: Certificate, figure: Any) -> None:
     """Draw the candidate beside the better solution, where they differ most."""
     axes, changes = figure.subplots(), _changes(result)[:MAX_LISTED]
-    for side, label in enumerate(("candidate", "better")):
+    for side, label in enumerate(("candidate", _better_label(result))):
         places = [k + 0.38 * side - 0.19 for k in range(len(changes))]
         values = [change[1 + side] for change in changes]
         axes.barh(places, values, 0.36, color=("#b0b7c0", COLOURS[0])[side], label=label)
@@ -175,20 +204,32 @@ def _draw_changes(result: Certificate, figure: Any) -> None:
 
 def certificate_page(result: Certificate) -> Page:
     """Build the page of a `Certificate`."""
-    tables, figures = [_bounds_table(result), _change_table(result)], []
-    if not result.exact:
+    tables, figures = [_bounds_table(result), changes := _change_table(result)], []
+    remarks, notes = list[str](), result.notes
+    if result.is_hindsight:
+        # How closely the model's own gap was sampled matters little beside the noise of the data.
+        notes = [note for note in notes if note.code not in ("lower-bound", "rare-events", "time")]
+        answer = _hindsight_answer(result)
+    else:
+        remarks += _run_remarks(result)
+        answer = _answer(result) + _tolerance_sentence(result) + policy_sentence(result.inputs)
+    if history := result.out_of_sample:
+        tables.insert(1, out_of_sample.table(history))
+        figures += out_of_sample.charts(history)
+        remarks.append(out_of_sample.method_line(history))
+    elif not (result.exact or result.is_hindsight):
         caption = "The dark bar reaches the lower bound, and the light one, if it shows, the upper."
         figures.append(Chart("limits", caption, partial(_draw_bounds, result), (6.5, 1.4)))
-    remarks = _run_remarks(result)
     if result.better:
-        size = 6.5, 1.3 + 0.3 * len(tables[-1].rows)
-        caption = "Where the better solution differs most from the candidate."
+        size = 6.5, 1.3 + 0.3 * len(changes.rows)
+        which = "best solution in hindsight" if result.is_hindsight else "better solution"
+        caption = f"Where the {which} differs most from the candidate."
         figures.append(Chart("changes", caption, partial(_draw_changes, result), size))
     tables.append(decision_table("candidate", result.candidate, report_only=True))
-    remarks += [*candidate_line(result.candidate), *result.notes]
+    remarks += [*candidate_line(result.candidate), *notes]
     if result.repeat:
-        remarks.append(f"To repeat the upper bound: {shlex.join(result.repeat)}")
+        whose = " under the model's own distribution" * result.is_hindsight
+        remarks.append(f"To repeat the upper bound{whose}: {shlex.join(result.repeat)}")
     title = f"Certificate for {result.inputs['model']}"
-    answer = _answer(result) + _tolerance_sentence(result) + policy_sentence(result.inputs)
     answer += mean_value_sentence(result)
     return Page(title, answer, tables, remarks, result.warnings, figures)

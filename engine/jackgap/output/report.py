@@ -12,7 +12,8 @@ from jackgap.store.folder import MANIFESTS
 #: The names of the files that a store and its report use.
 RESERVED_NAME = re.compile(
     r"(manifest|manifest.copy|result)\.json|report\.html|"
-    r"(estimators|candidate|coverage|sweep|orders|comparison|table3|figure\d|limits|changes)\.csv"
+    r"(estimators|candidate|coverage|sweep|orders|comparison|table3|figure\d|limits|changes"
+    r"|out_of_sample)\.csv"
 )
 
 

@@ -21,6 +21,7 @@ class ProcedureChoices(Choices):
     splits: int
     resamples: int
     resample_size: int | None
+    block_length: int
     tolerance: float | None
     budget: int
 

@@ -23,6 +23,12 @@ from jackgap.procedures.single_sample import (
     with_spreads,
 )
 from jackgap.reducer.estimates import Estimates, Estimator, EstimatorSettings
+from jackgap.reducer.time_series import (
+    LEAST_BLOCKS,
+    block_length,
+    block_resamples,
+    serial_dependence,
+)
 from jackgap.reducer.values import Values
 from jackgap.replication.plan import Plan
 from jackgap.replication.steps import Replication, Step, diagnostics
@@ -48,32 +54,38 @@ def _batches(n: int, resamples: int) -> list[int]:
 
 
 def _bagged(
-    gaps_of: GapsOf, rng: np.random.Generator, n: int, size: int, resamples: int
+    gaps_of: GapsOf, rng: np.random.Generator, n: int, size: int, resamples: int, length: int
 ) -> tuple[float, float]:
     """Compute the bagged gap and its standard error, for resamples drawn with replacement.
 
-    The variance is the infinitesimal jackknife: the sum over the rows of the squared covariance
-    between a row's count in a resample and that resample's gap. A finite number of resamples
-    inflates that sum, which is corrected, and adds the variance of their own mean.
+    The variance is the infinitesimal jackknife: the sum over the blocks of the squared covariance
+    between a block's count in a resample and that resample's gap, times the blocks' ``length``. A
+    finite number of resamples inflates that sum, which is corrected, and adds the variance of
+    their own mean.
     """
     batches, excess_sum, product_sum = [], np.zeros(n), np.zeros(n)
     for count in _batches(n, resamples):
-        rows = rng.integers(n, size=(count, size))
+        rows = block_resamples(rng, n, count, size, length)
         batches.append(gaps_of(list(rows)))
-        excess = np.array([np.bincount(resample, minlength=n) for resample in rows]) - size / n
+        blocks = rows.shape[1] // length
+        excess = (
+            np.array([np.bincount(each, minlength=n) for each in rows[:, ::length]]) - blocks / n
+        )
         excess_sum += excess.sum(axis=0)
         product_sum += batches[-1] @ excess
     gaps = np.concatenate(batches)
     covariances = (product_sum - gaps.mean() * excess_sum) / resamples
     noise = gaps.var() / resamples
-    variance = max(covariances @ covariances - size * (n - 1) / n * noise, 0.0) + noise
+    variance = length * max(covariances @ covariances - blocks * (n - 1) / n * noise, 0.0) + noise
     return float(gaps.mean()), math.sqrt(variance)
 
 
-def _bootstrapped(gaps_of: GapsOf, rng: np.random.Generator, n: int, resamples: int) -> float:
+def _bootstrapped(
+    gaps_of: GapsOf, rng: np.random.Generator, n: int, resamples: int, length: int
+) -> float:
     """Compute the standard deviation of the gap over resamples of full size."""
-    gaps = [gaps_of(list(rng.integers(n, size=(count, n)))) for count in _batches(n, resamples)]
-    return float(np.concatenate(gaps).std(ddof=1))
+    drawn = (block_resamples(rng, n, count, n, length) for count in _batches(n, resamples))
+    return float(np.concatenate([gaps_of(list(rows)) for rows in drawn]).std(ddof=1))
 
 
 @dataclass(frozen=True)
@@ -84,6 +96,8 @@ class Resampling(Step):
     #: 0 without bagging.
     bagging_size: int
     bootstrap: bool
+    #: The consecutive rows that are resampled together.
+    block_length: int = 1
     label, is_first_only = "resampling", True
     repeatable, part_columns = (
         ("bagged_gap", "bootstrap_se", *PART_OPTIMA),
@@ -100,22 +114,16 @@ class Resampling(Step):
 
     def _resamples(self, replication: Replication, numbers: range) -> Iterator[Indices]:
         """Yield the rows of the resamples in each of these parts. Bagging's parts come first."""
-        n, firsts = len(replication.sample), range(0, self.resamples, PART_SIZE)
+        n, per_kind = len(replication.sample), math.ceil(self.resamples / PART_SIZE)
         kinds = [(Purpose.BAGGING, self.bagging_size), (Purpose.BOOTSTRAP, n * self.bootstrap)]
         for kind, (purpose, size) in enumerate(kind for kind in kinds if kind[1]):
-            rng, of_kind = (
-                replication.stream(purpose),
-                range(kind * len(firsts), (kind + 1) * len(firsts)),
-            )
+            rng, first = replication.stream(purpose), kind * per_kind
+            wanted = min(per_kind, numbers.stop - first) * (numbers.start < first + per_kind)
             # A kind has one stream, so the parts before the wanted ones are drawn and dropped.
-            for number in (
-                range(of_kind.start, min(of_kind.stop, numbers.stop))
-                if numbers.start < of_kind.stop
-                else ()
-            ):
-                count = min(PART_SIZE, self.resamples - firsts[number - of_kind.start])
-                rows = rng.integers(n, size=(count, size))
-                if number in numbers:
+            for k in range(wanted):
+                count = min(PART_SIZE, self.resamples - k * PART_SIZE)
+                rows = block_resamples(rng, n, count, size, self.block_length)
+                if first + k in numbers:
                     yield rows
 
     def parts(self, replication: Replication, numbers: range) -> Floats:
@@ -127,33 +135,31 @@ class Resampling(Step):
         return table
 
     def values(self, replication: Replication) -> Mapping[str, float]:
-        n, sign, figures = (
-            len(replication.sample),
-            1 if replication.model.maximise else -1,
-            list[float](),
-        )
-        table = (
-            self.parts(replication, range(self.part_count))
-            if replication.parts is None
-            else replication.parts
-        )
+        n, sign = len(replication.sample), 1 if replication.model.maximise else -1
+        if (table := replication.parts) is None:
+            table = self.parts(replication, range(self.part_count))
         replication.solves += [Optimum(0.0, np.empty(0), row[-1], int(row[-2])) for row in table]
         kinds = table[:, :PART_SIZE].reshape(bool(self.bagging_size) + self.bootstrap, -1)
-        optima = iter(kinds[:, : self.resamples].ravel())
+        optima, values = iter(kinds[:, : self.resamples].ravel()), replication.candidate_values
 
         def gaps_of(subsets: Sequence[Indices]) -> Floats:
-            return sign * np.array(
-                [next(optima) - replication.candidate_values[rows].mean() for rows in subsets]
-            )
+            return sign * np.array([next(optima) - values[rows].mean() for rows in subsets])
 
+        figures, sizes = list[float](), (self.resamples, self.block_length)
         if self.bagging_size:
             rng = replication.stream(Purpose.BAGGING)
-            figures += _bagged(gaps_of, rng, n, self.bagging_size, self.resamples)
+            figures += _bagged(gaps_of, rng, n, self.bagging_size, *sizes)
         if self.bootstrap:
-            figures.append(
-                _bootstrapped(gaps_of, replication.stream(Purpose.BOOTSTRAP), n, self.resamples)
-            )
+            figures.append(_bootstrapped(gaps_of, replication.stream(Purpose.BOOTSTRAP), n, *sizes))
         return dict(zip(self.columns, figures, strict=True))
+
+    def data_warnings(self, observations: Floats) -> Iterator[str]:
+        if self.block_length == 1 and (rho := serial_dependence(observations)):
+            yield (
+                f"The rows depend on each other: one column has an autocorrelation of {rho:.2f}. "
+                "Resampling them one by one makes the bound too low. Give --block-length "
+                f"{max(2, block_length(observations))}, or use `certify`, which chooses it."
+            )
 
 
 def _plan(plan: Plan, context: PlanningContext) -> Plan:
@@ -162,10 +168,17 @@ def _plan(plan: Plan, context: PlanningContext) -> Plan:
     if observations is not None and not context.is_study:
         _check_fixed_data(context)
         plan = replace(plan, n=len(observations), fixed_data=True)
+    else:
+        choices.refuse(["block_length"], "is for assessing on a table or on `observations`")
+    if choices.block_length > max(1, plan.n // LEAST_BLOCKS):
+        raise InputError(
+            f"--block-length is {choices.block_length}, and {plan.n} rows must make at least "
+            f"{LEAST_BLOCKS} blocks. Use {max(1, plan.n // LEAST_BLOCKS)} or less."
+        )
     size = (choices.resample_size or max(1, plan.n // 2)) if "bagging" in context.names else 0
     if size > plan.n:
         raise InputError(f"--resample-size is {size}. It can be at most n, which is {plan.n}.")
-    step = Resampling(choices.resamples, size, "bootstrap" in context.names)
+    step = Resampling(choices.resamples, size, "bootstrap" in context.names, choices.block_length)
     return with_step(with_spreads(plan, context), step)
 
 
@@ -209,5 +222,5 @@ BAGGING = Estimator(
 BOOTSTRAP = Estimator(
     "bootstrap", bootstrap, 70, columns=BOOTSTRAP_COLUMNS, setting_warnings=at_corners
 )
-OPTIONS = {"resamples": NAMES, "resample_size": ("bagging",)}
+OPTIONS = {"resamples": NAMES, "resample_size": ("bagging",), "block_length": NAMES}
 FAMILY = Family((BAGGING, BOOTSTRAP), _plan, (Resampling,), OPTIONS)

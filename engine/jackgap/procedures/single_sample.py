@@ -89,10 +89,9 @@ def a2rp(values: Values, tuning: EstimatorSettings) -> Estimates:
 def if_small(values: Values, _tuning: EstimatorSettings) -> Iterator[str]:
     """Warn of a single sample that is too small for the normal approximation."""
     if (n := values.plan.n) < SAFE_SAMPLE:
-        yield (
-            f"from one sample of only {n}, the interval can cover less often than it claims. "
-            f"Use {SAFE_SAMPLE:,} scenarios or more, or mrp."
-        )
+        advice = f" Use {SAFE_SAMPLE:,} scenarios or more, or mrp." * (not values.plan.fixed_data)
+        text = f"from one sample of only {n}, the interval can cover less often than it claims."
+        yield text + advice
 
 
 def at_corners(values: Values, tuning: EstimatorSettings) -> Iterator[str]:
@@ -100,7 +99,7 @@ def at_corners(values: Values, tuning: EstimatorSettings) -> Iterator[str]:
     yield from if_small(values, tuning)
     yield (
         "the interval is too short when samples often return the candidate itself, as at a "
-        "corner. Check it against a2rp or bagging."
+        f"corner. Check it against {'a2rp or ' * (not values.plan.fixed_data)}bagging."
     )
 
 

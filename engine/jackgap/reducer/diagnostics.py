@@ -16,6 +16,7 @@ from jackgap.reducer.values import Values
 FREQUENT_FLOORING = 1e-5
 #: A study warns of a heavy tail if this share of its runs would.
 HEAVY_SHARE = 0.1
+MORE_SCENARIOS = " If the loss is in fact bounded, more scenarios will show that."
 NO_TAIL = Note(
     "no-tail-allowance",
     "These values hold no losses of single scenarios, so the bound makes no allowance for their "
@@ -62,8 +63,7 @@ def heavy_tail_warning(
     return (
         f"A few scenarios carry much of {whose} loss. Its tail index {estimate}, and near 1 or "
         f"below no sample can bound a mean. The {side} bound allows for a heavy tail, but may "
-        f"still be too {'low' if side == 'upper' else 'high'}. If the loss is in fact bounded, "
-        "more scenarios will show that."
+        f"still be too {'low' if side == 'upper' else 'high'}."
     )
 
 
@@ -75,6 +75,7 @@ def tail_index(shape: float) -> float | None:
 def tail_warnings(values: Values, reported: ReportedBound) -> Iterator[Note]:
     if (is_heavy := reported.is_heavy).mean() >= HEAVY_SHARE:
         text = heavy_tail_warning(tail_index(float(np.median(values.tail.shape[is_heavy]))))
+        text += "" if values.plan.fixed_data else MORE_SCENARIOS
         share = f"In {is_heavy.sum():,} of {len(values):,} runs, `assess` would warn: "
         yield Note("heavy-tail", share * (len(values) > 1) + text)
 

@@ -68,7 +68,9 @@ def zero_width(values: Values, estimates: Estimates) -> Iterable[RunWarning]:
     yield (
         ~cut & (np.minimum(estimates.standard_error, estimates.bound) <= values.precision),
         "the interval has zero width, or no sampling error. The candidate may be optimal, or the "
-        "samples may have missed rare scenarios. Try a larger -n or -r.",
+        "samples may have missed rare scenarios."
+        + " Try a larger -n or -r."
+        * (not values.plan.fixed_data),
     )
 
 

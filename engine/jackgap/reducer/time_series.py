@@ -1,6 +1,7 @@
-"""Statistics for serially dependent rows: block lengths, block resampling, and HAC standard errors."""
+"""Statistics for serially dependent rows: block resampling, and HAC standard errors of a mean."""
 
 import math
+from statistics import NormalDist
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from jackgap.arrays import Floats, Indices
 
 #: The columns whose autocorrelations choose the block length.
 MOST_COLUMNS = 200
+#: The chance that independent rows are taken for dependent ones, by Bonferroni's inequality.
+FALSE_ALARM = 0.02
 #: A series is cut into at least so many blocks.
 LEAST_BLOCKS = 8
 #: The range of a standard error's degrees of freedom. More would hardly narrow an interval.
@@ -20,6 +23,13 @@ def autocorrelations(rows: Floats) -> Floats:
     table = table[:, np.ptp(table, axis=0) > 1e-12 * np.abs(table).max(axis=0)]
     table = table - table.mean(axis=0)
     return np.asarray((table[1:] * table[:-1]).sum(axis=0) / (table**2).sum(axis=0))
+
+
+def serial_dependence(rows: Floats) -> float | None:
+    """Return the largest lag-one autocorrelation of a column, if chance can hardly explain it."""
+    rho = autocorrelations(rows)
+    critical = NormalDist().inv_cdf(1 - FALSE_ALARM / max(len(rho), 1)) / math.sqrt(len(rows))
+    return largest if (largest := float(rho.max(initial=0))) > critical else None
 
 
 def block_length(rows: Floats) -> int:
@@ -37,10 +47,15 @@ def block_length(rows: Floats) -> int:
     return max(1, min(round(max(lengths)), len(rows) // LEAST_BLOCKS))
 
 
-def block_resample(rng: np.random.Generator, n: int, size: int, length: int) -> Indices:
-    """Draw ``size`` of n rows by the circular block bootstrap of Politis and Romano."""
-    starts = rng.integers(n, size=math.ceil(size / length))
-    return ((starts[:, None] + np.arange(length)) % n).ravel()[:size]
+def block_resamples(
+    rng: np.random.Generator, n: int, count: int, size: int, length: int
+) -> Indices:
+    """Draw ``count`` resamples of about ``size`` of n rows, by the circular block bootstrap.
+
+    Each is a whole number of blocks, whose first rows are ``resample[::length]``.
+    """
+    starts = rng.integers(n, size=(count, max(1, round(size / length))))
+    return (starts[:, :, None] + np.arange(length)).reshape(count, -1) % n
 
 
 def block_shuffle(rng: np.random.Generator, n: int, length: int) -> Indices:
@@ -53,7 +68,8 @@ def mean_error(series: Floats, length: int) -> tuple[float, int]:
     """Return the standard error of a dependent series' mean, and its degrees of freedom.
 
     This is the equal-weighted cosine estimator of the long-run variance (Lazarus, Lewis, Stock and
-    Watson, 2018), with a cosine for every two blocks of this ``length``. The mean over this error has nearly Student's t distribution.
+    Watson, 2018), with a cosine for every two blocks of this ``length``. The mean over this error
+    has nearly Student's t distribution.
     """
     n = len(series)
     degrees = max(LEAST_DEGREES, int(min(n / (2 * length), MOST_DEGREES)))

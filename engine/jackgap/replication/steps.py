@@ -132,6 +132,10 @@ class Step(ABC):
         """Return this step as it goes on in a store that was begun with the ``stored`` one."""
         return self
 
+    def data_warnings(self, observations: Floats) -> Iterable[str]:
+        """Return its warnings about a fixed data set that is taken as the sample."""
+        return ()
+
     def warnings(self) -> Iterable[str]:
         return ()
 

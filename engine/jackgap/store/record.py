@@ -90,6 +90,11 @@ class JobRecord:
     writers: list[dict[str, str]] = field(default_factory=list)
 
     @property
+    def begun_by(self) -> str | None:
+        """The release of jackgap that wrote the first values."""
+        return self.writers[0]["jackgap"] if self.writers else None
+
+    @property
     def total(self) -> int:
         """The number of replications."""
         return self.runs * self.plan.r

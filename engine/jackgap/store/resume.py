@@ -22,13 +22,12 @@ def stored_record(folder: Path) -> JobRecord | None:
     return JobRecord.from_dict(manifest["record"]) if manifest else None
 
 
-def fingerprints_begun_by(release: str, folder: Path | None) -> set[str]:
-    """Return the fingerprints of the stores that a release began in a folder, or in a sweep's."""
+def stored_records(folder: Path | None) -> list[JobRecord]:
+    """Return the record of the assessment or study in a folder, or those of a sweep's studies."""
     manifest = read_manifest(folder) if folder else None
     if not (folder and manifest and manifest["kind"] in ("values", "sweep")):
-        return set()
-    records = filter(None, (stored_record(folder / part) for part in manifest.get("parts", ["."])))
-    return {r.fingerprint for r in records if r.writers and r.writers[0]["jackgap"] == release}
+        return []
+    return list(filter(None, (stored_record(folder / part) for part in manifest.get("parts", "."))))
 
 
 def fingerprint_for(folder: Path, model: StochasticProgram) -> str:

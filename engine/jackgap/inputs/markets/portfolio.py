@@ -21,6 +21,7 @@ from jackgap.models.portfolio.mandate import Mandate
 from jackgap.models.portfolio.mean_cvar import MeanCvar
 from jackgap.models.portfolio.mean_variance import MeanVariance
 from jackgap.models.portfolio.model import PortfolioModel
+from jackgap.models.portfolio.null_returns import null_returns
 from jackgap.models.portfolio.weights import CASH
 from jackgap.models.utilities import CertaintyEquivalent, Utility
 
@@ -39,8 +40,8 @@ def build_portfolio(market: Market, choices: PortfolioChoices, solver: str) -> P
     distribution, law = _distribution(market, kind, choices)
     parameter = _risk_parameter(choices)
     model, objective = _model(distribution, mandate, choices, solver, warnings)
-    is_utility = choices.utility not in ("cvar", "mean-variance")
-    if is_utility and kind == "historical" and market.gross is not None:
+    model.table, model.make_optimal = market.gross, null_returns
+    if kind == "historical" and market.gross is not None:
         model.observations = np.maximum(market.gross, FLOOR)
     if mandate.cost:
         objective += f", after {mandate.cost:g} times the turnover is taken from the return"

@@ -55,7 +55,7 @@ class MeanRisk(PortfolioModel):
         return np.append(weights, self._best_auxiliary(self.wealth(weights, sample) - 1))
 
     def refitted_value(self, x: Floats, sample: Floats) -> float:
-        return float(self.mean_value(self._anchored(x[:-1], sample), sample))
+        return float(self.mean_value(self._with_auxiliary(x[:-1], sample), sample))
 
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
         weights, notes = self.mandate.check_candidate(x[:-1])

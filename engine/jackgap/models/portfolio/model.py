@@ -1,9 +1,11 @@
 """The base class of the portfolio models, which joins a distribution, a mandate and a solver."""
 
+import copy
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -67,6 +69,16 @@ class PortfolioModel(StochasticProgram):
         self.max_sample_size = min(self.max_sample_size, MAX_SAMPLE_NUMBERS // len(self.names))
         #: The data and options that the model was built from.
         self.inputs: object = None
+        #: The gross returns in the order of time, if the distribution comes from a table.
+        self.table: Floats | None = None
+
+    def on_history(self) -> Self | None:
+        if self.table is None:
+            return None
+        model = copy.copy(self)
+        model.distribution = Historical(self.table)
+        model.observations = np.maximum(self.table, FLOOR)
+        return model
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return self.distribution.sample(rng, n)

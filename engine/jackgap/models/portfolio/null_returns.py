@@ -11,9 +11,9 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.kernel.portfolio.layout import FLOOR
-from jackgap.models.portfolio.allocation import Allocation
 from jackgap.models.portfolio.distributions import covariance_factor, matching_scenarios
 from jackgap.models.portfolio.mean_variance import MeanVariance
+from jackgap.models.portfolio.model import PortfolioModel
 
 #: The step of the central differences, in weights and in returns.
 STEP = 1e-5
@@ -23,7 +23,7 @@ STIFFNESS = 1000.0
 RIDGE = 0.01
 
 
-def null_returns(model: Allocation, x: Floats, resamples: Iterable[Indices]) -> Floats:
+def null_returns(model: PortfolioModel, x: Floats, resamples: Iterable[Indices]) -> Floats:
     """Return the model's table with means under which ``x`` is optimal.
 
     The objective's gradient at ``x`` must then lie in the normal cone of the feasible set. Its
@@ -38,20 +38,20 @@ def null_returns(model: Allocation, x: Floats, resamples: Iterable[Indices]) -> 
     project, squared_norm = _normal_cone(model, x[: model.assets], table)
     multipliers = project(gradient)
     noise = [_gradient(model, x, table[rows]) / slope - gradient for rows in resamples]
-    by_noise = np.mean([squared_norm(project(error)) for error in noise])
+    by_noise = max(0.0, float(np.mean([squared_norm(project(error)) for error in noise])))
     size = squared_norm(multipliers)
-    share = 1 - by_noise / size if size > by_noise > 0 else float(size > 0 >= by_noise)
+    share = 1 - by_noise / size if size > by_noise else 0.0
     shift = share * multipliers - gradient
     return np.maximum(table + shift - shift @ x[: model.assets], FLOOR)
 
 
-def _objective_slope(model: Allocation, x: Floats, table: Floats) -> float:
+def _objective_slope(model: PortfolioModel, x: Floats, table: Floats) -> float:
     """Return the objective's slope in a riskless addition to every return."""
     up, down = (model.refitted_value(x, table + step) for step in (STEP, -STEP))
     return (up - down) / (2 * STEP)
 
 
-def _gradient(model: Allocation, x: Floats, table: Floats) -> Floats:
+def _gradient(model: PortfolioModel, x: Floats, table: Floats) -> Floats:
     """Return the objective's slope in moving weight from the portfolio ``x`` to each asset."""
     weights, rest = np.split(x, [model.assets])
     moves = STEP * (np.eye(len(weights)) - weights)
@@ -63,7 +63,7 @@ def _gradient(model: Allocation, x: Floats, table: Floats) -> Floats:
 
 
 def _normal_cone(
-    model: Allocation, weights: Floats, table: Floats
+    model: PortfolioModel, weights: Floats, table: Floats
 ) -> tuple[Callable[[Floats], Floats], Callable[[Floats], float]]:
     """Return the projection of a gradient onto the normal cone, and the norm that it minimises.
 
@@ -77,7 +77,9 @@ def _normal_cone(
     mandate = replace(model.mandate, penalty=0.0)
     stiff = MeanVariance(model.distribution, mandate, STIFFNESS, "auto")
     # The mean at which this problem's own gradient, with the cost of trading, vanishes.
-    level = 1 - _gradient(stiff, np.append(weights, 0.0), matching_scenarios(1 + 0 * weights, factor))
+    level = 1 - _gradient(
+        stiff, np.append(weights, 0.0), matching_scenarios(1 + 0 * weights, factor)
+    )
 
     def project(gradient: Floats) -> Floats:
         step = stiff.solve(matching_scenarios(level + gradient, factor)).x[:-1] - weights
