@@ -59,6 +59,7 @@ nav:
       - how-to/upgrading.md
   - Explanation:
       - explanation/method.md
+      - explanation/history.md
       - explanation/planning.md
       - explanation/policies.md
       - explanation/solvers.md

@@ -18,10 +18,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
 import pytest
-from scipy.optimize import minimize
 
 import jackgap
 from processes import wait_until
@@ -52,7 +49,8 @@ class Example(NamedTuple):
 
     @property
     def shows_sampled_answer(self):
-        return "certify" in self.code and bool(self.shown and BOUNDS.search(self.shown[0]))
+        answer = self.shown[0] if self.shown and "certify" in self.code else ""
+        return bool(BOUNDS.search(answer)) and not answer.startswith("In hindsight")
 
     @property
     def needs_slurm(self):
@@ -102,33 +100,9 @@ def uniform_newsvendor_gap():
     return best - candidate
 
 
-def tutorial_gap():
-    """The gap in basis points a year under lognormal returns, by Gauss-Hermite quadrature."""
-    prices = pd.read_csv(EXAMPLES / "prices.csv", index_col=0)
-    weights = pd.read_csv(EXAMPLES / "weights.csv", index_col=0)["weight"]
-    logarithms = np.log(prices).diff().dropna()
-    nodes, masses = np.polynomial.hermite_e.hermegauss(6)
-    grid = np.array(list(itertools.product(range(6), repeat=5)))
-    normals = nodes[grid] @ np.linalg.cholesky(logarithms.cov()).T
-    returns, chances = np.exp(logarithms.mean().to_numpy() + normals), masses[grid].prod(axis=1)
-
-    def certainty_equivalent(x):
-        return 12e4 * (np.average((returns @ x) ** -4, weights=chances) ** -0.25 - 1)
-
-    best = minimize(
-        lambda x: -certainty_equivalent(x),
-        np.full(5, 0.2),
-        bounds=[(0, 1)] * 5,
-        constraints={"type": "eq", "fun": lambda x: x.sum() - 1},
-        tol=1e-9,
-    )
-    return -best.fun - certainty_equivalent(weights.reindex(prices.columns, fill_value=0))
-
-
 TRUE_GAPS = {
     "README.md": exponential_newsvendor_gap,
     "docs/how-to/certify.md": uniform_newsvendor_gap,
-    "docs/tutorial.md": tutorial_gap,
 }
 
 

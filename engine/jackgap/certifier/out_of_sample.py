@@ -11,6 +11,7 @@ from jackgap.certifier.executor import Executor
 from jackgap.certifier.request import CertifyRequest
 from jackgap.errors import JackgapError, counted
 from jackgap.history.inference import LEAST_PERIODS, infer_gap
+from jackgap.jobs.runner import START_UP_SECONDS
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.user_errors import explained
 from jackgap.notes import Note, as_notes
@@ -71,8 +72,9 @@ def _infer(
         return f"that takes {LEAST_PERIODS} observations, and there are {count}."
 
     def run(task: TimedTask, count: int, each: float) -> Floats:
-        if executor.is_remote():
-            task = replace(task, check=reproducibility_check_for(model))
+        if count * each < START_UP_SECONDS:
+            return task(range(count))
+        task = replace(task, check=reproducibility_check_for(model))
         return executor.run(task, count, each, "resampling the data")
 
     try:

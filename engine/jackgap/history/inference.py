@@ -5,8 +5,8 @@ estimate by the generalised jackknife, and the noise by a block bootstrap of the
 """
 
 import math
-import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,8 @@ from jackgap.replication.timed_tasks import TimedTask
 LEAST_PERIODS = 24
 #: The range of the number of partitions. The time decides within it.
 LEAST_PARTITIONS, MOST_PARTITIONS = 10, 50
+#: So many are timed first. One alone may have paid for compiling, or met a pause.
+TIMED_PARTITIONS = 2
 #: The resamples that tell how much of a binding constraint's multiplier is noise.
 MULTIPLIER_RESAMPLES = 16
 #: The walk-forward gains are kept as a running sum at so many points, for the report's figure.
@@ -49,7 +51,7 @@ def infer_gap(
     That is the candidate's mean objective in the model's observations. The partitions are as many
     as fit in about ``seconds`` of one thread.
     """
-    data, began = model.observations, time.perf_counter()
+    data = model.observations
     assert data is not None
     n, length = len(data), block_length(data)
     optimum, value = model.solve(data), model.refitted_value(candidate, data)
@@ -78,10 +80,11 @@ def infer_gap(
         null_data=null_data,
         null_optimum=null_optimum,
     )
-    each = max(float(task(range(1))[0, -1]), 1e-9)
-    affordable = (seconds - time.perf_counter() + began) / each
-    count = int(np.clip(affordable, LEAST_PARTITIONS, MOST_PARTITIONS))
-    subsamples = Subsamples.from_rows(run(task, count, each))
+    first = task(range(TIMED_PARTITIONS))
+    each = max(float(first[:, -1].min()), 1e-9)
+    rest = int(np.clip(seconds / each, LEAST_PARTITIONS, MOST_PARTITIONS)) - len(first)
+    rows = np.vstack([first, run(replace(task, first=len(first)), rest, each)])
+    subsamples = Subsamples.from_rows(rows)
     noise = np.sort(subsamples.null_gaps.ravel())
     if model.make_optimal:
         p_value = (1 + np.count_nonzero(noise >= hindsight - precision)) / (1 + len(noise))

@@ -41,6 +41,8 @@ class SubsamplingTask(TimedTask):
     #: Data, and a solution that is optimal for them.
     null_data: Floats
     null_optimum: Floats
+    #: The partition that the number 0 stands for.
+    first: int = 0
 
     @property
     def width(self) -> int:
@@ -49,7 +51,8 @@ class SubsamplingTask(TimedTask):
     def compute(self, scheme: Scheme, size: int, number: int) -> Floats:
         model, data, n = self.model, self.model.observations, self.n
         assert data is not None
-        rng, sign = stream(self.seed, Purpose.BLOCKS, 0, number), 1 if model.maximise else -1
+        rng = stream(self.seed, Purpose.BLOCKS, 0, self.first + number)
+        sign = 1 if model.maximise else -1
         order = block_shuffle(rng, n, self.block_length)
         halves = np.array_split(order, 2)
         subsets = [*halves, *(quarter for half in halves for quarter in np.array_split(half, 2))]

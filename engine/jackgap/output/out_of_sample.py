@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from jackgap.output.digits import percent, rounded_outwards, rounded_up, short, significant
+from jackgap.output.digits import percent, rounded_outwards, significant
 from jackgap.output.document import Chart, ReportTable
 from jackgap.output.drawing import COLOURS, GUIDE_LINE
 from jackgap.results import OutOfSample
@@ -20,15 +20,12 @@ ROWS = {
 
 
 def _figures(result: OutOfSample) -> tuple[dict[str, Any], str]:
-    """Return the gaps by name, and their unit, which is basis points if all of them have those."""
+    """Return the gaps by name, and their unit, which is basis points if the model has those."""
     gaps = {name: getattr(result, name) for name in ROWS}
     points = {name: getattr(result, f"{name}_basis_points") for name in ROWS}
-    has_points = all(points[name] is not None for name in ROWS if gaps[name] is not None)
+    # A utility that is bounded above may have no return that is worth the upper bound.
+    has_points = all(points[name] is not None for name in ("hindsight", "noise", "lower"))
     return (points, BASIS_POINTS) if has_points else (gaps, "")
-
-
-def _about(number: float) -> str:
-    return short(float(f"{number:.2g}"))
 
 
 def answer(result: OutOfSample) -> str:
@@ -37,7 +34,7 @@ def answer(result: OutOfSample) -> str:
     others, these, are, act = ("other weights beat", "these", "these weights are", "trade")
     if not result.is_portfolio:
         others, these, are, act = ("another solution beats", "this one", "it is", "change")
-    noise, confidence = _about(gaps["noise"]), percent(result.confidence)
+    noise, confidence = significant(gaps["noise"], 2), percent(result.confidence)
     text = f"In hindsight, {others} {these} by {significant(gaps['hindsight'])}{unit}. Noise alone "
     if not result.hindsight:
         text = f"In hindsight, no {others.removeprefix('an')} {these}."
@@ -52,12 +49,18 @@ def answer(result: OutOfSample) -> str:
         )
     if result.upper is None:
         return f"{text} Nothing is known of the gap out of sample."
-    low, high = rounded_outwards(gaps["lower"], gaps["upper"])
-    extent = f"shown to be beaten, by {low} to {high}{unit}, with {confidence} confidence in each"
-    if not result.lower:
-        extent = f"within {high}{unit} of optimal, with {confidence} confidence in that"
-    estimate = _about(gaps["estimate"])
-    return f"{text} Out of sample, {are} {extent} bound. The jackknife's estimate is {estimate}."
+    low, high = rounded_outwards(gaps["lower"], gaps["upper"] or gaps["lower"])
+    if gaps["upper"] is None:
+        extent = f"shown to lose {low}{unit} or more" if result.lower else "not shown to be beaten"
+    elif result.lower:
+        extent = f"shown to be beaten, by {low} to {high}{unit}"
+    else:
+        extent = f"within {high}{unit} of optimal"
+    level = f"{confidence} confidence" + " in each bound" * bool(result.lower and gaps["upper"])
+    estimate = significant(gaps["estimate"], 2)
+    return (
+        f"{text} Out of sample, {are} {extent}, with {level}. The gap is estimated at {estimate}."
+    )
 
 
 def tolerance_sentence(result: OutOfSample) -> str:
@@ -70,9 +73,8 @@ def table(result: OutOfSample) -> ReportTable:
     """Tabulate the gap in hindsight, the noise, and the out-of-sample figures."""
     gaps, unit = _figures(result)
     shown = {name: significant(gap) for name, gap in gaps.items() if gap is not None}
-    if result.upper is not None:
-        shown["lower"] = rounded_outwards(gaps["lower"], gaps["upper"], more=1)[0]
-        shown["upper"] = rounded_up(gaps["upper"], 3)
+    if gaps["upper"] is not None:
+        shown["lower"], shown["upper"] = rounded_outwards(gaps["lower"], gaps["upper"], more=1)
     records = [
         {"figure": name, "gap": getattr(result, name)}
         | {"basis_points": getattr(result, f"{name}_basis_points")}

@@ -55,13 +55,6 @@ def test_a_gap_that_can_be_computed_is_exact():
     assert best.optimal_value.estimate == pytest.approx(-108_390)
 
 
-def test_a_history_says_so_and_points_to_bagging():
-    shown = repr(jackgap.certify(EXAMPLES / "prices.csv", **TUTORIAL))
-    assert "within the history" in shown and "bagging" in shown
-    fitted = jackgap.certify(EXAMPLES / "prices.csv", **TUTORIAL, distribution="normal")
-    assert fitted.exact and "history" not in repr(fitted)
-
-
 @pytest.mark.long
 def test_a_large_true_problem_is_solved_if_the_time_allows(public_data):
     source = public_data / "smps" / "gbd"
