@@ -23,7 +23,7 @@ from jackgap.reducer.values import Values
 from jackgap.replication.plan import Plan
 from jackgap.replication.replicator import Replicator
 
-#: The method was fixed on lower seeds, in two worlds: ten stocks, and the ten funds.
+#: The method was fixed on lower seeds, in the worlds of monthly, independent returns.
 FIRST_SEED = 1000
 #: Every world gets the first number of histories. Where a bound covers under 0.96, it gets more.
 HISTORIES, MORE_HISTORIES, BAGGED = size(100, 2), size(400, 2), size(10, 1)

@@ -91,6 +91,8 @@ def infer_gap(
     costs = model.scenario_objectives(candidate, data) * (-1 if model.maximise else 1)
     upper = cut(_upper_bound(subsamples.losses, costs, length, confidence))
     lower = cut(min(lower, upper))
+    # The generalised jackknife. In short data the bias falls as 1 / sqrt(n), as constraints bind.
+    estimate = hindsight - max(subsamples.half_gaps.mean() - hindsight, 0) / (math.sqrt(2) - 1)
     is_shown = walk and lower and model.is_convex
     return {
         "value": value,
@@ -99,7 +101,7 @@ def infer_gap(
         "p_value": float(p_value),
         "lower": lower,
         "upper": upper,
-        "estimate": cut(min(max(_jackknife(hindsight, subsamples), lower), upper)),
+        "estimate": cut(min(max(estimate, lower), upper)),
         "periods": n,
         "block_length": length,
         "better": by_name(model.names, walk.mean_solution) if walk and is_shown else None,
@@ -133,14 +135,6 @@ def _upper_bound(losses: Floats, costs: Floats, length: int, confidence: float) 
     error = math.hypot(error, losses.mean(axis=1).std(ddof=1) / math.sqrt(len(losses)))
     (for_tail,) = tail_of([influences], [costs]).allowance(error, confidence)
     return float(influences.mean() + t_quantile(degrees, confidence) * error + for_tail)
-
-
-def _jackknife(hindsight: float, subsamples: Subsamples) -> float:
-    """Remove a bias that falls as n^-q, with q from the halves and quarters, between 1/2 and 1."""
-    half, quarter = subsamples.half_gaps.mean(), subsamples.quarter_gaps.mean()
-    if (step := half - hindsight) <= 0:
-        return hindsight
-    return float(hindsight - step / (np.clip((quarter - half) / step, math.sqrt(2), 2) - 1))
 
 
 def _running_gains(walk: WalkForward) -> dict[str, list[float]]:

@@ -19,9 +19,8 @@ NULL_RESAMPLES = 4
 class Subsamples(NamedTuple):
     """What the task gave, with a row for each partition of the periods."""
 
-    #: The mean gap in hindsight of the two halves, and of the four quarters.
+    #: The mean gap in hindsight of the two halves.
     half_gaps: Floats
-    quarter_gaps: Floats
     #: The gaps in hindsight of a truly optimal candidate, in `NULL_RESAMPLES` resamples.
     null_gaps: Floats
     #: For each period, what the candidate loses in it against the solution of its half.
@@ -29,7 +28,7 @@ class Subsamples(NamedTuple):
 
     @classmethod
     def from_rows(cls, rows: Floats) -> "Subsamples":
-        return cls(rows[:, 0], rows[:, 1], *np.split(rows[:, 2:-1], [NULL_RESAMPLES], axis=1))
+        return cls(rows[:, 0], *np.split(rows[:, 1:-1], [NULL_RESAMPLES], axis=1))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,25 +45,23 @@ class SubsamplingTask(TimedTask):
 
     @property
     def width(self) -> int:
-        return 2 + NULL_RESAMPLES + self.n + 1
+        return 1 + NULL_RESAMPLES + self.n + 1
 
     def compute(self, scheme: Scheme, size: int, number: int) -> Floats:
         model, data, n = self.model, self.model.observations, self.n
         assert data is not None
         rng = stream(self.seed, Purpose.BLOCKS, 0, self.first + number)
         sign = 1 if model.maximise else -1
-        order = block_shuffle(rng, n, self.block_length)
-        halves = np.array_split(order, 2)
-        subsets = [*halves, *(quarter for half in halves for quarter in np.array_split(half, 2))]
-        optima = model.solve_subsets(data, subsets)
-        gaps = self._gaps([best.value for best in optima], self.candidate, data, subsets)
+        halves = np.array_split(block_shuffle(rng, n, self.block_length), 2)
+        optima = model.solve_subsets(data, halves)
+        gaps = self._gaps([best.value for best in optima], self.candidate, data, halves)
         losses = -sign * model.scenario_objectives(self.candidate, data)
-        for best, rows in zip(optima, halves, strict=False):
+        for best, rows in zip(optima, halves, strict=True):
             losses[rows] += sign * objectives_of(model, best.x, data[rows], best.value)
         resamples = list(block_resamples(rng, n, NULL_RESAMPLES, n, self.block_length))
         values = [best.value for best in model.solve_subsets(self.null_data, resamples)]
         null_gaps = self._gaps(values, self.null_optimum, self.null_data, resamples)
-        return np.concatenate([[gaps[:2].mean(), gaps[2:].mean()], null_gaps, losses])
+        return np.concatenate([[gaps.mean()], null_gaps, losses])
 
     def _gaps(self, optima: list[float], x: Floats, data: Floats, subsets: list[Indices]) -> Floats:
         gaps = np.array(optima) - [self.model.refitted_value(x, data[rows]) for rows in subsets]
