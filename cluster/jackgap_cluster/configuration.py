@@ -1,6 +1,7 @@
 """The cluster configuration: where work runs, and how to connect to it.
 
-Work runs in this process, on a local cluster, on a running dask cluster, or in batch jobs.
+That is a local cluster, a running dask cluster, or batch jobs. With ``workers=0`` the engine's
+runner never connects, and does the work in its own process.
 """
 
 import asyncio
@@ -45,7 +46,7 @@ class ClusterConfig:
 
     @contextmanager
     def link(self, *, adaptive: bool = True) -> Iterator[Link]:
-        """Connect for the block. Only a cluster that this starts is ended with it."""
+        """Yield a dask connection. On exit, shut the cluster down only if this call started it."""
         with _thread_given_back():
             if self.client is not None:
                 yield Link(self.client, self.timeout, self.timeout)

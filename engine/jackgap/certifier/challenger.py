@@ -1,7 +1,9 @@
 """The lower bound on the gap: find a challenger, and bound what it gains on the candidate.
 
-The challenger is the best solution that some time can find. No solution gains more than the gap,
-so a lower confidence bound on its gain, from a paired t test on fresh scenarios, is one on the gap.
+The challenger is the best solution found within a time budget. No solution gains more than the gap,
+so a lower confidence bound on its gain is also a lower bound on the gap. That bound is a paired t
+bound on fresh scenarios, with an allowance for the tail.
+
 The fields of both records here are stored in the journal, under their names.
 """
 
@@ -31,14 +33,17 @@ COMPARED_SAMPLES = 16
 #: The share of one such sample's time that the largest sample of its pilot may take.
 TIMED_SHARE = 0.6
 #: A sample may always cost this many times what the smallest does.
-NEARLY_FREE = 1.6
+OVERHEAD_MULTIPLE = 1.6
 #: A comparison is suspect with this share of the standard error that the main run leads one to
 #: expect. Its bound is then held this many times as far below the run's gaps.
 SUSPECT_ERROR, SUSPECT_MARGINS = 1 / 3, 5
 
 
 class SampleSolution(NamedTuple):
-    """A solution from some samples of ``n``, and whether the true problem is within reach."""
+    """A solution merged from ``samples`` SAA problems of ``n`` scenarios each.
+
+    It also tells whether the true problem could be solved in the time.
+    """
 
     x: list[float]
     n: int
@@ -104,7 +109,8 @@ class Comparison(NamedTuple):
         """Cap the lower bound, in case the comparison missed a rare loss that the main run saw.
 
         The run draws far more scenarios, and such a loss shows in the spread of its gaps. So the
-        bound is kept below nearly all of those, and far below if the comparison varies much less.
+        bound is capped at their mean less t standard deviations, or five times as many if the
+        comparison's own standard error is suspiciously small.
         """
         spread = run.standard_error * design.r**0.5
         expected_error = spread * (design.n / max(self.scenarios, 1)) ** 0.5
@@ -124,7 +130,7 @@ def compare(
             return Comparison(None, is_feasible=False)
     left, n = max(began + budget - executor.now(), budget / 2), LEAST_SIZE
     # Below the second of these, a smaller sample would be no cheaper.
-    affordable = max(left / waves, NEARLY_FREE * pilot.overhead)
+    affordable = max(left / waves, OVERHEAD_MULTIPLE * pilot.overhead)
     while 2 * n <= pilot.largest_size and pilot.seconds(2 * n) <= affordable:
         n *= 2
     each = pilot.seconds(n)

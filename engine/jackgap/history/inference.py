@@ -18,7 +18,7 @@ from jackgap.models.interface import StochasticProgram
 from jackgap.models.streams import Purpose, stream
 from jackgap.precision import resolution
 from jackgap.reducer.estimates import t_quantile
-from jackgap.reducer.time_series import block_length, block_resamples, mean_error
+from jackgap.reducer.time_series import block_length, block_resamples, mean_error, resample_size
 from jackgap.replication.schemes import IID
 from jackgap.replication.tail import tail_of
 from jackgap.replication.timed_tasks import TimedTask
@@ -54,6 +54,7 @@ def infer_gap(
     data = model.observations
     assert data is not None
     n, length = len(data), block_length(data)
+    size = resample_size(data, length)
     optimum, value = model.solve(data), model.refitted_value(candidate, data)
     precision = resolution(model.tolerance, value)
 
@@ -65,7 +66,7 @@ def infer_gap(
     null_data, null_optimum = data, optimum.x
     if model.make_optimal:
         rng = stream(seed, Purpose.BLOCKS, 1)
-        resamples = list(block_resamples(rng, n, MULTIPLIER_RESAMPLES, n, length))
+        resamples = list(block_resamples(rng, n, MULTIPLIER_RESAMPLES, size, length))
         null_data, null_optimum = model.make_optimal(model, candidate, resamples), candidate
     walk = walk_forward(model, candidate, length)
     lower, p_value = _lower_bound(walk, length, confidence, precision)
@@ -77,6 +78,7 @@ def infer_gap(
         seed,
         candidate=candidate,
         block_length=length,
+        resample_size=size,
         null_data=null_data,
         null_optimum=null_optimum,
     )

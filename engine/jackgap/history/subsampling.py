@@ -37,6 +37,7 @@ class SubsamplingTask(TimedTask):
 
     candidate: Floats
     block_length: int
+    resample_size: int
     #: Data, and a solution that is optimal for them.
     null_data: Floats
     null_optimum: Floats
@@ -58,7 +59,9 @@ class SubsamplingTask(TimedTask):
         losses = -sign * model.scenario_objectives(self.candidate, data)
         for best, rows in zip(optima, halves, strict=True):
             losses[rows] += sign * objectives_of(model, best.x, data[rows], best.value)
-        resamples = list(block_resamples(rng, n, NULL_RESAMPLES, n, self.block_length))
+        resamples = list(
+            block_resamples(rng, n, NULL_RESAMPLES, self.resample_size, self.block_length)
+        )
         values = [best.value for best in model.solve_subsets(self.null_data, resamples)]
         null_gaps = self._gaps(values, self.null_optimum, self.null_data, resamples)
         return np.concatenate([[gaps.mean()], null_gaps, losses])

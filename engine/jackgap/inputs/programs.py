@@ -35,15 +35,16 @@ def tree_options(choices: ModelChoices) -> TreeOptions:
 
 def multistage_model(
     program: Program,
-    columns: Indices,
-    parts: Sequence[Indices],
+    column_stages: Indices,
+    branch_stages: Sequence[Indices],
     choices: ModelChoices,
     masses: Floats | None = None,
 ) -> StochasticProgram:
     """Build the multistage model of a program whose scenario tree is given.
 
-    ``columns`` and ``masses`` are as for `StagedProgram`, and ``parts`` as for a `ScenarioProcess`.
+    ``column_stages`` has each variable's stage, and ``branch_stages`` the stages at which the
+    outcomes of each source of randomness branch. ``masses`` is as for `StagedProgram`.
     """
     from jackgap.models.multistage.explicit import ExplicitMultistage
 
-    return ExplicitMultistage(program, columns, parts, tree_options(choices), masses)
+    return ExplicitMultistage(program, column_stages, branch_stages, tree_options(choices), masses)

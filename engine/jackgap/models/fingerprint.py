@@ -99,7 +99,7 @@ def _children(item: Any) -> list[Any]:
 
 @cache
 def _mark_of(label: str) -> list[Any]:
-    """Return one object for each label, which like a class is hashed only where it is first met."""
+    """Return a placeholder for a class, which adds to the hash only where it is first met."""
     return []
 
 

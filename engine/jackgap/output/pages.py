@@ -198,7 +198,8 @@ def _study_page(result: Study) -> Page:
         )
         if allowed := reported.tail_allowed:
             remarks[-1] += (
-                f" In {allowed:.1%} it would add an allowance for the tail of the losses."
+                f" In {allowed:.1%} it would add an allowance for the tail of the losses, which "
+                "the estimators' own bounds in the table leave out."
             )
     if (order := result.bias_order).mean is not None:
         remarks.append(

@@ -102,5 +102,5 @@ class Summaries(Values):
         return Moments(*tables)
 
     def digest(self) -> str:
-        """Hash the runs' own hashes. A moment's last bit may depend on its task; they do not."""
+        """Hash the runs' own hashes. Unlike the moments, they are the same for any packing."""
         return hashlib.sha256(self.array[:, 0, -1].astype("<f8").tobytes()).hexdigest()

@@ -18,18 +18,29 @@ LEAST_DEGREES, MOST_DEGREES = 3, 60
 
 
 def autocorrelations(rows: Floats) -> Floats:
-    """Return the lag-one autocorrelation of each column that varies."""
+    """Return the lag-one autocorrelation of each column that varies, or one 0 if none does."""
     table = rows.reshape(len(rows), -1)[:, :MOST_COLUMNS]
     table = table[:, np.ptp(table, axis=0) > 1e-12 * np.abs(table).max(axis=0)]
     table = table - table.mean(axis=0)
-    return np.asarray((table[1:] * table[:-1]).sum(axis=0) / (table**2).sum(axis=0))
+    rho = (table[1:] * table[:-1]).sum(axis=0) / (table**2).sum(axis=0)
+    return rho if len(rho) else np.zeros(1)
 
 
 def serial_dependence(rows: Floats) -> float | None:
     """Return the largest lag-one autocorrelation of a column, if chance can hardly explain it."""
     rho = autocorrelations(rows)
-    critical = NormalDist().inv_cdf(1 - FALSE_ALARM / max(len(rho), 1)) / math.sqrt(len(rows))
+    critical = NormalDist().inv_cdf(1 - FALSE_ALARM / len(rho)) / math.sqrt(len(rows))
     return largest if (largest := float(rho.max(initial=0))) > critical else None
+
+
+def _truncation_biases(rows: Floats) -> tuple[Floats, Floats]:
+    """Return each column's bias in a block estimate of its long-run variance, and a weight for it.
+
+    For an AR(1) process, blocks of length b miss the share 2 rho / (1 - rho^2) / b of it. The
+    weights are Andrews's, and favour the columns that depend the most.
+    """
+    rho = autocorrelations(rows).clip(-0.97, 0.97)
+    return 2 * rho / (1 - rho**2), ((1 + rho) / (1 - rho)) ** 2
 
 
 def block_length(rows: Floats) -> int:
@@ -38,13 +49,19 @@ def block_length(rows: Floats) -> int:
     The rule is applied to the columns and to their absolute deviations, which show clustered
     volatility, and the longer length is taken.
     """
-    lengths = [1.0]
-    for series in (rows, np.abs(rows - rows.mean(axis=0))):
-        if len(rho := autocorrelations(series).clip(-0.97, 0.97)):
-            long_run_variances = (1 + rho) / (1 - rho)
-            alpha = np.average((2 * rho / (1 - rho**2)) ** 2, weights=long_run_variances**2)
-            lengths.append((1.5 * alpha * len(rows)) ** (1 / 3))
-    return max(1, min(round(max(lengths)), len(rows) // LEAST_BLOCKS))
+    both = map(_truncation_biases, (rows, np.abs(rows - rows.mean(axis=0))))
+    alpha = max(np.average(biases**2, weights=weights) for biases, weights in both)
+    return max(1, min(round((1.5 * alpha * len(rows)) ** (1 / 3)), len(rows) // LEAST_BLOCKS))
+
+
+def resample_size(rows: Floats, length: int) -> int:
+    """Return the size of block resample whose mean varies as much as that of the rows themselves.
+
+    Blocks cut some dependence off, and centring loses one of them, so it is less than their number.
+    """
+    biases, weights = _truncation_biases(rows)
+    missed = np.clip(np.average(biases, weights=weights) / length, 0, 0.5)
+    return round((len(rows) - length) * (1 - missed))
 
 
 def block_resamples(

@@ -10,6 +10,7 @@ from jackgap.reducer.time_series import (
     block_resamples,
     block_shuffle,
     mean_error,
+    resample_size,
     serial_dependence,
 )
 
@@ -38,6 +39,16 @@ def test_a_bound_on_the_mean_covers_under_dependence(rho):
         error, degrees = mean_error(series, block_length(series))
         covered.append(series.mean() + stats.t.ppf(0.95, degrees) * error >= 0)
     assert 0.925 < np.mean(covered) < 0.965
+
+
+@pytest.mark.parametrize("rho", [0, 0.5])
+def test_a_resamples_mean_varies_as_the_samples_does(rho):
+    rng, variances = np.random.default_rng(0), []
+    for seed in range(40):
+        rows = autoregression(rho, (120, 10), seed)
+        size = resample_size(rows, length := block_length(rows))
+        variances.append(rows[block_resamples(rng, 120, 50, size, length)].mean(axis=1).var(axis=0))
+    assert np.mean(variances) == pytest.approx((1 + rho) / (1 - rho) / 120, rel=0.1)
 
 
 def test_blocks_are_consecutive_rows_and_a_shuffle_keeps_every_row():

@@ -127,7 +127,7 @@ def test_the_series_are_scipys_quantiles_out_to_the_last_uniform_number():
     )
     np.testing.assert_allclose(ratio * (2 * u - 1), stats.norm.ppf(u), rtol=1e-13)
     for dof in (2.01, 5, 1000):
-        logs = Chebyshev(series.chi_square_series(dof), (-series.FARTHEST, series.FARTHEST))
+        logs = Chebyshev(series.chi_square_series(dof), (-series.MAX_NORMAL, series.MAX_NORMAL))
         for side, quantile in ((1, stats.chi2.isf), (-1, stats.chi2.ppf)):
             quantiles = np.exp(logs(side * stats.norm.ppf(u)))
             np.testing.assert_allclose(quantiles, quantile(u, dof), rtol=1e-11)

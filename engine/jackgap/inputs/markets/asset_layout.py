@@ -21,10 +21,10 @@ class AssetLayout:
     #: The headings of the numbers that are used.
     headings: list[str] = field(default_factory=list)
     #: Whether they are CRSP's prices, in which a minus sign marks a quote and 0 a missing price.
-    is_signed: bool = False
+    has_crsp_prices: bool = False
     #: Whether --field chose them.
-    has_field: bool = False
+    is_chosen_field: bool = False
     #: A column that may hold dates in a form that we cannot read.
-    unread_dates: int | None = None
+    unparsed_dates: int | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

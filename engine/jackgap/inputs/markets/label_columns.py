@@ -109,7 +109,7 @@ def drop_column(layout: AssetLayout, table: MarketTable, column: int, content: s
         _check_same_dates(block, column, block.date_column)
     has_digits = content == "text" and all(re.search(r"\d", str(c)) for c in block.sample(column))
     if block.date_column is None and (content == "times" or has_digits):
-        layout.unread_dates = column
+        layout.unparsed_dates = column
     if content != "numbers" and (heading or content != "no values"):
         name = repr(heading) if heading else column + 1
         layout.notes.append(f"Dropped column {name}: it holds {content}.")

@@ -50,7 +50,7 @@ def read_market(
         del content
     names = NameIndex([name for reading in readings for name in reading.names], "asset")
     chosen = [names.names[k] for k in names.select(assets, "--assets")]
-    if choices.field and not any(reading.has_field for reading in readings):
+    if choices.field and not any(reading.is_chosen_field for reading in readings):
         raise InputError(f"--field: no table has a column of numbers {choices.field!r}.")
     unopened = len(sources or readings) - len(readings)
     if dropped := unopened + len(names.names) - len(chosen):
@@ -130,9 +130,9 @@ def _common_kind(readings: list[TableContents]) -> str:
                 f"the numbers in {reading.source}{extent} could be of more than one kind. Say "
                 "which with --values prices, returns (0.05), percent (5), gross (1.05) or log."
             )
-        if reading.unread_dates and "prices" in kinds:
+        if reading.unparsed_dates and "prices" in kinds:
             raise InputError(
-                f"{reading.unread_dates} as a date, and the order of prices matters. Write dates "
+                f"{reading.unparsed_dates} as a date, and the order of prices matters. Write dates "
                 "like 2020-01-31, or remove the column and put the oldest row first."
             )
     return str(next(iter(kinds)))

@@ -100,14 +100,16 @@ def long_layout(table: MarketTable, assets: int) -> AssetLayout:
     column, is_price = _value_column(table, numeric, owners) if given is None else (given, False)
     heading = table.headings[column]
     layout = AssetLayout(names.tolist(), [column] * len(names), owners, headings=[heading])
-    layout.has_field, layout.is_signed = given is not None, keys[column] in CRSP_PRICES
+    layout.is_chosen_field, layout.has_crsp_prices = given is not None, keys[column] in CRSP_PRICES
     layout.kind = "prices" if is_price or keys[column] in (*PRICE_FIELDS, *CRSP_PRICES) else None
     layout.kind = "percent" if PERCENT_HEADING.search(heading) else layout.kind
     layout.notes.append(f"A long table, with its values in column {heading or column + 1!r}.")
     if "permno" in keys:
         values, which = grid.distinct(table.rows, column)
-        owners[np.array(list(map(_is_crsp_code, values)))[which] & (not layout.is_signed)] = -1
-    if layout.is_signed:
+        owners[
+            np.array(list(map(_is_crsp_code, values)))[which] & (not layout.has_crsp_prices)
+        ] = -1
+    if layout.has_crsp_prices:
         layout.warnings.append(
             f"CRSP's {heading} omits dividends, and takes a split for a loss. Its RET has both."
         )

@@ -135,7 +135,7 @@ def extract_panel(
         read = read_numbers(grid, (table.rows[places], columns[0]), table.choices.decimal)
         rows, values, percent = np.zeros(shape, int), np.full(shape, np.nan), np.zeros(shape, bool)
         rows[at], values[at], percent[at] = table.rows[places], read.values, read.percent
-    if layout.is_signed and table.choices.values in (None, "prices"):
+    if layout.has_crsp_prices and table.choices.values in (None, "prices"):
         if count := np.count_nonzero(values < 0):
             notes.append(f"Took the minus sign off {counted(count, 'price')}: it marks a quote.")
         values = np.where(values == 0, np.nan, np.abs(values))

@@ -54,9 +54,9 @@ class TableContents:
     panel: Panel | None = None
     #: None if the numbers could be of more than one kind.
     kind: str | None = None
-    has_field: bool = False
+    is_chosen_field: bool = False
     #: What to say of its order if it has prices, and dates that we cannot read.
-    unread_dates: str | None = None
+    unparsed_dates: str | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -105,9 +105,14 @@ def read_table(
     if is_part and len(layout.names) == 1:
         layout.names = [name]
     numeric = [table.headings[k] for k, content in table.contents.items() if content == "numbers"]
-    if choices.field and is_part and not layout.has_field and len(numeric) > len(layout.names):
+    if (
+        choices.field
+        and is_part
+        and not layout.is_chosen_field
+        and len(numeric) > len(layout.names)
+    ):
         layout.warnings.append(f"It has no --field {choices.field}, and was read without that.")
-    if choices.field and not (layout.has_field or is_part):
+    if choices.field and not (layout.is_chosen_field or is_part):
         hint = suggestion(choices.field, filter(None, numeric)) if table.levels else ""
         raise InputError(
             f"--field: {grid.source} has no column of numbers {choices.field!r}. {hint}"
@@ -116,7 +121,7 @@ def read_table(
     chosen = names.among(wanted) if wanted is not None else list(range(len(layout.names)))
     if choices.excess_over is not None:
         chosen = sorted({*chosen, *names.among([choices.excess_over])})
-    reading = TableContents(grid.source, layout.names, has_field=layout.has_field)
+    reading = TableContents(grid.source, layout.names, is_chosen_field=layout.is_chosen_field)
     if not chosen:
         return reading
     reading.notes = notes = [*grid.notes, *layout.notes, *notes]
@@ -129,9 +134,9 @@ def read_table(
     reading.kind = given or _infer_kind(panel, blocks[0], layout, periods_per_year)
     headings = panel.assets if layout.headings is layout.names else layout.headings
     _check_log_and_excess(reading, headings, [block.title, name.replace("_", " ")], choices)
-    if layout.unread_dates is not None:
-        cell = block.rows[0], layout.unread_dates
-        reading.unread_dates = f"{grid.place(*cell)}: cannot read {str(grid.cell(*cell))!r}"
+    if layout.unparsed_dates is not None:
+        cell = block.rows[0], layout.unparsed_dates
+        reading.unparsed_dates = f"{grid.place(*cell)}: cannot read {str(grid.cell(*cell))!r}"
     return reading
 
 
@@ -180,9 +185,9 @@ def _apply_percent_signs(
     if percent.any():
         bare = ~percent & ~np.isnan(values) & (values != 0) & ~np.isin(values, SENTINELS)
         if given is None or given == "prices":
-            is_signed = bool(given or bare.sum() > percent.sum())
+            has_crsp_prices = bool(given or bare.sum() > percent.sum())
             problem = "unlike the rest in its percent sign. Make them alike, or give --values."
-            panel.refuse(percent if is_signed else bare, problem, "%" * is_signed)
+            panel.refuse(percent if has_crsp_prices else bare, problem, "%" * has_crsp_prices)
         if given in (None, "percent", "log-percent"):
             values[percent] *= 100
         given = given or ("gross" if np.nanmedian(values) > 50 else "percent")

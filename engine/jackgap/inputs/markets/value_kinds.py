@@ -72,8 +72,10 @@ def infer_value_kind(table: Floats, periods_per_year: float | None) -> str | Non
     signed: list[Floats] = []
     positive: list[Floats] = []
     for column in columns:
-        is_signed = _is_signed(column)
-        (signed if is_signed else positive).append(column if is_signed else column[column > 0])
+        has_crsp_prices = _is_signed(column)
+        (signed if has_crsp_prices else positive).append(
+            column if has_crsp_prices else column[column > 0]
+        )
     kinds = [_kind_of_positive(column) for column in positive if len(column) > 1]
     if not signed:
         if 2 * kinds.count("prices") > len(kinds) and "gross" not in kinds:

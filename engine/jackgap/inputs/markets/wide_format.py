@@ -120,13 +120,15 @@ def _use_prices(
     layout.names = [asset for asset, _, _ in prices]
     layout.columns = [int(verdict.price or 0) for _, _, verdict in prices]
     layout.headings = list(dict.fromkeys(field for _, field, _ in prices))
-    layout.has_field = table.field(layout.columns, [field for _, field, _ in prices]) is not None
-    layout.kind = None if layout.has_field else "prices"
-    layout.is_signed = all(heading_key(field) in CRSP_PRICES for field in layout.headings)
+    layout.is_chosen_field = (
+        table.field(layout.columns, [field for _, field, _ in prices]) is not None
+    )
+    layout.kind = None if layout.is_chosen_field else "prices"
+    layout.has_crsp_prices = all(heading_key(field) in CRSP_PRICES for field in layout.headings)
     if len(prices) < columns:
         what = "the adjusted close" if _any_adjusted(prices) else "the close"
         which = " or ".join(map(repr, layout.headings))
         which = which if all(layout.headings) else table.label(layout.columns[0])
-        used = which if layout.has_field else f"{which} as {what}"
+        used = which if layout.is_chosen_field else f"{which} as {what}"
         layout.notes.append(f"Used {used}, and dropped the other fields.")
     return layout

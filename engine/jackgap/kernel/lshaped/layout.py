@@ -48,7 +48,7 @@ class Recourse(NamedTuple):
 class SampleData(NamedTuple):
     """Each scenario's data for the right-hand side h = rhs - technology x.
 
-    So many ``entries`` of the technology matrix are random.
+    ``entries`` counts the random entries of the technology matrix.
     """
 
     scenarios: int

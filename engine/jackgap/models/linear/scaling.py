@@ -182,7 +182,7 @@ def _rescale(p: Program, rows: Floats, objective: float, columns: Floats) -> Pro
 class ScaledProgram:
     """A program in safe units, and what scaling found out about it.
 
-    ``program`` takes scenarios in its `Units`, though its sources still draw written ones.
+    ``program`` expects scaled scenarios, though its sources still draw in the original units.
     """
 
     program: Program

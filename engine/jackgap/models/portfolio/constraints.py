@@ -37,7 +37,7 @@ class WeightConstraint:
         return np.sign(weights - self.vector[assets]) if self.is_distance else self.vector[assets]
 
     def extent(self, lower: Floats, upper: Floats) -> tuple[float, float]:
-        """Return bounds on the measure over all weights that are within bounds and sum to 1."""
+        """Return loose bounds on the measure. Only a distance uses that the weights sum to 1."""
         if self.is_distance:
             return 0.0, float(np.abs(self.vector).sum() + 1 - 2 * np.minimum(lower, 0).sum())
         ends = self.vector * lower, self.vector * upper

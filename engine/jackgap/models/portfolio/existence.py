@@ -79,7 +79,7 @@ def _floor_warnings(utility: Utility, reaches_zero: bool) -> list[str]:
 
 
 def _check_table(utility: Utility, law: laws.Historical, mandate: Mandate) -> list[str]:
-    """Check for ruin in the periods of a historical distribution."""
+    """Refuse a table in which every portfolio is ruined in some period; warn if only some are."""
     warnings = _floor_warnings(utility, bool(law.table.min() <= FLOOR))
     if not (mandate.bounds.allows_shorts or mandate.cost) or not mandate.may_be_ruined(law.table):
         return warnings

@@ -17,7 +17,7 @@ from jackgap.models.scenarios.matrices import (
 )
 
 #: The parts of PuLP's own description of a problem that the matrices hold.
-READ = ("parameters", "objective", "variables", "constraints")
+SUPPORTED_PARTS = ("parameters", "objective", "variables", "constraints")
 
 
 def _constraints(model: Any) -> list[tuple[str, Any]]:
@@ -62,14 +62,17 @@ def matrices(model: Any) -> Matrices:
 
 
 def relaxed_optimum(model: Any) -> float | None:
-    """Return PuLP's optimal value of the LP relaxation, or None if there is none."""
+    """Solve the LP relaxation through PuLP's own interface, as a check on our matrices.
+
+    Returns None if it has no optimum.
+    """
     copy = model.deepcopy()
     # PuLP 4 describes no problem in which two constraints have one name.
     if len(dict(constraints := _constraints(copy))) < len(constraints):
         for k, (_, row) in enumerate(constraints):
             row.name = f"row{k}"
     for part, content in copy.toDict().items():
-        if content and part not in READ:
+        if content and part not in SUPPORTED_PARTS:
             raise not_supported(f"the problem's {part!r}")
     copy.solve(pulp.HiGHS(mip=False, msg=False))
     if optimum_of(copy.solverModel) is None:
