@@ -6,7 +6,6 @@ It takes about a quarter of an hour on two cores. It gives `certify`'s own code 
 that takes its fewest partitions, and the load does not matter.
 """
 
-import sys
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -25,8 +24,9 @@ from jackgap.replication.replicator import Replicator
 
 #: The method was fixed on lower seeds, in the worlds of monthly, independent returns.
 FIRST_SEED = 1000
-#: Every world gets the first number of histories. Where a bound covers under 0.96, it gets more.
-HISTORIES, MORE_HISTORIES, BAGGED = size(100, 2), size(400, 2), size(10, 1)
+#: Every world gets the first number of histories. Tight worlds, and any in which a bound
+#: covers under 0.96, get the second for their poor candidate.
+HISTORIES, MORE_HISTORIES, BAGGED = size(200, 2), size(800, 2), size(10, 1)
 FIGURES = ("hindsight", "noise", "p_value", "lower", "upper", "estimate")
 
 
@@ -55,7 +55,7 @@ def measure(world):
         (best, _), (poor, gap) = candidates(world)
         seeds = range(FIRST_SEED, FIRST_SEED + MORE_HISTORIES)
         optimal, other = (figures_of(world, x, seeds[:HISTORIES]) for x in (best, poor))
-        if min(np.mean(other[3] <= gap), np.mean(other[4] >= gap)) < 0.96:
+        if world.has_star or min(np.mean(other[3] <= gap), np.mean(other[4] >= gap)) < 0.96:
             other = np.hstack([other, figures_of(world, poor, seeds[HISTORIES:]).reshape(6, -1)])
         bagged = [bagged_bound(world, poor, seed) for seed in seeds[:BAGGED]]
     points = 1e4 * world.calendar[1]
@@ -78,7 +78,6 @@ def measure(world):
         "errors": np.array(errors),
     }
     truth.cache_clear()
-    print(world.label, result, file=sys.stderr, flush=True)
     return result
 
 

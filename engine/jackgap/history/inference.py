@@ -23,7 +23,7 @@ from jackgap.replication.schemes import IID
 from jackgap.replication.tail import tail_of
 from jackgap.replication.timed_tasks import TimedTask
 
-#: With fewer periods, a quarter of them is too few to solve, and no interval is near its level.
+#: With fewer periods, the walk-forward test has too few to start from, and no bound is reliable.
 LEAST_PERIODS = 24
 #: The range of the number of partitions. The time decides within it.
 LEAST_PARTITIONS, MOST_PARTITIONS = 10, 50

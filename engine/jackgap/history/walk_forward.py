@@ -12,10 +12,10 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.models.interface import StochasticProgram
 
-#: The share of the periods that the first solution is found from.
-FIRST_SHARE = 0.25
+#: The share of the periods that the first solution is found from. It exceeds the longest block.
+FIRST_SHARE = 0.15
 #: How often the problem is solved on the way.
-SOLVES = 10
+SOLVES = 17
 
 
 class WalkForward(NamedTuple):

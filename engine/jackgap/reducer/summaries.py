@@ -35,8 +35,8 @@ def _statistics(plan: Plan) -> list[tuple[str, str]]:
 def _moments(plan: Plan) -> list[tuple[bool, tuple[int, ...]]]:
     """List the moments of `gap_steps` that a summary keeps.
 
-    Each is given by whether it is over all partitions, and by which of the three steps it
-    multiplies.
+    Each is given by whether it is over all partitions, and by which of G1, G2 - G1 and G4 - G2
+    it multiplies.
     """
     kinds = [(False, 2), *([(True, 3)] if SPLIT_COLUMNS[0] in plan.columns else [])]
     return [

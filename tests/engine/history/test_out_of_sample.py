@@ -102,8 +102,8 @@ def test_walking_forward_never_sees_the_future():
     ]
     # The solution that is held from period 55 on is the mean of the periods up to 50.
     x = data[:51].mean()
-    assert walks[0].gains[55 - 25] == pytest.approx(data[55] ** 2 - (data[55] - x) ** 2)
-    assert np.array_equal(*(walk.gains[: 58 - 25] for walk in walks))
+    assert walks[0].gains[55 - 15] == pytest.approx(data[55] ** 2 - (data[55] - x) ** 2)
+    assert np.array_equal(*(walk.gains[: 58 - 15] for walk in walks))
 
 
 def test_weights_that_are_called_better_are_so_under_the_true_distribution():
