@@ -217,3 +217,15 @@ def test_an_old_store_keeps_its_periods_with_a_warning(copy):
     assert "27 periods" in resumed.notes[0] and "jackgap 1.0 read" in resumed.warnings[0]
     assert "28 periods" in fresh.notes[0] and "jackgap 1.0" not in str(fresh.warnings)
     assert jackgap.replay(store, run=2).difference == 0
+
+
+@pytest.mark.parametrize(("name", "is_drawn"), [("bagging-drawn", True), ("bagging-rows", False)])
+def test_an_old_store_of_bagging_keeps_its_rows(copy, monkeypatch, name, is_drawn):
+    monkeypatch.setattr("jackgap.output.drawing.save_chart", lambda *_: Path(__file__))
+    store = copy(name := f"format-2/{name}")
+    before = jackgap.load(store)
+    for piece in list(store.rglob("*.npy")):
+        piece.unlink()
+    again = call(COMMANDS[name], out=store)
+    assert again.upper == pytest.approx(before.upper, rel=1e-7)
+    assert any("drew from the table" in warning for warning in again.warnings) == is_drawn
