@@ -1,8 +1,8 @@
 """The lower bound on the gap: find a challenger, and bound what it gains on the candidate.
 
-The challenger is the best solution found within a time budget. No solution gains more than the gap,
-so a lower confidence bound on its gain is also a lower bound on the gap. That bound is a paired t
-bound on fresh scenarios, with an allowance for the tail.
+The challenger merges the solutions of the largest SAA problems that a time budget allows. No
+solution gains more than the gap, so a lower confidence bound on its gain is also a lower bound on
+the gap. That bound is a paired t bound on fresh scenarios, with an allowance for the tail.
 
 The fields of both records here are stored in the journal, under their names.
 """
@@ -34,8 +34,8 @@ COMPARED_SAMPLES = 16
 TIMED_SHARE = 0.6
 #: A sample may always cost this many times what the smallest does.
 OVERHEAD_MULTIPLE = 1.6
-#: A comparison is suspect with this share of the standard error that the main run leads one to
-#: expect. Its bound is then held this many times as far below the run's gaps.
+#: A comparison is suspect if its standard error is below this share of what the main run
+#: predicts. Its bound is then held this many times as far below the run's gaps.
 SUSPECT_ERROR, SUSPECT_MARGINS = 1 / 3, 5
 
 

@@ -87,7 +87,10 @@ class GapBounds:
 
 
 class TooLittleTimeError(InputError):
-    """An analysis cannot fit a valid run into its time. ``least`` seconds would do."""
+    """An analysis cannot fit a valid run into its time.
+
+    About ``least`` seconds would do. It is 0 if an early analysis would have too few scenarios.
+    """
 
     def __init__(self, least: float) -> None:
         self.least = least

@@ -23,7 +23,7 @@ class AssetNames(DecisionNames):
     """A portfolio's asset names, with the last prices at which numbers of shares are valued."""
 
     def __init__(self, names: Sequence[str], last_prices: LastPrices | None) -> None:
-        # A solution that was saved under another objective has that one's centre or threshold.
+        # A solution saved under another objective may list an auxiliary variable; accept it.
         super().__init__(names, "asset", AUXILIARY_NAMES, AUXILIARY_NAMES)
         self.last_prices = last_prices
         #: The position of the riskless asset, or -1 without one.

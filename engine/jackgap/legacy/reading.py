@@ -31,6 +31,7 @@ def model_as_first_read(
 ) -> StochasticProgram:
     """Build the model that has one of the stored ``fingerprints``, or else today's.
 
+    A user's own model always gets arrays in place of DataFrames, as it did then.
     ``build`` takes the fields of `TableChoices` that are to differ from today's.
     """
     model = build()

@@ -37,11 +37,11 @@ from jackgap.replication.steps import Row, SequentialStep, diagnostics
 from jackgap.replication.tail import TAIL_COLUMNS, Tail, objectives_of, tail_of
 
 RULES = FIXED_WIDTH, RELATIVE_WIDTH = "fixed-width", "relative-width"
-#: The least growth of the sample from one iteration to the next under fixed-width.
+#: The growth factor of fixed-width's nominal schedule. `wanted_size` doubles the actual sizes.
 GROWTH = 1.5
 #: No iteration counts whose sample could miss an event that comes once in this many scenarios.
 RAREST = 1000
-#: The most of the budget that the tolerance alone may demand for n_k. An iteration draws 3 n_k.
+#: The tolerance may raise n_k to at most this share of the budget. An iteration draws 3 n_k.
 DEMANDED_SHARE = 1 / 12
 #: The relative-width schedule's parameter p. It minimises the total sample over 50 iterations.
 SCHEDULE_P = 0.191
@@ -129,7 +129,7 @@ class StoppingRule(SequentialStep):
     def advance(
         self, model: StochasticProgram, n: int, seed: int, run: int, last: Row | None
     ) -> Row:
-        """Run the next iteration. Its ``bound`` is NaN unless it certifies its solution."""
+        """Run the next iteration. Its column ``limit`` is the certified bound, or NaN."""
         largest, last = model.max_sample_size // 4 * 2, last or defaultdict(float)
         k = int(last["iterations"]) + 1
 
@@ -188,7 +188,7 @@ class StoppingRule(SequentialStep):
         return max(size, self.least_size(last.objective_deviation if last else 0.0, largest))
 
     def size_floor(self, floor: float, last: Iteration) -> float:
-        """Return the size below which no later iteration may fall."""
+        """Return the least size of later iterations. Only an earlier version raises it."""
         return floor
 
     def final_size(self, room: int, last: Iteration) -> int:

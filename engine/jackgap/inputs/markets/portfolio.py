@@ -52,7 +52,7 @@ def build_portfolio(market: Market, choices: PortfolioChoices, solver: str) -> P
     model.description = [
         *market.notes,
         f"Objective: {objective}. Distribution: {law}.",
-        "The result holds under this distribution, and says nothing of future markets.",
+        "A gap under this distribution says nothing of future markets.",
     ]
     model.last_prices = market.last_prices
     model.warnings = [*market.warnings, *warnings]

@@ -37,7 +37,7 @@ class Structure:
     #: What the objective is multiplied by for the solver.
     scale: float
     takes_parameter: bool
-    #: The solver that leads, if it is none of ours.
+    #: The cvxpy solver to try first, unless that is Clarabel or HiGHS.
     other_solver: str | None
 
 

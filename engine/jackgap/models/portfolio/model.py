@@ -87,7 +87,7 @@ class PortfolioModel(StochasticProgram):
         return self.distribution.from_uniform(uniforms)
 
     def solve(self, sample: Floats) -> Optimum:
-        """Solve the SAA problem, and snap the weights to the bounds that they nearly meet."""
+        """Solve the SAA problem. Under general constraints, snap weights to nearby bounds."""
         best = self.solve_subsets(sample, [np.arange(len(sample))])[0]
         if not self.mandate.constraints:
             return best

@@ -212,7 +212,7 @@ class ByCompiledLShaped(SaaSolver):
 
 
 class ByDecomposition(SaaSolver):
-    """The multi-cut L-shaped method with a trust region, for any linear program."""
+    """The multi-cut L-shaped method with a trust region, where it beats the extensive form."""
 
     def applies(self) -> bool:
         return self.chain.decomposes(np.count_nonzero(self.weights, axis=1).max())

@@ -12,7 +12,7 @@ from jackgap.precision import solver_error
 
 #: The distance between the bounds at which a solve ends, relative to max(1, |value|).
 TOLERANCE = 1e-8
-#: A cut that lies this far above its scenario shows duals that no proof can rest on.
+#: If a cut exceeds its scenario's objective by this share, the duals are unreliable.
 FALSE_CUT = 1e-5
 
 
