@@ -15,6 +15,7 @@ from jackgap.jobs.runner import START_UP_SECONDS
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.user_errors import explained
 from jackgap.notes import Note, as_notes
+from jackgap.reducer.diagnostics import as_odds, missable_among
 from jackgap.replication.reproducibility import reproducibility_check_for
 from jackgap.replication.timed_tasks import TimedTask
 from jackgap.results import Certificate, OutOfSample
@@ -30,8 +31,12 @@ GAPS = ("hindsight", "noise", "lower", "upper", "estimate")
 INDEPENDENT = "The out-of-sample figures hold only if the candidate was chosen without these {}."
 FITTED = (
     "This candidate is as good in hindsight as one that was fitted to these {0}. If it was, the "
-    "out-of-sample upper bound and estimate are too low, and say nothing. Certify it on {0} that "
-    "it has not seen."
+    "out-of-sample upper bound and estimate are too low, and say nothing; certify it then on "
+    "{0} that it has not seen."
+)
+RARE_EVENTS = (
+    "These {:,} {} could well lack an event that is rarer than {}, such as a crash. Neither bound "
+    "allows for one that is unlike all that they hold."
 )
 FOUND = (
     "No candidate was given, so this one is fitted to the data, and nothing bounds its gap out of "
@@ -54,12 +59,17 @@ def with_out_of_sample(
         text = f"The gap is that in hindsight, and nothing is shown out of sample: {figures}"
         return replace(certificate, warnings=[*certificate.warnings, Note("history", text)])
     result = _as_result(figures, model, request)
-    notes = as_notes("history", [INDEPENDENT.format(rows)] * (request.candidate is not None))
+    notes = [INDEPENDENT.format(rows)] * (request.candidate is not None)
+    warnings = list(_warnings(result, model, rows))
+    odds = as_odds(missable_among(result.periods, result.confidence))
+    # It is a warning wherever a reader may act on a bound.
+    is_decisive = result.lower or result.upper == 0 or result.within_tolerance
+    (warnings if is_decisive else notes).append(RARE_EVENTS.format(result.periods, rows, odds))
     return replace(
         certificate,
         out_of_sample=result,
-        notes=[*notes, *certificate.notes],
-        warnings=[*certificate.warnings, *as_notes("history", _warnings(result, model, rows))],
+        notes=[*as_notes("history", notes), *certificate.notes],
+        warnings=[*certificate.warnings, *as_notes("history", warnings)],
     )
 
 

@@ -46,6 +46,11 @@ from jackgap.results import Assessment, Certificate
 from jackgap.store.journal import Journal, journal_in
 from jackgap.store.resume import fingerprint_for
 
+SAVED_HINDSIGHT = (
+    "What is saved in {} is the best solution in hindsight. That one is not shown to be better "
+    "out of sample."
+)
+
 
 @with_options("certify")
 def certify(model: ModelSource, **options: Unpack[CertifyOptions]) -> Certificate:
@@ -147,9 +152,11 @@ def run_certify(source: Any, settings: Settings, loaded: ModelAndCandidate) -> C
         journal.write()
         if save:
             save_candidate(save, result.better or result.candidate)
-            better = "best solution in hindsight" if result.is_hindsight else "better solution"
-            which = better if result.better else "candidate"
-            result.notes.append(Note("candidate", f"The {which} is saved in {save}."))
+            which = "better solution" if result.better else "candidate"
+            if result.better and result.is_hindsight:
+                result.warnings.append(Note("history", SAVED_HINDSIGHT.format(save)))
+            else:
+                result.notes.append(Note("candidate", f"The {which} is saved in {save}."))
         if out:
             write_report(out, result)
     return result

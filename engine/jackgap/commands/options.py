@@ -832,7 +832,7 @@ class CertificateOptions(TypedDict, total=False):
         _file(
             Topic.OUTPUT,
             "Write the better solution, or the candidate if none was found, to this .csv, .json "
-            "or .xlsx file.",
+            "or .xlsx file. For a table, that is the best solution in hindsight.",
         ),
     ]
 

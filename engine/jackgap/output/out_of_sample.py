@@ -10,6 +10,8 @@ from jackgap.results import OutOfSample
 
 #: The unit of a portfolio's gap, as it follows a number.
 BASIS_POINTS = " basis points a year"
+#: A gap in hindsight below this many times the noise needs no more explanation.
+NEAR = 1.5
 ROWS = {
     "hindsight": "gap in hindsight",
     "noise": "the same from noise alone (median)",
@@ -41,7 +43,9 @@ def answer(result: OutOfSample) -> str:
     elif result.lower:
         text += f"gives about {noise}."
     elif result.p_value > 1 - result.confidence:
-        text += f"gives about {noise}, so that is no reason to {act}."
+        as_much = f", and as much {result.p_value:.0%} of the time"
+        is_near = result.hindsight < NEAR * result.noise
+        text += f"gives about {noise}{'' if is_near else as_much}, so that is no reason to {act}."
     else:
         text += (
             f"gives about {noise}, and rarely so much (p = {result.p_value:.2g}). But "
@@ -52,6 +56,8 @@ def answer(result: OutOfSample) -> str:
     low, high = rounded_outwards(gaps["lower"], gaps["upper"] or gaps["lower"])
     if gaps["upper"] is None:
         extent = f"shown to lose {low}{unit} or more" if result.lower else "not shown to be beaten"
+    elif not result.upper:
+        return f"{text} Every half of the data agrees, so the out-of-sample upper bound is 0."
     elif result.lower:
         extent = f"shown to be beaten, by {low} to {high}{unit}"
     else:

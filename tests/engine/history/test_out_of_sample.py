@@ -116,6 +116,14 @@ def test_weights_that_are_called_better_are_so_under_the_true_distribution():
 
     assert 0 < history.lower < utility(history.better) - utility(found.candidate) < history.upper
     assert "shown to be beaten" in repr(found) and "out_of_sample" in found.to_dataframe("changes")
+    # An event of chance p is absent from 120 periods one time in 20 if (1 - p)^120 = 0.05.
+    assert f"rarer than about 1 in {1 / (1 - 0.05 ** (1 / 120)):.0f}," in found.warnings[0]
+
+
+def test_saved_weights_and_the_cost_of_trading_come_with_warnings(tmp_path):
+    options = {"holdings": SIXTY_FORTY["candidate"], "cost": "1bp", "save": tmp_path / "x.csv"}
+    cost, saved = jackgap.certify(PRICES, **SIXTY_FORTY, **CAUTIOUS, **options).warnings
+    assert "divide --cost by k" in cost and "best solution in hindsight" in saved
 
 
 def test_a_fitted_distribution_gets_the_same_figures_and_says_which_gap_was_tested():

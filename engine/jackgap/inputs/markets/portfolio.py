@@ -29,6 +29,10 @@ from jackgap.models.utilities import CertaintyEquivalent, Utility
 DEFAULT_RISK_AVERSION = 3.0
 #: The weight of CVaR in a mean-CVaR objective, if none is given.
 DEFAULT_CVAR_WEIGHT = 0.5
+COST_EVERY_PERIOD = (
+    "The whole cost of trading is charged to one period, so a yearly figure counts it in every "
+    "period. If you would hold the new weights for k periods, divide --cost by k."
+)
 
 
 def build_portfolio(market: Market, choices: PortfolioChoices, solver: str) -> PortfolioModel:
@@ -45,6 +49,7 @@ def build_portfolio(market: Market, choices: PortfolioChoices, solver: str) -> P
         model.observations = np.maximum(market.gross, FLOOR)
     if mandate.cost:
         objective += f", after {mandate.cost:g} times the turnover is taken from the return"
+        warnings += [COST_EVERY_PERIOD] * bool(periods)
     if mandate.penalty:
         objective += f", less {mandate.penalty:g} times the squared distance to the target"
     if periods:

@@ -65,7 +65,10 @@ class Continuous:
 
     @property
     def extremes(self) -> Floats:
-        """The size of the location plus that of the scale, as both the least and the largest. A draw that is near 0 is as good as 0."""
+        """The size of the location plus that of the scale, as both the least and the largest.
+
+        A draw that is near 0 is as good as 0.
+        """
         return np.full((2, self.width), abs(self.location) + abs(self.scale) or np.nan)
 
     @property
