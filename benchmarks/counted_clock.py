@@ -4,6 +4,7 @@ All of the command's own code runs. Only `time.perf_counter` is replaced, by a c
 advances whenever it solves or compares.
 """
 
+from contextlib import nullcontext
 from typing import NamedTuple
 from unittest import mock
 
@@ -87,6 +88,8 @@ def certified(model, budget, seed, tolerance=None) -> tuple[jackgap.Certificate,
 
     with (
         mock.patch("time.perf_counter", lambda: metered.clock),
+        # The command holds the threads at one already, and asking again is most of a short run.
+        mock.patch("jackgap_cluster.inline.threadpool_limits", nullcontext),
         mock.patch.object(command, "summarise", kept),
     ):
         return command.run_certify(

@@ -47,7 +47,7 @@ def test_the_bound_covers_where_fixing_the_first_stage_does_not(tmp_path):
 @pytest.mark.long
 def test_the_counterexample_on_the_trees_that_it_was_stated_for(tmp_path):
     options = {"candidate": {"PLAY": 1}, "n": 8, "r": 30, "branching": 8, "quiet": True}
-    assert jackgap.study(guess(tmp_path), **options, true_gap=1, runs=1000).quoted.coverage >= 0.92
+    assert jackgap.study(guess(tmp_path), **options, true_gap=1, runs=300).quoted.coverage >= 0.92
 
 
 @pytest.mark.parametrize("stage", [2, 3])

@@ -196,3 +196,12 @@ def _minimum(weights: Floats, lower: Floats, upper: Floats) -> float:
     """Return the minimum of a weighted sum of terms that lie within these bounds."""
     used = weights != 0
     return float(weights[used] @ np.where(weights > 0, lower[0], upper[0])[used])
+
+
+def evaluate_by_bunching(program: Program, scenarios: Floats, x: Floats) -> Floats:
+    """Return each scenario's objective, in the program's own sense; not finite if in any doubt."""
+    members = np.arange(len(scenarios))
+    try:
+        return program.sign * Subproblems(program, scenarios).objectives(x, members)
+    except UndecidedError:
+        return np.full(len(scenarios), np.nan)
