@@ -2,7 +2,7 @@
 
     python benchmarks/history.py
 
-It takes about a quarter of an hour on two cores. It gives `certify`'s own code no time to spare, so
+It takes about ten minutes on two cores. It gives `certify`'s own code no time to spare, so
 that takes its fewest partitions, and the load does not matter.
 """
 
