@@ -97,7 +97,7 @@ def test_in_a_notebook_a_result_shows_its_tables_and_figures_with_names_as_text(
     assert cell.links and all(link.startswith("data:image/png") for link in cell.links)
     changes = result.to_dataframe("changes").set_index("name")
     assert changes["better"].to_dict() == result.better
-    with pytest.raises(jackgap.InputError, match="It has limits, changes, candidate"):
+    with pytest.raises(jackgap.InputError, match="It has limits, out_of_sample, changes"):
         result.to_dataframe("weights")
 
 
