@@ -3,6 +3,7 @@
 import json
 import pickle
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -229,3 +230,18 @@ def test_an_optimum_at_a_corner_is_seldom_called_beaten():
     assert np.mean(found["lower"] > 0) <= 0.07
     assert 1 / 1.5 < np.median(found["noise"]) / np.median(found["hindsight"]) < 1.5
     assert np.mean(found["estimate"] ** 2) < 0.5 * np.mean(found["hindsight"] ** 2)
+
+
+@pytest.mark.long
+def test_workers_give_the_same_figures_as_this_process(monkeypatch):
+    def problem(points):
+        return cp.Problem(cp.Minimize(cp.mean((points - cp.Variable(name="x")) ** 2)))
+
+    data = np.random.default_rng(0).standard_normal(200)
+    model = jackgap.CvxpyModel(lambda rng, n: rng.choice(data, n), problem, observations=data)
+    options = {"candidate": {"x": 1.0}, "time": 4, "quiet": True}
+    monkeypatch.setattr("jackgap.history.inference.MOST_PARTITIONS", 10)
+    here = jackgap.certify(model, **options, workers=0).out_of_sample
+    monkeypatch.setattr("jackgap.certifier.out_of_sample.START_UP_SECONDS", 0)
+    monkeypatch.setattr("jackgap.certifier.executor.SHORT_SECONDS", 0)
+    assert jackgap.certify(model, **options, workers=2).out_of_sample == here
