@@ -106,8 +106,8 @@ def _as_result(
     elif request.tolerance:
         verdict = request.tolerance.holds(fields["lower"], fields["upper"], value, equivalent)
     for name in GAPS:
-        is_known = equivalent and fields[name] is not None
-        points = equivalent.basis_points(fields[name], value) if equivalent and is_known else None
+        gap = fields[name]
+        points = equivalent.basis_points(gap, value) if equivalent and gap is not None else None
         fields[f"{name}_basis_points"] = points
     return OutOfSample(
         **fields,

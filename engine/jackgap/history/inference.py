@@ -71,12 +71,14 @@ def infer_gap(
     walk = walk_forward(model, candidate, length)
     lower, p_value = _lower_bound(walk, length, confidence, precision)
 
+    costs = model.scenario_objectives(candidate, data) * (-1.0 if model.maximise else 1.0)
     task = SubsamplingTask(
         model,
         IID,
         n,
         seed,
         candidate=candidate,
+        costs=costs,
         block_length=length,
         resample_size=size,
         null_data=null_data,
@@ -90,7 +92,6 @@ def infer_gap(
     noise = np.sort(subsamples.null_gaps.ravel())
     if model.make_optimal:
         p_value = (1 + np.count_nonzero(noise >= hindsight - precision)) / (1 + len(noise))
-    costs = model.scenario_objectives(candidate, data) * (-1 if model.maximise else 1)
     upper = cut(_upper_bound(subsamples.losses, costs, length, confidence))
     lower = cut(min(lower, upper))
     # The generalised jackknife. In short data the bias falls as 1 / sqrt(n), as constraints bind.

@@ -36,6 +36,8 @@ class SubsamplingTask(TimedTask):
     """Gives one row of `Subsamples`, from the model's n observations."""
 
     candidate: Floats
+    #: The candidate's objective in each period, negated if that is maximised.
+    costs: Floats
     block_length: int
     resample_size: int
     #: Data, and a solution that is optimal for them.
@@ -56,7 +58,7 @@ class SubsamplingTask(TimedTask):
         halves = np.array_split(block_shuffle(rng, n, self.block_length), 2)
         optima = model.solve_subsets(data, halves)
         gaps = self._gaps([best.value for best in optima], self.candidate, data, halves)
-        losses = -sign * model.scenario_objectives(self.candidate, data)
+        losses = self.costs.copy()
         for best, rows in zip(optima, halves, strict=True):
             losses[rows] += sign * objectives_of(model, best.x, data[rows], best.value)
         resamples = list(

@@ -1,4 +1,4 @@
-"""The numba decorators of the kernel, and the intrinsics that numba lacks for bare pointers."""
+"""The numba decorators of the kernel, and the operations that numba lacks for bare pointers."""
 
 from typing import Any
 
@@ -50,3 +50,12 @@ def square_root(_typing: Any, _number: Any) -> Any:
         return builder.call(root, operands)
 
     return types.float64(types.float64), generate
+
+
+@inlined
+def dot(left: FloatPointer, right: FloatPointer, count: int) -> float:
+    """Return the inner product of the first ``count`` elements behind two pointers."""
+    total = 0.0
+    for k in range(count):
+        total += left[k] * right[k]
+    return total

@@ -1,11 +1,11 @@
 """Statistics for serially dependent rows: block resampling, and HAC standard errors of a mean."""
 
 import math
-from statistics import NormalDist
 
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
+from jackgap.reducer.estimates import normal_quantile
 
 #: The columns whose autocorrelations choose the block length.
 MOST_COLUMNS = 200
@@ -29,7 +29,7 @@ def autocorrelations(rows: Floats) -> Floats:
 def serial_dependence(rows: Floats) -> float | None:
     """Return the largest lag-one autocorrelation of a column, if chance can hardly explain it."""
     rho = autocorrelations(rows)
-    critical = NormalDist().inv_cdf(1 - FALSE_ALARM / len(rho)) / math.sqrt(len(rows))
+    critical = normal_quantile(1 - FALSE_ALARM / len(rho)) / math.sqrt(len(rows))
     return largest if (largest := float(rho.max(initial=0))) > critical else None
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,13 +28,18 @@ def stored_records(folder: Path | None) -> list[JobRecord]:
     manifest = read_manifest(folder) if folder else None
     if not (folder and manifest and manifest["kind"] in ("values", "sweep")):
         return []
-    return list(filter(None, (stored_record(folder / part) for part in manifest.get("parts", "."))))
+    records = (stored_record(folder / part) for part in manifest.get("parts", ["."]))
+    return [record for record in records if record]
+
+
+def _job_in(manifest: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return what a manifest says of its job: a record, the inputs of `certify`, or nothing."""
+    return manifest.get("record") or manifest.get("inputs") or {}
 
 
 def fingerprint_for(folder: Path, model: StochasticProgram) -> str:
     """Return the model's fingerprint, or the folder's if an earlier release gave it that one."""
-    manifest, current = read_manifest(folder) or {}, fingerprint_of(model)
-    job = manifest.get("record") or manifest.get("inputs") or {}
+    job, current = _job_in(read_manifest(folder) or {}), fingerprint_of(model)
     stored = job.get("fingerprint", current)
     # Only this release and later ones keep the influences of scenarios.
     if stored == current or job.get("plan", {}).get("influences"):
@@ -46,7 +52,7 @@ def stored_candidate(folder: Path | None) -> tuple[Floats | None, str | None]:
     manifest = (read_manifest(folder) if folder else None) or {}
     if folder and manifest.get("parts"):
         return stored_candidate(folder / manifest["parts"][0])
-    job = manifest.get("record") or manifest.get("inputs") or {}
+    job = _job_in(manifest)
     file = job.get("options", {}).get("candidate")
     x = np.array(job["candidate"]) if job.get("candidate") else None
     return x, file if isinstance(file, str) and Path(file).is_file() else None

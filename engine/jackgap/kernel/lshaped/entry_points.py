@@ -6,7 +6,7 @@ Each of those takes pointers to the records of `layout`.
 import math
 from typing import Any
 
-from jackgap.kernel.jit import compiled, entry, shifted
+from jackgap.kernel.jit import compiled, dot, entry, shifted
 from jackgap.kernel.lshaped.layout import (
     MAX_CUTS,
     TOLERANCE,
@@ -17,7 +17,6 @@ from jackgap.kernel.lshaped.layout import (
 )
 from jackgap.kernel.lshaped.master import dual_bound, optimise, refresh, start_at_corner
 from jackgap.kernel.lshaped.recourse import (
-    dot,
     forget_bases,
     make_cut,
     recourse_cost,

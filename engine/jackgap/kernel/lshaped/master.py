@@ -2,9 +2,8 @@
 
 import math
 
-from jackgap.kernel.jit import compiled, inlined, shifted
+from jackgap.kernel.jit import compiled, dot, inlined, shifted
 from jackgap.kernel.lshaped.layout import DenseMaster
-from jackgap.kernel.lshaped.recourse import dot
 
 #: How far a constraint may be broken, relative to the size of its terms.
 FEASIBILITY = 1e-12

@@ -2,7 +2,7 @@
 
 import math
 
-from jackgap.kernel.jit import compiled, inlined, shifted
+from jackgap.kernel.jit import compiled, dot, inlined, shifted
 from jackgap.kernel.lshaped.layout import FAILED, INFEASIBLE, UNKNOWN, Recourse, SampleData
 from jackgap.kernel.lshaped.pool import clear, inverse_row, negated_duals, pivot
 from jackgap.kernel.records import FloatPointer
@@ -19,14 +19,6 @@ def forget_bases(recourse: Recourse, scenarios: SampleData) -> bool:
     for scenario in range(scenarios.scenarios):
         scenarios.bases[scenario] = 0
     return clear(recourse)
-
-
-@inlined
-def dot(left: FloatPointer, right: FloatPointer, count: int) -> float:
-    total = 0.0
-    for k in range(count):
-        total += left[k] * right[k]
-    return total
 
 
 @compiled

@@ -9,7 +9,7 @@ magnify the rounding error of anything that they have in common.
 import math
 from typing import Any, NamedTuple
 
-from jackgap.kernel.jit import compiled, inlined, shifted
+from jackgap.kernel.jit import compiled, dot, inlined, shifted
 from jackgap.kernel.mandate.layout import EQUATION_ARRAYS, SEGMENT_ARRAYS
 from jackgap.kernel.mandate.lu import lu_factorise, lu_solve
 from jackgap.kernel.portfolio.layout import TOLERANCE, SaaProblem
@@ -185,17 +185,9 @@ def factorise(problem: SaaProblem, s: MandateIterate, curvature: float) -> None:
 
 
 @inlined
-def _dot(one: FloatPointer, other: FloatPointer, count: int) -> float:
-    total = 0.0
-    for i in range(count):
-        total += one[i] * other[i]
-    return total
-
-
-@inlined
 def _reduced_cost(s: MandateIterate, v: int, k: int) -> float:
     """Return the derivative of the Lagrangian in segment ``k``, of variable ``v``."""
-    return s.gradient[v] - _dot(shifted(s.matrix, k * s.rows), s.duals, s.rows)
+    return s.gradient[v] - dot(shifted(s.matrix, k * s.rows), s.duals, s.rows)
 
 
 @inlined
