@@ -59,8 +59,11 @@ class Skewed(jackgap.Model):
     def from_uniform(self, uniforms):
         return self.law(uniforms)
 
-    def at(self, x, sample):
-        return jackgap.Optimum(self.mean_value([x], sample), [x])
+    def solve(self, sample):
+        return self.solve_tilted(sample, np.zeros(1))
+
+    def at(self, x, sample, slope):
+        return jackgap.Optimum(self.mean_value([x], sample) + slope[0] * x, [x])
 
 
 class Insurance(Skewed):
@@ -73,8 +76,11 @@ class Insurance(Skewed):
     def evaluate(self, x, sample):
         return self.price * x[0] + (1 - x[0]) * sample
 
-    def solve(self, sample):
-        return self.at(float(sample.mean() > self.price), sample)
+    def gradients(self, x, sample):
+        return self.price - sample[:, None]
+
+    def solve_tilted(self, sample, slope):
+        return self.at(float(sample.mean() > self.price + slope[0]), sample, slope)
 
 
 class Lottery(Insurance):
@@ -97,8 +103,11 @@ class Production(Skewed):
     def evaluate(self, x, sample):
         return x[0] ** 2 - 2 * x[0] * sample
 
-    def solve(self, sample):
-        return self.at(sample.mean(), sample)
+    def gradients(self, x, sample):
+        return 2 * (x[0] - sample[:, None])
+
+    def solve_tilted(self, sample, slope):
+        return self.at(sample.mean() - slope[0] / 2, sample, slope)
 
 
 class ExponentialUtility(Skewed):
@@ -114,12 +123,15 @@ class ExponentialUtility(Skewed):
     def evaluate(self, x, sample):
         return np.exp(-x[0] * sample)
 
-    def solve(self, sample):
-        def slope(x):
-            return -sample @ np.exp(-x * sample)
+    def gradients(self, x, sample):
+        return -(sample * np.exp(-x[0] * sample))[:, None]
 
-        is_inside = slope(0) < 0 < slope(3)
-        return self.at(brentq(slope, 0, 3) if is_inside else 3.0 * (slope(0) < 0), sample)
+    def solve_tilted(self, sample, slope):
+        def rise(x):
+            return len(sample) * slope[0] - sample @ np.exp(-x * sample)
+
+        is_inside = rise(0) < 0 < rise(3)
+        return self.at(brentq(rise, 0, 3) if is_inside else 3.0 * (rise(0) < 0), sample, slope)
 
 
 class Family(NamedTuple):

@@ -24,9 +24,11 @@ class StressModel(jackgap.Model):
         return self.from_uniform(rng.random((n, self.dimension)))
 
 
-def reserve(losses, price):
-    """The x with the least x + price * mean((losses - x)+)."""
-    rank = int(np.ceil(len(losses) * (1 - 1 / price) - 1e-12)) - 1
+def reserve(losses, price, cost=1):
+    """The x with the least cost * x + price * mean((losses - x)+)."""
+    if not 0 <= cost < price:
+        raise jackgap.SolveError("unbounded")
+    rank = int(np.ceil(len(losses) * (1 - cost / price) - 1e-12)) - 1
     return np.partition(losses, rank, axis=0)[rank]
 
 
@@ -44,8 +46,14 @@ class Reserve(StressModel):
         return x[0] + self.price * np.maximum(sample - x[0], 0)
 
     def solve(self, sample):
-        x = [reserve(sample, self.price)]
-        return jackgap.Optimum(self.mean_value(x, sample), x)
+        return self.solve_tilted(sample, np.zeros(1))
+
+    def gradients(self, x, sample):
+        return 1.0 - self.price * (sample[:, None] > x[0])
+
+    def solve_tilted(self, sample, slope):
+        x = [reserve(sample, self.price, 1 + slope[0])]
+        return jackgap.Optimum(self.mean_value(x, sample) + slope @ x, x)
 
 
 class MeanCvar(StressModel):
@@ -68,9 +76,16 @@ class MeanCvar(StressModel):
         return self._costs(sample @ [x[0], 1 - x[0]], x[1])
 
     def solve(self, sample):
-        weights = self.member.WEIGHTS
-        levels = reserve(losses := sample @ [weights, 1 - weights], self.member.PRICE)
-        k = (costs := self._costs(losses, levels).mean(axis=0)).argmin()
+        return self.solve_tilted(sample, np.zeros(2))
+
+    def gradients(self, x, sample):
+        in_tail = self.member.PRICE * (sample @ [x[0], 1 - x[0]] > x[1])
+        return np.column_stack([(1 + in_tail) * (sample @ [1, -1]), 1 - in_tail]) / 2
+
+    def solve_tilted(self, sample, slope):
+        weights, price = self.member.WEIGHTS, self.member.PRICE
+        levels = reserve(losses := sample @ [weights, 1 - weights], price, 1 + 2 * slope[1])
+        k = (costs := self._costs(losses, levels).mean(axis=0) + slope @ [weights, levels]).argmin()
         return jackgap.Optimum(costs[k], [weights[k], levels[k]])
 
 
@@ -86,7 +101,16 @@ class Choice(StressModel):
         return self.costs(sample)[:, int(x[0])]
 
     def solve(self, sample):
+        return self.solve_tilted(sample, np.zeros(1))
+
+    def gradients(self, x, sample):
+        """The step to the next option. It is no gradient, and the bound must hold all the same."""
+        costs = self.costs(sample)
+        return costs[:, [(int(x[0]) + 1) % costs.shape[1]]] - costs[:, [int(x[0])]]
+
+    def solve_tilted(self, sample, slope):
         means = self.costs(sample).mean(axis=0)
+        means += slope[0] * np.arange(len(means))
         return jackgap.Optimum(means.min(), means.argmin())
 
 
@@ -129,7 +153,13 @@ class RareLoss(StressModel):
         return x[0] ** 2 - 2 * x[0] * sample
 
     def solve(self, sample):
-        return jackgap.Optimum(-(sample.mean() ** 2), sample.mean())
+        return self.solve_tilted(sample, np.zeros(1))
+
+    def gradients(self, x, sample):
+        return 2 * (x[0] - sample[:, None])
+
+    def solve_tilted(self, sample, slope):
+        return jackgap.Optimum(-((x := sample.mean() - slope[0] / 2) ** 2), x)
 
 
 class Resonant(problems.RareLoss):

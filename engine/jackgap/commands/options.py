@@ -611,6 +611,40 @@ class ProcedureOptions(ModelOptions, CandidateFormOptions, EstimatorOptions, tot
             metavar="K",
         ),
     ]
+    control_size: Annotated[
+        int | None,
+        Option(
+            Topic.ESTIMATORS,
+            "For mrp-cv, the number of further scenarios in each replication at which the "
+            "candidate's gradient is evaluated. It is rounded up to a multiple of `n`, and is 100 "
+            "times that by default.",
+            p.whole(1, 10**12),
+            metavar="M",
+        ),
+    ]
+    control_share: Annotated[
+        float,
+        Option(
+            Topic.ESTIMATORS,
+            "For mrp-cv, the share of the control variate that is used, above 0 and up to 1. Any "
+            "share is valid. A smaller one does better where `n` is small for the decisions.",
+            p.fraction(lambda share: 0 < share <= 1, "a number above 0 and up to 1"),
+            default=1,
+            metavar="S",
+        ),
+    ]
+    absolute_gap: Annotated[
+        float,
+        Option(
+            Topic.SOLVER,
+            "Let branch and bound, or the decomposition, stop once its proven bound is this near "
+            "to its solution's value. That proven bound is used, which keeps the bound on the gap "
+            "valid.",
+            p.not_negative,
+            default=0,
+            metavar="G",
+        ),
+    ]
     resamples: Annotated[
         int,
         Option(

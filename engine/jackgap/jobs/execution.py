@@ -22,6 +22,8 @@ from jackgap.store.value_files import Rows, opened
 
 #: Up to this many runs, their parts go to the workers one by one. More keep the workers busy whole.
 FEW_RUNS = 32
+#: The solved parts are sent to every worker, so they may hold only this many numbers.
+MOST_PART_NUMBERS = 4_000_000
 
 
 def lock_stores(runner: Runner, jobs: Sequence[Job]) -> None:
@@ -57,8 +59,7 @@ class _Execution:
                 )
             if not rows.present.all():
                 self._note_writer({})
-            is_first_missing = ~rows.present[:: layout.per_run] & (runs <= FEW_RUNS)
-            solved = self._parts(np.flatnonzero(is_first_missing).tolist())
+            solved = self._parts(rows) if runs <= FEW_RUNS else {}
             self._runner.fill(job.workload(solved), rows, None, self._note_writer)
         if job.out and (parts := job.part_layout):
             shutil.rmtree(job.out / parts.subfolder, ignore_errors=True)
@@ -80,30 +81,35 @@ class _Execution:
         if self._job.out:
             save_record(self._job.out, self._record)
 
-    def _parts(self, runs: list[int]) -> dict[int, Floats]:
-        """Compute the parts of these runs' first replications, where those come in parts."""
-        job, layout, sequential = self._job, self._job.part_layout, self._record.plan.sequential
-        if not (layout and runs) or (sequential and self._record.command != "assess"):
+    def _parts(self, replications: Rows) -> dict[int, Floats]:
+        """Compute the parts of the missing replications, by number, where those come in parts."""
+        job, layout, plan = self._job, self._job.part_layout, self._record.plan
+        runs, sequential, each = self._record.runs, plan.sequential, plan.divided_replications
+        if not layout or (sequential and self._record.command != "assess"):
             return {}
-        count = layout.per_run
-        with opened(job.out, layout, (runs[-1] + 1) * count) as rows:
+        if not sequential and runs * layout.per_run * len(layout.columns) > MOST_PART_NUMBERS:
+            return {}
+        is_present = np.broadcast_to(replications.present.reshape(runs, -1)[:, :each], (runs, each))
+        count = layout.per_run // each
+        spans = [range(k * count, (k + 1) * count) for k in np.flatnonzero(~is_present).tolist()]
+        if not spans:
+            return {}
+        with opened(job.out, layout, spans[-1].stop) as rows:
             self._damaged = rows.damaged
             if sequential:
                 rows.present = np.logical_and.accumulate(rows.present)
             if stored := int(rows.present.sum()):
-                parts = f"{stored:,} of the resamples' {len(runs) * count:,} parts"
+                parts = f"{stored:,} of the samples' {len(spans) * count:,} parts"
                 what = counted(stored, "step") if sequential else parts
                 self._notes.append(
                     f"Resumed: {what} {'were' if stored > 1 else 'was'} in the store."
                 )
             if sequential:
                 return {0: self._iterations(sequential, rows)}
-            spans = [range(run * count, (run + 1) * count) for run in runs]
             wanted = [gap for span in spans for gap in rows.missing(span)]
             self._runner.fill(job.part_workload(), rows, wanted, self._note_writer)
-        return {
-            run: rows.array[span.start : span.stop] for run, span in zip(runs, spans, strict=True)
-        }
+        owner_of = job.replicator.owner_of
+        return {owner_of(span.start): rows.array[span.start : span.stop] for span in spans}
 
     def _iterations(self, sequential: SequentialStep, rows: Rows) -> Floats:
         """Run a sequential procedure's iterations one at a time, storing and showing each."""

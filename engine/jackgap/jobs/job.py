@@ -49,7 +49,8 @@ class Job:
         """The layout of the stored parts, if a step comes in parts."""
         if (step := self.record.plan.divided) is None:
             return None
-        return RowLayout(step.part_columns, step.part_count or MOST_STEPS, "parts")
+        count = step.part_count * self.record.plan.divided_replications
+        return RowLayout(step.part_columns, count or MOST_STEPS, "parts")
 
     def _workload(
         self, label: str, how: Callable[..., Floats], solved: dict[int, Floats]
@@ -72,10 +73,8 @@ class Job:
 
     def part_workload(self, solved_parts: dict[int, Floats] | None = None) -> Workload:
         """Return the workload whose pieces are the rows of `part_layout`."""
-        layout, r = self.part_layout, self.record.plan.r
-        assert layout is not None
         workload = self._workload("parts of a sample", Replicator.parts, solved_parts or {})
-        return replace(workload, replication_of=lambda number: number // layout.per_run * r)
+        return replace(workload, replication_of=self.replicator.owner_of)
 
     def check_store(self) -> None:
         """Refuse to resume unless today's code and libraries repeat some of the stored rows."""

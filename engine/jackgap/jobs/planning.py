@@ -35,6 +35,7 @@ def make_plan(
     is_replicated = any(estimator.replicated for estimator in estimators)
     parts = max(estimator.parts for estimator in estimators)
     plan = Plan(n, r if is_replicated else 1, choices.seed, parts, choices.sampling)
+    plan = replace(plan, absolute_gap=choices.absolute_gap)
     for family in FAMILIES:
         if any(estimator in estimators for estimator in family.estimators):
             plan = family.plan(plan, context)
@@ -76,7 +77,7 @@ def _check_scheme(
             raise InputError(
                 f"{estimator.name} does not hold under --sampling {scheme.name}, whose scenarios "
                 f"depend on each other. Use --sampling {' or '.join(allowed)}, or an estimator "
-                "that needs only independent replications: mrp, jackknife or adaptive."
+                "that needs only independent replications: mrp, mrp-cv, jackknife or adaptive."
             )
     if scheme.uniforms and model.dimension is None:
         raise InputError(

@@ -194,7 +194,7 @@ def _assessment(
         lead=lead,
         upper=upper,
         tail_allowance=allowance,
-        tail_index=diagnostics.tail_index(values.tail.shape[0]),
+        tail_index=diagnostics.tail_index(reported.tail.shape[0]),
         lead_reason=reported.reason,
         missable_probability=missable,
         candidate_value=value_intervals.get("candidate_value"),

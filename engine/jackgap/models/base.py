@@ -13,6 +13,7 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError, TruthUnknownError
+from jackgap.models.limits import EVALUATION_SHARE, time_share
 from jackgap.models.utilities import CertaintyEquivalent
 
 
@@ -190,6 +191,21 @@ class Model(ABC):
         """
         raise NotImplementedError
 
+    def gradients(self, x: Floats, sample: Floats) -> Floats:
+        """Return the gradient in ``x`` of each scenario's objective, one a row.
+
+        At a kink, any subgradient will do. The estimator ``mrp-cv`` needs this method and
+        `solve_tilted`. Its bound stays valid if the gradients are only approximate.
+        """
+        raise NotImplementedError
+
+    def solve_tilted(self, sample: Floats, slope: Floats) -> Optimum:
+        """Optimise the mean objective over ``sample`` plus ``slope @ x``, which the value includes.
+
+        If that problem is unbounded, raise `SolveError` or return an infinite value.
+        """
+        raise NotImplementedError
+
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
         """Return a candidate with its rounding errors repaired, and a sentence for each repair.
 
@@ -226,7 +242,9 @@ class Model(ABC):
         self, candidate: Floats, sample: Floats, subsets: Sequence[Indices]
     ) -> tuple[float, list[Optimum]]:
         """Return the candidate's `mean_value` and `solve_subsets`, which may start from it."""
-        return self.mean_value(candidate, sample), self.solve_subsets(sample, subsets)
+        with time_share(EVALUATION_SHARE):
+            mean = self.mean_value(candidate, sample)
+        return mean, self.solve_subsets(sample, subsets)
 
     def replicate(self, plan: Batch, candidate: Floats, numbers: range) -> Floats | None:
         """Compute whole replications in one call, as rows of ``plan.columns``, or return None.

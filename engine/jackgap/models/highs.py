@@ -1,5 +1,6 @@
 """A wrapper of the HiGHS solver that checks the status of every call, and retries failed solves."""
 
+import math
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import SolveError
 from jackgap.models.highs_threads import ONE_THREAD, reset_thread_pool
+from jackgap.models.limits import SHORTEST_ATTEMPT, OutOfTimeError, current_limits
 from jackgap.precision import INTEGER_TOLERANCES, allowance
 
 Status = highspy.HighsModelStatus
@@ -23,6 +25,8 @@ LARGEST_ENTRY = 1e15
 LONG_SOLVE_ENTRIES = 100_000
 #: How long to wait for an interrupted solve to stop.
 STOPPING_SECONDS = 1.5
+#: How long to wait for HiGHS to notice the hard deadline.
+NOTICING_SECONDS = 0.1
 
 
 class Highs:
@@ -37,6 +41,8 @@ class Highs:
         self.setOptionValue("threads", ONE_THREAD["threads"])
         #: Whether a solve may take long enough to be worth interrupting.
         self.is_slow = False
+        #: No attempt at branch and bound gets less time. It grows when one proves nothing.
+        self._enough_seconds = SHORTEST_ATTEMPT
 
     def __getattr__(self, name: str) -> Any:
         """Return the method of `highspy.Highs` with this name, with its status checked."""
@@ -55,7 +61,18 @@ class Highs:
         return checked
 
     def run(self) -> Any:
-        """Solve, and return the model's status."""
+        """Solve a linear program, and return its status.
+
+        The simplex method proves no bound before it ends, so only the hard deadline stops it.
+        """
+        if (seconds := current_limits().seconds_left()) < math.inf:
+            # For a linear program, HiGHS counts the time of all the runs of this instance.
+            self._highs.setOptionValue("time_limit", self._highs.getRunTime() + seconds)
+        if (status := self._run()) == Status.kTimeLimit:
+            raise OutOfTimeError("the time ran out.")
+        return status
+
+    def _run(self) -> Any:
         is_interruptible = self.is_slow and threading.current_thread() is threading.main_thread()
         outcome = self._run_in_thread() if is_interruptible else self._highs.run()
         if outcome == highspy.HighsStatus.kError and self.getModelStatus() == Status.kNotset:
@@ -77,13 +94,16 @@ class Highs:
             finally:
                 ended.set()
 
+        seconds = min(current_limits().seconds_left() + NOTICING_SECONDS, threading.TIMEOUT_MAX)
         threading.Thread(target=run, daemon=True).start()
         try:
-            ended.wait()
+            is_in_time = ended.wait(seconds)
         except BaseException:
             self._highs.setOptionValue("time_limit", 0.0)
             ended.wait(STOPPING_SECONDS)
             raise
+        if not is_in_time:
+            raise OutOfTimeError("the time ran out.")
         return outcome[0]
 
     def subscribe(self, callback: Callable[[Any], None]) -> None:
@@ -136,18 +156,17 @@ class Highs:
             self.setOptionValue(name, "choose")
         return status, 1
 
-    def solve_integer(self, start: Floats | None = None) -> tuple[Any, int]:
+    def solve_integer(
+        self, start: Floats | None = None, time_limit: float | None = None
+    ) -> tuple[Any, int]:
         """Solve an integer program, and return its status and the number of retries.
 
         HiGHS takes a number within its tolerance of 0 for 0, which a "big M" magnifies. So the
         tolerance is tightened until the solution is feasible once it is rounded.
         """
         for retries, tolerance in enumerate(INTEGER_TOLERANCES):
-            self.clearSolver()
             self.setOptionValue("mip_feasibility_tolerance", tolerance)
-            if start is not None:
-                self.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-            status = self.run()
+            status = self._branch_and_bound(start, time_limit or math.inf)
             if status != Status.kSolveError and not (entry := self._big_m_violation()):
                 return status, min(retries, 1)
         if status == Status.kSolveError:
@@ -156,6 +175,29 @@ class Highs:
             f"HiGHS cannot tell 0 from a fraction of an integer whose entry is {entry:g}. Make "
             'that "big M" no larger than it has to be.'
         )
+
+    @property
+    def slack(self) -> float:
+        """The distance from an integer solution's value to the bound; infinite without either."""
+        info = self.getInfo()
+        slack = abs(info.objective_function_value - info.mip_dual_bound)
+        return float(slack) if slack < math.inf else math.inf
+
+    def _branch_and_bound(self, start: Floats | None, time_limit: float) -> Any:
+        """Run until the end, the user's ``time_limit``, or the soft deadline with a result."""
+        limits = current_limits()
+        for seconds in limits.attempts(self._enough_seconds):
+            self.clearSolver()
+            self.setOptionValue("time_limit", min(seconds, time_limit))
+            if start is not None:
+                self.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+            if (status := self._run()) != Status.kTimeLimit:
+                break
+            if self.slack < math.inf or time_limit <= seconds:
+                limits.log.was_stopped = True
+                break
+            self._enough_seconds = 2 * seconds
+        return status
 
     def _big_m_violation(self) -> float | None:
         """Return the largest coefficient of an integer in a row that rounding breaks, if any."""

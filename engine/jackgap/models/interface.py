@@ -13,6 +13,7 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
 from jackgap.models.base import Model
+from jackgap.models.limits import limited, time_share
 from jackgap.models.packing import Packing
 from jackgap.models.user_errors import explained
 
@@ -88,6 +89,8 @@ class StochasticProgram(Model):
     has_fixed_policy = False
     #: Whether the scenarios are the periods of a table.
     replays_history = False
+    #: Why it has no `gradients` and `solve_tilted`, as the end of a sentence. None if it has them.
+    why_no_gradients: str | None = "this model has no `gradients` and `solve_tilted`"
     #: Given this model, a decision and some resamples, changes the observations until that decision
     #: is optimal for them. None where there is no way to do that.
     make_optimal: Callable[[Any, Floats, Sequence[Indices]], Floats] | None = None
@@ -124,18 +127,24 @@ class StochasticProgram(Model):
         """Do `evaluate` for the tail of the losses, where an approximation may be quicker."""
         return np.asarray(self.evaluate(x, sample), dtype=float)
 
+    def control_gradients(self, x: Floats, sample: Floats) -> Floats:
+        """Do `gradients` for a control variate, where every row may hold their mean instead."""
+        return self.gradients(x, sample)
+
     def paired_gains(self, candidate: Floats, challenger: Floats, sample: Floats) -> Floats | None:
         """Return a gain for each scenario, whose mean is at most what the challenger truly gains.
 
         Returns None if the challenger has no feasible recourse in some scenario.
         """
-        base = self.scenario_objectives(candidate, sample)
+        with time_share(1 / 2), limited() as log:
+            base = self.scenario_objectives(candidate, sample)
         try:
             with explained(InputError):
                 gains = self.scenario_objectives(challenger, sample) - base
         except InputError:
             return None
-        return gains if self.maximise else -gains
+        # An integer recourse that stopped early may have made the candidate look worse.
+        return (gains if self.maximise else -gains) - log.evaluation_slack
 
     def on_history(self) -> Self | None:
         """Return the model with the data set that it rests on as `observations`, if it has one."""

@@ -1,9 +1,11 @@
 """The built-in newsvendor problem: order before demand is known, and sell what is demanded."""
 
+import math
+
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.errors import InputError
+from jackgap.errors import InputError, SolveError
 from jackgap.models.base import Optimum
 from jackgap.models.interface import StochasticProgram
 
@@ -21,7 +23,7 @@ class Newsvendor(StochasticProgram):
     names = ("order",)
     maximise = is_convex = has_linear_cost = True
     tolerance = 1e-12
-    dimension = 1
+    dimension, why_no_gradients = 1, None
     description = (
         f"Newsvendor: buy at {COST:g}, sell at {PRICE:g}, demand uniform from 0 to "
         f"{MAX_DEMAND:g}. The objective is the profit.",
@@ -40,6 +42,17 @@ class Newsvendor(StochasticProgram):
 
     def evaluate(self, x: Floats, sample: Floats) -> Floats:
         return PRICE * np.minimum(sample[:, 0], x[0]) - COST * x[0]
+
+    def gradients(self, x: Floats, sample: Floats) -> Floats:
+        return PRICE * (sample > x[0]) - COST
+
+    def solve_tilted(self, sample: Floats, slope: Floats) -> Optimum:
+        """Solve the problem in which a unit costs ``slope`` less."""
+        rank = math.floor((CRITICAL_RATIO + slope[0] / PRICE) * len(sample))
+        if rank >= len(sample):
+            raise SolveError("the order is unbounded, since a unit costs nothing.")
+        order = np.partition(sample[:, 0], rank)[rank : rank + 1] if rank >= 0 else np.zeros(1)
+        return Optimum(self.mean_value(order, sample) + float(slope @ order), order.copy())
 
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
         if x[0] < 0:

@@ -76,6 +76,14 @@ class SampledModel(Model):
     def _scenario_objectives(self, x: Floats, sample: Floats) -> Floats:
         return self.evaluate(x, sample)
 
+    @abstractmethod
+    def _control_gradients(self, x: Floats, sample: Floats) -> Floats:
+        """Do `StochasticProgram.control_gradients`, under a name that no subclass has taken."""
+
+    @abstractmethod
+    def _solve_tilted(self, sample: Floats, slope: Floats) -> Optimum:
+        """Do `Model.solve_tilted`, likewise."""
+
     def _expected_value_solution(self) -> Floats | None:
         return None
 

@@ -33,11 +33,14 @@ class Purpose(IntEnum):
     SEEDS = 11
     SUBTREES = 12
     BLOCKS = 13
+    CONTROL = 14
 
 
-def stream(seed: int, purpose: Purpose, run: int = 0, replication: int = 0) -> np.random.Generator:
-    """Open a stream at its start."""
-    sequence = np.random.SeedSequence(seed, spawn_key=(int(purpose), run, replication))
+def stream(
+    seed: int, purpose: Purpose, run: int = 0, replication: int = 0, *part: int
+) -> np.random.Generator:
+    """Open a stream at its start. Work that is spread over workers has one for each ``part``."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(int(purpose), run, replication, *part))
     return np.random.Generator(np.random.SFC64(sequence))
 
 

@@ -44,6 +44,8 @@ class UserProgram(StochasticProgram):
     def __init__(self, model: Any, packing: Packing | None) -> None:
         self.wrapped, self.packing = model, packing
         self._copy_attributes()
+        if all(self._is_overridden(method) for method in ("gradients", "solve_tilted")):
+            self.why_no_gradients = None
 
     def __copy__(self) -> Self:
         other = object.__new__(type(self))
@@ -70,9 +72,13 @@ class UserProgram(StochasticProgram):
     def _unpacked(self, sample: Floats) -> Any:
         return self.packing.unpacked(sample) if self.packing else sample
 
+    def _is_overridden(self, method: str) -> bool:
+        own = getattr(self.wrapped, method)
+        return callable(own) and getattr(own, "__func__", own) is not getattr(Model, method)
+
     def _is_inherited(self, method: str) -> bool:
         """Whether `Model`'s own method, which indexes an array, would meet named parts."""
-        return bool(self.packing) and getattr(type(self.wrapped), method) is getattr(Model, method)
+        return bool(self.packing) and not self._is_overridden(method)
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
         return self._packed(self.wrapped.sample(rng, n), n)
@@ -85,6 +91,12 @@ class UserProgram(StochasticProgram):
 
     def evaluate(self, x: Floats, sample: Floats) -> Floats:
         return np.asarray(self.wrapped.evaluate(x, self._unpacked(sample)))
+
+    def gradients(self, x: Floats, sample: Floats) -> Floats:
+        return self.wrapped.gradients(x, self._unpacked(sample))
+
+    def solve_tilted(self, sample: Floats, slope: Floats) -> Optimum:
+        return self.wrapped.solve_tilted(self._unpacked(sample), slope)
 
     def mean_value(self, x: Floats, sample: Floats) -> float:
         return self.wrapped.mean_value(x, self._unpacked(sample))
@@ -147,6 +159,12 @@ class SampledProgram(UserProgram):
 
     def scenario_objectives(self, x: Floats, sample: Floats) -> Floats:
         return self.wrapped._scenario_objectives(x, sample)
+
+    def control_gradients(self, x: Floats, sample: Floats) -> Floats:
+        return self.wrapped._control_gradients(x, sample)
+
+    def solve_tilted(self, sample: Floats, slope: Floats) -> Optimum:
+        return self.wrapped._solve_tilted(sample, slope)
 
     def expected_value_solution(self) -> Floats | None:
         return self.wrapped._expected_value_solution()

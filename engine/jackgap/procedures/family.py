@@ -18,7 +18,10 @@ class ProcedureChoices(Choices):
     confidence: float
     seed: int
     sampling: str
+    absolute_gap: float
     splits: int
+    control_size: int | None
+    control_share: float
     resamples: int
     resample_size: int | None
     block_length: int

@@ -6,7 +6,7 @@ The families' order is that of their columns in a store.
 from collections.abc import Iterable
 
 from jackgap.errors import InputError, suggestion
-from jackgap.procedures import jackknife, resampling, sequential, single_sample
+from jackgap.procedures import control_variate, jackknife, resampling, sequential, single_sample
 from jackgap.procedures.family import ProcedureChoices
 from jackgap.reducer.estimates import Estimator
 
@@ -15,6 +15,7 @@ FAMILIES = [
     single_sample.FAMILY,
     resampling.FAMILY,
     sequential.FAMILY,
+    control_variate.FAMILY,
 ]
 DEFAULT_ESTIMATORS = ("mrp", "jackknife", "adaptive")
 

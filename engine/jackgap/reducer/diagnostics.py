@@ -74,7 +74,7 @@ def tail_index(shape: float) -> float | None:
 
 def tail_warnings(values: Values, reported: ReportedBound) -> Iterator[Note]:
     if (is_heavy := reported.is_heavy).mean() >= HEAVY_SHARE:
-        text = heavy_tail_warning(tail_index(float(np.median(values.tail.shape[is_heavy]))))
+        text = heavy_tail_warning(tail_index(float(np.median(reported.tail.shape[is_heavy]))))
         text += "" if values.plan.fixed_data else MORE_SCENARIOS
         share = f"In {is_heavy.sum():,} of {len(values):,} runs, `assess` would warn: "
         yield Note("heavy-tail", share * (len(values) > 1) + text)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from jackgap.arrays import Floats
 from jackgap.reducer.values import Values
 from jackgap.replication.schemes import Dependence
+from jackgap.replication.tail import Tail
 
 #: The runs in which something is amiss, and a sentence that says what.
 RunWarning: TypeAlias = tuple[NDArray[np.bool_] | bool, str]
@@ -97,6 +98,8 @@ class Estimator:
     #: The reasons not to report its bound, and the estimator that is reported instead.
     objections: Objections = lambda *_: ()
     stand_in: "Estimator | None" = None
+    #: The tail of the losses whose mean it estimates.
+    tail: Callable[[Values], Tail] = lambda values: values.tail
     #: Warnings about its runs, and those that only an assessment needs: a study measures coverage.
     run_warnings: Callable[[Values, Estimates], Iterable[RunWarning]] = zero_width
     setting_warnings: Callable[[Values, EstimatorSettings], Iterable[str]] = lambda *_: ()

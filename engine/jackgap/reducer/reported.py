@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from jackgap.arrays import Floats
 from jackgap.reducer.estimates import Estimates, Estimator, EstimatorSettings
 from jackgap.reducer.values import Values
+from jackgap.replication.tail import Tail
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class ReportedBound:
     lead: NDArray[np.str_]
     upper: Floats
     allowance: Floats
+    tail: Tail
     #: The runs whose losses have so heavy a tail that even that may be too low.
     is_heavy: NDArray[np.bool_]
     #: Why the first run passes over an estimator of a better rank.
@@ -55,12 +57,13 @@ def choose_bound(
     why = next((text for k, text in reasons.items() if k < choice[0]), None)
     errors = np.array([estimates[estimator.name].standard_error for estimator in ranked])
     runs, plan = np.arange(len(values)), values.plan
-    allowance = values.tail.allowance(errors[choice, runs], tuning.confidence)
+    tail = Tail(*np.array([estimator.tail(values) for estimator in ranked])[choice, :, runs].T)
+    allowance = tail.allowance(errors[choice, runs], tuning.confidence)
     allowance[allowance <= values.precision] = 0.0
     scenarios = plan.n * values.replications if plan.n and not plan.sequential else math.inf
-    is_heavy = values.tail.is_heavy(scenarios) & (allowance > 0)
+    is_heavy = tail.is_heavy(scenarios) & (allowance > 0)
     # A sequential procedure has allowed for the tail before it stopped.
     allowance *= not plan.sequential
     upper = np.maximum(bounds[choice, runs], 0.0) + allowance
     reason = why and f"The bound of {lead[0]} is reported, and {why}."
-    return ReportedBound(estimators, estimates, lead, upper, allowance, is_heavy, reason)
+    return ReportedBound(estimators, estimates, lead, upper, allowance, tail, is_heavy, reason)

@@ -22,6 +22,7 @@ ALWAYS = [
     *(("size", "full"), ("sum", "retries"), ("sum", "floored")),
     *(("mean", "slack"), ("max", "slack")),
 ]
+STEP_TAIL_COLUMNS = tuple(f"step_{column}" for column in TAIL_COLUMNS)
 #: The bytes of a run's SHA-256 that are kept, as a whole number that a double holds exactly.
 HASH_BYTES = 6
 
@@ -29,7 +30,8 @@ HASH_BYTES = 6
 def _statistics(plan: Plan) -> list[tuple[str, str]]:
     """List the pairs of a statistic and a column that a summary keeps."""
     has_single_sample = any(step.is_first_only for step in plan.steps)
-    return ALWAYS + [("first", column) for column in plan.value_columns if has_single_sample]
+    firsts = [("first", column) for column in plan.value_columns if has_single_sample]
+    return [*ALWAYS, *firsts, *(pair for step in plan.steps for pair in step.statistics)]
 
 
 def _moments(plan: Plan) -> list[tuple[bool, tuple[int, ...]]]:
@@ -53,7 +55,8 @@ def summary_columns(plan: Plan) -> tuple[str, ...]:
         for split, steps in _moments(plan)
     )
     statistics = (f"{statistic}_{column}" for statistic, column in _statistics(plan))
-    return (*moments, *statistics, *TAIL_COLUMNS * bool(plan.influences), "hash")
+    step_tail = STEP_TAIL_COLUMNS * bool(plan.step_influence_columns)
+    return (*moments, *statistics, *step_tail, *TAIL_COLUMNS * bool(plan.influences), "hash")
 
 
 def summarise_values(values: Values) -> Floats:
@@ -64,6 +67,7 @@ def summarise_values(values: Values) -> Floats:
         table = (moments.mean, moments.covariance, moments.third)[len(steps) - 1]
         columns.append(np.moveaxis(np.asarray(table), 0, -1)[steps])
     columns += [values.per_run(*pair) for pair in _statistics(values.plan)]
+    columns += values.step_tail if values.plan.step_influence_columns else ()
     columns += values.tail if values.plan.influences else ()
     runs = np.ascontiguousarray(values.array[:, :, : len(values.plan.value_columns)], dtype="<f8")
     hashes = [int.from_bytes(hashlib.sha256(run).digest()[:HASH_BYTES]) for run in runs]
@@ -93,6 +97,11 @@ class Summaries(Values):
     @cached_property
     def tail(self) -> Tail:
         return Tail(*self.array[:, 0, -3:-1].T) if self.plan.influences else super().tail
+
+    @cached_property
+    def step_tail(self) -> Tail:
+        columns = summary_columns(self.plan)
+        return Tail(*(self.array[:, 0, columns.index(name)] for name in STEP_TAIL_COLUMNS))
 
     def _moments(self, *, split: bool) -> Moments:
         tables = [np.empty((len(self), *[3] * order)) for order in range(1, 3 + split)]

@@ -107,7 +107,16 @@ class Values:
             return Tail(*np.full((2, len(self)), np.nan))
         if plan.tail_columns == TAIL_COLUMNS:
             return Tail(*map(self.first, TAIL_COLUMNS))
-        columns = slice(first, first + plan.influences)
+        return self._tail_in(first, plan.influences)
+
+    @cached_property
+    def step_tail(self) -> Tail:
+        """The same for the losses behind a step's own estimate of the gap."""
+        columns = self.plan.step_influence_columns
+        return self._tail_in(self.plan.columns.index(columns[0]), len(columns))
+
+    def _tail_in(self, first: int, count: int) -> Tail:
+        columns = slice(first, first + count)
         return Tail(*np.hstack([estimate_tail(chunk[:, :, columns]) for chunk in self._chunks()]))
 
     def _chunks(self) -> list[Floats]:

@@ -41,6 +41,8 @@ class Plan:
     #: How many of its scenarios' largest influences on the gap a replication measures. It is 0 in
     #: a store that began without them.
     influences: int = 0
+    #: A built-in solver may stop once its bound is this near to its solution's value.
+    absolute_gap: float = 0.0
 
     @property
     def scheme(self) -> Scheme:
@@ -71,8 +73,18 @@ class Plan:
 
     @property
     def divided(self) -> Step | None:
-        """The step that comes in parts, if there is one."""
+        """The first step that comes in parts, if there is one."""
         return next((step for step in self.steps if step.part_columns), None)
+
+    @property
+    def divided_replications(self) -> int:
+        """How many replications of each run come in parts."""
+        step = self.divided
+        return 0 if step is None else 1 if step.is_first_only or self.sequential else self.r
+
+    @cached_property
+    def step_influence_columns(self) -> tuple[str, ...]:
+        return tuple(column for step in self.steps for column in step.influence_columns)
 
     @cached_property
     def value_columns(self) -> tuple[str, ...]:

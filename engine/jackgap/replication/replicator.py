@@ -5,7 +5,7 @@ A `Replicator` is the function that is sent to the workers.
 
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
@@ -14,6 +14,7 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import JackgapError, SolveError
 from jackgap.models.interface import StochasticProgram
+from jackgap.models.limits import limited, time_share
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
 from jackgap.replication.gaps import first_disorder
@@ -39,8 +40,10 @@ class Replicator(CheckedWork):
     candidate: Floats | None
     optimal_value: float | None = None
     check: ReproducibilityCheck | None = None
-    #: For some runs, the rows of the parts that are already solved.
+    #: For some replications, by number, the rows of the parts that are already solved.
     solved_parts: Mapping[int, Floats] = field(default_factory=dict)
+    #: Is shown each replication that the model's ordinary methods have solved.
+    observer: Callable[[Replication], None] | None = None
 
     def __call__(self, numbers: range) -> Floats:
         """Return a row of `Plan.columns` for each of these replications."""
@@ -106,10 +109,10 @@ class Replicator(CheckedWork):
         return count, time.perf_counter() - began
 
     def parts(self, numbers: range) -> Floats:
-        """Compute parts of the first replications, for a step that is spread over workers.
+        """Compute parts of replications, for a step that is spread over workers.
 
-        Number k is part ``k % count`` of run ``k // count``, or a sequential procedure's next
-        iteration.
+        Number k is part ``k % count`` of the replication that `owner_of` gives, or a sequential
+        procedure's next iteration.
         """
         self.verify()
         step, rows = self.plan.divided, []
@@ -121,11 +124,20 @@ class Replicator(CheckedWork):
                 )
             return np.array([[part.get(column, math.nan) for column in step.part_columns]])
         count = step.part_count
-        for run in range(numbers[0] // count, numbers[-1] // count + 1):
-            wanted = range(count)[max(0, numbers.start - run * count) : numbers.stop - run * count]
-            with self._errors_marked(run * self.plan.r):
-                rows.append(step.parts(self._start(run, 0), wanted))
+        for first in range(numbers[0] // count * count, numbers.stop, count):
+            wanted = range(count)[max(0, numbers.start - first) : numbers.stop - first]
+            with self._errors_marked(number := self.owner_of(first)):
+                state = self._resized(number)._start(*divmod(number, self.plan.r))
+                rows.append(step.parts(state, wanted))
         return np.concatenate(rows)
+
+    def owner_of(self, part: int) -> int:
+        """Return the number of the replication that a part belongs to."""
+        plan, step = self.plan, self.plan.divided
+        if not (step and step.part_count):
+            return 0
+        run, replication = divmod(part // step.part_count, plan.divided_replications)
+        return run * plan.r + replication
 
     @contextmanager
     def _errors_marked(self, number: int) -> Iterator[None]:
@@ -140,7 +152,7 @@ class Replicator(CheckedWork):
     def _row(self, number: int) -> list[float]:
         """Compute one replication by the model's ordinary methods."""
         run, replication = divmod(number, self.plan.r)
-        with self._errors_marked(number):
+        with self._errors_marked(number), limited(gap=self.plan.absolute_gap):
             sequential = self.plan.sequential
             values = (
                 self._sequential_run(sequential, run)
@@ -157,8 +169,7 @@ class Replicator(CheckedWork):
             sample = draw(model, rng, plan.n, plan.scheme)
         assert self.candidate is not None and sample is not None
         place, subsets = (plan.seed, run, replication), nested_blocks(np.arange(plan.n), plan.parts)
-        parts = self.solved_parts.get(run)
-        return Replication(model, self.candidate, sample, plan.scheme, place, subsets, parts=parts)
+        return Replication(model, self.candidate, sample, plan.scheme, place, subsets)
 
     def _fixed_sample(self, run: int, replication: int) -> Row:
         """Solve one sample's problems, and run each procedure's step on it."""
@@ -167,10 +178,11 @@ class Replicator(CheckedWork):
         for step in steps:
             state.subsets += step.subsets(state)
         solver = type(model) if plan.starts_from_candidate else StochasticProgram
-        state.mean, optima = solver.solve_beside(
-            model, state.candidate, state.sample, state.subsets
-        )
-        state.solves += optima
+        with time_share(1 / (1 + len(steps))), limited() as log:
+            state.mean, optima = solver.solve_beside(
+                model, state.candidate, state.sample, state.subsets
+            )
+        state.solves, state.evaluation_slack = [*optima], log.evaluation_slack
         values = {
             name: best.value for name, best in zip(OPTIMA[: plan.problems], optima, strict=False)
         }
@@ -178,7 +190,11 @@ class Replicator(CheckedWork):
         values |= self._tail(state) if plan.influences else {}
         values["floored"] = model.floored(state.sample)
         for step in steps:
+            parts = self.solved_parts.get(run * plan.r + replication)
+            state.parts = parts if step is plan.divided else None
             values |= step.values(state)
+        if self.observer:
+            self.observer(state)
         return values | diagnostics(state.solves)
 
     def _tail(self, state: Replication) -> Row:
@@ -190,7 +206,7 @@ class Replicator(CheckedWork):
         return dict(zip(plan.tail_columns, influences.tolist(), strict=True))
 
     def _last_part(self, sequential: SequentialStep, run: int) -> Row | None:
-        rows = self.solved_parts.get(run, np.empty(0)).tolist()
+        rows = self.solved_parts.get(run * self.plan.r, np.empty(0)).tolist()
         return dict(zip(sequential.part_columns, rows[-1], strict=True)) if rows else None
 
     def _next_iteration(self, sequential: SequentialStep, run: int, last: Row | None) -> Row:

@@ -49,6 +49,8 @@ class Replication:
     parts: Floats | None = None
     #: The candidate's mean objective, once it is known.
     mean: float = math.nan
+    #: How much worse than it is an integer recourse that stopped early may have made that look.
+    evaluation_slack: float = 0.0
 
     def stream(self, purpose: Purpose) -> np.random.Generator:
         """Open this replication's random stream for a purpose."""
@@ -59,9 +61,12 @@ class Replication:
         """The candidate's objective in each scenario."""
         return self.model.evaluate(self.candidate, self.sample)
 
-    def losses_and_costs(self) -> tuple[Floats, Floats]:
-        """Return the candidate's loss against the SAA solution, and its cost, in each scenario."""
-        model, best, sign = self.model, self.solves[0], -1 if self.model.maximise else 1
+    def losses_and_costs(self, best: Optimum | None = None) -> tuple[Floats, Floats]:
+        """Return the candidate's loss against a solution, and its cost, in each scenario.
+
+        By default the solution is that of the SAA problem.
+        """
+        model, best, sign = self.model, best or self.solves[0], -1 if self.model.maximise else 1
         costs = sign * objectives_of(model, self.candidate, self.sample, self.mean)
         # Rounding may leave a solver's own solution without a recourse. It then shows no losses.
         with suppress(NoRecourseError):
@@ -92,11 +97,18 @@ class Step(ABC):
     reads_solutions: ClassVar[bool] = False
     #: The columns that do not depend on which of several optimal solutions a solver returns.
     repeatable: ClassVar[tuple[str, ...]] = ()
+    #: The pairs of a statistic and a column that the summary of a run must keep for it.
+    statistics: ClassVar[tuple[tuple[str, str], ...]] = ()
 
     @property
     @abstractmethod
     def columns(self) -> tuple[str, ...]:
         """The names of the values that it adds to a replication's row."""
+
+    @property
+    def influence_columns(self) -> tuple[str, ...]:
+        """Those of its columns that hold the `largest_influences` on a gap of its own."""
+        return ()
 
     def subsets(self, replication: Replication) -> list[Indices]:
         """Return more problems, to be solved in one call with the full, half and quarter ones."""

@@ -80,6 +80,8 @@ def differences(stored: JobRecord, wanted: JobRecord) -> list[str]:
     for name in ("n", "r", "seed", "sampling"):
         if getattr(before, name) != getattr(now, name):
             changes.append(f"its {name} is {getattr(before, name)}")
+    if before.absolute_gap != now.absolute_gap:
+        changes.append(f"its --absolute-gap is {before.absolute_gap:g}")
     if (before.parts, before.fixed_data) != (now.parts, now.fixed_data):
         changes.append("--estimators differs")
     if before.summaries != now.summaries:

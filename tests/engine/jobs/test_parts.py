@@ -63,7 +63,7 @@ def test_resamples_spread_and_resume(assess, tmp_path):
     solvers_of(tmp_path, 101)
     resumed = run_json(*stored)
     assert resumed["digest"] == whole["digest"]
-    assert "Resumed: 20 of the resamples' 100 parts were in the store." in resumed["notes"]
+    assert "Resumed: 20 of the samples' 100 parts were in the store." in resumed["notes"]
     # One stored part is solved again, as a check.
     assert len(solvers_of(tmp_path, 101)) == 310
     assert not (tmp_path / "out" / "parts").exists()

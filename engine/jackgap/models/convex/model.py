@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,13 +11,14 @@ import numpy as np
 from jackgap.arrays import Floats, entry_name, extreme_rows
 from jackgap.errors import InputError, JackgapError, NoRecourseError, SolveError
 from jackgap.models.base import Optimum, SampleMean, SolverOptions
-from jackgap.models.convex import other_solvers, solving, thresholds
+from jackgap.models.convex import gradients, other_solvers, solving, thresholds
 from jackgap.models.convex.solving import FEASIBILITY
 from jackgap.models.convex.stack import HEIGHT, Stack
 from jackgap.models.convex.structure import PROBE_SIZES, brief, checked, scaled, structure_of
 from jackgap.models.convex.terms import InseparableError, dimensions_in, scenario_terms
 from jackgap.models.convex.ties import tying_constraint
 from jackgap.models.identity import labelled
+from jackgap.models.limits import in_solver_units, note_evaluation_slack
 from jackgap.models.sampled import SampledModel
 from jackgap.models.streams import Purpose, stream
 from jackgap.precision import REPAIRABLE_ERROR, ROUNDING_ERROR, repair_note
@@ -141,6 +143,9 @@ class CvxpyModel(SampledModel):
             "optional_names": optional_names,
             "is_convex": not structure.is_integer,
             "evaluates_exactly": not (structure.is_integer and structure.has_recourse and may_stop),
+            "why_no_gradients": "cvxpy gives no duals of an integer recourse"
+            if structure.is_integer and structure.has_recourse
+            else None,
             # Its constraints are looked into directly, and a large problem is slow to build.
             "most_copies": 15,
         }
@@ -219,12 +224,44 @@ class CvxpyModel(SampledModel):
         # Its first answer takes solves of its own, which may use the same variables.
         self._is_separable(len(sample))
         with solving.LOCK:
-            problem = self._free.on(sample)
+            best = self._optimum_of(problem := self._free.on(sample))
+            return replace(best, value=self._with_terms(best.value, problem, len(sample)))
+
+    def _optimum_of(self, problem: Any) -> Optimum:
+        with in_solver_units(1 / (scale := self._structure.scale)):
             solved = solving.solve(problem, self._solving)
-            x, scale = self._solution_of(problem), self._structure.scale
-            bound = solved.value + (solved.slack if self.maximise else -solved.slack)
-            value = self._with_terms(bound / scale, problem, len(sample))
-        return Optimum(value, x, solved.slack / scale, solved.retries)
+        bound = solved.value + (solved.slack if self.maximise else -solved.slack)
+        x = self._solution_of(problem)
+        return Optimum(bound / scale, x, solved.slack / scale, solved.retries)
+
+    @cached_property
+    def _tilted(self) -> solving.Problems:
+        return solving.Problems(self._tilted_problem, parameterised=self._structure.takes_parameter)
+
+    def _tilted_problem(self, sample: Any) -> Any:
+        import cvxpy as cp
+
+        problem = self._scaled_problem(sample)
+        tilt = cp.Parameter(len(self.names), name="(slope)") @ self._decisions_of(problem)
+        sense = type(problem.objective)
+        return cp.Problem(sense(problem.objective.expr + tilt), problem.constraints)
+
+    def _solve_tilted(self, sample: Floats, slope: Floats) -> Optimum:
+        with solving.LOCK:
+            problem = self._tilted.on(sample)
+            problem.param_dict["(slope)"].value = slope * self._structure.scale
+            return self._optimum_of(problem)
+
+    def _control_gradients(self, x: Floats, sample: Floats) -> Floats:
+        """Return the mean gradient in every row, since one solve gives no more than that."""
+        self._is_separable(len(sample))
+        with solving.LOCK:
+            if self._structure.has_recourse:
+                pins = self._solved_at(x, sample).constraints[-len(self._shapes) :]
+                mean = gradients.by_duality(pins, maximise=self.maximise)
+            else:
+                mean = gradients.by_differentiation(self._solved_at(x, sample), self._shapes)
+        return np.tile(mean / self._structure.scale, (len(sample), 1))
 
     @cached_property
     def _other_dimensions(self) -> set[int] | None:
@@ -296,20 +333,25 @@ class CvxpyModel(SampledModel):
     def mean_value(self, x: Floats, sample: Floats) -> float:
         self._is_separable(len(sample))
         with solving.LOCK:
-            if not self._structure.has_recourse:
-                problem = self._free.on(sample)
-                value = np.nan if self._broken_constraint(problem, x) else problem.objective.value
-            else:
-                problem = self._pinned.on(sample)
-                for name, part in self._by_name(x).items():
-                    problem.param_dict[f"pinned {name}"].value = part
-                try:
-                    value = solving.solve(problem, self._solving).value
-                except solving.NoOptimumError:
-                    value = np.nan
-            if not np.isfinite(value):
-                raise self._infeasible(x, sample)
-            return self._with_terms(float(value) / self._structure.scale, problem, len(sample))
+            problem, has_recourse = self._solved_at(x, sample), self._structure.has_recourse
+            value = float(problem.value if has_recourse else problem.objective.value)
+            return self._with_terms(value / self._structure.scale, problem, len(sample))
+
+    def _solved_at(self, x: Floats, sample: Floats) -> Any:
+        """Return the sample's problem with its variables at ``x``, and at the best recourse."""
+        if not self._structure.has_recourse:
+            problem = self._free.on(sample)
+            value = np.nan if self._broken_constraint(problem, x) else problem.objective.value
+        else:
+            problem, value = self._pinned.on(sample), np.nan
+            for name, part in self._by_name(x).items():
+                problem.param_dict[f"pinned {name}"].value = part
+            with suppress(solving.NoOptimumError), in_solver_units(1 / self._structure.scale):
+                value = (solved := solving.solve(problem, self._solving)).value
+                note_evaluation_slack(solved.slack)
+        if not np.isfinite(value):
+            raise self._infeasible(x, sample)
+        return problem
 
     def _broken_constraint(self, problem: Any, x: Floats) -> str | None:
         """Set the variables to ``x``, and describe a first-stage constraint that it breaks."""

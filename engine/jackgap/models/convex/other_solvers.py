@@ -15,6 +15,8 @@ OURS = ("auto", "clarabel", "highs")
 #: In order of preference, for integer programs that are not linear.
 NONLINEAR_INTEGER = ("SCIP", "GUROBI", "CPLEX", "MOSEK", "XPRESS", "COPT")
 PACKAGES = {"SCIP": "pyscipopt", "GUROBI": "gurobipy", "CPLEX": "cplex", "MOSEK": "mosek"}
+#: The solvers that take a time limit, and give their bound when it stops them.
+STOPPABLE = ("SCIP", "GUROBI", "CPLEX")
 #: The relative gap at which most integer solvers stop, unless they are told otherwise.
 USUAL_GAP = 1e-4
 
@@ -104,7 +106,7 @@ def check_takes(problem: Any, solver: str, choice: SolverOptions) -> None:
         hint = suggestion(solver.lower(), ["auto", *installed])
         package = f" It comes with the package {PACKAGES[solver]}." if solver in PACKAGES else ""
         raise InputError(f"--solver: cvxpy has no {solver.lower()!r} installed.{package} {hint}")
-    if choice.time_limit and solver not in ("SCIP", "GUROBI", "CPLEX"):
+    if choice.time_limit and solver not in STOPPABLE:
         raise InputError(f"--time-limit cannot be passed to {solver}. Leave it out.")
     try:
         problem.get_problem_data(solver)

@@ -1,9 +1,11 @@
 """Solve cvxpy problems, falling back from solver to solver, and accept no answer unchecked."""
 
+import math
 import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from jackgap.errors import SolveError
 from jackgap.models.base import SolverOptions
 from jackgap.models.convex import other_solvers
 from jackgap.models.highs_threads import ONE_THREAD, reset_thread_pool
+from jackgap.models.limits import current_limits
 from jackgap.precision import INTEGER_TOLERANCES, allowance
 
 #: cvxpy keeps global state while it builds and solves, so threads take turns.
@@ -33,6 +36,8 @@ _VARIATIONS: list[dict[str, Any]] = [
 CLARABEL = [{"solver": "CLARABEL", "max_threads": 1, **variation} for variation in _VARIATIONS]
 TIGHT_CLARABEL = [options | _TIGHT for options in CLARABEL]
 FINE_CLARABEL = CLARABEL[0] | dict.fromkeys(_TIGHT, 1e-9)
+#: What each solver calls its time limit.
+TIME_LIMITS = {"CLARABEL": "time_limit", "HIGHS": "time_limit", "SCS": "time_limit_secs"}
 SCS = {"solver": "SCS", "eps_abs": 1e-9, "eps_rel": 1e-9}
 
 
@@ -69,14 +74,23 @@ def _run(problem: Any, options: dict[str, Any]) -> None:
 
 
 def attempt(problem: Any, options: dict[str, Any]) -> str:
-    """Run one solver, and return its status. Beware: "optimal_inaccurate" may be off by 5e-5."""
+    """Run one solver, and return its status. Beware: "optimal_inaccurate" may be off by 5e-5.
+
+    It proves no bound before it ends, so only the hard deadline stops it.
+    """
     import cvxpy as cp
 
+    limits = current_limits()
+    if (seconds := limits.seconds_left()) < math.inf and options["solver"] in TIME_LIMITS:
+        options = options | {TIME_LIMITS[options["solver"]]: seconds}
     try:
         _run(problem, options)
+        status = str(problem.status)
     except cp.SolverError:
-        return "failed"
-    return str(problem.status)
+        status = "failed"
+    if status != "optimal":
+        limits.seconds_left()
+    return status
 
 
 @dataclass(frozen=True)
@@ -98,18 +112,16 @@ def solve(problem: Any, choice: SolverOptions, *, tight: bool = False) -> SolveO
     solver = choice.solver
     other = other_solvers.chosen(problem, choice)
     if problem.is_mixed_integer() and other:
-        options = other_solvers.options_for(other, choice, is_integer=True)
-        solved = _solve_integer(problem, options, choice)
+        solved = _solve_integer(problem, {"solver": other}, choice)
         if not _holds_when_rounded(problem):
             raise SolveError(
                 f'{other} returns a point that is not feasible. Use a smaller "big M".'
             )
         return solved
     if problem.is_mixed_integer():
-        limit = {"time_limit": choice.time_limit} if choice.time_limit else {}
-        gaps = {"mip_rel_gap": choice.mip_gap, "mip_abs_gap": 0.0}
+        gaps = {"mip_rel_gap": choice.mip_gap, "mip_abs_gap": current_limits().gap}
         for retries, tolerance in enumerate(INTEGER_TOLERANCES):
-            options = highs | gaps | limit | {"mip_feasibility_tolerance": tolerance}
+            options = highs | gaps | {"mip_feasibility_tolerance": tolerance}
             solved = _solve_integer(problem, options, choice)
             if _holds_when_rounded(problem):
                 return replace(solved, retries=min(retries, 1))
@@ -173,11 +185,32 @@ def _holds_when_rounded(problem: Any) -> bool:
 
 
 def _solve_integer(problem: Any, options: dict[str, Any], choice: SolverOptions) -> SolveOutcome:
-    """Solve a mixed-integer problem, which may stop early with a bound."""
+    """Solve a mixed-integer problem until its end, or a time limit at which it has a bound."""
+    limits, solver = current_limits(), options["solver"]
+    can_stop = solver in ("HIGHS", *other_solvers.STOPPABLE)
+    for seconds in limits.attempts():
+        is_ours = can_stop and seconds < (choice.time_limit or math.inf)
+        timed, began = replace(choice, time_limit=seconds) if is_ours else choice, perf_counter()
+        try:
+            solved = _branch_and_bound(problem, options, timed)
+        except SolveError:
+            if is_ours and perf_counter() - began >= seconds:
+                continue
+            raise
+        limits.log.was_stopped |= problem.status != "optimal"
+        break
+    return solved
+
+
+def _branch_and_bound(problem: Any, options: dict[str, Any], choice: SolverOptions) -> SolveOutcome:
     import cvxpy as cp
 
     solver = options["solver"]
     name = "HiGHS" if solver == "HIGHS" else solver
+    if solver != "HIGHS":
+        options = other_solvers.options_for(solver, choice, is_integer=True)
+    elif choice.time_limit:
+        options = options | {"time_limit": choice.time_limit}
     try:
         _run(problem, options)
     except cp.SolverError as error:

@@ -6,7 +6,7 @@ multistage program has all its later stages in the second; see `multistage.stage
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
 
@@ -109,6 +109,14 @@ class Program:
     def first_row_bounds(self) -> tuple[Floats, Floats]:
         first = slice(self.first_rows)
         return row_bounds(self.rhs.base[first], self.below[first], self.above[first])
+
+    def tilted(self, slope: Floats, scenarios: Floats) -> tuple["Program", Floats]:
+        """Return the program and its scenarios, with ``slope`` added to the first stage's costs."""
+        costs, scenarios = self.cost.base.copy(), scenarios.copy()
+        costs[: self.first_columns] += slope
+        is_first = self.cost.positions < self.first_columns
+        scenarios[:, self.cost.columns[is_first]] += slope[self.cost.positions[is_first]]
+        return replace(self, cost=replace(self.cost, base=costs)), scenarios
 
     def split(self, count: int, column_stages: Indices, row_stages: Indices) -> list[StageBlock]:
         """Divide the program into ``count`` blocks, given the stage of each column and row."""

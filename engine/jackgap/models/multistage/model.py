@@ -50,6 +50,7 @@ class Multistage(StochasticProgram):
 
     packages: Sequence[str] = ("highspy",)
     evaluates_policy, has_linear_size = True, False
+    why_no_gradients = "the problem has more than two stages"
     _reference_size = REFERENCE_SIZE
 
     def __init__(self, stages: StagedProgram, sizes: TreeSizes, options: TreeOptions) -> None:

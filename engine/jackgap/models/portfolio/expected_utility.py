@@ -1,7 +1,7 @@
 """The portfolio that maximises an expected utility."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -53,7 +53,11 @@ class ExpectedUtility(PortfolioModel):
     def _conic(self) -> solving.Problems:
         return solving.Problems(self._conic_problem)
 
-    def _conic_problem(self, returns: Any) -> Any:
+    @cached_property
+    def _tilted(self) -> solving.Problems:
+        return solving.Problems(partial(self._conic_problem, is_tilted=True))
+
+    def _conic_problem(self, returns: Any, *, is_tilted: bool = False) -> Any:
         """Build the SAA problem on these returns for cvxpy."""
         import cvxpy as cp
 
@@ -61,6 +65,8 @@ class ExpectedUtility(PortfolioModel):
         trading_cost, constraints = self.mandate.cvxpy_constraints(x)
         objective = cp.sum(self.utility.expression(wealth)) / wealth.size
         constraints = [wealth == returns @ x - trading_cost, *constraints]
+        if is_tilted:
+            objective += cp.Parameter(x.size, name="slope") @ x
         return self.mandate.cvxpy_problem(x, objective, constraints)
 
     def evaluate(self, x: Floats, sample: Floats) -> Floats:
@@ -73,6 +79,16 @@ class ExpectedUtility(PortfolioModel):
                 "--max-leverage, or use --utility exponential, mean-variance or cvar."
             )
         return self.utility.value(wealth) - self.mandate.target_penalty(x)
+
+    def gradients(self, x: Floats, sample: Floats) -> Floats:
+        if (wealth := self.wealth(x, sample)).min() <= 0:
+            self.evaluate(x, sample)
+        return self._weight_gradients(x, sample, self.utility.slope(wealth))
+
+    def solve_tilted(self, sample: Floats, slope: Floats) -> Optimum:
+        if (best := self._conic_optimum(sample, slope)) is None:
+            raise SolveError("Clarabel could not certify a tilted problem.")
+        return best
 
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
         """Repair a candidate's rounding, refuse a ruined one, and warn of a very skewed one."""
@@ -107,10 +123,14 @@ class ExpectedUtility(PortfolioModel):
     ) -> list[Optimum | None]:
         return [self._conic_optimum(sample[rows]) for rows in subsets]
 
-    def _conic_optimum(self, sample: Floats) -> Optimum | None:
+    def _conic_optimum(self, sample: Floats, tilt: Floats | None = None) -> Optimum | None:
         """Solve an SAA problem by Clarabel, or return None if `_dual_bound` cannot certify it."""
         with solving.LOCK:
-            problem = self._conic.on(sample)
+            if tilt is None:
+                problem, tilt = self._conic.on(sample), np.zeros(self.assets)
+            else:
+                problem = self._tilted.on(sample)
+                problem.param_dict["slope"].value = tilt
             for options in solving.TIGHT_CLARABEL:
                 if not solving.attempt(problem, options).startswith("optimal"):
                     continue
@@ -119,21 +139,23 @@ class ExpectedUtility(PortfolioModel):
                     continue
                 value, (slopes, duals) = self.mean_value(x, sample), problem.constraints[:2]
                 slopes = np.abs(slopes.dual_value) * len(sample)
-                shortfall = self._dual_bound(sample, x, slopes, duals.dual_value) - value
+                shortfall = self._dual_bound(sample, x, slopes, duals.dual_value, tilt) - value
                 if shortfall <= solver_error(CONIC_TOLERANCE, value):
-                    return Optimum(value, x)
+                    return Optimum(value + float(tilt @ x) if tilt.any() else value, x)
         return None
 
-    def _dual_bound(self, sample: Floats, x: Floats, slopes: Floats, duals: Floats) -> float:
+    def _dual_bound(
+        self, sample: Floats, x: Floats, slopes: Floats, duals: Floats, tilt: Floats
+    ) -> float:
         """Return an upper bound on the optimal value that holds whatever the solver's accuracy.
 
         Each scenario's utility lies below its tangent of the given slope, and so the objective lies
-        below a function that is linear but for the penalty.
+        below a function that is linear but for the penalty. The ``tilt`` is measured from ``x``.
         """
         with np.errstate(all="ignore"):
             points = self.utility.wealth_at_slope(slopes)
             tangents = self.utility.value(points) + slopes * (self.wealth(x, sample) - points)
-            gradient = slopes @ sample / len(sample) - self.mandate.penalty_gradient(x)
+            gradient = slopes @ sample / len(sample) - self.mandate.penalty_gradient(x) + tilt
             gain = self.mandate.optimality_bound(x, gradient, slopes.mean(), duals)
             return float(tangents.mean()) - self.mandate.target_penalty(x) + gain
 

@@ -42,12 +42,16 @@ class MeanCvar(MeanRisk):
         self._risk_weight, self._level = risk_weight, level
         self.reference_size = min(50_000, 1_000_000 // len(self.names))
 
-    def _cvxpy_objective(self, gains: Any) -> Any:
+    def _cvxpy_objective(self, gains: Any, auxiliary: Any) -> Any:
         import cvxpy as cp
 
-        threshold, count = cp.Variable(), gains.size
+        threshold, count = auxiliary, gains.size
         risk = threshold + cp.sum(cp.pos(-gains - threshold)) / (count * (1 - self._level))
         return (1 - self._risk_weight) * cp.sum(gains) / count - self._risk_weight * risk
+
+    def _derivatives(self, gains: Floats, auxiliary: float) -> tuple[Floats, Floats]:
+        in_tail = self._risk_weight * (-gains > auxiliary) / (1 - self._level)
+        return 1 - self._risk_weight + in_tail, in_tail - self._risk_weight
 
     def _best_auxiliary(self, gains: Floats) -> float:
         rank = math.ceil(len(gains) * self._level) - 1

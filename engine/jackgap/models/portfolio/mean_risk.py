@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -39,8 +39,12 @@ class MeanRisk(PortfolioModel):
         self.names, self._solver = [*self.names, auxiliary], solver
 
     @abstractmethod
-    def _cvxpy_objective(self, gains: Any) -> Any:
+    def _cvxpy_objective(self, gains: Any, auxiliary: Any) -> Any:
         """Return the objective of these net returns as a cvxpy expression."""
+
+    @abstractmethod
+    def _derivatives(self, gains: Floats, auxiliary: float) -> tuple[Floats, Floats]:
+        """Return each scenario's derivatives in its net return, and in the auxiliary decision."""
 
     @abstractmethod
     def _best_auxiliary(self, gains: Floats) -> float:
@@ -57,6 +61,19 @@ class MeanRisk(PortfolioModel):
     def refitted_value(self, x: Floats, sample: Floats) -> float:
         return float(self.mean_value(self._with_auxiliary(x[:-1], sample), sample))
 
+    def gradients(self, x: Floats, sample: Floats) -> Floats:
+        in_return, in_auxiliary = self._derivatives(self.wealth(x, sample) - 1, x[-1])
+        return np.column_stack([self._weight_gradients(x, sample, in_return), in_auxiliary])
+
+    def solve_tilted(self, sample: Floats, slope: Floats) -> Optimum:
+        with solving.LOCK:
+            problem = self._tilted.on(sample)
+            problem.param_dict["slope"].value = slope
+            weights, retries = self._solve_for_weights(problem)
+            auxiliary = problem.var_dict["auxiliary"].value
+        x = np.append(weights, auxiliary)
+        return Optimum(self.mean_value(x, sample) + float(slope @ x), x, retries=retries)
+
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
         weights, notes = self.mandate.check_candidate(x[:-1])
         return np.append(weights, self._true_auxiliary(weights)), notes
@@ -65,13 +82,23 @@ class MeanRisk(PortfolioModel):
     def _problems(self) -> solving.Problems:
         return solving.Problems(self._sample_problem)
 
-    def _sample_problem(self, gross: Any) -> Any:
+    @cached_property
+    def _tilted(self) -> solving.Problems:
+        return solving.Problems(partial(self._sample_problem, is_tilted=True))
+
+    def _sample_problem(self, gross: Any, *, is_tilted: bool = False) -> Any:
         """Build the SAA problem on these gross returns for cvxpy."""
         import cvxpy as cp
 
-        x = cp.Variable(self.assets, name="x")
+        x, auxiliary = cp.Variable(self.assets, name="x"), cp.Variable(name="auxiliary")
         trading_cost, constraints = self.mandate.cvxpy_constraints(x)
-        objective = self._cvxpy_objective(gross @ x - 1) - trading_cost
+        if is_tilted:
+            slope = cp.Parameter(self.assets + 1, name="slope")
+            objective = self._cvxpy_objective(gross @ x - 1 - trading_cost, auxiliary)
+            objective += slope[:-1] @ x + slope[-1] * auxiliary
+        else:
+            # A sure cost leaves the risk alone, so it may stand outside it, which is sparser.
+            objective = self._cvxpy_objective(gross @ x - 1, auxiliary) - trading_cost
         return self.mandate.cvxpy_problem(x, objective, constraints)
 
     def _solve_for_weights(self, problem: Any) -> tuple[Floats, int]:

@@ -29,11 +29,15 @@ class MeanVariance(MeanRisk):
         self._aversion = aversion
         self.reference_size = min(2_000_000, REFERENCE_NUMBERS // self.assets)
 
-    def _cvxpy_objective(self, gains: Any) -> Any:
+    def _cvxpy_objective(self, gains: Any, auxiliary: Any) -> Any:
         import cvxpy as cp
 
-        risk = cp.sum_squares(gains - cp.Variable())
+        risk = cp.sum_squares(gains - auxiliary)
         return (cp.sum(gains) - self._aversion / 2 * risk) / gains.size
+
+    def _derivatives(self, gains: Floats, auxiliary: float) -> tuple[Floats, Floats]:
+        pull = self._aversion * (gains - auxiliary)
+        return 1 - pull, pull
 
     def _best_auxiliary(self, gains: Floats) -> float:
         return float(gains.mean())

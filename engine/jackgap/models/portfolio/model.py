@@ -48,6 +48,7 @@ class PortfolioModel(StochasticProgram):
 
     maximise = True
     unnamed_value = 0.0
+    why_no_gradients = None
     replicates_any_batch = is_convex = holds_assets = True
 
     def __init__(
@@ -112,6 +113,14 @@ class PortfolioModel(StochasticProgram):
         """Return the portfolio's gross return in each scenario, less its trading cost."""
         weights = x[: self.assets]
         return sample @ weights - self.mandate.trading_cost(weights)
+
+    def _weight_gradients(self, x: Floats, sample: Floats, marginal_utilities: Floats) -> Floats:
+        """Return each scenario's gradient in the weights, from its objective's slope in wealth.
+
+        The trading cost is left out. It is not smooth, and hardly differs between scenarios.
+        """
+        penalty = self.mandate.penalty_gradient(x[: self.assets])
+        return marginal_utilities[:, None] * sample - penalty
 
     def expected_value_solution(self) -> Floats:
         return self.solve(self.distribution.expected[None]).x

@@ -179,7 +179,8 @@ class ScenarioModel(SampledModel):
         ]
         shared = ("is_convex", "evaluates_exactly", "recourse_names", "integer_names")
         # Scenarios that are built one at a time cannot be tied together.
-        traits = {"has_linear_cost": probe.is_convex, "may_couple_scenarios": False}
+        traits: dict[str, Any] = {"has_linear_cost": probe.is_convex, "may_couple_scenarios": False}
+        traits["why_no_gradients"] = probe.why_no_gradients
         return traits | {name: getattr(probe, name) for name in shared}
 
     @cached_property
@@ -234,6 +235,14 @@ class ScenarioModel(SampledModel):
     def evaluate(self, x: Floats, sample: Floats) -> Floats:
         model, scenarios = self._program_of(sample)
         return model.evaluate(x, scenarios)
+
+    def _control_gradients(self, x: Floats, sample: Floats) -> Floats:
+        model, scenarios = self._program_of(sample)
+        return model.gradients(x, scenarios)
+
+    def _solve_tilted(self, sample: Floats, slope: Floats) -> Optimum:
+        model, scenarios = self._program_of(sample)
+        return model.solve_tilted(scenarios, slope)
 
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
         return self._probe_model.feasible(x)

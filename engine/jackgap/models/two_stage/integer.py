@@ -15,6 +15,7 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError
 from jackgap.models.base import Optimum, SampleMean, SolverOptions
 from jackgap.models.highs import Highs, Status, no_optimum
+from jackgap.models.limits import EVALUATION_SHARE, current_limits, time_share
 from jackgap.models.linear.program import Program
 from jackgap.models.solver_progress import SolverProgress, watcher
 from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form, read_solution
@@ -49,7 +50,8 @@ class IntegerExtensiveForms:
         Without such a start, every problem is solved cold.
         """
         self._starts.append(x)
-        return self._program.sign * self._objectives(x, np.arange(len(self._scenarios)))
+        with time_share(EVALUATION_SHARE):
+            return self._program.sign * self._objectives(x, np.arange(len(self._scenarios)))
 
     def solve(self, weights: Floats) -> Optimum:
         """Return the proven bound, which is valid even if HiGHS stops early, and the incumbent."""
@@ -102,22 +104,20 @@ class IntegerExtensiveForms:
         scenarios, count = self._scenarios[members], len(members)
         highs = extensive_form(p, scenarios, weights[members] * count)
         highs.setOptionValue("mip_rel_gap", max(self._mip_gap, EXACT_GAP))
-        highs.setOptionValue("mip_abs_gap", EXACT_GAP)
-        if self._time_limit:
-            highs.setOptionValue("time_limit", self._time_limit)
+        highs.setOptionValue("mip_abs_gap", max(EXACT_GAP, count * current_limits().gap))
         _report_bounds(highs, p.sign * p.units.objective / count)
         if start is not None:
             known = self._known_recourse[start.tobytes()]
             start = np.concatenate([start, *(known[member][1] for member in members.tolist())])
-        (status, retries), info = highs.solve_integer(start), highs.getInfo()
-        slack = abs(info.objective_function_value - info.mip_dual_bound) / count
+        status, retries = highs.solve_integer(start, self._time_limit)
+        slack = highs.slack / count
         if status not in (Status.kOptimal, Status.kTimeLimit) or not slack < np.inf:
             raise no_optimum(status)
         variables, values = read_solution(p, scenarios, highs)
         x = np.where(p.integer[:n1], variables[0, :n1].round(), variables[0, :n1]) + 0.0
         for member, value, row in zip(members.tolist(), p.sign * values, variables, strict=True):
             self._known_recourse[x.tobytes()].setdefault(member, (value, row[n1:]))
-        return Optimum(p.sign * info.mip_dual_bound / count, x, slack, retries)
+        return Optimum(p.sign * highs.getInfo().mip_dual_bound / count, x, slack, retries)
 
 
 def _report_bounds(highs: Highs, unit: float) -> None:

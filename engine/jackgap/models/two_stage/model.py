@@ -17,6 +17,7 @@ from jackgap.errors import InputError, NoRecourseError, SolveError, TruthUnknown
 from jackgap.kernel.loader import why_unavailable
 from jackgap.models.base import Optimum, SampleMean, SolverOptions
 from jackgap.models.interface import StochasticProgram
+from jackgap.models.limits import in_solver_units
 from jackgap.models.linear.program import Program
 from jackgap.models.linear.randomness import (
     inverse_transform,
@@ -77,6 +78,7 @@ class TwoStage(StochasticProgram):
         if trouble := can_decompose(program, options) and why_unavailable(unit):
             self._wants_kernel = False
             self.warnings.append(trouble)
+        self.why_no_gradients = None if program.recourse_shape[0] else "it has no second stage"
         if options.time_limit:
             self.warnings.append("With a time limit, the values depend on the machine's speed.")
         (rows, columns), size = program.recourse_shape, program.scenario_size
@@ -155,7 +157,9 @@ class TwoStage(StochasticProgram):
         """Call `SolverChain.solve`, with arguments and results in the units that were written."""
         unit, columns = self._units.objective, self._units.columns[: len(self.names)]
         start = None if candidate is None else candidate / columns
-        objectives, optima = self._solvers.solve(scenarios / self._units.scenario, weights, start)
+        scenarios = scenarios / self._units.scenario
+        with in_solver_units(unit):
+            objectives, optima = self._solvers.solve(scenarios, weights, start)
         values = [best.value * unit for best in optima]
         if candidate is not None and isinstance(first := optima[0].value, SampleMean):
             values[0] = SampleMean(values[0], first.terms * unit)
@@ -168,8 +172,23 @@ class TwoStage(StochasticProgram):
         units, solvers = self._units, self._solvers
         # The compiled solver gets through a repeated scenario faster than it could be found.
         scenarios, index = (sample, slice(None)) if solvers.kernel else merge_duplicates(sample)
-        values = solvers.evaluate(x / units.columns[: len(x)], scenarios / units.scenario)
+        with in_solver_units(units.objective):
+            values = solvers.evaluate(x / units.columns[: len(x)], scenarios / units.scenario)
         return values[index] * units.objective
+
+    def gradients(self, x: Floats, sample: Floats) -> Floats:
+        (scenarios, index), units = merge_duplicates(sample), self._units
+        columns = units.columns[: len(x)]
+        gradients = self._solvers.gradients(x / columns, scenarios / units.scenario)
+        return gradients[index] * (units.objective / columns)
+
+    def solve_tilted(self, sample: Floats, slope: Floats) -> Optimum:
+        (scenarios, index), unit = merge_duplicates(sample), self._units.objective
+        columns, weights = self._units.columns[: len(slope)], np.bincount(index) / len(index)
+        scenarios, slope = scenarios / self._units.scenario, slope * columns / unit
+        with in_solver_units(unit):
+            best = self._solvers.solve_tilted(scenarios, weights, slope)
+        return Optimum(best.value * unit, best.x * columns, best.slack * unit, best.retries)
 
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:
         units = self._units.columns[: len(x)]

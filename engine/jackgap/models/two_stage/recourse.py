@@ -5,12 +5,15 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import NoRecourseError, listed
 from jackgap.models.highs import Status, no_optimum
+from jackgap.models.limits import current_limits, note_evaluation_slack, time_share
 from jackgap.models.linear.blocks import row_bounds
 from jackgap.models.linear.program import Program
 from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form
 
 #: The most random numbers, or constraints, that a message names.
 MAX_NAMED = 8
+#: Some integer scenarios are harder than others, so each may take this many even shares of time.
+EVEN_SHARES = 3
 
 
 class SecondStage:
@@ -19,7 +22,7 @@ class SecondStage:
     def __init__(
         self, program: Program, scenarios: Floats, time_limit: float | None = None
     ) -> None:
-        self._program, self._scenarios = program, scenarios
+        self._program, self._scenarios, self._time_limit = program, scenarios, time_limit
         self._is_integer = bool(program.integer[program.first_columns :].any())
         rows = program.rhs.positions
         self._rows = (rows - program.first_rows).astype(np.int32)
@@ -34,11 +37,9 @@ class SecondStage:
         self.highs.deleteRows(m1, np.arange(m1, dtype=np.int32))
         self.highs.changeColsIntegrality(n1, np.arange(n1, dtype=np.int32), np.zeros(n1, np.uint8))
         self.highs.setOptionValue("mip_rel_gap", EXACT_GAP)
-        self.highs.setOptionValue("mip_abs_gap", EXACT_GAP)
+        self.highs.setOptionValue("mip_abs_gap", max(EXACT_GAP, current_limits().gap))
         # Devex pricing: exact edge weights cost more to set up than these short solves take.
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-        if time_limit and self._is_integer:
-            self.highs.setOptionValue("time_limit", time_limit)
 
     def fix(self, x: Floats) -> None:
         """Fix the first-stage decision."""
@@ -65,16 +66,23 @@ class SecondStage:
     def solve(self, index: int) -> float | None:
         """Return one scenario's objective times `Program.sign`, or None if it is infeasible.
 
-        Under a time limit this is the best recourse found, which can only overstate a gap.
+        An integer solve that stops early gives the best recourse found, which can only overstate
+        a gap.
         """
         highs = self.highs
         self.load(index)
-        status, _ = highs.solve_integer() if self._is_integer else highs.solve_linear()
+        if self._is_integer:
+            with time_share(EVEN_SHARES / (len(self._scenarios) - index)):
+                status, _ = highs.solve_integer(time_limit=self._time_limit)
+        else:
+            status, _ = highs.solve_linear()
         value = highs.getObjectiveValue()
         if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
             return None
         if status not in (Status.kOptimal, Status.kTimeLimit) or not np.isfinite(value):
             raise no_optimum(status)
+        if self._is_integer:
+            note_evaluation_slack(highs.slack)
         return float(value)
 
     def objectives(self, x: Floats) -> Floats:

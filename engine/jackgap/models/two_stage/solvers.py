@@ -68,6 +68,8 @@ class SolverChain:
     program: Program
     options: SolverOptions
     wants_kernel: bool
+    #: For a tilted program, the solvers of the original, whose pilot serves both.
+    untilted: "SolverChain | None" = None
 
     def solve(
         self, scenarios: Floats, weights: Floats, candidate: Floats | None
@@ -106,6 +108,26 @@ class SolverChain:
             values = evaluate_by_bunching(self.program, scenarios, x)
         return self._confirm(values, x, scenarios)
 
+    def gradients(self, x: Floats, scenarios: Floats) -> Floats:
+        """Return a subgradient of each scenario's objective at ``x``, with integers relaxed."""
+        from jackgap.models.two_stage.decomposition.subproblems import gradients_by_bunching
+
+        if (gradients := gradients_by_bunching(self._relaxation, scenarios, x)) is None:
+            # This names the scenario, if one has no recourse.
+            SecondStage(self._relaxation, scenarios).objectives(x)
+            raise SolveError("HiGHS finds no reliable duals at the candidate. Use mrp.")
+        return gradients
+
+    @cached_property
+    def _relaxation(self) -> Program:
+        return replace(self.program, integer=np.zeros_like(self.program.integer))
+
+    def solve_tilted(self, scenarios: Floats, weights: Floats, slope: Floats) -> Optimum:
+        """Solve the SAA problem with ``slope . x`` added to its objective."""
+        program, scenarios = self.program.tilted(slope, scenarios)
+        tilted = replace(self, program=program, untilted=self)
+        return tilted.solve(scenarios, weights[None], None)[1][0]
+
     def _confirm(self, values: Floats, x: Floats, scenarios: Floats) -> Floats:
         """Return ``values`` if all are finite. Otherwise HiGHS finds them, or names the fault."""
         if np.isfinite(values).all():
@@ -128,6 +150,8 @@ class SolverChain:
         """
         if not can_decompose(self.program, self.options) or scenarios <= FEW_SCENARIOS:
             return False
+        if self.untilted:
+            return self.untilted.decomposes(scenarios)
         decisions, rows = self.program.first_columns, self.program.recourse_shape[0]
         if decisions > MANY_DECISIONS and scenarios < SCENARIOS_PER_DECISION * decisions:
             return False

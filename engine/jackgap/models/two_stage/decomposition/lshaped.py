@@ -49,7 +49,7 @@ class Decomposition:
         return self._program.sign * start.values
 
     def solve(self, weights: Floats, *, at_vertex: bool = False) -> Optimum | None:
-        """Solve one problem. Return None if neither an optimum nor the lack of one is proven."""
+        """Solve one problem. Return None if neither a bound nor the lack of one is proven."""
         root = math.sqrt(np.count_nonzero(weights))
         try:
             if self._start and self._unit_radius:
@@ -57,8 +57,8 @@ class Decomposition:
             else:
                 start, radius = self._find_start(weights)
             region = self._region(weights, start, radius)
-            region.solve()
-            if at_vertex:
+            slack = region.solve()
+            if at_vertex and not slack:
                 region.move_to_vertex()
         except (UndecidedError, SolveError) as error:
             if status := getattr(error, "status", None):
@@ -66,8 +66,9 @@ class Decomposition:
             return None
         if not self._unit_radius:
             self._start, self._unit_radius = region.centre, radius * root
-        value, terms = self._program.sign * region.value, self._program.sign * region.centre.values
-        return Optimum(SampleMean(value, terms) if weights.all() else value, region.centre.x)
+        sign = self._program.sign
+        value, terms = sign * (region.value - slack), sign * region.centre.values
+        return Optimum(SampleMean(value, terms) if weights.all() else value, region.centre.x, slack)
 
     def _region(self, weights: Floats, start: TrialPoint, radius: float) -> TrustRegion:
         cuts = self.oracle.cuts, self.oracle.feasibility_cuts

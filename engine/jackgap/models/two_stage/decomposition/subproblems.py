@@ -4,6 +4,7 @@ A basis that is optimal for one scenario often is for others. So each scenario f
 last basis, and then that of a *neighbour*, a similar scenario. HiGHS solves it only if both fail.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -196,6 +197,15 @@ def _minimum(weights: Floats, lower: Floats, upper: Floats) -> float:
     """Return the minimum of a weighted sum of terms that lie within these bounds."""
     used = weights != 0
     return float(weights[used] @ np.where(weights > 0, lower[0], upper[0])[used])
+
+
+def gradients_by_bunching(program: Program, scenarios: Floats, x: Floats) -> Floats | None:
+    """Return a subgradient of each scenario's objective, in the program's own sense, or None."""
+    members, subproblems = np.arange(len(scenarios)), Subproblems(program, scenarios)
+    with suppress(UndecidedError):
+        if np.isfinite(subproblems.objectives(x, members)).all():
+            return program.sign * subproblems.slopes(members)
+    return None
 
 
 def evaluate_by_bunching(program: Program, scenarios: Floats, x: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.models.highs import Status
+from jackgap.models.limits import current_limits
 from jackgap.models.solver_progress import SolverProgress, is_wanted, report
 from jackgap.models.two_stage.decomposition.master import MasterProblem, Proposal
 from jackgap.models.two_stage.decomposition.oracle import TOLERANCE, CutOracle, TrialPoint
@@ -31,6 +32,11 @@ INFEASIBLE_MARGIN = 1e-5
 #: While most scenarios give new cuts, the master is solved to this share of its gain. That keeps
 #: its points central, where the cuts are more trustworthy than at their vertices.
 CENTRAL_SHARE = 0.05
+#: A bound for all points is weaker than one for the box. So to prove a coarse gap, the box's is
+#: first closed to this share of it.
+LOCAL_SHARE = 0.8
+#: A solve that is stopped takes its last bound from a box this many times as wide.
+WIDER = 16
 
 
 class TrustRegion:
@@ -42,7 +48,7 @@ class TrustRegion:
     def __init__(
         self, oracle: CutOracle, master: MasterProblem, start: TrialPoint, radius: float
     ) -> None:
-        self._oracle, self._master = oracle, master
+        self._oracle, self._master, self._limits = oracle, master, current_limits()
         self.centre, self.radius, self._steps = start, radius, 0
         #: The number of the evaluation at the centre.
         self._since = oracle.cuts.evaluations + 1
@@ -64,12 +70,17 @@ class TrustRegion:
 
     @property
     def _tolerance(self) -> float:
+        """The distance between the bounds within the box at which it is searched no further."""
+        return max(self._rounding, LOCAL_SHARE * self._limits.gap)
+
+    @property
+    def _rounding(self) -> float:
         return float(solver_error(TOLERANCE, self.value))
 
     def solve_roughly(self) -> bool:
         """Come roughly near the optimum. Return False if there seems to be none."""
         first, most = self.value, UNBOUNDED_GROWTH * self.radius
-        while self._steps < ROUGH_STEPS and self.radius < most:
+        while self._steps < ROUGH_STEPS and self.radius < most and not self._limits.is_late:
             proposal = self._propose()
             rough = 0.0 if self._is_on_boundary(proposal) else ROUGH_SHARE * (first - self.value)
             if self.value - proposal.bound <= max(self._tolerance, rough):
@@ -77,23 +88,40 @@ class TrustRegion:
             self._take_step(proposal)
         return self.radius < most
 
-    def solve(self) -> None:
-        """Take steps until the cuts prove that the incumbent is optimal."""
-        shown = -math.inf
+    def solve(self) -> float:
+        """Take steps until the cuts prove the incumbent close enough to optimal, or time is up.
+
+        Returns the slack: how much better than the incumbent the optimum may be.
+        """
+        proven = -math.inf
         while True:
+            if self._limits.is_late:
+                proven = max(proven, self._bound_from_wider_box())
+                if 0 < self.value - proven < math.inf:
+                    self._limits.log.was_stopped = True
+                    return self.value - proven
             proposal = self._propose()
-            if is_wanted():
-                shown = max(shown, self._master.prove_bound(proposal, self._max_separate)[0])
-                proven, best = map(self._master.in_written_units, (shown, self.value))
-                report(SolverProgress(f"step {self._steps}", (proven, best)))
-            if self.value - proposal.bound > self._tolerance:
+            is_settled = self.value - proposal.bound <= self._tolerance
+            if is_settled or is_wanted():
+                bound, self._vertex = self._master.prove_bound(proposal, self._max_separate)
+                proven, slack = max(proven, bound), self.value - bound
+                low, high = map(self._master.in_written_units, (proven, self.value))
+                report(SolverProgress(f"step {self._steps}", (low, high)))
+                if is_settled and -BREACH * self._rounding <= slack <= self._rounding:
+                    return 0.0
+                if is_settled and 0 < slack <= self._limits.gap:
+                    return slack
+            if not is_settled:
                 self._take_step(proposal)
                 continue
-            bound, self._vertex = self._master.prove_bound(proposal, self._max_separate)
-            if -BREACH * self._tolerance <= self.value - bound <= self._tolerance:
-                return
             self._max_separate *= 1 if self._is_on_boundary(proposal) else 4
             self.radius *= 4
+
+    def _bound_from_wider_box(self) -> float:
+        """Return about the best bound that the cuts so far can prove."""
+        accuracy = self._tolerance / 8, CENTRAL_SHARE
+        proposal = self._master.propose(self.centre.x, WIDER * self.radius, 0, *accuracy)
+        return self._master.prove_bound(proposal, self._max_separate)[0] if proposal else -math.inf
 
     def move_to_vertex(self) -> None:
         """Replace the interior-point solution with HiGHS's basic solution, if that is no worse."""
@@ -105,6 +133,7 @@ class TrustRegion:
 
     def _count_step(self) -> None:
         self._steps += 1
+        self._limits.seconds_left()
         if self._steps > MAX_STEPS or self.radius > LARGEST_RADIUS:
             raise UndecidedError
 
