@@ -28,7 +28,8 @@ from jackgap_cluster.work import Backlog, Receiver, Work, pack
 MAX_INLINE_BYTES = 20_000
 #: dask blames every task that sat on a dying worker, so the first deaths prove nothing.
 MAX_DEATHS = 3
-COUNT_SECONDS = 1.0
+#: The workers are counted this often, and the receiver is told of the time passing this often.
+COUNT_SECONDS, WAIT_SECONDS = 1.0, 0.1
 NEEDS = f"Python {sys.version_info.major}.{sys.version_info.minor} with jackgap {__version__}"
 
 
@@ -43,8 +44,9 @@ class Tally:
 class Dispatch:
     """The submission of one job to one cluster."""
 
-    def __init__(self, link: Link, work: Work) -> None:
-        self._link = link
+    def __init__(self, link: Link, work: Work, most_threads: int | None = None) -> None:
+        """With ``most_threads``, no more tasks than that are in flight at once."""
+        self._link, self._most_threads = link, most_threads
         self._workers: Sequence[str] | None = None
         self._token = uuid.uuid4().hex[:16]
         self._pickled = pack(work)
@@ -88,7 +90,8 @@ class Dispatch:
         self._workers, self._counted_at, self._round = workers, -COUNT_SECONDS, []
         sizer, tally = Sizer(per_task, is_elastic=self._link.is_elastic), Tally()
         if spread:
-            self._idle_threads = list(Counter(self._link.threads()).elements())
+            threads = [(k, at) for at, count in self._link.threads().items() for k in range(count)]
+            self._idle_threads = [address for _, address in sorted(threads, reverse=True)]
         if probe:
             sizer.observe(*probe)
         while backlog or self._in_flight:
@@ -128,10 +131,12 @@ class Dispatch:
     def _top_up(self, backlog: Backlog, sizer: Sizer) -> None:
         """Submit tasks until the window is full."""
         batch: list[range] = []
-        while backlog and len(self._in_flight) + len(batch) < sizer.window(self._threads):
+        threads = self._most_threads or self._threads
+        window = self._most_threads or sizer.window(threads)
+        while backlog and len(self._in_flight) + len(batch) < window:
             # A size holds for a round of one task for each thread.
             if not self._round:
-                self._round = [sizer.size(len(backlog), self._threads)] * self._threads
+                self._round = [sizer.size(len(backlog), threads)] * threads
             batch.append(backlog.take(self._round.pop()))
         while batch and self._idle_threads:
             self._submit(
@@ -154,7 +159,7 @@ class Dispatch:
         """Wait briefly for tasks to end. Return their results, and put back what was lost."""
         futures = []
         with suppress(queue.Empty):
-            futures.append(self._finished.get(timeout=COUNT_SECONDS / 2))
+            futures.append(self._finished.get(timeout=WAIT_SECONDS))
             while True:
                 futures.append(self._finished.get_nowait())
         outcomes = {outcome[0]: outcome[1:] for outcome in self._gather(futures)}

@@ -1,13 +1,15 @@
 """The connection to a dask cluster: a client whose every call ends within a stated time."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 from jackgap_cluster.errors import ClusterError, SettingsError
-from jackgap_cluster.remote_functions import as_text, read_versions
+from jackgap_cluster.remote_functions import as_text, read_cores, read_versions
 
 
 @dataclass
@@ -79,6 +81,13 @@ class Link:
         if not threads:
             self.check_prospects()
         return threads
+
+    def cores(self) -> float:
+        """Count the distinct cores that the workers may use. Infinite if none says."""
+        with suppress(OSError):
+            if reports := self.on_workers(read_cores).values():
+                return len({(host, core) for host, cores in reports for core in cores})
+        return math.inf
 
     def no_workers(self) -> ClusterError:
         return ClusterError(

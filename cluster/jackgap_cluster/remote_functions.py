@@ -34,6 +34,16 @@ def read_versions(packages: list[str]) -> dict[str, str | None]:
     return versions
 
 
+def read_cores() -> tuple[str, list[int]]:
+    """Return this machine's name, and the numbers of the cores that this process may use."""
+    import os
+    import socket
+
+    if hasattr(os, "sched_getaffinity"):
+        return socket.gethostname(), sorted(os.sched_getaffinity(0))
+    return socket.gethostname(), list(range(os.cpu_count() or 1))
+
+
 def run_pieces(start: int, stop: int, needs: str, token: str, payload: bytes) -> tuple[Any, ...]:
     """Run some pieces of a job, if this worker has the Python and the jackgap that it ``needs``.
 

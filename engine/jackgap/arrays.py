@@ -32,3 +32,9 @@ def entry_name(name: object, index: Sequence[object]) -> str:
 def has_whole_column(sample: Floats) -> bool:
     """Tell whether some column of a sample holds only whole numbers."""
     return not (sample % 1).any(axis=0).all()
+
+
+def count_distinct(sample: Floats) -> int:
+    """Count a sample's distinct rows, by a random linear form: that is faster than sorting them."""
+    table = sample.reshape(len(sample), -1).clip(-1e20, 1e20)
+    return len(np.unique((table * np.random.default_rng(0).random(table.shape[1])).sum(axis=1)))

@@ -10,7 +10,7 @@ import json
 import os
 import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -78,7 +78,7 @@ def _stdout_to_stderr() -> Iterator[None]:
 
 def _run(name: str, *, config: str | None, as_json: bool, **flags: Any) -> None:
     """Run a command with what click has parsed, and print its result."""
-    from jackgap.commands.interrupts import ended_by_signals
+    from jackgap.commands.interrupts import ended_by_signals, interim_results
 
     words = flags.pop("source", ())
     options = {key: value for key, value in flags.items() if value not in (None, ())}
@@ -92,12 +92,23 @@ def _run(name: str, *, config: str | None, as_json: bool, **flags: Any) -> None:
     if words:
         options["source"] = list(words) if len(words) > 1 else words[0]
 
+    interim: list[Callable[[], jackgap.Result]] = []
+    interim_results.set(interim)
+    stdout = os.dup(1)
+
     def tell_user() -> None:
         _print_message("Interrupted.")
+        if interim:
+            # The command may be stuck inside `_stdout_to_stderr`.
+            os.dup2(stdout, 1)
+            _print_result(interim[-1](), as_json, None)
         _explain_resuming(name, options, only_if_stored=False)
 
     with ended_by_signals(tell_user):
-        _print_result(_call_function(name, config, options), as_json, options.get("out"))
+        result = _call_function(name, config, options)
+        interim.clear()
+        _print_result(result, as_json, options.get("out"))
+    os.close(stdout)
 
 
 def _call_function(name: str, config: str | None, options: dict[str, Any]) -> "jackgap.Result":

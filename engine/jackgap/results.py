@@ -305,14 +305,22 @@ class QuotedRun:
         The estimator that gave the bound.
     confidence : float
         The confidence level at which the bound was taken. It may be higher than was asked for, to
-        allow for interim analyses and for values that are not quite normal.
+        allow for the other rounds and for values that are not quite normal.
     seed : int
         The seed of the assessment's samples.
     look : int
-        The number of the interim analysis that gave the bound, from 1. Without a tolerance there is
-        only one.
+        The number of the round that gave the bound, from 1.
     digest : str
         A SHA-256 hash of the assessment's solved values.
+    control_size : int or None
+        For ``mrp-cv``, the further scenarios of each replication.
+    control_share : float or None
+        For ``mrp-cv``, the share of the control variate that was used.
+    absolute_gap : float
+        The distance between a solve's bound and its solution's value at which it could end.
+    stopped : int
+        The number of replications in which the clock stopped a solve. Unless it is 0, repeating
+        the assessment gives another upper bound, as a rule a lower one.
     """
 
     sampling: str
@@ -323,6 +331,29 @@ class QuotedRun:
     seed: int
     look: int
     digest: str
+    control_size: int | None = None
+    control_share: float | None = None
+    absolute_gap: float = 0.0
+    stopped: int = 0
+
+
+@dataclass(frozen=True)
+class InterimBounds:
+    """The bounds that `certify` had after one of its rounds.
+
+    Attributes
+    ----------
+    seconds : float
+        The time that had been used.
+    lower : float
+        The lower bound on the gap, in the objective's units.
+    upper : float
+        The upper bound. With no candidate, each round's is for the solution that it had found.
+    """
+
+    seconds: float
+    lower: float
+    upper: float
 
 
 @dataclass(frozen=True)
@@ -441,10 +472,11 @@ class Certificate(Result):
         A solution that is shown to improve on the candidate by at least ``lower``, if one was
         found.
     repeat : list[str] or None
-        The words of an ``assess`` command that gives ``upper`` again. None if the gap is exact, or
-        if the model or policy was a Python object.
+        The words of an ``assess`` command that gives ``upper`` again. None if there is no ``run``,
+        or if the model or policy was a Python object.
     confidence : float
-        The confidence level of each bound alone. It is 1 if the gap is exact.
+        The confidence level of each bound alone. It is 1 if both come from the true problem, even
+        if its solve was stopped before the gap was exact.
     joint_confidence : float
         The confidence level with which both bounds hold together.
     lower_basis_points : float or None
@@ -464,9 +496,16 @@ class Certificate(Result):
         The estimated Pareto index of the candidate's largest losses. The lower it is, the heavier
         is their tail.
     run : QuotedRun or None
-        The settings of the assessment that gave ``upper``. None if the gap is exact.
+        The settings of the assessment that gave ``upper``. None if the true problem gave it.
     forecast : Forecast or None
-        What more time should give. None if the gap is exact.
+        What more time should give. None if there is no ``run``.
+    estimate : float or None
+        The jackknife's estimate of the gap, which is no bound. None unless most of ``upper`` is
+        bias.
+    estimate_basis_points : float or None
+        For a portfolio, ``estimate`` as certainty-equivalent return, in basis points a year.
+    rounds : list[InterimBounds]
+        The bounds after each round, in the order of time.
     seconds : float
         The wall time that was used for ``lower`` and ``upper``, without start-up.
     out_of_sample : OutOfSample or None
@@ -493,6 +532,9 @@ class Certificate(Result):
     tail_index: float | None = None
     run: QuotedRun | None = None
     forecast: Forecast | None = None
+    estimate: float | None = None
+    estimate_basis_points: float | None = None
+    rounds: list[InterimBounds] = field(default_factory=list)
     seconds: float
     out_of_sample: OutOfSample | None = None
 

@@ -1,8 +1,8 @@
 """The lower bound on the gap: find a challenger, and bound what it gains on the candidate.
 
-The challenger merges the solutions of the largest SAA problems that a time budget allows. No
-solution gains more than the gap, so a lower confidence bound on its gain is also a lower bound on
-the gap. That bound is a paired t bound on fresh scenarios, with an allowance for the tail.
+The challenger merges the solutions of a round's SAA problems. No solution gains more than the gap,
+so a lower confidence bound on its gain is also a lower bound on the gap. That bound is a paired t
+bound on fresh scenarios, with an allowance for the tail.
 
 The fields of both records here are stored in the journal, under their names.
 """
@@ -14,74 +14,46 @@ from typing import NamedTuple
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.certifier.executor import Executor, UpperBound
-from jackgap.certifier.forecast import LEAST_REPLICATIONS, LEAST_SIZE, Design, confidence_level
-from jackgap.certifier.pilot import STRETCH, Pilot
+from jackgap.certifier.design import LEAST_REPLICATIONS, Design, confidence_level
+from jackgap.certifier.executor import Executor
+from jackgap.certifier.pilot import Pilot
 from jackgap.errors import InputError, JackgapError, NoRecourseError
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.user_errors import explained
 from jackgap.reducer.diagnostics import heavy_tail_warning, tail_index
 from jackgap.reducer.estimates import t_quantile
-from jackgap.replication.reproducibility import reproducibility_check_for
-from jackgap.replication.tail import estimate_tail, influence_count
-from jackgap.replication.timed_tasks import ComparisonTask, SolveTask
+from jackgap.replication.sample_tasks import ComparisonTask, SolveTask
+from jackgap.replication.schemes import Scheme
+from jackgap.replication.tail import estimate_tail, influence_count, tail_of
+from jackgap.results import Assessment
 
-#: The true problem's cost is forecast from a sample with at least this share of its scenarios.
-EXACT_SHARE = 1 / 16
-#: The samples on which a challenger is compared with the candidate.
-COMPARED_SAMPLES = 16
-#: The share of one such sample's time that the largest sample of its pilot may take.
-TIMED_SHARE = 0.6
-#: A sample may always cost this many times what the smallest does.
-OVERHEAD_MULTIPLE = 1.6
-#: A comparison is suspect if its standard error is below this share of what the main run
-#: predicts. Its bound is then held this many times as far below the run's gaps.
+#: The share of its time that a search for a solution, or a comparison, may spend on timing.
+PILOT_SHARE = 0.4
+#: A search solves a sample on each thread, up to this many.
+MOST_SOLVED = 32
+#: A comparison takes up to this many samples for each that it must take.
+MORE_SAMPLES = 3
+#: A comparison is suspect if its standard error is below this share of what the run predicts. Its
+#: bound is then held this many times as far below the run's gaps.
 SUSPECT_ERROR, SUSPECT_MARGINS = 1 / 3, 5
 
 
 class SampleSolution(NamedTuple):
     """A solution merged from ``samples`` SAA problems of ``n`` scenarios each.
 
-    It also tells whether the true problem could be solved in the time.
+    It is empty if the model knows it to be infeasible.
     """
 
     x: list[float]
     n: int
     samples: int
-    is_exact_in_reach: bool
 
-
-def find_solution(
-    executor: Executor,
-    task: SolveTask,
-    threads: int,
-    budget: float,
-    exact_by: float,
-    *,
-    may_fail: bool,
-) -> SampleSolution:
-    """Solve ever larger samples for ``budget`` seconds, and return the last ones' solution.
-
-    The search ends early if the true problem can be solved by the moment ``exact_by``. If it
-    ``may_fail``, a solution that the model knows to be infeasible is left empty.
-    """
-    model, pilot = executor.model, Pilot(executor, task, threads, budget, "solving")
-    is_in_reach = False
-    for timing in pilot.grow():
-        seen = pilot.rows[:, -1].mean() / (model.support_size or np.inf)
-        # A tree grows by a power of n, so a small share of n says little.
-        if seen >= (EXACT_SHARE if len(pilot.timings) > 1 and model.has_linear_size else 0.5):
-            # Its solve and the candidate's evaluation, with room for a forecast that is too low.
-            is_in_reach = executor.now() + 2 * pilot.seconds(timing.n / seen) <= exact_by
-        if is_in_reach:
-            break
-    try:
-        x = merge_solutions(model, pilot.rows[:, :-1]).tolist()
-    except NoRecourseError:
-        if not may_fail:
-            raise
-        x = []
-    return SampleSolution(x, pilot.last.n, pilot.last.samples, bool(is_in_reach))
+    @classmethod
+    def merging(cls, model: StochasticProgram, solutions: Floats, n: int) -> "SampleSolution":
+        try:
+            return cls(merge_solutions(model, solutions).tolist(), n, len(solutions))
+        except NoRecourseError:
+            return cls([], n, len(solutions))
 
 
 def merge_solutions(model: StochasticProgram, solutions: Floats) -> Floats:
@@ -105,51 +77,109 @@ class Comparison(NamedTuple):
     #: Set if the challenger's losses have so heavy a tail that the bound is in doubt.
     warning: str | None = None
 
-    def capped_bound(self, run: UpperBound, design: Design) -> float:
-        """Cap the lower bound, in case the comparison missed a rare loss that the main run saw.
+    def capped_bound(self, run: Assessment, design: Design) -> float:
+        """Cap the lower bound, in case the comparison missed a rare loss that the run saw.
 
-        The run draws far more scenarios, and such a loss shows in the spread of its gaps. So the
+        Such a loss shows in the spread of the run's gaps. So if the run drew more scenarios, the
         bound is capped at their mean less t standard deviations, or five times as many if the
         comparison's own standard error is suspiciously small.
         """
-        spread = run.standard_error * design.r**0.5
+        plain, bound = run.estimators["mrp"], min(self.limit or 0.0, run.upper or 0.0)
+        spread = plain.standard_error * design.r**0.5
         expected_error = spread * (design.n / max(self.scenarios, 1)) ** 0.5
+        is_suspect = self.standard_error < SUSPECT_ERROR * expected_error
+        if self.scenarios >= design.scenarios:
+            return bound
         margin = t_quantile(design.r - 1, design.confidence) * spread
-        margin *= SUSPECT_MARGINS if self.standard_error < SUSPECT_ERROR * expected_error else 1
-        return min(self.limit or 0.0, run.estimate - margin, run.upper)
+        return min(bound, plain.estimate - margin * (SUSPECT_MARGINS if is_suspect else 1))
+
+    def explanation(self, challenger: SampleSolution, lower: float) -> str:
+        """Say where the ``lower`` bound came from, or why it is 0."""
+        solution = f"the solution that was found from {challenger.n:,} scenarios"
+        if not self.is_feasible:
+            return f"The lower bound is 0, since {solution} has no feasible recourse in others."
+        if self.limit is None:
+            return f"The lower bound is 0, since there was no time to test {solution}."
+        if not self.scenarios:
+            return f"The lower bound is 0, since {solution} is the candidate itself."
+        fresh = f"{self.scenarios:,} fresh scenarios"
+        if not lower and self.limit > 0:
+            return (
+                f"The lower bound is 0. On {fresh}, {solution} seemed to gain {self.limit:.2g} or "
+                "more, but the run's values vary so much that these may have missed a loss."
+            )
+        if not lower:
+            return f"The lower bound is 0, since {solution} is not clearly better on {fresh}."
+        return (
+            f"The better solution was found from {challenger.n:,} scenarios. The lower bound is "
+            f"the least that it gains on {fresh}, and it is known to be feasible only in those."
+        )
 
 
-def compare(
-    executor: Executor, task: ComparisonTask, threads: int, budget: float, error_rate: float
-) -> Comparison:
-    """Bound the challenger's gain from below, on as many scenarios as ``budget`` seconds allow."""
-    began, waves = executor.now(), -(-COMPARED_SAMPLES // threads)
-    pilot = Pilot(executor, task, threads, budget / 2, "timing a test")
-    for _ in pilot.grow(TIMED_SHARE * budget / waves):
-        if not np.isfinite(pilot.rows).all():
+class Challenger:
+    """Finds solutions and tests them, each time on samples as large as its seconds allow."""
+
+    def __init__(self, executor: Executor, scheme: Scheme) -> None:
+        self._executor, self._model, self._scheme = executor, executor.model, scheme
+        self._solving = Pilot(executor, scheme, "solving", is_linear=self._model.has_linear_cost)
+        is_linear = self._model.has_linear_size
+        self._testing = Pilot(executor, scheme, "timing a test", is_linear=is_linear)
+
+    def find(self, seed: int, seconds: float) -> SampleSolution:
+        """Solve a sample on each thread, and merge their solutions."""
+        executor, pilot, began = self._executor, self._solving, self._executor.now()
+        task, solved = SolveTask(self._model, self._scheme, 0, seed), dict[int, Floats]()
+
+        def keep(n: int, solution: Floats) -> bool:
+            solved[n] = solution[None]
+            return True
+
+        slot = (1 - PILOT_SHARE) * seconds
+        pilot.grow(lambda n: replace(task, n=n), slot, began + PILOT_SHARE * seconds, keep)
+        sizes, _ = pilot.sizes_within(max(began + seconds - executor.now(), 0.0))
+        n = int(sizes[-1]) if len(sizes) else pilot.least_size
+        if n > max(solved, default=0):
+            count, soft = min(pilot.threads, MOST_SOLVED), began + seconds
+            task, each = replace(task, n=n), pilot.seconds(n)
+            solved[n], _ = executor.run(task, count, each, "solving", soft=soft, threads=count)
+        return SampleSolution.merging(self._model, solved[max(solved)], max(solved))
+
+    def compare(
+        self, x: Floats, challenger: Floats, seed: int, seconds: float, error_rate: float
+    ) -> Comparison:
+        """Bound the challenger's gain on the candidate ``x`` from below."""
+        executor, pilot, end = self._executor, self._testing, self._executor.now() + seconds
+        task = ComparisonTask(
+            self._model, self._scheme, 0, seed, candidate=x, challenger=challenger
+        )
+        until = end - (1 - PILOT_SHARE) * seconds
+        pilot.grow(lambda n: replace(task, n=n), seconds / self._waves(), until)
+        left, threads = end - executor.now(), pilot.threads
+        sizes, costs = pilot.sizes_within(left / self._waves())
+        if not len(sizes):
+            return Comparison(None)
+        n, each = int(sizes[-1]), float(costs[-1])
+        waves = min(int(left / each - (threads > 1) / 2), MORE_SAMPLES * int(self._waves()))
+        count = max(LEAST_REPLICATIONS, threads * waves)
+        # Its samples are not those that were timed, whose values may have steered the timing.
+        task = replace(task, n=n, seed=seed + 1, influences=influence_count(n, count))
+        label, soft = "testing a better solution", end + seconds / 2
+        rows, log = executor.run(task, count, each, label, soft=soft, threads=threads)
+        pilot.record(n, float(log.seconds.mean()))
+        if not np.isfinite(gains := rows[:, 0]).all():
             return Comparison(None, is_feasible=False)
-    left, n = max(began + budget - executor.now(), budget / 2), LEAST_SIZE
-    # Below the second of these, a smaller sample would be no cheaper.
-    affordable = max(left / waves, OVERHEAD_MULTIPLE * pilot.overhead)
-    while 2 * n <= pilot.largest_size and pilot.seconds(2 * n) <= affordable:
-        n *= 2
-    each = pilot.seconds(n)
-    if each * -(-LEAST_REPLICATIONS // threads) > STRETCH * budget:
-        return Comparison(None)
-    most = 2 * max(COMPARED_SAMPLES, threads)
-    count = max(LEAST_REPLICATIONS, min(threads * int(left / each), most))
-    # Its samples are not those that were timed, whose values may have steered the timing.
-    task = replace(task, n=n, seed=task.seed + 1, influences=influence_count(n, count))
-    if executor.is_remote():
-        task = replace(task, check=reproducibility_check_for(executor.model))
-    rows = executor.run(task, count, each, "testing a better solution")
-    if not np.isfinite(gains := rows[:, 0]).all():
-        return Comparison(None, is_feasible=False)
-    level = float(confidence_level(error_rate, task.scheme, 0))
-    standard_error, tail = gains.std(ddof=1) / count**0.5, estimate_tail(rows[None, :, 1:-1])
-    (for_tail,) = tail.allowance(standard_error, level)
-    bound = gains.mean() - t_quantile(count - 1, level) * standard_error - for_tail
-    warning = None
-    if for_tail and tail.is_heavy(n * count)[0]:
-        warning = heavy_tail_warning(tail_index(tail.shape[0]), "the better solution's", "lower")
-    return Comparison(float(bound), float(standard_error), n * count, warning=warning)
+        level = float(confidence_level(error_rate, self._scheme, 0))
+        error = float(gains.std(ddof=1) / count**0.5)
+        bound, warning = float(gains.mean()) - t_quantile(count - 1, level) * error, None
+        # A sample of one scenario has no influences, and then the samples themselves are the tail.
+        tail = estimate_tail(rows[None, :, 1:]) if task.influences else tail_of([-gains])
+        (for_tail,) = tail.allowance(error, level)
+        if for_tail and tail.is_heavy(n * count)[0]:
+            index = tail_index(tail.shape[0])
+            warning = heavy_tail_warning(index, "the better solution's", "lower")
+        return Comparison(float(bound - for_tail), error, n * count, warning=warning)
+
+    def _waves(self) -> float:
+        """Return the smallest comparison's time in samples, with the wait for the last."""
+        threads = self._testing.threads
+        return -(-LEAST_REPLICATIONS // threads) + (threads > 1) / 2

@@ -1,53 +1,77 @@
-"""The executor of `certify`: it runs tasks here or on the workers, and keeps the clock."""
+"""The executor of `certify`: it runs work here or on the workers, and keeps the clock."""
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
+import numpy as np
 from psutil import virtual_memory
 
 from jackgap.arrays import Floats
-from jackgap.certifier.forecast import LEAST_SIZE, Design
+from jackgap.certifier.design import LEAST_SIZE, Design
+from jackgap.jobs.job import Pacer
 from jackgap.jobs.runner import START_UP_SECONDS, Runner, Workload
-from jackgap.jobs.solver_display import showing_solver_progress
-from jackgap.models.base import Optimum
 from jackgap.models.interface import StochasticProgram
+from jackgap.models.limits import OutOfTimeError
 from jackgap.reducer.estimates import t_quantile
+from jackgap.replication.pacing import TIMING_COLUMNS, Paced
+from jackgap.replication.reproducibility import ReproducibilityCheck, reproducibility_check_for
+from jackgap.replication.sample_tasks import SampleTask, WarmUpTask
 from jackgap.replication.schemes import Scheme
 from jackgap.replication.serialisation import Serialised
-from jackgap.replication.timed_tasks import TimedTask, WarmUpTask
-from jackgap.store.record import installed_versions
+from jackgap.results import Assessment
+from jackgap.store.record import JobRecord, installed_versions
 from jackgap.store.value_files import Rows
 from jackgap_cluster.configuration import ClusterConfig
 from jackgap_cluster.local import usable_cores
 
 #: Work that takes fewer seconds is not worth sending to a worker.
-SHORT_SECONDS = 0.05
-#: An analysis that takes fewer seconds is not worth a cluster, even one that is already running.
+SHORT_SECONDS = 0.1
+#: A budget of fewer seconds is not worth a cluster, even one that is already running.
 CLUSTER_SECONDS = 0.5
 #: Past this size a bound is as tight as anybody needs, and memory gets slow.
 LARGEST_SAMPLE = 2**20
 #: The memory that a thread of a remote worker is assumed to have.
 REMOTE_BYTES = 2e9
 
-
-class UpperBound(NamedTuple):
-    """The bound that an assessment reports, with MRP's estimate and the candidate's value."""
-
-    upper: float
-    estimate: float
-    standard_error: float
-    value: float
+#: Runs an assessment: from a design, a candidate, a seed, a name for its store, a runner, a pacer.
+Assessor = Callable[[Design, Floats, int, str, Runner, Pacer], tuple[Assessment, JobRecord]]
 
 
-#: Runs an assessment: from a design, a candidate, a seed, a name for its store, and a runner.
-Assessor = Callable[[Design, Floats, int, str, Runner], UpperBound]
+@dataclass
+class Measurement:
+    """What some paced work has reported, in the order of arrival."""
+
+    threads: int
+    #: Each piece's columns beyond those of its row, which end in the `TIMING_COLUMNS`.
+    reports: list[Floats] = field(default_factory=list)
+    #: The seconds from the start of the work until its last piece arrived.
+    elapsed: float = 0.0
+
+    @property
+    def table(self) -> Floats:
+        return np.concatenate(self.reports) if self.reports else np.empty((0, TIMING_COLUMNS))
+
+    @property
+    def seconds(self) -> Floats:
+        return np.maximum(self.table[:, -3], 1e-9)
+
+    @property
+    def processor_share(self) -> float:
+        """The share of the pieces' time in which they kept a processor busy."""
+        return min(1.0, float(self.table[:, -2].sum() / self.seconds.sum()))
+
+    @property
+    def stopped(self) -> int:
+        """The number of pieces in which the clock stopped a solve."""
+        return int(self.table[:, -1].sum())
 
 
 class Executor:
-    """Runs the tasks of one certification, in this process until the workers are worth using.
+    """Runs the work of one certification, and raises `OutOfTimeError` at its ``hard`` deadline.
 
     Its clock leaves out start-up: imports, compilation, and waiting for workers.
     """
@@ -56,10 +80,8 @@ class Executor:
         self.model, self._workers, self._assessor = model, runner, assessor
         inline = Runner(ClusterConfig(workers=0), None, quiet=runner.quiet)
         self._runner = self._inline = runner.stack.enter_context(inline)
-        self._zero = time.perf_counter()
-        self._warm: set[Runner] = set()
-        #: The most seconds that sending a task to the workers has added to it.
-        self.overhead = 0.0
+        self._zero, self.hard, self.quiet = time.perf_counter(), math.inf, runner.quiet
+        self._threads, self._cores, self._is_started = 1, 1.0, False
 
     def now(self) -> float:
         """Return the seconds of the budget that are spent."""
@@ -70,61 +92,140 @@ class Executor:
         self._zero -= max(0.0, moment - self.now())
 
     @contextmanager
-    def _off_the_clock(self) -> Iterator[None]:
+    def off_the_clock(self) -> Iterator[None]:
         before = self.now()
-        yield
-        self._zero += self.now() - before
+        try:
+            yield
+        finally:
+            self._zero += self.now() - before
 
-    def choose_runner(self, seconds: float) -> None:
-        """Use the workers from now on, if an analysis of this length is worth them."""
-        least = CLUSTER_SECONDS
-        if self._workers.is_our_choice and seconds >= least:
-            with self._off_the_clock():
+    def check_time(self) -> None:
+        if self.now() > self.hard:
+            raise OutOfTimeError("the time ran out.")
+
+    # The workers
+
+    def start(self, scheme: Scheme, seconds: float) -> None:
+        """Use the workers from now on, if a budget of this length is worth them, and warm up."""
+        if self._is_started:
+            return
+        self._is_started = True
+        with self.off_the_clock():
+            least = CLUSTER_SECONDS
+            if self._workers.is_our_choice and seconds >= least:
                 least = START_UP_SECONDS if usable_cores() > 1 else math.inf
-        if seconds >= least:
-            self._runner = self._workers
+            t_quantile(1, 0.5), installed_versions()
+            self._runner = self._workers if seconds >= least else self._inline
+        self.warm_up(WarmUpTask(self.model, scheme, LEAST_SIZE, 0))
 
-    def ready_threads(self, schemes: Sequence[Scheme]) -> int:
-        """Warm up every thread that will solve samples, and return how many there are."""
-        with self._off_the_clock():
-            warm_up = WarmUpTask(self.model, schemes[0], LEAST_SIZE, 0, schemes=schemes)
-            if not self._warm:
-                warm_up(range(1)), t_quantile(1, 0.5), installed_versions()
-                self._warm.add(self._inline)
-            workload = self._workload(warm_up, "starting the workers")
-            if self._runner not in self._warm:
-                self._compute(workload, warm_up.width, self._runner.threads(workload))
-                self._warm.add(self._runner)
-            return self._runner.threads(workload)
+    def warm_up(self, task: WarmUpTask) -> None:
+        """Run a task off the clock: here, and once in each worker process."""
+        with self.off_the_clock():
+            task(range(1))
+            workload = self._workload(task, "starting the workers")
+            if workers := self._runner.workers(workload):
+                self._runner.fill(workload, Rows.empty(len(workers), task.width))
+            self.count_threads()
+
+    def count_threads(self) -> None:
+        """Count the workers' threads and cores again, since a cluster may grow or shrink."""
+        self._threads, self._cores = self._runner.capacity()
+
+    def threads(self, processor_share: float) -> int:
+        """Return how many pieces can run at once, if each keeps a core busy for such a share."""
+        return int(min(self._threads, max(1, self._cores / max(processor_share, 1e-9))))
+
+    @property
+    def is_remote(self) -> bool:
+        return self._runner.is_connected
+
+    @cached_property
+    def check(self) -> ReproducibilityCheck | None:
+        """The check that each worker's copy of a user's model must pass."""
+        with self.off_the_clock():
+            return reproducibility_check_for(self.model)
 
     def largest_sample(self, threads: int) -> int:
         """Return the largest n that so many threads can each hold in memory."""
         memory = virtual_memory().available / 2 / threads if self._runner.is_local else REMOTE_BYTES
         return max(LEAST_SIZE, min(self.model.largest_sample(memory), LARGEST_SAMPLE))
 
-    def _workload(self, task: TimedTask, label: str) -> Workload:
-        return Workload(label, task, self.model.packages, lambda: Serialised(task))
+    # The work
 
-    def _compute(self, workload: Workload, width: int, count: int) -> Floats:
-        self._runner.fill(workload, rows := Rows.empty(count, width))
-        return rows.array
+    def _workload(self, task: SampleTask, label: str) -> Workload:
+        def for_workers() -> Serialised:
+            return Serialised(task if task.check else replace(task, check=self.check))
 
-    def run(self, task: TimedTask, count: int, seconds_each: float, label: str) -> Floats:
+        return Workload(label, task, self.model.packages, for_workers)
+
+    def _runner_for(self, seconds: float) -> Runner:
+        return self._inline if seconds < SHORT_SECONDS else self._runner
+
+    def paced(self, workload: Workload, count: int, soft: float, log: Measurement) -> Workload:
+        """Make a workload keep to the deadlines, and report its timings to ``log``."""
+        began, for_workers = self.now(), workload.for_workers
+        assert for_workers is not None
+
+        def pace(work: Callable[[range], Floats]) -> Paced:
+            return Paced(work, count, log.threads, soft - began, self.hard - began)
+
+        def listen(report: Floats) -> None:
+            log.reports.append(report)
+            log.elapsed = self.now() - began
+
+        return replace(
+            workload,
+            work=pace(workload.work),
+            for_workers=lambda: pace(for_workers()),
+            probe=lambda: None,
+            listener=listen,
+            while_waiting=self.check_time,
+            most_threads=log.threads if log.threads < self._threads else None,
+        )
+
+    def run(
+        self,
+        task: SampleTask,
+        count: int,
+        seconds_each: float,
+        label: str,
+        *,
+        soft: float = math.inf,
+        threads: int | None = None,
+    ) -> tuple[Floats, Measurement]:
         """Run a task on ``count`` samples, each of which is guessed to take ``seconds_each``."""
-        if seconds_each * count < SHORT_SECONDS:
-            return task(range(count))
-        workload, began = self._workload(task, f"{label}, n = {task.n:,}"), self.now()
-        rows = self._compute(workload, task.width, count)
-        busy = math.ceil(count / self._runner.threads(workload)) * rows[:, -1].max()
-        self.overhead = max(self.overhead, self.now() - began - busy)
-        return rows
+        runner, rows = self._runner_for(seconds_each * count), Rows.empty(count, task.width)
+        log = Measurement(1 if runner is self._inline else threads or self._threads)
+        workload = self._workload(task, f"{label}, n = {task.n:,}")
+        runner.fill(self.paced(workload, count, soft, log), rows)
+        return rows.array, log
 
-    def assess(self, design: Design, candidate: Floats, seed: int, name: str) -> UpperBound:
-        return self._assessor(design, candidate, seed, name, self._runner)
+    def assess(
+        self, design: Design, x: Floats, seed: int, name: str, pacer: "RunPacer"
+    ) -> tuple[Assessment, JobRecord]:
+        """Make a run of the multiple replications procedure, stored under ``name``."""
+        runner = self._runner_for(design.seconds * pacer.replications.threads)
+        if runner is self._inline:
+            pacer.replications.threads = pacer.parts.threads = 1
+        return self._assessor(design, x, seed, name, runner, pacer)
 
-    def exact_optimum(self) -> Optimum:
-        with showing_solver_progress(quiet=self._workers.quiet):
-            return self.model.exact_optimum()
 
-    def is_remote(self) -> bool:
-        return self._runner.is_connected
+@dataclass
+class RunPacer:
+    """Paces one run of ``r`` replications, whose solves stop at the moment ``soft``."""
+
+    executor: Executor
+    r: int
+    soft: float
+    replications: Measurement
+    parts: Measurement
+
+    @property
+    def check(self) -> ReproducibilityCheck | None:
+        return self.executor.check
+
+    def pace_parts(self, workload: Workload) -> Workload:
+        return self.executor.paced(workload, 1, math.inf, self.parts)
+
+    def pace_replications(self, workload: Workload) -> Workload:
+        return self.executor.paced(workload, self.r, self.soft, self.replications)

@@ -17,7 +17,7 @@ from jackgap.models.user_errors import explained
 from jackgap.notes import Note, as_notes
 from jackgap.reducer.diagnostics import as_odds, missable_among
 from jackgap.replication.reproducibility import reproducibility_check_for
-from jackgap.replication.timed_tasks import TimedTask
+from jackgap.replication.sample_tasks import SampleTask
 from jackgap.results import Certificate, OutOfSample
 from jackgap.store.journal import Journal
 
@@ -81,11 +81,12 @@ def _infer(
     if (count := len(model.observations)) < LEAST_PERIODS:
         return f"that takes {LEAST_PERIODS} observations, and there are {count}."
 
-    def run(task: TimedTask, count: int, each: float) -> Floats:
+    def run(task: SampleTask, count: int, each: float) -> Floats:
         if count * each < START_UP_SECONDS:
             return task(range(count))
+        executor.start(task.scheme, request.seconds)
         task = replace(task, check=reproducibility_check_for(model))
-        return executor.run(task, count, each, "resampling the data")
+        return executor.run(task, count, each, "resampling the data")[0]
 
     try:
         with explained(JackgapError):

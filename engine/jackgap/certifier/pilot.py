@@ -1,101 +1,149 @@
-"""A pilot: one task timed at growing sample sizes, to learn its cost before much is spent on it."""
+"""A pilot: one kind of task timed at growing sample sizes, to forecast what a larger one costs."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable
 from functools import cache
+from itertools import pairwise, takewhile
+from typing import NamedTuple
 
 import numpy as np
 
-from jackgap.certifier.executor import SHORT_SECONDS, Executor
-from jackgap.certifier.forecast import LEAST_SIZE, TIMING_NOISE, Timing, seconds_at
-from jackgap.replication.timed_tasks import TimedTask
+from jackgap.arrays import Floats
+from jackgap.certifier.design import LEAST_SIZE
+from jackgap.certifier.executor import SHORT_SECONDS, Executor, Measurement
+from jackgap.errors import JackgapError, NoRecourseError
+from jackgap.models.limits import OutOfTimeError
+from jackgap.replication.sample_tasks import SampleTask
+from jackgap.replication.schemes import Scheme
 
+#: The sizes that are weighed, sixteen to a doubling.
+SIZES = np.unique(np.round(2 ** (np.arange(400) / 16))).astype(int)
+#: A timed sample may take this share of the time that the forecast one will have.
+TIMED_SHARE = 1 / 6
 #: A size that costs less than this many times the cheapest is mostly overhead, and says little
-#: about large samples.
+#: about large samples. A pilot then goes on, with samples that may take all of that time.
 FLAT = 2.5
-#: While that is so, a pilot goes on for up to this many times its budget.
-STRETCH = 3.0
+#: At least this share of the last cost is taken to grow with n, and no cost faster than this power.
+LEAST_GROWING_SHARE, STEEPEST_COST = 0.7, 4.0
+#: A sample past this size leaves the processor's cache, and costs more by this power of its size.
+CACHED_SCENARIOS, SLOWING = 2**16, 0.12
+#: A cost that outgrows n by less than this factor between two timings counts as linear.
+TIMING_NOISE = 1.1
+#: Solves that were stopped far from their end are taken to need this many times their time.
+UNFINISHED = 3.0
+
+
+class Timing(NamedTuple):
+    n: float
+    seconds: float
+
+
+def seconds_at(timings: list[Timing], n: float, *, is_linear: bool = False) -> float:
+    """Forecast the seconds of one sample of ``n``, from timings in rising order.
+
+    Between two timings the cost is a power of n. Beyond them it is a power if that is steep, and
+    otherwise a straight line.
+    """
+    if n <= timings[0].n:
+        return timings[0].seconds
+    last, growth = timings[-1], n / timings[-1].n
+    if len(timings) == 1:
+        return last.seconds * growth
+    # Between near neighbours, the noise of the timings would pass for a trend.
+    base = next((timing for timing in reversed(timings) if 3 * timing.n <= last.n), timings[0])
+    below, above = next((pair for pair in pairwise(timings) if n <= pair[1].n), (base, last))
+    sizes, costs = above.n / below.n, above.seconds / below.seconds
+    if growth <= 1 or (costs > TIMING_NOISE * sizes and not is_linear):
+        return float(above.seconds * (n / above.n) ** min(math.log(costs, sizes), STEEPEST_COST))
+    share = min(max((1 - 1 / costs) / (1 - 1 / sizes), LEAST_GROWING_SHARE), 1.0)
+    slowing = max(1.0, n / max(last.n, CACHED_SCENARIOS)) ** SLOWING
+    return float(last.seconds * (1 + share * (growth - 1)) * slowing)
 
 
 class Pilot:
-    """Times a task at sizes that double or quadruple, for about ``budget`` seconds from now."""
+    """Keeps the timings of one kind of task, and takes more of them when a forecast needs that."""
 
-    def __init__(
-        self, executor: Executor, task: TimedTask, threads: int, budget: float, label: str
-    ) -> None:
-        self._executor, self._task, self._threads, self._label = executor, task, threads, label
-        self._deadline, self._latest = (executor.now() + k * budget for k in (1, STRETCH))
-        self.largest_size = task.scheme.largest_size(executor.largest_sample(threads))
+    def __init__(self, executor: Executor, scheme: Scheme, label: str, *, is_linear: bool) -> None:
+        self._executor, self._scheme, self._label = executor, scheme, label
+        self._is_linear, self._effort = is_linear, cache(executor.model.effort)
         self.timings: list[Timing] = []
-        self.effort = cache(executor.model.effort)
-        #: What the task returned at the last size, without the seconds.
-        self.rows = np.empty((0, task.width - 1))
+        self.least_size = 1
+        #: The share of its time in which the task keeps a processor busy, when it runs alone.
+        self._processor_share = 1.0
+        self._held_for = cache(
+            lambda threads: scheme.largest_size(executor.largest_sample(threads))
+        )
 
     @property
-    def last(self) -> Timing:
-        return self.timings[-1]
+    def threads(self) -> int:
+        """How many such tasks can run at once."""
+        return self._executor.threads(self._processor_share)
 
     @property
-    def overhead(self) -> float:
-        return min(timing.seconds for timing in self.timings)
-
-    @property
-    def _is_flat(self) -> bool:
-        return self.last.seconds < FLAT * self.overhead
+    def largest_size(self) -> int:
+        return max(LEAST_SIZE, self._held_for(self.threads))
 
     def seconds(self, n: float) -> float:
         """Forecast the seconds that the task takes on one sample of ``n``."""
-        is_linear = self._executor.model.has_linear_cost
-        return seconds_at(self.timings, n, is_linear=is_linear, effort=self.effort)
+        timings = [Timing(self._effort(timing.n), timing.seconds) for timing in self.timings]
+        return seconds_at(timings, self._effort(n), is_linear=self._is_linear)
 
-    def _in_proportion(self, n: int) -> float:
-        return self.last.seconds * self.effort(n) / self.effort(self.last.n)
+    def sizes_within(self, seconds: float) -> tuple[Floats, Floats]:
+        """Return the sizes at which a sample takes at most so long, and their seconds."""
+        sizes = SIZES[(self.least_size <= SIZES) & (self.largest_size >= SIZES)]
+        sizes = sizes[sizes & (sizes - 1) == 0] if self._scheme.needs_power_of_two else sizes
+        costs = list(takewhile(lambda cost: cost <= seconds, map(self.seconds, sizes.tolist())))
+        return sizes[: len(costs)].astype(float), np.array(costs)
 
-    def measure(self, n: int, count: int, seconds_each: float, *, untimed: int = 0) -> None:
-        """Time ``count`` samples of ``n``, leaving out the ``untimed`` slowest.
+    def record(self, n: int, seconds: float) -> None:
+        """Add a timing. It replaces those of about its size, and those that it contradicts."""
+        smaller = [t for t in self.timings if 1.5 * t.n < n and t.seconds <= FLAT * seconds]
+        self.timings = [*smaller, Timing(n, seconds)]
 
-        The timing replaces an earlier one of that size.
+    def grow(
+        self,
+        task_for: Callable[[int], SampleTask],
+        slot: float,
+        until: float,
+        judge: Callable[[int, Floats], bool] = lambda *_: True,
+    ) -> None:
+        """Time larger samples, until one that takes ``slot`` seconds can be forecast.
+
+        None begins that would end after the moment ``until``. Each one's row goes to ``judge``,
+        which tells whether stopping its solves has spoilt it.
         """
-        rows = self._executor.run(replace(self._task, n=n), count, seconds_each, self._label)
-        self.rows, times = rows[:, :-1], np.sort(rows[:, -1])[: count - untimed]
-        values = np.nan_to_num(rows[:, 0], posinf=0, neginf=0)
-        variance = float(values.var(ddof=1)) if count > 1 else 0.0
-        timing = Timing(n, max(float(times.mean()), 1e-9), count, float(values.mean()), variance)
-        self.timings = [*(smaller for smaller in self.timings if smaller.n < n), timing]
 
-    def _measure_robustly(self, n: int, seconds_each: float) -> Timing:
-        """Time a size, and time it again if it seems slow and that is affordable.
+        def measure(n: int, guess: float) -> None:
+            row, log = self._time(task_for(n), guess, slot)
+            is_spoilt = judge(n, row) and log.stopped
+            self.record(n, float(log.seconds.min()) * (UNFINISHED if is_spoilt else 1))
+            self._processor_share = log.processor_share
 
-        It may have met a pause of the machine, or have paid for compiling a problem of a new size.
-        """
-        is_spread = self._threads > 1 and 2 * seconds_each >= SHORT_SECONDS
-        usual = TIMING_NOISE * self._in_proportion(n) if self.timings else 0.0
-        if self.timings and self._is_flat:
-            usual = min(usual, FLAT * self.overhead)
-        self.measure(n, self._threads if is_spread else 1, seconds_each)
-        first = self.last
-        # Each task that is sent gets a fresh copy of the model, whose first sample is slow again.
-        count, untimed = (2 * self._threads, self._threads) if is_spread else (1, 0)
-        if usual < first.seconds < (self._latest - self._executor.now()) / (2 + is_spread):
-            self.measure(n, count, seconds_each, untimed=untimed)
-            self.timings[-1] = self.last._replace(seconds=min(first.seconds, self.last.seconds))
-        return self.last
-
-    def _next_size(self, most_seconds: float) -> int | None:
-        last, now = self.last.n, self._executor.now()
-        sizes = [n for n in (4 * last, 2 * last) if n <= self.largest_size]
-        # A tree grows by a power of n, and a long step could cost far more than is forecast.
-        sizes = [n for n in sizes[:-1] if self.effort(n) <= 4 * self.effort(last)] + sizes[-1:]
-        for n in (n for n in sizes if self.seconds(n) <= min(self._deadline - now, most_seconds)):
-            return n
-        stretched = (n for n in sizes if self.seconds(n) <= self._latest - now)
-        return next(stretched, None) if self._is_flat else None
-
-    def grow(self, most_seconds: float = math.inf) -> Iterator[Timing]:
-        """Time ever larger samples, until the next would end late or take over ``most_seconds``."""
         if not self.timings:
-            yield self._measure_robustly(LEAST_SIZE, 0.0)
-        while n := self._next_size(most_seconds):
-            # The forecast from one timing is cautious, and would send a trifle to the workers.
-            yield self._measure_robustly(n, min(self.seconds(n), self._in_proportion(n)))
+            try:
+                measure(1, 0.0)
+            except (OutOfTimeError, NoRecourseError):
+                raise
+            except JackgapError:
+                # Not every model can be solved on a single scenario.
+                self.least_size = LEAST_SIZE
+                measure(LEAST_SIZE, 0.0)
+        while n := self._next_size(slot, until - self._executor.now()):
+            measure(n, self.seconds(n))
+
+    def _time(self, task: SampleTask, guess: float, slot: float) -> tuple[Floats, Measurement]:
+        """Run a task once, or twice if it is quick: the first may have paid for a compilation."""
+        executor = self._executor
+        rows, log = executor.run(task, 1, guess, self._label, soft=executor.now() + slot)
+        if 1.3 * guess < log.seconds[0] < max(SHORT_SECONDS, 2 * TIMED_SHARE * slot):
+            _, again = executor.run(task, 1, guess, self._label, soft=executor.now() + slot)
+            log = min(log, again, key=lambda each: each.seconds[0])
+        return rows[0], log
+
+    def _next_size(self, slot: float, seconds_left: float) -> int | None:
+        last, cheapest = self.timings[-1], min(timing.seconds for timing in self.timings)
+        allowed = min(seconds_left, slot * (1 if last.seconds < FLAT * cheapest else TIMED_SHARE))
+        sizes = [n for n in (4 * int(last.n), 2 * int(last.n)) if n <= self.largest_size]
+        # A tree grows by a power of n, and a long step could cost far more than is forecast.
+        sizes = [n for n in sizes[:-1] if self._effort(n) <= 4 * self._effort(last.n)] + sizes[-1:]
+        return next((n for n in sizes if self.seconds(n) <= allowed), None)

@@ -4,10 +4,14 @@ import math
 from dataclasses import dataclass, field
 
 from jackgap.arrays import Floats
-from jackgap.certifier.forecast import Design
-from jackgap.errors import InputError
+from jackgap.certifier.design import Design
 from jackgap.models.utilities import CertaintyEquivalent
 from jackgap.notes import Note
+from jackgap.results import Assessment
+from jackgap.store.record import JobRecord
+
+#: A forecast tells what this many times the time would buy.
+MORE_TIME = 10
 
 
 @dataclass(frozen=True)
@@ -54,11 +58,31 @@ class CertifyRequest:
     may_stratify: bool = True
     #: The candidate has a variable that was set from a sample, so no gap of it is exact.
     is_fitted: bool = False
+    #: The user gave the time, so it holds even if there is no answer yet.
+    is_strict: bool = True
+
+
+@dataclass(frozen=True)
+class SampledRun:
+    """A round's run of the multiple replications procedure."""
+
+    #: The name of its store, and the number of its round, counted from 1.
+    name: str
+    round: int
+    design: Design
+    result: Assessment
+    record: JobRecord
+    #: The share of its excess over the gap that its bound would keep with more time.
+    later_share: float
+    #: The replications in which the clock stopped a solve.
+    stopped: int = 0
+    #: The jackknife's estimate of the gap.
+    estimate: float | None = None
 
 
 @dataclass(frozen=True)
 class GapBounds:
-    """What an analysis found: the gap of ``candidate`` lies between ``lower`` and ``upper``."""
+    """An answer: the gap of ``candidate`` lies between ``lower`` and ``upper``."""
 
     candidate: Floats
     #: The candidate's objective value, or an estimate of it.
@@ -67,15 +91,18 @@ class GapBounds:
     upper: float
     #: A solution that gains at least ``lower``, if that is above 0.
     better: Floats | None
-    #: The run behind the upper bound, and that bound with ten times the time. None if it is exact.
-    design: Design | None = None
+    #: The run behind the upper bound, and that bound with `MORE_TIME` times the time. None if the
+    #: bounds come from the true problem.
+    run: SampledRun | None = None
     later_upper: float | None = None
-    #: The number of the analysis, counted from 1.
-    analysis: int = 1
     notes: list[Note] = field(default_factory=list)
     #: The fresh scenarios behind a lower bound above 0.
     compared: int | None = None
     warnings: list[Note] = field(default_factory=list)
+    #: In the true problem, how much worse than it is a stopped solve may have made ``value``.
+    value_slack: float = 0.0
+    #: The seconds, the lower bound and the upper bound after each round so far.
+    progress: list[tuple[float, float, float]] = field(default_factory=list)
 
     def is_within(
         self, tolerance: Tolerance | None, equivalent: CertaintyEquivalent | None
@@ -84,13 +111,3 @@ class GapBounds:
         if tolerance is None:
             return None
         return tolerance.holds(self.lower, self.upper, self.value, equivalent)
-
-
-class TooLittleTimeError(InputError):
-    """An analysis cannot fit a valid run into its time.
-
-    About ``least`` seconds would do. It is 0 if an early analysis would have too few scenarios.
-    """
-
-    def __init__(self, least: float) -> None:
-        self.least = least

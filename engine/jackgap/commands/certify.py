@@ -5,28 +5,24 @@ workers, the store, and a way to run `assess`.
 """
 
 import os
+import sys
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Unpack
 
 from threadpoolctl import threadpool_limits
 
-from jackgap.arrays import Floats, by_name
 from jackgap.certifier.certificate import build_certificate
-from jackgap.certifier.executor import Executor, UpperBound
-from jackgap.certifier.forecast import LEAST_SIZE, Design
-from jackgap.certifier.group_sequential import run_analyses
+from jackgap.certifier.design import LEAST_SIZE
+from jackgap.certifier.executor import Executor
 from jackgap.certifier.out_of_sample import with_out_of_sample
-from jackgap.certifier.request import CertifyRequest, Tolerance
-from jackgap.commands.job_setup import (
-    ModelAndCandidate,
-    as_flags,
-    make_runner,
-    prepare_jobs,
-    read_model_and_candidate,
-    solve_job,
-)
-from jackgap.commands.options import AssessOptions, CertifyOptions, ModelOptions, options_of
+from jackgap.certifier.request import CertifyRequest, GapBounds, Tolerance
+from jackgap.certifier.rounds import Rounds
+from jackgap.commands.certify_runs import RoundAssessor, repeat_command
+from jackgap.commands.interrupts import interim_results
+from jackgap.commands.job_setup import ModelAndCandidate, make_runner, read_model_and_candidate
+from jackgap.commands.options import CertifyOptions
 from jackgap.commands.settings import Settings
 from jackgap.commands.signatures import ModelSource, with_options
 from jackgap.errors import InputError
@@ -34,18 +30,20 @@ from jackgap.inputs.catalog import absolute_source, label_of, source_arguments
 from jackgap.inputs.choices import TREE_OPTIONS
 from jackgap.inputs.user_models.uniforms import check_from_uniform
 from jackgap.jobs.binding_constraints import binding_constraint_notes
-from jackgap.jobs.execution import lock_stores
-from jackgap.jobs.reduction import summarise
-from jackgap.jobs.runner import Runner
 from jackgap.models.streams import STREAM_VERSION
 from jackgap.notes import Note, as_notes
+from jackgap.output.certificate import progress_line
 from jackgap.output.exports import check_candidate_path, save_candidate
 from jackgap.output.report import check_not_reserved, write_report
 from jackgap.replication.sampling import check_sample_fits
 from jackgap.results import Assessment, Certificate
-from jackgap.store.journal import Journal, journal_in
+from jackgap.store.journal import journal_in
 from jackgap.store.resume import fingerprint_for
 
+#: The bounds so far are shown only if the budget is at least this many seconds.
+WATCHED_SECONDS = 3.0
+INTERRUPTED = Note("time", "This is the best answer before the interrupt, and is valid as it is.")
+NO_HISTORY = Note("history", "It was interrupted before anything was shown out of sample.")
 SAVED_HINDSIGHT = (
     "What is saved in {} is the best solution in hindsight. That one is not shown to be better "
     "out of sample."
@@ -57,18 +55,19 @@ def certify(model: ModelSource, **options: Unpack[CertifyOptions]) -> Certificat
     """Bound a candidate's optimality gap from both sides, as tightly as the time allows.
 
     The gap is how much worse the candidate's expected objective is than the true optimum. It is
-    computed exactly if that is possible in the time. Otherwise a pilot times a few sample average
-    approximation (SAA) problems, and chooses the sampling scheme, the sample size and the estimator
-    that promise the lowest upper bound. That bound then comes from the multiple replications
-    procedure (MRP) on fresh samples, with a jackknife correction of its bias where the data support
-    one. The lower bound is the gain of a better solution, measured on an independent sample.
+    computed exactly if that is possible in the time. Otherwise the upper bound comes from the
+    multiple replications procedure (MRP), in rounds of ever larger sample average approximation
+    (SAA) problems, with a gradient control variate where that pays. The lower bound is the gain of
+    a better solution, measured on an independent sample. Each round gives a valid answer, and a
+    solve that would overrun the time is stopped at its proven bound.
 
     For a table of returns, or a model with ``observations``, the gap within those data is
     hindsight, and mostly bias. The result's ``out_of_sample`` then says how much of it noise
     explains, and bounds the gap under the unknown distribution behind the data.
 
     The plan depends on the machine's speed. The result's ``repeat`` is a command that gives the
-    same upper bound again.
+    same upper bound again. A `KeyboardInterrupt` carries the best certificate so far as its
+    attribute ``result``, which is None before the first.
 
     Returns
     -------
@@ -117,49 +116,90 @@ def certify(model: ModelSource, **options: Unpack[CertifyOptions]) -> Certificat
 
 def run_certify(source: Any, settings: Settings, loaded: ModelAndCandidate) -> Certificate:
     """Do the work of `certify`, once the model and the candidate have been read."""
-    save, out, doubt = settings["save"], settings["out"], check_from_uniform(loaded.model)
+    out, doubt = settings["out"], check_from_uniform(loaded.model)
     check_sample_fits(loaded.model.for_sample_size(LEAST_SIZE), LEAST_SIZE)
     request = _build_request(loaded, settings, may_stratify=not doubt)
-    with (
-        make_runner(settings, eager=True) as runner,
-        journal_in(out, _store_identity(out, loaded, request) if out else {}) as journal,
-    ):
-        resumed = [Note("resumed", "Resumed: the plan was in the store.")] * bool(journal.steps)
-        assessor = _Assessor(source, settings, loaded, journal)
-        # One thread, as on the workers, so that what is timed here holds there.
-        with threadpool_limits(1):
+    warnings = [*as_notes("candidate", loaded.warnings), *as_notes("input", [doubt])]
+    answers, interim = _Answers(source, settings, loaded, request, warnings), interim_results.get()
+    interim = [] if interim is None else interim
+
+    def on_answer(bounds: GapBounds, is_news: bool) -> None:
+        seconds = executor.now()
+        interim.append(cache(partial(answers.interrupted, bounds, seconds)))
+        is_watched = not settings["quiet"] and request.seconds >= WATCHED_SECONDS
+        if is_news and is_watched and bounds.run and not loaded.model.on_history():
+            print(progress_line(answers.of(bounds, seconds)), file=sys.stderr, flush=True)
+
+    try:
+        with (
+            make_runner(settings, eager=True) as runner,
+            journal_in(out, _store_identity(out, loaded, request) if out else {}) as journal,
+            # One thread, as on the workers, so that what is timed here holds there.
+            threadpool_limits(1),
+        ):
+            notes = [Note("resumed", "Resumed: the plan was in the store.")] * bool(journal.steps)
+            assessor = RoundAssessor(source, settings, loaded, journal)
             executor = Executor(loaded.model, runner, assessor)
-            bounds = run_analyses(executor, request, journal)
-        latest = assessor.latest if bounds.design else None
-        result = build_certificate(
-            loaded.model,
-            request,
-            replace(
-                bounds, notes=[*binding_constraint_notes(loaded.model), *bounds.notes, *resumed]
-            ),
-            latest,
-            inputs=_result_inputs(source, settings, loaded, request, latest),
-            repeat=assessor.repeat if bounds.design else None,
-            seconds=journal.steps.setdefault("seconds", executor.now()),
-            warnings=[
-                *as_notes("candidate", loaded.warnings),
-                *as_notes("input", [doubt]),
-                *runner.warnings,
-            ],
-        )
-        with threadpool_limits(1):
+            bounds = Rounds(executor, request, journal, on_answer).run()
+            seconds = journal.steps.setdefault("seconds", executor.now())
+            notes = [*binding_constraint_notes(loaded.model), *bounds.notes, *notes]
+            answers.warnings += runner.warnings
+            result = answers.repeatable(replace(bounds, notes=notes), seconds)
             result = with_out_of_sample(result, executor, request, journal)
-        journal.write()
-        if save:
-            save_candidate(save, result.better or result.candidate)
-            which = "better solution" if result.better else "candidate"
-            if result.better and result.is_hindsight:
-                result.warnings.append(Note("history", SAVED_HINDSIGHT.format(save)))
-            else:
-                result.notes.append(Note("candidate", f"The {which} is saved in {save}."))
-        if out:
-            write_report(out, result)
+            journal.write()
+            answers.save(result)
+            interim.append(lambda: result)
+            if out:
+                write_report(out, result)
+    except KeyboardInterrupt as interrupt:
+        vars(interrupt)["result"] = interim[-1]() if interim else None
+        raise
     return result
+
+
+@dataclass
+class _Answers:
+    """Turns the bounds of one call of `certify` into certificates."""
+
+    source: Any
+    settings: Settings
+    loaded: ModelAndCandidate
+    request: CertifyRequest
+    warnings: list[Note]
+
+    def of(self, bounds: GapBounds, seconds: float) -> Certificate:
+        run = bounds.run.result if bounds.run else None
+        inputs = _result_inputs(self.source, self.settings, self.loaded, self.request, run)
+        return build_certificate(
+            self.loaded.model,
+            self.request,
+            bounds,
+            inputs=inputs,
+            seconds=seconds,
+            warnings=self.warnings,
+        )
+
+    def repeatable(self, bounds: GapBounds, seconds: float) -> Certificate:
+        """Return the certificate with the command that repeats it, which may need a file."""
+        repeat = repeat_command(bounds.run.record, self.settings["out"]) if bounds.run else None
+        return replace(self.of(bounds, seconds), repeat=repeat)
+
+    def interrupted(self, bounds: GapBounds, seconds: float) -> Certificate:
+        """Return the certificate of a call that went no further, and save its solution."""
+        result = self.repeatable(bounds, seconds)
+        result.warnings.extend([INTERRUPTED, *[NO_HISTORY] * bool(self.loaded.model.on_history())])
+        self.save(result)
+        return result
+
+    def save(self, result: Certificate) -> None:
+        if not (path := self.settings["save"]):
+            return
+        save_candidate(path, result.better or result.candidate)
+        which = "better solution" if result.better else "candidate"
+        if result.better and result.is_hindsight:
+            result.warnings.append(Note("history", SAVED_HINDSIGHT.format(path)))
+        else:
+            result.notes.append(Note("candidate", f"The {which} is saved in {path}."))
 
 
 def _check_save(save: Path, source: Any, settings: Settings) -> None:
@@ -203,6 +243,7 @@ def _build_request(
         may_be_exact=not (settings["no_exact"] or loaded.model.has_fixed_policy),
         may_stratify=may_stratify,
         is_fitted=loaded.is_fitted,
+        is_strict="time" in settings.given,
     )
 
 
@@ -239,52 +280,3 @@ def _result_inputs(
     inputs = {"model": label_of(source), "sense": sense} | given | _request_options(request)
     inputs |= {name: run.inputs.get(name) for name in TREE_OPTIONS} if run else {}
     return {name: value for name, value in inputs.items() if value is not None}
-
-
-@dataclass
-class _Assessor:
-    """Runs an interim analysis's replications as `assess` would, and keeps the latest result.
-
-    ``repeat`` is the `assess` command that gives that result again.
-    """
-
-    source: Any
-    settings: Settings
-    loaded: ModelAndCandidate
-    journal: Journal
-    latest: Assessment | None = None
-    repeat: list[str] | None = None
-
-    def __call__(
-        self, design: Design, x: Floats, seed: int, name: str, runner: Runner
-    ) -> UpperBound:
-        """Bound the gap of ``x`` under a design, and store the values as the part ``name``."""
-        given, model = self.settings.given, self.loaded.model.for_sample_size(design.n)
-        options = {
-            key: given[key] for key in (*options_of(ModelOptions), *TREE_OPTIONS) if key in given
-        }
-        if isinstance(given.get("candidate"), str):
-            options |= {key: given[key] for key in ("candidate", "by_position") if key in given}
-        else:
-            pairs = by_name(model.names, x).items()
-            options["candidate"] = {key: v for key, v in pairs if v != model.unnamed_value}
-            # The command would repair what it reads, however slightly.
-            x, _ = model.feasible(x)
-        options |= {key: getattr(design, key) for key in ("sampling", "n", "r", "confidence")}
-        options |= {"estimators": list(dict.fromkeys(["mrp", design.estimator])), "seed": seed}
-        run_settings = Settings(AssessOptions, options | {"out": self.journal.store_for(name)})
-        loaded = ModelAndCandidate(model, x, [])
-        (job,) = prepare_jobs(self.source, run_settings, study=False, truth=False, loaded=loaded)
-        job.check_store()
-        lock_stores(runner, [job])
-        result = summarise(
-            *solve_job(runner, job), options["estimators"], run_settings.estimator_settings
-        )
-        assert isinstance(result, Assessment) and result.candidate_value
-        flags = as_flags({key: v for key, v in job.record.options.items() if key != "q"})
-        source = job.record.source
-        self.latest = result
-        self.repeat = ["jackgap", "assess", *source_arguments(source), *flags] if source else None
-        mrp, upper = result.estimators["mrp"], result.upper
-        assert upper is not None
-        return UpperBound(upper, mrp.estimate, mrp.standard_error, result.candidate_value.estimate)

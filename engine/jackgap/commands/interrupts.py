@@ -14,6 +14,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import IO, Any
 
 from jackgap_cluster.abrupt import run_cleanups
@@ -37,6 +38,8 @@ while select.select([0], [], [], max(0, deadline - time.monotonic()))[0]:
 os.write(2, b"Interrupted, inside code that does not let Python run.\\n")
 os.kill(parent, 9)
 """
+#: Where a command leaves functions that give its best result so far. The latest counts.
+interim_results: ContextVar[list[Callable[[], Any]] | None] = ContextVar("interim", default=None)
 
 
 def _stopping_signals() -> list[int]:

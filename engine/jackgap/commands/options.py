@@ -837,7 +837,8 @@ class CertificateOptions(TypedDict, total=False):
         float | str | timedelta,
         Option(
             Topic.MAIN,
-            "The budget of wall time, in seconds or with a unit, as in 90s, 10m or 2h.",
+            "The budget of wall time, in seconds or with a unit, as in 90s, 10m or 2h. If it is "
+            "left out, the work goes on past the default until there is a first valid answer.",
             p.duration,
             default=10,
             metavar="SECONDS",

@@ -19,9 +19,10 @@ from jackgap.models.streams import Purpose, stream
 from jackgap.precision import resolution
 from jackgap.reducer.estimates import t_quantile
 from jackgap.reducer.time_series import block_length, block_resamples, mean_error, resample_size
+from jackgap.replication.pacing import TIMING_COLUMNS, Paced
+from jackgap.replication.sample_tasks import SampleTask
 from jackgap.replication.schemes import IID
 from jackgap.replication.tail import tail_of
-from jackgap.replication.timed_tasks import TimedTask
 
 #: With fewer periods, the walk-forward test has too few to start from, and no bound is reliable.
 LEAST_PERIODS = 24
@@ -35,7 +36,7 @@ MULTIPLIER_RESAMPLES = 16
 DRAWN_POINTS = 200
 
 #: Runs a task on so many numbers, each of which is guessed to take so many seconds.
-Run = Callable[[TimedTask, int, float], Floats]
+Run = Callable[[SampleTask, int, float], Floats]
 
 
 def infer_gap(
@@ -84,8 +85,8 @@ def infer_gap(
         null_data=null_data,
         null_optimum=null_optimum,
     )
-    first = task(range(TIMED_PARTITIONS))
-    each = max(float(first[:, -1].min()), 1e-9)
+    timed = Paced(task, TIMED_PARTITIONS, 1, math.inf, math.inf)(range(TIMED_PARTITIONS))
+    first, each = timed[:, :-TIMING_COLUMNS], max(float(timed[:, -TIMING_COLUMNS].min()), 1e-9)
     rest = int(np.clip(seconds / each, LEAST_PARTITIONS, MOST_PARTITIONS)) - len(first)
     rows = np.vstack([first, run(replace(task, first=len(first)), rest, each)])
     subsamples = Subsamples.from_rows(rows)

@@ -8,9 +8,9 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.models.streams import Purpose, stream
 from jackgap.reducer.time_series import block_resamples, block_shuffle
+from jackgap.replication.sample_tasks import SampleTask
 from jackgap.replication.schemes import Scheme
 from jackgap.replication.tail import objectives_of
-from jackgap.replication.timed_tasks import TimedTask
 
 #: The resamples of the null hypothesis that go with each partition.
 NULL_RESAMPLES = 4
@@ -28,11 +28,11 @@ class Subsamples(NamedTuple):
 
     @classmethod
     def from_rows(cls, rows: Floats) -> "Subsamples":
-        return cls(rows[:, 0], *np.split(rows[:, 1:-1], [NULL_RESAMPLES], axis=1))
+        return cls(rows[:, 0], *np.split(rows[:, 1:], [NULL_RESAMPLES], axis=1))
 
 
 @dataclass(frozen=True, kw_only=True)
-class SubsamplingTask(TimedTask):
+class SubsamplingTask(SampleTask):
     """Gives one row of `Subsamples`, from the model's n observations."""
 
     candidate: Floats
@@ -48,7 +48,7 @@ class SubsamplingTask(TimedTask):
 
     @property
     def width(self) -> int:
-        return 1 + NULL_RESAMPLES + self.n + 1
+        return 1 + NULL_RESAMPLES + self.n
 
     def compute(self, scheme: Scheme, size: int, number: int) -> Floats:
         model, data, n = self.model, self.model.observations, self.n

@@ -52,7 +52,7 @@ class _Execution:
     def run(self) -> tuple[JobRecord, Values]:
         job, layout, runs = self._job, self._record.layout, self._record.runs
         with opened(job.out, layout, self._record.row_count) as rows:
-            if stored := int(rows.present.sum()) * job.workload().replications_each:
+            if stored := int(rows.present.sum()) * (self._record.plan.r // layout.per_run):
                 total = self._record.total
                 self._notes.append(
                     f"Resumed: {stored:,} of {total:,} replications were in the store."

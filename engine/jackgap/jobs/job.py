@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -25,6 +25,18 @@ from jackgap_cluster.work import Work
 MOST_STEPS = 10_000
 
 
+class Pacer(Protocol):
+    """What holds a job's work to deadlines, and hears its timings and its solutions."""
+
+    @property
+    def check(self) -> ReproducibilityCheck | None:
+        """The check of the model, which it keeps for all of its jobs."""
+
+    def pace_parts(self, workload: Workload) -> Workload: ...
+
+    def pace_replications(self, workload: Workload) -> Workload: ...
+
+
 @dataclass(frozen=True)
 class Job:
     """An assessment or a study of one sample size: its model, its record and its folder."""
@@ -32,6 +44,7 @@ class Job:
     model: StochasticProgram
     record: JobRecord
     out: Path | None
+    pacer: Pacer | None = None
 
     @property
     def replicator(self) -> Replicator:
@@ -42,7 +55,7 @@ class Job:
 
     @cached_property
     def _check(self) -> ReproducibilityCheck | None:
-        return reproducibility_check_for(self.model)
+        return self.pacer.check if self.pacer else reproducibility_check_for(self.model)
 
     @property
     def part_layout(self) -> RowLayout | None:
@@ -65,6 +78,11 @@ class Job:
     def workload(self, solved_parts: dict[int, Floats] | None = None) -> Workload:
         """Return the workload whose pieces are the rows of the record's layout."""
         plan = self.record.plan
+        if self.pacer:
+            solved = self._workload(
+                f"n = {plan.n:,}", Replicator.with_solutions, solved_parts or {}
+            )
+            return self.pacer.pace_replications(solved)
         how = summarise_runs if plan.summaries else Replicator.__call__
         workload = self._workload(f"n = {plan.n}", how, solved_parts or {})
         return replace(
@@ -74,7 +92,8 @@ class Job:
     def part_workload(self, solved_parts: dict[int, Floats] | None = None) -> Workload:
         """Return the workload whose pieces are the rows of `part_layout`."""
         workload = self._workload("parts of a sample", Replicator.parts, solved_parts or {})
-        return replace(workload, replication_of=self.replicator.owner_of)
+        workload = replace(workload, replication_of=self.replicator.owner_of)
+        return self.pacer.pace_parts(workload) if self.pacer else workload
 
     def check_store(self) -> None:
         """Refuse to resume unless today's code and libraries repeat some of the stored rows."""

@@ -52,25 +52,36 @@ class Workload:
     #: The replications in a piece, and the one that a piece belongs to if it is less than one.
     replications_each: int = 1
     replication_of: Callable[[int], int] | None = None
+    #: Takes any columns that the work returns beyond those of its rows.
+    listener: Callable[[Floats], None] = lambda _: None
+    #: Is called several times a second while pieces are missing, and may raise to give up.
+    while_waiting: Callable[[], None] = lambda: None
+    #: The most pieces that may run at once, if that is fewer than the workers' threads.
+    most_threads: int | None = None
 
 
 @dataclass
 class _Collector:
     """Receives a workload's rows, and keeps the store and the progress display up to date."""
 
+    workload: Workload
     rows: Rows
     show: Callable[[int], None]
     done: int
-    replications_each: int
+    total: int
 
     def receive(self, numbers: range, result: Floats) -> None:
-        self.rows.add(numbers, result)
-        self.done += len(numbers) * self.replications_each
+        width = self.rows.array.shape[1]
+        self.rows.add(numbers, result[:, :width])
+        self.workload.listener(result[:, width:])
+        self.done += len(numbers) * self.workload.replications_each
 
     def tick(self) -> None:
         self.show(self.done)
         if self.rows.writer:
             self.rows.writer.write_if_due()
+        if self.done < self.total:
+            self.workload.while_waiting()
 
 
 class Runner:
@@ -132,7 +143,7 @@ class Runner:
             cluster_errors(workload.replication_of or (lambda number: number * replications_each)),
             progress(workload.label, done, total, quiet=self.quiet) as show,
         ):
-            collector = _Collector(rows, show, done, replications_each)
+            collector = _Collector(workload, rows, show, done, total)
             if self._inline_seconds:
                 run_inline(workload.work, backlog, collector, per_task, self._inline_seconds)
             if backlog and (sent := self._serialise(workload)) is None:
@@ -143,7 +154,7 @@ class Runner:
                 link, probe = self._connected(workload.packages), None
                 for versions in link.worker_versions:
                     note_writer(versions)
-                with Dispatch(link, sent) as dispatch:
+                with Dispatch(link, sent, workload.most_threads) as dispatch:
                     if timed := workload.probe():
                         pieces = max(1, timed[0] // replications_each)
                         probe = pieces, timed[1] * pieces * replications_each / timed[0]
@@ -160,12 +171,19 @@ class Runner:
             self._inline_seconds = math.inf
             return None
 
-    def threads(self, workload: Workload) -> int:
-        """Count the pieces that would now run at once, waiting for a worker if need be."""
+    def workers(self, workload: Workload) -> list[str]:
+        """List the workers that would run a workload, waiting for one if need be."""
         if self._inline_seconds == math.inf or not (self._link or self._serialise(workload)):
-            return 1
+            return []
         with cluster_errors():
-            return sum(self._connected(workload.packages).wait_for_workers().values())
+            return list(self._connected(workload.packages).wait_for_workers())
+
+    def capacity(self) -> tuple[int, float]:
+        """Count the threads that the workers now have, and the cores that those share."""
+        if self._link is None or self._inline_seconds == math.inf:
+            return 1, 1.0
+        with cluster_errors():
+            return sum(self._link.wait_for_workers().values()), self._link.cores()
 
     def _connected(self, packages: Sequence[str]) -> Link:
         if self._link is None:

@@ -11,7 +11,6 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import Choices, InputError, TruthUnknownError
 from jackgap.jobs.solver_display import showing_solver_progress
-from jackgap.models.base import Optimum
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.streams import Purpose, stream
 from jackgap.precision import resolution
@@ -29,11 +28,9 @@ class TrueGapChoices(Choices):
     quiet: bool
 
 
-def exact_gap(
-    model: StochasticProgram, candidate: Floats | None, optimum: Optimum | None = None
-) -> TrueGap:
+def exact_gap(model: StochasticProgram, candidate: Floats | None) -> TrueGap:
     """Compute the gap from the model's exact optimum and exact value."""
-    optimum = optimum or model.exact_optimum()
+    optimum = model.exact_optimum()
     precision = resolution(model.tolerance, optimum.value)
     if optimum.slack > precision:
         raise TruthUnknownError(
@@ -45,13 +42,18 @@ def exact_gap(
         model.exact_value(model.solve(model.sample(stream(0, Purpose.CHECK), 8)).x)
         return TrueGap(None, "exact", optimal_value=optimum.value)
     value = model.exact_value(candidate)
-    gap = optimum.value - value if model.maximise else value - optimum.value
-    if gap < -precision:
+    return TrueGap(gap_between(model, value, optimum.value), "exact", 0.0, optimum.value, value)
+
+
+def gap_between(model: StochasticProgram, value: float, optimal_value: float) -> float:
+    """Return how much worse a true value is than the optimal one, or refuse one that is better."""
+    gap = optimal_value - value if model.maximise else value - optimal_value
+    if gap < -(precision := resolution(model.tolerance, optimal_value)):
         raise InputError(
             f"the candidate's true value, {value:.10g}, beats the model's optimum, "
-            f"{optimum.value:.10g}. The stated optimum is wrong, or the candidate is infeasible."
+            f"{optimal_value:.10g}. The stated optimum is wrong, or the candidate is infeasible."
         )
-    return TrueGap(gap if gap > precision else 0.0, "exact", 0.0, optimum.value, value)
+    return gap if gap > precision else 0.0
 
 
 def _policy_gap(model: StochasticProgram, candidate: Floats, choices: TrueGapChoices) -> TrueGap:

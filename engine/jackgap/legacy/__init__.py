@@ -7,5 +7,6 @@ with its old ones. Nothing here runs for a store that this release began.
 - `sequential` holds the earlier versions of the sequential stopping rule.
 - `fingerprints` recognises a model by the fingerprint that an earlier release gave it.
 - `bagging` keeps the sample that an earlier release drew from a table.
+- `journal` upgrades the plan that an earlier `certify` recorded.
 - `reading` reads a model as release 1.0 did.
 """

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from jackgap.models.identity import Labelled
+from jackgap.models.identity import Labelled, Unhashed
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.user_errors import is_library
 
@@ -87,7 +87,8 @@ def _children(item: Any) -> list[Any]:
             getattr(getattr(item, "dist", item), "name", ""),
             *(f for f in parameters if not callable(f)),
         ]
-    attributes = dict(getattr(item, "__dict__", {}))
+    held = getattr(item, "__dict__", {})
+    attributes = {name: value for name, value in held.items() if not isinstance(value, Unhashed)}
     attributes |= {name: getattr(item, name, None) for name in getattr(item, "__slots__", ())}
     is_plain = isinstance(item, types.SimpleNamespace | Namespace)
     if not (is_plain or _is_users_class(type(item)) or type(item).__module__.startswith("jackgap")):

@@ -22,3 +22,7 @@ def labelled(label: str, item: object, names: str, **others: object) -> Labelled
     return Labelled(
         label, {k: others[k] if k in others else getattr(item, k) for k in names.split()}
     )
+
+
+class Unhashed:
+    """The base of the caches that an object may hold, and that its fingerprint leaves out."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
-from jackgap.models.base import Model
+from jackgap.models.base import Model, Optimum
 from jackgap.models.limits import limited, time_share
 from jackgap.models.packing import Packing
 from jackgap.models.user_errors import explained
@@ -103,6 +103,8 @@ class StochasticProgram(Model):
     has_linear_cost = False
     #: The number of distinct scenarios of a sample that costs as much as the true problem.
     support_size: int | None = None
+    #: Whether its solver can end sooner at an absolute gap; see `models.limits`.
+    takes_absolute_gap = False
     #: Whether `replicate` takes every `Batch`, or only independent samples with the plain columns.
     replicates_any_batch = False
 
@@ -145,6 +147,13 @@ class StochasticProgram(Model):
             return None
         # An integer recourse that stopped early may have made the candidate look worse.
         return (gains if self.maximise else -gains) - log.evaluation_slack
+
+    def exact_optimum_from(self, start: Floats | None) -> tuple[float | None, Optimum]:
+        """Do `exact_optimum`, and give the `exact_value` of a start too if the solver uses it."""
+        return None, self.exact_optimum()
+
+    def forget_scenarios(self) -> None:
+        """Drop the scenarios that were built before, so that a check can see them built again."""
 
     def on_history(self) -> Self | None:
         """Return the model with the data set that it rests on as `observations`, if it has one."""

@@ -57,6 +57,10 @@ class Limits:
             raise OutOfTimeError("the time ran out.")
         return seconds
 
+    def check(self) -> None:
+        """Raise if the hard deadline has passed."""
+        self.seconds_left()
+
     def attempts(self, shortest: float = SHORTEST_ATTEMPT) -> Iterator[float]:
         """Yield time limits for a solver that starts afresh each time, until one is enough.
 

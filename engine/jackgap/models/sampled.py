@@ -73,6 +73,9 @@ class SampledModel(Model):
     def _refuse_coupling(self, large_sample: Floats) -> None:
         """Refuse a constraint that ties scenarios together."""
 
+    def _forget_scenarios(self) -> None:
+        """Do `StochasticProgram.forget_scenarios`."""
+
     def _scenario_objectives(self, x: Floats, sample: Floats) -> Floats:
         return self.evaluate(x, sample)
 

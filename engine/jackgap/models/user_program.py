@@ -160,6 +160,9 @@ class SampledProgram(UserProgram):
     def scenario_objectives(self, x: Floats, sample: Floats) -> Floats:
         return self.wrapped._scenario_objectives(x, sample)
 
+    def forget_scenarios(self) -> None:
+        self.wrapped._forget_scenarios()
+
     def control_gradients(self, x: Floats, sample: Floats) -> Floats:
         return self.wrapped._control_gradients(x, sample)
 

@@ -25,6 +25,7 @@ from jackgap.results import Certificate
 
 #: A forecast of a smaller gain than this share of the upper bound is not worth a figure.
 NOTICEABLE = 0.005
+SIDES = ("upper", "lower")
 
 
 def _bounds(result: Certificate) -> tuple[float, float, str]:
@@ -45,6 +46,9 @@ def _answer(result: Certificate) -> str:
         return f"{subject} is optimal. That is exact, to within the solver's tolerance."
     if result.exact:
         return f"{subject} is {significant(upper, 4)}{unit} from optimal. That is exact."
+    if not result.run:
+        span = f"between {low} and {high}{unit} from" if lower else f"within {high}{unit} of"
+        return f"{subject} is {span} optimal. That is certain: it rests on no sample."
     confidence = percent(result.confidence)
     if not lower:
         return f"With {confidence} confidence, {subject.lower()} is within {high}{unit} of optimal."
@@ -54,13 +58,30 @@ def _answer(result: Certificate) -> str:
     )
 
 
+def _estimate_sentence(result: Certificate) -> str:
+    if result.estimate is None:
+        return ""
+    unit = _bounds(result)[2]
+    estimate = (result.estimate_basis_points if unit else result.estimate) or 0.0
+    gap = f"at about {significant(estimate, 2)}{unit}" if estimate else "near 0"
+    return f" Most of that is bias: the jackknife puts the gap {gap}, which is no bound."
+
+
+def progress_line(result: Certificate) -> str:
+    """State the bounds so far in a line, to be shown while the work goes on."""
+    lower, upper, unit = _bounds(result)
+    low, high = rounded_outwards(lower, upper)
+    span = f"between {low} and {high}" if lower else f"at most {high}"
+    return f"After {significant(result.seconds, 2)} seconds, the gap is {span}{unit}."
+
+
 def _hindsight_answer(result: Certificate) -> str:
     """State the answer for a model that rests on data, whose own gap is hindsight."""
     (lower, upper, unit), figures = _bounds(result), result.out_of_sample
     gap = significant(upper) if result.exact else " to ".join(rounded_outwards(lower, upper))
     if not figures:
         text = f"In hindsight, this candidate is {gap}{unit} from optimal. That may all be noise."
-        return text + _tolerance_sentence(result).replace(" It is", " In hindsight, it is")
+        return text + _tolerance_sentence(result, "In hindsight, it")
     text = out_of_sample.answer(figures)
     if not (result.exact and math.isclose(result.upper, figures.hindsight, abs_tol=1e-7)):
         text += f" Under the model's own distribution, the gap is {gap}{unit}."
@@ -73,13 +94,13 @@ def _hindsight_answer(result: Certificate) -> str:
     return text
 
 
-def _tolerance_sentence(result: Certificate) -> str:
+def _tolerance_sentence(result: Certificate, subject: str = "It") -> str:
     """Say whether the gap is within the tolerance, if one was given."""
     if (tolerance := result.inputs.get("tolerance")) is None:
         return ""
     return {
-        True: f" It is within the tolerance of {tolerance}.",
-        False: f" It is not within the tolerance of {tolerance}.",
+        True: f" {subject} is within the tolerance of {tolerance}.",
+        False: f" {subject} is not within the tolerance of {tolerance}.",
         None: f" Whether it is within the tolerance of {tolerance} is not clear in this time."
         + " The lower bound counts only the first stage's loss." * ("look_ahead" in result.inputs),
     }[result.within_tolerance]
@@ -145,6 +166,13 @@ def _change_table(result: Certificate) -> ReportTable:
 
 def _run_remarks(result: Certificate) -> list[str]:
     """Say what more time would give, what the objective values are, and how the bound arose."""
+    if not (result.run or result.exact):
+        ends = result.optimal_value.lower, result.optimal_value.upper
+        value, low, high = (short(v, 8) for v in (result.candidate_value.estimate, *ends))
+        return [
+            f"The candidate's value is {value}. When the solve of all the scenarios was stopped, "
+            f"the optimal value was proven to lie between {low} and {high}."
+        ]
     if not (result.run and result.forecast):
         value, best = (
             short(v.estimate, 11) for v in (result.candidate_value, result.optimal_value)
@@ -170,11 +198,13 @@ def _run_remarks(result: Certificate) -> list[str]:
         f"estimator, seed {run.seed})."
     )
     if run.confidence != result.confidence:
-        analyses = "several interim analyses and " * ("tolerance" in result.inputs)
+        analyses = "the other rounds and for " * (len(result.rounds) > 1)
         lines[-1] += (
             f" It is taken at {percent(round(run.confidence, 6))}, to allow for {analyses}values "
             "that are not quite normal."
         )
+    if run.control_size:
+        lines[-1] += f" Each had a control sample of {run.control_size:,} more."
     lines[-1] += tail_sentence(result)
     return lines
 
@@ -188,6 +218,24 @@ def _draw_bounds(result: Certificate, figure: Any) -> None:
     axes.set(xlabel=f"optimality gap{unit and ', in' + unit}", yticks=[], ylim=(-0.5, 0.5))
     axes.set_xlim(0, 1.1 * upper or 1)
     axes.spines["left"].set_visible(False)
+
+
+def _draw_rounds(result: Certificate, figure: Any) -> None:
+    """Draw both bounds against time, as steps."""
+    (_, upper, unit), axes = _bounds(result), figure.subplots()
+    # Over the range of a gap, basis points are all but proportional to it.
+    scale = upper / result.upper if result.upper else 1.0
+    seconds = [*(each.seconds for each in result.rounds), 1.15 * result.seconds]
+    sides = {side: [scale * getattr(each, side) for each in result.rounds] for side in SIDES}
+    for (side, values), colour in zip(sides.items(), COLOURS, strict=False):
+        style = {"where": "post", "marker": "o", "markevery": slice(-1), "clip_on": False}
+        axes.step(seconds, [*values, values[-1]], color=colour, label=f"{side} bound", **style)
+    if (tops := [top for top in sides["upper"] if top > 0]) and max(tops) > 20 * min(tops):
+        axes.set_yscale("symlog", linthresh=10 ** math.floor(math.log10(min(tops))), linscale=0.4)
+    axes.set(xscale="log", xlabel="seconds", ylabel=f"optimality gap{unit and ', in' + unit}")
+    axes.set_ylim(bottom=0)
+    axes.xaxis.set_major_formatter("{x:g}")
+    figure.legend(loc="outside upper center", ncols=2)
 
 
 def _draw_changes(result: Certificate, figure: Any) -> None:
@@ -212,7 +260,8 @@ def certificate_page(result: Certificate) -> Page:
         answer = _hindsight_answer(result)
     else:
         remarks += _run_remarks(result)
-        answer = _answer(result) + _tolerance_sentence(result) + policy_sentence(result.inputs)
+        answer = _answer(result) + _estimate_sentence(result) + _tolerance_sentence(result)
+        answer += policy_sentence(result.inputs)
     if history := result.out_of_sample:
         tables.insert(1, out_of_sample.table(history))
         figures += out_of_sample.charts(history)
@@ -220,6 +269,9 @@ def certificate_page(result: Certificate) -> Page:
     elif not (result.exact or result.is_hindsight):
         caption = "The dark bar reaches the lower bound, and the light one, if it shows, the upper."
         figures.append(Chart("limits", caption, partial(_draw_bounds, result), (6.5, 1.4)))
+    if len(result.rounds) > 1 and not result.is_hindsight:
+        caption = "The two bounds against time. Each dot is the answer after a round."
+        figures.append(Chart("rounds", caption, partial(_draw_rounds, result), (6.5, 3.2)))
     if result.better:
         size = 6.5, 1.3 + 0.3 * len(changes.rows)
         which = "best solution in hindsight" if result.is_hindsight else "better solution"
@@ -230,6 +282,11 @@ def certificate_page(result: Certificate) -> Page:
     if result.repeat:
         whose = " under the model's own distribution" * result.is_hindsight
         remarks.append(f"To repeat the upper bound{whose}: {shlex.join(result.repeat)}")
+    if result.run and result.run.stopped:
+        remarks.append(
+            f"The clock stopped a solve in {result.run.stopped:,} of the replications, and proven "
+            "bounds were used. So a repeat is not exact: it takes longer, and may be lower."
+        )
     title = f"Certificate for {result.inputs['model']}"
     answer += mean_value_sentence(result)
     return Page(title, answer, tables, remarks, result.warnings, figures)

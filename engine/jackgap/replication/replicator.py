@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from jackgap.arrays import Floats
+from jackgap.arrays import Floats, count_distinct
 from jackgap.errors import JackgapError, SolveError
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.limits import limited, time_share
@@ -70,6 +70,23 @@ class Replicator(CheckedWork):
                 error.replication = numbers[first + disorder[0]]
                 raise error
         return rows
+
+    def with_solutions(self, numbers: range) -> Floats:
+        """Return each replication's row, then its number of distinct scenarios, then its solution.
+
+        The number is 0 unless the true problem may be within reach. The solution is NaN where the
+        model's own `replicate` has kept it.
+        """
+        model, rows = self.model, []
+        for number in numbers:
+            seen: list[Replication] = []
+            (row,) = replace(self, observer=seen.append)(range(number, number + 1))
+            x = seen[0].solves[0].x if seen else np.full(len(model.names), np.nan)
+            distinct = self.plan.n if model.support_size else 0
+            if seen and distinct and model.has_linear_size:
+                distinct = 0 if number else count_distinct(seen[0].sample)
+            rows.append(np.concatenate([row, [distinct], x]))
+        return np.array(rows)
 
     def _resized(self, number: int) -> "Replicator":
         """Return the replicator for one replication of a scheme whose sizes vary."""
@@ -195,7 +212,8 @@ class Replicator(CheckedWork):
             values |= step.values(state)
         if self.observer:
             self.observer(state)
-        return values | diagnostics(state.solves)
+        totals = diagnostics(state.solves)
+        return values | totals | {"slack": totals["slack"] + state.evaluation_slack}
 
     def _tail(self, state: Replication) -> Row:
         """Measure the largest losses of the candidate in this sample."""

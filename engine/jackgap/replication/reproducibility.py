@@ -4,9 +4,10 @@ The client records what the model draws and solves on one small sample. Each wor
 before its values count, which catches a model that reads a file or a setting which differs there.
 """
 
+import threading
 import time
-from dataclasses import dataclass
-from functools import cached_property
+import uuid
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from jackgap.arrays import Floats, Indices, extreme_rows
 from jackgap.errors import JackgapError
 from jackgap.models.interface import StochasticProgram
+from jackgap.models.limits import limited
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
 from jackgap.precision import allowance
@@ -21,6 +23,13 @@ from jackgap.precision import allowance
 #: Scenarios that are solved, and that are drawn to tell a sampler's randomness.
 SOLVED, DRAWN = 12, 1000
 QUICK_SECONDS, MOST_NUMBERS = 0.003, 300_000
+#: The seconds after which a check's integer solve settles for the bound that it has.
+CHECK_SECONDS = 1.0
+#: A process remembers the outcomes of this many checks.
+REMEMBERED = 16
+
+_breaches: dict[str, str | None] = {}
+_lock = threading.Lock()
 
 
 def _summary(sample: Floats) -> Floats:
@@ -41,6 +50,7 @@ class ReproducibilityCheck:
     #: How many scenarios are drawn, and which of them are solved.
     count: int
     rows: Indices
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @classmethod
     def of(cls, model: StochasticProgram, like: Self | None = None) -> Self:
@@ -64,17 +74,20 @@ class ReproducibilityCheck:
             else np.append(np.arange(SOLVED), extreme_rows(drawn["sample"], SOLVED))
         )
         sample = drawn["sample"][rows]
-        (best,) = model.solve_subsets(sample, [np.arange(len(sample))])
+        with limited(soft=CHECK_SECONDS, gap=0.0):
+            (best,) = model.solve_subsets(sample, [np.arange(len(sample))])
         x = like.x if like else best.x
         values = {"optimal value": best.value}
         # A policy may be infeasible with any first-stage decision but the candidate.
-        if not model.evaluates_policy:
-            values["value of a decision"] = model.mean_value(x, sample)
+        with limited(soft=CHECK_SECONDS, gap=0.0) as log:
+            if not model.evaluates_policy:
+                values["value of a decision"] = model.mean_value(x, sample)
         summaries = {name: _summary(rows) for name, rows in drawn.items()}
-        return cls(summaries, x, values, best.slack, count, rows)
+        return cls(summaries, x, values, best.slack + log.evaluation_slack, count, rows)
 
     def breach_by(self, model: StochasticProgram) -> str | None:
         """Repeat the check on ``model``, and describe what comes out differently, if anything."""
+        model.forget_scenarios()
         other = ReproducibilityCheck.of(model, self)
         for name, expected in self.summaries.items():
             summary = other.summaries.get(name, np.empty(0))
@@ -98,17 +111,20 @@ class CheckedWork:
     model: StochasticProgram
     check: ReproducibilityCheck | None
 
-    @cached_property
-    def _breach(self) -> str | None:
-        with explained(JackgapError):
-            return self.check.breach_by(self.model) if self.check else None
-
     def verify(self) -> None:
-        """Raise if this copy of the model fails the check. The check runs once for each copy."""
-        if self._breach:
+        """Raise if the model fails the check, which runs once in each process."""
+        if not self.check:
+            return
+        with _lock, explained(JackgapError):
+            if (token := self.check.token) not in _breaches:
+                _breaches[token] = self.check.breach_by(self.model)
+                if len(_breaches) > REMEMBERED:
+                    del _breaches[next(iter(_breaches))]
+            breach = _breaches[token]
+        if breach:
             raise JackgapError(
                 "the model computes something else on a worker than in the client: "
-                f"{self._breach}. It may depend on a file, an environment variable, or a setting "
+                f"{breach}. It may depend on a file, an environment variable, or a setting "
                 "of an imported module. Keep such data in the model itself, or use --workers 0."
             )
 

@@ -3,6 +3,7 @@
 Each step is taken once, and read back when the job is run again.
 """
 
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -29,17 +30,29 @@ class Journal:
     inputs: dict[str, Any] = field(default_factory=dict)
     steps: dict[str, Any] = field(default_factory=dict)
     parts: list[str] = field(default_factory=list)
+    #: The layout of the steps, which the certifier sets.
+    version: int = 1
 
     def write(self) -> None:
         if self.folder:
-            write_manifest(
-                self.folder, KIND, inputs=self.inputs, steps=self.steps, parts=self.parts
-            )
+            content = {"inputs": self.inputs, "steps": self.steps, "parts": self.parts}
+            write_manifest(self.folder, KIND, **content, steps_version=self.version)
+
+    def discard(self) -> None:
+        """Forget the steps, and delete their runs' values."""
+        for part in self.parts if self.folder else ():
+            shutil.rmtree(Path(str(self.folder), part), ignore_errors=True)
+        self.steps, self.parts = {}, []
+        self.write()
+
+    def lead_with(self, name: str) -> None:
+        """Put first the run that the answer rests on, which is the one that `report` reads."""
+        self.parts.sort(key=lambda part: part != name)
 
     def store_for(self, name: str) -> Path | None:
-        """Return the folder for a run's values. `report` reads the latest, which comes first."""
+        """Return the folder for a run's values."""
         if name not in self.parts:
-            self.parts.insert(0, name)
+            self.parts.append(name)
             self.write()
         return self.folder and self.folder / name
 
@@ -73,5 +86,6 @@ def journal_in(folder: Path | None, inputs: dict[str, Any]) -> Iterator[Journal]
         if stored and stored["steps"]:
             refuse_other_inputs(folder, list(_differences(stored["inputs"], inputs)))
             journal.steps, journal.parts = stored["steps"], stored["parts"]
+            journal.version = stored.get("steps_version", 1)
         journal.write()
         yield journal

@@ -18,11 +18,12 @@ from jackgap.errors import InputError, JackgapError, SolveError
 from jackgap.inputs.choices import ModelChoices
 from jackgap.models.base import Model, Optimum, as_sample
 from jackgap.models.convex import solving
+from jackgap.models.limits import limited
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
 from jackgap.models.user_program import UserProgram, as_program
 from jackgap.precision import allowance
-from jackgap.replication.reproducibility import DRAWN, SOLVED, ReproducibilityCheck
+from jackgap.replication.reproducibility import CHECK_SECONDS, DRAWN, SOLVED, ReproducibilityCheck
 from jackgap.replication.serialisation import Serialised
 
 #: The maximum number of a scenario's values that are examined.
@@ -168,7 +169,8 @@ def _check_objective(model: Model) -> None:
             "a model needs `names`, one for each decision, and `maximise`, True or False."
         )
     sample = _draw(model, SOLVED)
-    optimum = model.solve(sample)
+    with limited(soft=CHECK_SECONDS):
+        optimum = model.solve(sample)
     if not isinstance(optimum, Optimum) or np.shape(optimum.x) != (len(names),):
         raise InputError(
             f"solve must return jackgap.Optimum(value, x), with x an array of {len(names)} numbers."
@@ -221,8 +223,9 @@ def _check_mixtures(model: UserProgram, drawn: Floats) -> None:
     deadline = time.perf_counter() + MIXTURE_SECONDS
     for parts in _mixtures(drawn, model.most_copies):
         try:
-            whole = model.solve(np.concatenate([rows for rows, k in parts for _ in range(k)]))
-            optima = [model.solve(rows) for rows, _ in parts]
+            with limited(soft=CHECK_SECONDS):
+                whole = model.solve(np.concatenate([rows for rows, k in parts for _ in range(k)]))
+                optima = [model.solve(rows) for rows, _ in parts]
         except Exception:
             # A sound solver may balk at such a sample, which no job will give it.
             continue

@@ -142,6 +142,7 @@ class CvxpyModel(SampledModel):
             "recourse_names": [name for name in variables if name not in structure.shapes],
             "optional_names": optional_names,
             "is_convex": not structure.is_integer,
+            "takes_absolute_gap": structure.is_integer,
             "evaluates_exactly": not (structure.is_integer and structure.has_recourse and may_stop),
             "why_no_gradients": "cvxpy gives no duals of an integer recourse"
             if structure.is_integer and structure.has_recourse

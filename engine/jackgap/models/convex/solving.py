@@ -89,7 +89,7 @@ def attempt(problem: Any, options: dict[str, Any]) -> str:
     except cp.SolverError:
         status = "failed"
     if status != "optimal":
-        limits.seconds_left()
+        limits.check()
     return status
 
 

@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from jackgap.arrays import Floats, Indices, by_name, extreme_rows, has_whole_column
+from jackgap.arrays import Floats, Indices, by_name, count_distinct, extreme_rows, has_whole_column
 from jackgap.errors import InputError, listed, suggestion
 from jackgap.models.base import Optimum, SolverOptions
+from jackgap.models.limits import current_limits
 from jackgap.models.sampled import SampledModel
 from jackgap.models.scenarios.adapters import check_against_tool, matrices_of, tool_of
+from jackgap.models.scenarios.build_cache import BuildCache
 from jackgap.models.scenarios.matrices import Matrices
 from jackgap.models.scenarios.program import TabledProgram, build_program, first_stage_differs
 from jackgap.models.scenarios.table import ScenarioTable
@@ -98,6 +100,9 @@ class ScenarioModel(SampledModel):
     True
     """
 
+    #: Set if the sampler repeats its scenarios.
+    _build_cache: BuildCache | None = None
+
     def __init__(
         self,
         sample: Callable[[np.random.Generator, int], Any],
@@ -123,8 +128,16 @@ class ScenarioModel(SampledModel):
         return self._build(self._packing.one(row) if self._packing else row.copy())
 
     def _matrices(self, row: Any) -> Matrices:
-        with LOCK:
+        def build(row: Any) -> Matrices:
+            current_limits().check()
             return matrices_of(self._tool_model_of(row))
+
+        with LOCK:
+            return self._build_cache.get(row, build) if self._build_cache else build(row)
+
+    def _forget_scenarios(self) -> None:
+        if self._build_cache:
+            self._build_cache.clear()
 
     def _with_all_decisions(self, scenario: Matrices) -> Matrices:
         """Add the decisions that a scenario lacks. PuLP omits one whose coefficients are all 0."""
@@ -149,8 +162,12 @@ class ScenarioModel(SampledModel):
         """Build some scenarios to learn the decisions and the sense, and refuse unsound ones."""
         drawn = self.sample(rng, AVERAGED)
         rows = np.concatenate([drawn[: PROBED // 2], drawn[extreme_rows(drawn, PROBED // 2)]])
+        if count_distinct(drawn) < len(drawn):
+            self._build_cache = BuildCache.new()
         with LOCK:
             tool = tool_of(first := self._tool_model_of(rows[0]))
+            if self._build_cache:
+                self._build_cache.get(rows[0], lambda _: matrices_of(first))
             unchecked = check_against_tool(first)
         probed = list(map(self._matrices, rows))
         self.names, self._families, warnings = _match_decisions(self._decisions, probed)
@@ -178,10 +195,10 @@ class ScenarioModel(SampledModel):
             probe.sizes,
         ]
         shared = ("is_convex", "evaluates_exactly", "recourse_names", "integer_names")
+        solving = ("why_no_gradients", "takes_absolute_gap")
         # Scenarios that are built one at a time cannot be tied together.
-        traits: dict[str, Any] = {"has_linear_cost": probe.is_convex, "may_couple_scenarios": False}
-        traits["why_no_gradients"] = probe.why_no_gradients
-        return traits | {name: getattr(probe, name) for name in shared}
+        traits = {"has_linear_cost": probe.is_convex, "may_couple_scenarios": False}
+        return traits | {name: getattr(probe, name) for name in (*shared, *solving)}
 
     @cached_property
     def _probe_model(self) -> TwoStage:
@@ -205,7 +222,7 @@ class ScenarioModel(SampledModel):
         """Return the two-stage model of a sample, and the sample as that model's scenarios.
 
         A scenario is built once, for all that is asked of it. An equal sample that was drawn anew
-        is built anew, so that timing it twice is no cheaper.
+        is put together anew, so that timing it twice is no cheaper.
         """
         latest = self._latest
         if getattr(latest, "sample", None) is not sample or (latest.copy != sample).any():

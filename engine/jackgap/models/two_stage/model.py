@@ -94,6 +94,7 @@ class TwoStage(StochasticProgram):
         is_small = (self._support_size or math.inf) <= CHEAP_SIZE // size
         self.truth_is_cheap = is_small and not is_integer
         self.has_linear_cost, self.is_convex = self._wants_kernel, not is_integer
+        self.takes_absolute_gap = not self._wants_kernel
         has_integer_recourse = program.integer[len(self.names) :].any()
         self.evaluates_exactly = not (options.time_limit and has_integer_recourse)
         if (self._support_size or math.inf) <= self._max_exact_scenarios:
@@ -248,6 +249,14 @@ class TwoStage(StochasticProgram):
     def exact_optimum(self) -> Optimum:
         scenarios, probabilities = self._all_scenarios
         return self._solve(scenarios, probabilities[None])[1][0]
+
+    def exact_optimum_from(self, start: Floats | None) -> tuple[float | None, Optimum]:
+        if start is None or self.is_convex:
+            return None, self.exact_optimum()
+        scenarios, probabilities = self._all_scenarios
+        values, (best,) = self._solve(scenarios, probabilities[None], start)
+        assert values is not None
+        return float(probabilities @ values) * self._units.objective, best
 
     def exact_value(self, x: Floats) -> float:
         scenarios, probabilities = self._all_scenarios

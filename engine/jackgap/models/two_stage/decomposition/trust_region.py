@@ -133,7 +133,7 @@ class TrustRegion:
 
     def _count_step(self) -> None:
         self._steps += 1
-        self._limits.seconds_left()
+        self._limits.check()
         if self._steps > MAX_STEPS or self.radius > LARGEST_RADIUS:
             raise UndecidedError
 

@@ -1,11 +1,10 @@
-"""The timed tasks from which `certify` plans: solving, estimating a gap, and comparing solutions.
+"""The tasks of `certify` beside its replications: finding solutions, and comparing two of them.
 
-Their samples come from streams that the run behind the upper bound does not share.
+Their samples come from streams that the runs behind the upper bound do not share.
 """
 
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,20 +12,23 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import JackgapError
 from jackgap.models.interface import StochasticProgram
+from jackgap.models.limits import limited
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
-from jackgap.replication.gaps import gap_steps
 from jackgap.replication.plan import Plan
 from jackgap.replication.replicator import Replicator
 from jackgap.replication.reproducibility import CheckedWork, ReproducibilityCheck
 from jackgap.replication.sampling import draw
 from jackgap.replication.schemes import Scheme
-from jackgap.replication.tail import influence_count, largest_influences
+from jackgap.replication.tail import largest_influences
+
+#: The seconds after which a solve that only warms up is given up.
+WARM_UP_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
-class TimedTask(CheckedWork, ABC):
-    """Work on numbered samples of about ``n``. Each gives a row that ends in its seconds."""
+class SampleTask(CheckedWork, ABC):
+    """Work on numbered samples of about ``n`` scenarios, each of which gives a row."""
 
     model: StochasticProgram
     scheme: Scheme
@@ -37,7 +39,7 @@ class TimedTask(CheckedWork, ABC):
     @property
     def width(self) -> int:
         """The length of a row."""
-        return 2
+        return 1
 
     def __call__(self, numbers: range) -> Floats:
         self.verify()
@@ -45,51 +47,43 @@ class TimedTask(CheckedWork, ABC):
         task = replace(self, model=self.model.for_sample_size(self.n))
         for row, number in zip(rows, numbers, strict=True):
             scheme, size = self.scheme.for_replication(self.n, 1, self.seed, self.n, number)
-            began = time.perf_counter()
             with explained(JackgapError):
-                row[:-1] = task.compute(scheme, size, number)
-            row[-1] = (time.perf_counter() - began) * self.n / size
+                row[:] = task.compute(scheme, size, number)
         return rows
 
     @abstractmethod
     def compute(self, scheme: Scheme, size: int, number: int) -> Floats | float:
-        """Return the row of one sample, without its seconds."""
+        """Return the row of one sample."""
 
     def sample(self, scheme: Scheme, size: int, number: int) -> Floats:
         return draw(self.model, stream(self.seed, Purpose.SOLUTIONS, self.n, number), size, scheme)
 
 
 @dataclass(frozen=True)
-class SolveTask(TimedTask):
-    """Gives a sample's optimal solution, and how many of its scenarios are distinct."""
+class SolveTask(SampleTask):
+    """Gives a sample's optimal solution."""
 
     @property
     def width(self) -> int:
-        return len(self.model.names) + 2
+        return len(self.model.names)
 
     def compute(self, scheme: Scheme, size: int, number: int) -> Floats:
-        sample, distinct = self.sample(scheme, size, number), size
-        if self.model.support_size and self.model.has_linear_size:
-            # A random linear form tells rows apart faster than sorting them would.
-            form = stream(0, Purpose.CHECK).random(sample.shape[1])
-            distinct = len(np.unique((sample.clip(-1e20, 1e20) * form).sum(axis=1)))
-        return np.append(self.model.solve(sample).x, distinct)
+        return self.model.solve(self.sample(scheme, size, number)).x
 
 
 @dataclass(frozen=True, kw_only=True)
-class GapTask(TimedTask):
-    """Gives one replication's estimate of the gap, by the very route that an assessment takes."""
+class GradientTask(SampleTask):
+    """Evaluates the candidate's gradients in a sample, so that their cost can be measured."""
 
     candidate: Floats
 
     def compute(self, scheme: Scheme, size: int, number: int) -> float:
-        plan = Plan(size, 2, self.seed, 1, scheme.name, influences=influence_count(size, 10))
-        rows = Replicator(self.model, plan, self.candidate)(range(number, number + 1))
-        return float(gap_steps(plan.columns, rows, self.model.maximise)[0, 0])
+        sample = self.sample(scheme, size, number)
+        return float(np.mean(self.model.control_gradients(self.candidate, sample)))
 
 
 @dataclass(frozen=True, kw_only=True)
-class ComparisonTask(TimedTask):
+class ComparisonTask(SampleTask):
     """Gives a challenger's mean gain on the candidate, and the `largest_influences` of its losses.
 
     They are NaN if the challenger lacks a feasible recourse.
@@ -101,7 +95,7 @@ class ComparisonTask(TimedTask):
 
     @property
     def width(self) -> int:
-        return self.influences + 2
+        return self.influences + 1
 
     def compute(self, scheme: Scheme, size: int, number: int) -> Floats | float:
         sample = self.sample(scheme, size, number)
@@ -112,17 +106,23 @@ class ComparisonTask(TimedTask):
 
 
 @dataclass(frozen=True, kw_only=True)
-class WarmUpTask(TimedTask):
-    """Imports and loads all that the other tasks need, which would else pass for their cost."""
+class WarmUpTask(SampleTask):
+    """Imports and loads what the other tasks need, which would else pass for their cost.
 
-    schemes: Sequence[Scheme]
+    With a candidate, it does that for the control variate. A fault is left for those tasks to find.
+    """
+
+    candidate: Floats | None = None
 
     def compute(self, scheme: Scheme, size: int, number: int) -> float:
-        x = self.model.solve(self.sample(scheme, size, number)).x
-        for other in (each.base or each for each in self.schemes):
-            self.sample(other, size, number)
-            if self.model.replicates_any_batch:
-                GapTask(self.model, other, size, self.seed, candidate=x).compute(
-                    other, size, number
-                )
+        model, sample = self.model, self.sample(scheme, size, number)
+        with suppress(JackgapError), explained(JackgapError), limited(soft=0, hard=WARM_UP_SECONDS):
+            if self.candidate is not None:
+                model.control_gradients(self.candidate, sample)
+                model.solve_tilted(sample, np.zeros(len(model.names)))
+            elif model.replicates_any_batch:
+                plan = Plan(size, 2, self.seed, 1, scheme.name)
+                Replicator(model, plan, model.solve(sample).x)(range(1))
+            else:
+                model.solve(sample)
         return 0.0

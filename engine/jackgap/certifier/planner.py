@@ -1,0 +1,325 @@
+"""Choose a round's design: the n, r and control variate that promise the lowest upper bound."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from jackgap.arrays import Floats
+from jackgap.certifier.design import LEAST_SIZE, MOST_REPLICATIONS, Design, confidence_level
+from jackgap.certifier.executor import Executor, Measurement, RunPacer
+from jackgap.certifier.pilot import UNFINISHED, Pilot
+from jackgap.certifier.trend import Observation, Trend, jackknife_estimate
+from jackgap.errors import InputError, NoRecourseError, SolveError
+from jackgap.jobs.execution import MOST_PART_NUMBERS
+from jackgap.procedures import control_variate
+from jackgap.procedures.control_variate import MOST_PARTS, ControlVariate
+from jackgap.replication.gaps import gap_steps
+from jackgap.replication.plan import Plan
+from jackgap.replication.replicator import Replicator
+from jackgap.replication.sample_tasks import GradientTask, SampleTask, WarmUpTask
+from jackgap.replication.schemes import Scheme
+from jackgap.replication.tail import influence_count
+from jackgap.results import Assessment
+
+#: The share of a round that its pilots may take.
+PILOT_SHARE = 0.3
+#: A solve may stop once its slack is this share of the forecast excess of the bound over the gap.
+SLACK_SHARE = 0.05
+#: A linear program that takes fewer seconds is solved to the end, since little would be saved.
+DEAR_SECONDS = 0.2
+#: Stopping has spoilt a solve if its slack is over this share of the gap that it gives.
+SPOILING_SLACK = 0.2
+#: Where the cost is steep, smaller samples add up to more scenarios, and so meet more rare events.
+#: A run with this many times more is preferred, if its forecast is within this factor of the best.
+MORE_SCENARIOS, NEAR_TIE = 1.3, 1.15
+#: Designs that use less than this share of their time are weighed only if there is no other.
+LEAST_USE = 0.8
+#: The control variate is used if it promises at most this share of the plain excess.
+WORTHWHILE = 0.7
+#: Until a round has measured it, it is taken to leave this share of the bias even with endless
+#: gradients, and its replications to cost this many plain ones.
+FIRST_RESIDUAL, FIRST_COST = 0.1, 2.2
+
+
+class RunCost(NamedTuple):
+    """What a run has measured of its own cost. Its fields are stored in the journal."""
+
+    #: The mean seconds of a replication, and by what share of them the slowest was longer.
+    seconds: float
+    straggling: float
+    #: The seconds that the run took beyond its work, as for sending it.
+    overhead: float
+    #: The seconds of the gradients of one block of the control sample.
+    block_seconds: float = 0.0
+
+    @classmethod
+    def of(cls, design: Design, pacer: RunPacer, elapsed: float) -> "RunCost | None":
+        """Return the cost, or None if the run was partly in the store."""
+        log, parts = pacer.replications, pacer.parts
+        if len(seconds := log.seconds) < design.r:
+            return None
+        each, straggling = float(seconds.mean()), float(min(seconds.max() / seconds.mean() - 1, 1))
+        busy = each * _waves(design.r, log.threads, straggling)
+        blocks = design.r * design.control_size / design.n
+        busy += parts.seconds.sum() / parts.threads + parts.seconds.max(initial=0)
+        block = float(parts.seconds.sum() / blocks) if blocks else 0.0
+        return cls(each, straggling, max(float(elapsed - busy), 0.0), block)
+
+
+def _waves(r: int, threads: int, straggling: float) -> float:
+    """Return the time of r replications in units of one, with the wait for the last."""
+    return math.ceil(r / threads) + straggling * (threads > 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GapTask(SampleTask):
+    """Gives a replication's gap, its slack, and how many of its scenarios are distinct.
+
+    It takes the very route that an assessment takes. If it ``is_tilted``, its cost is that of a
+    replication with the control variate, but for the control sample.
+    """
+
+    candidate: Floats
+    absolute_gap: float = 0.0
+    is_tilted: bool = False
+
+    @property
+    def width(self) -> int:
+        return 3
+
+    def compute(self, scheme: Scheme, size: int, number: int) -> Floats:
+        steps = (ControlVariate.of(1, 0.1, len(self.candidate), size, 10),) * self.is_tilted
+        plan = Plan(size, 2, self.seed, 1, scheme.name, steps=steps)
+        plan = replace(plan, influences=influence_count(size, 10), absolute_gap=self.absolute_gap)
+        rows = Replicator(self.model, plan, self.candidate).with_solutions(range(number + 1)[-1:])
+        gap = gap_steps(plan.columns, rows, self.model.maximise)[0, 0]
+        return np.array([gap, rows[0, plan.columns.index("slack")], rows[0, len(plan.columns)]])
+
+
+class Planner:
+    """Learns from pilots and rounds what replications cost and show, and designs the next run."""
+
+    def __init__(self, executor: Executor, scheme: Scheme) -> None:
+        self._executor, self._model, self.scheme = executor, executor.model, scheme
+        is_linear = self._model.has_linear_cost
+        self.plain = Pilot(executor, scheme, "pilot", is_linear=is_linear)
+        self._tilted = Pilot(executor, scheme, "pilot", is_linear=False)
+        self._gradients = Pilot(executor, scheme, "timing gradients", is_linear=True)
+        self._observations: list[Observation] = []
+        #: Those of the control variate, each at the size of a plain sample with the same bias.
+        self._controlled: list[Observation] = []
+        #: The share of the bias that the control variate leaves, once a round has measured it.
+        self._residual: float | None = None
+        self._may_control = self._model.why_no_gradients is None
+        self._overheads, self._straggling = {"mrp": 0.0}, 0.25
+        #: The largest sample that was seen, and how many of its scenarios were distinct.
+        self._distinct = 0, 0.0
+
+    @property
+    def trend(self) -> Trend:
+        return Trend.fitted_to(self._observations, self.scheme)
+
+    def estimate(self, design: Design) -> float | None:
+        """Return the jackknife's estimate of the gap from the latest round, of this design."""
+        plain = jackknife_estimate(self._observations)
+        if not design.control_size:
+            return plain
+        controlled = jackknife_estimate(self._controlled)
+        return plain and min(plain, self._controlled[-1].mean) if controlled is None else controlled
+
+    def true_problem_seconds(self) -> float:
+        """Forecast what all the scenarios cost together, if the samples so far can tell."""
+        n, distinct = self._distinct
+        seen = distinct / (self._model.support_size or math.inf)
+        # A tree grows by a power of n, so a small share of n says little.
+        least = 1 / 16 if len(self.plain.timings) > 1 and self._model.has_linear_size else 1 / 2
+        return self.plain.seconds(n / seen) if seen >= least else math.inf
+
+    # Learning
+
+    def _observe(self, n: int, gaps: Floats, slacks: Floats, distinct: float) -> bool:
+        """Take in some replications' gaps, and tell whether their slack has spoilt them."""
+        self._observations.append(Observation.of(n, np.maximum(gaps - slacks, 0.0)))
+        self._distinct = max(self._distinct, (n, distinct)) if distinct > 0 else self._distinct
+        return bool(slacks.mean() > SPOILING_SLACK * gaps.mean())
+
+    def learn(
+        self, design: Design, run: Assessment, cost: RunCost | None, stopped: int, distinct: float
+    ) -> None:
+        """Take in a finished run, in ``stopped`` of whose replications a solve was stopped."""
+        values = {name: column[0] for name, column in run.values.items()}
+        gaps = np.abs(values["candidate"] - values["full"])
+        is_spoilt = self._observe(design.n, gaps, values["slack"], distinct) and stopped
+        if design.control_size:
+            self._learn_residual(design, gaps, values["tilted_gap"])
+        if cost:
+            pilot = self._tilted if design.control_size else self.plain
+            pilot.record(design.n, cost.seconds * (UNFINISHED if is_spoilt else 1))
+            self._overheads[design.estimator], self._straggling = cost.overhead, cost.straggling
+        if cost and cost.block_seconds:
+            self._gradients.record(design.n, cost.block_seconds)
+
+    def _learn_residual(self, design: Design, plain: Floats, tilted: Floats) -> None:
+        """Infer the share of the bias that no control sample would remove."""
+        if np.isnan(tilted).any():
+            self._residual = 1 + 2 * (self._residual or 0.0)
+            return
+        share, blocks = design.control_share, design.control_size / design.n
+        left = (1 - share) ** 2 + share**2 / blocks
+        self._controlled.append(Observation.of(design.n / left, tilted))
+        # The gap counts as residual here, which errs on the side of the plain procedure.
+        least = tilted.mean() - 2 * tilted.std(ddof=1) / math.sqrt(design.r)
+        ratio = least / plain.mean() if plain.mean() > 0 else 1.0
+        self._residual = max(0.0, (ratio - left) / share**2)
+
+    def time_samples(self, x: Floats, seed: int, seconds: float, least_r: int) -> None:
+        """Run the pilots that a plain run of so many seconds needs."""
+
+        def task_for(n: int) -> GapTask:
+            gap = self._absolute_gap(self._bias_at(n), self.plain, n) if self._observations else 0
+            return GapTask(self._model, self.scheme, n, seed, candidate=x, absolute_gap=gap)
+
+        def judge(n: int, row: Floats) -> bool:
+            return self._observe(n, row[:1], row[1:2], row[2])
+
+        until = self._executor.now() + PILOT_SHARE * seconds
+        self.plain.grow(task_for, self._slot(seconds, least_r), until, judge)
+
+    def _bias_at(self, n: int) -> float:
+        return float(self.trend.at(np.array([float(n)]))[0][0])
+
+    def _slot(self, seconds: float, least_r: int) -> float:
+        return seconds / _waves(least_r, self.plain.threads, self._straggling)
+
+    def time_control_variate(
+        self, x: Floats, seed: int, seconds: float, least_r: int, error_rate: float
+    ) -> None:
+        """Run the control variate's pilots, as far as it seems worth having in such a run."""
+        # Where solving is no dearer than evaluating, only idle threads can make it pay.
+        has_chance = self._executor.threads(0) > least_r or not self._model.has_linear_cost
+        if not (self._may_control and has_chance and self.trend.bias > self.trend.gap / 4):
+            return
+        model, scheme, end = self._model, self.scheme, self._executor.now() + seconds
+        until, slot = end - (1 - PILOT_SHARE) * seconds, self._slot(seconds, least_r) / FIRST_COST
+        try:
+            if not self._gradients.timings:
+                self._executor.warm_up(WarmUpTask(model, scheme, LEAST_SIZE, 0, candidate=x))
+                task = GradientTask(model, scheme, 0, seed, candidate=x)
+                self._gradients.grow(lambda n: replace(task, n=n), slot / 8, until)
+            if self.best_design(end - self._executor.now(), least_r, error_rate, may_guess=True):
+                tilted = GapTask(model, scheme, 0, seed, candidate=x, is_tilted=True)
+                self._tilted.grow(lambda n: replace(tilted, n=n), slot, until)
+        except NoRecourseError:
+            raise
+        except (InputError, SolveError):
+            # The model has no usable gradients at this candidate.
+            self._may_control = False
+
+    # Designing
+
+    def best_design(
+        self, seconds: float, least_r: int, error_rate: float, *, may_guess: bool = False
+    ) -> Design | None:
+        """Return the best run that fits in ``seconds``, if any does.
+
+        If it ``may_guess`` the control variate's cost, it returns only a run with that.
+        """
+        plain = self._plain_design(seconds, least_r, error_rate)
+        is_timed = self._gradients.timings and (may_guess or self._tilted.timings)
+        if plain and self._may_control and is_timed:
+            controlled = self._controlled_design(seconds, least_r, error_rate)
+            if controlled and controlled.excess < WORTHWHILE * plain.excess:
+                return controlled
+        return None if may_guess else plain
+
+    @property
+    def has_tried_control(self) -> bool:
+        return self._residual is not None
+
+    def forgo_control(self) -> None:
+        self._may_control = False
+
+    def smallest_design(self, seconds: float, least_r: int, error_rate: float) -> Design:
+        """Return the run to make when none is forecast to fit. Its solves may have to stop."""
+        n = np.array([float(self.plain.least_size)])
+        return self._best_of(n, np.array([least_r]), np.array([seconds]), error_rate, seconds)
+
+    def _plain_design(self, seconds: float, least_r: int, error_rate: float) -> Design | None:
+        overhead, threads = self._overheads["mrp"], self.plain.threads
+        n, each = self.plain.sizes_within(self._slot(seconds - overhead, least_r))
+        if not len(n):
+            return None
+        n, each = (array[n >= min(LEAST_SIZE, n[-1])] for array in (n, each))
+        wait = self._straggling * (threads > 1)
+        waves = np.floor((seconds - overhead) / each - wait + 1e-9)
+        r = np.minimum(threads * waves, MOST_REPLICATIONS)
+        taken = overhead + each * (np.ceil(r / threads) + wait)
+        return self._best_of(n, r, taken, error_rate, seconds)
+
+    def _controlled_design(self, seconds: float, least_r: int, error_rate: float) -> Design | None:
+        solving, evaluating = self._tilted.threads, self._gradients.threads
+        # Fewer replications leave each a larger control sample, as long as all threads have work.
+        r = max(least_r, math.ceil(2 * evaluating / MOST_PARTS))
+        r += -r % solving * (solving < r)
+        if r * MOST_PARTS * len(self._model.names) > MOST_PART_NUMBERS:
+            return None
+        waves = _waves(r, solving, self._straggling)
+        left = seconds - self._overheads.get(control_variate.NAME, 2 * self._overheads["mrp"])
+        pilot, factor = (self._tilted, 1) if self._tilted.timings else (self.plain, FIRST_COST)
+        n, each = pilot.sizes_within(left / waves / factor)
+        block = np.array([self._gradients.seconds(size) for size in n.tolist()])
+        spare = left - waves * factor * each - block
+        blocks = np.floor(spare / (block * (r / evaluating + 1 / MOST_PARTS)))
+        if not (fits := (blocks >= 2) & (n >= LEAST_SIZE)).any():
+            return None
+        n, blocks = n[fits], blocks[fits]
+        return self._best_of(n, np.full(len(n), r), 0 * n + seconds, error_rate, seconds, blocks)
+
+    def _best_of(
+        self,
+        n: Floats,
+        r: Floats,
+        taken: Floats,
+        error_rate: float,
+        seconds: float,
+        blocks: Floats | None = None,
+    ) -> Design:
+        """Choose among runs that take so long, with so many ``blocks`` if they are controlled.
+
+        At the share s, a control variate leaves (1 - s)^2 + s^2 e of the bias, where e is the
+        residual plus one over the blocks. That is least at s = 1 / (1 + e), where it is 1 - s.
+        """
+        from scipy.special import stdtrit
+
+        residual = FIRST_RESIDUAL if self._residual is None else self._residual
+        share = 0 * n if blocks is None else 1 / (1 + residual + 1 / blocks)
+        (bias, noise), level = self.trend.at(n), confidence_level(error_rate, self.scheme, r)
+        bias, error = bias * (1 - share), noise * np.sqrt((1 - share) / r)
+        excess = bias + np.maximum(stdtrit(r - 1, level), 1.0) * error
+        if (is_full := taken >= LEAST_USE * seconds).any():
+            excess = np.where(is_full, excess, np.inf)
+        k, scenarios = int(np.argmin(excess)), r * list(map(self._model.effort, n))
+        is_safer = (excess <= NEAR_TIE * excess[k]) & (scenarios >= MORE_SCENARIOS * scenarios[k])
+        if is_safer.any():
+            k = int(np.argmax(scenarios * is_safer))
+        figures = float(level[k]), float(taken[k]), float(bias[k]), float(excess[k])
+        design = Design(self.scheme.name, int(n[k]), int(r[k]), "mrp", *figures)
+        design = replace(design, absolute_gap=self._absolute_gap(excess[k], self.plain, design.n))
+        if blocks is None:
+            return design
+        control = {"control_size": int(blocks[k] * n[k]), "control_share": round(share[k], 3)}
+        return replace(design, estimator=control_variate.NAME, **control)
+
+    def _absolute_gap(self, excess: float, pilot: Pilot, n: int) -> float:
+        """Return the slack that a solve may leave, beside a bound with this excess."""
+        is_dear = self._model.integer_names or pilot.seconds(n) > DEAR_SECONDS
+        is_useful = self._model.takes_absolute_gap and is_dear and excess > self._model.tolerance
+        return float(f"{SLACK_SHARE * excess:.1g}") if is_useful else 0.0
+
+    def pacer(self, design: Design, soft: float) -> RunPacer:
+        """Return what paces a run of this design, whose solves must stop by the moment ``soft``."""
+        solving = self._tilted if design.control_size else self.plain
+        logs = Measurement(solving.threads), Measurement(self._gradients.threads)
+        return RunPacer(self._executor, design.r, soft, *logs)
