@@ -9,7 +9,7 @@ The fields of both records here are stored in the journal, under their names.
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,9 +17,10 @@ from jackgap.arrays import Floats
 from jackgap.certifier.design import LEAST_REPLICATIONS, Design, confidence_level
 from jackgap.certifier.executor import Executor
 from jackgap.certifier.pilot import Pilot
-from jackgap.errors import InputError, JackgapError, NoRecourseError
+from jackgap.errors import InputError, JackgapError, NoRecourseError, counted
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.user_errors import explained
+from jackgap.notes import Note
 from jackgap.reducer.diagnostics import heavy_tail_warning, tail_index
 from jackgap.reducer.estimates import t_quantile
 from jackgap.replication.sample_tasks import ComparisonTask, SolveTask
@@ -27,8 +28,6 @@ from jackgap.replication.schemes import Scheme
 from jackgap.replication.tail import estimate_tail, influence_count, tail_of
 from jackgap.results import Assessment
 
-#: The share of its time that a search for a solution, or a comparison, may spend on timing.
-PILOT_SHARE = 0.4
 #: A search solves a sample on each thread, up to this many.
 MOST_SOLVED = 32
 #: A comparison takes up to this many samples for each that it must take.
@@ -49,11 +48,27 @@ class SampleSolution(NamedTuple):
     samples: int
 
     @classmethod
-    def merging(cls, model: StochasticProgram, solutions: Floats, n: int) -> "SampleSolution":
+    def merging(cls, model: StochasticProgram, solutions: Floats, n: int) -> Self | None:
+        """Merge those of the solutions that are known. None if there are none."""
+        if not (solutions := solutions[np.isfinite(solutions).all(axis=1)]).size:
+            return None
         try:
             return cls(merge_solutions(model, solutions).tolist(), n, len(solutions))
         except NoRecourseError:
             return cls([], n, len(solutions))
+
+    def origin(self, model: StochasticProgram) -> Note:
+        """Say where this solution came from, which stands in for a candidate."""
+        is_mean = self.samples > 1 and model.is_convex
+        how = f"is the mean solution of {self.samples:,} samples" if is_mean else "solves a sample"
+        size = counted(self.n, "scenario")
+        return Note("candidate", f"No candidate was given, so this one {how} of {size}.")
+
+    def why_it_fails(self, error: NoRecourseError) -> str:
+        return (
+            f"the solution that was found from {counted(self.n, 'scenario')} fails on another. If "
+            f"the outcomes are few, more --time may find one that does not. As it is, {error}"
+        )
 
 
 def merge_solutions(model: StochasticProgram, solutions: Floats) -> Floats:
@@ -77,6 +92,10 @@ class Comparison(NamedTuple):
     #: Set if the challenger's losses have so heavy a tail that the bound is in doubt.
     warning: str | None = None
 
+    def is_far_smaller_than(self, other: Self) -> bool:
+        """Tell whether it had so little time that an earlier, larger comparison should stand."""
+        return self.is_feasible and self.limit != 0 and self.scenarios < other.scenarios / 2
+
     def capped_bound(self, run: Assessment, design: Design) -> float:
         """Cap the lower bound, in case the comparison missed a rare loss that the run saw.
 
@@ -87,9 +106,9 @@ class Comparison(NamedTuple):
         plain, bound = run.estimators["mrp"], min(self.limit or 0.0, run.upper or 0.0)
         spread = plain.standard_error * design.r**0.5
         expected_error = spread * (design.n / max(self.scenarios, 1)) ** 0.5
-        is_suspect = self.standard_error < SUSPECT_ERROR * expected_error
         if self.scenarios >= design.scenarios:
             return bound
+        is_suspect = self.standard_error < SUSPECT_ERROR * expected_error
         margin = t_quantile(design.r - 1, design.confidence) * spread
         return min(bound, plain.estimate - margin * (SUSPECT_MARGINS if is_suspect else 1))
 
@@ -130,30 +149,33 @@ class Challenger:
         executor, pilot, began = self._executor, self._solving, self._executor.now()
         task, solved = SolveTask(self._model, self._scheme, 0, seed), dict[int, Floats]()
 
-        def keep(n: int, solution: Floats) -> bool:
-            solved[n] = solution[None]
+        def keep(n: int, solutions: Floats) -> bool:
+            solved[n] = solutions
             return True
 
-        slot = (1 - PILOT_SHARE) * seconds
-        pilot.grow(lambda n: replace(task, n=n), slot, began + PILOT_SHARE * seconds, keep)
+        pilot.grow(lambda n: replace(task, n=n), seconds, 1, keep)
         sizes, _ = pilot.sizes_within(max(began + seconds - executor.now(), 0.0))
         n = int(sizes[-1]) if len(sizes) else pilot.least_size
         if n > max(solved, default=0):
             count, soft = min(pilot.threads, MOST_SOLVED), began + seconds
             task, each = replace(task, n=n), pilot.seconds(n)
             solved[n], _ = executor.run(task, count, each, "solving", soft=soft, threads=count)
-        return SampleSolution.merging(self._model, solved[max(solved)], max(solved))
+        n = max(solved)
+        return SampleSolution.merging(self._model, solved[n], n) or SampleSolution([], n, 1)
 
     def compare(
-        self, x: Floats, challenger: Floats, seed: int, seconds: float, error_rate: float
+        self, x: Floats, solution: SampleSolution, seed: int, seconds: float, error_rate: float
     ) -> Comparison:
-        """Bound the challenger's gain on the candidate ``x`` from below."""
+        """Bound a solution's gain on the candidate ``x`` from below."""
+        if not solution.x:
+            return Comparison(None, is_feasible=False)
+        if np.allclose(challenger := np.array(solution.x), x, rtol=1e-9, atol=1e-12):
+            return Comparison(0.0)
         executor, pilot, end = self._executor, self._testing, self._executor.now() + seconds
         task = ComparisonTask(
             self._model, self._scheme, 0, seed, candidate=x, challenger=challenger
         )
-        until = end - (1 - PILOT_SHARE) * seconds
-        pilot.grow(lambda n: replace(task, n=n), seconds / self._waves(), until)
+        pilot.grow(lambda n: replace(task, n=n), seconds, self._waves())
         left, threads = end - executor.now(), pilot.threads
         sizes, costs = pilot.sizes_within(left / self._waves())
         if not len(sizes):

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -15,7 +15,7 @@ from jackgap.certifier.design import LEAST_SIZE, Design
 from jackgap.jobs.job import Pacer
 from jackgap.jobs.runner import START_UP_SECONDS, Runner, Workload
 from jackgap.models.interface import StochasticProgram
-from jackgap.models.limits import OutOfTimeError
+from jackgap.models.limits import OutOfTimeError, limited
 from jackgap.reducer.estimates import t_quantile
 from jackgap.replication.pacing import TIMING_COLUMNS, Paced
 from jackgap.replication.reproducibility import ReproducibilityCheck, reproducibility_check_for
@@ -115,6 +115,8 @@ class Executor:
             if self._workers.is_our_choice and seconds >= least:
                 least = START_UP_SECONDS if usable_cores() > 1 else math.inf
             t_quantile(1, 0.5), installed_versions()
+            with suppress(OutOfTimeError), limited(hard=seconds / 2):
+                self.model.prepare_solvers()
             self._runner = self._workers if seconds >= least else self._inline
         self.warm_up(WarmUpTask(self.model, scheme, LEAST_SIZE, 0))
 
@@ -161,13 +163,21 @@ class Executor:
     def _runner_for(self, seconds: float) -> Runner:
         return self._inline if seconds < SHORT_SECONDS else self._runner
 
-    def paced(self, workload: Workload, count: int, soft: float, log: Measurement) -> Workload:
+    def paced(
+        self,
+        workload: Workload,
+        count: int,
+        soft: float,
+        log: Measurement,
+        *,
+        gives_up: bool = False,
+    ) -> Workload:
         """Make a workload keep to the deadlines, and report its timings to ``log``."""
         began, for_workers = self.now(), workload.for_workers
         assert for_workers is not None
 
         def pace(work: Callable[[range], Floats]) -> Paced:
-            return Paced(work, count, log.threads, soft - began, self.hard - began)
+            return Paced(work, count, log.threads, soft - began, self.hard - began, gives_up)
 
         def listen(report: Floats) -> None:
             log.reports.append(report)
@@ -219,6 +229,8 @@ class RunPacer:
     soft: float
     replications: Measurement
     parts: Measurement
+    #: Whether to give the run up as soon as it is too slow to end in time.
+    gives_up: bool
 
     @property
     def check(self) -> ReproducibilityCheck | None:
@@ -228,4 +240,6 @@ class RunPacer:
         return self.executor.paced(workload, 1, math.inf, self.parts)
 
     def pace_replications(self, workload: Workload) -> Workload:
-        return self.executor.paced(workload, self.r, self.soft, self.replications)
+        return self.executor.paced(
+            workload, self.r, self.soft, self.replications, gives_up=self.gives_up
+        )

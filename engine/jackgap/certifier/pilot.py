@@ -18,10 +18,15 @@ from jackgap.replication.schemes import Scheme
 
 #: The sizes that are weighed, sixteen to a doubling.
 SIZES = np.unique(np.round(2 ** (np.arange(400) / 16))).astype(int)
-#: A timed sample may take this share of the time that the forecast one will have.
-TIMED_SHARE = 1 / 6
+#: A timed sample may take this share of the time of the whole run that is to be forecast. Where
+#: the cost is known to be linear, it takes no more than this share of that run's sample.
+TIMED_SHARE = 1 / 8
+#: All the timed samples together may take this share of it, and so many may run at once.
+PILOT_SHARE, MOST_TIMED = 0.22, 4
+#: Each timed sample is larger than the last by a factor between these.
+LEAST_STEP, MOST_STEP = 1.8, 4
 #: A size that costs less than this many times the cheapest is mostly overhead, and says little
-#: about large samples. A pilot then goes on, with samples that may take all of that time.
+#: about large samples. A pilot then goes on, with samples that may take this much longer.
 FLAT = 2.5
 #: At least this share of the last cost is taken to grow with n, and no cost faster than this power.
 LEAST_GROWING_SHARE, STEEPEST_COST = 0.7, 4.0
@@ -29,6 +34,9 @@ LEAST_GROWING_SHARE, STEEPEST_COST = 0.7, 4.0
 CACHED_SCENARIOS, SLOWING = 2**16, 0.12
 #: A cost that outgrows n by less than this factor between two timings counts as linear.
 TIMING_NOISE = 1.1
+#: A cost that is not known to be linear may steepen. Beyond the timings it is raised by this power
+#: of n, and with integers by the next.
+CAUTION, INTEGER_CAUTION = 0.1, 0.4
 #: Solves that were stopped far from their end are taken to need this many times their time.
 UNFINISHED = 3.0
 
@@ -66,6 +74,8 @@ class Pilot:
     def __init__(self, executor: Executor, scheme: Scheme, label: str, *, is_linear: bool) -> None:
         self._executor, self._scheme, self._label = executor, scheme, label
         self._is_linear, self._effort = is_linear, cache(executor.model.effort)
+        has_integers = bool(executor.model.integer_names)
+        self._caution = 0.0 if is_linear else INTEGER_CAUTION if has_integers else CAUTION
         self.timings: list[Timing] = []
         self.least_size = 1
         #: The share of its time in which the task keeps a processor busy, when it runs alone.
@@ -86,7 +96,8 @@ class Pilot:
     def seconds(self, n: float) -> float:
         """Forecast the seconds that the task takes on one sample of ``n``."""
         timings = [Timing(self._effort(timing.n), timing.seconds) for timing in self.timings]
-        return seconds_at(timings, self._effort(n), is_linear=self._is_linear)
+        seconds = seconds_at(timings, self._effort(n), is_linear=self._is_linear)
+        return float(seconds * max(1.0, self._effort(n) / timings[-1].n) ** self._caution)
 
     def sizes_within(self, seconds: float) -> tuple[Floats, Floats]:
         """Return the sizes at which a sample takes at most so long, and their seconds."""
@@ -103,21 +114,27 @@ class Pilot:
     def grow(
         self,
         task_for: Callable[[int], SampleTask],
-        slot: float,
-        until: float,
+        seconds: float,
+        waves: float,
         judge: Callable[[int, Floats], bool] = lambda *_: True,
+        share: float | None = None,
     ) -> None:
-        """Time larger samples, until one that takes ``slot`` seconds can be forecast.
+        """Time larger samples, to forecast a run of so many ``seconds`` and ``waves``.
 
-        None begins that would end after the moment ``until``. Each one's row goes to ``judge``,
-        which tells whether stopping its solves has spoilt it.
+        The rows of each size go to ``judge``, which tells whether stopping has spoilt their solves.
+        A ``share`` of the seconds is spent on them even if the forecast needs less.
         """
+        now, allowed = self._executor.now, TIMED_SHARE * seconds / (waves if self._is_linear else 1)
+        allowed = (1 - 1 / MOST_STEP) * share * seconds if share else allowed
+        until = now() + max(PILOT_SHARE, 1.3 * (share or 0)) * seconds
 
         def measure(n: int, guess: float) -> None:
-            row, log = self._time(task_for(n), guess, slot)
-            is_spoilt = judge(n, row) and log.stopped
-            self.record(n, float(log.seconds.min()) * (UNFINISHED if is_spoilt else 1))
-            self._processor_share = log.processor_share
+            rows, log = self._time(
+                task_for(n), guess, min(FLAT * allowed, max(allowed, seconds / waves))
+            )
+            is_spoilt = judge(n, rows) and log.stopped
+            self.record(n, float(log.seconds.mean()) * (UNFINISHED if is_spoilt else 1))
+            self._processor_share = log.processor_share if len(rows) == 1 else self._processor_share
 
         if not self.timings:
             try:
@@ -128,22 +145,36 @@ class Pilot:
                 # Not every model can be solved on a single scenario.
                 self.least_size = LEAST_SIZE
                 measure(LEAST_SIZE, 0.0)
-        while n := self._next_size(slot, until - self._executor.now()):
+        while n := self._next_size(allowed, until - now()):
             measure(n, self.seconds(n))
 
-    def _time(self, task: SampleTask, guess: float, slot: float) -> tuple[Floats, Measurement]:
-        """Run a task once, or twice if it is quick: the first may have paid for a compilation."""
-        executor = self._executor
-        rows, log = executor.run(task, 1, guess, self._label, soft=executor.now() + slot)
-        if 1.3 * guess < log.seconds[0] < max(SHORT_SECONDS, 2 * TIMED_SHARE * slot):
-            _, again = executor.run(task, 1, guess, self._label, soft=executor.now() + slot)
-            log = min(log, again, key=lambda each: each.seconds[0])
-        return rows[0], log
+    def _time(self, task: SampleTask, guess: float, soft: float) -> tuple[Floats, Measurement]:
+        """Time a task on one sample, or on a few at once if it is long and keeps a core busy."""
+        executor, is_long = self._executor, guess > SHORT_SECONDS and self._processor_share > 0.5
+        count = min(self.threads, MOST_TIMED) if is_long else 1
 
-    def _next_size(self, slot: float, seconds_left: float) -> int | None:
+        def run() -> tuple[Floats, Measurement]:
+            end = executor.now() + soft
+            return executor.run(task, count, guess, self._label, soft=end, threads=count)
+
+        rows, log = run()
+        # The first may have paid for a compilation, or have met a pause of the machine.
+        if 1.3 * guess < log.seconds.mean() < max(SHORT_SECONDS / 4, soft / 20) and not log.stopped:
+            log = min(log, run()[1], key=lambda each: each.seconds.mean())
+        return rows, log
+
+    def _next_size(self, allowed: float, seconds_left: float) -> int | None:
         last, cheapest = self.timings[-1], min(timing.seconds for timing in self.timings)
-        allowed = min(seconds_left, slot * (1 if last.seconds < FLAT * cheapest else TIMED_SHARE))
-        sizes = [n for n in (4 * int(last.n), 2 * int(last.n)) if n <= self.largest_size]
+        is_flat = last.seconds < FLAT * cheapest and self._caution < INTEGER_CAUTION
+        sizes, _ = self.sizes_within(
+            allowed := min(seconds_left, allowed * (FLAT if is_flat else 1))
+        )
+        sizes = sizes[(sizes >= LEAST_STEP * last.n) & (sizes <= MOST_STEP * last.n)].tolist()
         # A tree grows by a power of n, and a long step could cost far more than is forecast.
-        sizes = [n for n in sizes[:-1] if self._effort(n) <= 4 * self._effort(last.n)] + sizes[-1:]
-        return next((n for n in sizes if self.seconds(n) <= allowed), None)
+        gentle = [n for n in sizes if self._effort(n) <= MOST_STEP * self._effort(last.n)]
+        if sizes:
+            return int(gentle[-1] if gentle else sizes[0])
+        # A steep cost may flatten, as where decomposition takes over, so a doubling is tried.
+        doubled = 2 * int(last.n)
+        fits = last.seconds * self._effort(doubled) / self._effort(last.n) <= allowed
+        return doubled if fits and doubled <= self.largest_size else None

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from jackgap.arrays import Floats
+from jackgap.certifier.challenger import SampleSolution
 from jackgap.certifier.design import Design
 from jackgap.models.utilities import CertaintyEquivalent
 from jackgap.notes import Note
@@ -70,6 +71,9 @@ class SampledRun:
     name: str
     round: int
     design: Design
+    candidate: Floats
+    #: Where the candidate came from, if the user gave none.
+    found: SampleSolution | None
     result: Assessment
     record: JobRecord
     #: The share of its excess over the gap that its bound would keep with more time.

@@ -152,6 +152,9 @@ class StochasticProgram(Model):
         """Do `exact_optimum`, and give the `exact_value` of a start too if the solver uses it."""
         return None, self.exact_optimum()
 
+    def prepare_solvers(self) -> None:
+        """Do any work that the first solve of each copy of the model would otherwise repeat."""
+
     def forget_scenarios(self) -> None:
         """Drop the scenarios that were built before, so that a check can see them built again."""
 

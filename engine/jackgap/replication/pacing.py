@@ -16,13 +16,17 @@ KEPT_SHARE = 0.8
 #: Whatever came before it, a piece gets between these multiples of a wave's time.
 LEAST_SLOTS, MOST_SLOTS = 0.5, 3.0
 
+#: One piece may be this much slower than the rest, and so says little about them.
+DOUBT = 0.15
+
 
 @dataclass
 class Paced:
     """Work whose ``count`` pieces run in waves of ``threads``, and share the time to a deadline.
 
     ``soft`` and ``hard`` are the seconds to the deadlines of `models.limits`. A worker counts them
-    from its first piece, so that the machines' clocks need not agree.
+    from its first piece, so that the machines' clocks need not agree. Work that ``gives_up`` raises
+    `OutOfTimeError` as soon as it is too slow to end in time, which leaves time for smaller work.
     """
 
     work: Callable[[range], Floats]
@@ -30,6 +34,7 @@ class Paced:
     threads: int
     soft: float
     hard: float
+    gives_up: bool = False
     _began: float | None = field(default=None, init=False)
 
     def __call__(self, numbers: range) -> Floats:
@@ -44,7 +49,11 @@ class Paced:
         if slot < np.inf:
             spare = self.soft - spent - KEPT_SHARE * slot * (waves - 1 - wave)
             soft = min(max(spare, LEAST_SLOTS * slot), MOST_SLOTS * slot)
-        with limited(soft=soft, hard=self.hard - spent) as log:
+        hard = self.hard - spent
+        if self.gives_up and waves > 1:
+            is_doomed = wave and spent * waves > self.hard * (wave + DOUBT)
+            hard = 0.0 if is_doomed else min(hard, max(MOST_SLOTS * slot, self.hard / 3))
+        with limited(soft=soft, hard=hard) as log:
             current_limits().check()
             (row,) = self.work(range(number, number + 1))
         timings = time.perf_counter() - began, time.thread_time() - processor, log.was_stopped

@@ -35,7 +35,7 @@ from jackgap.models.two_stage.candidate_recourse import (
 )
 from jackgap.models.two_stage.compiled import is_compilable
 from jackgap.models.two_stage.first_stage import check_first_stage
-from jackgap.models.two_stage.solvers import MAX_FORM_SIZE, SolverChain, can_decompose
+from jackgap.models.two_stage.solvers import MAX_FORM_SIZE, PivotPilot, SolverChain, can_decompose
 from jackgap.precision import REPAIRABLE_ERROR, repair_note, resolution
 
 #: The most columns, rows and entries in the extensive form of a true problem.
@@ -72,6 +72,7 @@ class TwoStage(StochasticProgram):
         self.scaled, self._units = scaling.program, scaling.program.units
         self.tolerance = (1e-6 if is_integer else 1e-7) * min(1.0, scaling.objective_size)
         self.warnings = [*program.warnings, *scaling.warnings]
+        self._pilot = PivotPilot(self.scaled)
         is_auto = options.solver != "highs"
         self._wants_kernel = is_auto and is_compilable(program) and scaling.is_well_scaled
         unit = "lshaped" if self._wants_kernel else "bases"
@@ -130,7 +131,12 @@ class TwoStage(StochasticProgram):
 
     @cached_property
     def _solvers(self) -> SolverChain:
-        return SolverChain(self.scaled, self._options, self._wants_kernel)
+        return SolverChain(self.scaled, self._options, self._wants_kernel, self._pilot)
+
+    def prepare_solvers(self) -> None:
+        # One of these sizes needs the pilot, if any does.
+        for n in () if self._wants_kernel else (2**k for k in range(4, 12)):
+            self._solvers.decomposes(n)
 
     def solve(self, sample: Floats) -> Optimum:
         return self.solve_subsets(sample, [np.arange(len(sample))])[0]

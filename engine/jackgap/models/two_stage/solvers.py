@@ -39,7 +39,7 @@ MANY_DECISIONS = 150
 #: The fewest scenarios for each decision at which it then pays.
 SCENARIOS_PER_DECISION = 3
 #: Up to this many scenarios, the extensive form is chosen without a pilot.
-FEW_SCENARIOS = 20
+FEW_SCENARIOS = 8
 #: Past this many scenarios, decomposition is chosen without a pilot.
 MANY_SCENARIOS = 3000
 #: The size of each of the pilot's two SAA problems.
@@ -68,8 +68,7 @@ class SolverChain:
     program: Program
     options: SolverOptions
     wants_kernel: bool
-    #: For a tilted program, the solvers of the original, whose pilot serves both.
-    untilted: "SolverChain | None" = None
+    pilot: "PivotPilot"
 
     def solve(
         self, scenarios: Floats, weights: Floats, candidate: Floats | None
@@ -125,7 +124,7 @@ class SolverChain:
     def solve_tilted(self, scenarios: Floats, weights: Floats, slope: Floats) -> Optimum:
         """Solve the SAA problem with ``slope . x`` added to its objective."""
         program, scenarios = self.program.tilted(slope, scenarios)
-        tilted = replace(self, program=program, untilted=self)
+        tilted = replace(self, program=program)
         return tilted.solve(scenarios, weights[None], None)[1][0]
 
     def _confirm(self, values: Floats, x: Floats, scenarios: Floats) -> Floats:
@@ -150,8 +149,6 @@ class SolverChain:
         """
         if not can_decompose(self.program, self.options) or scenarios <= FEW_SCENARIOS:
             return False
-        if self.untilted:
-            return self.untilted.decomposes(scenarios)
         decisions, rows = self.program.first_columns, self.program.recourse_shape[0]
         if decisions > MANY_DECISIONS and scenarios < SCENARIOS_PER_DECISION * decisions:
             return False
@@ -159,11 +156,18 @@ class SolverChain:
         return (
             scenarios > MANY_SCENARIOS
             or rows / 10 > break_even
-            or (rows * 3 > break_even and self._pivots_per_scenario > break_even)
+            or (rows * 3 > break_even and self.pilot.pivots_per_scenario > break_even)
         )
 
+
+@dataclass(frozen=True)
+class PivotPilot:
+    """Measures how hard a program's extensive form is. Its result travels with the model."""
+
+    program: Program
+
     @cached_property
-    def _pivots_per_scenario(self) -> float:
+    def pivots_per_scenario(self) -> float:
         """The pivots that a scenario adds to an extensive form that starts from others' bases.
 
         The pilot has a fixed sample, so every worker comes to the same answer.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jackgap.arrays import Floats
+from jackgap.certifier.challenger import SampleSolution
 from jackgap.certifier.design import LEAST_SIZE, MOST_REPLICATIONS, Design, confidence_level
 from jackgap.certifier.executor import Executor, Measurement, RunPacer
 from jackgap.certifier.pilot import UNFINISHED, Pilot
@@ -23,8 +24,6 @@ from jackgap.replication.schemes import Scheme
 from jackgap.replication.tail import influence_count
 from jackgap.results import Assessment
 
-#: The share of a round that its pilots may take.
-PILOT_SHARE = 0.3
 #: A solve may stop once its slack is this share of the forecast excess of the bound over the gap.
 SLACK_SHARE = 0.05
 #: A linear program that takes fewer seconds is solved to the end, since little would be saved.
@@ -75,7 +74,7 @@ def _waves(r: int, threads: int, straggling: float) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class GapTask(SampleTask):
-    """Gives a replication's gap, its slack, and how many of its scenarios are distinct.
+    """Gives a replication's gap, its slack, its number of distinct scenarios, and its solution.
 
     It takes the very route that an assessment takes. If it ``is_tilted``, its cost is that of a
     replication with the control variate, but for the control sample.
@@ -87,18 +86,20 @@ class GapTask(SampleTask):
 
     @property
     def width(self) -> int:
-        return 3
+        return 3 + len(self.model.names)
 
     def compute(self, scheme: Scheme, size: int, number: int) -> Floats:
         steps = (ControlVariate.of(1, 0.1, len(self.candidate), size, 10),) * self.is_tilted
         plan = Plan(size, 2, self.seed, 1, scheme.name, steps=steps)
         plan = replace(plan, influences=influence_count(size, 10), absolute_gap=self.absolute_gap)
-        rows = Replicator(self.model, plan, self.candidate).with_solutions(range(number + 1)[-1:])
+        rows = Replicator(self.model, plan, self.candidate).with_solutions(
+            range(number, number + 1)
+        )
         gap = gap_steps(plan.columns, rows, self.model.maximise)[0, 0]
-        return np.array([gap, rows[0, plan.columns.index("slack")], rows[0, len(plan.columns)]])
+        return np.array([gap, rows[0, plan.columns.index("slack")], *rows[0, len(plan.columns) :]])
 
 
-class Planner:
+class Forecaster:
     """Learns from pilots and rounds what replications cost and show, and designs the next run."""
 
     def __init__(self, executor: Executor, scheme: Scheme) -> None:
@@ -116,6 +117,8 @@ class Planner:
         self._overheads, self._straggling = {"mrp": 0.0}, 0.25
         #: The largest sample that was seen, and how many of its scenarios were distinct.
         self._distinct = 0, 0.0
+        #: The merged solution of the largest samples so far.
+        self.solution: SampleSolution | None = None
 
     @property
     def trend(self) -> Trend:
@@ -146,12 +149,19 @@ class Planner:
         return bool(slacks.mean() > SPOILING_SLACK * gaps.mean())
 
     def learn(
-        self, design: Design, run: Assessment, cost: RunCost | None, stopped: int, distinct: float
+        self,
+        design: Design,
+        run: Assessment,
+        cost: RunCost | None,
+        stopped: int,
+        distinct: float,
+        solution: SampleSolution | None,
     ) -> None:
         """Take in a finished run, in ``stopped`` of whose replications a solve was stopped."""
         values = {name: column[0] for name, column in run.values.items()}
         gaps = np.abs(values["candidate"] - values["full"])
         is_spoilt = self._observe(design.n, gaps, values["slack"], distinct) and stopped
+        self._keep(solution)
         if design.control_size:
             self._learn_residual(design, gaps, values["tilted_gap"])
         if cost:
@@ -160,6 +170,14 @@ class Planner:
             self._overheads[design.estimator], self._straggling = cost.overhead, cost.straggling
         if cost and cost.block_seconds:
             self._gradients.record(design.n, cost.block_seconds)
+
+    def learn_overrun(self, design: Design, seconds: float) -> None:
+        """Take in a run that was given up, whose replications took at least so many seconds."""
+        (self._tilted if design.control_size else self.plain).record(design.n, seconds)
+
+    def _keep(self, solution: SampleSolution | None) -> None:
+        if solution and solution.x and not (self.solution and self.solution.n > solution.n):
+            self.solution = solution
 
     def _learn_residual(self, design: Design, plain: Floats, tilted: Floats) -> None:
         """Infer the share of the bias that no control sample would remove."""
@@ -174,24 +192,33 @@ class Planner:
         ratio = least / plain.mean() if plain.mean() > 0 else 1.0
         self._residual = max(0.0, (ratio - left) / share**2)
 
-    def time_samples(self, x: Floats, seed: int, seconds: float, least_r: int) -> None:
-        """Run the pilots that a plain run of so many seconds needs."""
+    def time_samples(
+        self, x: Floats | None, seed: int, seconds: float, least_r: int, share: float | None = None
+    ) -> None:
+        """Run the pilots that a plain run of so many seconds needs.
+
+        Without a candidate ``x``, each takes the `solution` so far, and the largest may take about
+        a ``share`` of the seconds, since its own solution will be the run's candidate.
+        """
 
         def task_for(n: int) -> GapTask:
             gap = self._absolute_gap(self._bias_at(n), self.plain, n) if self._observations else 0
-            return GapTask(self._model, self.scheme, n, seed, candidate=x, absolute_gap=gap)
+            candidate = np.array(self.solution.x) if x is None and self.solution else x
+            assert candidate is not None
+            return GapTask(self._model, self.scheme, n, seed, candidate=candidate, absolute_gap=gap)
 
-        def judge(n: int, row: Floats) -> bool:
-            return self._observe(n, row[:1], row[1:2], row[2])
+        def judge(n: int, rows: Floats) -> bool:
+            if x is None:
+                self._keep(SampleSolution.merging(self._model, rows[:, 3:], n))
+            return self._observe(n, rows[:, 0], rows[:, 1], rows[0, 2])
 
-        until = self._executor.now() + PILOT_SHARE * seconds
-        self.plain.grow(task_for, self._slot(seconds, least_r), until, judge)
+        self.plain.grow(task_for, seconds, self._waves(least_r), judge, share)
 
     def _bias_at(self, n: int) -> float:
         return float(self.trend.at(np.array([float(n)]))[0][0])
 
-    def _slot(self, seconds: float, least_r: int) -> float:
-        return seconds / _waves(least_r, self.plain.threads, self._straggling)
+    def _waves(self, r: int) -> float:
+        return _waves(r, self.plain.threads, self._straggling)
 
     def time_control_variate(
         self, x: Floats, seed: int, seconds: float, least_r: int, error_rate: float
@@ -202,15 +229,15 @@ class Planner:
         if not (self._may_control and has_chance and self.trend.bias > self.trend.gap / 4):
             return
         model, scheme, end = self._model, self.scheme, self._executor.now() + seconds
-        until, slot = end - (1 - PILOT_SHARE) * seconds, self._slot(seconds, least_r) / FIRST_COST
+        waves = self._waves(least_r)
         try:
             if not self._gradients.timings:
                 self._executor.warm_up(WarmUpTask(model, scheme, LEAST_SIZE, 0, candidate=x))
                 task = GradientTask(model, scheme, 0, seed, candidate=x)
-                self._gradients.grow(lambda n: replace(task, n=n), slot / 8, until)
+                self._gradients.grow(lambda n: replace(task, n=n), seconds / 4, waves)
             if self.best_design(end - self._executor.now(), least_r, error_rate, may_guess=True):
                 tilted = GapTask(model, scheme, 0, seed, candidate=x, is_tilted=True)
-                self._tilted.grow(lambda n: replace(tilted, n=n), slot, until)
+                self._tilted.grow(lambda n: replace(tilted, n=n), seconds / 2, waves)
         except NoRecourseError:
             raise
         except (InputError, SolveError):
@@ -248,7 +275,7 @@ class Planner:
 
     def _plain_design(self, seconds: float, least_r: int, error_rate: float) -> Design | None:
         overhead, threads = self._overheads["mrp"], self.plain.threads
-        n, each = self.plain.sizes_within(self._slot(seconds - overhead, least_r))
+        n, each = self.plain.sizes_within((seconds - overhead) / self._waves(least_r))
         if not len(n):
             return None
         n, each = (array[n >= min(LEAST_SIZE, n[-1])] for array in (n, each))
@@ -318,8 +345,8 @@ class Planner:
         is_useful = self._model.takes_absolute_gap and is_dear and excess > self._model.tolerance
         return float(f"{SLACK_SHARE * excess:.1g}") if is_useful else 0.0
 
-    def pacer(self, design: Design, soft: float) -> RunPacer:
+    def pacer(self, design: Design, soft: float, *, gives_up: bool) -> RunPacer:
         """Return what paces a run of this design, whose solves must stop by the moment ``soft``."""
         solving = self._tilted if design.control_size else self.plain
         logs = Measurement(solving.threads), Measurement(self._gradients.threads)
-        return RunPacer(self._executor, design.r, soft, *logs)
+        return RunPacer(self._executor, design.r, soft, *logs, gives_up)
