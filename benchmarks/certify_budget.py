@@ -49,11 +49,11 @@ class CentreWithGradients(Centre):
 
 @contextmanager
 def threads(count):
-    """Two local worker processes, or else so many threads in this one."""
+    """Two local worker processes, or else one with so many threads."""
     if count == 2:
         yield {"workers": 2}
         return
-    shape = {"n_workers": 1, "threads_per_worker": count, "processes": False}
+    shape = {"n_workers": 1, "threads_per_worker": count, "protocol": "tcp"}
     with Client(**shape, dashboard_address=None, host="127.0.0.1") as client:
         yield {"client": client}
 

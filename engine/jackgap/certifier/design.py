@@ -35,6 +35,8 @@ class Design:
     control_size: int = 0
     control_share: float = 1.0
     absolute_gap: float = 0.0
+    #: The most threads that work on it at once. 0 for all.
+    threads: int = 0
 
     @property
     def scenarios(self) -> int:

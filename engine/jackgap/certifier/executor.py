@@ -16,6 +16,7 @@ from jackgap.jobs.job import Pacer
 from jackgap.jobs.runner import START_UP_SECONDS, Runner, Workload
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.limits import OutOfTimeError, limited
+from jackgap.procedures.control_variate import MOST_PARTS
 from jackgap.reducer.estimates import t_quantile
 from jackgap.replication.pacing import TIMING_COLUMNS, Paced
 from jackgap.replication.reproducibility import ReproducibilityCheck, reproducibility_check_for
@@ -34,6 +35,8 @@ SHORT_SECONDS = 0.1
 CLUSTER_SECONDS = 0.5
 #: Past this size a bound is as tight as anybody needs, and memory gets slow.
 LARGEST_SAMPLE = 2**20
+#: The parts of a run are sent in at most this many tasks, unless the threads are more.
+PART_TASKS = 64
 #: The memory that a thread of a remote worker is assumed to have.
 REMOTE_BYTES = 2e9
 
@@ -62,7 +65,7 @@ class Measurement:
     @property
     def processor_share(self) -> float:
         """The share of the pieces' time in which they kept a processor busy."""
-        return min(1.0, float(self.table[:, -2].sum() / self.seconds.sum()))
+        return min(1.0, float(self.table[:, -2].sum() / max(self.seconds.sum(), 1e-9)))
 
     @property
     def stopped(self) -> int:
@@ -81,7 +84,7 @@ class Executor:
         inline = Runner(ClusterConfig(workers=0), None, quiet=runner.quiet)
         self._runner = self._inline = runner.stack.enter_context(inline)
         self._zero, self.hard, self.quiet = time.perf_counter(), math.inf, runner.quiet
-        self._threads, self._cores, self._is_started = 1, 1.0, False
+        self.threads, self.cores, self._is_started = 1, 1.0, False
 
     def now(self) -> float:
         """Return the seconds of the budget that are spent."""
@@ -131,15 +134,7 @@ class Executor:
 
     def count_threads(self) -> None:
         """Count the workers' threads and cores again, since a cluster may grow or shrink."""
-        self._threads, self._cores = self._runner.capacity()
-
-    def threads(self, processor_share: float) -> int:
-        """Return how many pieces can run at once, if each keeps a core busy for such a share."""
-        return int(min(self._threads, max(1, self._cores / max(processor_share, 1e-9))))
-
-    @property
-    def is_remote(self) -> bool:
-        return self._runner.is_connected
+        self.threads, self.cores = self._runner.capacity()
 
     @cached_property
     def check(self) -> ReproducibilityCheck | None:
@@ -177,7 +172,9 @@ class Executor:
         assert for_workers is not None
 
         def pace(work: Callable[[range], Floats]) -> Paced:
-            return Paced(work, count, log.threads, soft - began, self.hard - began, gives_up)
+            return Paced(
+                work, count, log.threads, max(soft - began, 0), self.hard - began, gives_up
+            )
 
         def listen(report: Floats) -> None:
             log.reports.append(report)
@@ -190,7 +187,7 @@ class Executor:
             probe=lambda: None,
             listener=listen,
             while_waiting=self.check_time,
-            most_threads=log.threads if log.threads < self._threads else None,
+            most_threads=log.threads if log.threads < self.threads else None,
         )
 
     def run(
@@ -205,7 +202,7 @@ class Executor:
     ) -> tuple[Floats, Measurement]:
         """Run a task on ``count`` samples, each of which is guessed to take ``seconds_each``."""
         runner, rows = self._runner_for(seconds_each * count), Rows.empty(count, task.width)
-        log = Measurement(1 if runner is self._inline else threads or self._threads)
+        log = Measurement(1 if runner is self._inline else threads or self.threads)
         workload = self._workload(task, f"{label}, n = {task.n:,}")
         runner.fill(self.paced(workload, count, soft, log), rows)
         return rows.array, log
@@ -222,24 +219,36 @@ class Executor:
 
 @dataclass
 class RunPacer:
-    """Paces one run of ``r`` replications, whose solves stop at the moment ``soft``."""
+    """Paces the parts and then the replications of one run, whose solves stop at ``soft``."""
 
     executor: Executor
-    r: int
+    design: Design
     soft: float
     replications: Measurement
     parts: Measurement
-    #: Whether to give the run up as soon as it is too slow to end in time.
+    #: Whether to give the run up once it is too slow to end in time.
     gives_up: bool
 
     @property
     def check(self) -> ReproducibilityCheck | None:
         return self.executor.check
 
+    @property
+    def blocks_per_part(self) -> float:
+        return max(1.0, self.design.control_size / self.design.n / MOST_PARTS)
+
     def pace_parts(self, workload: Workload) -> Workload:
-        return self.executor.paced(workload, 1, math.inf, self.parts)
+        count = round(
+            self.design.r * self.design.control_size / self.design.n / self.blocks_per_part
+        )
+        paced = self.executor.paced(workload, count, math.inf, self.parts)
+        # The parts are all alike, so each thread gets an equal few tasks of them.
+        each = math.ceil(count / self.parts.threads)
+        tasks = max(
+            k for k in range(1, max(1, PART_TASKS // self.parts.threads) + 1) if each % k == 0
+        )
+        return replace(paced, per_task=each // tasks)
 
     def pace_replications(self, workload: Workload) -> Workload:
-        return self.executor.paced(
-            workload, self.r, self.soft, self.replications, gives_up=self.gives_up
-        )
+        r, log = self.design.r, self.replications
+        return self.executor.paced(workload, r, self.soft, log, gives_up=self.gives_up)

@@ -1,6 +1,7 @@
 """Choose a round's design: the n, r and control variate that promise the lowest upper bound."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from jackgap.arrays import Floats
 from jackgap.certifier.challenger import SampleSolution
 from jackgap.certifier.design import LEAST_SIZE, MOST_REPLICATIONS, Design, confidence_level
 from jackgap.certifier.executor import Executor, Measurement, RunPacer
-from jackgap.certifier.pilot import UNFINISHED, Pilot
+from jackgap.certifier.pilot import UNFINISHED, Pilot, Timing
 from jackgap.certifier.trend import Observation, Trend, jackknife_estimate
 from jackgap.errors import InputError, NoRecourseError, SolveError
 from jackgap.jobs.execution import MOST_PART_NUMBERS
@@ -41,6 +42,17 @@ WORTHWHILE = 0.7
 #: gradients, and its replications to cost this many plain ones.
 FIRST_RESIDUAL, FIRST_COST = 0.1, 2.2
 
+#: With the control variate, solving gets this share at least: small samples miss rare events.
+SOLVING_SHARE = 0.15
+#: Sending work costs this many tasks beside its own. Until measured, each takes so long.
+START_TASKS, FIRST_TASK_SECONDS = 10, 0.004
+#: A run uses no more threads than this share of its time can send tasks to.
+SENDING_SHARE = 0.2
+#: Gradients that take this many times as long in a run as alone are waiting for each other.
+CROWDED = 1.25
+#: The pieces that a slow run has finished are the quicker ones, by about this factor.
+UNDERESTIMATE = 1.15
+
 
 class RunCost(NamedTuple):
     """What a run has measured of its own cost. Its fields are stored in the journal."""
@@ -48,8 +60,8 @@ class RunCost(NamedTuple):
     #: The mean seconds of a replication, and by what share of them the slowest was longer.
     seconds: float
     straggling: float
-    #: The seconds that the run took beyond its work, as for sending it.
-    overhead: float
+    #: The seconds that the run took beyond its work, for each of its `_tasks`.
+    task_seconds: float
     #: The seconds of the gradients of one block of the control sample.
     block_seconds: float = 0.0
 
@@ -61,10 +73,23 @@ class RunCost(NamedTuple):
             return None
         each, straggling = float(seconds.mean()), float(min(seconds.max() / seconds.mean() - 1, 1))
         busy = each * _waves(design.r, log.threads, straggling)
-        blocks = design.r * design.control_size / design.n
         busy += parts.seconds.sum() / parts.threads + parts.seconds.max(initial=0)
-        block = float(parts.seconds.sum() / blocks) if blocks else 0.0
-        return cls(each, straggling, max(float(elapsed - busy), 0.0), block)
+        block = float(parts.seconds.mean() / pacer.blocks_per_part) if parts.reports else 0.0
+        tasks = _tasks(design.r, log.threads) + _tasks(len(parts.seconds), parts.threads) * bool(
+            block
+        )
+        return cls(each, straggling, max(float(elapsed - busy), 0.0) / tasks, block)
+
+    @classmethod
+    def of_abandoned(cls, pacer: RunPacer, elapsed: float) -> "RunCost":
+        """Return the cost of a run that was too slow, from the replications that it finished."""
+        done = pacer.replications.seconds
+        return cls(UNDERESTIMATE * float(done.mean() if len(done) else elapsed), 0.0, 0.0)
+
+
+def _tasks(pieces: int, threads: int) -> int:
+    """Return the cost of sending so many pieces, in tasks. Only the first wave's is waited for."""
+    return START_TASKS + min(pieces, threads)
 
 
 def _waves(r: int, threads: int, straggling: float) -> float:
@@ -111,10 +136,14 @@ class Forecaster:
         self._observations: list[Observation] = []
         #: Those of the control variate, each at the size of a plain sample with the same bias.
         self._controlled: list[Observation] = []
-        #: The share of the bias that the control variate leaves, once a round has measured it.
+        #: The share of the bias that no control sample would remove, times the root of n. It is
+        #: None until a round has measured it.
         self._residual: float | None = None
         self._may_control = self._model.why_no_gradients is None
-        self._overheads, self._straggling = {"mrp": 0.0}, 0.25
+        self._task_seconds: float | None = None
+        self._straggling = 0.25
+        #: If the threads slow each other, the time between one finished block and the next.
+        self._serial_block = Timing(1, 0.0)
         #: The largest sample that was seen, and how many of its scenarios were distinct.
         self._distinct = 0, 0.0
         #: The merged solution of the largest samples so far.
@@ -122,7 +151,7 @@ class Forecaster:
 
     @property
     def trend(self) -> Trend:
-        return Trend.fitted_to(self._observations, self.scheme)
+        return Trend.fitted_to(self._observations)
 
     def estimate(self, design: Design) -> float | None:
         """Return the jackknife's estimate of the gap from the latest round, of this design."""
@@ -160,20 +189,24 @@ class Forecaster:
         """Take in a finished run, in ``stopped`` of whose replications a solve was stopped."""
         values = {name: column[0] for name, column in run.values.items()}
         gaps = np.abs(values["candidate"] - values["full"])
-        is_spoilt = self._observe(design.n, gaps, values["slack"], distinct) and stopped
+        is_spoilt = self._observe(design.n, gaps, values["slack"], distinct) and stopped > 0
         self._keep(solution)
         if design.control_size:
             self._learn_residual(design, gaps, values["tilted_gap"])
         if cost:
-            pilot = self._tilted if design.control_size else self.plain
-            pilot.record(design.n, cost.seconds * (UNFINISHED if is_spoilt else 1))
-            self._overheads[design.estimator], self._straggling = cost.overhead, cost.straggling
-        if cost and cost.block_seconds:
-            self._gradients.record(design.n, cost.block_seconds)
+            self._task_seconds, self._straggling = cost.task_seconds, cost.straggling
+            self.learn_cost(design, cost._replace(seconds=cost.seconds * UNFINISHED**is_spoilt))
 
-    def learn_overrun(self, design: Design, seconds: float) -> None:
-        """Take in a run that was given up, whose replications took at least so many seconds."""
-        (self._tilted if design.control_size else self.plain).record(design.n, seconds)
+    def learn_cost(self, design: Design, cost: RunCost) -> None:
+        """Take in the timings of a run, which may have been given up."""
+        (self._tilted if design.control_size else self.plain).record(design.n, cost.seconds)
+        if not cost.block_seconds:
+            return
+        alone = self._gradients.seconds(design.n) if self._gradients.timings else math.inf
+        if cost.block_seconds > CROWDED * alone:
+            self._serial_block = Timing(design.n, cost.block_seconds / design.threads)
+        else:
+            self._gradients.record(design.n, cost.block_seconds)
 
     def _keep(self, solution: SampleSolution | None) -> None:
         if solution and solution.x and not (self.solution and self.solution.n > solution.n):
@@ -182,7 +215,7 @@ class Forecaster:
     def _learn_residual(self, design: Design, plain: Floats, tilted: Floats) -> None:
         """Infer the share of the bias that no control sample would remove."""
         if np.isnan(tilted).any():
-            self._residual = 1 + 2 * (self._residual or 0.0)
+            self._residual = math.sqrt(design.n) + 2 * (self._residual or 0.0)
             return
         share, blocks = design.control_share, design.control_size / design.n
         left = (1 - share) ** 2 + share**2 / blocks
@@ -190,7 +223,7 @@ class Forecaster:
         # The gap counts as residual here, which errs on the side of the plain procedure.
         least = tilted.mean() - 2 * tilted.std(ddof=1) / math.sqrt(design.r)
         ratio = least / plain.mean() if plain.mean() > 0 else 1.0
-        self._residual = max(0.0, (ratio - left) / share**2)
+        self._residual = max(0.0, (ratio - left) / share**2) * math.sqrt(design.n)
 
     def time_samples(
         self, x: Floats | None, seed: int, seconds: float, least_r: int, share: float | None = None
@@ -202,7 +235,7 @@ class Forecaster:
         """
 
         def task_for(n: int) -> GapTask:
-            gap = self._absolute_gap(self._bias_at(n), self.plain, n) if self._observations else 0
+            gap = self._absolute_gap(self.trend.bias_at(n), n) if self._observations else 0.0
             candidate = np.array(self.solution.x) if x is None and self.solution else x
             assert candidate is not None
             return GapTask(self._model, self.scheme, n, seed, candidate=candidate, absolute_gap=gap)
@@ -214,30 +247,30 @@ class Forecaster:
 
         self.plain.grow(task_for, seconds, self._waves(least_r), judge, share)
 
-    def _bias_at(self, n: int) -> float:
-        return float(self.trend.at(np.array([float(n)]))[0][0])
-
     def _waves(self, r: int) -> float:
         return _waves(r, self.plain.threads, self._straggling)
 
     def time_control_variate(
-        self, x: Floats, seed: int, seconds: float, least_r: int, error_rate: float
+        self, x: Floats, seed: int, seconds: float, least_r: int, is_worth: Callable[[], bool]
     ) -> None:
-        """Run the control variate's pilots, as far as it seems worth having in such a run."""
+        """Run the pilots of the control variate for a run of so many seconds.
+
+        Its solves are timed only if, with the cost of its gradients known, it ``is_worth`` having.
+        """
         # Where solving is no dearer than evaluating, only idle threads can make it pay.
-        has_chance = self._executor.threads(0) > least_r or not self._model.has_linear_cost
+        has_chance = self._executor.threads > least_r or not self._model.has_linear_cost
         if not (self._may_control and has_chance and self.trend.bias > self.trend.gap / 4):
             return
-        model, scheme, end = self._model, self.scheme, self._executor.now() + seconds
-        waves = self._waves(least_r)
+        model, scheme, waves = self._model, self.scheme, self._waves(least_r)
         try:
             if not self._gradients.timings:
                 self._executor.warm_up(WarmUpTask(model, scheme, LEAST_SIZE, 0, candidate=x))
-                task = GradientTask(model, scheme, 0, seed, candidate=x)
-                self._gradients.grow(lambda n: replace(task, n=n), seconds / 4, waves)
-            if self.best_design(end - self._executor.now(), least_r, error_rate, may_guess=True):
+            task = GradientTask(model, scheme, 0, seed, candidate=x)
+            if not self.has_tried_control:
+                self._gradients.grow(lambda n: replace(task, n=n), seconds / 8, waves)
+            if is_worth():
                 tilted = GapTask(model, scheme, 0, seed, candidate=x, is_tilted=True)
-                self._tilted.grow(lambda n: replace(tilted, n=n), seconds / 2, waves)
+                self._tilted.grow(lambda n: replace(tilted, n=n), seconds / 4, waves)
         except NoRecourseError:
             raise
         except (InputError, SolveError):
@@ -246,36 +279,29 @@ class Forecaster:
 
     # Designing
 
-    def best_design(
-        self, seconds: float, least_r: int, error_rate: float, *, may_guess: bool = False
-    ) -> Design | None:
-        """Return the best run that fits in ``seconds``, if any does.
-
-        If it ``may_guess`` the control variate's cost, it returns only a run with that.
-        """
-        plain = self._plain_design(seconds, least_r, error_rate)
-        is_timed = self._gradients.timings and (may_guess or self._tilted.timings)
-        if plain and self._may_control and is_timed:
-            controlled = self._controlled_design(seconds, least_r, error_rate)
-            if controlled and controlled.excess < WORTHWHILE * plain.excess:
-                return controlled
-        return None if may_guess else plain
+    def is_control_worthwhile(self, seconds: float, least_r: int, error_rate: float) -> bool:
+        """Tell whether the control variate promises to pay in a run of so many seconds."""
+        if not (self._may_control and self._gradients.timings):
+            return False
+        plain = self.plain_design(seconds, least_r, error_rate)
+        controlled = self.controlled_design(seconds, least_r, error_rate)
+        return bool(plain and controlled and controlled.excess < WORTHWHILE * plain.excess)
 
     @property
     def has_tried_control(self) -> bool:
         return self._residual is not None
-
-    def forgo_control(self) -> None:
-        self._may_control = False
 
     def smallest_design(self, seconds: float, least_r: int, error_rate: float) -> Design:
         """Return the run to make when none is forecast to fit. Its solves may have to stop."""
         n = np.array([float(self.plain.least_size)])
         return self._best_of(n, np.array([least_r]), np.array([seconds]), error_rate, seconds)
 
-    def _plain_design(self, seconds: float, least_r: int, error_rate: float) -> Design | None:
-        overhead, threads = self._overheads["mrp"], self.plain.threads
-        n, each = self.plain.sizes_within((seconds - overhead) / self._waves(least_r))
+    def plain_design(self, seconds: float, least_r: int, error_rate: float) -> Design | None:
+        """Return the best run of mrp that fits in so many seconds, if any does."""
+        threads, overhead = self._width(self.plain, seconds, least_r)
+        n, each = self.plain.sizes_within(
+            (seconds - overhead) / _waves(least_r, threads, self._straggling)
+        )
         if not len(n):
             return None
         n, each = (array[n >= min(LEAST_SIZE, n[-1])] for array in (n, each))
@@ -283,26 +309,42 @@ class Forecaster:
         waves = np.floor((seconds - overhead) / each - wait + 1e-9)
         r = np.minimum(threads * waves, MOST_REPLICATIONS)
         taken = overhead + each * (np.ceil(r / threads) + wait)
-        return self._best_of(n, r, taken, error_rate, seconds)
+        return replace(self._best_of(n, r, taken, error_rate, seconds), threads=threads)
 
-    def _controlled_design(self, seconds: float, least_r: int, error_rate: float) -> Design | None:
-        solving, evaluating = self._tilted.threads, self._gradients.threads
+    def controlled_design(self, seconds: float, least_r: int, error_rate: float) -> Design | None:
+        """Return the best run of mrp-cv that fits in so many seconds, if any does."""
+        evaluating, overhead = self._width(self._gradients, seconds, least_r)
+        solving = min(evaluating, (self._tilted if self._tilted.timings else self.plain).threads)
         # Fewer replications leave each a larger control sample, as long as all threads have work.
         r = max(least_r, math.ceil(2 * evaluating / MOST_PARTS))
         r += -r % solving * (solving < r)
         if r * MOST_PARTS * len(self._model.names) > MOST_PART_NUMBERS:
             return None
         waves = _waves(r, solving, self._straggling)
-        left = seconds - self._overheads.get(control_variate.NAME, 2 * self._overheads["mrp"])
+        left = seconds - overhead * (1 + _tasks(r, solving) / _tasks(evaluating, evaluating))
         pilot, factor = (self._tilted, 1) if self._tilted.timings else (self.plain, FIRST_COST)
         n, each = pilot.sizes_within(left / waves / factor)
         block = np.array([self._gradients.seconds(size) for size in n.tolist()])
+        size, serial = self._serial_block
+        block = np.maximum(block, evaluating * serial * np.sqrt(np.maximum(n / size, 1.0)))
         spare = left - waves * factor * each - block
         blocks = np.floor(spare / (block * (r / evaluating + 1 / MOST_PARTS)))
         if not (fits := (blocks >= 2) & (n >= LEAST_SIZE)).any():
             return None
+        fits &= waves * factor * each >= min(
+            SOLVING_SHARE * seconds, waves * factor * each[fits][-1]
+        )
         n, blocks = n[fits], blocks[fits]
-        return self._best_of(n, np.full(len(n), r), 0 * n + seconds, error_rate, seconds, blocks)
+        best = self._best_of(n, np.full(len(n), r), 0 * n + seconds, error_rate, seconds, blocks)
+        return replace(best, threads=evaluating)
+
+    def _width(self, pilot: Pilot, seconds: float, least_r: int) -> tuple[int, float]:
+        """Return the threads that a run of this length can use, and what sending to them costs."""
+        each = self._task_seconds
+        if each is None:
+            each = FIRST_TASK_SECONDS * (self._executor.threads > 1)
+        threads = int(min(pilot.threads, max(least_r, SENDING_SHARE * seconds / max(each, 1e-9))))
+        return threads, each * _tasks(threads, threads)
 
     def _best_of(
         self,
@@ -320,10 +362,10 @@ class Forecaster:
         """
         from scipy.special import stdtrit
 
-        residual = FIRST_RESIDUAL if self._residual is None else self._residual
+        residual = FIRST_RESIDUAL if self._residual is None else self._residual / np.sqrt(n)
         share = 0 * n if blocks is None else 1 / (1 + residual + 1 / blocks)
-        (bias, noise), level = self.trend.at(n), confidence_level(error_rate, self.scheme, r)
-        bias, error = bias * (1 - share), noise * np.sqrt((1 - share) / r)
+        trend, level = self.trend, confidence_level(error_rate, self.scheme, r)
+        error = trend.noise_with(bias := trend.bias_at(n) * (1 - share)) / np.sqrt(r)
         excess = bias + np.maximum(stdtrit(r - 1, level), 1.0) * error
         if (is_full := taken >= LEAST_USE * seconds).any():
             excess = np.where(is_full, excess, np.inf)
@@ -333,20 +375,23 @@ class Forecaster:
             k = int(np.argmax(scenarios * is_safer))
         figures = float(level[k]), float(taken[k]), float(bias[k]), float(excess[k])
         design = Design(self.scheme.name, int(n[k]), int(r[k]), "mrp", *figures)
-        design = replace(design, absolute_gap=self._absolute_gap(excess[k], self.plain, design.n))
+        design = replace(design, absolute_gap=self._absolute_gap(excess[k], design.n))
         if blocks is None:
             return design
-        control = {"control_size": int(blocks[k] * n[k]), "control_share": round(share[k], 3)}
-        return replace(design, estimator=control_variate.NAME, **control)
+        size, used = int(blocks[k] * n[k]), round(float(share[k]), 3)
+        return replace(
+            design, estimator=control_variate.NAME, control_size=size, control_share=used
+        )
 
-    def _absolute_gap(self, excess: float, pilot: Pilot, n: int) -> float:
+    def _absolute_gap(self, excess: float, n: int) -> float:
         """Return the slack that a solve may leave, beside a bound with this excess."""
-        is_dear = self._model.integer_names or pilot.seconds(n) > DEAR_SECONDS
+        is_dear = self._model.integer_names or self.plain.seconds(n) > DEAR_SECONDS
         is_useful = self._model.takes_absolute_gap and is_dear and excess > self._model.tolerance
         return float(f"{SLACK_SHARE * excess:.1g}") if is_useful else 0.0
 
     def pacer(self, design: Design, soft: float, *, gives_up: bool) -> RunPacer:
         """Return what paces a run of this design, whose solves must stop by the moment ``soft``."""
         solving = self._tilted if design.control_size else self.plain
-        logs = Measurement(solving.threads), Measurement(self._gradients.threads)
-        return RunPacer(self._executor, design.r, soft, *logs, gives_up)
+        most = design.threads or self._executor.threads
+        logs = Measurement(min(solving.threads, most)), Measurement(most)
+        return RunPacer(self._executor, design, soft, *logs, gives_up)

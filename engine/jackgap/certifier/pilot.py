@@ -37,6 +37,8 @@ TIMING_NOISE = 1.1
 #: A cost that is not known to be linear may steepen. Beyond the timings it is raised by this power
 #: of n, and with integers by the next.
 CAUTION, INTEGER_CAUTION = 0.1, 0.4
+#: A task needs a core of its own if it computes for this share of its time.
+BUSY_SHARE = 0.25
 #: Solves that were stopped far from their end are taken to need this many times their time.
 UNFINISHED = 3.0
 
@@ -78,16 +80,17 @@ class Pilot:
         self._caution = 0.0 if is_linear else INTEGER_CAUTION if has_integers else CAUTION
         self.timings: list[Timing] = []
         self.least_size = 1
-        #: The share of its time in which the task keeps a processor busy, when it runs alone.
-        self._processor_share = 1.0
+        #: Whether the task computes, as opposed to waiting for another process or machine.
+        self._is_busy = True
         self._held_for = cache(
             lambda threads: scheme.largest_size(executor.largest_sample(threads))
         )
 
     @property
     def threads(self) -> int:
-        """How many such tasks can run at once."""
-        return self._executor.threads(self._processor_share)
+        """How many such tasks can run at once without slowing each other much."""
+        threads = self._executor.threads
+        return int(min(threads, self._executor.cores)) if self._is_busy else threads
 
     @property
     def largest_size(self) -> int:
@@ -134,7 +137,8 @@ class Pilot:
             )
             is_spoilt = judge(n, rows) and log.stopped
             self.record(n, float(log.seconds.mean()) * (UNFINISHED if is_spoilt else 1))
-            self._processor_share = log.processor_share if len(rows) == 1 else self._processor_share
+            if len(rows) == 1:
+                self._is_busy = log.processor_share > BUSY_SHARE
 
         if not self.timings:
             try:
@@ -150,7 +154,7 @@ class Pilot:
 
     def _time(self, task: SampleTask, guess: float, soft: float) -> tuple[Floats, Measurement]:
         """Time a task on one sample, or on a few at once if it is long and keeps a core busy."""
-        executor, is_long = self._executor, guess > SHORT_SECONDS and self._processor_share > 0.5
+        executor, is_long = self._executor, guess > SHORT_SECONDS and self._is_busy
         count = min(self.threads, MOST_TIMED) if is_long else 1
 
         def run() -> tuple[Floats, Measurement]:

@@ -18,7 +18,6 @@ from jackgap.certifier.challenger import Challenger, Comparison, SampleSolution
 from jackgap.certifier.design import Design, scheme_for
 from jackgap.certifier.executor import LARGEST_SAMPLE, Executor, RunPacer
 from jackgap.certifier.forecast import Forecaster, RunCost
-from jackgap.certifier.pilot import UNFINISHED
 from jackgap.certifier.request import CertifyRequest, GapBounds, SampledRun
 from jackgap.certifier.schedule import (
     FOR_SOLVING,
@@ -55,8 +54,6 @@ class RunLog(NamedTuple):
     #: Whether it has no result, and why if that is a solution without recourse and not the time.
     is_abandoned: bool = False
     failure: str | None = None
-    #: If it was the time, about the seconds that a replication would take.
-    needed: float = 0.0
 
 
 class Rounds:
@@ -81,7 +78,7 @@ class Rounds:
         )
         self._schedule = Schedule(executor, request, self._forecaster, self._challenger)
         #: The current round's number, and the moment at which its latest step ended.
-        self._number, self._moment = 0, 0.0
+        self._number, self._moment = -1, 0.0
         self._answer: GapBounds | None = None
         self._test: tuple[SampleSolution, Comparison] | None = None
         if journal.steps and journal.version < JOURNAL_VERSION:
@@ -167,12 +164,12 @@ class Rounds:
             schedule.note_failure(log.failure)
             return False
         schedule.unspent -= plan.error_rate
-        schedule.was_abandoned = run is None
+        schedule.was_abandoned, cost = run is None, RunCost(*log.cost) if log.cost else None
         if run is None:
-            self._forecaster.learn_overrun(design, log.needed)
+            assert cost is not None
+            self._forecaster.learn_cost(design, cost)
             return False
         solution = SampleSolution(*log.solution) if log.solution else None
-        cost = RunCost(*log.cost) if log.cost else None
         self._forecaster.learn(design, run.result, cost, log.stopped, log.distinct, solution)
         estimate = None if log.stopped else self._forecaster.estimate(design)
         run = replace(run, stopped=log.stopped, estimate=estimate)
@@ -211,9 +208,8 @@ class Rounds:
             try:
                 return assess(pacer)
             except OutOfTimeError:
-                done = pacer.replications.seconds
-                needed = done.mean() if len(done) else UNFINISHED * (executor.now() - began)
-                return RunLog(is_abandoned=True, needed=float(needed))
+                cost = RunCost.of_abandoned(pacer, executor.now() - began)
+                return RunLog(list(cost), is_abandoned=True)
             except NoRecourseError as error:
                 if not found:
                     raise

@@ -118,13 +118,18 @@ class Schedule:
         return LEAST_LOWER_SHARE + (MOST_LOWER_SHARE - LEAST_LOWER_SHARE) * share_of_gap**2
 
     def plan(self, number: int) -> RoundPlan | None:
-        """Plan the round of this number, or return None if the time is used."""
-        if number == 1 and self.may_be_exact and self._model.truth_is_cheap:
-            return RoundPlan(0.0, "exact")
+        """Plan the round of this number, or return None if the time is used.
+
+        Round 0 is for a true problem that is known to be quick.
+        """
+        if number == 0:
+            return RoundPlan(
+                0.0, "exact" if self.may_be_exact and self._model.truth_is_cheap else "none"
+            )
         self._number = number
         self._executor.start(self._forecaster.scheme, self._request.seconds)
         self._executor.count_threads()
-        is_wide = self._executor.threads(0) >= LEAST_REPLICATIONS or self._request.tolerance
+        is_wide = self._executor.threads >= LEAST_REPLICATIONS or self._request.tolerance
         for end in (*(WIDE_EARLY_ENDS if is_wide else EARLY_ENDS), LAST_END):
             try:
                 if self._is_due(end) and (plan := self._plan_until(end)):
@@ -155,11 +160,11 @@ class Schedule:
         share = LAST_ERROR if end == LAST_END else EARLY_ERROR
         error_rate = self.unspent * (max(share, SETTLING_ERROR) if request.tolerance else share)
         least_r = least_replications(error_rate if request.tolerance else 1 - request.confidence)
-        if request.candidate is not None:
-            forecaster.time_samples(
-                request.candidate, self._seed(FOR_PILOTS), deadline - now, least_r
-            )
-            return self._plan_run(request.candidate, end, deadline, error_rate, least_r)
+        if (x := request.candidate) is not None:
+            is_controlled = forecaster.is_control_worthwhile(deadline - now, least_r, error_rate)
+            if not (is_controlled and forecaster.has_tried_control):
+                forecaster.time_samples(x, self._seed(FOR_PILOTS), deadline - now, least_r)
+            return self._plan_run(x, end, deadline, error_rate, least_r)
         try:
             found = self._find_candidate(deadline - now, least_r)
             plan = self._plan_run(np.array(found.x), end, deadline, error_rate, least_r)
@@ -193,23 +198,38 @@ class Schedule:
         self, x: Floats, end: float, deadline: float, error_rate: float, least_r: int
     ) -> RoundPlan | None:
         request, forecaster, now = self._request, self._forecaster, self._executor.now
-        if not (is_last := end == LAST_END) or forecaster.has_tried_control:
+        is_last = end == LAST_END
+
+        def is_worth() -> bool:
+            """Tell whether the last round would gain by the control variate.
+
+            An early round then tries it, and the last relies on it only once one has.
+            """
+            left = LAST_END * request.seconds - (now() if is_last else deadline)
+            rate = error_rate if is_last else self.unspent
+            return forecaster.is_control_worthwhile(left, least_r, rate)
+
+        if may_control := not is_last or forecaster.has_tried_control:
             seed = self._seed(FOR_PILOTS)
-            forecaster.time_control_variate(x, seed, deadline - now(), least_r, error_rate)
-        else:
-            forecaster.forgo_control()
+            forecaster.time_control_variate(x, seed, deadline - now(), least_r, is_worth)
+        is_controlled = may_control and is_worth()
+
+        def best_design(seconds: float) -> Design | None:
+            design = is_controlled and forecaster.controlled_design(seconds, least_r, error_rate)
+            return design or forecaster.plain_design(seconds, least_r, error_rate)
+
         seconds = max(deadline - now(), LEAST_LEFT * end * request.seconds * (self.best is None))
-        if design := forecaster.best_design(seconds, least_r, error_rate):
+        if design := best_design(seconds):
             seconds *= 1 - self.lower_share(design)
             seconds *= LARGEST_SHARE if design.n > LARGEST_SAMPLE / 2 else 1
-            design = forecaster.best_design(seconds, least_r, error_rate) or design
+            design = best_design(seconds) or design
         if true_problem := self._plan_true_problem(design, is_last):
             return true_problem
         if not design and is_last and self.best is None:
             design = forecaster.smallest_design(seconds, least_r, error_rate)
         if not (design and self._may_improve(design)):
             return None
-        later = forecaster.best_design(MORE_TIME * seconds, least_r, error_rate) or design
+        later = best_design(MORE_TIME * seconds) or design
         soft = now() + EARLY_PATIENCE * seconds
         if is_last:
             soft = max(SOFT_END * request.seconds, now() + seconds)

@@ -5,17 +5,18 @@ A poor fit costs width. It cannot cost coverage, since a run is fixed before its
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.replication.schemes import Scheme
 
-#: The powers of n at which the bias falls, and the noise of independent and stratified samples.
-BIAS_ORDER, PLAIN_ORDER, STRATIFIED_ORDER = 0.8, 0.5, 0.75
+#: The power of n at which the bias is taken to fall, and the least bias.
+BIAS_ORDER, TINY = 0.8, 1e-150
 #: A bias below the noise can hardly be seen, so it is taken to be at least this share of that.
 LEAST_BIAS = 0.5
+#: Samples that are more than this many times smaller than the largest are left out of the fit.
+FITTED_RANGE = 20
 #: The jackknife compares samples whose sizes differ at least this much.
 LEAST_RATIO = 1.9
 
@@ -41,29 +42,34 @@ class Trend(NamedTuple):
     gap: float
     bias: float
     noise: float
-    noise_order: float
 
     @classmethod
-    def fitted_to(cls, observations: Sequence[Observation], scheme: Scheme) -> "Trend":
-        """Fit the means by weighted least squares."""
-        order = STRATIFIED_ORDER if scheme.is_stratified else PLAIN_ORDER
-        n, count, mean, variance = np.array(observations, dtype=float).T
-        precision, fall = (n / n.max()) ** (2 * order), (n / n.max()) ** -BIAS_ORDER
-        spread = fall - np.average(fall, weights=(weights := count * precision))
+    def fitted_to(cls, observations: Sequence[Observation]) -> "Trend":
+        """Fit the means by weighted least squares, with a gap of at least 0."""
+        table = np.array(observations, dtype=float)
+        n, count, mean, variance = table[FITTED_RANGE * table[:, 0] >= table[:, 0].max()].T
+        fall = (n / n.max()) ** -BIAS_ORDER
+        spread = fall - np.average(fall, weights=(weights := count / fall**2))
         bias = weights @ (spread * mean) / (weights @ spread**2) if np.ptp(n) else mean.mean() / 2
-        noise = abs(bias)
-        if (freedom := (count - 1) * np.sqrt(n)).any():
-            noise = math.sqrt(np.average(variance * precision, weights=freedom))
         # Where nothing shows, a choice must still favour large samples.
-        bias, noise = max(bias, LEAST_BIAS * noise, 1e-300), max(noise, 1e-300)
+        bias = max(min(bias, np.average(mean / fall, weights=count)), TINY)
         gap = max(float(np.average(mean - bias * fall, weights=weights)), 0.0)
-        return cls(float(n.max()), gap, float(bias), noise, order)
+        noise = bias
+        if (freedom := (count - 1) / fall).any():
+            shape = fall * (2 * gap + bias * fall) / (2 * gap + bias)
+            noise = math.sqrt(np.average(variance / shape, weights=freedom))
+        return cls(float(n.max()), gap, float(max(bias, LEAST_BIAS * noise)), float(noise))
 
-    def at(self, n: Floats) -> tuple[Floats, Floats]:
-        """Return the bias and the standard deviation at these sizes."""
-        return self.bias * (n / self.n) ** -BIAS_ORDER, self.noise * (
-            n / self.n
-        ) ** -self.noise_order
+    def bias_at(self, n: Any) -> Any:
+        return self.bias * (n / self.n) ** -BIAS_ORDER
+
+    def noise_with(self, bias: Floats) -> Floats:
+        """Return the standard deviation of replications that have this bias.
+
+        For a quadratic objective, the variance is proportional to bias * (bias + 2 gap).
+        """
+        shares = bias / self.bias, (2 * self.gap + bias) / (2 * self.gap + self.bias)
+        return np.asarray(self.noise * np.sqrt(shares[0] * shares[1]))
 
 
 def jackknife_estimate(observations: Sequence[Observation]) -> float | None:

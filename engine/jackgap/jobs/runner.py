@@ -58,6 +58,8 @@ class Workload:
     while_waiting: Callable[[], None] = lambda: None
     #: The most pieces that may run at once, if that is fewer than the workers' threads.
     most_threads: int | None = None
+    #: The pieces in a task, unless the user says otherwise. By default their timings decide.
+    per_task: int | None = None
 
 
 @dataclass
@@ -137,7 +139,7 @@ class Runner:
         done = int(rows.present.sum()) * replications_each
         total, per_task = (
             done + len(backlog) * replications_each,
-            self._per_task and -(-self._per_task // replications_each),
+            -(-self._per_task // replications_each) if self._per_task else workload.per_task,
         )
         with (
             cluster_errors(workload.replication_of or (lambda number: number * replications_each)),

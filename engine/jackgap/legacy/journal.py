@@ -37,7 +37,7 @@ def upgraded_steps(
         seconds = steps.get(f"look {number}: {at or name}", {}).get("seconds", 0.0)
         upgraded[f"look {look}: {name}"] = {"found": content, "seconds": seconds * (look == number)}
 
-    for earlier in range(1, number):
+    for earlier in range(number):
         put(earlier, "plan", {"end": 0, "kind": "none", "error_rate": spent * (earlier in looks)})
     solution = (old := found(number, "solution")) and [old["x"], old["n"], old["samples"]]
     plan = {"end": ends[number - 1], "found": None if inputs["candidate"] else solution}

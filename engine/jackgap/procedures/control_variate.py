@@ -93,7 +93,8 @@ class ControlVariate(Step):
             rng = stream(seed, Purpose.CONTROL, *place, number)
             for _ in range(counts[number]):
                 block = draw(model, rng, len(replication.sample), replication.scheme)
-                row += _gradients(replication, block).mean(axis=0) / counts[number]
+                row += _gradients(replication, block).sum(axis=0)
+            row /= counts[number] * len(replication.sample)
         return rows
 
     def values(self, replication: Replication) -> Mapping[str, float]:
@@ -102,6 +103,8 @@ class ControlVariate(Step):
             parts = self.parts(replication, range(self.part_count))
         own = _gradients(replication, replication.sample)
         slope = self.share * (np.average(parts, 0, self._blocks_by_part) - own.mean(axis=0))
+        if not np.isfinite(slope).all():
+            raise InputError(f"a gradient at the candidate is not finite, so {NAME} has no use.")
         if (best := _tilted_optimum(replication, slope)) is None:
             return {}
         sign = -1 if replication.model.maximise else 1
@@ -124,7 +127,7 @@ class ControlVariate(Step):
 
 
 def _gradients(replication: Replication, sample: Floats) -> Floats:
-    """Return the model's gradients at the candidate, and refuse what cannot be such."""
+    """Return the model's gradients at the candidate, and refuse any of the wrong shape."""
     x = replication.candidate
     gradients = np.asarray(replication.model.control_gradients(x, sample), dtype=float)
     if gradients.shape != (shape := (len(sample), len(x))):
@@ -132,8 +135,6 @@ def _gradients(replication: Replication, sample: Floats) -> Floats:
             f"`gradients` must return a row for each scenario and a column for each decision: "
             f"shape {shape}, not {gradients.shape}."
         )
-    if not np.isfinite(gradients).all():
-        raise InputError(f"a gradient at the candidate is not finite, so {NAME} cannot be used.")
     return gradients
 
 

@@ -1,5 +1,6 @@
 """Run numbered pieces of work against deadlines, and time each one. Only `certify` does this."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -16,8 +17,8 @@ KEPT_SHARE = 0.8
 #: Whatever came before it, a piece gets between these multiples of a wave's time.
 LEAST_SLOTS, MOST_SLOTS = 0.5, 3.0
 
-#: One piece may be this much slower than the rest, and so says little about them.
-DOUBT = 0.15
+#: Work is judged too slow only after this share of its time, and by more than this of one piece.
+TELLING_SHARE, DOUBT = 0.1, 0.15
 
 
 @dataclass
@@ -35,26 +36,37 @@ class Paced:
     soft: float
     hard: float
     gives_up: bool = False
+    #: When this copy began, how many pieces it has done, and the seconds that those took.
     _began: float | None = field(default=None, init=False)
+    _done: int = field(default=0, init=False)
+    _busy: float = field(default=0.0, init=False)
 
     def __call__(self, numbers: range) -> Floats:
         return np.array([self._timed_row(number) for number in numbers])
 
     def _timed_row(self, number: int) -> Floats:
-        waves, wave = -(-self.count // self.threads), number // self.threads
-        began, processor, slot = time.perf_counter(), time.thread_time(), self.soft / waves
-        if self._began is None:
-            self._began = began - (wave * slot if slot < np.inf else 0.0)
-        soft, spent = slot, began - self._began
-        if slot < np.inf:
-            spare = self.soft - spent - KEPT_SHARE * slot * (waves - 1 - wave)
-            soft = min(max(spare, LEAST_SLOTS * slot), MOST_SLOTS * slot)
-        hard = self.hard - spent
-        if self.gives_up and waves > 1:
-            is_doomed = wave and spent * waves > self.hard * (wave + DOUBT)
-            hard = 0.0 if is_doomed else min(hard, max(MOST_SLOTS * slot, self.hard / 3))
+        began, processor = time.perf_counter(), time.thread_time()
+        soft, hard = self._deadlines(number // self.threads, began)
         with limited(soft=soft, hard=hard) as log:
             current_limits().check()
             (row,) = self.work(range(number, number + 1))
-        timings = time.perf_counter() - began, time.thread_time() - processor, log.was_stopped
-        return np.append(row, timings)
+        seconds = time.perf_counter() - began
+        self._done, self._busy = self._done + 1, self._busy + seconds
+        return np.append(row, [seconds, time.thread_time() - processor, log.was_stopped])
+
+    def _deadlines(self, wave: int, now: float) -> tuple[float, float]:
+        """Return the seconds to both deadlines of a piece that begins now, in this wave."""
+        waves = -(-self.count // self.threads)
+        slot = self.soft / waves
+        if self._began is None:
+            self._began = now - (wave * KEPT_SHARE * slot if slot < math.inf else 0.0)
+        hard = self.hard - (spent := now - self._began)
+        if slot == math.inf:
+            return slot, hard
+        spare = self.soft - spent - KEPT_SHARE * slot * (waves - 1 - wave)
+        # Among many threads, one is always slow by chance.
+        if self.gives_up and 2 * waves > self.threads:
+            is_telling = self._busy > self.hard * TELLING_SHARE
+            is_doomed = is_telling and self._busy * waves > self.hard * (self._done + DOUBT)
+            hard = 0.0 if is_doomed else min(hard, max(MOST_SLOTS * slot, self.hard / 3))
+        return min(max(spare, LEAST_SLOTS * slot), MOST_SLOTS * slot), hard

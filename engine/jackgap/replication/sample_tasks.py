@@ -79,7 +79,7 @@ class GradientTask(SampleTask):
 
     def compute(self, scheme: Scheme, size: int, number: int) -> float:
         sample = self.sample(scheme, size, number)
-        return float(np.mean(self.model.control_gradients(self.candidate, sample)))
+        return float(np.sum(self.model.control_gradients(self.candidate, sample)))
 
 
 @dataclass(frozen=True, kw_only=True)
