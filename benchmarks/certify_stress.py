@@ -1,6 +1,6 @@
 """The coverage and tightness of `certify` on the stress set, at small budgets.
 
-    python benchmarks/certify_stress.py [coverage] [tightness]
+    python benchmarks/certify_stress.py [coverage] [control] [tightness]
 
 It takes about half an hour on two cores. Its clock counts scenarios, so the load does not matter.
 """
@@ -15,15 +15,18 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from counted_clock import Budget, assessed, certified
-from grid import ROUNDING_ERROR, excess_ratios, settings_within
+from grid import excess_ratios, settings_within
 from harness import QUICK, size, table, verdict
 from jackgap.precision import resolution
+from jackgap.procedures.jackknife import MRP
+from jackgap.reducer.estimates import EstimatorSettings
+from jackgap.reducer.reported import choose_bound
 from stress_models import models
 
 #: The constants were fixed on lower seeds.
 FIRST_SEED, SEEDS_AT_ONCE = 100_000, size(25, 1)
 #: Every problem gets the first number of runs. One that covers less than the share gets the next.
-ROUNDS = size(((200, 0.95), (1000, 0.94), (4000, 0)), ((1, 0),))
+ROUNDS = size(((25, 1.0), (100, 0.97), (400, 0.95), (1000, 0)), ((1, 0),))
 #: These are small, and the hardest, so they are whole in every test of coverage.
 WHOLE_FAMILIES = ("a rare loss", "a resonant jump")
 
@@ -51,32 +54,33 @@ SETTINGS = {
     "the same, independent only": Setting(Budget(40_000, False), True, slice(5, None, 12)),
     "40,000 scenarios": Setting(Budget(40_000), False, slice(11, None, 12)),
     "only small problems": Setting(Budget(400_000, False, 4, 8), False, slice(2, None, 8)),
+    "40,000, solves stopped": Setting(Budget(40_000, stops=True), False, slice(3, None, 12)),
+    "40,000, cheap gradients": Setting(Budget(40_000, gradient=0.05), False, slice(7, None, 12)),
 }
 
 
 def outcomes(setting, numbers, first):
-    """Some runs by problems by: each limit holds; the excess, and mrp's; the jackknife is planned,
-    and quoted; the lower limit is over half the gap.
+    """Some runs by problems by: each limit holds; the excess; the control variate is
+    used, and a solve stopped; the lower limit is over half the gap.
     """
     problems, rows = setting.problems(), []
     with threadpool_limits(1):
         for seed in range(first, first + SEEDS_AT_ONCE):
             for _, model in (problems[k] for k in numbers):
                 tolerance = model.gap if setting.has_tolerance else None
-                found, (*_, run) = certified(model, setting.budget, seed, tolerance)
+                found, _ = certified(model, setting.budget, seed, tolerance)
                 precision = resolution(model.tolerance, found.candidate_value.estimate)
                 slack = found.upper - model.gap, model.gap - found.lower
                 holds = [own >= -precision for own in slack]
-                jackknife = "adaptive" in run.estimators, found.run.estimator != "mrp"
-                excesses = abs(slack[0]), abs(run.estimators["mrp"].upper - model.gap)
-                rows.append([*holds, *excesses, *jackknife, found.lower > model.gap / 2])
+                uses = found.run.estimator == "mrp-cv", found.run.stopped > 0
+                rows.append([*holds, abs(slack[0]), *uses, found.lower > model.gap / 2])
     return np.reshape(rows, (SEEDS_AT_ONCE, len(numbers), -1))
 
 
 def measured(pool, setting, rounds):
     """For each problem, the means of `outcomes`."""
     numbers = np.arange(len(setting.problems()))
-    sums, counts, done = np.zeros((len(numbers), 7)), np.zeros((len(numbers), 1)), 0
+    sums, counts, done = np.zeros((len(numbers), 6)), np.zeros((len(numbers), 1)), 0
     for runs, doubtful in rounds:
         firsts = range(FIRST_SEED + done, FIRST_SEED + runs, SEEDS_AT_ONCE) if len(numbers) else ()
         for rows in pool.map(partial(outcomes, setting, numbers), firsts):
@@ -118,7 +122,13 @@ def coverage_row(pool, name):
     if failures := Counter(setting.problems()[k][0] for k in low if k not in excused):
         print(f"       under 0.93: {dict(failures)}")
     counts = f"{len(means) - len(excused)} of {len(means)}"
-    return [name, counts, f"{upper:.3f}", f"{lower:.3f}", f"{means[:, 6].mean():.0%}"]
+    return [
+        name,
+        counts,
+        f"{upper:.3f}",
+        f"{lower:.3f}",
+        *(f"{s:.0%}" for s in means[:, 3:].mean(axis=0)),
+    ]
 
 
 def tightness_row(pool, name):
@@ -129,15 +139,35 @@ def tightness_row(pool, name):
     own = settings_within(budget.cost, budget.units, is_stratified=budget.is_stratified)
     ratios = excess_ratios(means[:, 2], np.array(list(pool.map(partial(grid_row, setting), own))))
     verdict(f"{name}: excess over the grid's best that covers", ratios[0], at_most=1.5)
-    gain = 1 - np.exp(
-        np.log((means[:, 2] + ROUNDING_ERROR) / (means[:, 3] + ROUNDING_ERROR)).mean()
-    )
-    shares = (f"{share:.1%}" for share in (*means[:, 4:6].mean(axis=0), gain))
-    return [name, *(f"{ratio:.2f}" for ratio in ratios), *shares]
+    return [name, *(f"{ratio:.2f}" for ratio in ratios)]
+
+
+def control_coverage(setting, number):
+    """The coverage of `assess --estimators mrp-cv` on one problem, and that of mrp beside it."""
+    _, model = [(f, m) for f, own in models().items() for m in own][number]
+    seed, shares = FIRST_SEED, []
+    for runs, doubtful in size(((60, 0.99), (540, 0.95), (2400, 0)), ((1, 0),)):
+        values, quoted = assessed(model, model.candidate, *setting, "mrp-cv", 0.95, seed, runs, 4)
+        plain = choose_bound(values, [MRP], EstimatorSettings())
+        shares += [np.array([quoted.upper, plain.upper]) >= model.gap - values.precision]
+        if (coverage := np.hstack(shares).mean(axis=1))[0] >= doubtful:
+            break
+        seed += 1
+    return coverage
+
+
+def control_row(pool, setting):
+    """On the whole stress set, with a control sample four times as large as the sample."""
+    numbers = range(0, sum(map(len, models().values())), size(1, 100))
+    ours, plain = np.array(list(pool.map(partial(control_coverage, setting), numbers))).T
+    is_counted = (plain >= 0.93) | (ours >= 0.93) | QUICK
+    verdict(f"mrp-cv, {setting}: lowest coverage", ours[is_counted].min(), at_least=0.93)
+    counts = f"{is_counted.sum()} of {len(ours)}", np.count_nonzero(ours[is_counted] < 0.93)
+    return [*setting, *counts, f"{ours[is_counted].min():.3f}"]
 
 
 def main():
-    parts = {"coverage", "tightness"}
+    parts = {"coverage", "tightness", "control"}
     parts = parts.intersection(sys.argv) or parts
     with ProcessPoolExecutor(2) as pool:
         if "coverage" in parts:
@@ -146,13 +176,20 @@ def main():
                 "problems",
                 "upper limit",
                 "lower limit",
+                "mrp-cv used",
+                "solves stopped",
                 "lower above half the gap",
             ]
             print(table(header, [coverage_row(pool, name) for name in SETTINGS]), flush=True)
+        if "control" in parts:
+            rows = [control_row(pool, own) for own in (("iid", 400, 10), ("varied-lhs", 400, 10))]
+            print(
+                table(["sampling", "n", "r", "problems", "under 0.93", "lowest"], rows), flush=True
+            )
         if "tightness" in parts:
-            header = ["budget", "excess", "median", "jackknife planned", "quoted"]
-            names = [name for name, setting in SETTINGS.items() if not setting.has_tolerance]
-            print(table([*header, "its gain"], [tightness_row(pool, name) for name in names]))
+            header = ["budget", "excess", "median"]
+            names = [name for name, setting in SETTINGS.items() if not setting.has_tolerance][:4]
+            print(table(header, [tightness_row(pool, name) for name in names]))
 
 
 if __name__ == "__main__":

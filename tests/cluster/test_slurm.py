@@ -54,6 +54,16 @@ def test_the_same_digest_and_no_job_left(tmp_path):
     wait_until(lambda: not queue(), 30)
 
 
+def test_certify_gives_a_bound_that_one_process_repeats(tmp_path):
+    asked = ["newsvendor", "--candidate", "order=8", "--no-exact", "--confidence", 0.99999]
+    found = run_json("certify", *asked, "--time", 4, *config(tmp_path))
+    assert 1.3 < found["lower"] < 4 / 3 < found["upper"] < 1.4 and len(found["rounds"]) > 1
+    again = run_json(*found["repeat"][1:], "--workers", 0)
+    assert (again["upper"], again["digest"]) == (found["upper"], found["run"]["digest"])
+    assert list((tmp_path / "logs").iterdir())
+    wait_until(lambda: not queue(), 30)
+
+
 @pytest.mark.parametrize(("jobs", "cores"), [(2, 1), (1, 2)])
 def test_a_study_outlives_three_generations_of_workers(processes, tmp_path, jobs, cores):
     # Two workers of eight seconds each get through at most 533 of these 1,700 replications.

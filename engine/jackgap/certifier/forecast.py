@@ -195,10 +195,13 @@ class Forecaster:
             self._learn_residual(design, gaps, values["tilted_gap"])
         if cost:
             self._task_seconds, self._straggling = cost.task_seconds, cost.straggling
-            self.learn_cost(design, cost._replace(seconds=cost.seconds * UNFINISHED**is_spoilt))
+            self._learn_cost(design, cost._replace(seconds=cost.seconds * UNFINISHED**is_spoilt))
 
-    def learn_cost(self, design: Design, cost: RunCost) -> None:
-        """Take in the timings of a run, which may have been given up."""
+    def learn_overrun(self, design: Design, cost: RunCost) -> None:
+        """Take in a run that was given up. The machine may have slowed down at every size."""
+        (self._tilted if design.control_size else self.plain).slow_down(design.n, cost.seconds)
+
+    def _learn_cost(self, design: Design, cost: RunCost) -> None:
         (self._tilted if design.control_size else self.plain).record(design.n, cost.seconds)
         if not cost.block_seconds:
             return
@@ -281,7 +284,7 @@ class Forecaster:
 
     def is_control_worthwhile(self, seconds: float, least_r: int, error_rate: float) -> bool:
         """Tell whether the control variate promises to pay in a run of so many seconds."""
-        if not (self._may_control and self._gradients.timings):
+        if not (self._may_control and self._gradients.timings and self.plain.timings):
             return False
         plain = self.plain_design(seconds, least_r, error_rate)
         controlled = self.controlled_design(seconds, least_r, error_rate)
@@ -322,8 +325,10 @@ class Forecaster:
             return None
         waves = _waves(r, solving, self._straggling)
         left = seconds - overhead * (1 + _tasks(r, solving) / _tasks(evaluating, evaluating))
-        pilot, factor = (self._tilted, 1) if self._tilted.timings else (self.plain, FIRST_COST)
-        n, each = pilot.sizes_within(left / waves / factor)
+        factor = FIRST_COST
+        for size, taken in self._tilted.timings[-1:]:
+            factor = taken / self.plain.seconds(size)
+        n, each = self.plain.sizes_within(left / waves / factor)
         block = np.array([self._gradients.seconds(size) for size in n.tolist()])
         size, serial = self._serial_block
         block = np.maximum(block, evaluating * serial * np.sqrt(np.maximum(n / size, 1.0)))

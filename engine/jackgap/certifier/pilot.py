@@ -114,6 +114,11 @@ class Pilot:
         smaller = [t for t in self.timings if 1.5 * t.n < n and t.seconds <= FLAT * seconds]
         self.timings = [*smaller, Timing(n, seconds)]
 
+    def slow_down(self, n: int, seconds: float) -> None:
+        """Scale up all the timings, since a sample of ``n`` has proved to take this long."""
+        factor = max(1.0, seconds / self.seconds(n)) if self.timings else 1.0
+        self.timings = [Timing(size, factor * taken) for size, taken in self.timings]
+
     def grow(
         self,
         task_for: Callable[[int], SampleTask],
@@ -149,7 +154,7 @@ class Pilot:
                 # Not every model can be solved on a single scenario.
                 self.least_size = LEAST_SIZE
                 measure(LEAST_SIZE, 0.0)
-        while n := self._next_size(allowed, until - now()):
+        while n := self._next_size(allowed, TIMED_SHARE * seconds, until - now()):
             measure(n, self.seconds(n))
 
     def _time(self, task: SampleTask, guess: float, soft: float) -> tuple[Floats, Measurement]:
@@ -163,16 +168,19 @@ class Pilot:
 
         rows, log = run()
         # The first may have paid for a compilation, or have met a pause of the machine.
-        if 1.3 * guess < log.seconds.mean() < max(SHORT_SECONDS / 4, soft / 20) and not log.stopped:
+        seconds = log.seconds.mean()
+        is_doubtful = (
+            seconds > (1.3 if seconds < max(SHORT_SECONDS / 4, soft / 20) else FLAT) * guess
+        )
+        if is_doubtful and seconds < (soft if guess else soft / 4) and not log.stopped:
             log = min(log, run()[1], key=lambda each: each.seconds.mean())
         return rows, log
 
-    def _next_size(self, allowed: float, seconds_left: float) -> int | None:
+    def _next_size(self, allowed: float, if_flat: float, seconds_left: float) -> int | None:
         last, cheapest = self.timings[-1], min(timing.seconds for timing in self.timings)
         is_flat = last.seconds < FLAT * cheapest and self._caution < INTEGER_CAUTION
-        sizes, _ = self.sizes_within(
-            allowed := min(seconds_left, allowed * (FLAT if is_flat else 1))
-        )
+        allowed = min(seconds_left, max(FLAT * allowed, if_flat) if is_flat else allowed)
+        sizes, _ = self.sizes_within(allowed)
         sizes = sizes[(sizes >= LEAST_STEP * last.n) & (sizes <= MOST_STEP * last.n)].tolist()
         # A tree grows by a power of n, and a long step could cost far more than is forecast.
         gentle = [n for n in sizes if self._effort(n) <= MOST_STEP * self._effort(last.n)]

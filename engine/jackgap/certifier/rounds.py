@@ -167,7 +167,7 @@ class Rounds:
         schedule.was_abandoned, cost = run is None, RunCost(*log.cost) if log.cost else None
         if run is None:
             assert cost is not None
-            self._forecaster.learn_cost(design, cost)
+            self._forecaster.learn_overrun(design, cost)
             return False
         solution = SampleSolution(*log.solution) if log.solution else None
         self._forecaster.learn(design, run.result, cost, log.stopped, log.distinct, solution)
@@ -244,7 +244,8 @@ class Rounds:
         def step() -> list[Any] | None:
             now, least = executor.now(), self._schedule.lower_share(design) * design.seconds
             left = plan.end * self._request.seconds - now
-            takes_rest = plan.end == LAST_END and design.n <= LARGEST_SAMPLE / 2
+            # After a last run that has ended far too soon, the rest is for another.
+            takes_rest = plan.end == LAST_END and left < now and design.n <= LARGEST_SAMPLE / 2
             seconds = min(
                 max(least, left if takes_rest else min(left, 2 * least)), (executor.hard - now) / 2
             )

@@ -18,7 +18,7 @@ LEAST_BIAS = 0.5
 #: Samples that are more than this many times smaller than the largest are left out of the fit.
 FITTED_RANGE = 20
 #: The jackknife compares samples whose sizes differ at least this much.
-LEAST_RATIO = 1.9
+LEAST_RATIO, FEW_SAMPLES = 1.9, 5
 
 
 class Observation(NamedTuple):
@@ -78,12 +78,14 @@ def jackknife_estimate(observations: Sequence[Observation]) -> float | None:
     The smaller sample is an earlier round's, and not the half of this one, so nothing more is
     solved. The bias is taken to fall as 1 / n, or faster if three sizes show that it does.
     """
-    chain = [observations[-1]]
-    for each in reversed(observations):
+    chain = [last := observations[-1]]
+    smaller = [each for each in observations if LEAST_RATIO * each.n <= last.n]
+    # A pilot's few samples are too noisy, unless there is no earlier round.
+    for each in reversed([each for each in smaller if each.samples >= FEW_SAMPLES] or smaller):
         chain += [each] * (LEAST_RATIO * each.n <= chain[-1].n)
     if len(chain) < 2:
         return None
-    (last, before), order = chain[:2], 1.0
+    before, order = chain[1], 1.0
     if (step := before.mean - last.mean) <= 0:
         return last.mean
     if len(chain) > 2 and chain[2].samples > 1 and chain[2].mean > before.mean:

@@ -78,4 +78,5 @@ def _solve(
     slack = min(gap, optimum.slack + value_slack) * (optimum.slack + value_slack > precision)
     better = best.tolist() if gap - slack > precision and best is not None else None
     better = None if x is best else better
-    return TrueProblemGap(x.tolist(), better, gap, value, x is found, slack, value_slack)
+    figures = float(gap), float(value), x is found, float(slack), float(value_slack)
+    return TrueProblemGap(x.tolist(), better, *figures)

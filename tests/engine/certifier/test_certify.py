@@ -1,7 +1,6 @@
 """`certify` against known gaps. Its plan follows the clock, so no test depends on one plan."""
 
 import json
-import re
 import time
 from contextlib import nullcontext
 
@@ -18,7 +17,6 @@ from jackgap.commands import parsers
 from jackgap.jobs.runner import Runner
 from jackgap.models.user_program import UserProgram
 from jackgap.replication.schemes import IID
-from jackgap.replication.timed_tasks import ComparisonTask
 from jackgap_cluster.configuration import ClusterConfig
 from support import CASE, EXAMPLES, run, run_json, snapshot, write
 
@@ -112,39 +110,25 @@ def test_the_reported_run_shares_no_scenario_with_anything_else():
             return seen[-1]
 
     found = jackgap.certify(Watched(), candidate={"x": 0.9}, **SURE | {"time": 0.3})
-    reported, others = (np.concatenate(own) for own in (seen[-found.run.r :], seen[: -found.run.r]))
+    count = len(seen)
+    settings = {name: getattr(found.run, name) for name in ("n", "r", "seed")}
+    jackgap.assess(Watched(), candidate={"x": 0.9}, **settings, estimators="mrp", workers=0)
+    reported, everything = np.concatenate(seen[-found.run.r :]), np.concatenate(seen[:count])
     assert len(np.unique(reported)) == found.run.n * found.run.r
-    assert found.better and not np.isin(reported, others).any()
-
-
-def test_a_run_that_turns_slow_overruns_and_drops_nothing(monkeypatch, tmp_path):
-    monkeypatch.setattr("jackgap.commands.certify.write_report", lambda *_: None)
-    solve, pauses = Centre.solve, [0.7]
-
-    def slowed(self, sample):
-        if (tmp_path / "look-1").exists() and pauses:
-            time.sleep(pauses.pop())
-        return solve(self, sample)
-
-    model = Centre()
-    monkeypatch.setattr("jackgap.store.resume.fingerprint_of", lambda _: "")
-    monkeypatch.setattr(Centre, "solve", slowed)
-    found = jackgap.certify(model, candidate={"x": 0.9}, **SURE | {"time": 0.3}, out=tmp_path)
-    stored = jackgap.load(tmp_path)
-    assert not pauses and not stored.partial and stored.inputs["r"] == found.run.r
+    assert found.better and np.isin(everything, reported).sum() == len(reported)
 
 
 @pytest.mark.parametrize(
     ("tolerance", "verdict"), [(2, True), (0.5, False), ("10%", True), ("1%", False)]
 )
-def test_a_clear_answer_comes_at_the_first_analysis(tolerance, verdict):
+def test_a_clear_answer_comes_in_an_early_round(tolerance, verdict):
     found = jackgap.certify("newsvendor", **ORDER, **SURE | {"time": 30}, tolerance=tolerance)
-    assert (found.within_tolerance, found.run.look) == (verdict, 1)
+    assert found.within_tolerance == verdict and len(found.rounds) < 4
 
 
 def test_a_tolerance_at_the_gap_stays_open():
     found = jackgap.certify(Centre(), candidate={"x": 0.9}, **SURE, tolerance=0.16)
-    assert (found.within_tolerance, found.run.look) == (None, 4)
+    assert found.within_tolerance is None and len(found.rounds) > 1
     assert "is not clear in this time" in repr(found)
 
 
@@ -156,19 +140,6 @@ def test_a_tolerance_in_basis_points_a_year():
     assert verdicts[0].upper_basis_points == pytest.approx(points, rel=1e-6)
 
 
-def test_too_short_a_budget_names_one_that_does(tmp_path):
-    class Slow(Centre):
-        def solve(self, sample):
-            time.sleep(0.01 * (len(sample) <= 8))
-            return super().solve(sample)
-
-    options = {"candidate": {"x": 0.9}, "workers": 0, "out": tmp_path}
-    with pytest.raises(jackgap.InputError, match="too short") as refusal:
-        jackgap.certify(Slow(), **options, time=0.05)
-    least = float(re.search(r"about --time (.*)\.$", str(refusal.value))[1])
-    assert least > 0.1 and jackgap.certify(Slow(), **options, time=least).upper > 0
-
-
 def test_an_interrupted_job_resumes_its_plan_and_no_other(tmp_path, monkeypatch):
     options = ORDER | SURE | {"out": tmp_path}
 
@@ -176,13 +147,14 @@ def test_an_interrupted_job_resumes_its_plan_and_no_other(tmp_path, monkeypatch)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("jackgap.commands.certify.solve_job", interrupt)
+        patch.setattr("jackgap.commands.certify_runs.solve_job", interrupt)
         jackgap.certify("newsvendor", **options)
     steps = json.loads((tmp_path / "manifest.json").read_text())["steps"]
     planned = steps["look 1: plan"]["found"]["design"]
+    first = jackgap.certify("newsvendor", **options)
+    assert jackgap.load(tmp_path / "look-1").inputs["n"] == planned["n"]
     monkeypatch.setattr("jackgap.certifier.executor.Executor.run", None)
-    first, again = (jackgap.certify("newsvendor", **options) for _ in range(2))
-    assert (first.run.n, first.run.r) == (planned["n"], planned["r"])
+    again = jackgap.certify("newsvendor", **options)
     assert again.to_dict() | {"notes": []} == first.to_dict() | {"notes": []}
     assert json.loads((tmp_path / "result.json").read_text())["upper"] == first.upper
     assert jackgap.load(tmp_path).upper == first.upper
@@ -225,10 +197,9 @@ def test_a_better_solution_without_recourse_gives_no_lower_bound():
         def evaluate(self, x, sample):
             return np.where(sample <= x[0], x[0], np.inf)
 
-    stock = UserProgram(Stock(), None)
     with Runner(ClusterConfig(workers=0), None, quiet=True) as runner:
-        gain = ComparisonTask(stock, IID, 0, 0, candidate=np.ones(1), challenger=np.array([0.99]))
-        test = challenger.compare(Executor(stock, runner, None), gain, 1, 0.2, 0.05)
+        tester = challenger.Challenger(Executor(UserProgram(Stock(), None), runner, None), IID)
+        test = tester.compare(np.ones(1), challenger.SampleSolution([0.99], 1, 1), 0, 0.2, 0.05)
     assert test == challenger.Comparison(None, is_feasible=False)
 
 

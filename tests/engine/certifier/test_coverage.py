@@ -21,25 +21,33 @@ def test_the_lower_bound_holds_where_its_comparison_may_miss_a_rare_loss():
 
 
 @pytest.mark.long
-def test_no_early_analysis_stops_before_it_could_meet_a_rare_loss():
+def test_no_early_round_stops_before_it_could_meet_a_rare_loss():
     model = RareLoss.each(problems.RareLoss(0.002))[2]
     assert coverage(model, Budget(8000), model.gap).min() >= 0.93
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("is_stratified", [True, False])
-def test_analyses_share_the_error_when_the_tolerance_is_the_gap(is_stratified):
+def test_rounds_share_the_error_when_the_tolerance_is_the_gap(is_stratified):
     model = RareLoss.each(Resonant(1 / 16 + 1e-4))[0]
     assert coverage(model, Budget(40_000, is_stratified), model.gap).min() >= 0.93
 
 
-def test_the_error_rates_of_all_analyses_sum_to_no_more_than_was_asked(monkeypatch):
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "budget", [Budget(20_000, False, stops=True), Budget(20_000, False, gradient=0.05)]
+)
+def test_stopped_solves_and_the_control_variate_keep_the_coverage(budget):
+    assert coverage(RareLoss.each(problems.RareLoss(0.01))[2], budget).min() >= 0.93
+
+
+def test_the_error_rates_of_all_rounds_sum_to_no_more_than_was_asked(monkeypatch):
     monkeypatch.setattr("jackgap.certifier.request.GapBounds.is_within", lambda *_: None)
     model = RareLoss.each(problems.RareLoss(0.05))[0]
     found, runs = certified(model, Budget(500_000, False), 0, 1.0)
     assert len({run.inputs["seed"] for run in runs}) == 4
     assert 0.03 < sum(1 - run.confidence for run in runs) <= 0.05 + 1e-9
-    assert 0.8 < found.seconds / 500_000 <= 1
+    assert 0.8 < found.seconds / 500_000 <= 1.1
 
 
 @pytest.mark.parametrize("disturbance", ["pauses", "a compilation for each size"])

@@ -95,3 +95,10 @@ def test_a_solution_has_exact_zeros_and_its_own_value_at_risk():
     assert 0 == weights.min() < 1e-4 < weights[weights > 0].min()
     assert threshold == np.quantile(1 - sample @ weights, 0.95, method="inverted_cdf")
     assert model.mean_value(best.x, sample) == pytest.approx(best.value, abs=1e-10)
+
+
+def test_a_large_sample_with_heavy_tails_needs_no_other_solver():
+    options = {"utility": "cvar", "risk_aversion": 0.3, "cvar_level": 0.99, "distribution": "t"}
+    sizes = {"n": 2**17, "r": 2, "sampling": "blurred-sobol", "estimators": "mrp", "workers": 0}
+    found = jackgap.assess(EXAMPLES / "prices.csv", **options, dof=3, candidate="Gold=1", **sizes)
+    assert found.retries == 0

@@ -18,8 +18,8 @@ from jackgap.kernel.portfolio.layout import TOLERANCE, SaaProblem
 from jackgap.kernel.records import LANES, FloatPointer
 from jackgap.kernel.simd import load, maximum, minimum, reduce_max, reduce_sum, splat, store
 
-#: A hundred steps, and the test after the last.
-MAX_ITERATIONS = 101
+#: Five hundred steps, and the test after the last. A large sample with heavy tails takes over 100.
+MAX_ITERATIONS = 501
 #: The share of the way to the boundary that a step goes.
 STEP_FRACTION = 0.995
 
