@@ -1,8 +1,9 @@
 """The coverage and tightness of `certify` on the stress set, at small budgets.
 
-    python benchmarks/certify_stress.py [coverage] [control] [tightness]
+    python benchmarks/certify_stress.py [coverage] [control] [tightness] [--brief]
 
-It takes about half an hour on two cores. Its clock counts scenarios, so the load does not matter.
+It takes about five hours on two cores, or with --brief, which gives most problems only a few runs,
+half an hour. Its clock counts scenarios, so the load does not matter.
 """
 
 import sys
@@ -24,9 +25,13 @@ from jackgap.reducer.reported import choose_bound
 from stress_models import models
 
 #: The constants were fixed on lower seeds.
-FIRST_SEED, SEEDS_AT_ONCE = 100_000, size(25, 1)
+FIRST_SEED, SEEDS_AT_ONCE = 100_000, size(4, 1)
 #: Every problem gets the first number of runs. One that covers less than the share gets the next.
-ROUNDS = size(((25, 1.0), (100, 0.97), (400, 0.95), (1000, 0)), ((1, 0),))
+ROUNDS = size(((200, 0.95), (1000, 0.94), (4000, 0)), ((1, 0),))
+CONTROL_ROUNDS = size(((200, 0.95), (800, 0.94), (3000, 0)), ((1, 0),))
+if "--brief" in sys.argv and not QUICK:
+    ROUNDS = (8, 1.0), (40, 0.95), (160, 0.94), (480, 0)
+    CONTROL_ROUNDS = (20, 1.0), (100, 0.95), (480, 0)
 #: These are small, and the hardest, so they are whole in every test of coverage.
 WHOLE_FAMILIES = ("a rare loss", "a resonant jump")
 
@@ -146,7 +151,7 @@ def control_coverage(setting, number):
     """The coverage of `assess --estimators mrp-cv` on one problem, and that of mrp beside it."""
     _, model = [(f, m) for f, own in models().items() for m in own][number]
     seed, shares = FIRST_SEED, []
-    for runs, doubtful in size(((60, 0.99), (540, 0.95), (2400, 0)), ((1, 0),)):
+    for runs, doubtful in CONTROL_ROUNDS:
         values, quoted = assessed(model, model.candidate, *setting, "mrp-cv", 0.95, seed, runs, 4)
         plain = choose_bound(values, [MRP], EstimatorSettings())
         shares += [np.array([quoted.upper, plain.upper]) >= model.gap - values.precision]

@@ -153,13 +153,14 @@ class Forecaster:
     def trend(self) -> Trend:
         return Trend.fitted_to(self._observations)
 
-    def estimate(self, design: Design) -> float | None:
-        """Return the jackknife's estimate of the gap from the latest round, of this design."""
+    def estimate(self, estimator: str) -> float | None:
+        """Return the jackknife's estimate of the gap, after a round with this estimator."""
         plain = jackknife_estimate(self._observations)
-        if not design.control_size:
+        if not estimator.startswith(control_variate.NAME):
             return plain
-        controlled = jackknife_estimate(self._controlled)
-        return plain and min(plain, self._controlled[-1].mean) if controlled is None else controlled
+        if (controlled := jackknife_estimate(self._controlled)) is not None:
+            return controlled
+        return None if plain is None else min(plain, self._controlled[-1].mean)
 
     def true_problem_seconds(self) -> float:
         """Forecast what all the scenarios cost together, if the samples so far can tell."""

@@ -171,7 +171,7 @@ class Rounds:
             return False
         solution = SampleSolution(*log.solution) if log.solution else None
         self._forecaster.learn(design, run.result, cost, log.stopped, log.distinct, solution)
-        estimate = None if log.stopped else self._forecaster.estimate(design)
+        estimate = None if log.stopped else self._forecaster.estimate(run.result.lead)
         run = replace(run, stopped=log.stopped, estimate=estimate)
         if schedule.failure or not (schedule.best and is_kept(schedule.best, run)):
             schedule.best = run

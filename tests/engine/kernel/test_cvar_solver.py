@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+import jackgap
 from jackgap.kernel.portfolio.layout import CVAR, ObjectiveForm
 from jackgap.models.portfolio.mandate import Mandate
 from jackgap.models.portfolio.weights import Bounds
-from support import model_of
+from support import EXAMPLES, model_of
 
 
 def random_problem(seed):
