@@ -29,9 +29,7 @@ def is_kept(earlier: SampledRun, later: SampledRun) -> bool:
     return before < now and (is_no_larger or before > now - doubt)
 
 
-def true_bounds(
-    model: StochasticProgram, true: TrueProblemGap, found: SampleSolution | None
-) -> GapBounds:
+def true_bounds(model: StochasticProgram, true: TrueProblemGap) -> GapBounds:
     """Return the answer that the true problem gives."""
     return GapBounds(
         np.array(true.x),
@@ -39,7 +37,7 @@ def true_bounds(
         true.gap - true.slack,
         true.gap,
         None if true.better is None else np.array(true.better),
-        notes=[found.origin(model)] if found and true.is_sampled else [],
+        notes=[SampleSolution(*true.origin).origin(model)] if true.origin else [],
         value_slack=true.value_slack,
     )
 

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,18 +10,16 @@ from jackgap.arrays import Floats
 from jackgap.certifier.challenger import SampleSolution
 from jackgap.certifier.design import LEAST_SIZE, MOST_REPLICATIONS, Design, confidence_level
 from jackgap.certifier.executor import Executor, Measurement, RunPacer
+from jackgap.certifier.gap_task import GapTask
 from jackgap.certifier.pilot import UNFINISHED, Pilot, Timing
+from jackgap.certifier.run_cost import RunCost, sending_tasks, waves_of
 from jackgap.certifier.trend import Observation, Trend, jackknife_estimate
 from jackgap.errors import InputError, NoRecourseError, SolveError
 from jackgap.jobs.execution import MOST_PART_NUMBERS
 from jackgap.procedures import control_variate
-from jackgap.procedures.control_variate import MOST_PARTS, ControlVariate
-from jackgap.replication.gaps import gap_steps
-from jackgap.replication.plan import Plan
-from jackgap.replication.replicator import Replicator
-from jackgap.replication.sample_tasks import GradientTask, SampleTask, WarmUpTask
+from jackgap.procedures.control_variate import MOST_PARTS
+from jackgap.replication.sample_tasks import GradientTask, WarmUpTask
 from jackgap.replication.schemes import Scheme
-from jackgap.replication.tail import influence_count
 from jackgap.results import Assessment
 
 #: A solve may stop once its slack is this share of the forecast excess of the bound over the gap.
@@ -41,87 +38,14 @@ WORTHWHILE = 0.7
 #: Until a round has measured it, it is taken to leave this share of the bias even with endless
 #: gradients, and its replications to cost this many plain ones.
 FIRST_RESIDUAL, FIRST_COST = 0.1, 2.2
-
 #: With the control variate, solving gets this share at least: small samples miss rare events.
 SOLVING_SHARE = 0.15
-#: Sending work costs this many tasks beside its own. Until measured, each takes so long.
-START_TASKS, FIRST_TASK_SECONDS = 10, 0.004
+#: What sending a task is taken to cost, until a round has measured it.
+FIRST_TASK_SECONDS = 0.004
 #: A run uses no more threads than this share of its time can send tasks to.
 SENDING_SHARE = 0.2
 #: Gradients that take this many times as long in a run as alone are waiting for each other.
 CROWDED = 1.25
-#: The pieces that a slow run has finished are the quicker ones, by about this factor.
-UNDERESTIMATE = 1.15
-
-
-class RunCost(NamedTuple):
-    """What a run has measured of its own cost. Its fields are stored in the journal."""
-
-    #: The mean seconds of a replication, and by what share of them the slowest was longer.
-    seconds: float
-    straggling: float
-    #: The seconds that the run took beyond its work, for each of its `_tasks`.
-    task_seconds: float
-    #: The seconds of the gradients of one block of the control sample.
-    block_seconds: float = 0.0
-
-    @classmethod
-    def of(cls, design: Design, pacer: RunPacer, elapsed: float) -> "RunCost | None":
-        """Return the cost, or None if the run was partly in the store."""
-        log, parts = pacer.replications, pacer.parts
-        if len(seconds := log.seconds) < design.r:
-            return None
-        each, straggling = float(seconds.mean()), float(min(seconds.max() / seconds.mean() - 1, 1))
-        busy = each * _waves(design.r, log.threads, straggling)
-        busy += parts.seconds.sum() / parts.threads + parts.seconds.max(initial=0)
-        block = float(parts.seconds.mean() / pacer.blocks_per_part) if parts.reports else 0.0
-        tasks = _tasks(design.r, log.threads) + _tasks(len(parts.seconds), parts.threads) * bool(
-            block
-        )
-        return cls(each, straggling, max(float(elapsed - busy), 0.0) / tasks, block)
-
-    @classmethod
-    def of_abandoned(cls, pacer: RunPacer, elapsed: float) -> "RunCost":
-        """Return the cost of a run that was too slow, from the replications that it finished."""
-        done = pacer.replications.seconds
-        return cls(UNDERESTIMATE * float(done.mean() if len(done) else elapsed), 0.0, 0.0)
-
-
-def _tasks(pieces: int, threads: int) -> int:
-    """Return the cost of sending so many pieces, in tasks. Only the first wave's is waited for."""
-    return START_TASKS + min(pieces, threads)
-
-
-def _waves(r: int, threads: int, straggling: float) -> float:
-    """Return the time of r replications in units of one, with the wait for the last."""
-    return math.ceil(r / threads) + straggling * (threads > 1)
-
-
-@dataclass(frozen=True, kw_only=True)
-class GapTask(SampleTask):
-    """Gives a replication's gap, its slack, its number of distinct scenarios, and its solution.
-
-    It takes the very route that an assessment takes. If it ``is_tilted``, its cost is that of a
-    replication with the control variate, but for the control sample.
-    """
-
-    candidate: Floats
-    absolute_gap: float = 0.0
-    is_tilted: bool = False
-
-    @property
-    def width(self) -> int:
-        return 3 + len(self.model.names)
-
-    def compute(self, scheme: Scheme, size: int, number: int) -> Floats:
-        steps = (ControlVariate.of(1, 0.1, len(self.candidate), size, 10),) * self.is_tilted
-        plan = Plan(size, 2, self.seed, 1, scheme.name, steps=steps)
-        plan = replace(plan, influences=influence_count(size, 10), absolute_gap=self.absolute_gap)
-        rows = Replicator(self.model, plan, self.candidate).with_solutions(
-            range(number, number + 1)
-        )
-        gap = gap_steps(plan.columns, rows, self.model.maximise)[0, 0]
-        return np.array([gap, rows[0, plan.columns.index("slack")], *rows[0, len(plan.columns) :]])
 
 
 class Forecaster:
@@ -239,7 +163,7 @@ class Forecaster:
         """
 
         def task_for(n: int) -> GapTask:
-            gap = self._absolute_gap(self.trend.bias_at(n), n) if self._observations else 0.0
+            gap = self._absolute_gap(self.trend.bias_at(n), n) if self.plain.timings else 0.0
             candidate = np.array(self.solution.x) if x is None and self.solution else x
             assert candidate is not None
             return GapTask(self._model, self.scheme, n, seed, candidate=candidate, absolute_gap=gap)
@@ -252,7 +176,7 @@ class Forecaster:
         self.plain.grow(task_for, seconds, self._waves(least_r), judge, share)
 
     def _waves(self, r: int) -> float:
-        return _waves(r, self.plain.threads, self._straggling)
+        return waves_of(r, self.plain.threads, self._straggling)
 
     def time_control_variate(
         self, x: Floats, seed: int, seconds: float, least_r: int, is_worth: Callable[[], bool]
@@ -304,7 +228,7 @@ class Forecaster:
         """Return the best run of mrp that fits in so many seconds, if any does."""
         threads, overhead = self._width(self.plain, seconds, least_r)
         n, each = self.plain.sizes_within(
-            (seconds - overhead) / _waves(least_r, threads, self._straggling)
+            (seconds - overhead) / waves_of(least_r, threads, self._straggling)
         )
         if not len(n):
             return None
@@ -324,8 +248,9 @@ class Forecaster:
         r += -r % solving * (solving < r)
         if r * MOST_PARTS * len(self._model.names) > MOST_PART_NUMBERS:
             return None
-        waves = _waves(r, solving, self._straggling)
-        left = seconds - overhead * (1 + _tasks(r, solving) / _tasks(evaluating, evaluating))
+        waves = waves_of(r, solving, self._straggling)
+        # The replications are sent after the parts.
+        left = seconds - overhead - self._sending_seconds(r, solving)
         factor = FIRST_COST
         for size, taken in self._tilted.timings[-1:]:
             factor = taken / self.plain.seconds(size)
@@ -333,24 +258,29 @@ class Forecaster:
         block = np.array([self._gradients.seconds(size) for size in n.tolist()])
         size, serial = self._serial_block
         block = np.maximum(block, evaluating * serial * np.sqrt(np.maximum(n / size, 1.0)))
-        spare = left - waves * factor * each - block
-        blocks = np.floor(spare / (block * (r / evaluating + 1 / MOST_PARTS)))
+        solves = waves * factor * each
+        blocks = np.floor((left - solves - block) / (block * (r / evaluating + 1 / MOST_PARTS)))
         if not (fits := (blocks >= 2) & (n >= LEAST_SIZE)).any():
             return None
-        fits &= waves * factor * each >= min(
-            SOLVING_SHARE * seconds, waves * factor * each[fits][-1]
-        )
+        fits &= solves >= min(SOLVING_SHARE * seconds, solves[fits][-1])
         n, blocks = n[fits], blocks[fits]
         best = self._best_of(n, np.full(len(n), r), 0 * n + seconds, error_rate, seconds, blocks)
         return replace(best, threads=evaluating)
 
     def _width(self, pilot: Pilot, seconds: float, least_r: int) -> tuple[int, float]:
         """Return the threads that a run of this length can use, and what sending to them costs."""
-        each = self._task_seconds
-        if each is None:
-            each = FIRST_TASK_SECONDS * (self._executor.threads > 1)
-        threads = int(min(pilot.threads, max(least_r, SENDING_SHARE * seconds / max(each, 1e-9))))
-        return threads, each * _tasks(threads, threads)
+        affordable = SENDING_SHARE * seconds / max(self._seconds_per_task, 1e-9)
+        threads = int(min(pilot.threads, max(least_r, affordable)))
+        return threads, self._sending_seconds(threads, threads)
+
+    @property
+    def _seconds_per_task(self) -> float:
+        if self._task_seconds is None:
+            return FIRST_TASK_SECONDS * (self._executor.threads > 1)
+        return self._task_seconds
+
+    def _sending_seconds(self, pieces: int, threads: int) -> float:
+        return self._seconds_per_task * sending_tasks(pieces, threads)
 
     def _best_of(
         self,
@@ -384,7 +314,7 @@ class Forecaster:
         design = replace(design, absolute_gap=self._absolute_gap(excess[k], design.n))
         if blocks is None:
             return design
-        size, used = int(blocks[k] * n[k]), round(float(share[k]), 3)
+        size, used = int(blocks[k] * n[k]), max(round(float(share[k]), 3), 0.001)
         return replace(
             design, estimator=control_variate.NAME, control_size=size, control_share=used
         )

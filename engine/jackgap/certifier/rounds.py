@@ -17,9 +17,11 @@ from jackgap.certifier.answer import is_kept, sampled_bounds, true_bounds
 from jackgap.certifier.challenger import Challenger, Comparison, SampleSolution
 from jackgap.certifier.design import Design, scheme_for
 from jackgap.certifier.executor import LARGEST_SAMPLE, Executor, RunPacer
-from jackgap.certifier.forecast import Forecaster, RunCost
+from jackgap.certifier.forecast import Forecaster
 from jackgap.certifier.request import CertifyRequest, GapBounds, SampledRun
+from jackgap.certifier.run_cost import RunCost
 from jackgap.certifier.schedule import (
+    CANDIDATE_SHARE,
     FOR_SOLVING,
     FOR_TESTING,
     FOR_THE_RUN,
@@ -67,7 +69,7 @@ class Rounds:
         executor: Executor,
         request: CertifyRequest,
         journal: Journal,
-        on_answer: Callable[[GapBounds, bool], None],
+        on_answer: Callable[[GapBounds | None, bool], None],
     ) -> None:
         self._executor, self._request, self._journal = executor, request, journal
         self._model, self._on_answer = executor.model, on_answer
@@ -130,8 +132,13 @@ class Rounds:
             return self._sample(plan, found)
         schedule.unspent -= plan.error_rate
         if plan.failure:
-            schedule.note_failure(plan.failure)
+            self._withdraw(plan.failure)
         return False
+
+    def _withdraw(self, failure: str) -> None:
+        """Take back the answer: its solution came from smaller samples than one that has failed."""
+        self._schedule.note_failure(failure)
+        self._on_answer(None, False)
 
     def _publish(self, bounds: GapBounds, *, ends_round: bool = True) -> None:
         progress = [*(self._answer.progress if self._answer else ())]
@@ -140,17 +147,24 @@ class Rounds:
         self._on_answer(self._answer, ends_round)
 
     def _solve_true_problem(self, plan: RoundPlan, found: SampleSolution | None) -> bool:
+        def search() -> SampleSolution:
+            request = self._request
+            self._executor.start(self._scheme, request.seconds)
+            seed = seed_for(FOR_SOLVING, request.seed, self._number)
+            return self._challenger.find(seed, CANDIDATE_SHARE * request.seconds)
+
         def step() -> TrueProblemGap | None:
             now, soft, hard = self._executor.now(), math.inf, math.inf
             if plan.soft is not None:
                 soft, hard = plan.soft - now, min(plan.hard or math.inf, self._executor.hard) - now
-            start, quiet = np.array(found.x) if found else None, self._executor.quiet
-            x = self._request.candidate
-            return solve_true_problem(self._model, x, start, soft=soft, hard=hard, quiet=quiet)
+            x, quiet = self._request.candidate, self._executor.quiet
+            return solve_true_problem(
+                self._model, x, found, search, soft=soft, hard=hard, quiet=quiet
+            )
 
         self._schedule.may_be_exact = False
         if stored := self._once("exact", step):
-            self._publish(true_bounds(self._model, TrueProblemGap(**stored), found))
+            self._publish(true_bounds(self._model, TrueProblemGap(**stored)))
         return bool(stored)
 
     def _sample(self, plan: RoundPlan, found: SampleSolution | None) -> bool:
@@ -161,7 +175,7 @@ class Rounds:
         log, run = self._run(plan, design, x, found)
         if log.failure:
             # A candidate without recourse has no finite gap, so no error rate was at stake.
-            schedule.note_failure(log.failure)
+            self._withdraw(log.failure)
             return False
         schedule.unspent -= plan.error_rate
         schedule.was_abandoned, cost = run is None, RunCost(*log.cost) if log.cost else None
@@ -242,7 +256,8 @@ class Rounds:
         executor, challenger, seed = self._executor, self._challenger, self._request.seed
 
         def step() -> list[Any] | None:
-            now, least = executor.now(), self._schedule.lower_share(design) * design.seconds
+            now = executor.now()
+            least = self._schedule.lower_share(design) * max(design.seconds, now / 2)
             left = plan.end * self._request.seconds - now
             # After a last run that has ended far too soon, the rest is for another.
             takes_rest = plan.end == LAST_END and left < now and design.n <= LARGEST_SAMPLE / 2

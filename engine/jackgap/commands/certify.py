@@ -123,7 +123,10 @@ def run_certify(source: Any, settings: Settings, loaded: ModelAndCandidate) -> C
     answers, interim = _Answers(source, settings, loaded, request, warnings), interim_results.get()
     interim = [] if interim is None else interim
 
-    def on_answer(bounds: GapBounds, is_news: bool) -> None:
+    def on_answer(bounds: GapBounds | None, is_news: bool) -> None:
+        interim.clear()
+        if bounds is None:
+            return
         seconds = executor.now()
         interim.append(cache(partial(answers.interrupted, bounds, seconds)))
         is_watched = not settings["quiet"] and request.seconds >= WATCHED_SECONDS

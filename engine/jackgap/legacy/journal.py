@@ -43,7 +43,7 @@ def upgraded_steps(
     plan = {"end": ends[number - 1], "found": None if inputs["candidate"] else solution}
     if exact := found(number, "exact"):
         put(number, "plan", plan | {"kind": "exact"})
-        put(number, "exact", exact)
+        put(number, "exact", exact | {"origin": solution if exact["is_sampled"] else None})
         return upgraded
     is_last = number == len(ends)
     plan |= {"kind": "run", "seed": inputs["seed"] if is_last else early_seed(number)}

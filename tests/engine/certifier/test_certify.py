@@ -283,3 +283,18 @@ def test_a_gain_that_hardly_varies_is_a_lower_bound():
 
     found = jackgap.certify(Fee(), candidate={"x": 1, "y": 0.5}, **SURE | {"confidence": 0.99})
     assert 1.5 < found.lower <= found.upper < 2.5
+
+
+def test_a_model_that_knows_only_its_optimal_value_gets_the_exact_gap_of_a_found_solution():
+    class Knowing(Centre):
+        def exact_optimum(self):
+            return jackgap.Optimum(1 / 12, [np.nan])
+
+        def exact_value(self, x):
+            return 1 / 12 + (x[0] - 0.5) ** 2
+
+    found = jackgap.certify(Knowing(), time=0.3, workers=0)
+    assert found.exact and found.upper == pytest.approx(
+        (found.candidate["x"] - 0.5) ** 2, abs=1e-11
+    )
+    assert any(note.code == "candidate" for note in found.notes)

@@ -18,7 +18,7 @@ from jackgap.models.convex.structure import PROBE_SIZES, brief, checked, scaled,
 from jackgap.models.convex.terms import InseparableError, dimensions_in, scenario_terms
 from jackgap.models.convex.ties import tying_constraint
 from jackgap.models.identity import labelled
-from jackgap.models.limits import in_solver_units, note_evaluation_slack
+from jackgap.models.limits import current_limits, in_solver_units, note_evaluation_slack
 from jackgap.models.sampled import SampledModel
 from jackgap.models.streams import Purpose, stream
 from jackgap.precision import REPAIRABLE_ERROR, ROUNDING_ERROR, repair_note
@@ -278,6 +278,8 @@ class CvxpyModel(SampledModel):
             alone = [self.mean_value(x, sample[k : k + 1]) for k in range(COMPARED)]
             if np.allclose(terms, alone, 1e-4, 1e-4 / self._structure.scale):
                 return set(dimensions_in(objective)) - {len(sample)}
+        # Having run out of time is no answer, and must not be kept as one.
+        current_limits().check()
         return None
 
     def _is_separable(self, n: int) -> bool:
