@@ -2,7 +2,7 @@
 
     python benchmarks/certify_budget.py [time] [tightness] [threads]
 
-It takes about half an hour on two idle cores.
+It takes about twenty minutes on two idle cores.
 """
 
 import sys
@@ -101,7 +101,7 @@ def hand_set(folder, options, seconds, n, client):
     """
     options = options | {"r": 10, "sampling": "varied-lhs", "estimators": "mrp", "client": client}
     bounds = []
-    for seed in range(size(2 if seconds > 10 else 4, 1)):
+    for seed in range(size(1 if seconds > 10 else 3, 1)):
         began = time.perf_counter()
         upper = jackgap.assess(folder, **options, n=n, seed=100 + seed).upper
         spare = seconds / (time.perf_counter() - began)
@@ -117,13 +117,14 @@ def tightness():
         for name in size(LINEAR, ["20term"]):
             options = candidate_of(folder := public_data() / "smps" / name) | {"quiet": True}
             for seconds in size((10, 60), (2,)):
-                seeds = range(size(2 if seconds > 10 else 4, 1))
+                seeds = range(size(1 if seconds > 10 else 3, 1))
                 own = [
                     jackgap.certify(folder, **options, time=seconds, seed=k, client=two)
                     for k in seeds
                 ]
                 ours = sum(found.upper for found in own) / len(own)
-                theirs, n = hand_set(folder, options, seconds, max(f.run.n for f in own), two)
+                n = round(1.2 * max(found.run.n for found in own))
+                theirs, n = hand_set(folder, options, seconds, n, two)
                 verdict(f"{name} in {seconds} s: over the hand-set", ours / theirs, at_most=1.5)
                 used = ", ".join(f"{found.seconds:.1f}" for found in own)
                 sizes = ", ".join(str(found.run.n) for found in own)

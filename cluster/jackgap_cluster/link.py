@@ -48,6 +48,8 @@ class Link:
         async def on_loop() -> Any:
             # dask's own `callback_timeout` has a race in which it raises UnboundLocalError.
             task = asyncio.ensure_future(method(*args, **kwargs))
+            # After an interrupt nobody reads its exception, which asyncio would then print.
+            task.add_done_callback(lambda done: done.cancelled() or done.exception())
             await asyncio.wait([task], timeout=self.timeout)
             if task.cancel() or task.cancelled():
                 raise TimeoutError

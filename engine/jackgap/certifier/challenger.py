@@ -65,9 +65,11 @@ class SampleSolution(NamedTuple):
         return Note("candidate", f"No candidate was given, so this one {how} of {size}.")
 
     def why_it_fails(self, error: NoRecourseError) -> str:
+        is_wrapped = isinstance(error.__cause__, NoRecourseError)
         return (
             f"the solution that was found from {counted(self.n, 'scenario')} fails on another. If "
-            f"the outcomes are few, more --time may find one that does not. As it is, {error}"
+            f"the outcomes are few, more --time may find one that does not. With it as the "
+            f"candidate, this is the fault: {error.__cause__ if is_wrapped else error}"
         )
 
 
@@ -92,9 +94,15 @@ class Comparison(NamedTuple):
     #: Set if the challenger's losses have so heavy a tail that the bound is in doubt.
     warning: str | None = None
 
-    def is_far_smaller_than(self, other: Self) -> bool:
-        """Tell whether it had so little time that an earlier, larger comparison should stand."""
-        return self.is_feasible and self.limit != 0 and self.scenarios < other.scenarios / 2
+    def yields_to(self, earlier: Self) -> bool:
+        """Tell whether an earlier comparison stands, as one that was larger and showed more."""
+        is_weaker = self.limit is None or self.limit < (earlier.limit or 0.0)
+        return (
+            self.is_feasible
+            and is_weaker
+            and self.limit != 0
+            and self.scenarios < earlier.scenarios
+        )
 
     def capped_bound(self, run: Assessment, design: Design) -> float:
         """Cap the lower bound, in case the comparison missed a rare loss that the run saw.
@@ -114,7 +122,8 @@ class Comparison(NamedTuple):
 
     def explanation(self, challenger: SampleSolution, lower: float) -> str:
         """Say where the ``lower`` bound came from, or why it is 0."""
-        solution = f"the solution that was found from {challenger.n:,} scenarios"
+        size = counted(challenger.n, "scenario")
+        solution = f"the solution that was found from {size}"
         if not self.is_feasible:
             return f"The lower bound is 0, since {solution} has no feasible recourse in others."
         if self.limit is None:
@@ -130,7 +139,7 @@ class Comparison(NamedTuple):
         if not lower:
             return f"The lower bound is 0, since {solution} is not clearly better on {fresh}."
         return (
-            f"The better solution was found from {challenger.n:,} scenarios. The lower bound is "
+            f"The better solution was found from {size}. The lower bound is "
             f"the least that it gains on {fresh}, and it is known to be feasible only in those."
         )
 
@@ -177,15 +186,17 @@ class Challenger:
         )
         pilot.grow(lambda n: replace(task, n=n), seconds, self._waves())
         left, threads = end - executor.now(), pilot.threads
-        sizes, costs = pilot.sizes_within(left / self._waves())
-        if not len(sizes):
+        sizes, _ = pilot.sizes_within(left / self._waves())
+        # An integer recourse can be stopped, so it may fit after all.
+        if not (len(sizes) or (self._model.integer_names and left > pilot.seconds(1) / 2)):
             return Comparison(None)
-        n, each = int(sizes[-1]), float(costs[-1])
+        n = int(sizes[-1]) if len(sizes) else pilot.least_size
+        each = pilot.seconds(n)
         waves = min(int(left / each - (threads > 1) / 2), MORE_SAMPLES * int(self._waves()))
         count = max(LEAST_REPLICATIONS, threads * waves)
         # Its samples are not those that were timed, whose values may have steered the timing.
         task = replace(task, n=n, seed=seed + 1, influences=influence_count(n, count))
-        label, soft = "testing a better solution", end + seconds / 2
+        label, soft = "testing a better solution", end + seconds / 4
         rows, log = executor.run(task, count, each, label, soft=soft, threads=threads)
         pilot.record(n, float(log.seconds.mean()))
         if not np.isfinite(gains := rows[:, 0]).all():

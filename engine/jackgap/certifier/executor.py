@@ -204,7 +204,13 @@ class Executor:
         runner, rows = self._runner_for(seconds_each * count), Rows.empty(count, task.width)
         log = Measurement(1 if runner is self._inline else threads or self.threads)
         workload = self._workload(task, f"{label}, n = {task.n:,}")
-        runner.fill(self.paced(workload, count, soft, log), rows)
+        workload = self.paced(workload, count, soft, log)
+        if seconds_each * count < SHORT_SECONDS:
+            # A runner's own preparations would take longer than such work.
+            results = workload.work(range(count))
+            workload.listener(results[:, task.width :])
+            return results[:, : task.width], log
+        runner.fill(workload, rows)
         return rows.array, log
 
     def assess(

@@ -260,7 +260,7 @@ class Rounds:
             least = self._schedule.lower_share(design) * max(design.seconds, now / 2)
             left = plan.end * self._request.seconds - now
             # After a last run that has ended far too soon, the rest is for another.
-            takes_rest = plan.end == LAST_END and left < now and design.n <= LARGEST_SAMPLE / 2
+            takes_rest = plan.end == LAST_END and left < 2 * now and design.n <= LARGEST_SAMPLE / 2
             seconds = min(
                 max(least, left if takes_rest else min(left, 2 * least)), (executor.hard - now) / 2
             )
@@ -278,5 +278,5 @@ class Rounds:
 
         if stored := self._once("test", step):
             comparison = Comparison(**stored[1])
-            if not (self._test and comparison.is_far_smaller_than(self._test[1])):
+            if not (self._test and comparison.yields_to(self._test[1])):
                 self._test = SampleSolution(*stored[0]), comparison

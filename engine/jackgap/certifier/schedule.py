@@ -40,6 +40,8 @@ EARLY_ERROR, SETTLING_ERROR, LAST_ERROR = 1 / 32, 1 / 8, 7 / 8
 CANDIDATE_SHARE = 0.22
 #: The lower bound's share of a round lies between these, the more the larger the gap seems to be.
 LEAST_LOWER_SHARE, MOST_LOWER_SHARE = 0.04, 0.25
+#: It is this where only single scenarios can be solved.
+DEAR_LOWER_SHARE = 0.4
 #: The largest samples have little left to gain, so they take only this share of their time.
 LARGEST_SHARE = 0.6
 #: The true problem is solved if this many times its forecast cost fits. Without an answer to fall
@@ -113,6 +115,9 @@ class Schedule:
         """Return the share of a round with this design that goes to its lower bound."""
         if self._request.candidate is None or not self._model.evaluates_exactly:
             return 0.0
+        if design.n < LEAST_SIZE:
+            # Such samples cannot tell gap from bias, and their upper bound has little to lose.
+            return DEAR_LOWER_SHARE
         gap = self._forecaster.trend.gap
         share_of_gap = gap / (gap + design.excess)
         return LEAST_LOWER_SHARE + (MOST_LOWER_SHARE - LEAST_LOWER_SHARE) * share_of_gap**2
@@ -232,7 +237,8 @@ class Schedule:
         later = best_design(MORE_TIME * seconds) or design
         soft = now() + EARLY_PATIENCE * seconds
         if is_last:
-            soft = max(SOFT_END * request.seconds, now() + seconds)
+            kept = self.lower_share(design) * (deadline - now())
+            soft = max(SOFT_END * request.seconds - kept, now() + seconds)
         seed = request.seed if is_last and self.end < LAST_END else self._seed(FOR_THE_RUN)
         later_share = min(later.excess / design.excess, 1.0)
         return RoundPlan(end, "run", error_rate, asdict(design), seed, soft, None, later_share)
@@ -241,7 +247,9 @@ class Schedule:
         """Tell whether a run could improve on the best so far: by its size, or its candidate."""
         if self.best is None or self._request.candidate is None or self.best.stopped:
             return True
-        return design.scenarios + design.control_size > self.best.design.scenarios
+        # After the last round little of the error rate is left, which only more scenarios repay.
+        factor = 2 if self.end == LAST_END and not self.was_abandoned else 1
+        return design.scenarios + design.control_size > factor * self.best.design.scenarios
 
     def _plan_true_problem(self, design: Design | None, is_last: bool) -> RoundPlan | None:
         """Plan to solve the true problem instead of the run of this design, if that is better."""

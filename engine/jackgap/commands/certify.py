@@ -17,7 +17,7 @@ from jackgap.certifier.certificate import build_certificate
 from jackgap.certifier.design import LEAST_SIZE
 from jackgap.certifier.executor import Executor
 from jackgap.certifier.out_of_sample import with_out_of_sample
-from jackgap.certifier.request import CertifyRequest, GapBounds, Tolerance
+from jackgap.certifier.request import MORE_TIME, CertifyRequest, GapBounds, Tolerance
 from jackgap.certifier.rounds import Rounds
 from jackgap.commands.certify_runs import RoundAssessor, repeat_command
 from jackgap.commands.interrupts import interim_results
@@ -190,6 +190,11 @@ class _Answers:
     def interrupted(self, bounds: GapBounds, seconds: float) -> Certificate:
         """Return the certificate of a call that went no further, and save its solution."""
         result = self.repeatable(bounds, seconds)
+        if result.forecast and result.rounds:
+            later = replace(
+                result.forecast, seconds=round(MORE_TIME * result.rounds[-1].seconds, 1)
+            )
+            result = replace(result, forecast=later)
         result.warnings.extend([INTERRUPTED, *[NO_HISTORY] * bool(self.loaded.model.on_history())])
         self.save(result)
         return result

@@ -629,7 +629,7 @@ class ProcedureOptions(ModelOptions, CandidateFormOptions, EstimatorOptions, tot
             "For mrp-cv, the share of the control variate that is used, above 0 and up to 1. Any "
             "share is valid. A smaller one does better where `n` is small for the decisions.",
             p.fraction(lambda share: 0 < share <= 1, "a number above 0 and up to 1"),
-            default=1,
+            default=1.0,
             metavar="S",
         ),
     ]
@@ -641,7 +641,7 @@ class ProcedureOptions(ModelOptions, CandidateFormOptions, EstimatorOptions, tot
             "to its solution's value. That proven bound is used, which keeps the bound on the gap "
             "valid.",
             p.not_negative,
-            default=0,
+            default=0.0,
             metavar="G",
         ),
     ]

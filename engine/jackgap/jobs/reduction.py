@@ -127,7 +127,8 @@ def _scenarios(estimator: Estimator, values: Values) -> float:
     """Count the scenarios that one run of an estimator uses."""
     if values.plan.sequential:
         return float(values["scenarios"].mean())
-    return values.plan.n * (values.replications if estimator.replicated else 1)
+    samples = values.replications if estimator.replicated else 1
+    return values.plan.n * samples * estimator.scenario_factor(values.plan)
 
 
 def _mostly_bias_note(

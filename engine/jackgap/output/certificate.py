@@ -5,6 +5,7 @@ import shlex
 from functools import partial
 from typing import Any
 
+from jackgap.errors import counted
 from jackgap.output import out_of_sample
 from jackgap.output.digits import percent, rounded_outwards, rounded_up, short, significant
 from jackgap.output.document import Chart, Page, ReportTable, TableRecord
@@ -191,17 +192,18 @@ def _run_remarks(result: Certificate) -> list[str]:
     # Beside a better solution, the interval on the optimal value says less than the bounds do.
     lines += value_lines(result)[: 1 if result.better else None]
     is_tree = "branching" in result.inputs
-    size = f"a tree of {tree_shape(result.inputs, run.n)}" if is_tree else f"{run.n:,} scenarios"
+    size = (
+        f"a tree of {tree_shape(result.inputs, run.n)}" if is_tree else counted(run.n, "scenario")
+    )
     lines.append(
         f"In {significant(result.seconds, 2)} seconds, the upper bound came from {run.r:,} "
         f"replications of {size} ({run.sampling} sampling, {run.estimator} "
         f"estimator, seed {run.seed})."
     )
     if run.confidence != result.confidence:
-        analyses = "the other rounds and for " * (len(result.rounds) > 1)
         lines[-1] += (
-            f" It is taken at {percent(round(run.confidence, 6))}, to allow for {analyses}values "
-            "that are not quite normal."
+            f" It is taken at {percent(round(run.confidence, 6))}, to allow for the other rounds "
+            "and for values that are not quite normal."
         )
     if run.control_size:
         lines[-1] += f" Each had a control sample of {run.control_size:,} more."
@@ -222,6 +224,8 @@ def _draw_bounds(result: Certificate, figure: Any) -> None:
 
 def _draw_rounds(result: Certificate, figure: Any) -> None:
     """Draw both bounds against time, as steps."""
+    from matplotlib.ticker import LogLocator
+
     (_, upper, unit), axes = _bounds(result), figure.subplots()
     # Over the range of a gap, basis points are all but proportional to it.
     scale = upper / result.upper if result.upper else 1.0
@@ -234,7 +238,11 @@ def _draw_rounds(result: Certificate, figure: Any) -> None:
         axes.set_yscale("symlog", linthresh=10 ** math.floor(math.log10(min(tops))), linscale=0.4)
     axes.set(xscale="log", xlabel="seconds", ylabel=f"optimality gap{unit and ', in' + unit}")
     axes.set_ylim(bottom=0)
-    axes.xaxis.set_major_formatter("{x:g}")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter("{x:,.6g}")
+        axis.set_minor_formatter("")
+    steps = (1, 2, 5) if seconds[-1] < 100 * seconds[0] else (1,)
+    axes.xaxis.set_major_locator(LogLocator(subs=steps))
     figure.legend(loc="outside upper center", ncols=2)
 
 
@@ -285,7 +293,7 @@ def certificate_page(result: Certificate) -> Page:
     if result.run and result.run.stopped:
         remarks.append(
             f"The clock stopped a solve in {result.run.stopped:,} of the replications, and proven "
-            "bounds were used. So a repeat is not exact: it takes longer, and may be lower."
+            "bounds were used. So a repeat is not exact: it may take far longer, and be lower."
         )
     title = f"Certificate for {result.inputs['model']}"
     answer += mean_value_sentence(result)

@@ -212,6 +212,7 @@ MRP_CV = replace(
     objections=lambda values, *_: [(_is_unbounded(values), "a tilted problem has no optimum")],
     stand_in=MRP,
     run_warnings=_run_warnings,
+    scenario_factor=lambda plan: 1 + sum(getattr(step, "blocks", 0) for step in plan.steps),
     tail=lambda values: values.step_tail,
 )
 FAMILY = Family(

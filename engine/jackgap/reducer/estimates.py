@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from jackgap.arrays import Floats
 from jackgap.reducer.values import Values
+from jackgap.replication.plan import Plan
 from jackgap.replication.schemes import Dependence
 from jackgap.replication.tail import Tail
 
@@ -98,6 +99,8 @@ class Estimator:
     #: The reasons not to report its bound, and the estimator that is reported instead.
     objections: Objections = lambda *_: ()
     stand_in: "Estimator | None" = None
+    #: The scenarios that it uses for each one of a replication's own sample.
+    scenario_factor: Callable[[Plan], int] = lambda _: 1
     #: The tail of the losses whose mean it estimates.
     tail: Callable[[Values], Tail] = lambda values: values.tail
     #: Warnings about its runs, and those that only an assessment needs: a study measures coverage.

@@ -24,7 +24,9 @@ from jackgap.precision import allowance
 SOLVED, DRAWN = 12, 1000
 QUICK_SECONDS, MOST_NUMBERS = 0.003, 300_000
 #: The seconds after which a check's integer solve settles for the bound that it has.
-CHECK_SECONDS = 1.0
+CHECK_SECONDS = 0.5
+#: An integer program may prove nothing on many scenarios in that time, so it gets fewer.
+SOLVED_WITH_INTEGERS = 2
 #: A process remembers the outcomes of this many checks.
 REMEMBERED = 16
 
@@ -68,11 +70,8 @@ class ReproducibilityCheck:
             drawn["from_uniform"] = model.from_uniform(uniforms)
         if model.observations is not None:
             drawn["observations"] = np.asarray(model.observations)
-        rows = (
-            like.rows
-            if like
-            else np.append(np.arange(SOLVED), extreme_rows(drawn["sample"], SOLVED))
-        )
+        few = SOLVED_WITH_INTEGERS if model.integer_names else SOLVED
+        rows = like.rows if like else np.append(np.arange(few), extreme_rows(drawn["sample"], few))
         sample = drawn["sample"][rows]
         with limited(soft=CHECK_SECONDS, gap=0.0):
             (best,) = model.solve_subsets(sample, [np.arange(len(sample))])

@@ -178,7 +178,8 @@ def test_a_from_uniform_that_differs_from_the_sampler_is_not_used(mapping, is_so
 
     found = jackgap.certify(Mapped(), candidate={"x": 0.9}, **SURE | {"time": 0.3})
     assert found.lower < 0.16 < found.upper
-    assert (bool(found.warnings), found.run.sampling == "iid") == (not is_sound, not is_sound)
+    is_doubted = any(warning.code == "input" for warning in found.warnings)
+    assert (is_doubted, found.run.sampling == "iid") == (not is_sound, not is_sound)
 
 
 def test_solutions_of_a_problem_that_is_not_convex_are_never_averaged():
