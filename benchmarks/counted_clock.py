@@ -119,7 +119,7 @@ def certified(model, budget, seed, tolerance=None) -> tuple[jackgap.Certificate,
 
     with (
         mock.patch("time.perf_counter", lambda: metered.clock),
-        mock.patch("time.thread_time", lambda: metered.clock),
+        mock.patch("time.process_time", lambda: metered.clock),
         # The command holds the threads at one already, and asking again is most of a short run.
         mock.patch("jackgap_cluster.inline.threadpool_limits", nullcontext),
         mock.patch.object(certify_runs, "summarise", kept),

@@ -220,9 +220,10 @@ class Forecaster:
         return self._residual is not None
 
     def smallest_design(self, seconds: float, least_r: int, error_rate: float) -> Design:
-        """Return the run to make when none is forecast to fit. Its solves may have to stop."""
+        """Return the smallest valid run. If it does not fit, its solves may have to stop."""
         n = np.array([float(self.plain.least_size)])
-        return self._best_of(n, np.array([least_r]), np.array([seconds]), error_rate, seconds)
+        taken = np.array([min(seconds, self._waves(least_r) * self.plain.seconds(n[0]))])
+        return self._best_of(n, np.array([least_r]), taken, error_rate, seconds)
 
     def plain_design(self, seconds: float, least_r: int, error_rate: float) -> Design | None:
         """Return the best run of mrp that fits in so many seconds, if any does."""

@@ -26,6 +26,8 @@ EARLY_ENDS, LAST_END = (1 / 200, 1 / 50, 1 / 12), 0.98
 #: The early ends with a thread for each replication. A pilot then costs as much as a round of its
 #: size, so the rounds themselves come nearer to the last. So they do to settle a tolerance.
 WIDE_EARLY_ENDS = (1 / 125, 1 / 25, 1 / 5)
+#: If no early round fits, the smallest possible is tried by this share, to fall back on.
+FIRST_ANSWER_END = 0.3
 #: In the last round, solves are stopped at this share of the time. Work that cannot be is given up
 #: at the next, or so many seconds after the budget if that is later.
 SOFT_END, HARD_END, LEAST_GRACE = 1.1, 1.2, 0.5
@@ -135,7 +137,8 @@ class Schedule:
         self._executor.start(self._forecaster.scheme, self._request.seconds)
         self._executor.count_threads()
         is_wide = self._executor.threads >= LEAST_REPLICATIONS or self._request.tolerance
-        for end in (*(WIDE_EARLY_ENDS if is_wide else EARLY_ENDS), LAST_END):
+        early = WIDE_EARLY_ENDS if is_wide else EARLY_ENDS
+        for end in (*early, *[FIRST_ANSWER_END] * (self.best is None), LAST_END):
             try:
                 if self._is_due(end) and (plan := self._plan_until(end)):
                     return plan
@@ -228,9 +231,9 @@ class Schedule:
             seconds *= 1 - self.lower_share(design)
             seconds *= LARGEST_SHARE if design.n > LARGEST_SAMPLE / 2 else 1
             design = best_design(seconds) or design
-        if true_problem := self._plan_true_problem(design, is_last):
+        if true_problem := self._plan_true_problem(design, end >= FIRST_ANSWER_END):
             return true_problem
-        if not design and is_last and self.best is None:
+        if (design and end == FIRST_ANSWER_END) or (not design and is_last and self.best is None):
             design = forecaster.smallest_design(seconds, least_r, error_rate)
         if not (design and self._may_improve(design)):
             return None
@@ -251,13 +254,13 @@ class Schedule:
         factor = 2 if self.end == LAST_END and not self.was_abandoned else 1
         return design.scenarios + design.control_size > factor * self.best.design.scenarios
 
-    def _plan_true_problem(self, design: Design | None, is_last: bool) -> RoundPlan | None:
+    def _plan_true_problem(self, design: Design | None, is_late: bool) -> RoundPlan | None:
         """Plan to solve the true problem instead of the run of this design, if that is better."""
         model, now, budget = self._model, self._executor.now(), self._request.seconds
         if not (self.may_be_exact and model.support_size):
             return None
         needed = TRUE_PROBLEM_MARGIN * self._forecaster.true_problem_seconds()
-        is_guarded = is_last or self.best is not None
+        is_guarded = is_late or self.best is not None
         fits = now + needed <= budget and (is_guarded or needed <= UNGUARDED_SHARE * budget)
         sampled = WHOLE_SAMPLES * max(design.n if design else 0, LEAST_SIZE)
         if model.integer_names and (fits or (is_guarded and model.support_size <= sampled)):

@@ -1,6 +1,7 @@
 """Run numbered pieces of work against deadlines, and time each one. Only `certify` does this."""
 
 import math
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -19,6 +20,12 @@ LEAST_SLOTS, MOST_SLOTS = 0.5, 3.0
 
 #: Work is judged too slow only after this share of its time, and by more than this of one piece.
 TELLING_SHARE, DOUBT = 0.1, 0.15
+
+
+def _processor_seconds() -> float:
+    # The main thread hands a long solve to another, so that it can be interrupted.
+    is_main = threading.current_thread() is threading.main_thread()
+    return time.process_time() if is_main else time.thread_time()
 
 
 @dataclass
@@ -45,14 +52,14 @@ class Paced:
         return np.array([self._timed_row(number) for number in numbers])
 
     def _timed_row(self, number: int) -> Floats:
-        began, processor = time.perf_counter(), time.thread_time()
+        began, processor = time.perf_counter(), _processor_seconds()
         soft, hard = self._deadlines(number // self.threads, began)
         with limited(soft=soft, hard=hard) as log:
             current_limits().check()
             (row,) = self.work(range(number, number + 1))
         seconds = time.perf_counter() - began
         self._done, self._busy = self._done + 1, self._busy + seconds
-        return np.append(row, [seconds, time.thread_time() - processor, log.was_stopped])
+        return np.append(row, [seconds, _processor_seconds() - processor, log.was_stopped])
 
     def _deadlines(self, wave: int, now: float) -> tuple[float, float]:
         """Return the seconds to both deadlines of a piece that begins now, in this wave."""
