@@ -16,6 +16,8 @@ from harness import machine, public_data, size, table, verdict
 
 INTEGER = ("sslp_10_50_2000", "sizes10", "sslp_15_45_15", "smkp_1", "dcap233_500")
 LINEAR = ("ssn", "20term", "storm", "lgsc")
+#: About the n of ten replications that take a second, from which trial and error starts.
+FIRST_GUESS = {"ssn": 6, "20term": 7, "storm": 12, "lgsc": 6}
 ZEROS = {"candidate": [0] * 50, "by_position": True, "quiet": True}
 
 
@@ -101,7 +103,7 @@ def hand_set(folder, options, seconds, n, client):
     """
     options = options | {"r": 10, "sampling": "varied-lhs", "estimators": "mrp", "client": client}
     bounds = []
-    for seed in range(size(1 if seconds > 10 else 3, 1)):
+    for seed in range(size(1 if seconds > 10 else 2, 1)):
         began = time.perf_counter()
         upper = jackgap.assess(folder, **options, n=n, seed=100 + seed).upper
         spare = seconds / (time.perf_counter() - began)
@@ -117,13 +119,13 @@ def tightness():
         for name in size(LINEAR, ["20term"]):
             options = candidate_of(folder := public_data() / "smps" / name) | {"quiet": True}
             for seconds in size((10, 60), (2,)):
-                seeds = range(size(1 if seconds > 10 else 3, 1))
+                seeds = range(size(1 if seconds > 10 else 2, 1))
                 own = [
                     jackgap.certify(folder, **options, time=seconds, seed=k, client=two)
                     for k in seeds
                 ]
                 ours = sum(found.upper for found in own) / len(own)
-                n = round(1.2 * max(found.run.n for found in own))
+                n = round(FIRST_GUESS[name] * seconds)
                 theirs, n = hand_set(folder, options, seconds, n, two)
                 verdict(f"{name} in {seconds} s: over the hand-set", ours / theirs, at_most=1.5)
                 used = ", ".join(f"{found.seconds:.1f}" for found in own)

@@ -29,7 +29,8 @@ def by_assess(sampling, n, r, estimator, model, seed):
 
 
 def by_certify(budget, model, seed):
-    found, (run,) = certified(model, budget, seed)
+    found, runs = certified(model, budget, seed)
+    run = next(run for run in runs if run.digest == found.run.digest)
     slacks = (
         found.upper - model.gap,
         model.gap - found.lower,

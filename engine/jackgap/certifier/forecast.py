@@ -31,6 +31,8 @@ SPOILING_SLACK = 0.2
 #: Where the cost is steep, smaller samples add up to more scenarios, and so meet more rare events.
 #: A run with this many times more is preferred, if its forecast is within this factor of the best.
 MORE_SCENARIOS, NEAR_TIE = 1.3, 1.15
+#: Small samples may hide a bias that falls slowly, so n is at most this much below what fits.
+SMALLER = 1.5
 #: Designs that use less than this share of their time are weighed only if there is no other.
 LEAST_USE = 0.8
 #: The control variate is used if it promises at most this share of the plain excess.
@@ -148,9 +150,9 @@ class Forecaster:
         share, blocks = design.control_share, design.control_size / design.n
         left = (1 - share) ** 2 + share**2 / blocks
         self._controlled.append(Observation.of(design.n / left, tilted))
-        # The gap counts as residual here, which errs on the side of the plain procedure.
-        least = tilted.mean() - 2 * tilted.std(ddof=1) / math.sqrt(design.r)
-        ratio = least / plain.mean() if plain.mean() > 0 else 1.0
+        # The gap and the noise count as residual, which errs on the side of the plain procedure.
+        most = tilted.mean() + tilted.std(ddof=1) / math.sqrt(design.r)
+        ratio = most / plain.mean() if plain.mean() > 0 else 1.0
         self._residual = max(0.0, (ratio - left) / share**2) * math.sqrt(design.n)
 
     def time_samples(
@@ -233,7 +235,8 @@ class Forecaster:
         )
         if not len(n):
             return None
-        n, each = (array[n >= min(LEAST_SIZE, n[-1])] for array in (n, each))
+        least = n[-1] / (2 if self.scheme.needs_power_of_two else SMALLER)
+        n, each = (array[n >= max(least, min(LEAST_SIZE, n[-1]))] for array in (n, each))
         wait = self._straggling * (threads > 1)
         waves = np.floor((seconds - overhead) / each - wait + 1e-9)
         r = np.minimum(threads * waves, MOST_REPLICATIONS)

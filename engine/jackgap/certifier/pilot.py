@@ -172,7 +172,7 @@ class Pilot:
         is_doubtful = (
             seconds > (1.3 if seconds < max(SHORT_SECONDS / 4, soft / 20) else FLAT) * guess
         )
-        if is_doubtful and seconds < (soft if guess else soft / 4) and not log.stopped:
+        if is_doubtful and seconds < soft / 4 and not log.stopped:
             log = min(log, run()[1], key=lambda each: each.seconds.mean())
         return rows, log
 
@@ -188,5 +188,7 @@ class Pilot:
             return int(gentle[-1] if gentle else sizes[0])
         # A steep cost may flatten, as where decomposition takes over, so a doubling is tried.
         doubled = 2 * int(last.n)
-        fits = last.seconds * self._effort(doubled) / self._effort(last.n) <= allowed
+        fits = last.seconds * self._effort(doubled) / self._effort(last.n) <= min(
+            1.5 * allowed, seconds_left
+        )
         return doubled if fits and doubled <= self.largest_size else None
