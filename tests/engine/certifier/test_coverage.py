@@ -16,6 +16,7 @@ def coverage(model, budget, tolerance=None):
     return (slack > -1e-9).mean(axis=0)
 
 
+@pytest.mark.long
 def test_the_lower_bound_holds_where_its_comparison_may_miss_a_rare_loss():
     assert coverage(RareLoss.each(problems.RareLoss(0.002))[1], Budget(5000)).min() >= 0.93
 

@@ -40,6 +40,7 @@ def outcome(source, prices):
     return "read"
 
 
+@pytest.mark.long
 def test_most_disguised_quotes_are_read_and_none_wrongly(tmp_path):
     is_read = {"short": [], "long": []}
     for seed in range(500):

@@ -51,6 +51,7 @@ def test_the_values_do_not_depend_on_how_the_parts_are_dealt(model):
         assert few[column][:, 0].tolist() == many[column][:2, 0].tolist()
 
 
+@pytest.mark.long
 def test_resamples_spread_and_resume(assess, tmp_path):
     whole = run_json(*assess, *BAGGING, "--workers", 2, "--per-task", 5)
     solvers = solvers_of(tmp_path, 101)
@@ -71,6 +72,7 @@ def test_resamples_spread_and_resume(assess, tmp_path):
 
 @pytest.mark.long
 @pytest.mark.parametrize("workers", [0, 1])
+@pytest.mark.long
 def test_a_sequential_run_shows_its_steps_and_resumes_from_the_last(assess, tmp_path, workers):
     command = [*assess, "--tolerance", 0.001, "--workers", workers, "--json"]
     whole = run(*command)

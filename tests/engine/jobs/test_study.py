@@ -119,6 +119,7 @@ def test_the_candidates_seed_is_the_first_near_the_papers_gap():
     assert [seed for seed in range(CANDIDATE_SEED + 1) if is_near(seed)] == [CANDIDATE_SEED]
 
 
+@pytest.mark.long
 def test_reproduce_at_full_size(tmp_path):
     result = run_json("reproduce", "--out", tmp_path)
     ours = [row for row in result["tables"]["table3"] if row["source"] == "ours"]

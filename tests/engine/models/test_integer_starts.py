@@ -13,6 +13,7 @@ SUBSETS = nested_blocks(np.arange(16), 4)
 
 
 @pytest.mark.parametrize("complete", [pytest.param(True, marks=pytest.mark.long), False])
+@pytest.mark.long
 def test_against_cold_solves(tmp_path, complete):
     compared = 0
     for seed in range(20):

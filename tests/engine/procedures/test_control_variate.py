@@ -71,6 +71,7 @@ def test_an_unbounded_tilted_problem_gives_the_figures_of_mrp(tmp_path):
     assert run_json("replay", tmp_path, "--replication", unbounded.argmax())["difference"] == 0
 
 
+@pytest.mark.long
 def test_it_covers_where_only_some_runs_meet_an_unbounded_problem():
     options = {"candidate": {"order": 5}, "n": 8, "r": 10, "control_size": 80, "runs": 300}
     found = jackgap.study("newsvendor", **options, **CV)

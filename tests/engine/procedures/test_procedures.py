@@ -269,6 +269,7 @@ def test_coverage_on_the_newsvendor(options):
 
 
 @pytest.mark.parametrize(("name", "tolerance"), [("fixed-width", 0.2), ("relative-width", 0.2)])
+@pytest.mark.long
 def test_sequential_coverage_on_the_newsvendor(name, tolerance):
     study = jackgap.study("newsvendor", estimators=name, tolerance=tolerance, runs=500, workers=0)
     assert study.estimators[name].certified == 1

@@ -50,6 +50,7 @@ def assert_covers(study):
     ],
     ids=str,
 )
+@pytest.mark.long
 def test_an_optimum_in_the_tail(options):
     study = jackgap.study(Reserve(), candidate={"x": 10}, runs=300, workers=0, **options)
     assert study.true_gap == pytest.approx(34.39, abs=0.005)
@@ -72,6 +73,7 @@ class LongShots(jackgap.Model):
         return jackgap.Optimum(sample.mean(axis=0).max(), sample.mean(axis=0).argmax())
 
 
+@pytest.mark.long
 def test_a_bias_that_has_all_but_vanished_in_the_full_sample():
     study = jackgap.study(LongShots(), candidate={"choice": 0}, true_gap=2, runs=300, workers=0)
     assert study.estimators["adaptive"].coverage < 0.4

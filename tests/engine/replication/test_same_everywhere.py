@@ -150,6 +150,7 @@ def test_a_model_that_cannot_travel_still_runs_here(tmp_path):
 
 
 @pytest.mark.parametrize("where", ["True", "sample > 8"])
+@pytest.mark.long
 def test_a_store_is_not_resumed_once_hidden_data_has_changed(tmp_path, where):
     read = f"float(pathlib.Path({str(write(tmp_path, 'cost.txt', '100'))!r}).read_text())"
     model = median(tmp_path, cost=f"np.where({where}, {read}, 1)")

@@ -113,6 +113,7 @@ def test_both_of_certifys_limits_cover(model):
     assert (slack > -1e-9).mean(axis=0).min() >= 0.95
 
 
+@pytest.mark.long
 def test_the_test_of_a_better_solution_allows_for_its_tail(monkeypatch):
     """Without the guard that the run's own gaps give, which would hide a fault of the test."""
     monkeypatch.setattr(
