@@ -21,6 +21,8 @@ SIZES = np.unique(np.round(2 ** (np.arange(400) / 16))).astype(int)
 #: A timed sample may take this share of the time of the whole run that is to be forecast. Where
 #: the cost is known to be linear, it takes no more than this share of that run's sample.
 TIMED_SHARE = 1 / 8
+#: Without integers a cost is smooth enough to be forecast from samples that take this share.
+SMOOTH_SHARE = 1 / 16
 #: All the timed samples together may take this share of it, and so many may run at once.
 PILOT_SHARE, MOST_TIMED = 0.22, 4
 #: Each timed sample is larger than the last by a factor between these.
@@ -37,6 +39,8 @@ TIMING_NOISE = 1.1
 #: A cost that is not known to be linear may steepen. Beyond the timings it is raised by this power
 #: of n, and with integers by the next.
 CAUTION, INTEGER_CAUTION = 0.1, 0.4
+#: A cost that has grown more slowly than n is taken to go on with at least this power of it.
+LEAST_POWER = 0.75
 #: A task needs a core of its own if it computes for this share of its time.
 BUSY_SHARE = 0.25
 #: Solves that were stopped far from their end are taken to need this many times their time.
@@ -70,6 +74,18 @@ def seconds_at(timings: list[Timing], n: float, *, is_linear: bool = False) -> f
     return float(last.seconds * (1 + share * (growth - 1)) * slowing)
 
 
+def _falling_power(timings: list[Timing]) -> float | None:
+    """Return the power of n for a cost that has lately grown more slowly than n, or else None.
+
+    A decomposition's does so, since a large sample starts nearer to its optimum. But so does a
+    linear cost with an overhead, so the power is put halfway between the one that was seen and 1.
+    """
+    base, last = timings[max(len(timings) - 2, 0)], timings[-1]
+    if not FLAT * timings[0].seconds < last.seconds < base.seconds * last.n / base.n:
+        return None
+    return max(LEAST_POWER, (1 + math.log(last.seconds / base.seconds, last.n / base.n)) / 2)
+
+
 class Pilot:
     """Keeps the timings of one kind of task, and takes more of them when a forecast needs that."""
 
@@ -78,6 +94,7 @@ class Pilot:
         self._is_linear, self._effort = is_linear, cache(executor.model.effort)
         has_integers = bool(executor.model.integer_names)
         self._caution = 0.0 if is_linear else INTEGER_CAUTION if has_integers else CAUTION
+        self._is_smooth = not (is_linear or has_integers)
         self.timings: list[Timing] = []
         self.least_size = 1
         #: Whether the task computes, as opposed to waiting for another process or machine.
@@ -100,7 +117,10 @@ class Pilot:
         """Forecast the seconds that the task takes on one sample of ``n``."""
         timings = [Timing(self._effort(timing.n), timing.seconds) for timing in self.timings]
         seconds = seconds_at(timings, self._effort(n), is_linear=self._is_linear)
-        return float(seconds * max(1.0, self._effort(n) / timings[-1].n) ** self._caution)
+        growth = max(1.0, self._effort(n) / timings[-1].n)
+        if growth > 1 and self._is_smooth and (power := _falling_power(timings)):
+            return float(min(seconds, timings[-1].seconds * growth**power))
+        return float(seconds * growth**self._caution)
 
     def sizes_within(self, seconds: float) -> tuple[Floats, Floats]:
         """Return the sizes at which a sample takes at most so long, and their seconds."""
@@ -133,6 +153,7 @@ class Pilot:
         A ``share`` of the seconds is spent on them even if the forecast needs less.
         """
         now, allowed = self._executor.now, TIMED_SHARE * seconds / (waves if self._is_linear else 1)
+        allowed = SMOOTH_SHARE * seconds if self._is_smooth else allowed
         allowed = (1 - 1 / MOST_STEP) * share * seconds if share else allowed
         until = now() + max(PILOT_SHARE, 1.3 * (share or 0)) * seconds
 

@@ -114,7 +114,8 @@ def _draw_noise(result: OutOfSample, figure: Any) -> None:
     (scale, unit), axes = _scale(result), figure.subplots()
     noise = [scale * gap for gap in result.noise_sample]
     extent = 0, 1.05 * max(*noise, scale * result.hindsight) or 1
-    axes.hist(noise, 30, extent, color="#b0b7c0", label="a truly optimal candidate, by noise alone")
+    label = "a truly optimal candidate, by noise alone"
+    axes.hist(noise, bins=30, range=extent, color="#b0b7c0", label=label)
     axes.axvline(scale * result.hindsight, color=COLOURS[1], linewidth=2, label="this candidate")
     axes.set(xlabel=f"gap in hindsight{unit}", ylabel="resamples")
     figure.legend(loc="outside upper center", ncols=2)

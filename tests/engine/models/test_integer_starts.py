@@ -33,7 +33,9 @@ def test_against_cold_solves(tmp_path, complete):
 
 def test_halves_that_agree_spare_the_whole_a_solve(monkeypatch):
     model, started, solve = network(2, 3, integer=True), [], Highs.solve_integer
-    monkeypatch.setattr(Highs, "solve_integer", lambda h, x=None: started.append(x) or solve(h, x))
+    monkeypatch.setattr(
+        Highs, "solve_integer", lambda h, x=None, *_, **__: started.append(x) or solve(h, x)
+    )
     sample = np.tile(model.sample(np.random.default_rng(0), 4), (4, 1))
     sample += 1e-6 * np.arange(16)[:, None]
     _, optima = model.solve_beside(np.array([30.0, 30.0]), sample, SUBSETS)

@@ -3,6 +3,8 @@
 import runpy
 
 import cvxpy as cp
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -66,7 +68,7 @@ def test_an_unbounded_tilted_problem_gives_the_figures_of_mrp(tmp_path):
     found = jackgap.assess("newsvendor", candidate={"order": 4}, n=2, **CV, out=tmp_path)
     unbounded = np.isnan(found.values["tilted_gap"][0])
     assert 0 < unbounded.sum() < 40 and found.lead in ("mrp", "mrp+tail")
-    assert found.estimators["mrp-cv"] == found.estimators["mrp"]
+    assert found.estimators["mrp-cv"] == replace(found.estimators["mrp"], scenarios=40 * (2 + 200))
     assert any("no optimum" in warning for warning in found.warnings)
     assert run_json("replay", tmp_path, "--replication", unbounded.argmax())["difference"] == 0
 
