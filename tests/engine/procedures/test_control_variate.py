@@ -1,10 +1,9 @@
 """`mrp-cv` against theory, and each model's gradients and tilted problem against other means."""
 
 import runpy
-
-import cvxpy as cp
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
