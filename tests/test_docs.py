@@ -268,7 +268,8 @@ def test_a_benchmark_at_a_token_size(command, public_data):
 
 
 @pytest.mark.parametrize(
-    "name", [None, "certify", "solve", "assess", "load", "CvxpyModel", "ScenarioModel"]
+    "name",
+    [None, "certify", "solve", "assess", "load", "CvxpyModel", "ScenarioModel", "ExtensiveModel"],
 )
 def test_the_examples_in_the_docstrings(name):
     """Run the doctests of the package, and of the module that defines each of these names."""

@@ -3,7 +3,7 @@
 Start with `certify`, which bounds a candidate's gap from both sides within a time budget. `assess`
 runs the multiple replications procedure and its jackknife corrections at sizes of your choice,
 `study` measures those estimators, and `solve` finds a candidate. To state a model of your own, see
-`ScenarioModel`, `CvxpyModel` and `Model`.
+`ExtensiveModel`, `ScenarioModel`, `CvxpyModel` and `Model`.
 
 Examples
 --------
@@ -37,12 +37,14 @@ if TYPE_CHECKING:
     from jackgap.commands.study import study
     from jackgap.models.base import Model, Optimum
     from jackgap.models.convex.model import CvxpyModel
+    from jackgap.models.scenarios.extensive_model import ExtensiveModel
     from jackgap.models.scenarios.model import ScenarioModel
     from jackgap.notes import Note
     from jackgap.results import (
         Assessment,
         BiasOrder,
         Certificate,
+        Evpi,
         FittedOrder,
         Forecast,
         GapInterval,
@@ -57,6 +59,7 @@ if TYPE_CHECKING:
         Result,
         Scaling,
         ScalingCase,
+        ScenarioCosts,
         Solution,
         Study,
         Sweep,
@@ -76,6 +79,8 @@ __all__ = [
     "BiasOrder",
     "Certificate",
     "CvxpyModel",
+    "Evpi",
+    "ExtensiveModel",
     "FittedOrder",
     "Forecast",
     "GapInterval",
@@ -96,6 +101,7 @@ __all__ = [
     "Result",
     "Scaling",
     "ScalingCase",
+    "ScenarioCosts",
     "ScenarioModel",
     "Solution",
     "SolveError",
@@ -126,6 +132,7 @@ _MODULES = {
     "solve": "jackgap.commands.solve",
     "study": "jackgap.commands.study",
     "CvxpyModel": "jackgap.models.convex.model",
+    "ExtensiveModel": "jackgap.models.scenarios.extensive_model",
     "Model": "jackgap.models.base",
     "Note": "jackgap.notes",
     "Optimum": "jackgap.models.base",

@@ -55,6 +55,9 @@ class TruthUnknownError(InputError):
 class NoRecourseError(InputError):
     """The candidate has no feasible recourse in some scenario, so its gap is infinite."""
 
+    #: What to do about it, if the candidate is the user's own.
+    ADVICE = " Its gap is infinite: change it, or let the model pay for a shortfall."
+
 
 class SolveError(JackgapError):
     """A sample problem was not solved to its tolerance. The command line exits with status 1."""

@@ -376,6 +376,66 @@ class Forecast:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Evpi:
+    """The expected value of perfect information, in the objective's units.
+
+    It is how much better the optimal value would be if the scenario were known before the
+    first-stage decision. With a CVaR, the outcomes with foresight are measured by that too.
+
+    Attributes
+    ----------
+    estimate : float
+        An estimate of it, which errs high by what is left of the best known solution's gap.
+    lower : float
+        A lower bound on it.
+    upper : float
+        An upper bound on it.
+    exact : bool
+        Whether it was computed exactly, so that the three are equal.
+    confidence : float
+        The least probability with which each bound alone holds. It is 1 if they are certain.
+    sampled : int or None
+        The number of scenarios that were drawn and solved alone. None if all of a list were.
+    seconds : float
+        The wall time that it took.
+    """
+
+    estimate: float
+    lower: float
+    upper: float
+    exact: bool
+    confidence: float
+    sampled: int | None
+    seconds: float
+
+
+@dataclass(frozen=True)
+class ScenarioCosts:
+    """The objective of both stages together, in one scenario of a finite list.
+
+    Attributes
+    ----------
+    name : str
+        The scenario's name, or else its position, counted from 1.
+    probability : float
+        Its probability.
+    candidate : float
+        The objective under the candidate.
+    best : float or None
+        The objective under the certificate's ``better`` solution, or the candidate if there is
+        none. Where the gap is exact, that is the optimum. None if it has no feasible recourse.
+    foresight : float
+        The objective under the decision that is best for this scenario alone.
+    """
+
+    name: str
+    probability: float
+    candidate: float
+    best: float | None
+    foresight: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class OutOfSample:
     """A candidate's gap under the unknown distribution behind a table or some observations.
 
@@ -512,6 +572,11 @@ class Certificate(Result):
         For a table or a model with ``observations``, the gap under the unknown distribution behind
         those data. The other fields concern the model's own distribution, and so for a table are
         hindsight. None without such data, or with too few.
+    evpi : Evpi or None
+        The expected value of perfect information, if it was asked for and could be bounded.
+    scenarios : list[ScenarioCosts]
+        For a finite list of up to 10,000 scenarios, the objective in each. Unless the list is
+        short, named and linear, it is empty without ``evpi``.
     """
 
     lower: float
@@ -537,6 +602,8 @@ class Certificate(Result):
     rounds: list[InterimBounds] = field(default_factory=list)
     seconds: float
     out_of_sample: OutOfSample | None = None
+    evpi: Evpi | None = None
+    scenarios: list[ScenarioCosts] = field(default_factory=list)
 
     @property
     def is_hindsight(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.certifier.design import LEAST_SIZE
-from jackgap.certifier.executor import SHORT_SECONDS, Executor, Measurement
+from jackgap.certifier.executor import LARGEST_SAMPLE, SHORT_SECONDS, Executor, Measurement
 from jackgap.errors import JackgapError, NoRecourseError
 from jackgap.models.limits import OutOfTimeError
 from jackgap.replication.sample_tasks import SampleTask
@@ -89,7 +89,15 @@ def _falling_power(timings: list[Timing]) -> float | None:
 class Pilot:
     """Keeps the timings of one kind of task, and takes more of them when a forecast needs that."""
 
-    def __init__(self, executor: Executor, scheme: Scheme, label: str, *, is_linear: bool) -> None:
+    def __init__(
+        self,
+        executor: Executor,
+        scheme: Scheme,
+        label: str,
+        *,
+        is_linear: bool,
+        most: int = LARGEST_SAMPLE,
+    ) -> None:
         self._executor, self._scheme, self._label = executor, scheme, label
         self._is_linear, self._effort = is_linear, cache(executor.model.effort)
         has_integers = bool(executor.model.integer_names)
@@ -100,7 +108,7 @@ class Pilot:
         #: Whether the task computes, as opposed to waiting for another process or machine.
         self._is_busy = True
         self._held_for = cache(
-            lambda threads: scheme.largest_size(executor.largest_sample(threads))
+            lambda threads: scheme.largest_size(min(executor.largest_sample(threads), most))
         )
 
     @property

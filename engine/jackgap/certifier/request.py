@@ -1,7 +1,7 @@
 """The records of a certification: what the user asks for, and the bounds that are found."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from jackgap.arrays import Floats
 from jackgap.certifier.challenger import SampleSolution
@@ -61,6 +61,13 @@ class CertifyRequest:
     is_fitted: bool = False
     #: The user gave the time, so it holds even if there is no answer yet.
     is_strict: bool = True
+    wants_evpi: bool = False
+    #: The part of the user's time that is not in ``seconds``, since other work will need it.
+    reserved: float = 0.0
+
+    def reserving(self, share: float) -> "CertifyRequest":
+        """Return the request with a share of its time kept back."""
+        return replace(self, seconds=(1 - share) * self.seconds, reserved=share * self.seconds)
 
 
 @dataclass(frozen=True)

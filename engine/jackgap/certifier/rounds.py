@@ -98,8 +98,9 @@ class Rounds:
         if self._answer is None:
             # Nothing of worth is stored, so the folder may be used again with more time.
             self._journal.discard()
+            given = self._request.seconds + self._request.reserved
             raise InputError(
-                f"--time {self._request.seconds:g} is too short to evaluate the candidate, and to "
+                f"--time {given:g} is too short to evaluate the candidate, and to "
                 "bound the optimum, in even ten scenarios. Give more, or leave --time out to go on "
                 "until there is a first answer."
             )

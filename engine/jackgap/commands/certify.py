@@ -17,6 +17,7 @@ from jackgap.certifier.certificate import build_certificate
 from jackgap.certifier.design import LEAST_SIZE
 from jackgap.certifier.executor import Executor
 from jackgap.certifier.out_of_sample import with_out_of_sample
+from jackgap.certifier.perfect_information import TIME_SHARE, check_has_evpi, with_foresight
 from jackgap.certifier.request import MORE_TIME, CertifyRequest, GapBounds, Tolerance
 from jackgap.certifier.rounds import Rounds
 from jackgap.commands.certify_runs import RoundAssessor, repeat_command
@@ -64,6 +65,8 @@ def certify(model: ModelSource, **options: Unpack[CertifyOptions]) -> Certificat
     For a table of returns, or a model with ``observations``, the gap within those data is
     hindsight, and mostly bias. The result's ``out_of_sample`` then says how much of it noise
     explains, and bounds the gap under the unknown distribution behind the data.
+
+    With ``evpi``, a fifth of the time goes to the expected value of perfect information.
 
     The plan depends on the machine's speed. The result's ``repeat`` is a command that gives the
     same upper bound again. A `KeyboardInterrupt` carries the best certificate so far as its
@@ -143,12 +146,14 @@ def run_certify(source: Any, settings: Settings, loaded: ModelAndCandidate) -> C
             notes = [Note("resumed", "Resumed: the plan was in the store.")] * bool(journal.steps)
             assessor = RoundAssessor(source, settings, loaded, journal)
             executor = Executor(loaded.model, runner, assessor)
-            bounds = Rounds(executor, request, journal, on_answer).run()
+            for_gap = request.reserving(TIME_SHARE) if request.wants_evpi else request
+            bounds = Rounds(executor, for_gap, journal, on_answer).run()
             seconds = journal.steps.setdefault("seconds", executor.now())
             notes = [*binding_constraint_notes(loaded.model), *bounds.notes, *notes]
             answers.warnings += runner.warnings
             result = answers.repeatable(replace(bounds, notes=notes), seconds)
             result = with_out_of_sample(result, executor, request, journal)
+            result = with_foresight(result, executor, request, journal)
             journal.write()
             answers.save(result)
             interim.append(lambda: result)
@@ -241,6 +246,8 @@ def _build_request(
             f"--confidence {confidence:g} gives bounds that are usually wrong. Did you mean "
             f"{1 - confidence:g}?"
         )
+    if settings["evpi"]:
+        check_has_evpi(loaded.model)
     return CertifyRequest(
         loaded.candidate,
         settings["time"],
@@ -252,6 +259,7 @@ def _build_request(
         may_stratify=may_stratify,
         is_fitted=loaded.is_fitted,
         is_strict="time" in settings.given,
+        wants_evpi=settings["evpi"],
     )
 
 

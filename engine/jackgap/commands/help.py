@@ -60,7 +60,7 @@ def describe_argument(command: str) -> str:
     """Return a sentence that says what a command's positional argument may be."""
     from jackgap.inputs.catalog import KINDS
 
-    about, (*first, last) = COMMAND_HELP[command], [kind.help for kind in KINDS]
+    about, (*first, last) = COMMAND_HELP[command], [kind.help for kind in KINDS if kind.help]
     return f"{about.argument} is {about.meaning or '; '.join([*first, f'or {last}'])}."
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from jackgap.arrays import Floats
 from jackgap.commands.options import ALL_OPTIONS, WORKER_OPTIONS
 from jackgap.commands.settings import Settings
-from jackgap.errors import InputError, JackgapError, flag_of
+from jackgap.errors import InputError, JackgapError, NoRecourseError, flag_of
 from jackgap.inputs.candidates import read_candidate
 from jackgap.inputs.catalog import absolute_source, build_model, label_of, source_arguments
 from jackgap.inputs.choices import ModelChoices
@@ -28,6 +28,12 @@ from jackgap.store.record import JobRecord
 from jackgap.store.resume import stored_candidate, stored_records
 from jackgap_cluster.batch import BatchSystem
 from jackgap_cluster.configuration import ClusterConfig
+
+FOUND_CANDIDATE = (
+    " No candidate was given, so this one solves a sample of {:,}, which lacked that scenario. "
+    "Give a larger -n, or as --candidate the solution of `solve --exact`; or let the model pay for "
+    "a shortfall."
+)
 
 
 class ModelAndCandidate(NamedTuple):
@@ -146,7 +152,10 @@ def solve_job(runner: Runner, job: Job) -> tuple[JobRecord, Values]:
             )
             place = ["--run", str(run), "--replication", str(replication)]
             replay = shlex.join(["jackgap", "replay", *words, *place])
-        message = f"run {run}, replication {replication}: {error}\nTo replay it: {replay}"
+        cause = str(error)
+        if isinstance(error, NoRecourseError) and (size := job.record.candidate_sample):
+            cause = cause.replace(NoRecourseError.ADVICE, "") + FOUND_CANDIDATE.format(size)
+        message = f"run {run}, replication {replication}: {cause}\nTo replay it: {replay}"
         raise type(error)(message) from error
 
 

@@ -257,7 +257,8 @@ class PortfolioOptions(TypedDict, total=False):
         float,
         Option(
             Topic.PORTFOLIO,
-            "The level of the CVaR. At 0.95, that is the mean of the worst 5% of losses.",
+            "The level of the CVaR, here or with `cvar_weight`. At 0.95, that is the mean of the "
+            "worst 5% of losses.",
             p.probability,
             default=0.95,
         ),
@@ -383,6 +384,17 @@ class ProgramOptions(TypedDict, total=False):
             "generator of random ones.",
             _size,
             metavar="N",
+        ),
+    ]
+    cvar_weight: Annotated[
+        float,
+        Option(
+            Topic.PROGRAM,
+            "For a two-stage program, optimise 1 - W times the mean objective plus W times its "
+            "CVaR, at `cvar_level`.",
+            p.fraction(lambda weight: 0 <= weight <= 1, "a number from 0 to 1"),
+            default=0.0,
+            metavar="W",
         ),
     ]
     time_limit: Annotated[
@@ -857,6 +869,16 @@ class CertificateOptions(TypedDict, total=False):
     confidence: Annotated[
         float,
         Option(Topic.MAIN, "The confidence level of each bound.", p.probability, default=0.95),
+    ]
+    evpi: Annotated[
+        bool,
+        Option(
+            Topic.MAIN,
+            "Also bound the expected value of perfect information: what it would be worth to know "
+            "the scenario before deciding.",
+            p.flag,
+            False,
+        ),
     ]
     no_exact: Annotated[
         bool,

@@ -3,20 +3,27 @@
 import math
 import os
 import re
+from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.errors import InputError, listed
+from jackgap.errors import InputError, SolveError, listed
 from jackgap.inputs.assets import AssetNames
 from jackgap.inputs.decisions import DecisionNames
 from jackgap.inputs.mean_value import solve_mean_value_problem
 from jackgap.inputs.names import NamedValue
+from jackgap.inputs.user_models.uniforms import check_from_uniform
 from jackgap.models.interface import StochasticProgram
+from jackgap.models.risk import THRESHOLD
+from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
 from jackgap.precision import INFINITE, ROUNDING_ERROR
+from jackgap.replication.sampling import draw
+from jackgap.replication.schemes import IID, LHS
 from jackgap.results import MEAN_VALUE
 
 #: A name may hold commas and equals signs, as x[1,2] does; a value cannot.
@@ -54,9 +61,9 @@ def read_candidate(
     if isinstance(given, str) and given == MEAN_VALUE and not os.path.isfile(given):
         x = solve_mean_value_problem(model, known.warnings)
     elif by_position and not str(given).lower().endswith(".npy"):
-        x = _read_by_position(given, len(model.names))
+        x = _read_by_position(given, len(model.risk_neutral.names), len(model.names))
     else:
-        x = read_vector(given, known, model.unnamed_value, "--candidate")
+        x = read_vector(given, known, model.unnamed_value, "--candidate", model.decision_families)
     is_omitted = np.isnan(x)
     with explained(InputError):
         check = model.checked_candidate if repairs_recourse or is_omitted.any() else model.feasible
@@ -70,27 +77,62 @@ def _complete(
 ) -> Candidate:
     """Set the omitted variables to their true optimum, or keep their SAA values and warn."""
     best = model.best_completion(np.where(is_omitted, np.nan, fitted.x))
-    x = fitted.x if best is None else model.feasible(best)[0]
+    x = _fitted(model, fitted.x, is_omitted) if best is None else model.feasible(best)[0]
     if (
         stored is not None
         and stored.shape == x.shape
         and np.allclose(stored[~is_omitted], x[~is_omitted])
     ):
         x = np.where(is_omitted, stored, x)
+    omitted = [model.names[k] for k in np.flatnonzero(is_omitted).tolist()]
+    pairs = zip(omitted, x[is_omitted] + 0.0, strict=True)
+    values = listed([f"{name} = {value:.6g}" for name, value in pairs], 4)
+    is_optional = set(omitted) <= set(model.optional_names)
     if best is not None and np.allclose(x, best, ROUNDING_ERROR, ROUNDING_ERROR):
-        return fitted._replace(x=x)
-    values = [f"{model.names[k]} = {x[k]:.6g}" for k in np.flatnonzero(is_omitted).tolist()]
-    warning = (
-        f"The candidate omits what was set from a sample: {listed(values, 4)}. The figures are for "
-        "the candidate with that. At its true best, the gap may be smaller."
-    )
+        warning = (
+            f"The candidate omits what was set at its best: {values}. If you meant 0, name it."
+        )
+        return Candidate(x, [*fitted.warnings, *[warning] * (not is_optional)])
+    warning = f"The candidate omits what was set from a sample: {values}. The figures are for "
+    warning += "the candidate with that. At its true best, the gap may be smaller."
+    if model.risk and omitted == [THRESHOLD]:
+        warning = (
+            f"The CVaR's threshold was set from a sample: {values}. Its error can only widen the "
+            "bounds on the gap."
+        )
+    warning += " If you meant 0, name it." * (not is_optional)
     return Candidate(x, [*fitted.warnings, warning], is_fitted=True)
 
 
-def read_vector(given: Any, known: DecisionNames, default: float | None, flag: str) -> Floats:
+def _fitted(model: StochasticProgram, x: Floats, is_omitted: np.ndarray) -> Floats:
+    """Set the omitted decisions from a large sample, unless the model has set them itself."""
+    is_own = set(compress(model.names, is_omitted)) <= set(model.optional_names) and not model.risk
+    if is_own or not model.fitting_size:
+        return x
+    rng, size = stream(0, Purpose.AUXILIARY, 3), model.fitting_size
+    with explained(InputError):
+        is_stratified = model.dimension and not check_from_uniform(model)
+        sample = draw(model, rng, size, LHS if is_stratified else IID)
+        try:
+            return model.feasible(model.completed(np.where(is_omitted, np.nan, x), sample))[0]
+        except SolveError as error:
+            raise InputError(
+                f"the decisions that the candidate omits cannot be set: with the others fixed, "
+                f"{error}"
+            ) from error
+
+
+def read_vector(
+    given: Any,
+    known: DecisionNames,
+    default: float | None,
+    flag: str,
+    families: Sequence[Sequence[str]] = (),
+) -> Floats:
     """Read named values from text, a file, a mapping or a table into the ``known`` order.
 
-    An absent name gets the ``default``. Without one it is an error, or NaN if it is optional.
+    An absent name gets the ``default``. Without one it is an error, or NaN if it is optional or
+    its whole family is absent. A family with only some of its members may have left out its zeros.
     """
     names, x = known.names, np.full(len(known.names), np.nan)
     every = _entries(given, known, flag)
@@ -112,9 +154,10 @@ def read_vector(given: Any, known: DecisionNames, default: float | None, flag: s
         if not math.isnan(x[index]):
             raise InputError(f"{entry.place}: {names[index]!r} is named twice. Keep one of them.")
         x[index] = _finite(entry)
-    missing = [
-        name for name, v in zip(names, x, strict=True) if np.isnan(v) and name not in known.optional
-    ]
+    absent, optional = dict.fromkeys(compress(names, np.isnan(x))), set(known.optional)
+    for family in families if len(absent) < len(names) else ():
+        optional.update(family if all(name in absent for name in family) else ())
+    missing = [name for name in absent if name not in optional]
     if default is None and missing:
         raise InputError(
             f"{flag} has no value for {listed(list(map(repr, missing)), 5)}. Name every "
@@ -177,8 +220,8 @@ def _parse_assignments(text: str, flag: str) -> list[NamedValue]:
     return entries
 
 
-def _read_by_position(given: Any, count: int) -> Floats:
-    """Read a bare list of ``count`` numbers from a sequence, a text or a file."""
+def _read_by_position(given: Any, count: int, width: int) -> Floats:
+    """Read a bare list of ``count`` numbers, and leave any further decisions of ``width`` NaN."""
     source = "--candidate"
     if isinstance(given, str):
         if os.path.exists(given):
@@ -199,4 +242,4 @@ def _read_by_position(given: Any, count: int) -> Floats:
         raise InputError(
             f"{source} has {len(numbers)} numbers; the model needs {count} finite ones."
         )
-    return np.array(numbers)
+    return np.append(numbers, np.full(width - count, np.nan))

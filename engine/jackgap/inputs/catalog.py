@@ -1,15 +1,18 @@
 """Work out which kind of input a MODEL argument is, and build its model."""
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from jackgap.errors import InputError, listed, suggestion
-from jackgap.inputs import built_in
+from jackgap.inputs import built_in, other_formats
 from jackgap.inputs.choices import ModelChoices
 from jackgap.inputs.markets import source as markets
 from jackgap.inputs.markets.files import is_list_of_paths
+from jackgap.inputs.programs import with_risk_measure
 from jackgap.inputs.smps import source as smps
+from jackgap.inputs.user_models import pysp
 from jackgap.inputs.user_models import source as user_models
 from jackgap.models.interface import StochasticProgram
 
@@ -17,7 +20,9 @@ from jackgap.models.interface import StochasticProgram
 KINDS = [
     built_in.KIND,
     user_models.KIND,
+    pysp.KIND,
     smps.KIND,
+    other_formats.KIND,
     markets.KIND,
 ]
 
@@ -59,7 +64,7 @@ def build_model(source: Any, choices: ModelChoices) -> StochasticProgram:
     if isinstance(source, str | os.PathLike) and source not in (*built_in.MODELS, ""):
         source = Path(os.path.expanduser(source))
     for kind in (kind for kind in KINDS if kind.accepts(source)):
-        return kind.build(source, choices)
+        return with_risk_measure(partial(kind.build, source), choices)
     path = Path(source)
     nearby = [entry.name for entry in path.parent.glob("*")] if path.suffix else []
     raise InputError(

@@ -71,6 +71,7 @@ class ProgramChoices(Choices):
     mip_gap: float
     model_args: str | None
     scenarios: int | None
+    cvar_weight: float
     branching: tuple[int, ...] | None
     look_ahead: tuple[int, ...] | None
     policy: DecisionRule | None
@@ -93,6 +94,7 @@ class ModelChoices(Choices):
         self.refuse(TREE_OPTIONS, "is for problems with more than two stages")
 
     def refuse_portfolio(self, reason: str) -> None:
+        self.refuse(["cvar_level"], "needs --cvar-weight, unless the model is a portfolio")
         self.portfolio.refuse_all(reason)
         self.reading.refuse_all(reason)
 

@@ -1,8 +1,10 @@
 """Wrap a linear or integer `Program` as a two-stage or multistage model, checking the options."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from jackgap.arrays import Floats, Indices
+from jackgap.errors import Choices, InputError
 from jackgap.inputs.choices import ModelChoices
 from jackgap.models.interface import StochasticProgram, TreeOptions
 from jackgap.models.linear.program import Program
@@ -14,6 +16,12 @@ def rounding_remark(total: float, *, is_normalised: bool = True) -> str | None:
     return f"the probabilities sum to {total:.10g}, and {fate}." if abs(total - 1) > 1e-9 else None
 
 
+def rounding_warnings(probabilities: Floats) -> list[str]:
+    """Warn that the probabilities of a list of scenarios were normalised, if they were."""
+    remark = rounding_remark(float(probabilities.sum()))
+    return [remark.capitalize()] if remark else []
+
+
 def two_stage_model(program: Program, choices: ModelChoices) -> StochasticProgram:
     """Build a program's two-stage model, and refuse the options that have no use there."""
     from jackgap.models.two_stage.model import TwoStage
@@ -22,6 +30,28 @@ def two_stage_model(program: Program, choices: ModelChoices) -> StochasticProgra
     if not program.integer.any():
         choices.refuse(["time_limit", "mip_gap"], "is for integer programs; this one is linear")
     return TwoStage(program, choices.solver_options)
+
+
+def with_risk_measure(
+    build: Callable[[ModelChoices], StochasticProgram], choices: ModelChoices
+) -> StochasticProgram:
+    """Build a model, and make its objective the mean-CVaR if --cvar-weight asks for that."""
+    if "cvar_weight" not in choices.given:
+        return build(choices)
+    from jackgap.models.two_stage.mean_cvar import MeanCvarProgram
+
+    # The readers refuse the options that they have no use for.
+    rest = choices.given - {"cvar_weight", "cvar_level"}
+    parts = {k: replace(v, given=rest) for k, v in vars(choices).items() if isinstance(v, Choices)}
+    if not (model := build(replace(choices, **parts, given=rest))).is_two_stage:
+        instead = "Leave it out."
+        if model.holds_assets:
+            instead = "For a portfolio, give --utility cvar and --risk-aversion."
+        raise InputError(
+            f"--cvar-weight is for linear and integer programs of two stages. {instead}"
+        )
+    weight, level = choices.program.cvar_weight, choices.portfolio.cvar_level
+    return MeanCvarProgram(model, weight, level) if weight else model
 
 
 def tree_options(choices: ModelChoices) -> TreeOptions:

@@ -11,10 +11,12 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.errors import InputError
+from jackgap.errors import InputError, TruthUnknownError
 from jackgap.models.base import Model, Optimum
 from jackgap.models.limits import limited, time_share
+from jackgap.models.linear.randomness import Enumeration
 from jackgap.models.packing import Packing
+from jackgap.models.risk import MeanCvarMeasure
 from jackgap.models.user_errors import explained
 
 #: The bytes that a sample of a built-in model's `max_sample_size` takes, with its copies.
@@ -69,6 +71,10 @@ class StochasticProgram(Model):
     recourse_names: Sequence[str] = ()
     #: The decisions that a candidate may omit, and that are then set at their best.
     optional_names: Sequence[str] = ()
+    #: Groups of decisions. A candidate that names some may also omit any whole group.
+    decision_families: Sequence[Sequence[str]] = ()
+    #: The size of the sample on which omitted decisions are `completed`. 0 if they cannot be.
+    fitting_size = 0
     #: The variables of any stage that are known to be integers.
     integer_names: Sequence[str] = ()
     #: Whether the decisions are weights of assets, so that a broker's statement is a candidate.
@@ -81,6 +87,10 @@ class StochasticProgram(Model):
 
     #: Whether the mean of feasible decisions is feasible, and no worse than they are on average.
     is_convex = False
+    #: Whether it is a two-stage linear or integer program, and so has `as_two_stage`.
+    is_two_stage = False
+    #: The risk measure of a two-stage program's objective, if that is not the mean.
+    risk: MeanCvarMeasure | None = None
     #: False if an integer recourse may stop early, and so make a decision look worse than it is.
     evaluates_exactly = True
     #: Whether `evaluate` follows a policy, so that a sample's solution cannot be evaluated alone.
@@ -129,6 +139,23 @@ class StochasticProgram(Model):
         """Do `evaluate` for the tail of the losses, where an approximation may be quicker."""
         return np.asarray(self.evaluate(x, sample), dtype=float)
 
+    def refitted_objectives(self, x: Floats, sample: Floats) -> Floats:
+        """Do `scenario_objectives`, with the threshold of `risk` at its best for this sample."""
+        return self.scenario_objectives(x, sample)
+
+    @property
+    def risk_neutral(self) -> "StochasticProgram":
+        """The model without `risk`, and so without its threshold."""
+        return self
+
+    def as_two_stage(self, sample: Floats) -> tuple[Any, Floats]:
+        """Return the `TwoStage` that solves a sample, and the sample as its scenarios."""
+        raise NotImplementedError
+
+    def all_scenarios(self) -> Enumeration:
+        """Return the scenarios of the true problem, if it has a `support_size`."""
+        raise TruthUnknownError("the scenarios of this model cannot be enumerated")
+
     def control_gradients(self, x: Floats, sample: Floats) -> Floats:
         """Do `gradients` for a control variate, where every row may hold their mean instead."""
         return self.gradients(x, sample)
@@ -136,10 +163,11 @@ class StochasticProgram(Model):
     def paired_gains(self, candidate: Floats, challenger: Floats, sample: Floats) -> Floats | None:
         """Return a gain for each scenario, whose mean is at most what the challenger truly gains.
 
-        Returns None if the challenger has no feasible recourse in some scenario.
+        That holds against the candidate's best threshold, since the one that is best for the sample
+        flatters it. Returns None if the challenger has no feasible recourse in some scenario.
         """
         with time_share(1 / 2), limited() as log:
-            base = self.scenario_objectives(candidate, sample)
+            base = self.refitted_objectives(candidate, sample)
         try:
             with explained(InputError):
                 gains = self.scenario_objectives(challenger, sample) - base
@@ -165,6 +193,11 @@ class StochasticProgram(Model):
     def refitted_value(self, x: Floats, sample: Floats) -> float:
         """Do `mean_value`, with the auxiliary variable of a risk measure at its best there."""
         return float(self.mean_value(x, sample))
+
+    def completed(self, x: Floats, sample: Floats) -> Floats:
+        """Set the NaN in ``x`` at their best for a sample of `fitting_size`."""
+        model, scenarios = self.as_two_stage(sample)
+        return np.where(np.isnan(x), model.fixing(x).solve(scenarios).x, x)
 
     def best_completion(self, x: Floats) -> Floats | None:
         """Set the NaN in ``x`` at their best in the true problem, if that can be solved."""

@@ -1,4 +1,4 @@
-"""The common base of `CvxpyModel` and `ScenarioModel`, which a user makes from two functions.
+"""The common base of the models that a user makes from two functions, such as `CvxpyModel`.
 
 One function draws the scenarios, and the other builds a problem from them.
 """
@@ -75,6 +75,10 @@ class SampledModel(Model):
 
     def _forget_scenarios(self) -> None:
         """Do `StochasticProgram.forget_scenarios`."""
+
+    def _program_of(self, sample: Floats) -> tuple[Any, Floats]:
+        """Do `StochasticProgram.as_two_stage`."""
+        raise NotImplementedError
 
     def _scenario_objectives(self, x: Floats, sample: Floats) -> Floats:
         return self.evaluate(x, sample)

@@ -1,6 +1,7 @@
 """Turn an exception in a user's model into an error message that names the user's own line."""
 
 import site
+import sys
 import sysconfig
 import traceback
 from collections.abc import Iterator
@@ -23,6 +24,19 @@ def is_library(filename: str) -> bool:
     )
 
 
+def _missing_tool(module: str) -> str | None:
+    """Say what to do about a module that was not found, if it belongs to a modelling tool."""
+    package = module.partition(".")[0]
+    if not (tool := TOOLS.get(package)):
+        return None
+    if sys.modules.get(package) is None:
+        return f"the model needs {tool}, which is not installed. Run `pip install {tool}`."
+    return (
+        f"{tool} is installed, but has no module {module}. Check its spelling, or install the "
+        "release that the model was written for."
+    )
+
+
 @contextmanager
 def explained(kind: type[JackgapError], context: str = "") -> Iterator[None]:
     """Turn an exception that passed through a user's code into ``kind``, naming their line.
@@ -39,10 +53,8 @@ def explained(kind: type[JackgapError], context: str = "") -> Iterator[None]:
             f for f in traceback.extract_tb(error.__traceback__) if not is_library(f.filename)
         ]
         cause, location = f"{type(error).__name__}: {error}", None
-        if isinstance(error, ModuleNotFoundError) and (
-            tool := TOOLS.get(str(error.name).split(".")[0])
-        ):
-            cause = f"the model needs {tool}, which is not installed. Run `pip install {tool}`."
+        if isinstance(error, ModuleNotFoundError):
+            cause = _missing_tool(str(error.name)) or cause
         if isinstance(error, SyntaxError):
             cause, location = error.msg, (str(error.filename), error.lineno or 0)
         elif frames:

@@ -160,6 +160,9 @@ class SampledProgram(UserProgram):
     def scenario_objectives(self, x: Floats, sample: Floats) -> Floats:
         return self.wrapped._scenario_objectives(x, sample)
 
+    def as_two_stage(self, sample: Floats) -> tuple[Any, Floats]:
+        return self.wrapped._program_of(sample)
+
     def forget_scenarios(self) -> None:
         self.wrapped._forget_scenarios()
 

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from jackgap.errors import counted
-from jackgap.output import out_of_sample
+from jackgap.output import foresight, out_of_sample
 from jackgap.output.digits import percent, rounded_outwards, rounded_up, short, significant
 from jackgap.output.document import Chart, Page, ReportTable, TableRecord
 from jackgap.output.drawing import COLOURS
@@ -285,6 +285,9 @@ def certificate_page(result: Certificate) -> Page:
         which = "best solution in hindsight" if result.is_hindsight else "better solution"
         caption = f"Where the {which} differs most from the candidate."
         figures.append(Chart("changes", caption, partial(_draw_changes, result), size))
+    if result.scenarios:
+        tables.append(foresight.scenario_table(result))
+        figures.append(foresight.scenario_chart(result))
     tables.append(decision_table("candidate", result.candidate, report_only=True))
     remarks += [*candidate_line(result.candidate), *notes]
     if result.repeat:
@@ -296,5 +299,5 @@ def certificate_page(result: Certificate) -> Page:
             "bounds were used. So a repeat is not exact: it may take far longer, and be lower."
         )
     title = f"Certificate for {result.inputs['model']}"
-    answer += mean_value_sentence(result)
+    answer += mean_value_sentence(result) + foresight.evpi_sentence(result)
     return Page(title, answer, tables, remarks, result.warnings, figures)

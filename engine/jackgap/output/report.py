@@ -13,7 +13,7 @@ from jackgap.store.folder import MANIFESTS
 RESERVED_NAME = re.compile(
     r"(manifest|manifest.copy|result)\.json|report\.html|"
     r"(estimators|candidate|coverage|sweep|orders|comparison|table3|figure\d|limits|changes"
-    r"|out_of_sample)\.csv"
+    r"|out_of_sample|scenarios)\.csv"
 )
 
 

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
 def our_optimum(model):
     assert check_against_tool(model) == []
-    tabled = build_program(ScenarioTable([matrices_of(model)], ["x0"]), 1, np.ones(1), "")
+    tabled = build_program(ScenarioTable([matrices_of(model)], ["x0"]), np.ones(1), "")
     return TwoStage(tabled.program, SolverOptions("highs")).solve(tabled.scenarios).value
 
 

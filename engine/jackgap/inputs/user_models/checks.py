@@ -9,6 +9,7 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,13 @@ import numpy as np
 from jackgap.arrays import Floats, extreme_rows
 from jackgap.errors import InputError, JackgapError, SolveError
 from jackgap.inputs.choices import ModelChoices
+from jackgap.inputs.programs import rounding_warnings, two_stage_model
 from jackgap.models.base import Model, Optimum, as_sample
 from jackgap.models.convex import solving
+from jackgap.models.interface import StochasticProgram
 from jackgap.models.limits import limited
+from jackgap.models.scenarios.adapters import find_tool
+from jackgap.models.scenarios.model import ScenarioModel
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
 from jackgap.models.user_program import UserProgram, as_program
@@ -38,7 +43,7 @@ COPIES = (3, 15, 80)
 MIXTURE_SECONDS = 1.0
 
 
-def wrap_and_check(source: Any, choices: ModelChoices, texts: Sequence[bytes]) -> UserProgram:
+def wrap_and_check(source: Any, choices: ModelChoices, texts: Sequence[bytes]) -> StochasticProgram:
     """Wrap and check a user's model, or the one that a function returns.
 
     ``texts`` are the contents of the files that it was loaded from.
@@ -47,10 +52,9 @@ def wrap_and_check(source: Any, choices: ModelChoices, texts: Sequence[bytes]) -
     with explained(InputError, "the model"):
         model = source() if callable(source) else source
         if not isinstance(model, Model):
-            raise InputError(
-                f"the model is a {type(model).__name__}. Return a jackgap.CvxpyModel, a "
-                "jackgap.ScenarioModel, or an instance of a subclass of jackgap.Model."
-            )
+            raise InputError(_not_a_model(model))
+        if isinstance(model, ScenarioModel) and model._list:
+            return _list_model(copy.copy(model), choices)
         program = as_program(model, keeps_names=choices.reading.keeps_names)
     try:
         return _check(program, choices, texts)
@@ -60,6 +64,30 @@ def wrap_and_check(source: Any, choices: ModelChoices, texts: Sequence[bytes]) -
             with suppress(InputError):
                 return _check(as_program(model, keeps_names=False), choices, texts)
         raise error
+
+
+def _not_a_model(given: Any) -> str:
+    if tool := find_tool(given):
+        return (
+            f"the model is a {type(given).__name__} of {tool}, which does not show its scenarios. "
+            "Give the function that builds it, as in jackgap.ExtensiveModel.from_scenarios("
+            "scenarios, build, decisions, probabilities)."
+        )
+    return (
+        f"the model is a {type(given).__name__}. Return a jackgap.CvxpyModel, a "
+        "jackgap.ScenarioModel, a jackgap.ExtensiveModel, or an instance of a subclass of "
+        "jackgap.Model."
+    )
+
+
+def _list_model(model: ScenarioModel, choices: ModelChoices) -> StochasticProgram:
+    """Build a finite list's scenarios. What results runs none of the user's code."""
+    assert model._list
+    program, families = model._listed_program()
+    warnings = [*program.warnings, *rounding_warnings(model._list.probabilities)]
+    built = two_stage_model(replace(program, warnings=warnings), choices)
+    built.decision_families = families
+    return built
 
 
 def _check(model: UserProgram, choices: ModelChoices, texts: Sequence[bytes]) -> UserProgram:

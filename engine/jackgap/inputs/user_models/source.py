@@ -10,7 +10,7 @@ from jackgap.inputs.choices import MODULE_OPTIONS, InputKind, ModelChoices
 from jackgap.inputs.user_models.file import load_user_file, model_named
 from jackgap.models.base import Model
 from jackgap.models.interface import StochasticProgram
-from jackgap.models.user_errors import explained
+from jackgap.models.user_errors import TOOLS, explained
 
 USER_FILE = re.compile(r"(?P<path>.+\.py)(?::(?P<name>\w+))?")
 
@@ -50,7 +50,10 @@ def _build(source: Any, choices: ModelChoices) -> StochasticProgram:
 KIND = InputKind(
     "file.py:function; an mpi-sppy module.py",
     accepts=lambda source: (
-        isinstance(source, Model | ModuleType) or callable(source) or bool(_user_file(source))
+        isinstance(source, Model | ModuleType)
+        or callable(source)
+        or type(source).__module__.partition(".")[0] in (*TOOLS, "highspy")
+        or bool(_user_file(source))
     ),
     build=_build,
 )

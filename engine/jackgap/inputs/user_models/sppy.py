@@ -14,12 +14,18 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.errors import InputError, JackgapError, counted
 from jackgap.inputs.choices import ModelChoices
-from jackgap.inputs.programs import multistage_model, rounding_remark, tree_options, two_stage_model
+from jackgap.inputs.programs import (
+    multistage_model,
+    rounding_warnings,
+    tree_options,
+    two_stage_model,
+)
 from jackgap.inputs.user_models.checks import wrap_and_check
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.linear.randomness import Discrete
 from jackgap.models.multistage.process import in_tree_order
 from jackgap.models.scenarios.adapters import check_against_tool, matrices_of
+from jackgap.models.scenarios.finite_list import enumeration, is_distribution
 from jackgap.models.scenarios.matrices import Matrices
 from jackgap.models.scenarios.model import LOCK
 from jackgap.models.scenarios.program import build_program
@@ -43,8 +49,6 @@ PROBES = 12
 MAX_PROBES = 500
 #: The growth of the data from small to large numbers that shows a formula run past its range.
 MAX_GROWTH = 1000
-#: Probabilities may miss 1 by this much, from rounding.
-MAX_ROUNDING = 1e-3
 
 
 def module_model(
@@ -60,7 +64,7 @@ def module_model(
         decisions, others = shared_variables(first)
         if len(nodes_of(first)) > 1:
             tree = _tree_model(creator, first, count, choices, label, texts)
-            return _check_conversion(first, tree)
+            return check_conversion(first, tree)
         evidence = None if scenarios else _evidence_of_list(creator, [*decisions, *others])
         if evidence and not count:
             raise InputError(
@@ -68,10 +72,10 @@ def module_model(
                 "number with --scenarios N."
             )
         if size := scenarios or (evidence and count):
-            return _check_conversion(first, _list_model(creator, first, int(size), choices, label))
+            return check_conversion(first, _list_model(creator, first, int(size), choices, label))
     generator = SppyTwoStage(creator, [*decisions, *others], choices.program.model_args or "")
     model = wrap_and_check(generator, choices, texts)
-    model.optional_names = others
+    model.optional_names, model.decision_families = others, ()
     instead = "--scenarios N takes only its first N."
     if count:
         instead = f"For its first {count} alone, give --scenarios {count}."
@@ -87,7 +91,7 @@ def _describe_generator(model: StochasticProgram, label: str, population: str) -
     return model
 
 
-def _check_conversion(scenario: Any, model: StochasticProgram) -> StochasticProgram:
+def check_conversion(scenario: Any, model: StochasticProgram) -> StochasticProgram:
     """Check the matrices read from a scenario against its modelling tool, and add any warnings."""
     model.warnings = [*check_against_tool(scenario), *model.warnings]
     return model
@@ -202,30 +206,47 @@ def _read_list(
 def _list_model(
     creator: ScenarioCreator, first: Any, count: int, choices: ModelChoices, label: str
 ) -> StochasticProgram:
-    """Build the model of the first ``count`` scenarios. Workers need neither module nor Pyomo."""
-    (decisions, others), staging = shared_variables(first), VariableStages(first)
+    """Build the model of a module's first ``count`` scenarios."""
     names = creator.names(count)
+    population = f"its first {counted(count, 'scenario')}, {names[0]} to {names[-1]}"
+    fix = "Give --scenarios the length of the whole list."
+    return named_scenarios_model(creator, first, names, choices, (label, population, fix))
+
+
+def named_scenarios_model(
+    creator: ScenarioCreator,
+    first: Any,
+    names: Sequence[str],
+    choices: ModelChoices,
+    words: tuple[str, str, str],
+) -> StochasticProgram:
+    """Build the model of the scenarios with these names. Workers need neither module nor Pyomo.
+
+    The ``words`` name the source and its scenarios, and say how to mend their probabilities.
+    """
+    (decisions, others), staging = shared_variables(first), VariableStages(first)
+    (label, population, fix), count = words, len(names)
     table, probabilities, paths = _read_list(creator, names, [*decisions, *others], staging)
-    if not (abs((total := probabilities.sum()) - 1) <= MAX_ROUNDING and probabilities.min() >= 0):
+    if not is_distribution(probabilities):
         raise InputError(
-            f"the probabilities of the first {counted(count, 'scenario')} of {label} sum to "
-            f"{total:.6g}, not to 1. Give --scenarios the length of the whole list."
+            f"{label}: the probabilities of {population}, sum to {probabilities.sum():.6g}, not to "
+            f"1. {fix}"
         )
     weighed = "equally likely" if np.ptp(probabilities) == 0 else "with their own probabilities"
     origin = (
         f"{label} is read as a finite list, {'maximised' if table.maximise else 'minimised'}. The "
-        f"population is its first {counted(count, 'scenario')}, {names[0]} to {names[-1]}, "
-        f"{weighed}."
+        f"population is {population}, {weighed}."
     )
-    stack = build_program(table, len(decisions + others), probabilities / total, origin)
-    remark = rounding_remark(total)
-    program = replace(stack.program, warnings=[remark.capitalize()] if remark else [])
+    shares = probabilities / probabilities.sum()
+    stack = build_program(table, shares, origin)
+    program = replace(stack.program, warnings=rounding_warnings(probabilities))
     if paths:
         nodes = np.unique(paths, return_inverse=True)[1].reshape(count, -1).T
-        tree, parts = in_tree_order(Discrete(stack.scenarios, probabilities / total), nodes)
+        tree, parts = in_tree_order(Discrete(stack.scenarios, shares), nodes)
         program, columns = replace(program, sources=[tree]), staging.of(program.column_names)
         model = multistage_model(program, columns, [parts], choices)
     else:
-        model = two_stage_model(program, choices)
+        listed = enumeration(stack.scenarios, shares, names)
+        model = two_stage_model(replace(program, listed=listed), choices)
     model.optional_names = others
     return model

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, NoReturn
 from jackgap.errors import InputError
 from jackgap.inputs.choices import ModelChoices
 from jackgap.models.scenarios.sppy_module import ScenarioCreator
+from jackgap.models.user_errors import explained
 
 #: The number of scenarios that a generator is told of, if its user gives none.
 NOMINAL_COUNT = 12
@@ -36,7 +37,7 @@ def configure_module(namespace: Mapping[str, Any], choices: ModelChoices) -> Spp
     config = None
     if "kw_creator" in namespace:
         config, count = _parse_config(namespace, words, choices)
-        keywords = namespace["kw_creator"](config)
+        keywords = _keywords_for(namespace, config, is_counted=count or choices.program.scenarios)
     else:
         keywords = _parse_keywords(namespace["scenario_creator"], words)
     if callable(namespace.get("ef_dict_callback")):
@@ -50,6 +51,22 @@ def configure_module(namespace: Mapping[str, Any], choices: ModelChoices) -> Spp
             )
     names, trees = map(namespace.get, ("scenario_names_creator", "sample_tree_scen_creator"))
     return SppyModule(ScenarioCreator(namespace["scenario_creator"], names, keywords, trees), count)
+
+
+def _keywords_for(namespace: Mapping[str, Any], config: Any, *, is_counted: Any) -> Any:
+    """Call the module's `kw_creator`, and say so if it may have failed on a count of our own."""
+    try:
+        with explained(InputError):
+            return namespace["kw_creator"](config)
+    except InputError as error:
+        if is_counted:
+            raise
+        explanation = InputError(
+            f"{error.args[0]}. No number of scenarios was given, so the module was told of "
+            f"{config.num_scens}. If it is a finite list, give its length with --scenarios N."
+        )
+        explanation.location = error.location
+        raise explanation from error
 
 
 def _check_callback(namespace: Mapping[str, Any], keywords: Mapping[str, Any], config: Any) -> None:

@@ -378,7 +378,7 @@ class CvxpyModel(SampledModel):
             cause = f"breaks {broken}"
         scenario = np.array2string(sample[0], precision=6, threshold=12)
         return NoRecourseError(
-            f"the candidate {cause} in the scenario {scenario}. Give a feasible one."
+            f"the candidate {cause} in the scenario {scenario}.{NoRecourseError.ADVICE}"
         )
 
     def feasible(self, x: Floats) -> tuple[Floats, list[str]]:

@@ -9,13 +9,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.models.identity import Labelled, labelled
 from jackgap.models.linear.blocks import RandomArray, StageBlock, row_bounds
-from jackgap.models.linear.randomness import Source
+from jackgap.models.linear.randomness import Enumeration, Source
+from jackgap.models.risk import MeanCvarMeasure
 
 #: The fields of a `Program` that a scenario can change.
 RANDOM_FIELDS = ("cost", "offset", "lower", "upper", "rhs", "entry")
@@ -29,6 +31,13 @@ class Units:
     rows: Floats
     scenario: Floats
     objective: float = 1.0
+
+
+class RiskAversion(NamedTuple):
+    """A risk measure, and the program to whose objective it is applied."""
+
+    neutral: "Program"
+    measure: MeanCvarMeasure
 
 
 @dataclass(frozen=True)
@@ -64,6 +73,10 @@ class Program:
     units: Units
     origin: str = ""
     warnings: list[str] = field(default_factory=list)
+    #: The scenarios in the user's order and units, if they were given as a list.
+    listed: Enumeration | None = None
+    #: Set if this is a mean-CVaR problem, written as an expectation by `linear.cvar`.
+    risk_aversion: RiskAversion | None = None
 
     def identity(self) -> Labelled:
         """Return what a store's fingerprint hashes. Its labels and names must never change."""

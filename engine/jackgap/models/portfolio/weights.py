@@ -7,6 +7,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
+from jackgap.models import risk
 from jackgap.precision import last_digit
 
 #: The error that a solver may leave in a weight, which is repaired without a note.
@@ -18,7 +19,7 @@ MAX_ROUNDING = 0.02
 #: The name of the riskless asset.
 CASH = "cash"
 #: The names of the decisions that CVaR and mean-variance have beside the weights.
-AUXILIARY_NAMES = THRESHOLD, CENTRE = "(value at risk)", "(mean return)"
+AUXILIARY_NAMES = THRESHOLD, CENTRE = risk.THRESHOLD, "(mean return)"
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ class BuildCache(Unhashed):
         """Return a scenario's matrices, and build them only if they are not here."""
         if (built := self._built.get(key := np.asarray(row).tobytes())) is None:
             built = build(row)
-            self._size += len(built.columns) + len(built.rows) + len(built.entries[2])
+            self._size += built.size
             if self._size <= MOST_SIZE or not self._built:
                 self._built[key] = built
         return built

@@ -1,17 +1,39 @@
 """One scenario's linear or integer program, as any modelling tool holds it."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError
 from jackgap.models.highs import Highs, Status
 
 
 class NoAnswerError(Exception):
     """A solver neither found an optimum nor showed that there is none."""
+
+
+class LateNames(Sequence[str]):
+    """Names that are slow to make, and so are made only if one is asked for."""
+
+    def __init__(self, count: int, make: Callable[[], list[str]]) -> None:
+        self._count, self._make = count, make
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return self._make()
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._names[index]
 
 
 class Matrices(NamedTuple):
@@ -33,6 +55,33 @@ class Matrices(NamedTuple):
     row_upper: Any
     #: The matrix: the row, the column and the value of each entry.
     entries: Any
+
+    @property
+    def size(self) -> int:
+        """The number of its columns, rows and entries together."""
+        return len(self.columns) + len(self.rows) + len(self.entries[2])
+
+    def nonzeros(self) -> tuple[Indices, Indices, Floats]:
+        """Return the rows, columns and values of the entries, each once and without the zeros."""
+        rows, columns = (np.asarray(part, dtype=np.int64) for part in self.entries[:2])
+        places, which = np.unique(rows * len(self.columns) + columns, return_inverse=True)
+        values = np.bincount(which, np.asarray(self.entries[2], dtype=float), len(places))
+        return *np.divmod(places[values != 0], len(self.columns)), values[values != 0]
+
+    def with_names(self) -> "Matrices":
+        """Make any `LateNames`, which hold on to the tool's whole model."""
+        return self._replace(columns=list(self.columns), rows=list(self.rows))
+
+    def in_order(self, order: Indices) -> "Matrices":
+        """Return the program with its columns in this order."""
+        rows, columns, values = self.entries
+        fields = ("cost", "lower", "upper", "integer")
+        moved: dict[str, Any] = {name: np.asarray(getattr(self, name))[order] for name in fields}
+        return self._replace(
+            columns=[self.columns[k] for k in order.tolist()],
+            entries=(rows, np.argsort(order)[np.asarray(columns, dtype=np.int64)], values),
+            **moved,
+        )
 
     def relaxed_optimum(self) -> float | None:
         """Return the LP relaxation's optimal value, or None if it is infeasible or unbounded."""
@@ -86,7 +135,9 @@ def bounds_of(pairs: Iterable[tuple[Any, Any]]) -> tuple[list[float], list[float
     return lower, [math.inf if bound is None else bound for _, bound in bounds]
 
 
-def domains_of(columns: list[str], letters: Any, lower: Any, upper: Any) -> tuple[Any, Any, Any]:
+def domains_of(
+    columns: Sequence[str], letters: Any, lower: Any, upper: Any
+) -> tuple[Any, Any, Any]:
     """Return the bounds and the integrality of columns whose kinds are C, I or B."""
     kinds = np.asarray(letters)
     for k in np.flatnonzero(~np.isin(kinds, list("CIB")))[:1]:

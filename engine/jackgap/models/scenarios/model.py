@@ -2,20 +2,23 @@
 
 import re
 import threading
-from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from functools import cached_property
-from typing import Any
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 
 from jackgap.arrays import Floats, Indices, by_name, count_distinct, extreme_rows, has_whole_column
-from jackgap.errors import InputError, listed, suggestion
+from jackgap.errors import InputError, TruthUnknownError, counted, listed
 from jackgap.models.base import Optimum, SolverOptions
 from jackgap.models.limits import current_limits
+from jackgap.models.linear.program import Program
 from jackgap.models.sampled import SampledModel
 from jackgap.models.scenarios.adapters import check_against_tool, matrices_of, tool_of
 from jackgap.models.scenarios.build_cache import BuildCache
+from jackgap.models.scenarios.decision_names import match_decisions
+from jackgap.models.scenarios.finite_list import ScenarioList, enumeration
 from jackgap.models.scenarios.matrices import Matrices
 from jackgap.models.scenarios.program import TabledProgram, build_program, first_stage_differs
 from jackgap.models.scenarios.table import ScenarioTable
@@ -28,8 +31,12 @@ LOCK = threading.RLock()
 PROBED = 24
 #: The scenarios whose mean makes the expected value problem.
 AVERAGED = 1000
-#: What may follow a family's name in those of its members: x[1] or x(1), and else x_1.
-FAMILY_ENDINGS = (r"[\[(].*", "_.*")
+#: An omitted decision is fitted to scenarios of this size in all, and to at most so many.
+FITTED_SIZE, MOST_FITTED = 200_000, 4000
+BUILT_ALONE = (
+    "Each scenario is built alone. A probability in its objective, a limit on a mean, or a shared "
+    "variable that is no decision would change the problem unseen; `ExtensiveModel` checks that."
+)
 
 
 class ScenarioModel(SampledModel):
@@ -37,7 +44,11 @@ class ScenarioModel(SampledModel):
 
     You write the deterministic model of one scenario in Pyomo, PuLP, linopy, highspy or gurobipy.
     jackgap reads each scenario's coefficients, ties the first-stage variables together, and solves
-    the sample average approximation (SAA) by HiGHS or by the L-shaped method.
+    the sample average approximation (SAA) by HiGHS or by the L-shaped method. For a finite list of
+    scenarios with probabilities, use `from_scenarios`.
+
+    If your model has an index for the scenario, use `ExtensiveModel`. Calling its builder with one
+    scenario can change the problem in ways that no check here can see.
 
     Parameters
     ----------
@@ -49,8 +60,8 @@ class ScenarioModel(SampledModel):
         ``build(scenario)`` gets one of those scenarios, and returns its model. The objective is
         that of both stages together, and may be minimised or maximised.
     decisions : str or sequence of str
-        The names of the first-stage variables. A name such as ``"x"`` also stands for the family
-        ``x[1]``, ``x[2]`` and so on. All other variables are recourse.
+        The names of the first-stage variables. A name such as ``"x"`` or ``"x[*]"`` also stands for
+        the family ``x[1]``, ``x[2]`` and so on. All other variables are recourse.
     optimal_value : float, optional
         The true problem's optimal value. With `expected_value`, it gives a study the true gap.
     expected_value : callable, optional
@@ -74,6 +85,7 @@ class ScenarioModel(SampledModel):
 
     See Also
     --------
+    ExtensiveModel : The same, from a builder of all the scenarios in one model.
     CvxpyModel : A convex program, written in cvxpy for a whole sample.
     Model : The base class of a model that brings its own solver.
     assess : Bound a candidate's optimality gap.
@@ -102,6 +114,10 @@ class ScenarioModel(SampledModel):
 
     #: Set if the sampler repeats its scenarios.
     _build_cache: BuildCache | None = None
+    #: Set by `from_scenarios`.
+    _list: ScenarioList | None = None
+    #: What the output says of the things that cannot be checked.
+    _assumptions: Sequence[str] = (BUILT_ALONE,)
 
     def __init__(
         self,
@@ -123,14 +139,80 @@ class ScenarioModel(SampledModel):
         if not (self._decisions and all(isinstance(name, str) for name in self._decisions)):
             raise InputError("`decisions` is a list of the first-stage variables' names.")
 
+    @classmethod
+    def from_scenarios(
+        cls,
+        scenarios: Iterable[Any],
+        build: Callable[[Any], Any],
+        decisions: str | Sequence[str],
+        probabilities: Iterable[float] | Mapping[Any, float] | None = None,
+    ) -> Self:
+        """Make the model of a finite list of scenarios, whose optimum and gaps can be exact.
+
+        The scenarios are built before any work starts, so the workers need neither your code nor
+        the modelling tool.
+
+        Parameters
+        ----------
+        scenarios : iterable
+            A list of any Python objects, a dictionary from names to such, or a DataFrame with one
+            scenario a row. In a list, a scenario is named by its ``name``, if it has one.
+        build : callable
+            For a `ScenarioModel` it gets one of the scenarios, and for an `ExtensiveModel` a list
+            of some of them, which it weighs equally. It leaves their probabilities out.
+        decisions : str or sequence of str
+            The names of the first-stage variables.
+        probabilities : sequence or mapping of float, optional
+            One for each scenario, in their order or by their names. By default all are equal.
+
+        Returns
+        -------
+        ScenarioModel or ExtensiveModel
+            A model of the class on which this is called.
+
+        Raises
+        ------
+        InputError
+            If there are no scenarios, or the probabilities do not match them or do not sum to 1.
+        """
+        given = ScenarioList.of(scenarios, probabilities)
+        model = cls(given.sample, partial(given.call, build), decisions)
+        model._list = given
+        return model
+
+    def _listed_program(self) -> tuple[Program, list[list[str]]]:
+        """Build the program of the whole list. Also return the families of its decisions."""
+        given = self._list
+        assert given
+        table, warnings = self._listed_table(np.arange(len(given.items)))
+        weighed = "with their own probabilities" * bool(np.ptp(given.probabilities))
+        origin = (
+            f"Your model is {'maximised' if table.maximise else 'minimised'} over "
+            f"{listed(self.names, 10)}. It has a list of {counted(len(given.items), 'scenario')}, "
+            f"{weighed or 'equally likely'}."
+        )
+        origin = " ".join([origin, *self._assumptions])
+        shares = given.probabilities / given.probabilities.sum()
+        tabled = build_program(table, shares, origin)
+        named = enumeration(tabled.scenarios, shares, given.names)
+        return replace(tabled.program, warnings=warnings, listed=named), self._matched.families
+
+    def _listed_table(self, rows: Any) -> tuple[ScenarioTable, list[str]]:
+        """Build each scenario of a list once, and return their table and any warnings."""
+        _, built, warnings = self._probe_scenarios(rows)
+        return ScenarioTable(map(self._with_all_decisions, built), self.names), warnings
+
     def _tool_model_of(self, row: Any) -> Any:
         # A function may well change its argument.
         return self._build(self._packing.one(row) if self._packing else row.copy())
 
+    def _read(self, model: Any) -> Matrices:
+        return matrices_of(model)
+
     def _matrices(self, row: Any) -> Matrices:
         def build(row: Any) -> Matrices:
             current_limits().check()
-            return matrices_of(self._tool_model_of(row))
+            return self._read(self._tool_model_of(row))
 
         with LOCK:
             return self._build_cache.get(row, build) if self._build_cache else build(row)
@@ -139,10 +221,11 @@ class ScenarioModel(SampledModel):
         if self._build_cache:
             self._build_cache.clear()
 
-    def _with_all_decisions(self, scenario: Matrices) -> Matrices:
+    def _with_all_decisions(self, scenario: Matrices, *, is_alone: bool = True) -> Matrices:
         """Add the decisions that a scenario lacks. PuLP omits one whose coefficients are all 0."""
         present = set(scenario.columns)
-        for name in (n for n in present - self._probed_columns if re.fullmatch(self._families, n)):
+        new = present - self._probed_columns if is_alone else ()
+        for name in (name for name in new if re.fullmatch(self._matched.pattern, name)):
             raise InputError(
                 f"{name!r} is one of the decisions by its name, but none of the first {PROBED} "
                 "scenarios had it. Give every scenario all decisions: in PuLP, by `addVariable`."
@@ -156,21 +239,18 @@ class ScenarioModel(SampledModel):
         """Make one two-stage program of these scenarios, each equally likely."""
         table = ScenarioTable(map(self._with_all_decisions, scenarios), self.names)
         count = len(table.values)
-        return build_program(table, len(self.names), np.full(count, 1 / count), "", later_rows)
+        return build_program(table, np.full(count, 1 / count), "", later_rows)
 
-    def _inspect(self, rng: np.random.Generator, choice: SolverOptions) -> dict[str, Any]:
-        """Build some scenarios to learn the decisions and the sense, and refuse unsound ones."""
-        drawn = self.sample(rng, AVERAGED)
-        rows = np.concatenate([drawn[: PROBED // 2], drawn[extreme_rows(drawn, PROBED // 2)]])
-        if count_distinct(drawn) < len(drawn):
-            self._build_cache = BuildCache.new()
+    def _probe_scenarios(self, rows: Floats) -> tuple[str, list[Matrices], list[str]]:
+        """Build some scenarios to learn the decisions. Return the tool, matrices and warnings."""
         with LOCK:
-            tool = tool_of(first := self._tool_model_of(rows[0]))
+            tool, built = tool_of(first := self._tool_model_of(rows[0])), self._read(first)
             if self._build_cache:
-                self._build_cache.get(rows[0], lambda _: matrices_of(first))
+                self._build_cache.get(rows[0], lambda _: built)
             unchecked = check_against_tool(first)
-        probed = list(map(self._matrices, rows))
-        self.names, self._families, warnings = _match_decisions(self._decisions, probed)
+        probed = [built, *map(self._matrices, rows[1:])]
+        self._matched = match_decisions(self._decisions, probed)
+        self.names = self._matched.names
         domains = {
             name: (lower, upper, is_integer)
             for scenario in reversed(probed)
@@ -179,6 +259,19 @@ class ScenarioModel(SampledModel):
             )
         }
         self._probed_columns, self._domains = set(domains), {k: domains[k] for k in self.names}
+        return tool, probed, [*unchecked, *self._matched.warnings]
+
+    def _prove_mean(self, rows: Floats, alone: Sequence[Matrices]) -> None:
+        """Refuse a model that is not the mean of these scenarios, where that can be seen."""
+
+    def _inspect(self, rng: np.random.Generator, choice: SolverOptions) -> dict[str, Any]:
+        """Build some scenarios to learn the decisions and the sense, and refuse unsound ones."""
+        drawn = self.sample(rng, AVERAGED)
+        rows = np.concatenate([drawn[: PROBED // 2], drawn[extreme_rows(drawn, PROBED // 2)]])
+        if count_distinct(drawn) < len(drawn):
+            self._build_cache = BuildCache.new()
+        tool, probed, warnings = self._probe_scenarios(rows)
+        self._prove_mean(rows, probed)
         self._probe, self._solving = self._tabled_program(probed), choice
         probe = self._probe_model
         self.maximise, self.tolerance = probe.maximise, probe.tolerance
@@ -188,16 +281,20 @@ class ScenarioModel(SampledModel):
                 "--time-limit and --mip-gap are for integer programs; this one is linear."
             )
         self.packages = (*probe.packages, tool)
-        self.warnings = [*unchecked, *warnings, *probe.warnings]
+        self.warnings = [*warnings, *probe.warnings]
         self.description = [
             f"Your {tool} model is {'maximised' if self.maximise else 'minimised'} over "
             f"{listed(self.names, 10)}.",
             probe.sizes,
+            *self._assumptions,
         ]
         shared = ("is_convex", "evaluates_exactly", "recourse_names", "integer_names")
         solving = ("why_no_gradients", "takes_absolute_gap")
-        # Scenarios that are built one at a time cannot be tied together.
-        traits = {"has_linear_cost": probe.is_convex, "may_couple_scenarios": False}
+        # Scenarios that are built alone cannot be tied together, and `_prove_mean` sees to others.
+        traits: dict[str, Any] = {"has_linear_cost": probe.is_convex, "may_couple_scenarios": False}
+        traits |= {"is_two_stage": True, "decision_families": self._matched.families}
+        fitted = max(PROBED, FITTED_SIZE // self._probe.program.scenario_size)
+        traits["fitting_size"] = min(fitted, MOST_FITTED, probe.fitting_size)
         return traits | {name: getattr(probe, name) for name in (*shared, *solving)}
 
     @cached_property
@@ -227,13 +324,21 @@ class ScenarioModel(SampledModel):
         latest = self._latest
         if getattr(latest, "sample", None) is not sample or (latest.copy != sample).any():
             rows, which = np.unique(sample, axis=0, return_inverse=True)
-            tabled = self._tabled_program(map(self._matrices, rows), self._probe.later_rows)
-            first = self._probe.first_stage
-            for statement in first.keys() ^ tabled.first_stage.keys():
-                raise first_stage_differs((first | tabled.first_stage)[statement])
-            latest.built = TwoStage(tabled.program, self._solving), tabled.scenarios[which.ravel()]
+            model, scenarios = self._two_stage_of(rows)
+            latest.built = model, scenarios[which.ravel()]
             latest.sample, latest.copy = sample, sample.copy()
         return latest.built
+
+    def _two_stage_of(self, rows: Floats) -> tuple[TwoStage, Floats]:
+        """Do `_program_of` for distinct scenarios."""
+        return self._two_stage_from(map(self._matrices, rows))
+
+    def _two_stage_from(self, scenarios: Iterable[Matrices]) -> tuple[TwoStage, Floats]:
+        tabled = self._tabled_program(scenarios, self._probe.later_rows)
+        first = self._probe.first_stage
+        for statement in first.keys() ^ tabled.first_stage.keys():
+            raise first_stage_differs((first | tabled.first_stage)[statement])
+        return TwoStage(tabled.program, self._solving), tabled.scenarios
 
     def solve(self, sample: Floats) -> Optimum:
         model, scenarios = self._program_of(sample)
@@ -267,6 +372,14 @@ class ScenarioModel(SampledModel):
     def checked_candidate(self, x: Floats) -> tuple[Floats, list[str]]:
         return self._probe_model.checked_candidate(x)
 
+    def exact_optimum(self) -> Optimum:
+        if self._optimal_value is None:
+            raise TruthUnknownError(
+                "the model has a sampler, and no `optimal_value`. For a finite list of scenarios, "
+                f"make it with `{type(self).__name__}.from_scenarios`"
+            )
+        return super().exact_optimum()
+
     def _expected_value_solution(self) -> Floats | None:
         """Solve for the mean of the scenarios' coefficients, if the sample has whole numbers.
 
@@ -277,59 +390,3 @@ class ScenarioModel(SampledModel):
             return None
         model, scenarios = self._program_of(sample)
         return model.solve(scenarios.mean(axis=0, keepdims=True)).x
-
-
-def _match_decisions(
-    decisions: Sequence[str], scenarios: Sequence[Matrices]
-) -> tuple[list[str], str, list[str]]:
-    """Return the decisions' full names, a pattern for their families' members, and warnings.
-
-    A name is a variable's own, or else that of a family: x[1], x(1), or as PuLP has it, x_1.
-    """
-    names: list[str] = []
-    warnings, used = [], []
-    columns = dict.fromkeys(name for scenario in scenarios for name in scenario.columns)
-    repeated = {name for each in scenarios for name, k in Counter(each.columns).items() if k > 1}
-    for decision in decisions:
-        members = [decision] if decision in columns else []
-        for pattern in () if members else (re.escape(decision) + end for end in FAMILY_ENDINGS):
-            if members := [name for name in columns if re.fullmatch(pattern, name)]:
-                used.append(pattern)
-                break
-        if not members:
-            families = dict.fromkeys(name.partition("[")[0] for name in columns)
-            raise InputError(
-                f"the model has no variable {decision!r}. {suggestion(decision, families)}"
-            )
-        if repeated.intersection(members):
-            raise InputError(f"several variables are called {decision!r}. Give each its own name.")
-        if members[0].startswith(f"{decision}_"):
-            others = tuple(f"{other}_" for other in decisions if other.startswith(f"{decision}_"))
-            members = [name for name in members if not f"{name}_".startswith(others)] or members
-            warnings += _family_warnings(decision, members)
-        names += members
-    return list(dict.fromkeys(names)), "|".join(used), warnings
-
-
-def _family_warnings(decision: str, members: Sequence[str]) -> list[str]:
-    """Refuse, or warn of, a family of names that may have taken in another.
-
-    buy_spot_1 may belong to buy, or to buy_spot. As a decision, it changes the problem.
-    """
-    indices = {name.removeprefix(f"{decision}_") for name in members}
-    words = {index for index in indices if index[:1].isalpha()}
-    nested = {
-        index
-        for index in words
-        if any(index[k + 1 :] in indices for k, c in enumerate(index) if c == "_")
-    }
-    if odd := nested or (words != indices and words):
-        raise InputError(
-            f"{decision!r} matches both {decision}_{min(indices - odd)} and {decision}_{min(odd)}, "
-            "which look like two families. List each decision by its whole name."
-        )
-    warning = (
-        f"{decision!r} was taken to mean {listed(members, 10)}. If one of those is recourse, list "
-        "each decision by its whole name."
-    )
-    return [warning] * (len(words) > 1)

@@ -39,6 +39,16 @@ class TabledProgram:
     first_stage: dict[tuple[float, ...], str]
     #: The rows that hold recourse.
     later_rows: frozenset[str]
+    #: Which of the table's varying numbers each of the program's random ones is.
+    places: list[int]
+    #: The places of the two sides of each random equation, of which the program has only the lower.
+    equations: list[tuple[int, int]]
+
+    def scenarios_of(self, values: Floats) -> Floats | None:
+        """Return the random numbers for other rows of the table, if its equations still hold."""
+        lower, upper = np.array(self.equations, dtype=np.int64).reshape(-1, 2).T
+        is_alike = np.array_equal(values[:, lower], values[:, upper])
+        return values[:, self.places] if is_alike else None
 
 
 def first_stage_differs(what: str) -> InputError:
@@ -51,17 +61,13 @@ def first_stage_differs(what: str) -> InputError:
 
 
 def build_program(
-    table: ScenarioTable,
-    decisions: int,
-    probabilities: Floats,
-    origin: str,
-    later_rows: Collection[str] = (),
+    table: ScenarioTable, probabilities: Floats, origin: str, later_rows: Collection[str] = ()
 ) -> TabledProgram:
-    """Build the two-stage program of a table, whose first columns are its ``decisions``.
+    """Build the two-stage program of a table.
 
     ``later_rows`` are known to hold recourse, even if its coefficients are 0 in this table.
     """
-    kinds, rows, columns = decode_keys(table.keys)
+    (kinds, rows, columns), decisions = decode_keys(table.keys), table.decisions
     is_entry, varying = kinds == ENTRY, {key: k for k, key in enumerate(table.varying.tolist())}
     is_later = np.array([name in later_rows for name in table.rows], dtype=bool)
     is_later[rows[is_entry & (columns >= decisions)]] = True
@@ -72,6 +78,7 @@ def build_program(
             raise first_stage_differs(table.name_of(key))
     builder = ProgramBuilder(offset=table.first(encode_key(OFFSET))[0])
     slots: list[tuple[tuple[str, str, str], int]] = []
+    equations: list[tuple[int, int]] = []
     bound_keys = [encode_key(kind, np.arange(len(table.rows))) for kind in (ROW_LOWER, ROW_UPPER)]
     row_lower, row_upper = map(table.first, bound_keys)
 
@@ -89,6 +96,8 @@ def build_program(
         sides = [(0, 0.0, 0.0)] if is_equation else [(0, 0.0, np.inf), (1, -np.inf, 0.0)]
         sides = [side for side in sides if np.isfinite((lower, upper)[side[0]]).any()]
         names = [name, f"{name} (at most)"][: len(sides)]
+        if is_equation and places[0] is not None and places[1] is not None:
+            equations.append((places[0], places[1]))
         for row, (side, below, above) in zip(names, sides, strict=True):
             builder.add_row(row, bounds[side], below, above, later=bool(is_later[k]))
             if (place := places[side]) is not None:
@@ -114,7 +123,7 @@ def build_program(
             name = table.columns[column] if kind != OFFSET else ""
             row_names = copies[row] if kind == ENTRY else [""]
             slots += [((SLOTS[kind], row_name, name), k) for row_name in row_names]
-    scenarios = table.values[:, [k for _, k in slots]]
+    scenarios = table.values[:, drawn := [k for _, k in slots]]
     if slots:
         builder.make_random([slot for slot, _ in slots], Discrete.of(scenarios, probabilities))
     first = {
@@ -128,4 +137,4 @@ def build_program(
     }
     later = frozenset(compress(table.rows, is_later))
     program = builder.build(maximise=table.maximise, origin=origin)
-    return TabledProgram(program, scenarios, first | first_rows, later)
+    return TabledProgram(program, scenarios, first | first_rows, later, drawn, equations)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.errors import InputError
+from jackgap.errors import InputError, TruthUnknownError
+from jackgap.models.base import Optimum
 from jackgap.models.scenarios.model import ScenarioModel
 
 #: The range of scenario numbers that are drawn.
@@ -106,9 +107,16 @@ def draw_numbers(rng: np.random.Generator, n: int) -> Floats:
 class SppyTwoStage(ScenarioModel):
     """A two-stage mpi-sppy module in which every scenario number gives a fresh draw."""
 
+    _assumptions = ()
+
     def __init__(self, creator: ScenarioCreator, decisions: list[str], options: str) -> None:
         super().__init__(draw_numbers, creator, decisions)
         self._options = options
+
+    def exact_optimum(self) -> Optimum:
+        raise TruthUnknownError(
+            "the module is taken as a generator. For a finite list, give --scenarios N"
+        )
 
     def identity(self) -> object:
         # The creator refers to a generator, whose state is that of the last scenario.

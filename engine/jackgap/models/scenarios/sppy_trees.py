@@ -244,7 +244,7 @@ class SppyMultistage(Multistage):
     def _stages_of(self, leaves: BuiltLeaves) -> tuple[StagedProgram, Floats]:
         """Return the leaves' program and their paths. They show when each number becomes known."""
         table, count = ScenarioTable(leaves.matrices, self._first_stage), len(leaves.matrices)
-        tabled = build_program(table, len(self._first_stage), np.full(count, 1 / count), "")
+        tabled = build_program(table, np.full(count, 1 / count), "")
         revealed = leaves.revealed(tabled.scenarios)
         columns = self._staging.of(tabled.program.column_names)
         stages = StagedProgram(tabled.program, self._staging.count, columns, revealed)

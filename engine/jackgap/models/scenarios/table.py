@@ -4,6 +4,7 @@ Rows and columns are matched by name, so scenarios need not have the same ones, 
 A missing column is fixed at 0, and a missing row is free.
 """
 
+import copy
 from collections.abc import Iterable, Sequence
 from itertools import count
 
@@ -59,7 +60,8 @@ class ScenarioTable:
         self._columns = {name: k for k, name in enumerate(decisions)}
         self._rows: dict[str, int] = {}
         self._integer: dict[int, bool] = {}
-        self._decisions = len(decisions)
+        #: How many of the first columns are decisions.
+        self.decisions = len(decisions)
         changes: list[tuple[Indices, Floats]] = []
         for scenario in scenarios:
             keys, values = self._encode(scenario)
@@ -84,12 +86,22 @@ class ScenarioTable:
         """Return the numbers with these keys in the first scenario."""
         return _look_up(keys, *self._first)
 
+    def with_values(self, values: Floats) -> "ScenarioTable":
+        """Return the table of other scenarios, in which the same numbers vary."""
+        other = copy.copy(self)
+        other.values = values
+        return other
+
+    def numbers_of(self, scenario: Matrices) -> tuple[Indices, Indices]:
+        """Return the number that the table gives to each of a scenario's columns, and rows."""
+        columns = _number_names(scenario.columns, self._columns)
+        return columns, _number_names(scenario.rows, self._rows)
+
     def _encode(self, scenario: Matrices) -> tuple[Indices, Floats]:
         """Return a scenario's sorted keys and their values, and refuse what is not valid."""
-        columns = _number_names(scenario.columns, self._columns)
-        rows = _number_names(scenario.rows, self._rows)
-        if np.count_nonzero(columns < self._decisions) < self._decisions:
-            k = np.setdiff1d(np.arange(self._decisions), columns)[0]
+        columns, rows = self.numbers_of(scenario)
+        if np.count_nonzero(columns < self.decisions) < self.decisions:
+            k = np.setdiff1d(np.arange(self.decisions), columns)[0]
             raise InputError(f"the decision {list(self._columns)[k]!r} is missing in a scenario.")
         for k, is_integer in zip(columns.tolist(), scenario.integer, strict=True):
             if self._integer.setdefault(k, bool(is_integer)) != is_integer:

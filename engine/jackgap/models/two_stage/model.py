@@ -4,22 +4,27 @@ It samples scenarios, merges repeated ones, and converts between the units that 
 those of the scaled program. `solvers` does the solving.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
-from jackgap.errors import InputError, NoRecourseError, SolveError, TruthUnknownError
+from jackgap.errors import InputError, NoRecourseError, SolveError, TruthUnknownError, counted
 from jackgap.kernel.loader import why_unavailable
 from jackgap.models.base import Optimum, SampleMean, SolverOptions
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.limits import in_solver_units
+from jackgap.models.linear.cvar import with_cvar
 from jackgap.models.linear.program import Program
 from jackgap.models.linear.randomness import (
+    Discrete,
+    Enumeration,
     inverse_transform,
     merge_duplicates,
     subset_weights,
@@ -27,6 +32,7 @@ from jackgap.models.linear.randomness import (
     support_size,
 )
 from jackgap.models.linear.scaling import scale_program
+from jackgap.models.risk import MeanCvarMeasure
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.candidate_recourse import (
     complete_candidate,
@@ -44,6 +50,9 @@ MAX_EXACT_SIZE = 5_000_000
 CHEAP_SIZE = 200_000
 #: The most numbers that the L-shaped methods may hold in memory.
 MAX_KEPT_NUMBERS = 200_000_000
+#: The scenarios to which an omitted decision is fitted are as many as hold so many columns, rows
+#: and entries, or at most so many: with compiled code, without, and with an integer recourse.
+FITTED_SIZE, COMPILED_FITTED, LINEAR_FITTED, INTEGER_FITTED = 10**7, 2**18, 20_000, 200
 #: HiGHS's tolerance. A candidate that is nearer to having a recourse has one.
 SOLVER_FEASIBILITY = 1e-7
 NO_RECOURSE = (
@@ -55,7 +64,7 @@ NO_RECOURSE = (
 class TwoStage(StochasticProgram):
     """A two-stage program whose random numbers come from independent sources."""
 
-    packages = ("highspy",)
+    packages, is_two_stage = ("highspy",), True
 
     def __init__(self, program: Program, options: SolverOptions) -> None:
         if options.solver not in ("auto", "highs"):
@@ -98,11 +107,14 @@ class TwoStage(StochasticProgram):
         self.takes_absolute_gap = not self._wants_kernel
         has_integer_recourse = program.integer[len(self.names) :].any()
         self.evaluates_exactly = not (options.time_limit and has_integer_recourse)
+        most = COMPILED_FITTED if self._wants_kernel else LINEAR_FITTED
+        self.fitting_size = min(FITTED_SIZE // size + 1, INTEGER_FITTED if is_integer else most)
         if (self._support_size or math.inf) <= self._max_exact_scenarios:
             self.support_size = self._support_size
         self.sizes = (
-            f"First stage: {len(self.names)} decisions, {program.first_rows} constraints. Second "
-            f"stage: {columns} variables, {rows} constraints. Integer variables: "
+            f"First stage: {counted(len(self.names), 'decision')}, "
+            f"{counted(program.first_rows, 'constraint')}. Second stage: "
+            f"{counted(columns, 'variable')}, {counted(rows, 'constraint')}. Integer variables: "
             f"{program.integer.sum()}."
         )
         self.description = [
@@ -226,13 +238,32 @@ class TwoStage(StochasticProgram):
                 return repaired * units, [*repairs, note]
         return x, repairs
 
+    def _with_form(self, scaled: Program) -> Self:
+        """Return a copy whose solvers see another form of the scaled program."""
+        other = copy.copy(self)
+        other.scaled, other._units = scaled, scaled.units
+        other.names = scaled.column_names[: scaled.first_columns]
+        other._wants_kernel = self._wants_kernel and is_compilable(scaled)
+        return other
+
+    def with_cvar(self, measure: MeanCvarMeasure) -> Self:
+        """Return the model that solves for this measure, whose threshold is its last decision."""
+        return self._with_form(with_cvar(self.scaled, measure))
+
+    def fixing(self, x: Floats) -> Self:
+        """Return the model with each decision fixed that is not NaN in ``x``."""
+        given, p = np.flatnonzero(~np.isnan(x)), self.scaled
+        lower, upper = (replace(bound, base=bound.base.copy()) for bound in (p.lower, p.upper))
+        lower.base[given] = upper.base[given] = x[given] / p.units.columns[given]
+        return self._with_form(replace(p, lower=lower, upper=upper))
+
+    def as_two_stage(self, sample: Floats) -> tuple[Self, Floats]:
+        return self, sample
+
     def best_completion(self, x: Floats) -> Floats | None:
         """Solve the true problem with the given entries of ``x`` fixed, if that can be done."""
-        given, p = np.flatnonzero(~np.isnan(x)), self.program
-        lower, upper = (replace(bound, base=bound.base.copy()) for bound in (p.lower, p.upper))
-        lower.base[given] = upper.base[given] = x[given]
         with suppress(TruthUnknownError, SolveError):
-            best = TwoStage(replace(p, lower=lower, upper=upper), self._options).exact_optimum()
+            best = self.fixing(x).exact_optimum()
             if best.slack <= resolution(self.tolerance, best.value):
                 return np.where(np.isnan(x), best.x, x)
         return None
@@ -251,6 +282,9 @@ class TwoStage(StochasticProgram):
                 f"the problem has {self._scenario_count}{reason}, so it cannot be enumerated"
             )
         return support(self.program.sources)
+
+    def all_scenarios(self) -> Enumeration:
+        return self.program.listed or Enumeration(Discrete(*self._all_scenarios), None)
 
     def exact_optimum(self) -> Optimum:
         scenarios, probabilities = self._all_scenarios

@@ -108,5 +108,5 @@ class SecondStage:
         return NoRecourseError(
             "the candidate has no feasible recourse in the scenario with "
             f"{listed(setting, MAX_NAMED)}."
-            f"{conflict} Its gap is infinite: change it, or let the model pay for a shortfall."
+            f"{conflict}{NoRecourseError.ADVICE}"
         )

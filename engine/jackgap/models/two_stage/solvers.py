@@ -102,14 +102,14 @@ class SolverChain:
         values = self.kernel.evaluate(x, scenarios) if self.kernel else np.full(1, np.nan)
         is_open = np.isnan(values).any() and len(scenarios) >= BUNCHING_SCENARIOS
         if is_open and can_decompose(self.program, self.options):
-            from jackgap.models.two_stage.decomposition.subproblems import evaluate_by_bunching
+            from jackgap.models.two_stage.decomposition.bunching import evaluate_by_bunching
 
             values = evaluate_by_bunching(self.program, scenarios, x)
         return self._confirm(values, x, scenarios)
 
     def gradients(self, x: Floats, scenarios: Floats) -> Floats:
         """Return a subgradient of each scenario's objective at ``x``, with integers relaxed."""
-        from jackgap.models.two_stage.decomposition.subproblems import gradients_by_bunching
+        from jackgap.models.two_stage.decomposition.bunching import gradients_by_bunching
 
         if (gradients := gradients_by_bunching(self._relaxation, scenarios, x)) is None:
             # This names the scenario, if one has no recourse.

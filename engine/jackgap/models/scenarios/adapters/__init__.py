@@ -18,11 +18,16 @@ TOOLS = ("pyomo", "pulp", "linopy", "highspy", "gurobipy")
 AGREEMENT = 1e-5
 
 
+def find_tool(model: Any) -> str | None:
+    """Return the name of the modelling tool whose object this is, if it is one's."""
+    packages = (kind.__module__.partition(".")[0] for kind in type(model).__mro__)
+    return next((package for package in packages if package in TOOLS), None)
+
+
 def tool_of(model: Any) -> str:
     """Return the name of the package whose model this is."""
-    for kind in type(model).__mro__:
-        if (package := kind.__module__.partition(".")[0]) in TOOLS:
-            return package
+    if tool := find_tool(model):
+        return tool
     raise InputError(
         f"a scenario's model is a {type(model).__name__}. Return one of {', '.join(TOOLS)}."
     )
@@ -32,8 +37,10 @@ def _adapter(model: Any) -> Any:
     return import_module(f"{__name__}.from_{tool_of(model)}")
 
 
-def matrices_of(model: Any) -> Matrices:
-    return _adapter(model).matrices(model)
+def matrices_of(model: Any, *, names_later: bool = False) -> Matrices:
+    """Read a model. With ``names_later``, its names may be `LateNames`."""
+    matrices: Matrices = _adapter(model).matrices(model)
+    return matrices if names_later else matrices.with_names()
 
 
 def check_against_tool(model: Any) -> list[str]:

@@ -1,12 +1,14 @@
 """Read a linopy model as matrices."""
 
 import logging
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jackgap.arrays import entry_name
 from jackgap.models.scenarios.matrices import (
+    LateNames,
     Matrices,
     check_counts,
     domains_of,
@@ -51,8 +53,13 @@ def matrices(model: Any) -> Matrices:
     _check_variables(model)
     if getattr(stored, "indicator_A", None) is not None:
         raise not_supported("an indicator constraint")
-    columns = _names(model.variables, stored.vlabels)
-    rows = _names(model.constraints, stored.clabels)
+    columns, rows = (
+        LateNames(len(labels), partial(_names, container, labels))
+        for container, labels in (
+            (model.variables, stored.vlabels),
+            (model.constraints, stored.clabels),
+        )
+    )
     check_counts("linopy", variables=(model.nvars, len(columns)))
     # Its matrices are in the units that the user chose for the solver.
     units = getattr(stored, "var_scaling", np.ones(len(columns)))

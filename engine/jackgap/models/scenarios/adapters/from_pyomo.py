@@ -8,6 +8,7 @@ from pyomo.repn.standard_repn import generate_standard_repn
 
 from jackgap.errors import InputError
 from jackgap.models.scenarios.matrices import (
+    LateNames,
     Matrices,
     NoAnswerError,
     bounds_of,
@@ -48,6 +49,11 @@ def _is_integer(variable: Any) -> bool:
     return bool(variable.is_integer() and not (variable.fixed and variable.value % 1))
 
 
+def _names(model: Any, parts: list[Any]) -> LateNames:
+    # A part knows its name only while its model lives.
+    return LateNames(len(parts), lambda: [part.name for part in parts if model is not None])
+
+
 def matrices(model: Any) -> Matrices:
     """Return a Pyomo model's matrices, or refuse a model that they cannot hold."""
     if not isinstance(model, pyo.Block) and not hasattr(model, "is_constructed"):
@@ -81,8 +87,8 @@ def matrices(model: Any) -> Matrices:
     rows = [k for k, row in enumerate(bodies) for _ in row[1]]
     entries = rows, [k for row in bodies for k in row[1]], [a for row in bodies for a in row[2]]
     bounds = bounds_of((v.value,) * 2 if v.fixed else v.bounds for v in variables)
-    columns, integer = [v.name for v in variables], list(map(_is_integer, variables))
-    maximise, names = objectives[0].sense == pyo.maximize, [row.name for row in constraints]
+    columns, integer = _names(model, variables), list(map(_is_integer, variables))
+    maximise, names = objectives[0].sense == pyo.maximize, _names(model, constraints)
     return Matrices(
         maximise, constant, columns, cost, *bounds, integer, names, row_lower, row_upper, entries
     )

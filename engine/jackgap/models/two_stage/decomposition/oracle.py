@@ -6,8 +6,9 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.models.linear.program import Program
+from jackgap.models.two_stage.decomposition.bunching import subproblems_of
 from jackgap.models.two_stage.decomposition.cuts import CutPool
-from jackgap.models.two_stage.decomposition.subproblems import Subproblems, UndecidedError
+from jackgap.models.two_stage.decomposition.subproblems import UndecidedError
 from jackgap.precision import solver_error
 
 #: The distance between the bounds at which a solve ends, relative to max(1, |value|).
@@ -29,7 +30,7 @@ class CutOracle:
     """Solves the subproblems at trial points, and adds the cuts that are new to its pools."""
 
     def __init__(self, program: Program, scenarios: Floats) -> None:
-        self.subproblems, self._count = Subproblems(program, scenarios), len(scenarios)
+        self.subproblems, self._count = subproblems_of(program, scenarios), len(scenarios)
         #: The optimality cuts, and the feasibility cuts.
         self.cuts, self.feasibility_cuts = (CutPool(program.first_columns) for _ in range(2))
         #: The share of the scenarios last solved that gave a new cut of either kind.
@@ -56,8 +57,7 @@ class CutOracle:
         levels[feasible] = values - solver_error(1e-3 * TOLERANCE, values)
         self.cuts.mark_active(point.x, levels)
         owners = feasible[expected < levels[feasible]]
-        slopes = self.subproblems.slopes(owners)
-        self.cuts.add(owners, slopes, point.values[owners] - slopes @ point.x)
+        self.cuts.add(*self.subproblems.cuts(point.x, owners))
         if new := self.subproblems.feasibility_cuts:
             slopes, constants = map(np.array, zip(*new.values(), strict=True))
             self.feasibility_cuts.add(np.array(list(new)), slopes, constants)

@@ -4,7 +4,6 @@ A basis that is optimal for one scenario often is for others. So each scenario f
 last basis, and then that of a *neighbour*, a similar scenario. HiGHS solves it only if both fail.
 """
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -109,6 +108,11 @@ class Subproblems:
         costs[:, p.cost.positions[is_first]] = random_costs
         return p.sign * costs - self._combine_rows(self._duals[members], members, n1)
 
+    def cuts(self, x: Floats, members: Indices) -> tuple[Indices, Floats, Floats]:
+        """Return the owners, slopes and constants of cuts at ``x``, the point of the last solve."""
+        slopes = self.slopes(members)
+        return members, slopes, self._values[members] - slopes @ x
+
     def _combine_rows(self, multipliers: Floats, members: Indices, width: int) -> Floats:
         """Sum each member's rows times its multipliers, in the first ``width`` columns."""
         sums, (rows, columns) = multipliers @ self._matrix[:, :width], self._random_entries
@@ -197,21 +201,3 @@ def _minimum(weights: Floats, lower: Floats, upper: Floats) -> float:
     """Return the minimum of a weighted sum of terms that lie within these bounds."""
     used = weights != 0
     return float(weights[used] @ np.where(weights > 0, lower[0], upper[0])[used])
-
-
-def gradients_by_bunching(program: Program, scenarios: Floats, x: Floats) -> Floats | None:
-    """Return a subgradient of each scenario's objective, in the program's own sense, or None."""
-    members, subproblems = np.arange(len(scenarios)), Subproblems(program, scenarios)
-    with suppress(UndecidedError):
-        if np.isfinite(subproblems.objectives(x, members)).all():
-            return program.sign * subproblems.slopes(members)
-    return None
-
-
-def evaluate_by_bunching(program: Program, scenarios: Floats, x: Floats) -> Floats:
-    """Return each scenario's objective, in the program's own sense; not finite if in any doubt."""
-    members = np.arange(len(scenarios))
-    try:
-        return program.sign * Subproblems(program, scenarios).objectives(x, members)
-    except UndecidedError:
-        return np.full(len(scenarios), np.nan)
