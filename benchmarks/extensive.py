@@ -1,17 +1,19 @@
-"""One core: what an `ExtensiveModel` adds to its builder, and what mean-CVaR adds to the mean.
+"""What an `ExtensiveModel` adds to its builder, and what mean-CVaR adds to the mean.
 
-    python benchmarks/extensive.py [builders] [cvar]
+    python benchmarks/extensive.py [builders] [cvar] [coverage]
 
-It takes about five minutes.
+It takes about twenty minutes. The coverage is that of `certify`'s bounds on the gap and the EVPI.
 """
 
 import itertools
 import runpy
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 from threadpoolctl import threadpool_limits
 
 import jackgap
@@ -60,7 +62,10 @@ def in_pulp(demand):
             m += pulp.lpSum(sent[i]) <= sizes[i]
         for j in TOWNS:
             m += pulp.lpSum(sent[i][j] for i in PLANTS) + short[j] >= row[j]
-        later += [pulp.lpDot(HAULING.ravel().tolist(), sum(sent, [])), 40 * pulp.lpSum(short)]
+        later += [
+            pulp.lpDot(HAULING.ravel().tolist(), list(itertools.chain(*sent))),
+            40 * pulp.lpSum(short),
+        ]
     m += 6 * pulp.lpSum(sizes) + pulp.lpSum(later) / len(demand)
     return m
 
@@ -158,8 +163,52 @@ def cvar():
     print(table(["problem", "the mean's seconds", *header], rows))
 
 
+def capacity(demand):
+    """Capacity costs 3, and each unit of demand beyond it costs 10."""
+    import highspy
+
+    m, n = highspy.Highs(), len(demand)
+    m.silent()
+    m.addVariable(0, 1000, 3, name="cap")
+    m.addCols(n, np.full(n, 10 / n), np.zeros(n), np.full(n, np.inf), 0, [], [], [])
+    columns = np.column_stack([np.zeros(n, int), np.arange(1, n + 1)]).ravel()
+    m.addRows(n, demand, np.full(n, np.inf), 2 * n, 2 * np.arange(n), columns, np.ones(2 * n))
+    return m
+
+
+def covered(level, seconds, seed):
+    """Tell which of the four bounds hold, under an exponential demand and a weight of a half."""
+
+    def value(cap):
+        at_risk, mean = -np.log(1 - level), np.exp(-cap)
+        return 3 * cap + 5 * (mean + (at_risk - cap + 1 if cap < at_risk else mean / (1 - level)))
+
+    best = minimize_scalar(value, bounds=(0, 20)).fun
+    gap, evpi = value(2) - best, best - 3 * (1 - np.log(1 - level) / 2)
+    model = jackgap.ExtensiveModel(lambda rng, n: rng.exponential(1, n), capacity, ["cap"])
+    options = {"cvar_weight": 0.5, "cvar_level": level, "evpi": True, "workers": 0, "quiet": True}
+    found = jackgap.certify(model, candidate={"cap": 2}, time=seconds, seed=seed, **options)
+    pairs = (found, gap), (found.evpi, evpi)
+    return [[b.lower <= true, true <= b.upper] if b else [np.nan] * 2 for b, true in pairs]
+
+
+def coverage():
+    rows = []
+    with ProcessPoolExecutor(2) as pool:
+        for level, seconds, runs in size(((0.9, 1.5, 200), (0.99, 6, 100)), [(0.9, 2, 2)]):
+            holds = np.reshape(
+                list(pool.map(partial(covered, level, seconds), range(runs))), (-1, 4)
+            )
+            shares = np.nanmean(holds, axis=0)
+            verdict(f"the lowest coverage at {level}", shares.min(), at_least=0.92)
+            counts = runs, np.isfinite(holds[:, -1]).sum()
+            rows.append([level, seconds, *counts, *(f"{share:.3f}" for share in shares)])
+    bounds = [f"{what}: {side}" for what in ("gap", "EVPI") for side in ("lower", "upper")]
+    print(table(["level", "seconds", "runs", "with an EVPI", *bounds], rows))
+
+
 if __name__ == "__main__":
-    parts = {"builders": builders, "cvar": cvar}
+    parts = {"builders": builders, "cvar": cvar, "coverage": coverage}
     print(f"On {machine()}.\n")
     with threadpool_limits(1):
         for name in [word for word in sys.argv if word in parts] or parts:

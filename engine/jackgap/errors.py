@@ -58,6 +58,16 @@ class NoRecourseError(InputError):
     #: What to do about it, if the candidate is the user's own.
     ADVICE = " Its gap is infinite: change it, or let the model pay for a shortfall."
 
+    def for_candidate_from(self, sample_size: int) -> "NoRecourseError":
+        """Reword this for a candidate that solves a sample of that size. 0 means the user's own."""
+        if not sample_size:
+            return self
+        return NoRecourseError(
+            f"{str(self).replace(self.ADVICE, '')} No candidate was given, so this one solves a "
+            f"sample of {sample_size:,}, which lacked that scenario. Give a larger -n, or as "
+            "--candidate the solution of `solve --exact`; or let the model pay for a shortfall."
+        )
+
 
 class SolveError(JackgapError):
     """A sample problem was not solved to its tolerance. The command line exits with status 1."""

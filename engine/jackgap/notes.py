@@ -20,6 +20,7 @@ NoteCode: TypeAlias = Literal[
     "heavy-tail",
     "zero-width",
     "lower-bound",
+    "evpi",
     "options",
     "time",
     "solver",
@@ -57,6 +58,7 @@ class Note(str):
         - ``"heavy-tail"``: the losses may be too heavy-tailed for any bound.
         - ``"zero-width"``: no sample told the candidate from the optimum.
         - ``"lower-bound"``: where the lower bound came from.
+        - ``"evpi"``: why the value of perfect information is missing, or in doubt.
         - ``"options"``: an option may not mean what was intended.
         - ``"time"``: how the time budget was kept, and what more time would give.
         - ``"solver"``: a solver stopped early, or another one took over.

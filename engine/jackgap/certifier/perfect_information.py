@@ -14,9 +14,9 @@ from jackgap.certifier.executor import Executor
 from jackgap.certifier.pilot import Pilot
 from jackgap.certifier.request import CertifyRequest
 from jackgap.errors import InputError, JackgapError, TruthUnknownError
+from jackgap.models.enumeration import Enumeration
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.limits import OutOfTimeError
-from jackgap.models.linear.randomness import Enumeration
 from jackgap.models.risk import MeanCvarMeasure
 from jackgap.notes import Note, as_notes
 from jackgap.precision import resolution
@@ -117,7 +117,7 @@ class _Foresight:
         seconds, now = TIME_SHARE * request.seconds, executor.now()
         executor.hard = self._end + seconds / 2 if request.is_strict else math.inf
         least = max(LEAST_SCENARIOS, round(LEAST_IN_TAIL / (1 - self._risk.level)))
-        if listed and ((size := len(listed.outcomes.table)) <= least or not request.wants_evpi):
+        if listed and ((size := len(listed.table)) <= least or not request.wants_evpi):
             return self._from_list(listed, self._certificate.seconds / size)
         executor.start(IID, seconds)
         self._pilot.grow(lambda n: replace(self._task, n=n), seconds, 1)
@@ -145,7 +145,7 @@ class _Foresight:
         return Outcomes.from_rows(rows).part(slice(count))
 
     def _from_list(self, listed: Enumeration, each: float) -> dict[str, Any]:
-        table, probabilities = listed.outcomes.table, listed.outcomes.probabilities
+        table, probabilities = listed.table, listed.probabilities
         outcomes = self._outcomes(replace(self._task, table=table), len(table), each)
         regret = exact_regret(outcomes, probabilities, self._risk, self._threshold)
         names = listed.names or [str(k + 1) for k in range(len(table))]
@@ -176,4 +176,5 @@ class _Foresight:
         if is_exact := not (sampled or gap.run) and upper - lower <= 3 * precision:
             lower = estimate = upper = upper * (upper > precision)
         bounds = {"estimate": estimate, "lower": lower, "upper": upper}
-        return bounds | {"exact": is_exact, "confidence": confidence, "sampled": sampled}
+        bounds = {name: float(value) for name, value in bounds.items()}
+        return bounds | {"exact": bool(is_exact), "confidence": confidence, "sampled": sampled}

@@ -29,12 +29,6 @@ from jackgap.store.resume import stored_candidate, stored_records
 from jackgap_cluster.batch import BatchSystem
 from jackgap_cluster.configuration import ClusterConfig
 
-FOUND_CANDIDATE = (
-    " No candidate was given, so this one solves a sample of {:,}, which lacked that scenario. "
-    "Give a larger -n, or as --candidate the solution of `solve --exact`; or let the model pay for "
-    "a shortfall."
-)
-
 
 class ModelAndCandidate(NamedTuple):
     """A model, and the user's candidate as a checked vector."""
@@ -152,9 +146,9 @@ def solve_job(runner: Runner, job: Job) -> tuple[JobRecord, Values]:
             )
             place = ["--run", str(run), "--replication", str(replication)]
             replay = shlex.join(["jackgap", "replay", *words, *place])
-        cause = str(error)
-        if isinstance(error, NoRecourseError) and (size := job.record.candidate_sample):
-            cause = cause.replace(NoRecourseError.ADVICE, "") + FOUND_CANDIDATE.format(size)
+        cause = error
+        if isinstance(error, NoRecourseError):
+            cause = error.for_candidate_from(job.record.candidate_sample)
         message = f"run {run}, replication {replication}: {cause}\nTo replay it: {replay}"
         raise type(error)(message) from error
 

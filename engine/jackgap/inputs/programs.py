@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import Choices, InputError
@@ -42,7 +43,9 @@ def with_risk_measure(
 
     # The readers refuse the options that they have no use for.
     rest = choices.given - {"cvar_weight", "cvar_level"}
-    parts = {k: replace(v, given=rest) for k, v in vars(choices).items() if isinstance(v, Choices)}
+    parts: dict[str, Any] = {
+        k: replace(v, given=rest) for k, v in vars(choices).items() if isinstance(v, Choices)
+    }
     if not (model := build(replace(choices, **parts, given=rest))).is_two_stage:
         instead = "Leave it out."
         if model.holds_assets:

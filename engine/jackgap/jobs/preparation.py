@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jackgap.arrays import Floats
+from jackgap.errors import NoRecourseError
 from jackgap.jobs.binding_constraints import binding_constraint_notes
 from jackgap.jobs.job import Job
 from jackgap.jobs.planning import as_summaries, check_fits, make_plan
@@ -73,10 +74,13 @@ def prepare(request: JobRequest) -> list[Job]:
         jobs.append(Job(model, record, folder))
 
     x, known = jobs[0].replicator.candidate, None
-    if request.truth and request.runs:
-        known = gap_for_study(model, x, request.truth)
-    elif request.truth and not plans[0].fixed_data:
-        known = gap_if_cheap(model, x)
+    try:
+        if request.truth and request.runs:
+            known = gap_for_study(model, x, request.truth)
+        elif request.truth and not plans[0].fixed_data:
+            known = gap_if_cheap(model, x)
+    except NoRecourseError as error:
+        raise error.for_candidate_from(first.candidate_sample) from error.__cause__
     return [replace(job, record=replace(job.record, truth=known)) for job in jobs]
 
 

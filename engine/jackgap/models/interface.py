@@ -13,8 +13,8 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError, TruthUnknownError
 from jackgap.models.base import Model, Optimum
+from jackgap.models.enumeration import Enumeration
 from jackgap.models.limits import limited, time_share
-from jackgap.models.linear.randomness import Enumeration
 from jackgap.models.packing import Packing
 from jackgap.models.risk import MeanCvarMeasure
 from jackgap.models.user_errors import explained

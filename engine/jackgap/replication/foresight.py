@@ -27,7 +27,7 @@ class Outcomes(NamedTuple):
     @classmethod
     def from_rows(cls, rows: Floats) -> "Outcomes":
         """Join the rows of a `ForesightTask`."""
-        return cls(*np.hstack(rows.reshape(len(rows), len(cls._fields), -1)))
+        return cls(*(part.ravel() for part in np.hsplit(rows, len(cls._fields))))
 
     def part(self, which: slice) -> "Outcomes":
         return Outcomes(*(values[which] for values in self))

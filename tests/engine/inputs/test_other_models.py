@@ -81,8 +81,8 @@ import pyomo.environ as pyo
 from mpisppy.utils import sputils
 def scenario_creator(name):
     m = pyo.ConcreteModel()
-    m.size, m.load = pyo.Var(bounds=(0, 99)), pyo.Var(bounds=(sputils.extract_num(name), None))
-    m.fits, m.cost = pyo.Constraint(expr=m.load <= m.size), pyo.Objective(expr=m.size)
+    m.size, m.used = pyo.Var(bounds=(0, 99)), pyo.Var(bounds=(sputils.extract_num(name), None))
+    m.fits, m.cost = pyo.Constraint(expr=m.used <= m.size), pyo.Objective(expr=m.size)
     sputils.attach_root_node(m, m.size, [m.size])
     return m
 """

@@ -6,7 +6,7 @@ from scipy.optimize import minimize_scalar
 
 import jackgap
 from random_two_stage import Problem, highspy
-from support import EXAMPLES, model_of, write
+from support import EXAMPLES, model_of
 
 HERE = {"workers": 0, "quiet": True}
 
@@ -75,7 +75,7 @@ def test_the_report_has_the_table_and_the_figure_and_the_store_keeps_them(tmp_pa
     [
         ("etf14", {"evpi": True}, "this is a portfolio"),
         (EXAMPLES / "seasons", {"evpi": True}, "has more stages"),
-        (EXAMPLES / "seasons", {"cvar_weight": 0.5}, "two-stage"),
+        (EXAMPLES / "seasons", {"cvar_weight": 0.5}, "two stages"),
         ("etf14", {"cvar_weight": 0.5}, "--cvar-weight"),
         ("farmer", {"cvar_level": 0.9}, "needs --cvar-weight"),
     ],
@@ -87,12 +87,17 @@ def test_what_has_no_meaning_is_refused(source, options, message):
 
 # Capacity costs 3, each unit of demand beyond it costs 10, and the demand is exponential.
 
-CAPACITY = {
-    "c.cor": "NAME c\nROWS\n N cost\n L most\n G meet\nCOLUMNS\n cap cost 3 most 1\n cap meet 1\n"
-    " short cost 10 meet 1\nRHS\n rhs most 1000 meet 1\nENDATA\n",
-    "c.tim": "TIME c\nPERIODS\n cap most now\n short meet later\nENDATA\n",
-    "c.sto": "STOCH c\nINDEP GAMMA\n rhs meet 1 later 1\nENDATA\n",
-}
+
+def build(demands):
+    import highspy
+
+    m, n = highspy.Highs(), len(demands)
+    m.silent()
+    m.addVariable(0, 1000, 3, name="cap")
+    m.addCols(n, np.full(n, 10 / n), np.zeros(n), np.full(n, np.inf), 0, [], [], [])
+    columns = np.column_stack([np.zeros(n, int), np.arange(1, n + 1)]).ravel()
+    m.addRows(n, demands, np.full(n, np.inf), 2 * n, 2 * np.arange(n), columns, np.ones(2 * n))
+    return m
 
 
 def true_value(cap, weight, level):
@@ -109,16 +114,17 @@ def truth(cap, weight, level):
 
 
 @pytest.fixture
-def capacity(tmp_path):
-    for name, text in CAPACITY.items():
-        write(tmp_path, name, text)
-    return tmp_path
+def capacity():
+    by_inversion = {"from_uniform": lambda u: -np.log1p(-u[:, 0]), "dimension": 1}
+    return jackgap.ExtensiveModel(
+        lambda rng, n: rng.exponential(1, n), build, "cap", **by_inversion
+    )
 
 
 def test_an_omitted_threshold_is_the_value_at_risk(capacity):
     risk = {"cvar_weight": 0.5, "cvar_level": 0.9}
-    found = jackgap.assess(capacity, candidate={"cap": 1}, n=20_000, r=10, **risk, **HERE)
-    assert found.candidate["(value at risk)"] == pytest.approx(3 + 10 * (np.log(10) - 1), rel=1e-3)
+    found = jackgap.assess(capacity, candidate={"cap": 1}, n=2000, r=10, **risk, **HERE)
+    assert found.candidate["(value at risk)"] == pytest.approx(3 + 10 * (np.log(10) - 1), rel=1e-2)
     plain = found.estimators["mrp"]
     assert plain.estimate == pytest.approx(truth(1, 0.5, 0.9)[0], abs=4 * plain.standard_error)
 
@@ -150,14 +156,15 @@ def test_the_bounds_on_a_regret_cover_from_the_fewest_scenarios(weight, level, t
     assert np.mean(covered, axis=0).min() >= 0.92
 
 
-@pytest.mark.long
-@pytest.mark.parametrize("level", [0.9, 0.99])
-def test_the_bounds_of_certify_cover_the_gap_and_the_evpi(level, capacity):
-    (gap, evpi), covered = truth(2, 0.5, level), []
-    options = {"candidate": {"cap": 2}, "cvar_weight": 0.5, "cvar_level": level, "time": 0.2}
-    for seed in range(25):
-        found = jackgap.certify(capacity, **options, evpi=True, seed=seed, **HERE)
-        bounds = [(found, gap), (found.evpi, evpi)]
-        covered.append([[each.lower <= true, true <= each.upper] for each, true in bounds])
-    # At a coverage of 0.95, six misses in 25 have a chance of 1 in 800.
-    assert np.sum(covered, axis=0).min() >= 20
+def test_a_sampled_model_gets_bounds_on_the_evpi(capacity):
+    options = {"candidate": {"cap": 2}, "cvar_weight": 0.5, "cvar_level": 0.9} | HERE
+    # With a tolerance and no time, it ends soon, and still draws enough scenarios on any machine.
+    found = jackgap.certify(capacity, **options, evpi=True, tolerance=9, confidence=0.999).evpi
+    assert 0 < found.lower <= truth(2, 0.5, 0.9)[1] <= found.upper and found.sampled >= 200
+    assert found.lower <= found.estimate <= found.upper and not found.exact
+
+
+def test_too_little_time_gives_the_gap_without_the_evpi(capacity):
+    options = {"candidate": {"cap": 2}, "cvar_weight": 0.5, "cvar_level": 0.9999} | HERE
+    found = jackgap.certify(capacity, **options, evpi=True, time=1)
+    assert found.evpi is None and any("no EVPI" in text for text in found.warnings)

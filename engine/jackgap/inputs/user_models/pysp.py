@@ -1,7 +1,9 @@
 """The kind of input for a classic PySP folder, which mpi-sppy's own reader opens."""
 
+import logging
 import sys
-from contextlib import redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +53,24 @@ def _locate(source: Path) -> tuple[Path, Path]:
     return files[0], files[1]
 
 
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Keep the reader's remarks off standard output, and drop Pyomo's on the reader's own age."""
+    logger = logging.getLogger("pyomo")
+
+    def is_kept(record: logging.LogRecord) -> bool:
+        return "DEPRECATED" not in record.getMessage()
+
+    for handler in logger.handlers:
+        handler.addFilter(is_kept)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        for handler in logger.handlers:
+            handler.removeFilter(is_kept)
+
+
 def _build(source: Path, choices: ModelChoices) -> StochasticProgram:
     from jackgap.inputs.user_models.sppy import check_conversion, named_scenarios_model
     from jackgap.models.scenarios.model import LOCK
@@ -59,11 +79,10 @@ def _build(source: Path, choices: ModelChoices) -> StochasticProgram:
     choices.refuse_portfolio(reason := "has no use with a PySP folder")
     choices.refuse([*MODULE_OPTIONS, "stoch", "sense"], reason)
     model_file, tree_file = _locate(source)
-    # The reader prints remarks of its own.
-    with explained(InputError, str(source)), LOCK, redirect_stdout(sys.stderr):
+    with explained(InputError, str(source)), LOCK:
         from mpisppy.utils.pysp_model import PySPModel
 
-        with PySPModel(str(model_file), str(tree_file)) as problem:
+        with _quietly(), PySPModel(str(model_file), str(tree_file)) as problem:
             names, creator = (
                 problem.all_scenario_names,
                 ScenarioCreator(problem.scenario_creator, None, {}),

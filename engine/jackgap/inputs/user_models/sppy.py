@@ -21,11 +21,12 @@ from jackgap.inputs.programs import (
     two_stage_model,
 )
 from jackgap.inputs.user_models.checks import wrap_and_check
+from jackgap.models.enumeration import Enumeration
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.linear.randomness import Discrete
 from jackgap.models.multistage.process import in_tree_order
 from jackgap.models.scenarios.adapters import check_against_tool, matrices_of
-from jackgap.models.scenarios.finite_list import enumeration, is_distribution
+from jackgap.models.scenarios.finite_list import is_distribution
 from jackgap.models.scenarios.matrices import Matrices
 from jackgap.models.scenarios.model import LOCK
 from jackgap.models.scenarios.program import build_program
@@ -246,7 +247,7 @@ def named_scenarios_model(
         program, columns = replace(program, sources=[tree]), staging.of(program.column_names)
         model = multistage_model(program, columns, [parts], choices)
     else:
-        listed = enumeration(stack.scenarios, shares, names)
+        listed = Enumeration.named(stack.scenarios, shares, names)
         model = two_stage_model(replace(program, listed=listed), choices)
     model.optional_names = others
     return model

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jackgap.arrays import Floats, Indices
+from jackgap.models.enumeration import Enumeration
 from jackgap.models.identity import Labelled, labelled
 from jackgap.models.linear.blocks import RandomArray, StageBlock, row_bounds
-from jackgap.models.linear.randomness import Enumeration, Source
+from jackgap.models.linear.randomness import Source
 from jackgap.models.risk import MeanCvarMeasure
 
 #: The fields of a `Program` that a scenario can change.

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -85,13 +85,6 @@ class Continuous:
 
 
 Source: TypeAlias = Discrete | Continuous
-
-
-class Enumeration(NamedTuple):
-    """All the scenarios of a finite problem, with their names if the user gave a list."""
-
-    outcomes: Discrete
-    names: list[str] | None
 
 
 def inverse_transform(sources: Sequence[Source], uniforms: Floats) -> Floats:

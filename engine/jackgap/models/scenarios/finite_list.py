@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress
 from numbers import Number
 from typing import Any
 
@@ -10,7 +9,6 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
-from jackgap.models.linear.randomness import Discrete, Enumeration
 
 #: Probabilities may miss 1 by this much, from rounding.
 MAX_ROUNDING = 1e-3
@@ -97,10 +95,3 @@ def _checked_probabilities(given: Any, keys: Sequence[Any], names: Sequence[str]
 def is_distribution(probabilities: Floats) -> bool:
     """Whether some numbers are probabilities that sum to 1, but for rounding."""
     return bool(abs(probabilities.sum() - 1) <= MAX_ROUNDING + 1e-12 and probabilities.min() >= 0)
-
-
-def enumeration(scenarios: Floats, probabilities: Floats, names: Sequence[str]) -> Enumeration:
-    """Return the scenarios that can occur, in their own order and with their names."""
-    is_possible = probabilities > 0
-    outcomes = Discrete(scenarios[is_possible], probabilities[is_possible])
-    return Enumeration(outcomes, list(compress(names, is_possible)))

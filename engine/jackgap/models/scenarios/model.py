@@ -12,13 +12,14 @@ import numpy as np
 from jackgap.arrays import Floats, Indices, by_name, count_distinct, extreme_rows, has_whole_column
 from jackgap.errors import InputError, TruthUnknownError, counted, listed
 from jackgap.models.base import Optimum, SolverOptions
+from jackgap.models.enumeration import Enumeration
 from jackgap.models.limits import current_limits
 from jackgap.models.linear.program import Program
 from jackgap.models.sampled import SampledModel
 from jackgap.models.scenarios.adapters import check_against_tool, matrices_of, tool_of
 from jackgap.models.scenarios.build_cache import BuildCache
 from jackgap.models.scenarios.decision_names import match_decisions
-from jackgap.models.scenarios.finite_list import ScenarioList, enumeration
+from jackgap.models.scenarios.finite_list import ScenarioList
 from jackgap.models.scenarios.matrices import Matrices
 from jackgap.models.scenarios.program import TabledProgram, build_program, first_stage_differs
 from jackgap.models.scenarios.table import ScenarioTable
@@ -194,7 +195,7 @@ class ScenarioModel(SampledModel):
         origin = " ".join([origin, *self._assumptions])
         shares = given.probabilities / given.probabilities.sum()
         tabled = build_program(table, shares, origin)
-        named = enumeration(tabled.scenarios, shares, given.names)
+        named = Enumeration.named(tabled.scenarios, shares, given.names)
         return replace(tabled.program, warnings=warnings, listed=named), self._matched.families
 
     def _listed_table(self, rows: Any) -> tuple[ScenarioTable, list[str]]:

@@ -87,7 +87,7 @@ def _cause(graphs: Sequence[Graph]) -> str:
     is_odd = _unmatched([c.columns for c in own])
     is_odd_row = _unmatched([c.rows for c in own])
     counts = [int(graph.is_recourse.sum()) for graph in graphs]
-    if counts[0] != sum(counts[1:]):
+    if counts[0] < sum(counts[1:]):
         families = _odd_families(graphs, lambda g: (g.source.columns, g.is_recourse))
         name = _busiest(whole.source.columns, whole.columns, whole.is_recourse, families)
         return (

@@ -9,9 +9,9 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError, TruthUnknownError
 from jackgap.models.base import Optimum
+from jackgap.models.enumeration import Enumeration
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.limits import in_solver_units
-from jackgap.models.linear.randomness import Enumeration
 from jackgap.models.risk import THRESHOLD, MeanCvarMeasure
 from jackgap.models.two_stage.model import TwoStage
 
@@ -146,7 +146,7 @@ class MeanCvarProgram(StochasticProgram):
         with suppress(TruthUnknownError, SolveError):
             if np.isnan(x[:-1]).any():
                 return self._true_problem.best_completion(x)
-            outcomes = self.all_scenarios().outcomes
+            outcomes = self.all_scenarios()
             costs = self._costs(x, outcomes.table)
             return np.append(x[:-1], self.risk.value_at_risk(costs, outcomes.probabilities))
         return None
@@ -168,5 +168,5 @@ class MeanCvarProgram(StochasticProgram):
         return self._true_problem.exact_optimum_from(start)
 
     def exact_value(self, x: Floats) -> float:
-        outcomes = self._true_problem.all_scenarios().outcomes
+        outcomes = self._true_problem.all_scenarios()
         return float(outcomes.probabilities @ self.evaluate(x, outcomes.table))

@@ -18,13 +18,12 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import InputError, NoRecourseError, SolveError, TruthUnknownError, counted
 from jackgap.kernel.loader import why_unavailable
 from jackgap.models.base import Optimum, SampleMean, SolverOptions
+from jackgap.models.enumeration import Enumeration
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.limits import in_solver_units
 from jackgap.models.linear.cvar import with_cvar
 from jackgap.models.linear.program import Program
 from jackgap.models.linear.randomness import (
-    Discrete,
-    Enumeration,
     inverse_transform,
     merge_duplicates,
     subset_weights,
@@ -284,7 +283,7 @@ class TwoStage(StochasticProgram):
         return support(self.program.sources)
 
     def all_scenarios(self) -> Enumeration:
-        return self.program.listed or Enumeration(Discrete(*self._all_scenarios), None)
+        return self.program.listed or Enumeration(*self._all_scenarios)
 
     def exact_optimum(self) -> Optimum:
         scenarios, probabilities = self._all_scenarios
