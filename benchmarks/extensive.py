@@ -145,8 +145,12 @@ def builders():
     print(table(["model", f"seconds at n = {sizes[1]:,}", *header], rows))
 
 
+def on_seeds(solve, **options):
+    return [solve(seed=seed, **options) for seed in range(size(3, 1))]
+
+
 def cvar():
-    """The sample's SAA problem, with the mean and with CVaR at several weights and levels."""
+    """Three SAA problems, with the mean and with CVaR at several weights and levels."""
     rows, n = [], size(1000, 20)
     risks = [
         {},
@@ -155,10 +159,12 @@ def cvar():
     for name in size(("20term", "ssn", "storm", "transship"), ["transship"]):
         solve = partial(jackgap.solve, public_data() / "smps" / name, quiet=True)
         solve(n=20)
-        times = interleaved({k: partial(solve, n=n, **risk) for k, risk in enumerate(risks)}, 1)
+        times = interleaved(
+            {k: partial(on_seeds, solve, n=n, **risk) for k, risk in enumerate(risks)}, 1
+        )
         mean, *others = times.values()
         verdict(f"{name}: mean-CVaR over the mean", max(others) / mean, at_most=2)
-        rows.append([name, f"{mean:.3g}", *(f"{each / mean:.2f}" for each in others)])
+        rows.append([name, f"{mean / size(3, 1):.3g}", *(f"{each / mean:.2f}" for each in others)])
     header = [f"W = {risk['cvar_weight']}, A = {risk['cvar_level']}" for risk in risks[1:]]
     print(table(["problem", "the mean's seconds", *header], rows))
 

@@ -23,7 +23,7 @@ from jackgap.models.convex import solving
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.limits import limited
 from jackgap.models.scenarios.adapters import find_tool
-from jackgap.models.scenarios.model import ScenarioModel
+from jackgap.models.scenarios.model import ScenarioModel, has_list
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.user_errors import explained
 from jackgap.models.user_program import UserProgram, as_program
@@ -53,7 +53,7 @@ def wrap_and_check(source: Any, choices: ModelChoices, texts: Sequence[bytes]) -
         model = source() if callable(source) else source
         if not isinstance(model, Model):
             raise InputError(_not_a_model(model))
-        if isinstance(model, ScenarioModel) and model._list:
+        if has_list(model):
             return _list_model(copy.copy(model), choices)
         program = as_program(model, keeps_names=choices.reading.keeps_names)
     try:

@@ -1,7 +1,9 @@
 """`ExtensiveModel`: a user's two-stage program, from a builder of a sample's extensive form."""
 
+import gc
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,8 @@ from jackgap.models.two_stage.model import TwoStage
 #: The most numbers in an extensive form that the builder is asked for. A larger sample is built in
 #: parts, since a modelling tool takes far more memory than the matrices do.
 PART_SIZE = 300_000
+#: The same for linopy, which keeps arrays, and pays for each call and not for each number.
+LINOPY_PART_SIZE = 5_000_000
 
 
 class ExtensiveModel(ScenarioModel):
@@ -92,6 +96,7 @@ class ExtensiveModel(ScenarioModel):
     _layout: Layout | None = None
     #: The first scenario that was built alone, whose names the others take.
     _template: Matrices | None = None
+    _part_size = PART_SIZE
     _assumptions: Sequence[str] = ()
 
     def _tool_model_of(self, row: Any) -> Any:
@@ -105,13 +110,14 @@ class ExtensiveModel(ScenarioModel):
     def _read(self, model: Any) -> Matrices:
         alone = _read_in_order(model).with_names()
         self._template = self._template or alone
+        self._part_size = LINOPY_PART_SIZE if tool_of(model) == "linopy" else PART_SIZE
         stems = tuple(name.partition("*")[0] for name in self._decisions)
         return _renamed_like(alone, self._template, stems)
 
     def _whole(self, rows: Floats) -> Matrices:
         """Build and read the extensive form of some scenarios."""
         current_limits().check()
-        with LOCK:
+        with LOCK, _without_collection():
             return _read_in_order(self._extensive_form(rows))
 
     def _named(self, whole: Matrices) -> Matrices:
@@ -135,7 +141,7 @@ class ExtensiveModel(ScenarioModel):
 
     def _parts(self, rows: Floats) -> list[Floats]:
         size = self._template.size if self._template else 1
-        return np.array_split(rows, min(len(rows), -(-len(rows) * size // PART_SIZE)))
+        return np.array_split(rows, min(len(rows), -(-len(rows) * size // self._part_size)))
 
     def _by_layout(self, rows: Floats) -> Floats | None:
         """Return the numbers that vary in these scenarios, unless they depart from the layout."""
@@ -177,6 +183,18 @@ class ExtensiveModel(ScenarioModel):
         if self._layout and (values := self._by_layout(rows)) is not None:
             return self._layout.table.with_values(values), warnings
         return ScenarioTable(self._each_proven(rows, probed), self.names), warnings
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Pause the garbage collector, which would visit a growing model's objects again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _read_in_order(model: Any) -> Matrices:

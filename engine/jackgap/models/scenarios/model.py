@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, Self, TypeGuard
 
 import numpy as np
 
@@ -391,3 +391,8 @@ class ScenarioModel(SampledModel):
             return None
         model, scenarios = self._program_of(sample)
         return model.solve(scenarios.mean(axis=0, keepdims=True)).x
+
+
+def has_list(model: object) -> TypeGuard[ScenarioModel]:
+    """Tell whether a model was made by `from_scenarios`."""
+    return isinstance(model, ScenarioModel) and model._list is not None

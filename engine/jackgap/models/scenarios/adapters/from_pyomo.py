@@ -80,9 +80,10 @@ def matrices(model: Any) -> Matrices:
         return pyo.value(terms.constant), columns, terms.linear_coefs
 
     constant, used, values = linear(objectives[0].expr, objectives[0])
-    bodies = [linear(row.body, row) for row in constraints]
+    ranges = [row.to_bounded_expression(True) for row in constraints]
+    bodies = [linear(body, row) for (_, body, _), row in zip(ranges, constraints, strict=True)]
     cost = np.bincount(np.array(used, dtype=int), np.array(values, dtype=float), len(variables))
-    sides = np.array(bounds_of((row.lb, row.ub) for row in constraints))
+    sides = np.array(bounds_of((lower, upper) for lower, _, upper in ranges))
     row_lower, row_upper = sides - [row[0] for row in bodies]
     rows = [k for k, row in enumerate(bodies) for _ in row[1]]
     entries = rows, [k for row in bodies for k in row[1]], [a for row in bodies for a in row[2]]

@@ -6,27 +6,28 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.models.linear.program import Program
-from jackgap.models.two_stage.decomposition.cvar_subproblems import CvarSubproblems
+from jackgap.models.two_stage.decomposition.cvar_oracle import CvarObjective
 from jackgap.models.two_stage.decomposition.subproblems import Subproblems, UndecidedError
-
-
-def subproblems_of(program: Program, scenarios: Floats) -> Subproblems | CvarSubproblems:
-    return (CvarSubproblems if program.risk_aversion else Subproblems)(program, scenarios)
 
 
 def gradients_by_bunching(program: Program, scenarios: Floats, x: Floats) -> Floats | None:
     """Return a subgradient of each scenario's objective, in the program's own sense, or None."""
-    members, subproblems = np.arange(len(scenarios)), subproblems_of(program, scenarios)
+    risk = CvarObjective(program) if program.risk_aversion else None
+    members, neutral = np.arange(len(scenarios)), risk.neutral if risk else program
+    subproblems = Subproblems(neutral, scenarios)
     with suppress(UndecidedError):
-        if np.isfinite(subproblems.objectives(x, members)).all():
-            return program.sign * subproblems.slopes(members)
+        if np.isfinite(costs := subproblems.objectives(x[: neutral.first_columns], members)).all():
+            slopes = subproblems.slopes(members)
+            return program.sign * (risk.subgradients(x, costs, slopes) if risk else slopes)
     return None
 
 
 def evaluate_by_bunching(program: Program, scenarios: Floats, x: Floats) -> Floats:
     """Return each scenario's objective, in the program's own sense; not finite if in any doubt."""
-    members = np.arange(len(scenarios))
+    risk = CvarObjective(program) if program.risk_aversion else None
+    members, neutral = np.arange(len(scenarios)), risk.neutral if risk else program
     try:
-        return program.sign * subproblems_of(program, scenarios).objectives(x, members)
+        costs = Subproblems(neutral, scenarios).objectives(x[: neutral.first_columns], members)
     except UndecidedError:
         return np.full(len(scenarios), np.nan)
+    return program.sign * (risk.values(x, costs) if risk else costs)

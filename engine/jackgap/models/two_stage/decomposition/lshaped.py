@@ -17,6 +17,7 @@ from jackgap.models.highs import Status, no_optimum
 from jackgap.models.linear.program import Program
 from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
+from jackgap.models.two_stage.decomposition.cvar_oracle import CvarOracle
 from jackgap.models.two_stage.decomposition.master import MasterProblem
 from jackgap.models.two_stage.decomposition.oracle import CutOracle, TrialPoint
 from jackgap.models.two_stage.decomposition.subproblems import UndecidedError
@@ -35,7 +36,7 @@ class Decomposition:
 
     def __init__(self, program: Program, scenarios: Floats) -> None:
         self._program, self._scenarios = program, scenarios
-        self.oracle = CutOracle(program, scenarios)
+        self.oracle = (CvarOracle if program.risk_aversion else CutOracle)(program, scenarios)
         self._start: TrialPoint | None = None
         #: The first problem's radius, times the root of the number of its scenarios.
         self._unit_radius = 0.0
@@ -72,7 +73,7 @@ class Decomposition:
 
     def _region(self, weights: Floats, start: TrialPoint, radius: float) -> TrustRegion:
         cuts = self.oracle.cuts, self.oracle.feasibility_cuts
-        master = MasterProblem(self._program, weights, *cuts)
+        master = MasterProblem(self._program, weights, *cuts, self.oracle.widths)
         return TrustRegion(self.oracle, master, start, radius)
 
     def _find_start(self, weights: Floats) -> tuple[TrialPoint, float]:
@@ -85,7 +86,7 @@ class Decomposition:
         while sizes[0] >= 2 * SMALLEST_SUBSAMPLE:
             sizes.insert(0, sizes[0] // GROWTH)
         start = self._start or self.oracle.new_point(self._first_guess(order[: min(2, sizes[0])]))
-        radius = 0.3 * max(np.abs(start.x).mean(), 1e-3)
+        radius = 0.3 * max(np.abs(self.oracle.decisions(start.x)).mean(), 1e-3)
         for size in sizes[:-1]:
             report(SolverProgress(f"finding a start from {size:,} of {sizes[-1]:,} scenarios"))
             subsample = np.zeros(len(weights))
@@ -94,7 +95,7 @@ class Decomposition:
             # So few scenarios may be unbounded where more are not.
             if not region.solve_roughly():
                 continue
-            moved = math.sqrt(np.mean((region.centre.x - start.x) ** 2))
+            moved = math.sqrt(np.mean(self.oracle.decisions(region.centre.x - start.x) ** 2))
             start, radius = region.centre, min(region.radius, max(moved / 2, radius / 8))
         return start, radius
 

@@ -38,13 +38,19 @@ class MasterProblem:
     """Minimises the cutting-plane model of one SAA problem over the first stage.
 
     The optimality ``cuts`` lie below their scenarios' objectives. The ``feasibility_cuts`` are at
-    most 0 wherever their scenarios have a recourse.
+    most 0 wherever their scenarios have a recourse. A trust region reaches ``widths`` times its
+    radius in each variable.
     """
 
     def __init__(
-        self, program: Program, weights: Floats, cuts: CutPool, feasibility_cuts: CutPool
+        self,
+        program: Program,
+        weights: Floats,
+        cuts: CutPool,
+        feasibility_cuts: CutPool,
+        widths: Floats,
     ) -> None:
-        self._program, self.weights = program, weights
+        self._program, self.weights, self._widths = program, weights, widths
         self._cuts, self._feasibility_cuts = cuts, feasibility_cuts
         self._rows, n1 = first_stage_rows(program), program.first_columns
         self._bounds = Polyhedron(np.eye(n1), program.lower.base[:n1], program.upper.base[:n1])
@@ -96,7 +102,8 @@ class MasterProblem:
         is_top = np.diff(self._cuts.owners[used], prepend=-1) > 0
         tops, groups = used[is_top], is_top.cumsum() - 1
         weights = self.weights[self._cuts.owners[tops]]
-        slopes = radius * (self._cuts.slopes[used] - self._cuts.slopes[tops[groups]])
+        radii = radius * self._widths
+        slopes = radii * (self._cuts.slopes[used] - self._cuts.slopes[tops[groups]])
         below, most = levels[tops[groups]] - levels[used], np.abs(slopes).sum(axis=1)
         likely = np.sqrt(np.einsum("ij,ij->i", slopes, slopes))
         reach = np.where(self._cuts.last_active[used] >= since, most, likely)
@@ -104,7 +111,7 @@ class MasterProblem:
         is_kinked = np.bincount(groups, is_kept) > 1
         inside = is_kept & is_kinked[groups]
         problem = PiecewiseLinear(
-            radius * weights @ self._cuts.slopes[tops],
+            radius * weights @ self._cuts.slopes[tops] * self._widths,
             *(slopes[inside], -below[inside], (is_kinked.cumsum() - 1)[groups[inside]]),
             weights[is_kinked],
             *self._constraints(centre, radius),
@@ -113,7 +120,7 @@ class MasterProblem:
             return None
         shares = np.ones(len(used))
         shares[inside] = answer.shares
-        x = np.clip(centre + radius * answer.d, self._bounds.lower, self._bounds.upper)
+        x = np.clip(centre + radii * answer.d, self._bounds.lower, self._bounds.upper)
         value = float(weights @ levels[tops]) + answer.value
         return Proposal(x, value, value - answer.gap, used[is_kept], shares[is_kept])
 
@@ -123,14 +130,15 @@ class MasterProblem:
         They are inequalities with their lower sides, and then equations with their targets.
         """
         identity, lower, upper = self._bounds
-        box = Polyhedron(identity, lower.clip(centre - radius), upper.clip(None, centre + radius))
+        radii = radius * self._widths
+        box = Polyhedron(identity, lower.clip(centre - radii), upper.clip(None, centre + radii))
         dense = self._rows._replace(matrix=self._rows.matrix.toarray())
         regions = (box, dense, self._induced_constraints)
         matrix, lower, upper = map(np.concatenate, zip(*regions, strict=True))
-        sizes = np.abs(matrix).sum(axis=1)
+        sizes = np.abs(matrix * self._widths).sum(axis=1)
         matrix, lower, upper, sizes = (array[sizes > 0] for array in (matrix, lower, upper, sizes))
         lower, upper = ((side - matrix @ centre) / (radius * sizes) for side in (lower, upper))
-        matrix, is_equation = matrix / sizes[:, None], lower == upper
+        matrix, is_equation = matrix * self._widths / sizes[:, None], lower == upper
         from_below, from_above = (~is_equation & (room < 1.001) for room in (-lower, upper))
         rows = np.vstack([matrix[from_below], -matrix[from_above]])
         sides = np.append(lower[from_below], -upper[from_above])

@@ -6,9 +6,8 @@ import numpy as np
 
 from jackgap.arrays import Floats, Indices
 from jackgap.models.linear.program import Program
-from jackgap.models.two_stage.decomposition.bunching import subproblems_of
 from jackgap.models.two_stage.decomposition.cuts import CutPool
-from jackgap.models.two_stage.decomposition.subproblems import UndecidedError
+from jackgap.models.two_stage.decomposition.subproblems import Subproblems, UndecidedError
 from jackgap.precision import solver_error
 
 #: The distance between the bounds at which a solve ends, relative to max(1, |value|).
@@ -30,11 +29,13 @@ class CutOracle:
     """Solves the subproblems at trial points, and adds the cuts that are new to its pools."""
 
     def __init__(self, program: Program, scenarios: Floats) -> None:
-        self.subproblems, self._count = subproblems_of(program, scenarios), len(scenarios)
+        self.subproblems, self._count = Subproblems(program, scenarios), len(scenarios)
         #: The optimality cuts, and the feasibility cuts.
         self.cuts, self.feasibility_cuts = (CutPool(program.first_columns) for _ in range(2))
         #: The share of the scenarios last solved that gave a new cut of either kind.
         self.new_cut_share = 1.0
+        #: How far a trust region reaches in each variable, as a multiple of its radius.
+        self.widths = np.ones(program.first_columns)
 
     def new_point(self, x: Floats) -> TrialPoint:
         return TrialPoint(x, np.full(self._count, np.nan))
@@ -45,6 +46,14 @@ class CutOracle:
         if len(unknown := members[np.isnan(point.values[members])]):
             self._solve(point, unknown)
         return float(weights[members] @ point.values[members])
+
+    def improved(self, point: TrialPoint, weights: Floats) -> TrialPoint:
+        """Return a point that is at least as good, and that needs no further solve."""
+        return point
+
+    def decisions(self, x: Floats) -> Floats:
+        """Return the entries of ``x`` that are on the scale of a trust region's radius."""
+        return x
 
     def _solve(self, point: TrialPoint, members: Indices) -> None:
         """Solve these scenarios at the point, and add a cut for each that its cuts underrate."""
@@ -57,7 +66,8 @@ class CutOracle:
         levels[feasible] = values - solver_error(1e-3 * TOLERANCE, values)
         self.cuts.mark_active(point.x, levels)
         owners = feasible[expected < levels[feasible]]
-        self.cuts.add(*self.subproblems.cuts(point.x, owners))
+        slopes = self.subproblems.slopes(owners)
+        self.cuts.add(owners, slopes, point.values[owners] - slopes @ point.x)
         if new := self.subproblems.feasibility_cuts:
             slopes, constants = map(np.array, zip(*new.values(), strict=True))
             self.feasibility_cuts.add(np.array(list(new)), slopes, constants)

@@ -108,11 +108,6 @@ class Subproblems:
         costs[:, p.cost.positions[is_first]] = random_costs
         return p.sign * costs - self._combine_rows(self._duals[members], members, n1)
 
-    def cuts(self, x: Floats, members: Indices) -> tuple[Indices, Floats, Floats]:
-        """Return the owners, slopes and constants of cuts at ``x``, the point of the last solve."""
-        slopes = self.slopes(members)
-        return members, slopes, self._values[members] - slopes @ x
-
     def _combine_rows(self, multipliers: Floats, members: Indices, width: int) -> Floats:
         """Sum each member's rows times its multipliers, in the first ``width`` columns."""
         sums, (rows, columns) = multipliers @ self._matrix[:, :width], self._random_entries

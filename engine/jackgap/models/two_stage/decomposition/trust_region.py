@@ -62,6 +62,7 @@ class TrustRegion:
                 is_infeasible = master.nearest(self.centre.x, INFEASIBLE_MARGIN) is None
                 raise UndecidedError(Status.kInfeasible if is_infeasible else None)
             self.centre = oracle.new_point(x)
+        self.centre = oracle.improved(self.centre, master.weights)
 
     @property
     def value(self) -> float:
@@ -147,7 +148,7 @@ class TrustRegion:
         return proposal
 
     def _step_length(self, proposal: Proposal) -> float:
-        return float(np.abs(proposal.x - self.centre.x).max())
+        return float(np.abs((proposal.x - self.centre.x) / self._oracle.widths).max())
 
     def _is_on_boundary(self, proposal: Proposal) -> bool:
         return self._step_length(proposal) > 0.9 * self.radius
@@ -163,10 +164,11 @@ class TrustRegion:
             self.radius = max(self._step_length(proposal), self.radius / 8) / 2
             self._failed_prediction = math.inf
             return
-        trial = self._oracle.new_point(proposal.x)
+        is_on_boundary = self._is_on_boundary(proposal)
+        trial = self._oracle.improved(self._oracle.new_point(proposal.x), self._master.weights)
         ratio = (self.value - self._oracle.value(trial, self._master.weights)) / predicted
         self._failed_prediction = predicted if -math.inf < ratio < -0.5 else math.inf
         if ratio > 1e-4:
-            if self._is_on_boundary(proposal) and ratio > 0.5:
+            if is_on_boundary and ratio > 0.5:
                 self.radius *= 4 if ratio > 0.8 else 2
             self.centre, self._since = trial, self._oracle.cuts.evaluations
