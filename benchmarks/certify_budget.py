@@ -2,7 +2,7 @@
 
     python benchmarks/certify_budget.py [time] [tightness] [threads]
 
-It takes about twenty minutes on two idle cores.
+It takes about half an hour on two idle cores.
 """
 
 import sys
@@ -12,12 +12,12 @@ from contextlib import contextmanager
 from distributed import Client
 
 import jackgap
-from harness import machine, public_data, size, table, verdict
+from harness import QUICK, machine, public_data, size, table, verdict
 
 INTEGER = ("sslp_10_50_2000", "sizes10", "sslp_15_45_15", "smkp_1", "dcap233_500")
 LINEAR = ("ssn", "20term", "storm", "lgsc")
 #: About the n of ten replications that take a second, from which trial and error starts.
-FIRST_GUESS = {"ssn": 6, "20term": 7, "storm": 12, "lgsc": 6}
+FIRST_GUESS = {"ssn": 12, "20term": 25, "storm": 40, "lgsc": 10}
 ZEROS = {"candidate": [0] * 50, "by_position": True, "quiet": True}
 
 
@@ -103,14 +103,20 @@ def hand_set(folder, options, seconds, n, client):
     """
     options = options | {"r": 10, "sampling": "varied-lhs", "estimators": "mrp", "client": client}
     bounds = []
-    for seed in range(size(1 if seconds > 10 else 2, 1)):
+    while len(bounds) < runs_of(seconds):
         began = time.perf_counter()
-        upper = jackgap.assess(folder, **options, n=n, seed=100 + seed).upper
+        upper = jackgap.assess(folder, **options, n=n, seed=100 + len(bounds)).upper
         spare = seconds / (time.perf_counter() - began)
-        # It is credited with the bound that a run of just the right length would have had.
-        bounds.append(upper / spare**0.8)
-        n, last = max(4, round(n * spare**0.9)), n
-    return sum(bounds) / len(bounds), last
+        # A run of the wrong length only tells the next what n to try.
+        if QUICK or 1 / 1.25 <= spare <= 1.25:
+            bounds.append(upper)
+        else:
+            n = max(4, round(n * spare))
+    return sum(bounds) / len(bounds), n
+
+
+def runs_of(seconds):
+    return size(1 if seconds > 10 else 3, 1)
 
 
 def tightness():
@@ -119,7 +125,7 @@ def tightness():
         for name in size(LINEAR, ["20term"]):
             options = candidate_of(folder := public_data() / "smps" / name) | {"quiet": True}
             for seconds in size((10, 60), (2,)):
-                seeds = range(size(1 if seconds > 10 else 2, 1))
+                seeds = range(runs_of(seconds))
                 own = [
                     jackgap.certify(folder, **options, time=seconds, seed=k, client=two)
                     for k in seeds

@@ -37,6 +37,9 @@ SMALLER = 1.5
 LEAST_USE = 0.8
 #: The control variate is used if it promises at most this share of the plain excess.
 WORTHWHILE = 0.7
+#: The same without idle threads. It then takes its time from the samples, whose bias often falls
+#: faster than is forecast.
+WORTHWHILE_ON_FEW = 0.3
 #: Until a round has measured it, it is taken to leave this share of the bias even with endless
 #: gradients, and its replications to cost this many plain ones.
 FIRST_RESIDUAL, FIRST_COST = 0.1, 2.2
@@ -215,7 +218,8 @@ class Forecaster:
             return False
         plain = self.plain_design(seconds, least_r, error_rate)
         controlled = self.controlled_design(seconds, least_r, error_rate)
-        return bool(plain and controlled and controlled.excess < WORTHWHILE * plain.excess)
+        share = WORTHWHILE if self._executor.threads > least_r else WORTHWHILE_ON_FEW
+        return bool(plain and controlled and controlled.excess < share * plain.excess)
 
     @property
     def has_tried_control(self) -> bool:

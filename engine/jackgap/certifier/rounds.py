@@ -173,6 +173,7 @@ class Rounds:
         schedule, request, design = self._schedule, self._request, Design(**plan.design or {})
         x = np.array(found.x) if found else request.candidate
         assert x is not None
+        began = self._executor.now()
         log, run = self._run(plan, design, x, found)
         if log.failure:
             # A candidate without recourse has no finite gap, so no error rate was at stake.
@@ -194,7 +195,7 @@ class Rounds:
         best = schedule.best
         if not found and self._model.evaluates_exactly:
             self._publish(sampled_bounds(self._model, best, self._test), ends_round=False)
-            self._compare(plan, design, x, solution)
+            self._compare(plan, design, x, solution, self._executor.now() - began)
         self._publish(bounds := sampled_bounds(self._model, best, self._test))
         is_within = bounds.is_within(request.tolerance, self._model.certainty_equivalent)
         return is_within is not None and best.design.scenarios >= LEAST_SETTLING_SCENARIOS
@@ -251,7 +252,12 @@ class Rounds:
         return RunLog(cost and list(cost), merged and list(merged), stopped, distinct)
 
     def _compare(
-        self, plan: RoundPlan, design: Design, x: Floats, solution: SampleSolution | None
+        self,
+        plan: RoundPlan,
+        design: Design,
+        x: Floats,
+        solution: SampleSolution | None,
+        seconds_run: float,
     ) -> None:
         """Test a solution against the candidate, in what is left of the round."""
         executor, challenger, seed = self._executor, self._challenger, self._request.seed
@@ -261,7 +267,8 @@ class Rounds:
             least = self._schedule.lower_share(design) * max(design.seconds, now / 2)
             left = plan.end * self._request.seconds - now
             # After a last run that has ended far too soon, the rest is for another.
-            takes_rest = plan.end == LAST_END and left < 2 * now and design.n <= LARGEST_SAMPLE / 2
+            is_too_soon = left > 2 * now or left > 3 * seconds_run
+            takes_rest = plan.end == LAST_END and not is_too_soon and design.n <= LARGEST_SAMPLE / 2
             seconds = min(
                 max(least, left if takes_rest else min(left, 2 * least)), (executor.hard - now) / 2
             )

@@ -31,6 +31,8 @@ FIRST_ANSWER_END = 0.3
 #: In the last round, solves are stopped at this share of the time. Work that cannot be is given up
 #: at the next, or so many seconds after the budget if that is later.
 SOFT_END, HARD_END, LEAST_GRACE = 1.1, 1.2, 0.5
+#: A stopped decomposition proves little. With an answer in hand, it goes on until this share.
+LINEAR_SOFT_END = 1.17
 #: An early round's solves are stopped once it has taken this many times its time.
 EARLY_PATIENCE = 1.5
 #: A round needs this share of the time to its end. Until there is an answer, it gets that at least.
@@ -242,6 +244,8 @@ class Schedule:
         if is_last:
             kept = self.lower_share(design) * (deadline - now())
             soft = max(SOFT_END * request.seconds - kept, now() + seconds)
+            if self.best and not self._model.integer_names:
+                soft = max(soft, LINEAR_SOFT_END * request.seconds)
         seed = request.seed if is_last and self.end < LAST_END else self._seed(FOR_THE_RUN)
         later_share = min(later.excess / design.excess, 1.0)
         return RoundPlan(end, "run", error_rate, asdict(design), seed, soft, None, later_share)
