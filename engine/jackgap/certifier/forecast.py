@@ -37,9 +37,6 @@ SMALLER = 1.5
 LEAST_USE = 0.8
 #: The control variate is used if it promises at most this share of the plain excess.
 WORTHWHILE = 0.7
-#: The same without idle threads. It then takes its time from the samples, whose bias often falls
-#: faster than is forecast.
-WORTHWHILE_ON_FEW = 0.3
 #: Until a round has measured it, it is taken to leave this share of the bias even with endless
 #: gradients, and its replications to cost this many plain ones.
 FIRST_RESIDUAL, FIRST_COST = 0.1, 2.2
@@ -190,11 +187,13 @@ class Forecaster:
 
         Its solves are timed only if, with the cost of its gradients known, it ``is_worth`` having.
         """
-        # Where solving is no dearer than evaluating, only idle threads can make it pay.
-        has_chance = self._executor.threads > least_r or not self._model.has_linear_cost
+        # Where a solve costs only some evaluations, as by decomposition, it needs idle threads.
+        model = self._model
+        is_cheap = model.has_linear_cost or (model.is_two_stage and model.is_convex)
+        has_chance = self._executor.threads > least_r or not is_cheap
         if not (self._may_control and has_chance and self.trend.bias > self.trend.gap / 4):
             return
-        model, scheme, waves = self._model, self.scheme, self._waves(least_r)
+        scheme, waves = self.scheme, self._waves(least_r)
         try:
             if not self._gradients.timings:
                 self._executor.warm_up(WarmUpTask(model, scheme, LEAST_SIZE, 0, candidate=x))
@@ -218,8 +217,7 @@ class Forecaster:
             return False
         plain = self.plain_design(seconds, least_r, error_rate)
         controlled = self.controlled_design(seconds, least_r, error_rate)
-        share = WORTHWHILE if self._executor.threads > least_r else WORTHWHILE_ON_FEW
-        return bool(plain and controlled and controlled.excess < share * plain.excess)
+        return bool(plain and controlled and controlled.excess < WORTHWHILE * plain.excess)
 
     @property
     def has_tried_control(self) -> bool:

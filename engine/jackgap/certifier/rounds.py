@@ -38,6 +38,8 @@ from jackgap.precision import resolution
 from jackgap.replication.pacing import TIMING_COLUMNS
 from jackgap.store.journal import Journal
 
+#: A last run has ended too soon if this many times its length is left, which suits a larger one.
+TOO_SOON = 2.4
 #: The layout of the steps in the journal.
 JOURNAL_VERSION = 2
 #: An early round with fewer scenarios could settle a tolerance for want of having met a rare event.
@@ -267,7 +269,7 @@ class Rounds:
             least = self._schedule.lower_share(design) * max(design.seconds, now / 2)
             left = plan.end * self._request.seconds - now
             # After a last run that has ended far too soon, the rest is for another.
-            is_too_soon = left > 2 * now or left > 3 * seconds_run
+            is_too_soon = left > TOO_SOON * seconds_run
             takes_rest = plan.end == LAST_END and not is_too_soon and design.n <= LARGEST_SAMPLE / 2
             seconds = min(
                 max(least, left if takes_rest else min(left, 2 * least)), (executor.hard - now) / 2
