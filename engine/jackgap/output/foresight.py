@@ -4,6 +4,8 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from jackgap.output.digits import ABSENT, percent, rounded_outwards, short, significant
 from jackgap.output.document import Chart, ReportTable
 from jackgap.output.drawing import COLOURS
@@ -13,8 +15,14 @@ from jackgap.results import Certificate, ScenarioCosts
 
 #: A longer list is drawn as distributions, and not scenario by scenario.
 MOST_DRAWN = 30
-#: The colour and the marker of each column.
-STYLES = {"candidate": (COLOURS[1], "s"), "best": (COLOURS[0], "o"), "foresight": ("#333333", "|")}
+#: The probability at each end of a distribution that may lie outside the figure.
+UNDRAWN = 0.001
+#: The colour, the marker and its size for each column.
+STYLES = {
+    "candidate": (COLOURS[1], "s", 10),
+    "best": (COLOURS[0], "o", 7),
+    "foresight": ("#333333", "|", 14),
+}
 
 
 def evpi_sentence(result: Certificate) -> str:
@@ -65,7 +73,7 @@ def scenario_table(result: Certificate) -> ReportTable:
 def scenario_chart(result: Certificate) -> Chart:
     """Plot what `scenario_table` holds."""
     if (count := len(result.scenarios)) > MOST_DRAWN:
-        caption = "The distribution of the objective over the scenarios."
+        caption = "The distribution of the objective over the scenarios, but for its extremes."
         return Chart("scenarios", caption, partial(_draw_distributions, result))
     caption = "The objective in each scenario, whose probability is in brackets."
     return Chart("scenarios", caption, partial(_draw_each, result), (6.5, 1.4 + 0.25 * count))
@@ -73,23 +81,30 @@ def scenario_chart(result: Certificate) -> Chart:
 
 def _draw_each(result: Certificate, figure: Any) -> None:
     axes, scenarios = figure.subplots(), result.scenarios
-    for size, (key, label) in zip((10, 7, 14), _labels(result).items(), strict=False):
-        colour, marker = STYLES[key]
+    for key, label in _labels(result).items():
+        colour, marker, size = STYLES[key]
         values = [getattr(each, key) for each in scenarios]
-        style = {"color": colour, "markersize": 14 if marker == "|" else size, "markeredgewidth": 2}
+        style = {"color": colour, "markersize": size, "markeredgewidth": 2}
         axes.plot(values, range(len(values)), marker, label=label, **style)
     names = [f"{printable(each.name)[:30]} ({short(each.probability, 2)})" for each in scenarios]
     axes.set_yticks(range(len(names)), names)
     axes.set(xlabel="objective", ylim=(len(names) - 0.5, -0.5))
+    axes.xaxis.set_major_formatter("{x:,.10g}")
     figure.legend(loc="outside upper center", ncols=3)
 
 
 def _draw_distributions(result: Certificate, figure: Any) -> None:
-    axes = figure.subplots()
+    axes, ends = figure.subplots(), list[float]()
     for key, label in _labels(result).items():
         known = [each for each in result.scenarios if getattr(each, key) is not None]
         if values := [getattr(each, key) for each in known]:
             weights = [each.probability for each in known]
             axes.ecdf(values, weights, color=STYLES[key][0], label=label)
-    axes.set(xlabel="objective", ylabel="probability of at most this")
+            order = np.argsort(values)
+            shares = np.cumsum(np.take(weights, order)) / sum(weights)
+            ends += np.take(values, order)[np.searchsorted(shares, [UNDRAWN, 1 - UNDRAWN])].tolist()
+    margin = (max(ends) - min(ends)) / 20 or 1.0
+    axes.set(xlabel="objective", xlim=(min(ends) - margin, max(ends) + margin))
+    axes.set(ylabel="probability of at most this", ylim=(-0.02, 1.02))
+    axes.xaxis.set_major_formatter("{x:,.10g}")
     figure.legend(loc="outside upper center", ncols=3)
