@@ -114,7 +114,9 @@ def certify(model: ModelSource, **options: Unpack[CertifyOptions]) -> Certificat
         settings.refuse(["by_position"], "needs a --candidate")
     if settings["save"]:
         _check_save(settings["save"], model, settings)
-    return run_certify(model, settings, read_model_and_candidate(model, settings))
+    # Only `assess` needs to keep a CVaR's threshold, so that it can repeat a bound.
+    loaded = read_model_and_candidate(model, settings, keeps_threshold=False)
+    return run_certify(model, settings, loaded)
 
 
 def run_certify(source: Any, settings: Settings, loaded: ModelAndCandidate) -> Certificate:

@@ -42,7 +42,9 @@ class ModelAndCandidate(NamedTuple):
     is_fitted: bool = False
 
 
-def read_model_and_candidate(source: Any, settings: Settings) -> ModelAndCandidate:
+def read_model_and_candidate(
+    source: Any, settings: Settings, *, keeps_threshold: bool = True
+) -> ModelAndCandidate:
     """Build the model and read the candidate, in the way that a store in ``out`` first did."""
     choices = settings.pick(ModelChoices)
 
@@ -55,6 +57,7 @@ def read_model_and_candidate(source: Any, settings: Settings) -> ModelAndCandida
     bagging.keep_drawn_sample(model, (r.plan for r in records if r.command == "assess"))
     if (given := settings["candidate"]) is not None:
         keywords = {"by_position": settings["by_position"], "repairs_recourse": not old_hashes}
+        keywords["keeps_threshold"] = keeps_threshold
         stored, file = stored_candidate(settings["out"])
         try:
             return ModelAndCandidate(

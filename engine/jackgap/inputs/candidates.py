@@ -26,6 +26,10 @@ from jackgap.replication.sampling import draw
 from jackgap.replication.schemes import IID, LHS
 from jackgap.results import MEAN_VALUE
 
+GIVEN_THRESHOLD = (
+    f"The figures are for the candidate with its own {THRESHOLD}. If that comes from another level "
+    "or model, they are too large: leave it out, and it is set at its best."
+)
 #: A name may hold commas and equals signs, as x[1,2] does; a value cannot.
 ASSIGNMENT = re.compile(r"\s*(.+?)\s*=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(%?)\s*(?:[,;]\s*|$)")
 
@@ -47,11 +51,13 @@ def read_candidate(
     by_position: bool,
     repairs_recourse: bool = True,
     stored: Floats | None = None,
+    keeps_threshold: bool = True,
 ) -> Candidate:
     """Read the user's candidate, and have the model check and repair it.
 
     Unless it ``repairs_recourse``, a whole candidate is repaired for the first stage alone. If it
-    is the one that is ``stored``, the variables that it omits keep their values from there.
+    is the one that is ``stored``, the variables that it omits keep their values from there. The
+    threshold of --cvar-weight counts as omitted, unless it ``keeps_threshold``.
     """
     noun = "decision" if model.unnamed_value is None else "asset"
     others = model.recourse_names, model.optional_names, model.integer_names
@@ -64,6 +70,10 @@ def read_candidate(
         x = _read_by_position(given, len(model.risk_neutral.names), len(model.names))
     else:
         x = read_vector(given, known, model.unnamed_value, "--candidate", model.decision_families)
+    if model.risk and not keeps_threshold:
+        x[-1] = np.nan
+    elif model.risk and not np.isnan(x[-1]):
+        known.warnings.append(GIVEN_THRESHOLD)
     is_omitted = np.isnan(x)
     with explained(InputError):
         check = model.checked_candidate if repairs_recourse or is_omitted.any() else model.feasible

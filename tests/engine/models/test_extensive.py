@@ -59,7 +59,7 @@ def test_every_form_of_a_random_problem_has_one_optimum(seed, tmp_path):
 def test_a_random_problem_with_a_coupling_is_refused_by_its_cause(seed, coupling):
     problem = Problem(100 * seed + len(coupling))
     whole = problem.builder(TOOLS[seed % 3], coupling)
-    model = ExtensiveModel.from_scenarios(problem.scenarios, whole, problem.names)
+    model = ExtensiveModel.from_scenarios(problem.scenarios, whole, problem.names, "probability")
     with pytest.raises(InputError, match=COUPLINGS[coupling]):
         optimum_of(model)
 
@@ -98,6 +98,15 @@ def with_limit_if_large(pyo, m, demands):
         with_limit(pyo, m, demands)
 
 
+def with_outliers_excused(pyo, m, demands):
+    for k in np.argsort(demands)[len(demands) - len(demands) // 50 :]:
+        m.meet[k].set_value(m.cap + m.short[k] >= 0)
+
+
+def with_reserve_on_the_peak(pyo, m, demands):
+    m.reserve = pyo.Constraint(expr=m.cap >= max(demands) / 2)
+
+
 def with_rare_link(pyo, m, demands):
     for k in np.flatnonzero(np.asarray(demands[1:]) // 1 == 41):
         m.meet[k + 1].set_value(m.cap + m.short[k + 1] + m.short[k] >= demands[k + 1])
@@ -109,6 +118,8 @@ def with_rare_link(pyo, m, demands):
         (with_cvar, "share the variable 'level'.*add it to the decisions"),
         (with_limit, "'emit' ties scenarios together"),
         (with_limit_if_large, "'emit' ties scenarios together"),
+        (with_outliers_excused, r"'meet\[0\]' depends on more than one scenario: among 300"),
+        (with_reserve_on_the_peak, "'reserve' depends on more than one scenario"),
         (with_rare_link, r"'meet\[\d+\]' depends on more than one scenario"),
     ],
 )
@@ -147,6 +158,8 @@ YEARS = [Year("wet", 40), Year("usual", 70), Year("dry", 100)]
 
 
 def of_years(scenarios):
+    if hasattr(scenarios, "columns"):
+        return capacity(scenarios["demand"].tolist())
     return capacity([getattr(year, "demand", year) for year in scenarios])
 
 
@@ -160,11 +173,12 @@ def lists():
         (iter(YEARS), by_name),
         ({"wet": 40, "usual": 70, "dry": 100}, np.array([0.5, 0.3, 0.2])),
         (frame, pd.Series(by_name)),
+        (frame.assign(share=[0.5, 0.3, 0.2]), "share"),
         ([*YEARS, Year("never", 900)], [0.5, 0.3, 0.2, 0]),
     ]
 
 
-@pytest.mark.parametrize("k", range(5))
+@pytest.mark.parametrize("k", range(6))
 def test_a_list_of_any_objects_gives_exact_gaps_and_each_scenario_s_costs(k):
     scenarios, probabilities = lists()[k]
     model = ExtensiveModel.from_scenarios(scenarios, of_years, "cap", probabilities)
@@ -178,6 +192,21 @@ def test_a_list_of_any_objects_gives_exact_gaps_and_each_scenario_s_costs(k):
     )
 
 
+def test_a_list_is_refused_if_only_its_whole_shows_the_fault():
+    build = partial(capacity, fault=with_outliers_excused)
+    with pytest.raises(InputError, match="more than one scenario: among 60"):
+        optimum_of(ExtensiveModel.from_scenarios(range(1, 61), build, "cap"))
+
+
+def test_in_a_list_a_limit_on_the_decisions_may_depend_on_the_scenario():
+    def with_reserve(pyo, m, demands):
+        m.reserve = pyo.Constraint(range(len(demands)), rule=lambda m, k: m.cap >= 0.9 * demands[k])
+
+    build = partial(capacity, fault=with_reserve)
+    model = ExtensiveModel.from_scenarios([40, 70, 100], build, "cap", [0.5, 0.3, 0.2])
+    assert optimum_of(model) == pytest.approx(3 * 90 + 0.2 * 10 * 10)
+
+
 def test_each_scenario_of_a_list_is_built_once():
     built = []
     model = ScenarioModel.from_scenarios(YEARS, lambda y: built.append(y) or of_years([y]), "cap")
@@ -189,6 +218,8 @@ def test_each_scenario_of_a_list_is_built_once():
     ("scenarios", "probabilities", "message"),
     [
         ([], None, "is empty"),
+        ([{"prob": 0.4}, {"prob": 0.6}], None, "probabilities='prob'"),
+        ([{"prob": 0.4}, {}], "prob", "not every scenario has"),
         ({1, 2}, None, "is a set"),
         ([1, 2], [1], "2 scenarios, and 1 probabilities"),
         ([1, 2], [2, 3], "sum to 5, not to 1"),

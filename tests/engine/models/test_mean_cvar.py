@@ -61,6 +61,14 @@ def test_the_farmer_has_the_textbook_values():
     assert "value of perfect information is 7,016" in str(found).replace("7016", "7,016")
 
 
+def test_a_threshold_from_another_level_is_set_again_or_warned_of():
+    risk = {"cvar_weight": 0.5, "cvar_level": 0.2}
+    best = jackgap.solve("farmer", exact=True, quiet=True, **risk).solution
+    stale = {"candidate": best | {"(value at risk)": 0}} | risk | HERE
+    assert jackgap.certify("farmer", **stale).upper == pytest.approx(0, abs=1e-4)
+    assert any("its own (value" in text for text in jackgap.assess("farmer", **stale).warnings)
+
+
 def test_the_report_has_the_table_and_the_figure_and_the_store_keeps_them(tmp_path):
     options = {"candidate": "mean-value", "out": tmp_path} | HERE
     assert jackgap.certify("farmer", **options).evpi is None

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from jackgap.arrays import Floats
+from jackgap.arrays import Floats, extreme_rows
+from jackgap.errors import InputError
 from jackgap.models.limits import current_limits
 from jackgap.models.scenarios.adapters import check_against_tool, matrices_of, tool_of
 from jackgap.models.scenarios.layout import Layout
 from jackgap.models.scenarios.matrices import Matrices
 from jackgap.models.scenarios.model import LOCK, PROBED, ScenarioModel
-from jackgap.models.scenarios.separability import prove_mean
+from jackgap.models.scenarios.separability import OWN_DATA, prove_mean
 from jackgap.models.scenarios.table import ScenarioTable
 from jackgap.models.two_stage.model import TwoStage
 
@@ -23,6 +24,8 @@ from jackgap.models.two_stage.model import TwoStage
 PART_SIZE = 300_000
 #: The same for linopy, which keeps arrays, and pays for each call and not for each number.
 LINOPY_PART_SIZE = 5_000_000
+#: From this size up, some of a sample's scenarios are built again in a small form, and compared.
+LARGE_SAMPLE = 300
 
 
 class ExtensiveModel(ScenarioModel):
@@ -143,15 +146,41 @@ class ExtensiveModel(ScenarioModel):
         size = self._template.size if self._template else 1
         return np.array_split(rows, min(len(rows), -(-len(rows) * size // self._part_size)))
 
-    def _by_layout(self, rows: Floats) -> Floats | None:
+    def _by_layout(self, rows: Floats, least_checked: int = LARGE_SAMPLE) -> Floats | None:
         """Return the numbers that vary in these scenarios, unless they depart from the layout."""
         values = []
         for part in self._parts(rows) if self._layout else ():
             assert self._layout
             if (read := self._layout.read(self._whole(part), len(part))) is None:
                 return None
+            if len(part) >= max(least_checked, PROBED + 1):
+                self._compare_with_few(part, read)
             values.append(read)
         return np.concatenate(values) if values else None
+
+    def _compare_with_few(self, rows: Floats, values: Floats) -> None:
+        """Refuse numbers that change with the other scenarios, as where outliers are cut off."""
+        assert self._layout
+        ends = [extreme_rows(array, PROBED // 3) for array in (rows, values) if array.size]
+        chosen = np.unique(np.concatenate([np.arange(PROBED // 3), *ends]))
+        few, table = self._layout.read(self._whole(rows[chosen]), len(chosen)), self._layout.table
+        if few is None:
+            what = "the model's structure"
+        elif (differs := ~np.isclose(few, values[chosen], 1e-9, 1e-12)).any():
+            what = table.name_of(table.varying[differs.any(axis=0).argmax()])
+        else:
+            return
+        raise InputError(
+            f"{what} depends on more than one scenario: among {len(rows):,} of them it is not what "
+            f"it is among {len(chosen)}. {OWN_DATA}"
+        )
+
+    def _check_large_sample(self, rows: Floats) -> None:
+        part = self._parts(rows[:LARGE_SAMPLE])[0]
+        # Without a layout or a cache, every sample is proven anyway.
+        is_needed = len(part) > PROBED and (self._layout or self._build_cache)
+        if is_needed and self._by_layout(part, least_checked=0) is None:
+            list(self._each_proven(part))
 
     def _each_proven(self, rows: Floats, built: Sequence[Matrices] = ()) -> Any:
         """Yield each scenario's own matrices, once its extensive form has proved to be their mean.
@@ -180,7 +209,7 @@ class ExtensiveModel(ScenarioModel):
         self._prove_mean(rows[:PROBED], probed)
         if len(rows) <= PROBED:
             return ScenarioTable(map(self._with_all_decisions, probed), self.names), warnings
-        if self._layout and (values := self._by_layout(rows)) is not None:
+        if self._layout and (values := self._by_layout(rows, least_checked=0)) is not None:
             return self._layout.table.with_values(values), warnings
         return ScenarioTable(self._each_proven(rows, probed), self.names), warnings
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Number
+from numbers import Number, Real
 from typing import Any
 
 import numpy as np
@@ -12,15 +12,31 @@ from jackgap.errors import InputError
 
 #: Probabilities may miss 1 by this much, from rounding.
 MAX_ROUNDING = 1e-3
+#: What a scenario's own probability may be called.
+PROBABILITY_NAMES = ("probability", "prob", "p", "weight")
+
+
+def _field(scenario: Any, name: str) -> Any:
+    """Return a scenario's key, column or attribute of this name, or None."""
+    return scenario.get(name) if hasattr(scenario, "keys") else getattr(scenario, name, None)
 
 
 def _own_name(scenario: Any) -> Any:
     """Return a scenario itself if it is a word or a number, or else its `name`, if it has one."""
-    if isinstance(scenario, str | Number):
-        return scenario
-    return (
-        scenario.get("name") if isinstance(scenario, Mapping) else getattr(scenario, "name", None)
-    )
+    return scenario if isinstance(scenario, str | Number) else _field(scenario, "name")
+
+
+def _refuse_unused_probabilities(scenarios: Sequence[Any]) -> None:
+    """Refuse to weigh scenarios equally if they carry other probabilities of their own."""
+    for name in (each for word in PROBABILITY_NAMES for each in (word, word.title())):
+        values = [_field(scenario, name) for scenario in scenarios]
+        if all(isinstance(value, Real) for value in values):
+            numbers = np.array(values, dtype=float)
+            if is_distribution(numbers) and np.ptp(numbers) > MAX_ROUNDING:
+                raise InputError(
+                    f"the scenarios have a {name!r} that sums to 1, but no `probabilities` were "
+                    f"given. Give probabilities={name!r}, or else a list of equal ones."
+                )
 
 
 @dataclass(frozen=True)
@@ -31,6 +47,8 @@ class ScenarioList:
     names: list[str]
     #: As they were given, and so perhaps with a sum that is 1 only after rounding.
     probabilities: Floats
+    #: The DataFrame whose rows they are, if there is one.
+    frame: Any = None
 
     @classmethod
     def of(cls, scenarios: Iterable[Any], probabilities: Any) -> "ScenarioList":
@@ -50,13 +68,22 @@ class ScenarioList:
         keys, items = map(list, zip(*pairs, strict=True))
         has_names = all(key is not None for key in keys)
         names = [str(key if has_names else k + 1) for k, key in enumerate(keys)]
-        return cls(items, names, _checked_probabilities(probabilities, keys, names))
+        if probabilities is None:
+            _refuse_unused_probabilities(items)
+        elif isinstance(field := probabilities, str):
+            probabilities = [_field(scenario, field) for scenario in items]
+            if any(probability is None for probability in probabilities):
+                raise InputError(f"`probabilities` is {field!r}, which not every scenario has.")
+        frame = scenarios if hasattr(scenarios, "iterrows") else None
+        return cls(items, names, _checked_probabilities(probabilities, keys, names), frame)
 
     def sample(self, rng: np.random.Generator, n: int) -> Any:
         return rng.choice(len(self.items), n, p=self.probabilities / self.probabilities.sum())
 
     def call(self, build: Callable[[Any], Any], positions: Any) -> Any:
-        """Call a builder with the scenario at one position, or the list of those at several."""
+        """Call a builder with the scenario at one position, or with those at several."""
+        if np.ndim(positions) and self.frame is not None:
+            return build(self.frame.iloc[np.asarray(positions, dtype=int)].copy())
         if np.ndim(positions):
             return build([self.items[int(k)] for k in positions])
         return build(self.items[int(positions)])

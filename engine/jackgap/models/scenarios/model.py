@@ -22,7 +22,7 @@ from jackgap.models.scenarios.decision_names import match_decisions
 from jackgap.models.scenarios.finite_list import ScenarioList
 from jackgap.models.scenarios.matrices import Matrices
 from jackgap.models.scenarios.program import TabledProgram, build_program, first_stage_differs
-from jackgap.models.scenarios.table import ScenarioTable
+from jackgap.models.scenarios.table import ROW_LOWER, ScenarioTable, decode_keys
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.model import TwoStage
 
@@ -146,7 +146,7 @@ class ScenarioModel(SampledModel):
         scenarios: Iterable[Any],
         build: Callable[[Any], Any],
         decisions: str | Sequence[str],
-        probabilities: Iterable[float] | Mapping[Any, float] | None = None,
+        probabilities: Iterable[float] | Mapping[Any, float] | str | None = None,
     ) -> Self:
         """Make the model of a finite list of scenarios, whose optimum and gaps can be exact.
 
@@ -160,11 +160,12 @@ class ScenarioModel(SampledModel):
             scenario a row. In a list, a scenario is named by its ``name``, if it has one.
         build : callable
             For a `ScenarioModel` it gets one of the scenarios, and for an `ExtensiveModel` a list
-            of some of them, which it weighs equally. It leaves their probabilities out.
+            or a DataFrame of some, which it weighs equally. It leaves their probabilities out.
         decisions : str or sequence of str
             The names of the first-stage variables.
-        probabilities : sequence or mapping of float, optional
-            One for each scenario, in their order or by their names. By default all are equal.
+        probabilities : sequence or mapping of float, or str, optional
+            One for each scenario, in their order or by their names; or the name of the column, key
+            or attribute that holds them. By default all are equal.
 
         Returns
         -------
@@ -194,7 +195,11 @@ class ScenarioModel(SampledModel):
         )
         origin = " ".join([origin, *self._assumptions])
         shares = given.probabilities / given.probabilities.sum()
-        tabled = build_program(table, shares, origin)
+        # A limit on the decisions alone that differs between scenarios must hold in each.
+        kinds, rows, _ = decode_keys(table.varying)
+        tabled = build_program(
+            table, shares, origin, {table.rows[k] for k in rows[kinds >= ROW_LOWER]}
+        )
         named = Enumeration.named(tabled.scenarios, shares, given.names)
         return replace(tabled.program, warnings=warnings, listed=named), self._matched.families
 
@@ -265,6 +270,9 @@ class ScenarioModel(SampledModel):
     def _prove_mean(self, rows: Floats, alone: Sequence[Matrices]) -> None:
         """Refuse a model that is not the mean of these scenarios, where that can be seen."""
 
+    def _check_large_sample(self, rows: Floats) -> None:
+        """Refuse a model that stops being a mean once it has many scenarios, likewise."""
+
     def _inspect(self, rng: np.random.Generator, choice: SolverOptions) -> dict[str, Any]:
         """Build some scenarios to learn the decisions and the sense, and refuse unsound ones."""
         drawn = self.sample(rng, AVERAGED)
@@ -273,6 +281,7 @@ class ScenarioModel(SampledModel):
             self._build_cache = BuildCache.new()
         tool, probed, warnings = self._probe_scenarios(rows)
         self._prove_mean(rows, probed)
+        self._check_large_sample(drawn)
         self._probe, self._solving = self._tabled_program(probed), choice
         probe = self._probe_model
         self.maximise, self.tolerance = probe.maximise, probe.tolerance

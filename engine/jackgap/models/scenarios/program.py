@@ -56,7 +56,8 @@ def first_stage_differs(what: str) -> InputError:
     return InputError(
         f"the first stage differs between scenarios, in {what}. A decision is taken before the "
         "scenario is known, so its bounds, and the constraints on decisions alone, must be the "
-        "same in all. If it is meant to be recourse, take it out of the decisions."
+        "same in all. If it is meant to be recourse, take it out of the decisions. If it must "
+        "hold whatever happens, use its worst case as a fixed number."
     )
 
 

@@ -23,6 +23,10 @@ EQUAL_WEIGHTS = (
     "probability is left in the objective, take it out: the sampler, or the `probabilities` of "
     "`from_scenarios`, already accounts for it."
 )
+OWN_DATA = (
+    "Build each scenario's part from its own data, without another's variables, and put a fixed "
+    "number in place of the sample's size, mean or maximum."
+)
 
 
 def prove_mean(
@@ -108,15 +112,24 @@ def _cause(graphs: Sequence[Graph]) -> str:
     everywhere = np.ones(len(whole.row_lower), dtype=bool)
     if is_odd.any():
         what = f"the bounds of {whole.source.columns[int(is_odd.argmax())]!r} depend"
+    elif name := _odd_first_stage_row(graphs, own):
+        what = f"the constraint {name!r} depends"
     else:
         is_moved = _unmatched([c.rows for c in shapes])
         name = _busiest(whole.source.rows, whole.rows, everywhere, is_odd_row, is_moved)
         what = f"the constraint {name!r} depends"
     return (
         f"{what} on more than one scenario: with {n} of them it is not what it is with each alone. "
-        "Build each scenario's part from its own data, without another's variables, and put a "
-        "fixed number in place of the sample's size, mean or maximum."
+        f"{OWN_DATA}"
     )
+
+
+def _odd_first_stage_row(graphs: Sequence[Graph], colours: Sequence[Colours]) -> str:
+    """Name a row on the decisions alone that some scenario has, and the extensive form lacks."""
+    for graph, own in zip(graphs[1:], colours[1:], strict=True):
+        for k in np.flatnonzero(~graph.is_later_row & ~np.isin(own.rows, colours[0].rows)):
+            return graph.source.rows[int(k)]
+    return ""
 
 
 def _wrong_weight(graphs: Sequence[Graph], shapes: Sequence[Colours]) -> str:

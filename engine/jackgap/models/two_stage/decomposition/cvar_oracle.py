@@ -105,9 +105,8 @@ class CvarOracle(CutOracle):
 
     def _take_new_cuts(self) -> None:
         cuts, new = self._neutral.cuts, slice(len(self.cuts.owners) // 2, None)
-        owners, slopes, constants = (
-            np.repeat(array[new], 2, axis=0) for array in (cuts.owners, cuts.slopes, cuts.constants)
-        )
+        owners, constants = cuts.owners[new].repeat(2), cuts.constants[new].repeat(2)
+        slopes = cuts.slopes[new].repeat(2, axis=0)
         self.cuts.add(owners, *self._objective.piece(slopes, constants, np.arange(len(owners)) % 2))
         if slopes.any():
             # The threshold must follow a step as far as the scenarios' costs move apart. A move of
