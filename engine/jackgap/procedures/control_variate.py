@@ -43,6 +43,8 @@ NAME = "mrp-cv"
 DEFAULT_BLOCKS = 100
 #: The blocks of one replication are divided among at most this many parts, which workers share.
 MOST_PARTS = 128
+#: With stratified samples, its bound replaces MRP's only if it is lower by this share of that.
+LEAST_GAIN = 0.05
 
 
 @dataclass(frozen=True)
@@ -189,6 +191,18 @@ def _is_unbounded(values: Values) -> np.ndarray:
     return np.isnan(values.per_run("mean", "tilted_gap"))
 
 
+def _objections(
+    values: Values, tuning: EstimatorSettings, estimates: Estimates
+) -> Iterator[tuple[np.ndarray, str]]:
+    yield _is_unbounded(values), "a tilted problem has no optimum"
+    # A gradient may jump in one stratum alone, and so seldom that only the control samples meet the
+    # jump. The tilted gaps are then all slightly too low, and show no sign of it.
+    if values.plan.scheme.is_stratified:
+        plain = MRP.compute(values, tuning).bound
+        is_near = (estimates.bound < plain) & (estimates.bound > (1 - LEAST_GAIN) * plain)
+        yield is_near, "it gains so little that a rare jump of the gradient could explain it"
+
+
 def _run_warnings(values: Values, estimates: Estimates) -> Iterator[RunWarning]:
     yield (
         _is_unbounded(values),
@@ -209,7 +223,7 @@ MRP_CV = replace(
     compute=mrp_cv,
     rank=5,
     columns=("tilted_gap",),
-    objections=lambda values, *_: [(_is_unbounded(values), "a tilted problem has no optimum")],
+    objections=_objections,
     stand_in=MRP,
     run_warnings=_run_warnings,
     scenario_factor=lambda plan: 1 + sum(getattr(step, "blocks", 0) for step in plan.steps),

@@ -204,3 +204,10 @@ def test_it_removes_most_of_the_bias_on_the_reference_case():
     found = jackgap.assess("etf14", **CASE, **CV)
     assert abs(found.estimators["mrp-cv"].estimate - 1.4326e-4) < 0.6e-4
     assert found.estimators["mrp"].estimate > 5e-4
+
+
+def test_a_rare_jump_of_the_gradient_in_one_stratum_does_not_lower_the_reported_bound():
+    # The demand exceeds this order in about one stratified sample of seven.
+    options = {"n": 100, "r": 10, "runs": 150, "control_size": 400, "sampling": "varied-lhs"}
+    found = jackgap.study("newsvendor", candidate={"order": 9.985}, **CV, **options)
+    assert found.estimators["mrp-cv"].coverage < 0.92 <= found.quoted.coverage
