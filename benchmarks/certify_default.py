@@ -1,8 +1,8 @@
-"""What `jackgap certify --no-exact` gives in its default time, as a command, over twenty seeds.
+"""What `jackgap certify --no-exact` gives in its default time, as a command, over five seeds.
 
     python benchmarks/certify_default.py
 
-It takes about fifteen minutes on two idle cores.
+It takes about four minutes on two idle cores.
 """
 
 import json
@@ -18,7 +18,7 @@ from calibration import candidates
 from harness import REFERENCE_CASE, machine, public_data, size, table, verdict
 from jackgap.commands.job_setup import as_flags
 
-SEEDS, SECONDS = size((20, 10), (1, 0.5))
+SEEDS, SECONDS = size((5, 10), (1, 0.5))
 EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
 
 

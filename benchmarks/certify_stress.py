@@ -3,7 +3,7 @@
     python benchmarks/certify_stress.py [coverage] [control] [tightness] [--brief]
 
 It takes about five hours on two cores, or with --brief, which gives most problems only a few runs,
-half an hour. Its clock counts scenarios, so the load does not matter.
+a quarter of an hour. Its clock counts scenarios, so the load does not matter.
 """
 
 import sys
