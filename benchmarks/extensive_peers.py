@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from jackgap.models.highs import Status
+from jackgap.models.limits import OutOfTimeError
 from jackgap.models.two_stage.extensive import extensive_form
 
 
@@ -16,7 +17,10 @@ def by_highs(program, sample, method, time_limit):
     for name, value in {"solver": method, "run_crossover": "off", "time_limit": time_limit}.items():
         highs.setOptionValue(name, value)
     began = time.perf_counter()
-    is_solved = highs.run() == Status.kOptimal
+    try:
+        is_solved = highs.run() == Status.kOptimal
+    except OutOfTimeError:
+        is_solved = False
     value = program.sign * highs.getObjectiveValue() / len(sample)
     return time.perf_counter() - began, value if is_solved else None
 

@@ -18,7 +18,7 @@ FORMATS = {
     ".nc .nc4 .h5 .hdf5": f"a NetCDF or HDF5 file. {PORT} Save prices as CSV or Parquet.",
     ".ipynb": "a notebook. Call jackgap from within it, or put the model in a .py file.",
     ".py": "Python code. Name it as file.py:function.",
-    ".json .yaml .yml .toml .pkl .pickle .mat .rds .npy .npz": (
+    ".yaml .yml .toml .pkl .pickle .mat .rds .npy .npz": (
         "neither a model nor a table. Save prices as CSV, Excel or Parquet."
     ),
 }

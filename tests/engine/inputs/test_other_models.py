@@ -76,6 +76,10 @@ def test_prices_are_read_from_a_dat_file_and_from_beside_a_script(tmp_path):
         assert jackgap.solve(source, exact=True, quiet=True).value == pytest.approx(right)
 
 
+def test_moments_in_json_are_still_a_portfolio():
+    assert "Shares" in jackgap.solve(EXAMPLES / "funds.json", n=50, quiet=True).solution
+
+
 MODULE = """
 import pyomo.environ as pyo
 from mpisppy.utils import sputils

@@ -77,7 +77,11 @@ def _match_months(days: list[Indices], names: list[str], notes: list[str]) -> li
     daily = [k for k, step in enumerate(usual) if step <= 4.5]
     months = [series.astype("M8[s]").astype("M8[M]") for series in days]
     firsts, lasts = (
-        [(month + k).astype("M8[s]").astype(np.int64) - k * DAY for month in months] for k in (0, 1)
+        [
+            (month + np.timedelta64(k, "M")).astype("M8[s]").astype(np.int64) - k * DAY
+            for month in months
+        ]
+        for k in (0, 1)
     )
     monthly = [k for k in slow if usual[k] > 25]
     at_end = [k for k in monthly if np.mean(lasts[k] - days[k] <= EDGE) > 0.9]
