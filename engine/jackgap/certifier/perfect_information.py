@@ -58,8 +58,8 @@ def with_foresight(
     """Add the EVPI if it was asked for, and the table of a finite list's scenarios."""
     model = executor.model
     is_short = model.is_convex and (model.support_size or math.inf) <= MOST_UNASKED
-    listed = _enumeration(model) if request.wants_evpi or is_short else None
-    if not (request.wants_evpi or (listed and listed.names and certificate.exact)):
+    listed = _enumeration(model) if request.wants_evpi or (is_short and certificate.exact) else None
+    if not (request.wants_evpi or (listed and listed.names)):
         return certificate
     if (found := journal.steps.get("foresight")) is None:
         began = executor.now()
@@ -89,6 +89,15 @@ def _enumeration(model: StochasticProgram) -> Enumeration | None:
         return model.all_scenarios() if (model.support_size or math.inf) <= MOST_SCENARIOS else None
     except TruthUnknownError:
         return None
+
+
+def _scenario_costs(listed: Enumeration, outcomes: Outcomes) -> list[dict[str, Any]]:
+    """Return the fields of each scenario's `ScenarioCosts`."""
+    names = listed.names or [str(k + 1) for k in range(len(listed.table))]
+    best = [value if math.isfinite(value) else None for value in outcomes.best.tolist()]
+    columns = listed.probabilities.tolist(), outcomes.candidate.tolist(), best
+    rows = zip(names, *columns, outcomes.foresight.tolist(), strict=True)
+    return [asdict(ScenarioCosts(*row)) for row in rows]
 
 
 class _Foresight:
@@ -148,11 +157,7 @@ class _Foresight:
         table, probabilities = listed.table, listed.probabilities
         outcomes = self._outcomes(replace(self._task, table=table), len(table), each)
         regret = exact_regret(outcomes, probabilities, self._risk, self._threshold)
-        names = listed.names or [str(k + 1) for k in range(len(table))]
-        best = [value if math.isfinite(value) else None for value in outcomes.best.tolist()]
-        columns = probabilities.tolist(), outcomes.candidate.tolist(), best
-        rows = zip(names, *columns, outcomes.foresight.tolist(), strict=True)
-        scenarios = [asdict(ScenarioCosts(*row)) for row in rows if len(table) <= MOST_LISTED]
+        scenarios = _scenario_costs(listed, outcomes) if len(table) <= MOST_LISTED else []
         evpi = self._evpi(regret, self._certificate.confidence, None)
         return {"evpi": evpi, "scenarios": scenarios, "warnings": []}
 

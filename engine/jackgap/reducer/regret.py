@@ -63,8 +63,9 @@ def sampled_regret(
     low = sign * (risk.objectives(used.candidate, threshold) - foresight)
     best = risk.objectives(used.best, risk.value_at_risk(fitting.best))
     high = sign * (best - risk.best_objectives(used.foresight))
+    fitted = risk.best_objectives(outcomes.foresight)
     estimates = [
-        sign * float(np.mean(objectives - risk.best_objectives(outcomes.foresight)))
+        sign * float(np.mean(objectives - fitted))
         for objectives in (
             risk.objectives(outcomes.candidate, threshold),
             risk.best_objectives(outcomes.best),

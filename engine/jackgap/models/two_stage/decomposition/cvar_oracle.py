@@ -11,8 +11,7 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.models.linear.program import Program
 from jackgap.models.two_stage.decomposition.cuts import CutPool
-from jackgap.models.two_stage.decomposition.oracle import TOLERANCE, CutOracle, TrialPoint
-from jackgap.precision import solver_error
+from jackgap.models.two_stage.decomposition.oracle import CutOracle, TrialPoint
 
 #: The threshold's least width in a trust region, as a share of the size of the costs' slopes.
 LEAST_WIDTH = 0.05
@@ -82,10 +81,8 @@ class CvarOracle(CutOracle):
         members = np.flatnonzero(weights)
         if np.isnan(point.values[members]).any():
             self._neutral.value(point.neutral, weights)
-            point.values[:] = values = self._objective.values(point.x, point.neutral.values)
-            is_known, levels = np.isfinite(values), np.full(len(values), np.inf)
-            levels[is_known] = values[is_known] - solver_error(1e-3 * TOLERANCE, values[is_known])
-            self.cuts.mark_active(point.x, levels)
+            point.values[:] = self._objective.values(point.x, point.neutral.values)
+            self._mark_active(point, np.flatnonzero(np.isfinite(point.values)))
             self._take_new_cuts()
         return float(weights[members] @ point.values[members])
 

@@ -55,6 +55,13 @@ class CutOracle:
         """Return the entries of ``x`` that are on the scale of a trust region's radius."""
         return x
 
+    def _mark_active(self, point: TrialPoint, feasible: Indices) -> Floats:
+        """Mark the cuts that meet these scenarios' objectives, and return the levels for that."""
+        values, levels = point.values[feasible], np.full(len(point.values), np.inf)
+        levels[feasible] = values - solver_error(1e-3 * TOLERANCE, values)
+        self.cuts.mark_active(point.x, levels)
+        return levels
+
     def _solve(self, point: TrialPoint, members: Indices) -> None:
         """Solve these scenarios at the point, and add a cut for each that its cuts underrate."""
         point.values[members] = self.subproblems.objectives(point.x, members)
@@ -62,9 +69,7 @@ class CutOracle:
         values, expected = point.values[feasible], self.cuts.highest(point.x, self._count)[feasible]
         if (expected - values > solver_error(FALSE_CUT, values)).any():
             raise UndecidedError
-        levels = np.full(self._count, np.inf)
-        levels[feasible] = values - solver_error(1e-3 * TOLERANCE, values)
-        self.cuts.mark_active(point.x, levels)
+        levels = self._mark_active(point, feasible)
         owners = feasible[expected < levels[feasible]]
         slopes = self.subproblems.slopes(owners)
         self.cuts.add(owners, slopes, point.values[owners] - slopes @ point.x)
