@@ -11,7 +11,7 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -47,7 +47,8 @@ class ClusterConfig:
     @contextmanager
     def link(self, *, adaptive: bool = True) -> Iterator[Link]:
         """Yield a dask connection. On exit, shut the cluster down only if this call started it."""
-        with _thread_given_back():
+        # The logs of a client that the user has made are the user's.
+        with _thread_given_back(), nullcontext() if self.client else _dask_logs_silenced():
             if self.client is not None:
                 yield Link(self.client, self.timeout, self.timeout)
             elif batch := self.batch:
@@ -61,7 +62,7 @@ class ClusterConfig:
                 with local_client(self.workers or usable_cores()) as client:
                     yield Link(client, self.timeout, self.timeout, ours=True)
             else:
-                with _client_logs_silenced(), self._connect() as client:
+                with self._connect() as client:
                     yield Link(client, self.timeout, self.timeout)
 
     def _connect(self) -> Any:
@@ -142,8 +143,11 @@ async def _ping(address: str, timeout: float) -> None:
 
 
 @contextmanager
-def _client_logs_silenced() -> Iterator[None]:
-    """Silence the tracebacks that dask logs for a lost scheduler, which we report in a sentence."""
+def _dask_logs_silenced() -> Iterator[None]:
+    """Silence the tracebacks that dask logs for a lost connection, which we report in a sentence.
+
+    A cluster's own ``silence_logs`` ends while it is closing, before its last connections do.
+    """
     import distributed
 
     names = (distributed.__name__, "distributed.client", "tornado", "asyncio")
