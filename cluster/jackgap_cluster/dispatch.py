@@ -20,7 +20,7 @@ from distributed import KilledWorker
 from jackgap_cluster import __version__
 from jackgap_cluster.errors import ClusterError, DeadlyPieceError
 from jackgap_cluster.link import Link
-from jackgap_cluster.remote_functions import as_text, release_job, run_pieces
+from jackgap_cluster.remote_functions import as_text, release_job, run_task
 from jackgap_cluster.sizing import Sizer
 from jackgap_cluster.work import Backlog, Receiver, Work, pack
 
@@ -39,6 +39,16 @@ class Tally:
 
     tasks: int = 0
     busy_seconds: float = 0.0
+
+
+def result_of(outcome: tuple[str, Any]) -> Any:
+    """Return the result in what `run_task` gave, or raise its failure."""
+    status, result = outcome
+    if status == "unfit":
+        raise ClusterError(f"{result}. Give the workers the client's environment.")
+    if status == "failed":
+        raise result
+    return result
 
 
 class Dispatch:
@@ -147,9 +157,9 @@ class Dispatch:
 
     def _submit(self, batch: list[range], **placement: Any) -> None:
         self._link.require_scheduler()
-        shared = {"needs": NEEDS, "token": self._token, "payload": self._payload()}
-        given = [{"given": {"start": r.start, "stop": r.stop, **shared}} for r in batch]
-        texts, keys = [as_text(run_pieces)] * len(batch), [next(self._keys) for _ in batch]
+        shared, job = {"needs": NEEDS, "function": "perform"}, [self._token, self._payload()]
+        given = [{"given": {"arguments": [*job, r.start, r.stop], **shared}} for r in batch]
+        texts, keys = [as_text(run_task)] * len(batch), [next(self._keys) for _ in batch]
         futures = self._link.client.map(eval, texts, given, key=keys, **placement)
         for future, numbers in zip(futures, batch, strict=True):
             self._in_flight[future] = numbers
@@ -162,29 +172,17 @@ class Dispatch:
             futures.append(self._finished.get(timeout=WAIT_SECONDS))
             while True:
                 futures.append(self._finished.get_nowait())
-        outcomes = {outcome[0]: outcome[1:] for outcome in self._gather(futures)}
+        outcomes = self._link.gather([f for f in futures if f.status == "finished"])
+        results = {start: (result, took) for start, result, took in map(result_of, outcomes)}
         done = []
         for future in futures:
             numbers = self._in_flight.pop(future)
-            status, result, seconds = outcomes.get(numbers.start, ("lost", None, 0.0))
-            if status == "lost":
+            if numbers.start in results:
+                done.append((numbers, *results[numbers.start]))
+            else:
                 self._retry(future, numbers, backlog)
             future.release()
-            if status == "unfit":
-                raise ClusterError(f"{result}. Give the workers the client's environment.")
-            if status == "failed":
-                raise result
-            if status == "done":
-                done.append((numbers, result, seconds))
         return done
-
-    def _gather(self, futures: list[Any]) -> list[Any]:
-        ready = [future for future in futures if future.status == "finished"]
-        if ready:
-            # A result behind a broken link is cheaper to compute again than to wait for.
-            with suppress(OSError):
-                return list(self._link.call(self._link.client.gather, ready, errors="skip"))
-        return []
 
     def _retry(self, future: Any, numbers: range, backlog: Backlog) -> None:
         """Put a lost task's pieces back, or raise if the task itself is at fault."""

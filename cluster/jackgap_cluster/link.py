@@ -66,6 +66,14 @@ class Link:
         text = as_text(function)
         return dict(self.call(self.client.run, eval, text, {"given": given}, on_error="ignore"))
 
+    def gather(self, futures: list[Any]) -> list[Any]:
+        """Return the results of those finished tasks that can still be fetched."""
+        if futures:
+            # A result behind a broken link is cheaper to compute again than to wait for.
+            with suppress(OSError):
+                return list(self.call(self.client.gather, futures, errors="skip"))
+        return []
+
     def require_scheduler(self) -> None:
         if self.client.status != "running":
             raise self.lost()

@@ -44,10 +44,10 @@ def read_cores() -> tuple[str, list[int]]:
     return socket.gethostname(), list(range(os.cpu_count() or 1))
 
 
-def run_pieces(start: int, stop: int, needs: str, token: str, payload: bytes) -> tuple[Any, ...]:
-    """Run some pieces of a job, if this worker has the Python and the jackgap that it ``needs``.
+def run_task(needs: str, function: str, arguments: list[Any]) -> tuple[str, Any]:
+    """Call a function of `worker`, if this one has the Python and the jackgap that it ``needs``.
 
-    Returns (start, "done", result, seconds), or the same with "unfit" or "failed" and the cause.
+    Returns "done" and the result, or else "unfit" or "failed" and the cause.
     """
     import sys
 
@@ -61,16 +61,16 @@ def run_pieces(start: int, stop: int, needs: str, token: str, payload: bytes) ->
 
         if not needs.endswith(has := f" jackgap {jackgap_cluster.__version__}"):
             raise ImportError(f"it has{has}, and the client {needs}")
-        return start, "done", *jackgap_cluster.worker.perform(token, payload, range(start, stop))
+        return "done", getattr(jackgap_cluster.worker, function)(*arguments)
     except ImportError as error:
-        return start, "unfit", f"worker {get_worker().address} cannot do the work: {error}", 0
+        return "unfit", f"worker {get_worker().address} cannot do the work: {error}"
     except Exception as error:
         # Returned, not raised: the client reports it once, and no worker logs a traceback.
-        return start, "failed", error, 0
+        return "failed", error
 
 
 def release_job(token: str) -> None:
-    """Free this worker's copies of a job."""
+    """Free this worker's copies of a job, or its actors of a group."""
     import sys
 
     if worker := sys.modules.get("jackgap_cluster.worker"):

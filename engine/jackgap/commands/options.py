@@ -738,8 +738,8 @@ class QuietOption(TypedDict, total=False):
     quiet: Annotated[bool, Option(Topic.OUTPUT, "Do not show progress.", p.flag, default=False)]
 
 
-class ClusterOptions(OutOption, QuietOption, total=False):
-    """The options of every command that can run on a dask cluster."""
+class SchedulerOptions(TypedDict, total=False):
+    """The options that name a dask cluster."""
 
     scheduler: Annotated[
         str | None,
@@ -775,6 +775,10 @@ class ClusterOptions(OutOption, QuietOption, total=False):
     ]
 
 
+class ClusterOptions(OutOption, QuietOption, SchedulerOptions, total=False):
+    """The options of every command that stores what a dask cluster computes."""
+
+
 class WorkersOption(TypedDict, total=False):
     """The size of a local cluster."""
 
@@ -783,7 +787,7 @@ class WorkersOption(TypedDict, total=False):
         Option(
             Topic.WORKERS,
             "The number of local worker processes; 0 does all the work in this process. The "
-            "default is one for each core, but a short assessment stays in this process.",
+            "default is one for each core, but short work stays in this process.",
             _workers,
             metavar="W",
         ),
@@ -922,7 +926,9 @@ class SolutionOptions(TypedDict, total=False):
     ]
 
 
-class SolveOptions(SolutionOptions, ModelOptions, QuietOption, total=False):
+class SolveOptions(
+    SolutionOptions, ModelOptions, WorkersOption, SchedulerOptions, QuietOption, total=False
+):
     """The options of `solve`."""
 
 

@@ -5,6 +5,7 @@ from typing import Unpack
 import numpy as np
 
 from jackgap.arrays import by_name
+from jackgap.commands.job_setup import make_runner
 from jackgap.commands.options import SolveOptions
 from jackgap.commands.settings import Settings
 from jackgap.commands.signatures import ModelSource, with_options
@@ -14,6 +15,7 @@ from jackgap.inputs.choices import ModelChoices
 from jackgap.jobs.binding_constraints import binding_notes_at
 from jackgap.jobs.preparation import sample_optimum
 from jackgap.jobs.solver_display import showing_solver_progress
+from jackgap.jobs.spreading import spreading_over
 from jackgap.notes import Note, as_notes
 from jackgap.output.exports import check_candidate_path, save_candidate
 from jackgap.precision import resolution
@@ -67,12 +69,13 @@ def solve(model: ModelSource, **options: Unpack[SolveOptions]) -> Solution:
         settings.refuse(["n", "branching"], "has no use with --exact")
     if save:
         check_candidate_path(save)
-    program = build_model(model, settings.pick(ModelChoices))
-    try:
-        with showing_solver_progress(quiet=settings["quiet"]):
-            optimum = program.exact_optimum() if exact else sample_optimum(program, n, seed)
-    except TruthUnknownError as error:
-        raise InputError(f"--exact is not possible: {error}. Solve a sample with -n.") from None
+    with make_runner(settings, eager=True) as runner, spreading_over(runner):
+        program = build_model(model, settings.pick(ModelChoices))
+        try:
+            with showing_solver_progress(quiet=settings["quiet"]):
+                optimum = program.exact_optimum() if exact else sample_optimum(program, n, seed)
+        except TruthUnknownError as error:
+            raise InputError(f"--exact is not possible: {error}. Solve a sample with -n.") from None
     if np.isnan(optimum.x).any():
         raise InputError(
             f"the model knows its optimal value, {optimum.value:g}, but no solution. Solve a "
@@ -81,7 +84,7 @@ def solve(model: ModelSource, **options: Unpack[SolveOptions]) -> Solution:
     solution = by_name(program.names, optimum.x)
     if save:
         save_candidate(save, solution)
-    warnings, value_range = as_notes("input", program.warnings), None
+    warnings, value_range = [*as_notes("input", program.warnings), *runner.warnings], None
     if optimum.slack > resolution(program.tolerance, optimum.value):
         attained = optimum.value + (-optimum.slack if program.maximise else optimum.slack)
         value_range = sorted([float(optimum.value), float(attained)])

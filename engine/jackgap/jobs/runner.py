@@ -16,7 +16,7 @@ from jackgap_cluster.configuration import ClusterConfig
 from jackgap_cluster.errors import ClusterError, DeadlyPieceError, SettingsError
 from jackgap_cluster.inline import run_inline
 from jackgap_cluster.link import Link
-from jackgap_cluster.local import why_no_local_cluster
+from jackgap_cluster.local import usable_cores, why_no_local_cluster
 from jackgap_cluster.work import Backlog, Work
 
 #: Starting a local cluster, and its imports, cost about this much.
@@ -153,7 +153,7 @@ class Runner:
             if backlog and sent:
                 from jackgap_cluster.dispatch import Dispatch
 
-                link, probe = self._connected(workload.packages), None
+                link, probe = self.link(workload.packages), None
                 for versions in link.worker_versions:
                     note_writer(versions)
                 with Dispatch(link, sent, workload.most_threads) as dispatch:
@@ -178,7 +178,7 @@ class Runner:
         if self._inline_seconds == math.inf or not (self._link or self._serialise(workload)):
             return []
         with cluster_errors():
-            return list(self._connected(workload.packages).wait_for_workers())
+            return list(self.link(workload.packages).wait_for_workers())
 
     def capacity(self) -> tuple[int, float]:
         """Count the threads that the workers now have, and the cores that those share."""
@@ -187,7 +187,15 @@ class Runner:
         with cluster_errors():
             return sum(self._link.wait_for_workers().values()), self._link.cores()
 
-    def _connected(self, packages: Sequence[str]) -> Link:
+    @property
+    def patience(self) -> float | None:
+        """The seconds of work that are worth going to the workers for. None if none are."""
+        if self._inline_seconds == math.inf or (self.is_our_choice and usable_cores() == 1):
+            return None
+        return START_UP_SECONDS if self.is_our_choice and not self._link else 0.0
+
+    def link(self, packages: Sequence[str]) -> Link:
+        """Return the connection to the cluster, which is started or joined the first time."""
         if self._link is None:
             self._link = self.stack.enter_context(self._config.link(adaptive=not self._eager))
             self.warnings += check_workers(self._config, self._link, packages)

@@ -103,10 +103,11 @@ def limited(
     outer.log.was_stopped |= limits.log.was_stopped
 
 
-def time_share(share: float) -> AbstractContextManager[Limits]:
-    """Give the block a share of the time until the soft deadline, and keep the rest for later."""
+def time_share(share: float, most: float = math.inf) -> AbstractContextManager[Limits]:
+    """Give the block a share of the time until the soft deadline, and at ``most`` some seconds."""
     outer, now = current_limits(), time.perf_counter()
-    return _within(replace(outer, soft=min(outer.soft, now + share * (outer.soft - now))))
+    seconds = min(share * (outer.soft - now), most)
+    return _within(replace(outer, soft=min(outer.soft, now + seconds)))
 
 
 @contextmanager

@@ -84,14 +84,14 @@ def test_a_shared_basis_gives_the_value_that_highs_does(options):
     assert shared.solves < 400
 
 
-def test_a_scenario_costs_no_more_solves_or_cuts_in_a_large_sample():
-    model, counts = network(6, 10), []
+def test_a_scenario_costs_no_more_solves_or_cuts_in_a_large_sample(monkeypatch):
+    model, counts, solves, load = network(6, 10), [], [], SecondStage.load
+    monkeypatch.setattr(SecondStage, "load", lambda *a: solves.append(load(*a)))
     for n in (300, 3000):
         search = Decomposition(model.program, model.sample(np.random.default_rng(0), n))
         assert search.solve(np.full(n, 1 / n))
-        counts.append(
-            np.array([search.oracle.subproblems.solves, len(search.oracle.cuts.owners)]) / n
-        )
+        counts.append(np.array([len(solves), len(search.oracle.cuts.owners)]) / n)
+        solves.clear()
     assert (counts[1] <= counts[0]).all()
 
 

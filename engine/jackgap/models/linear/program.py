@@ -19,9 +19,12 @@ from jackgap.models.identity import Labelled, labelled
 from jackgap.models.linear.blocks import RandomArray, StageBlock, row_bounds
 from jackgap.models.linear.randomness import Source
 from jackgap.models.risk import MeanCvarMeasure
+from jackgap.precision import INTEGER_TOLERANCES
 
 #: The fields of a `Program` that a scenario can change.
 RANDOM_FIELDS = ("cost", "offset", "lower", "upper", "rhs", "entry")
+#: From this many rows on, a scenario counts as large.
+LARGE_SCENARIO_ROWS = 4000
 
 
 @dataclass(frozen=True)
@@ -113,11 +116,39 @@ class Program:
         return max(1, len(self.entry.base) - self.first_entries + sum(self.recourse_shape))
 
     @property
+    def has_large_scenarios(self) -> bool:
+        """Whether even a few scenarios are better solved apart, each in a model of its own."""
+        return self.recourse_shape[0] >= LARGE_SCENARIO_ROWS
+
+    @property
+    def has_integer_recourse(self) -> bool:
+        return bool(self.integer[self.first_columns :].any())
+
+    @property
+    def relaxed(self) -> "Program":
+        """The linear relaxation."""
+        return replace(self, integer=np.zeros_like(self.integer)) if self.integer.any() else self
+
+    @property
     def has_fixed_recourse(self) -> bool:
         """Whether only the right-hand sides and the technology matrix are random."""
         if any(part.is_random for part in (self.cost, self.offset, self.lower, self.upper)):
             return False
         return bool((self.entry_columns[self.entry.positions] < self.first_columns).all())
+
+    @property
+    def first_bounds(self) -> tuple[Floats, Floats]:
+        """The decisions' lower and upper bounds. Those of an integer are whole."""
+        first = slice(self.first_columns)
+        lower, upper, is_integer = (
+            self.lower.base[first],
+            self.upper.base[first],
+            self.integer[first],
+        )
+        return (
+            np.where(is_integer, np.ceil(lower - INTEGER_TOLERANCES[0]), lower) + 0.0,
+            np.where(is_integer, np.floor(upper + INTEGER_TOLERANCES[0]), upper),
+        )
 
     @property
     def first_row_bounds(self) -> tuple[Floats, Floats]:

@@ -14,6 +14,8 @@ from jackgap.models.linear.trees import ScenarioTrees
 
 #: The gap at which an integer program counts as solved.
 EXACT_GAP = 1e-9
+#: The most columns, rows and entries in an extensive form.
+MAX_FORM_SIZE = 50_000_000
 
 
 def extensive_form(program: Program, scenarios: Floats, weights: Floats) -> Highs:

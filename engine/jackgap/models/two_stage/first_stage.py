@@ -18,6 +18,11 @@ class Polyhedron(NamedTuple):
     lower: Floats
     upper: Floats
 
+    def contains(self, x: Floats) -> bool:
+        """Whether ``x`` lies in it, but for rounding error."""
+        excess = np.maximum(self.lower - self.matrix @ x, self.matrix @ x - self.upper)
+        return bool((excess <= ROUNDING_ERROR * (abs(self.matrix) @ abs(x)).clip(1)).all())
+
 
 def first_stage_rows(program: Program) -> Polyhedron:
     """Return the first stage's constraints, without the bounds on its variables."""

@@ -39,8 +39,9 @@ from jackgap.models.two_stage.candidate_recourse import (
     nearest_with_recourse,
 )
 from jackgap.models.two_stage.compiled import is_compilable
+from jackgap.models.two_stage.extensive import MAX_FORM_SIZE
 from jackgap.models.two_stage.first_stage import check_first_stage
-from jackgap.models.two_stage.solvers import MAX_FORM_SIZE, PivotPilot, SolverChain, can_decompose
+from jackgap.models.two_stage.solvers import PivotPilot, SolverChain, can_decompose
 from jackgap.precision import REPAIRABLE_ERROR, repair_note, resolution
 
 #: The most columns, rows and entries in the extensive form of a true problem.
@@ -104,8 +105,7 @@ class TwoStage(StochasticProgram):
         self.truth_is_cheap = is_small and not is_integer
         self.has_linear_cost, self.is_convex = self._wants_kernel, not is_integer
         self.takes_absolute_gap = not self._wants_kernel
-        has_integer_recourse = program.integer[len(self.names) :].any()
-        self.evaluates_exactly = not (options.time_limit and has_integer_recourse)
+        self.evaluates_exactly = not (options.time_limit and program.has_integer_recourse)
         most = COMPILED_FITTED if self._wants_kernel else LINEAR_FITTED
         self.fitting_size = min(FITTED_SIZE // size + 1, INTEGER_FITTED if is_integer else most)
         if (self._support_size or math.inf) <= self._max_exact_scenarios:

@@ -14,6 +14,8 @@ from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form
 MAX_NAMED = 8
 #: Some integer scenarios are harder than others, so each may take this many even shares of time.
 EVEN_SHARES = 3
+#: A number this near to an integer is one, even beside a "big M".
+WHOLE = 1e-13
 
 
 class SecondStage:
@@ -23,7 +25,7 @@ class SecondStage:
         self, program: Program, scenarios: Floats, time_limit: float | None = None
     ) -> None:
         self._program, self._scenarios, self._time_limit = program, scenarios, time_limit
-        self._is_integer = bool(program.integer[program.first_columns :].any())
+        self._is_integer = program.has_integer_recourse
         rows = program.rhs.positions
         self._rows = (rows - program.first_rows).astype(np.int32)
         self._row_bounds = row_bounds(
@@ -38,6 +40,10 @@ class SecondStage:
         self.highs.changeColsIntegrality(n1, np.arange(n1, dtype=np.int32), np.zeros(n1, np.uint8))
         self.highs.setOptionValue("mip_rel_gap", EXACT_GAP)
         self.highs.setOptionValue("mip_abs_gap", max(EXACT_GAP, current_limits().gap))
+        # This heuristic takes longer than all the rest of a small problem.
+        self.highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
+        #: How much lower than its value the objective of the last scenario may be.
+        self.slack = 0.0
         # Devex pricing: exact edge weights cost more to set up than these short solves take.
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
 
@@ -47,6 +53,8 @@ class SecondStage:
 
     def load(self, index: int) -> None:
         """Put one scenario's random numbers into the model."""
+        if len(self._scenarios) == 1:
+            return
         p, highs, scenario = self._program, self.highs, self._scenarios[index : index + 1]
         lower, upper = self._row_bounds
         highs.changeRowsBounds(len(self._rows), self._rows, lower[index], upper[index])
@@ -69,8 +77,10 @@ class SecondStage:
         An integer solve that stops early gives the best recourse found, which can only overstate
         a gap.
         """
-        highs = self.highs
+        highs, self.slack = self.highs, 0.0
         self.load(index)
+        if self._is_integer and self._has_integer_relaxation():
+            return float(highs.getObjectiveValue())
         if self._is_integer:
             with time_share(EVEN_SHARES / (len(self._scenarios) - index)):
                 status, _ = highs.solve_integer(time_limit=self._time_limit)
@@ -82,8 +92,21 @@ class SecondStage:
         if status not in (Status.kOptimal, Status.kTimeLimit) or not np.isfinite(value):
             raise no_optimum(status)
         if self._is_integer:
-            note_evaluation_slack(highs.slack)
+            self.slack = highs.slack
+            note_evaluation_slack(self.slack)
         return float(value)
+
+    def _has_integer_relaxation(self) -> bool:
+        """Solve the linear relaxation, which is far quicker, and tell whether that will do."""
+        highs, p = self.highs, self._program
+        highs.setOptionValue("solve_relaxation", True)
+        highs.setOptionValue("time_limit", np.inf)
+        status = highs.run()
+        highs.setOptionValue("solve_relaxation", False)
+        if status != Status.kOptimal:
+            return False
+        values = np.array(highs.getSolution().col_value)[p.integer]
+        return bool(np.abs(values - values.round()).max() <= WHOLE)
 
     def objectives(self, x: Floats) -> Floats:
         """Return each scenario's objective at ``x``, or raise `NoRecourseError`."""

@@ -23,15 +23,13 @@ from jackgap.models.linear.randomness import inverse_transform
 from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.compiled import CompiledLShaped
-from jackgap.models.two_stage.extensive import WarmExtensiveForms
-from jackgap.models.two_stage.integer import IntegerExtensiveForms
+from jackgap.models.two_stage.extensive import MAX_FORM_SIZE, WarmExtensiveForms
 from jackgap.models.two_stage.recourse import SecondStage
 
 if TYPE_CHECKING:
     from jackgap.models.two_stage.decomposition.lshaped import Decomposition
+    from jackgap.models.two_stage.integer.methods import IntegerMethods
 
-#: The most columns, rows and entries in an extensive form.
-MAX_FORM_SIZE = 50_000_000
 #: A step of the decomposition costs the cube of the decisions, so past this many it never pays.
 MAX_DECISIONS = 2000
 #: Past this many decisions, decomposition pays only on a large sample.
@@ -111,15 +109,11 @@ class SolverChain:
         """Return a subgradient of each scenario's objective at ``x``, with integers relaxed."""
         from jackgap.models.two_stage.decomposition.bunching import gradients_by_bunching
 
-        if (gradients := gradients_by_bunching(self._relaxation, scenarios, x)) is None:
+        if (gradients := gradients_by_bunching(self.program, scenarios, x)) is None:
             # This names the scenario, if one has no recourse.
-            SecondStage(self._relaxation, scenarios).objectives(x)
+            SecondStage(self.program.relaxed, scenarios).objectives(x)
             raise SolveError("HiGHS finds no reliable duals at the candidate. Use mrp.")
         return gradients
-
-    @cached_property
-    def _relaxation(self) -> Program:
-        return replace(self.program, integer=np.zeros_like(self.program.integer))
 
     def solve_tilted(self, scenarios: Floats, weights: Floats, slope: Floats) -> Optimum:
         """Solve the SAA problem with ``slope . x`` added to its objective."""
@@ -210,21 +204,25 @@ class SaaSolver(ABC):
         return sorted(problems, key=lambda k: np.count_nonzero(self.weights[k]))
 
 
-class ByBranchAndBound(SaaSolver):
-    """HiGHS on the extensive forms of an integer program."""
+class ByIntegerMethods(SaaSolver):
+    """The L-shaped method with an integer master, or HiGHS's branch and bound."""
 
     def applies(self) -> bool:
         return bool(self.program.integer.any())
 
     @cached_property
-    def _forms(self) -> IntegerExtensiveForms:
-        return IntegerExtensiveForms(self.program, self.scenarios, self.chain.options)
+    def _methods(self) -> "IntegerMethods":
+        from jackgap.models.two_stage.integer.methods import IntegerMethods
+
+        return IntegerMethods(self.program, self.scenarios, self.chain.options)
 
     def start_from(self, candidate: Floats) -> Floats:
-        return self._forms.start_from(candidate)
+        return self._methods.start_from(candidate)
 
     def solve(self, problems: list[int]) -> Attempts:
-        return ((k, self._forms.solve(self.weights[k])) for k in self._smallest_first(problems))
+        # The whole problem's cuts serve its parts, and the parts' solutions an extensive form.
+        ordered = problems if self._methods.decomposes else self._smallest_first(problems)
+        return ((k, self._methods.solve(self.weights[k])) for k in ordered)
 
 
 class ByCompiledLShaped(SaaSolver):
@@ -286,4 +284,4 @@ class ByExtensiveForm(SaaSolver):
 
 
 #: The methods, in the order in which they are tried.
-SOLVERS = (ByBranchAndBound, ByCompiledLShaped, ByDecomposition, ByExtensiveForm)
+SOLVERS = (ByIntegerMethods, ByCompiledLShaped, ByDecomposition, ByExtensiveForm)

@@ -1,4 +1,7 @@
-"""Evaluate one first-stage point in many scenarios, which share their bases."""
+"""Evaluate one first-stage point in many scenarios, which share their bases.
+
+Any integer recourse is relaxed.
+"""
 
 from contextlib import suppress
 
@@ -7,17 +10,18 @@ import numpy as np
 from jackgap.arrays import Floats
 from jackgap.models.linear.program import Program
 from jackgap.models.two_stage.decomposition.cvar_oracle import CvarObjective
-from jackgap.models.two_stage.decomposition.subproblems import Subproblems, UndecidedError
+from jackgap.models.two_stage.decomposition.scenario_solver import ScenarioSolver
+from jackgap.models.two_stage.decomposition.subproblems import UndecidedError
 
 
 def gradients_by_bunching(program: Program, scenarios: Floats, x: Floats) -> Floats | None:
     """Return a subgradient of each scenario's objective, in the program's own sense, or None."""
     risk = CvarObjective(program) if program.risk_aversion else None
     members, neutral = np.arange(len(scenarios)), risk.neutral if risk else program
-    subproblems = Subproblems(neutral, scenarios)
     with suppress(UndecidedError):
-        if np.isfinite(costs := subproblems.objectives(x[: neutral.first_columns], members)).all():
-            slopes = subproblems.slopes(members)
+        solver = ScenarioSolver(neutral, scenarios)
+        costs, slopes, _ = solver.cuts(x[: neutral.first_columns], members)
+        if np.isfinite(costs).all():
             return program.sign * (risk.subgradients(x, costs, slopes) if risk else slopes)
     return None
 
@@ -27,7 +31,7 @@ def evaluate_by_bunching(program: Program, scenarios: Floats, x: Floats) -> Floa
     risk = CvarObjective(program) if program.risk_aversion else None
     members, neutral = np.arange(len(scenarios)), risk.neutral if risk else program
     try:
-        costs = Subproblems(neutral, scenarios).objectives(x[: neutral.first_columns], members)
+        costs = ScenarioSolver(neutral, scenarios).values(x[: neutral.first_columns], members)
     except UndecidedError:
         return np.full(len(scenarios), np.nan)
     return program.sign * (risk.values(x, costs) if risk else costs)

@@ -10,8 +10,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.models.linear.program import Program
-from jackgap.models.two_stage.decomposition.cuts import CutPool
-from jackgap.models.two_stage.decomposition.oracle import CutOracle, TrialPoint
+from jackgap.models.two_stage.decomposition.oracle import MeanOracle, Oracle, TrialPoint
 
 #: The threshold's least width in a trust region, as a share of the size of the costs' slopes.
 LEAST_WIDTH = 0.05
@@ -25,8 +24,7 @@ class CvarObjective:
 
     def __init__(self, program: Program) -> None:
         assert program.risk_aversion
-        neutral, self._measure = program.risk_aversion
-        self.neutral = replace(neutral, integer=np.zeros_like(neutral.integer))
+        self.neutral, self._measure = program.risk_aversion
         self._sign, last = program.sign, program.first_columns - 1
         #: The threshold's weight, and any tilt of the first stage.
         self._first_costs = program.sign * program.cost.base[: last + 1]
@@ -63,14 +61,13 @@ class CvarPoint(TrialPoint):
     neutral: TrialPoint
 
 
-class CvarOracle(CutOracle):
-    """Does the work of `CutOracle` through that of the risk-neutral program."""
+class CvarOracle(Oracle):
+    """The oracle of a mean-CVaR program, which works through that of the risk-neutral one."""
 
     def __init__(self, program: Program, scenarios: Floats) -> None:
-        self._objective, width = CvarObjective(program), program.first_columns
-        self._neutral = CutOracle(self._objective.neutral, scenarios)
-        self.cuts, self.feasibility_cuts = CutPool(width), CutPool(width)
-        self.new_cut_share, self.widths = 1.0, np.ones(width)
+        self._objective = CvarObjective(program)
+        self._neutral = MeanOracle(self._objective.neutral, scenarios)
+        super().__init__(self._neutral.solver, program.first_columns)
 
     def new_point(self, x: Floats) -> CvarPoint:
         neutral = self._neutral.new_point(x[:-1])
@@ -86,16 +83,24 @@ class CvarOracle(CutOracle):
             self._take_new_cuts()
         return float(weights[members] @ point.values[members])
 
+    def costs(self, point: TrialPoint) -> Floats:
+        assert isinstance(point, CvarPoint)
+        return point.neutral.values
+
+    def with_costs(self, point: TrialPoint, costs: Floats, weights: Floats) -> TrialPoint:
+        assert isinstance(point, CvarPoint)
+        x = point.x
+        if np.isfinite(costs[members := np.flatnonzero(weights)]).all():
+            x = np.append(x[:-1], self._objective.best_threshold(costs[members], weights[members]))
+        return CvarPoint(x, self._objective.values(x, costs), point.neutral)
+
+    def objectives(self, x: Floats, costs: Floats) -> Floats:
+        return self._objective.values(x, costs)
+
     def improved(self, point: TrialPoint, weights: Floats) -> TrialPoint:
         """Return the point with its threshold at its best."""
-        assert isinstance(point, CvarPoint)
-        if self.value(point, weights) == np.inf:
-            return point
-        costs, members = point.neutral.values, np.flatnonzero(weights)
-        x = np.append(
-            point.x[:-1], self._objective.best_threshold(costs[members], weights[members])
-        )
-        return CvarPoint(x, self._objective.values(x, costs), point.neutral)
+        self.value(point, weights)
+        return self.with_costs(point, self.costs(point), weights)
 
     def decisions(self, x: Floats) -> Floats:
         return x[:-1]

@@ -19,7 +19,7 @@ from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.decomposition.cvar_oracle import CvarOracle
 from jackgap.models.two_stage.decomposition.master import MasterProblem
-from jackgap.models.two_stage.decomposition.oracle import CutOracle, TrialPoint
+from jackgap.models.two_stage.decomposition.oracle import MeanOracle, TrialPoint
 from jackgap.models.two_stage.decomposition.subproblems import UndecidedError
 from jackgap.models.two_stage.decomposition.trust_region import TrustRegion
 from jackgap.models.two_stage.extensive import WarmExtensiveForms
@@ -35,8 +35,8 @@ class Decomposition:
     """Solves SAA problems on one set of scenarios. The first one's solution starts the others."""
 
     def __init__(self, program: Program, scenarios: Floats) -> None:
-        self._program, self._scenarios = program, scenarios
-        self.oracle = (CvarOracle if program.risk_aversion else CutOracle)(program, scenarios)
+        self._program, self._scenarios = program.relaxed, scenarios
+        self.oracle = (CvarOracle if program.risk_aversion else MeanOracle)(program, scenarios)
         self._start: TrialPoint | None = None
         #: The first problem's radius, times the root of the number of its scenarios.
         self._unit_radius = 0.0
@@ -70,6 +70,12 @@ class Decomposition:
         sign = self._program.sign
         value, terms = sign * (region.value - slack), sign * region.centre.values
         return Optimum(SampleMean(value, terms) if weights.all() else value, region.centre.x, slack)
+
+    def rough_solution(self, weights: Floats) -> Floats:
+        """Come near a problem's optimum, which leaves cuts there for all its scenarios."""
+        region = self._region(weights, *self._find_start(weights))
+        region.solve_roughly()
+        return region.centre.x
 
     def _region(self, weights: Floats, start: TrialPoint, radius: float) -> TrustRegion:
         cuts = self.oracle.cuts, self.oracle.feasibility_cuts

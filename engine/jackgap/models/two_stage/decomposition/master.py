@@ -16,8 +16,6 @@ from jackgap.models.two_stage.decomposition.interior import PiecewiseLinear, min
 from jackgap.models.two_stage.first_stage import Polyhedron, first_stage_rows, nearest_feasible
 from jackgap.precision import solver_error
 
-#: How far a point may break a constraint, relative to the size of its terms.
-ROUNDING_ERROR = 1e-9
 #: HiGHS's tolerances are absolute, so a proof's weights are multiplied by up to this.
 MAX_SCALE = 1e4
 
@@ -82,11 +80,7 @@ class MasterProblem:
 
     def is_feasible(self, x: Floats) -> bool:
         """Whether ``x`` meets the first stage's constraints."""
-        for matrix, lower, upper in (self._rows, self._bounds):
-            excess = np.maximum(lower - matrix @ x, matrix @ x - upper)
-            if not (excess <= ROUNDING_ERROR * (abs(matrix) @ abs(x)).clip(1)).all():
-                return False
-        return True
+        return self._rows.contains(x) and self._bounds.contains(x)
 
     def propose(
         self, centre: Floats, radius: float, since: int, gap: float, share_of_gain: float

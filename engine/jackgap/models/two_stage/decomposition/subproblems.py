@@ -60,7 +60,9 @@ class Subproblems:
         self._program, self._scenarios = p, np.ascontiguousarray(scenarios)
         self._second_stage = SecondStage(p, scenarios)
         self._second_stage.highs.setOptionValue("primal_feasibility_tolerance", TIGHT_TOLERANCE)
-        self._checker = None if why_unavailable("bases") else _basis_checker(p)
+        # With one scenario, HiGHS keeps the basis and its factors.
+        self._is_alone = count == 1
+        self._checker = None if self._is_alone or why_unavailable("bases") else _basis_checker(p)
         self._offsets = p.sign * p.offset.realise(scenarios)[:, 0]
         self._bases: list[Any] = [None] * count
         self._basics, self._duals = np.zeros((count, rows), np.int64), np.zeros((count, rows))
@@ -158,7 +160,7 @@ class Subproblems:
         """Solve one subproblem by HiGHS, from the basis ``start`` if there is one."""
         highs, self.solves = self._second_stage.highs, self.solves + 1
         self._second_stage.load(member)
-        if start is not None:
+        if start is not None and not self._is_alone:
             highs.setBasis(start)
         status = highs.run()
         if status == Status.kInfeasible and (cut := self._feasibility_cut(x, member)):
@@ -170,8 +172,11 @@ class Subproblems:
             highs.setOptionValue("primal_feasibility_tolerance", TIGHT_TOLERANCE)
             if status != Status.kOptimal:
                 raise UndecidedError(status if status == Status.kUnbounded else None)
-        self._values[member], self._bases[member] = highs.getObjectiveValue(), highs.getBasis()
-        self._duals[member], self._has_basis[member] = highs.getSolution().row_dual, True
+        self._values[member] = highs.getObjectiveValue()
+        self._duals[member] = highs.getSolution().row_dual
+        if self._is_alone:
+            return
+        self._bases[member], self._has_basis[member] = highs.getBasis(), True
         basics = highs.getBasicVariables()[1]
         self._basics[member] = basics if len(basics) == self._basics.shape[1] else -1
 

@@ -13,7 +13,7 @@ from jackgap.models.highs import Status
 from jackgap.models.limits import current_limits
 from jackgap.models.solver_progress import SolverProgress, is_wanted, report
 from jackgap.models.two_stage.decomposition.master import MasterProblem, Proposal
-from jackgap.models.two_stage.decomposition.oracle import TOLERANCE, CutOracle, TrialPoint
+from jackgap.models.two_stage.decomposition.oracle import TOLERANCE, Oracle, TrialPoint
 from jackgap.models.two_stage.decomposition.subproblems import UndecidedError
 from jackgap.precision import BREACH, solver_error
 
@@ -46,7 +46,7 @@ class TrustRegion:
     """
 
     def __init__(
-        self, oracle: CutOracle, master: MasterProblem, start: TrialPoint, radius: float
+        self, oracle: Oracle, master: MasterProblem, start: TrialPoint, radius: float
     ) -> None:
         self._oracle, self._master, self._limits = oracle, master, current_limits()
         self.centre, self.radius, self._steps = start, radius, 0

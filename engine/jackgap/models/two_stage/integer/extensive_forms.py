@@ -53,10 +53,10 @@ class IntegerExtensiveForms:
         with time_share(EVALUATION_SHARE):
             return self._program.sign * self._objectives(x, np.arange(len(self._scenarios)))
 
-    def solve(self, weights: Floats) -> Optimum:
+    def solve(self, weights: Floats, hint: Floats | None = None) -> Optimum:
         """Return the proven bound, which is valid even if HiGHS stops early, and the incumbent."""
         members, halves = np.flatnonzero(weights), self._halves(weights) if self._starts else []
-        starts = [*(half.x for half in halves), *self._starts]
+        starts = [*(half.x for half in halves), *self._starts, *([] if hint is None else [hint])]
         values = [float(weights[members] @ self._objectives(x, members)) for x in starts]
         best = min(values, default=np.inf)
         start = starts[values.index(best)] if best < np.inf else None
