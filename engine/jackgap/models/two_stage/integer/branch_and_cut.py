@@ -91,6 +91,7 @@ class BranchAndCut:
         self._nodes = [Node(-math.inf, next(self._numbers), *program.first_bounds)]
         #: The integer points that wait for their integer recourse, with their relaxed values.
         self._leaves: list[tuple[float, int, Floats]] = []
+        self._kept: set[bytes] = set()
         #: The least bound of all that has been set aside.
         self._closed, self._searched = math.inf, 0
         #: The best solution so far, and its value.
@@ -181,7 +182,7 @@ class BranchAndCut:
             current_limits().check()
             known = min([self._cutoff, *(leaf[0] for leaf in self._leaves[:1])])
             best = self._nodes[0].bound if self._nodes else math.inf
-            is_promising = children and children[0].bound <= max(best, (best + known) / 2)
+            is_promising = children and children[0].bound < min(known, (best + known) / 2)
             is_done = self.incumbent and current_limits().is_late
             node = children.pop(0) if is_promising and not is_done else None
             for child in children:
@@ -198,6 +199,9 @@ class BranchAndCut:
             if (bound := max(bound, solution.bound)) >= self._cutoff:
                 self._close(bound)
                 return []
+            if self._leaves and not self.incumbent and bound > max(node.bound, self._leaves[0][0]):
+                # That leaf, once it is evaluated, will probably rule this node out.
+                return [Node(bound, next(self._numbers), node.lower, node.upper)]
             x = np.where(self._is_integer, solution.x.round(), solution.x) + 0.0
             distances = np.abs(x - solution.x)
             # A "big M" can make even a tiny fraction matter. The same solution then comes again.
@@ -232,18 +236,25 @@ class BranchAndCut:
         """Try to cut off an integer solution: by known cuts, or failing those by its own."""
         if self._master.separate(solution, FRACTIONAL_VIOLATION):
             return True
-        if not self._has_leaves:
-            self.offer(solution.x)
+        self._keep(solution.x)
         return self._cut_anew(solution)
+
+    def _keep(self, x: Floats) -> None:
+        """Offer an integer point, or let it wait as a leaf if its integer recourse is unknown."""
+        if not self._has_leaves:
+            self.offer(x)
+        elif (key := self._points.oracle.decisions(x).tobytes()) not in self._kept:
+            self._kept.add(key)
+            relaxed = self._points.relaxed_value(x, self._weights)[1]
+            if relaxed < math.inf:
+                heapq.heappush(self._leaves, (relaxed, next(self._numbers), x))
 
     def _accept(self, node: Node, bound: float, x: Floats) -> list[Node]:
         """Take an integer point that is the best of its node while the recourse is relaxed."""
+        self._keep(x)
         if not self._has_leaves:
-            self.offer(x)
             self._close(bound)
             return []
-        relaxed = self._points.relaxed_value(x, self._weights)[1]
-        heapq.heappush(self._leaves, (relaxed, next(self._numbers), x))
         self._master.exclude(x)
         return [Node(bound, next(self._numbers), node.lower, node.upper)]
 
