@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -14,6 +14,7 @@ from jackgap.arrays import Floats
 from jackgap.certifier.design import LEAST_SIZE, Design
 from jackgap.jobs.job import Pacer
 from jackgap.jobs.runner import START_UP_SECONDS, Runner, Workload
+from jackgap.jobs.spreading import spreading_over
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.limits import OutOfTimeError, limited
 from jackgap.procedures.control_variate import MOST_PARTS
@@ -131,6 +132,10 @@ class Executor:
             if workers := self._runner.workers(workload):
                 self._runner.fill(workload, Rows.empty(len(workers), task.width))
             self.count_threads()
+
+    def spreading(self) -> AbstractContextManager[None]:
+        """Spread the large problems of a block over the workers, if those are in use."""
+        return spreading_over(self._runner)
 
     def count_threads(self) -> None:
         """Count the workers' threads and cores again, since a cluster may grow or shrink."""

@@ -157,13 +157,16 @@ class Rounds:
             return self._challenger.find(seed, CANDIDATE_SHARE * request.seconds)
 
         def step() -> TrueProblemGap | None:
-            now, soft, hard = self._executor.now(), math.inf, math.inf
+            soft, hard = math.inf, math.inf
             if plan.soft is not None:
+                self._executor.start(self._scheme, self._request.seconds)
+                now = self._executor.now()
                 soft, hard = plan.soft - now, min(plan.hard or math.inf, self._executor.hard) - now
             x, quiet = self._request.candidate, self._executor.quiet
-            return solve_true_problem(
-                self._model, x, found, search, soft=soft, hard=hard, quiet=quiet
-            )
+            with self._executor.spreading():
+                return solve_true_problem(
+                    self._model, x, found, search, soft=soft, hard=hard, quiet=quiet
+                )
 
         self._schedule.may_be_exact = False
         if stored := self._once("exact", step):

@@ -129,8 +129,10 @@ class Schedule:
     def plan(self, number: int) -> RoundPlan | None:
         """Plan the round of this number, or return None if the time is used.
 
-        Round 0 is for a true problem that is known to be quick.
+        Round 0 is for a true problem that is known to be quick, or no dearer than a sample.
         """
+        if number == 0 and self.may_be_exact and self._model.is_solved_whole:
+            return RoundPlan(0.0, "exact", soft=self._request.seconds)
         if number == 0:
             return RoundPlan(
                 0.0, "exact" if self.may_be_exact and self._model.truth_is_cheap else "none"

@@ -7,7 +7,7 @@ import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.certifier.challenger import SampleSolution
-from jackgap.errors import JackgapError, TruthUnknownError
+from jackgap.errors import JackgapError, NoRecourseError, TruthUnknownError
 from jackgap.jobs.solver_display import showing_solver_progress
 from jackgap.jobs.true_gap import gap_between
 from jackgap.models.interface import StochasticProgram
@@ -69,7 +69,12 @@ def _solve(
     search: Callable[[], SampleSolution],
 ) -> TrueProblemGap | None:
     limits, sign = current_limits(), -1 if model.maximise else 1
-    value, optimum = model.exact_optimum_from(np.array(found.x) if found else candidate)
+    try:
+        value, optimum = model.exact_optimum_from(np.array(found.x) if found else candidate)
+    except NoRecourseError:
+        if not found:
+            raise
+        value, optimum = model.exact_optimum_from(None)
     precision = resolution(model.tolerance, optimum.value)
     # A slack that --time-limit or --mip-gap has left need not be any tighter than sampling.
     if optimum.slack > precision and not limits.is_late:
@@ -79,7 +84,7 @@ def _solve(
     x = next(x for x in (candidate, best, np.array(origin.x if origin else [])) if x is not None)
     if not x.size:
         return None
-    if x is best and (model.integer_names or optimum.slack):
+    if x is best and (model.is_two_stage or model.integer_names or optimum.slack):
         value = optimum.value + sign * optimum.slack
     elif x is best or value is None:
         value = model.exact_value(x)

@@ -6,6 +6,7 @@ workers, the store, and a way to run `assess`.
 
 import os
 import sys
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
@@ -24,6 +25,7 @@ from jackgap.commands.certify_runs import RoundAssessor, repeat_command
 from jackgap.commands.interrupts import interim_results
 from jackgap.commands.job_setup import ModelAndCandidate, make_runner, read_model_and_candidate
 from jackgap.commands.options import CertifyOptions
+from jackgap.commands.saving import check_not_a_network_input, save_solution
 from jackgap.commands.settings import Settings
 from jackgap.commands.signatures import ModelSource, with_options
 from jackgap.errors import InputError
@@ -31,10 +33,11 @@ from jackgap.inputs.catalog import absolute_source, label_of, source_arguments
 from jackgap.inputs.choices import TREE_OPTIONS
 from jackgap.inputs.user_models.uniforms import check_from_uniform
 from jackgap.jobs.binding_constraints import binding_constraint_notes
+from jackgap.jobs.runner import Runner
 from jackgap.models.streams import STREAM_VERSION
 from jackgap.notes import Note, as_notes
 from jackgap.output.certificate import progress_line
-from jackgap.output.exports import check_candidate_path, save_candidate
+from jackgap.output.exports import check_candidate_path
 from jackgap.output.report import check_not_reserved, write_report
 from jackgap.replication.sampling import check_sample_fits
 from jackgap.results import Assessment, Certificate
@@ -114,12 +117,15 @@ def certify(model: ModelSource, **options: Unpack[CertifyOptions]) -> Certificat
         settings.refuse(["by_position"], "needs a --candidate")
     if settings["save"]:
         _check_save(settings["save"], model, settings)
-    # Only `assess` needs to keep a CVaR's threshold, so that it can repeat a bound.
-    loaded = read_model_and_candidate(model, settings, keeps_threshold=False)
-    return run_certify(model, settings, loaded)
+    with make_runner(settings, eager=True) as runner:
+        # Only `assess` needs to keep a CVaR's threshold, so that it can repeat a bound.
+        loaded = read_model_and_candidate(model, settings, keeps_threshold=False, runner=runner)
+        return run_certify(model, settings, loaded, runner)
 
 
-def run_certify(source: Any, settings: Settings, loaded: ModelAndCandidate) -> Certificate:
+def run_certify(
+    source: Any, settings: Settings, loaded: ModelAndCandidate, runner: Runner | None = None
+) -> Certificate:
     """Do the work of `certify`, once the model and the candidate have been read."""
     out, doubt = settings["out"], check_from_uniform(loaded.model)
     check_sample_fits(loaded.model.for_sample_size(LEAST_SIZE), LEAST_SIZE)
@@ -140,7 +146,7 @@ def run_certify(source: Any, settings: Settings, loaded: ModelAndCandidate) -> C
 
     try:
         with (
-            make_runner(settings, eager=True) as runner,
+            nullcontext(runner) if runner else make_runner(settings, eager=True) as runner,
             journal_in(out, _store_identity(out, loaded, request) if out else {}) as journal,
             # One thread, as on the workers, so that what is timed here holds there.
             threadpool_limits(1),
@@ -209,7 +215,7 @@ class _Answers:
     def save(self, result: Certificate) -> None:
         if not (path := self.settings["save"]):
             return
-        save_candidate(path, result.better or result.candidate)
+        save_solution(path, result.better or result.candidate, self.loaded.model)
         which = "better solution" if result.better else "candidate"
         if result.better and result.is_hindsight:
             result.warnings.append(Note("history", SAVED_HINDSIGHT.format(path)))
@@ -223,6 +229,7 @@ def _check_save(save: Path, source: Any, settings: Settings) -> None:
     if not (settings["out"] and save.parent.resolve() == settings["out"].resolve()):
         check_candidate_path(save)
     check_not_reserved(save, settings["out"], "--save")
+    check_not_a_network_input(save, source)
     sources: list[Any] = source_arguments(absolute_source(source) or [])
     sources += [file for path in sources if os.path.isdir(path) for file in Path(path).iterdir()]
     for read in (*sources, *(value for key, value in settings.given.items() if key != "save")):

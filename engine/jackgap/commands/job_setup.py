@@ -4,6 +4,7 @@ Each turns checked options (`Settings`) into a call of `jackgap.inputs` or `jack
 """
 
 import shlex
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from jackgap.jobs.execution import execute_job
 from jackgap.jobs.job import Job
 from jackgap.jobs.preparation import CANDIDATE_FACTOR, JobRequest, prepare
 from jackgap.jobs.runner import Runner, cluster_errors
+from jackgap.jobs.spreading import spreading_over
 from jackgap.jobs.true_gap import TrueGapChoices
 from jackgap.legacy import bagging, reading
 from jackgap.models.interface import StochasticProgram
@@ -43,13 +45,19 @@ class ModelAndCandidate(NamedTuple):
 
 
 def read_model_and_candidate(
-    source: Any, settings: Settings, *, keeps_threshold: bool = True
+    source: Any, settings: Settings, *, keeps_threshold: bool = True, runner: Runner | None = None
 ) -> ModelAndCandidate:
-    """Build the model and read the candidate, in the way that a store in ``out`` first did."""
+    """Build the model and read the candidate, in the way that a store in ``out`` first did.
+
+    A model whose scenarios are slow to build has them built by the workers of the ``runner``.
+    """
     choices = settings.pick(ModelChoices)
 
     def build(**changes: Any) -> StochasticProgram:
-        return build_model(source, replace(choices, reading=replace(choices.reading, **changes)))
+        with spreading_over(runner) if runner else nullcontext():
+            return build_model(
+                source, replace(choices, reading=replace(choices.reading, **changes))
+            )
 
     records = stored_records(settings["out"])
     old_hashes = {record.fingerprint for record in records if record.begun_by == reading.RELEASE}

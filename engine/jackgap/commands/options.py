@@ -119,7 +119,8 @@ _sizes_by_stage = p.several(_size, repeats=True)
 #: What the descriptions of `candidate` in all commands begin with.
 _CANDIDATE = (
     "The solution to assess: a file, NAME=VALUE,... or (in Python) a mapping from the names of "
-    'the first-stage variables to their values. "mean-value" is the solution for the mean scenario.'
+    'the first-stage variables to their values. "mean-value" is the solution for the mean '
+    "scenario. For a PyPSA model it may be a solved network."
 )
 #: The description of an option of the estimators, in the commands that estimate nothing.
 _NO_EFFECT = dict.fromkeys(
@@ -893,7 +894,7 @@ class CertificateOptions(TypedDict, total=False):
         _file(
             Topic.OUTPUT,
             "Write the better solution, or the candidate if none was found, to this .csv, .json "
-            "or .xlsx file. For a table, that is the best solution in hindsight.",
+            "or .xlsx file, or a network to a .nc file. For a table, that is the best solution in hindsight.",
         ),
     ]
 
@@ -922,7 +923,10 @@ class SolutionOptions(TypedDict, total=False):
     ]
     save: Annotated[
         FilePath | None,
-        _file(Topic.OUTPUT, "Write the solution to this .csv, .json or .xlsx file."),
+        _file(
+            Topic.OUTPUT,
+            "Write the solution to this .csv, .json or .xlsx file, or a network to a .nc file.",
+        ),
     ]
 
 

@@ -202,10 +202,14 @@ def table(value: Any) -> dict[str, Any]:
 
 def named_values(value: Any) -> Any:
     """Accept a file, text or object that gives numbers by name, to be read once names are known."""
+    from jackgap.inputs.networks.capacities import design_of
+    from jackgap.inputs.networks.files import is_network
     from jackgap.results import Solution
 
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if is_network(value):
+        return design_of(value)
     # A result of `solve` stands for its solution.
     return value.solution if isinstance(value, Solution) else value
 

@@ -41,6 +41,7 @@ The stochastic program, which is one of these:
   or "file.py:function";
 - an mpi-sppy module, or its file;
 - an SMPS problem, as its folder or any of its files;
+- a PyPSA network, its .nc file, or a folder with such a file for each weather year;
 - for a portfolio, a table of prices or returns (a file, several files, a folder, a
   DataFrame or an array), or the returns' moments in a mapping or a JSON file."""
 #: The width of a description in a docstring, without its indent.

@@ -7,6 +7,7 @@ import numpy as np
 from jackgap.arrays import by_name
 from jackgap.commands.job_setup import make_runner
 from jackgap.commands.options import SolveOptions
+from jackgap.commands.saving import check_not_a_network_input, save_solution
 from jackgap.commands.settings import Settings
 from jackgap.commands.signatures import ModelSource, with_options
 from jackgap.errors import InputError, TruthUnknownError
@@ -17,7 +18,7 @@ from jackgap.jobs.preparation import sample_optimum
 from jackgap.jobs.solver_display import showing_solver_progress
 from jackgap.jobs.spreading import spreading_over
 from jackgap.notes import Note, as_notes
-from jackgap.output.exports import check_candidate_path, save_candidate
+from jackgap.output.exports import check_candidate_path
 from jackgap.precision import resolution
 from jackgap.results import Solution
 from jackgap.store.record import installed_versions
@@ -69,6 +70,7 @@ def solve(model: ModelSource, **options: Unpack[SolveOptions]) -> Solution:
         settings.refuse(["n", "branching"], "has no use with --exact")
     if save:
         check_candidate_path(save)
+        check_not_a_network_input(save, model)
     with make_runner(settings, eager=True) as runner, spreading_over(runner):
         program = build_model(model, settings.pick(ModelChoices))
         try:
@@ -83,7 +85,7 @@ def solve(model: ModelSource, **options: Unpack[SolveOptions]) -> Solution:
         )
     solution = by_name(program.names, optimum.x)
     if save:
-        save_candidate(save, solution)
+        save_solution(save, solution, program)
     warnings, value_range = [*as_notes("input", program.warnings), *runner.warnings], None
     if optimum.slack > resolution(program.tolerance, optimum.value):
         attained = optimum.value + (-optimum.slack if program.maximise else optimum.slack)

@@ -16,6 +16,8 @@ from jackgap.inputs.assets import AssetNames
 from jackgap.inputs.decisions import DecisionNames
 from jackgap.inputs.mean_value import solve_mean_value_problem
 from jackgap.inputs.names import NamedValue
+from jackgap.inputs.networks.capacities import Design, decisions_of, design_of
+from jackgap.inputs.networks.files import is_network_file
 from jackgap.inputs.user_models.uniforms import check_from_uniform
 from jackgap.models.interface import StochasticProgram
 from jackgap.models.risk import THRESHOLD
@@ -64,6 +66,7 @@ def read_candidate(
     known = DecisionNames(model.names, noun, *others)
     if model.holds_assets:
         known = AssetNames(model.names, model.last_prices)
+    given = _from_network(given, model)
     if isinstance(given, str) and given == MEAN_VALUE and not os.path.isfile(given):
         x = solve_mean_value_problem(model, known.warnings)
     elif by_position and not str(given).lower().endswith(".npy"):
@@ -80,6 +83,16 @@ def read_candidate(
         x, repairs = check(x)
     candidate = Candidate(x, [*known.warnings, *repairs])
     return _complete(model, candidate, is_omitted, stored) if is_omitted.any() else candidate
+
+
+def _from_network(given: Any, model: StochasticProgram) -> Any:
+    """Turn a PyPSA network's design, or its file, into decisions. Leave any other candidate."""
+    is_file = isinstance(given, str) and is_network_file(Path(given).expanduser())
+    if not (is_file or isinstance(given, Design)):
+        return given
+    if not model.network:
+        raise InputError("the candidate is a PyPSA network, and the model is not.")
+    return decisions_of(design_of(Path(given).expanduser()) if is_file else given, model.network)
 
 
 def _complete(

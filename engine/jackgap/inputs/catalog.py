@@ -10,6 +10,7 @@ from jackgap.inputs import built_in, other_formats
 from jackgap.inputs.choices import ModelChoices
 from jackgap.inputs.markets import source as markets
 from jackgap.inputs.markets.files import is_list_of_paths
+from jackgap.inputs.networks import source as networks
 from jackgap.inputs.programs import with_risk_measure
 from jackgap.inputs.smps import source as smps
 from jackgap.inputs.user_models import pysp
@@ -19,6 +20,7 @@ from jackgap.models.interface import StochasticProgram
 #: The first that accepts an argument reads it. A table can have any name, so it comes last.
 KINDS = [
     built_in.KIND,
+    networks.KIND,
     user_models.KIND,
     pysp.KIND,
     smps.KIND,

@@ -15,7 +15,10 @@ FORMATS = {
     ".gms .gdx": f"a GAMS file. {PORT}",
     ".jl .r .m .mos .zpl .mzn .lg4 .lng .ams .aimms": f"source code in another language. {PORT}",
     ".sof.json .problem.json .lattice.json": "a multistage problem in JSON. Export it as SMPS.",
-    ".nc .nc4 .h5 .hdf5": f"a NetCDF or HDF5 file. {PORT} Save prices as CSV or Parquet.",
+    ".nc .nc4 .h5 .hdf5": (
+        "a NetCDF or HDF5 file, but no .nc file of PyPSA's. Save a network with its "
+        "`export_to_netcdf`, and prices as CSV or Parquet."
+    ),
     ".ipynb": "a notebook. Call jackgap from within it, or put the model in a .py file.",
     ".py": "Python code. Name it as file.py:function.",
     ".yaml .yml .toml .pkl .pickle .mat .rds .npy .npz": (
@@ -33,6 +36,8 @@ def _format_of(file: Path) -> str | None:
     for suffixes, what in FORMATS.items():
         if name.endswith(tuple(suffixes.split())):
             return what
+    if name == "buses.csv" and file.with_name("network.csv").exists():
+        return "a table of a PyPSA network. Save that with its `export_to_netcdf`."
     if name.endswith(".dat"):
         with file.open("rb") as stream:
             lines = [line.strip() for line in stream.read(4096).splitlines()]
@@ -49,7 +54,7 @@ def _foreign_file(source: Any) -> Path | None:
         return None
     files = [source]
     if source.is_dir():
-        suffixes = (*MODELS_IN_FOLDERS, ".dat")
+        suffixes = (*MODELS_IN_FOLDERS, ".dat", "buses.csv")
         files = sorted(f for f in source.iterdir() if f.name.lower().endswith(suffixes))
     try:
         return next((file for file in files if file.is_file() and _format_of(file)), None)

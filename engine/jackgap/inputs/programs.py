@@ -36,11 +36,24 @@ def two_stage_model(program: Program, choices: ModelChoices) -> StochasticProgra
 def with_risk_measure(
     build: Callable[[ModelChoices], StochasticProgram], choices: ModelChoices
 ) -> StochasticProgram:
-    """Build a model, and make its objective the mean-CVaR if --cvar-weight asks for that."""
-    if "cvar_weight" not in choices.given:
-        return build(choices)
+    """Build a model, and give it the mean-CVaR that --cvar-weight or its input asks for."""
+    if "cvar_weight" in choices.given:
+        model = _build_two_stage(build, choices)
+        weight, level = choices.program.cvar_weight, choices.portfolio.cvar_level
+    else:
+        model = build(choices)
+        weight, level = model.stated_risk or (0.0, 0.0)
+    if not weight:
+        return model
     from jackgap.models.two_stage.mean_cvar import MeanCvarProgram
 
+    return MeanCvarProgram(model, weight, level)
+
+
+def _build_two_stage(
+    build: Callable[[ModelChoices], StochasticProgram], choices: ModelChoices
+) -> StochasticProgram:
+    """Build the model to which --cvar-weight applies, and refuse any other."""
     # The readers refuse the options that they have no use for.
     rest = choices.given - {"cvar_weight", "cvar_level"}
     parts: dict[str, Any] = {
@@ -53,8 +66,7 @@ def with_risk_measure(
         raise InputError(
             f"--cvar-weight is for linear and integer programs of two stages. {instead}"
         )
-    weight, level = choices.program.cvar_weight, choices.portfolio.cvar_level
-    return MeanCvarProgram(model, weight, level) if weight else model
+    return model
 
 
 def tree_options(choices: ModelChoices) -> TreeOptions:

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def spreading_over(runner: Runner, packages: Sequence[str] = ("highspy",)) -> Iterator[None]:
-    """Spread the large problems of the block over workers, which must have these packages."""
+def spreading_over(runner: Runner) -> Iterator[None]:
+    """Spread the large problems of the block over the runner's workers."""
     hosts: dict[ActorHost, weakref.ref[Actors]] = {}
 
     def release_unused() -> None:
@@ -26,7 +26,7 @@ def spreading_over(runner: Runner, packages: Sequence[str] = ("highspy",)) -> It
             del hosts[host]
             host.release()
 
-    def make_actors(factory: Factory) -> Actors:
+    def make_actors(factory: Factory, packages: Sequence[str]) -> Actors:
         def find_host(factory: Factory) -> "ActorHost":
             from jackgap_cluster.actor_host import ActorHost
 

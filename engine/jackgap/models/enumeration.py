@@ -19,3 +19,8 @@ class Enumeration(NamedTuple):
         """Return those of a user's scenarios that can occur, in their own order."""
         can_occur = probabilities > 0
         return cls(table[can_occur], probabilities[can_occur], list(compress(names, can_occur)))
+
+    def name_of(self, scenario: Floats) -> str | None:
+        """Return the name of the scenario with these numbers, if it has one."""
+        matches = (self.table == scenario).all(axis=1)
+        return self.names[matches.argmax()] if self.names and matches.any() else None

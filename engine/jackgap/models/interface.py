@@ -6,6 +6,7 @@ of these names can collide with a user's own.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -57,6 +58,18 @@ class LastPrices(NamedTuple):
     day: str
 
 
+class NetworkFacts(NamedTuple):
+    """What is needed to read a PyPSA network as a model's solution, and to write one."""
+
+    #: The model's own network: its NetCDF file, or the content of one.
+    source: Path | bytes
+    #: The names of the capacities that are decisions, and the values that each other one has.
+    extendable: list[str]
+    fixed: dict[str, list[float]]
+    #: For each decision that counts modules: the capacity that they make up, and the size of one.
+    modules: dict[str, tuple[str, float]]
+
+
 class StochasticProgram(Model):
     """A stochastic program as the engine sees it.
 
@@ -80,6 +93,8 @@ class StochasticProgram(Model):
     #: Whether the decisions are weights of assets, so that a broker's statement is a candidate.
     holds_assets = False
     last_prices: LastPrices | None = None
+    #: Set if the decisions are a PyPSA network's capacities.
+    network: NetworkFacts | None = None
     #: Whether the user has added constraints, of which a result lists those that bind.
     has_constraints = False
 
@@ -91,6 +106,8 @@ class StochasticProgram(Model):
     is_two_stage = False
     #: The risk measure of a two-stage program's objective, if that is not the mean.
     risk: MeanCvarMeasure | None = None
+    #: The weight and the level of a CVaR that the input asks for, unless --cvar-weight is given.
+    stated_risk: tuple[float, float] | None = None
     #: False if an integer recourse may stop early, and so make a decision look worse than it is.
     evaluates_exactly = True
     #: Whether `evaluate` follows a policy, so that a sample's solution cannot be evaluated alone.
@@ -113,6 +130,8 @@ class StochasticProgram(Model):
     has_linear_cost = False
     #: The number of distinct scenarios of a sample that costs as much as the true problem.
     support_size: int | None = None
+    #: Whether its scenarios are so few and so large that a sample costs what the true problem does.
+    is_solved_whole = False
     #: Whether its solver can end sooner at an absolute gap; see `models.limits`.
     takes_absolute_gap = False
     #: Whether `replicate` takes every `Batch`, or only independent samples with the plain columns.

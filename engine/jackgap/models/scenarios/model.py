@@ -12,7 +12,6 @@ import numpy as np
 from jackgap.arrays import Floats, Indices, by_name, count_distinct, extreme_rows, has_whole_column
 from jackgap.errors import InputError, TruthUnknownError, counted, listed
 from jackgap.models.base import Optimum, SolverOptions
-from jackgap.models.enumeration import Enumeration
 from jackgap.models.limits import current_limits
 from jackgap.models.linear.program import Program
 from jackgap.models.sampled import SampledModel
@@ -21,8 +20,13 @@ from jackgap.models.scenarios.build_cache import BuildCache
 from jackgap.models.scenarios.decision_names import match_decisions
 from jackgap.models.scenarios.finite_list import ScenarioList
 from jackgap.models.scenarios.matrices import Matrices
-from jackgap.models.scenarios.program import TabledProgram, build_program, first_stage_differs
-from jackgap.models.scenarios.table import ROW_LOWER, ScenarioTable, decode_keys
+from jackgap.models.scenarios.program import (
+    TabledProgram,
+    build_program,
+    first_stage_differs,
+    program_of_list,
+)
+from jackgap.models.scenarios.table import ScenarioTable
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.model import TwoStage
 
@@ -195,13 +199,8 @@ class ScenarioModel(SampledModel):
         )
         origin = " ".join([origin, *self._assumptions])
         shares = given.probabilities / given.probabilities.sum()
-        # A limit on the decisions alone that differs between scenarios must hold in each.
-        kinds, rows, _ = decode_keys(table.varying)
-        tabled = build_program(
-            table, shares, origin, {table.rows[k] for k in rows[kinds >= ROW_LOWER]}
-        )
-        named = Enumeration.named(tabled.scenarios, shares, given.names)
-        return replace(tabled.program, warnings=warnings, listed=named), self._matched.families
+        program = program_of_list(table, shares, given.names, origin)
+        return replace(program, warnings=warnings), self._matched.families
 
     def _listed_table(self, rows: Any) -> tuple[ScenarioTable, list[str]]:
         """Build each scenario of a list once, and return their table and any warnings."""

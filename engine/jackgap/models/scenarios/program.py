@@ -1,14 +1,15 @@
 """Turn a table of scenarios into a two-stage `Program`, in which what varies is random."""
 
 from collections import defaultdict
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
 
 from jackgap.arrays import Floats
 from jackgap.errors import InputError
+from jackgap.models.enumeration import Enumeration
 from jackgap.models.linear.program import Program, ProgramBuilder
 from jackgap.models.linear.randomness import Discrete
 from jackgap.models.scenarios.table import (
@@ -59,6 +60,17 @@ def first_stage_differs(what: str) -> InputError:
         "same in all. If it is meant to be recourse, take it out of the decisions. If it must "
         "hold whatever happens, use its worst case as a fixed number."
     )
+
+
+def program_of_list(
+    table: ScenarioTable, probabilities: Floats, names: Sequence[str], origin: str
+) -> Program:
+    """Build the program of a whole list of named scenarios."""
+    # A limit on the decisions alone that differs between scenarios must hold in each.
+    kinds, rows, _ = decode_keys(table.varying)
+    later_rows = {table.rows[k] for k in rows[kinds >= ROW_LOWER].tolist()}
+    tabled = build_program(table, probabilities, origin, later_rows)
+    return replace(tabled.program, listed=Enumeration.named(tabled.scenarios, probabilities, names))
 
 
 def build_program(

@@ -22,6 +22,7 @@ KEPT_TRAITS = """
     maximise tolerance dimension observations max_sample_size truth_is_cheap warnings packages
     recourse_names integer_names decision_families is_convex is_two_stage evaluates_exactly
     why_no_gradients has_linear_cost support_size takes_absolute_gap user_source has_user_sampler
+    is_solved_whole network
 """.split()
 
 

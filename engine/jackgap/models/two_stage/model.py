@@ -48,6 +48,8 @@ from jackgap.precision import REPAIRABLE_ERROR, repair_note, resolution
 MAX_EXACT_SIZE = 5_000_000
 #: The most of them in a true problem that `assess` solves unasked.
 CHEAP_SIZE = 200_000
+#: A sample of up to so many large scenarios holds most of them.
+FEW_LARGE_SCENARIOS = 64
 #: The most numbers that the L-shaped methods may hold in memory.
 MAX_KEPT_NUMBERS = 200_000_000
 #: The scenarios to which an omitted decision is fitted are as many as hold so many columns, rows
@@ -103,6 +105,8 @@ class TwoStage(StochasticProgram):
         self._support_size = support_size(program.sources)
         is_small = (self._support_size or math.inf) <= CHEAP_SIZE // size
         self.truth_is_cheap = is_small and not is_integer
+        is_short = (self._support_size or math.inf) <= FEW_LARGE_SCENARIOS
+        self.is_solved_whole = is_short and program.has_large_scenarios and not is_small
         self.has_linear_cost, self.is_convex = self._wants_kernel, not is_integer
         self.takes_absolute_gap = not self._wants_kernel
         self.evaluates_exactly = not (options.time_limit and program.has_integer_recourse)
@@ -290,7 +294,7 @@ class TwoStage(StochasticProgram):
         return self._solve(scenarios, probabilities[None])[1][0]
 
     def exact_optimum_from(self, start: Floats | None) -> tuple[float | None, Optimum]:
-        if start is None or self.is_convex:
+        if start is None:
             return None, self.exact_optimum()
         scenarios, probabilities = self._all_scenarios
         values, (best,) = self._solve(scenarios, probabilities[None], start)

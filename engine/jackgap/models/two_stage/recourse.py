@@ -121,15 +121,19 @@ class SecondStage:
     def _no_recourse_error(self, index: int) -> NoRecourseError:
         """Return an error that names the infeasible scenario and its conflicting constraints."""
         p = self._program
-        written = zip(p.random_names, self._scenarios[index] * p.units.scenario, strict=True)
-        setting = [f"{name} = {value:g}" for name, value in written]
+        scenario = self._scenarios[index] * p.units.scenario
+        setting = [
+            f"{name} = {value:g}" for name, value in zip(p.random_names, scenario, strict=True)
+        ]
+        which = f"with {listed(setting, MAX_NAMED)}"
+        if p.listed and (name := p.listed.name_of(scenario)):
+            which = repr(name) if len(setting) > MAX_NAMED else f"{name!r}, {which}"
         _, has_ray, ray = self.highs.getDualRay() if not self._is_integer else (None, False, [])
         rows = [p.row_names[p.first_rows + k] for k in np.flatnonzero(np.abs(ray) > 1e-9)]
         conflict = (
             f" These constraints conflict: {listed(rows, MAX_NAMED)}." if has_ray and rows else ""
         )
         return NoRecourseError(
-            "the candidate has no feasible recourse in the scenario with "
-            f"{listed(setting, MAX_NAMED)}."
+            f"the candidate has no feasible recourse in the scenario {which}."
             f"{conflict}{NoRecourseError.ADVICE}"
         )

@@ -36,6 +36,8 @@ MAX_DECISIONS = 2000
 MANY_DECISIONS = 150
 #: The fewest scenarios for each decision at which it then pays.
 SCENARIOS_PER_DECISION = 3
+#: With large scenarios it pays up to this many decisions for each of them.
+DECISIONS_PER_LARGE_SCENARIO = 20
 #: Up to this many scenarios, the extensive form is chosen without a pilot.
 FEW_SCENARIOS = 8
 #: Past this many scenarios, decomposition is chosen without a pilot.
@@ -98,8 +100,8 @@ class SolverChain:
     def evaluate(self, x: Floats, scenarios: Floats) -> Floats:
         """Return each scenario's objective at ``x``: by compiled code, by bunching, or by HiGHS."""
         values = self.kernel.evaluate(x, scenarios) if self.kernel else np.full(1, np.nan)
-        is_open = np.isnan(values).any() and len(scenarios) >= BUNCHING_SCENARIOS
-        if is_open and can_decompose(self.program, self.options):
+        is_many = len(scenarios) >= BUNCHING_SCENARIOS or self.program.has_large_scenarios
+        if np.isnan(values).any() and is_many and can_decompose(self.program, self.options):
             from jackgap.models.two_stage.decomposition.bunching import evaluate_by_bunching
 
             values = evaluate_by_bunching(self.program, scenarios, x)
@@ -141,9 +143,13 @@ class SolverChain:
 
         Each scenario adds pivots to an extensive form, and each pivot visits all its rows.
         """
-        if not can_decompose(self.program, self.options) or scenarios <= FEW_SCENARIOS:
+        if not can_decompose(self.program, self.options):
             return False
         decisions, rows = self.program.first_columns, self.program.recourse_shape[0]
+        if self.program.has_large_scenarios:
+            return decisions <= DECISIONS_PER_LARGE_SCENARIO * scenarios
+        if scenarios <= FEW_SCENARIOS:
+            return False
         if decisions > MANY_DECISIONS and scenarios < SCENARIOS_PER_DECISION * decisions:
             return False
         break_even = (FIXED_WORK + WORK_PER_SIZE * self.program.scenario_size) / (scenarios * rows)

@@ -1,7 +1,9 @@
 """Read a linopy model as matrices."""
 
 import logging
+from collections.abc import Collection
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -22,15 +24,18 @@ from jackgap.models.scenarios.matrices import (
 ATTRIBUTES = "name label_range binary integer semi_continuous".split()
 
 
-def _names(container: Any, labels: Any) -> list[str]:
+def _names(container: Any, labels: Any, counted_axes: Collection[str]) -> list[str]:
     """Return the name of each label, such as x[north,2]."""
-    names = {}
+    names: dict[int, str] = {}
     for name, item in container.items():
         array = item.labels
-        axes = [[str(value) for value in array.get_index(axis)] for axis in array.dims]
-        for index, label in np.ndenumerate(array.values):
-            names[label] = entry_name(name, [axis[k] for axis, k in zip(axes, index, strict=True)])
-    return [names[label] for label in labels]
+        axes = [
+            list(map(str, range(size) if axis in counted_axes else array.get_index(axis)))
+            for axis, size in array.sizes.items()
+        ]
+        every = (entry_name(name, index) for index in product(*axes))
+        names.update(zip(array.values.ravel().tolist(), every, strict=True))
+    return [names[label] for label in labels.tolist()]
 
 
 def _check_variables(model: Any) -> None:
@@ -43,8 +48,11 @@ def _check_variables(model: Any) -> None:
                 raise not_supported(f"the attribute {key!r} of the variable {name!r}")
 
 
-def matrices(model: Any) -> Matrices:
-    """Return a linopy model's matrices, or refuse a model that they cannot hold."""
+def matrices(model: Any, counted_axes: Collection[str] = ()) -> Matrices:
+    """Return a linopy model's matrices, or refuse a model that they cannot hold.
+
+    Along the ``counted_axes``, a name has a position in place of a coordinate.
+    """
     stored = model.matrices
     # Some releases keep the matrices of a model that has since been changed.
     getattr(stored, "clean_cached_properties", lambda: None)()
@@ -54,7 +62,7 @@ def matrices(model: Any) -> Matrices:
     if getattr(stored, "indicator_A", None) is not None:
         raise not_supported("an indicator constraint")
     columns, rows = (
-        LateNames(len(labels), partial(_names, container, labels))
+        LateNames(len(labels), partial(_names, container, labels, counted_axes))
         for container, labels in (
             (model.variables, stored.vlabels),
             (model.constraints, stored.clabels),

@@ -109,7 +109,10 @@ class Decomposition:
         """Return the solution for a few scenarios, or failing that any first-stage point."""
         p = self._program
         with suppress(SolveError):
-            return WarmExtensiveForms(p, self._scenarios[members]).solve(np.ones(len(members))).x
+            if not p.has_large_scenarios:
+                return (
+                    WarmExtensiveForms(p, self._scenarios[members]).solve(np.ones(len(members))).x
+                )
         if (x := nearest_feasible(p, np.zeros(p.first_columns))) is None:
             raise UndecidedError(Status.kInfeasible)
         return x
