@@ -49,7 +49,8 @@ def read_model_and_candidate(
 ) -> ModelAndCandidate:
     """Build the model and read the candidate, in the way that a store in ``out`` first did.
 
-    A model whose scenarios are slow to build has them built by the workers of the ``runner``.
+    A model whose scenarios are slow to build has them built by the workers of the ``runner``,
+    and the candidate tried on them there.
     """
     choices = settings.pick(ModelChoices)
 
@@ -68,9 +69,9 @@ def read_model_and_candidate(
         keywords["keeps_threshold"] = keeps_threshold
         stored, file = stored_candidate(settings["out"])
         try:
-            return ModelAndCandidate(
-                model, *read_candidate(model, given, **keywords, stored=stored)
-            )
+            with spreading_over(runner) if runner and model.is_solved_whole else nullcontext():
+                found = read_candidate(model, given, **keywords, stored=stored)
+            return ModelAndCandidate(model, *found)
         except InputError as error:
             # An earlier release may have read a file that this one refuses.
             is_same_file = file is not None and file == settings.storable().get("candidate")

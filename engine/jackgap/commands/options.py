@@ -894,7 +894,8 @@ class CertificateOptions(TypedDict, total=False):
         _file(
             Topic.OUTPUT,
             "Write the better solution, or the candidate if none was found, to this .csv, .json "
-            "or .xlsx file, or a network to a .nc file. For a table, that is the best solution in hindsight.",
+            "or .xlsx file, or a network to a .nc file. For a table, that is the best "
+            "solution in hindsight.",
         ),
     ]
 

@@ -25,9 +25,12 @@ def is_network(given: Any) -> bool:
 def is_network_file(path: Path) -> bool:
     """Whether a file is a network that PyPSA has exported to NetCDF."""
     if path.suffix.lower() == ".nc":
-        with suppress(OSError, ValueError), path.open("rb") as file:
-            with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-                return content.find(SIGNATURE) >= 0
+        with (
+            suppress(OSError, ValueError),
+            path.open("rb") as file,
+            mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content,
+        ):
+            return content.find(SIGNATURE) >= 0
     return False
 
 

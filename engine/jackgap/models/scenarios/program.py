@@ -1,5 +1,6 @@
 """Turn a table of scenarios into a two-stage `Program`, in which what varies is random."""
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -93,21 +94,25 @@ def build_program(
     slots: list[tuple[tuple[str, str, str], int]] = []
     equations: list[tuple[int, int]] = []
     bound_keys = [encode_key(kind, np.arange(len(table.rows))) for kind in (ROW_LOWER, ROW_UPPER)]
-    row_lower, row_upper = map(table.first, bound_keys)
+    row_lower, row_upper = (table.first(keys).tolist() for keys in bound_keys)
+    bound_places = [list(map(varying.get, keys.tolist())) for keys in bound_keys]
 
     def add_row(k: int, name: str) -> list[str]:
         """Add a constraint to the program, and return the names of its rows.
 
         A program's row has one right-hand side, so two bounds that differ take a row each.
         """
-        bounds, places = (row_lower[k], row_upper[k]), [varying.get(keys[k]) for keys in bound_keys]
-        lower, upper = (
-            np.array([bound]) if place is None else table.values[:, place]
-            for bound, place in zip(bounds, places, strict=True)
-        )
-        is_equation = (lower == upper).all()
+        bounds, places = (row_lower[k], row_upper[k]), (bound_places[0][k], bound_places[1][k])
+        is_equation, is_finite = bounds[0] == bounds[1], list(map(math.isfinite, bounds))
+        if places != (None, None):
+            lower, upper = (
+                np.array([bound]) if place is None else table.values[:, place]
+                for bound, place in zip(bounds, places, strict=True)
+            )
+            is_equation = (lower == upper).all()
+            is_finite = [np.isfinite(lower).any(), np.isfinite(upper).any()]
         sides = [(0, 0.0, 0.0)] if is_equation else [(0, 0.0, np.inf), (1, -np.inf, 0.0)]
-        sides = [side for side in sides if np.isfinite((lower, upper)[side[0]]).any()]
+        sides = [side for side in sides if is_finite[side[0]]]
         names = [name, f"{name} (at most)"][: len(sides)]
         if is_equation and places[0] is not None and places[1] is not None:
             equations.append((places[0], places[1]))

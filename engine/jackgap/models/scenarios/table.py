@@ -42,8 +42,16 @@ def _look_up(keys: Indices, known: Indices, values: Floats) -> Floats:
     return np.where(known[places] == keys, values[places], ABSENT[keys >> 2 * BITS])
 
 
+def _union(*keys: Indices) -> Indices:
+    """Merge sorted keys. `np.union1d` would hash them, which takes ten times as long."""
+    merged = np.sort(np.concatenate(keys), kind="stable")
+    return merged[np.diff(merged, prepend=-1) > 0]
+
+
 def _number_names(names: Sequence[str], known: dict[str, int]) -> Indices:
     """Return each name's number, adding new ones to ``known``. A repeated name gets a suffix."""
+    if list(known) == names:
+        return np.arange(len(names))
     if len(set(names)) < len(names):
         copies = {name: count(1) for name in names}
         names = [name + f" ({(k := next(copies[name]))})" * (k > 1) for name in names]
@@ -69,16 +77,16 @@ class ScenarioTable:
                 self.maximise, first = bool(scenario.maximise), (keys, values)
             elif scenario.maximise != self.maximise:
                 raise InputError("one scenario is maximised, and another minimised.")
-            both = keys if np.array_equal(keys, first[0]) else np.union1d(keys, first[0])
+            both = keys if np.array_equal(keys, first[0]) else _union(keys, first[0])
             numbers = _look_up(both, keys, values)
             differs = numbers != _look_up(both, *first)
             changes.append((both[differs], numbers[differs]))
         #: The keys of the numbers that differ, and a row of them for each scenario.
-        self.varying = np.unique(np.concatenate([keys for keys, _ in changes]))
+        self.varying = _union(*(keys for keys, _ in changes))
         self.values = np.tile(_look_up(self.varying, *first), (len(changes), 1))
         for row, (keys, values) in zip(self.values, changes, strict=True):
             row[np.searchsorted(self.varying, keys)] = values
-        self._first, self.keys = first, np.union1d(first[0], self.varying)
+        self._first, self.keys = first, _union(first[0], self.varying)
         self.columns, self.rows = list(self._columns), list(self._rows)
         self.integer = [self._integer[k] for k in range(len(self.columns))]
 
@@ -103,8 +111,9 @@ class ScenarioTable:
         if np.count_nonzero(columns < self.decisions) < self.decisions:
             k = np.setdiff1d(np.arange(self.decisions), columns)[0]
             raise InputError(f"the decision {list(self._columns)[k]!r} is missing in a scenario.")
-        for k, is_integer in zip(columns.tolist(), scenario.integer, strict=True):
-            if self._integer.setdefault(k, bool(is_integer)) != is_integer:
+        are_integers = np.asarray(scenario.integer, dtype=bool).tolist()
+        for k, is_integer in zip(columns.tolist(), are_integers, strict=True):
+            if self._integer.setdefault(k, is_integer) != is_integer:
                 name = list(self._columns)[k]
                 raise InputError(f"{name!r} is an integer in one scenario, and not in another.")
         i, j = (np.asarray(part, dtype=np.int64) for part in scenario.entries[:2])

@@ -1,25 +1,33 @@
 """The checks of a candidate that need the second stage: completing it, and giving it a recourse."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from jackgap.arrays import Floats
-from jackgap.errors import InputError
+from jackgap.errors import InputError, SolveError
 from jackgap.models.highs import Status
 from jackgap.models.linear.program import Program
 from jackgap.models.linear.randomness import Continuous, inverse_transform, support, support_size
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.extensive import extensive_form
+from jackgap.precision import ROUNDING_ERROR
 
 #: The fewest and the most scenarios that a candidate is tried on.
 MIN_TRIED, MAX_TRIED = 4, 256
 #: Between those, the size of their extensive form.
 TRIED_SIZE = 100_000
+#: A sample of up to so many large scenarios holds most of them, so all are tried and solved.
+FEW_LARGE_SCENARIOS = 64
+#: The most rounds of feasibility cuts that may repair a candidate's rounding.
+MOST_PROJECTIONS = 50
 
 
 def extreme_scenarios(program: Program) -> Floats:
     """Return all scenarios if they are few, and else some with every source at one of its ends."""
     count = int(np.clip(TRIED_SIZE // program.scenario_size, MIN_TRIED, MAX_TRIED))
-    if (support_size(program.sources) or np.inf) <= count:
+    few = FEW_LARGE_SCENARIOS if program.has_large_scenarios else count
+    if (support_size(program.sources) or np.inf) <= few:
         return support(program.sources)[0]
     uniforms = stream(0, Purpose.AUXILIARY, 1).random((count, len(program.sources)))
     corners = np.vstack([0 * uniforms[:1], 0 * uniforms[:1] + 1, uniforms[2:].round()])
@@ -46,6 +54,25 @@ def nearest_with_recourse(program: Program, scenarios: Floats, x: Floats) -> Flo
     highs.add_rows(x, x, sparse.hstack([sparse.eye(n1, count), sparse.eye(n1), -sparse.eye(n1)]))
     is_found = highs.solve_linear()[0] == Status.kOptimal
     return np.array(highs.getSolution().col_value[:n1]) if is_found else None
+
+
+def nearest_by_cuts(program: Program, scenarios: Floats, x: Floats, reach: float) -> Floats | None:
+    """Do `nearest_with_recourse` by feasibility cuts. Give up past a move of ``reach``."""
+    from jackgap.models.two_stage.decomposition.master import MasterProblem
+    from jackgap.models.two_stage.decomposition.oracle import MeanOracle
+    from jackgap.models.two_stage.decomposition.subproblems import UndecidedError
+
+    oracle, weights, moved = MeanOracle(program, scenarios), np.ones(len(scenarios)), x
+    master = MasterProblem(program, weights, oracle.cuts, oracle.feasibility_cuts, oracle.widths)
+    with suppress(UndecidedError):
+        for _ in range(MOST_PROJECTIONS):
+            if oracle.value(oracle.new_point(moved), weights) < np.inf:
+                return moved
+            nearest = master.nearest(x, -ROUNDING_ERROR)
+            if nearest is None or np.abs(nearest - x).max() > reach:
+                return None
+            moved = nearest
+    raise SolveError("the feasibility cuts do not settle whether the candidate has a recourse.")
 
 
 def complete_candidate(program: Program, scenarios: Floats, x: Floats) -> Floats:

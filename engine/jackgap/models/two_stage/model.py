@@ -34,7 +34,9 @@ from jackgap.models.linear.scaling import scale_program
 from jackgap.models.risk import MeanCvarMeasure
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.candidate_recourse import (
+    FEW_LARGE_SCENARIOS,
     complete_candidate,
+    nearest_by_cuts,
     extreme_scenarios,
     nearest_with_recourse,
 )
@@ -48,8 +50,6 @@ from jackgap.precision import REPAIRABLE_ERROR, repair_note, resolution
 MAX_EXACT_SIZE = 5_000_000
 #: The most of them in a true problem that `assess` solves unasked.
 CHEAP_SIZE = 200_000
-#: A sample of up to so many large scenarios holds most of them.
-FEW_LARGE_SCENARIOS = 64
 #: The most numbers that the L-shaped methods may hold in memory.
 MAX_KEPT_NUMBERS = 200_000_000
 #: The scenarios to which an omitted decision is fitted are as many as hold so many columns, rows
@@ -228,15 +228,19 @@ class TwoStage(StochasticProgram):
         x, repairs = self.feasible(x)
         # A fault in a scenario that may never be drawn is for the job to find.
         with suppress(SolveError):
-            if not p.integer.any():
+            scenarios, start = extreme / self._units.scenario, x / units
+            reach = REPAIRABLE_ERROR * max(1, np.abs(start).max())
+            if p.has_large_scenarios:
+                repaired = nearest_by_cuts(p, scenarios, start, reach)
+            else:
                 with suppress(NoRecourseError):
-                    self.evaluate(x, extreme)
-                    return x, repairs
-            repaired = nearest_with_recourse(p, extreme / self._units.scenario, x / units)
-            moved = np.inf if repaired is None else np.abs(repaired - x / units).max()
-            if repaired is None or moved > REPAIRABLE_ERROR * max(1, np.abs(x / units).max()):
+                    if not p.integer.any():
+                        self.evaluate(x, extreme)
+                        return x, repairs
+                repaired = nearest_with_recourse(p, scenarios, start)
+            if repaired is None or (moved := np.abs(repaired - start).max()) > reach:
                 return x, [*repairs, NO_RECOURSE]
-            if moved > SOLVER_FEASIBILITY:
+            if moved > SOLVER_FEASIBILITY or (moved and p.has_large_scenarios):
                 note = repair_note("its recourse", np.abs(repaired * units - x).max())
                 return repaired * units, [*repairs, note]
         return x, repairs

@@ -18,6 +18,17 @@ EVEN_SHARES = 3
 WHOLE = 1e-13
 
 
+def refuse_by_name(program: Program, unserved: Floats) -> None:
+    """Name the scenarios in which the candidate has no recourse, if any are given and have names."""
+    if not (program.listed and program.listed.names and len(unserved)):
+        return
+    names = sorted(repr(program.listed.name_of(row * program.units.scenario)) for row in unserved)
+    raise NoRecourseError(
+        f"the candidate has no feasible recourse in the scenario{'s' * (len(names) > 1)} "
+        f"{listed(names, 5 * MAX_NAMED)}.{NoRecourseError.ADVICE}"
+    )
+
+
 class SecondStage:
     """One HiGHS model of the second stage, into which each scenario's numbers are loaded."""
 
@@ -53,8 +64,6 @@ class SecondStage:
 
     def load(self, index: int) -> None:
         """Put one scenario's random numbers into the model."""
-        if len(self._scenarios) == 1:
-            return
         p, highs, scenario = self._program, self.highs, self._scenarios[index : index + 1]
         lower, upper = self._row_bounds
         highs.changeRowsBounds(len(self._rows), self._rows, lower[index], upper[index])

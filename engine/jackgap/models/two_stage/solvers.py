@@ -24,7 +24,7 @@ from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.compiled import CompiledLShaped
 from jackgap.models.two_stage.extensive import MAX_FORM_SIZE, WarmExtensiveForms
-from jackgap.models.two_stage.recourse import SecondStage
+from jackgap.models.two_stage.recourse import SecondStage, refuse_by_name
 
 if TYPE_CHECKING:
     from jackgap.models.two_stage.decomposition.lshaped import Decomposition
@@ -127,6 +127,8 @@ class SolverChain:
         """Return ``values`` if all are finite. Otherwise HiGHS finds them, or names the fault."""
         if np.isfinite(values).all():
             return values
+        if self.program.has_large_scenarios and not self.program.integer.any():
+            refuse_by_name(self.program, scenarios[np.isinf(values)])
         return SecondStage(self.program, scenarios, self.options.time_limit).objectives(x)
 
     @cached_property

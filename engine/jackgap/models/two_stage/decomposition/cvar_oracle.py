@@ -114,7 +114,8 @@ class CvarOracle(Oracle):
             # The threshold must follow a step as far as the scenarios' costs move apart. A move of
             # all together needs little room, since `improved` makes up for it.
             spread, size = (
-                np.linalg.norm(s, axis=1).mean() for s in (slopes - slopes.mean(0), slopes)
+                np.linalg.norm(s * self.widths[:-1], axis=1).mean()
+                for s in (slopes - slopes.mean(0), slopes)
             )
             self.widths[-1] = max(spread, LEAST_WIDTH * size)
         cuts, new = self._neutral.feasibility_cuts, slice(len(self.feasibility_cuts.owners), None)

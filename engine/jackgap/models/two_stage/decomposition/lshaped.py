@@ -27,8 +27,20 @@ from jackgap.models.two_stage.first_stage import nearest_feasible
 
 #: Each subsample is this many times as large as the last.
 GROWTH = 4
-#: The first has about this many scenarios.
+#: Where a radius is measured in cost, the first is at least this share of the objective.
+FIRST_SPENDING = 0.003
+#: The first subsample has about this many scenarios.
 SMALLEST_SUBSAMPLE = 16
+
+
+def _units_of_equal_cost(program: Program) -> Floats:
+    """Return how much of each decision costs 1. One that is free counts as a typical one.
+
+    Megawatts of turbines and megawatt hours of storage differ by orders of magnitude.
+    """
+    costs = np.abs(program.cost.base[: program.first_columns])
+    typical = np.median(costs[costs > 0]) if costs.any() else 1.0
+    return 1 / np.where(costs > 0, costs, typical).clip(1e-4 * typical)
 
 
 class Decomposition:
@@ -37,6 +49,9 @@ class Decomposition:
     def __init__(self, program: Program, scenarios: Floats) -> None:
         self._program, self._scenarios = program.relaxed, scenarios
         self.oracle = (CvarOracle if program.risk_aversion else MeanOracle)(program, scenarios)
+        if program.has_large_scenarios:
+            neutral = program.risk_aversion.neutral if program.risk_aversion else program
+            self.oracle.widths[: neutral.first_columns] = _units_of_equal_cost(neutral)
         self._start: TrialPoint | None = None
         #: The first problem's radius, times the root of the number of its scenarios.
         self._unit_radius = 0.0
@@ -92,7 +107,10 @@ class Decomposition:
         while sizes[0] >= 2 * SMALLEST_SUBSAMPLE:
             sizes.insert(0, sizes[0] // GROWTH)
         start = self._start or self.oracle.new_point(self._first_guess(order[: min(2, sizes[0])]))
-        radius = 0.3 * max(np.abs(self.oracle.decisions(start.x)).mean(), 1e-3)
+        radius = 0.3 * max(np.abs(self.oracle.decisions(start.x / self.oracle.widths)).mean(), 1e-3)
+        if self._program.has_large_scenarios:
+            region = self._region(weights, start, radius)
+            start, radius = region.centre, max(radius, FIRST_SPENDING * abs(region.value))
         for size in sizes[:-1]:
             report(SolverProgress(f"finding a start from {size:,} of {sizes[-1]:,} scenarios"))
             subsample = np.zeros(len(weights))
@@ -101,18 +119,21 @@ class Decomposition:
             # So few scenarios may be unbounded where more are not.
             if not region.solve_roughly():
                 continue
-            moved = math.sqrt(np.mean(self.oracle.decisions(region.centre.x - start.x) ** 2))
+            moved = math.sqrt(
+                np.mean(
+                    self.oracle.decisions((region.centre.x - start.x) / self.oracle.widths) ** 2
+                )
+            )
             start, radius = region.centre, min(region.radius, max(moved / 2, radius / 8))
         return start, radius
 
     def _first_guess(self, members: Indices) -> Floats:
-        """Return the solution for a few scenarios, or failing that any first-stage point."""
+        """Return the solution for a few scenarios, or if that is dear or fails, any first stage."""
         p = self._program
-        with suppress(SolveError):
-            if not p.has_large_scenarios:
-                return (
-                    WarmExtensiveForms(p, self._scenarios[members]).solve(np.ones(len(members))).x
-                )
+        if not p.has_large_scenarios:
+            with suppress(SolveError):
+                forms = WarmExtensiveForms(p, self._scenarios[members])
+                return forms.solve(np.ones(len(members))).x
         if (x := nearest_feasible(p, np.zeros(p.first_columns))) is None:
             raise UndecidedError(Status.kInfeasible)
         return x

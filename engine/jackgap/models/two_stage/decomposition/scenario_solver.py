@@ -19,6 +19,7 @@ from jackgap.errors import SolveError
 from jackgap.models.limits import current_limits, limited
 from jackgap.models.linear.program import Program
 from jackgap.models.spreading import is_spread, make_actors
+from jackgap.models.two_stage.decomposition.large_subproblems import LargeSubproblems
 from jackgap.models.two_stage.decomposition.subproblems import Subproblems, UndecidedError
 from jackgap.models.two_stage.recourse import SecondStage
 
@@ -27,7 +28,7 @@ BLOCK_SIZE = 400_000
 #: An integer scenario counts as this many linear ones of its size.
 INTEGER_COST = 20
 #: The most blocks of small scenarios, and of large ones.
-MOST_BLOCKS, MOST_LARGE_BLOCKS = 64, 256
+MOST_BLOCKS, MOST_LARGE_BLOCKS = 64, 128
 #: The integer second stages of one point are solved in about this many rounds.
 INTEGER_ROUNDS = 16
 
@@ -45,57 +46,50 @@ class Cuts(NamedTuple):
 
 def block_count(program: Program, scenarios: int) -> int:
     """Return the number of blocks. A large scenario has its own, which is never loaded again."""
-    if not is_spread():
-        return scenarios if program.has_large_scenarios and scenarios <= MOST_BLOCKS else 1
     if program.has_large_scenarios:
-        return min(scenarios, MOST_LARGE_BLOCKS)
+        return min(scenarios, MOST_LARGE_BLOCKS if is_spread() else MOST_BLOCKS)
+    if not is_spread():
+        return 1
     size = program.scenario_size * (INTEGER_COST if program.has_integer_recourse else 1)
     return max(1, min(scenarios * size // BLOCK_SIZE, scenarios, MOST_BLOCKS))
 
 
 class Block:
-    """Every ``count``-th scenario from the one of this ``number``, and the solvers of those.
-
-    A failure is returned and not raised, so that the other blocks' calls are made all the same.
-    """
+    """Every ``count``-th scenario from the one of this ``number``, and the solvers of those."""
 
     def __init__(self, program: Program, scenarios: Floats, count: int, number: int) -> None:
         self._program, self._scenarios = program, scenarios[number::count]
 
     @cached_property
-    def subproblems(self) -> Subproblems:
-        return Subproblems(self._program.relaxed, self._scenarios)
+    def _subproblems(self) -> Subproblems | LargeSubproblems:
+        kind = LargeSubproblems if self._program.has_large_scenarios else Subproblems
+        return kind(self._program.relaxed, self._scenarios)
 
-    def values(self, x: Floats, members: Indices) -> tuple[Floats] | Exception:
+    def attempt(self, method: str, *arguments: Any) -> tuple[np.ndarray, ...] | Exception:
+        """Call a method. A failure is returned, so that the other blocks are called all the same."""
         try:
-            return (self.subproblems.objectives(x, members),)
+            return tuple(getattr(self, method)(*arguments))
         except (UndecidedError, SolveError) as error:
             return error
 
-    def cuts(self, x: Floats, members: Indices) -> Cuts | Exception:
-        if isinstance(found := self.values(x, members), Exception):
-            return found
-        (values,), slopes = found, self.subproblems.slopes(members)
-        constants = values - slopes @ x
-        for k in np.flatnonzero(np.isinf(values)):
-            slopes[k], constants[k] = self.subproblems.feasibility_cuts[members[k]]
-        return Cuts(values, slopes, constants)
+    def values(self, x: Floats, members: Indices) -> tuple[Floats]:
+        return (self._subproblems.objectives(x, members),)
+
+    def cuts(self, x: Floats, members: Indices) -> tuple[Floats, Floats, Floats]:
+        return self._subproblems.cuts(x, members)
 
     def integer_bounds(
         self, x: Floats, members: Indices, seconds_each: float, gap: float
-    ) -> tuple[Floats, Floats, np.ndarray] | Exception:
+    ) -> tuple[Floats, Floats, np.ndarray]:
         """Return the members' lower and upper bounds, and whether the clock stopped a solve."""
         bounds = np.full((2, len(members)), np.inf)
-        try:
-            with limited(soft=seconds_each * len(members), gap=gap) as log:
-                second_stage = SecondStage(self._program, self._scenarios[members])
-                second_stage.fix(x)
-                for k in range(len(members)):
-                    if (value := second_stage.solve(k)) is None:
-                        break
-                    bounds[:, k] = value - second_stage.slack, value
-        except SolveError as error:
-            return error
+        with limited(soft=seconds_each * len(members), gap=gap) as log:
+            second_stage = SecondStage(self._program, self._scenarios[members])
+            second_stage.fix(x)
+            for k in range(len(members)):
+                if (value := second_stage.solve(k)) is None:
+                    break
+                bounds[:, k] = value - second_stage.slack, value
         return bounds[0], bounds[1], np.full(len(members), log.was_stopped)
 
 
@@ -151,7 +145,7 @@ class ScenarioSolver:
         order = np.argsort(owners, kind="stable")
         blocks, starts = np.unique(owners[order], return_index=True)
         groups = zip(blocks.tolist(), np.split(places[order], starts[1:]), strict=True)
-        calls = {block: methodcaller(method, x, group, *more) for block, group in groups}
+        calls = {block: methodcaller("attempt", method, x, group, *more) for block, group in groups}
         results = list(self._actors.call(calls, changes_state=changes_state).values())
         for failure in (result for result in results if isinstance(result, Exception)):
             raise failure

@@ -4,6 +4,7 @@ A basis that is optimal for one scenario often is for others. So each scenario f
 last basis, and then that of a *neighbour*, a similar scenario. HiGHS solves it only if both fail.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -60,9 +61,7 @@ class Subproblems:
         self._program, self._scenarios = p, np.ascontiguousarray(scenarios)
         self._second_stage = SecondStage(p, scenarios)
         self._second_stage.highs.setOptionValue("primal_feasibility_tolerance", TIGHT_TOLERANCE)
-        # With one scenario, HiGHS keeps the basis and its factors.
-        self._is_alone = count == 1
-        self._checker = None if self._is_alone or why_unavailable("bases") else _basis_checker(p)
+        self._checker = None if why_unavailable("bases") else _basis_checker(p)
         self._offsets = p.sign * p.offset.realise(scenarios)[:, 0]
         self._bases: list[Any] = [None] * count
         self._basics, self._duals = np.zeros((count, rows), np.int64), np.zeros((count, rows))
@@ -75,7 +74,7 @@ class Subproblems:
         self._random_entries = p.entry_rows[at] - p.first_rows, p.entry_columns[at]
         #: For each scenario that was infeasible in the last pass: (slope, constant) of a cut, at
         #: most 0 wherever it is feasible.
-        self.feasibility_cuts: dict[int, tuple[Floats, float]] = {}
+        self._feasibility_cuts: dict[int, tuple[Floats, float]] = {}
         #: How many second stages HiGHS has solved.
         self.solves = 0
 
@@ -84,7 +83,7 @@ class Subproblems:
         self._second_stage.fix(x)
         if self._checker:
             self._checker.fix(x)
-        self.feasibility_cuts, self._values[members] = {}, np.nan
+        self._feasibility_cuts, self._values[members] = {}, np.nan
         known = members[self._has_basis[members]]
         self._try_bases(known, known)
         left, size, neighbours = members[np.isnan(self._values[members])], FIRST_GROUP, members[:0]
@@ -102,7 +101,15 @@ class Subproblems:
             neighbours = np.append(neighbours, solved)[-SHARED_BASES:]
         return self._values[members]
 
-    def slopes(self, members: Indices) -> Floats:
+    def cuts(self, x: Floats, members: Indices) -> tuple[Floats, Floats, Floats]:
+        """Return the `objectives`, and the slope and the constant of each member's cut."""
+        values, slopes = self.objectives(x, members), self._slopes(members)
+        constants = values - slopes @ x
+        for k in np.flatnonzero(np.isinf(values)):
+            slopes[k], constants[k] = self._feasibility_cuts[members[k]]
+        return values, slopes, constants
+
+    def _slopes(self, members: Indices) -> Floats:
         """Return a subgradient in x of each member's objective, at the point of its last solve."""
         p, n1 = self._program, self._program.first_columns
         costs, is_first = np.tile(p.cost.base[:n1], (len(members), 1)), p.cost.positions < n1
@@ -160,11 +167,11 @@ class Subproblems:
         """Solve one subproblem by HiGHS, from the basis ``start`` if there is one."""
         highs, self.solves = self._second_stage.highs, self.solves + 1
         self._second_stage.load(member)
-        if start is not None and not self._is_alone:
+        if start is not None:
             highs.setBasis(start)
         status = highs.run()
         if status == Status.kInfeasible and (cut := self._feasibility_cut(x, member)):
-            self._values[member], self.feasibility_cuts[member] = np.inf, cut
+            self._values[member], self._feasibility_cuts[member] = np.inf, cut
             return
         if status != Status.kOptimal:
             highs.setOptionValue("primal_feasibility_tolerance", DEFAULT_TOLERANCE)
@@ -172,29 +179,41 @@ class Subproblems:
             highs.setOptionValue("primal_feasibility_tolerance", TIGHT_TOLERANCE)
             if status != Status.kOptimal:
                 raise UndecidedError(status if status == Status.kUnbounded else None)
-        self._values[member] = highs.getObjectiveValue()
-        self._duals[member] = highs.getSolution().row_dual
-        if self._is_alone:
-            return
-        self._bases[member], self._has_basis[member] = highs.getBasis(), True
+        self._values[member], self._bases[member] = highs.getObjectiveValue(), highs.getBasis()
+        self._duals[member], self._has_basis[member] = highs.getSolution().row_dual, True
         basics = highs.getBasicVariables()[1]
         self._basics[member] = basics if len(basics) == self._basics.shape[1] else -1
 
     def _feasibility_cut(self, x: Floats, member: int) -> tuple[Floats, float] | None:
         """Return a cut from HiGHS's dual ray, if that does prove infeasibility at ``x``."""
-        p, scenario = self._program, self._scenarios[member : member + 1]
         _, has_ray, ray = self._second_stage.highs.getDualRay()
-        if not (has_ray and (largest := np.abs(ray).max())):
-            return None
-        ray = np.where(np.abs(ray) > CANCELLED * largest, ray / largest, 0.0)
-        (sums,) = self._combine_rows(ray[None], np.array([member]), len(p.column_names))
-        slope, rest = np.split(-np.where(np.abs(sums) > CANCELLED, sums, 0.0), [len(x)])
-        constant = _minimum(ray, *p.blocks[1].row_bounds(scenario))
-        constant += _minimum(rest, *p.blocks[1].column_bounds(scenario))
-        if not constant + slope @ x > TIGHT_TOLERANCE:
-            return None
-        size = np.abs(slope).max() or 1.0
-        return slope / size, constant / size
+
+        def combine(ray: Floats) -> Floats:
+            width = len(self._program.column_names)
+            return self._combine_rows(ray[None], np.array([member]), width)[0]
+
+        scenario = self._scenarios[[member]]
+        return farkas_cut(self._program, scenario, x, ray, combine) if has_ray else None
+
+
+def farkas_cut(
+    p: Program, scenario: Floats, x: Floats, ray: Floats, combine: Callable[[Floats], Floats]
+) -> tuple[Floats, float] | None:
+    """Return the slope and constant of a dual ray's feasibility cut, if ``x`` does break it.
+
+    ``combine`` sums the scenario's rows, each times its multiplier.
+    """
+    if not (largest := np.abs(ray).max()):
+        return None
+    ray = np.where(np.abs(ray) > CANCELLED * largest, ray / largest, 0.0)
+    sums = combine(ray)
+    slope, rest = np.split(-np.where(np.abs(sums) > CANCELLED, sums, 0.0), [len(x)])
+    constant = _minimum(ray, *p.blocks[1].row_bounds(scenario))
+    constant += _minimum(rest, *p.blocks[1].column_bounds(scenario))
+    if not constant + slope @ x > TIGHT_TOLERANCE:
+        return None
+    size = np.abs(slope).max() or 1.0
+    return slope / size, constant / size
 
 
 def _minimum(weights: Floats, lower: Floats, upper: Floats) -> float:

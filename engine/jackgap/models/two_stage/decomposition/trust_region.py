@@ -35,6 +35,9 @@ CENTRAL_SHARE = 0.05
 #: A bound for all points is weaker than one for the box. So to prove a coarse gap, the box's is
 #: first closed to this share of it.
 LOCAL_SHARE = 0.8
+#: After a point without recourse, so many steps go only halfway. Feasibility cuts from near the
+#: boundary are the deeper ones: the in-out method of Ben-Ameur and Neto (2007).
+CAUTIOUS_STEPS = 2
 #: A solve that is stopped takes its last bound from a box this many times as wide.
 WIDER = 16
 
@@ -55,6 +58,8 @@ class TrustRegion:
         #: The gain that was predicted for the last step, if it made matters much worse.
         self._failed_prediction = math.inf
         self._max_separate = 2 * len(start.x) + 20
+        #: How many of the next steps go only halfway.
+        self._caution = 0
         self._vertex: Floats | None = None
         while self.value == math.inf:
             self._count_step()
@@ -165,8 +170,11 @@ class TrustRegion:
             self._failed_prediction = math.inf
             return
         is_on_boundary = self._is_on_boundary(proposal)
-        trial = self._oracle.improved(self._oracle.new_point(proposal.x), self._master.weights)
-        ratio = (self.value - self._oracle.value(trial, self._master.weights)) / predicted
+        share = 0.5 if self._caution else 1.0
+        x = self.centre.x + share * (proposal.x - self.centre.x) if self._caution else proposal.x
+        trial = self._oracle.improved(self._oracle.new_point(x), self._master.weights)
+        ratio = (self.value - self._oracle.value(trial, self._master.weights)) / predicted / share
+        self._caution = CAUTIOUS_STEPS if ratio == -math.inf else max(self._caution - 1, 0)
         self._failed_prediction = predicted if -math.inf < ratio < -0.5 else math.inf
         if ratio > 1e-4:
             if is_on_boundary and ratio > 0.5:
