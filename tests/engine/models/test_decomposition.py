@@ -5,13 +5,21 @@ import pytest
 
 import jackgap
 from jackgap.models.base import SolverOptions
+from jackgap.models.linear import program
 from jackgap.models.linear.program import ProgramBuilder
 from jackgap.models.linear.randomness import Continuous
 from jackgap.models.solver_progress import watcher
 from jackgap.models.two_stage import solvers
-from jackgap.models.two_stage.decomposition import interior, master, subproblems
+from jackgap.models.two_stage.decomposition import (
+    interior,
+    master,
+    matrices,
+    scenario_solver,
+    subproblems,
+)
 from jackgap.models.two_stage.decomposition.lshaped import Decomposition
 from jackgap.models.two_stage.decomposition.recession import is_unbounded
+from jackgap.models.two_stage.mean_cvar import MeanCvarProgram
 from jackgap.models.two_stage.model import TwoStage
 from jackgap.models.two_stage.recourse import SecondStage
 from jackgap.replication.sampling import nested_blocks
@@ -28,10 +36,30 @@ def force_decomposition(monkeypatch):
     monkeypatch.setattr(solvers, "BUNCHING_SCENARIOS", 1)
 
 
-@pytest.mark.parametrize("complete", [True, False])
-@pytest.mark.parametrize("kinds", [KINDS[:2], KINDS])
-def test_random_problems(tmp_path, monkeypatch, complete, kinds):
+#: The settings that make a small problem take the way of a larger one.
+WAYS = {
+    "plain": [],
+    "large scenarios": [(program, "LARGE_SCENARIO_ROWS", 1), (scenario_solver, "MOST_BLOCKS", 3)],
+    "many decisions": [(matrices, "MANY_DECISIONS", 0)],
+    "sparse factors": [
+        (matrices, "MANY_DECISIONS", 0),
+        (matrices, "DENSE_SHARE", 9),
+        (matrices, "SPARSE_COST", 0),
+    ],
+}
+
+
+@pytest.mark.parametrize(
+    ("complete", "kinds", "way"),
+    [
+        *((complete, kinds, "plain") for complete in (True, False) for kinds in (KINDS[:2], KINDS)),
+        *((False, KINDS, way) for way in list(WAYS)[1:]),
+    ],
+)
+def test_random_problems(tmp_path, monkeypatch, complete, kinds, way):
     force_decomposition(monkeypatch)
+    for setting in WAYS[way]:
+        monkeypatch.setattr(*setting)
     solved = proven = 0
     for seed in range(40):
         case = Case(seed, kinds=kinds, integer=False, complete=complete)
@@ -69,6 +97,29 @@ def test_a_replication_against_the_extensive_form(monkeypatch, options):
     for rows, optimum, other in zip(subsets, optima, plain_optima, strict=True):
         assert not optimum.retries and optimum.value == pytest.approx(other.value, rel=2e-8)
         assert plain.mean_value(optimum.x, sample[rows]) == pytest.approx(optimum.value, rel=1e-9)
+
+
+@pytest.mark.parametrize("way", list(WAYS)[1:])
+@pytest.mark.parametrize("weight", [0, 0.5])
+def test_each_way_on_a_network_without_complete_recourse(monkeypatch, way, weight):
+    model, plain = (network(4, 6, **NETWORKS[3], solver=solver) for solver in ("auto", "highs"))
+    sample = model.sample(np.random.default_rng(0), 24)
+    if weight:
+        model, plain = (MeanCvarProgram(each, weight, 0.8) for each in (model, plain))
+    expected = plain.solve(sample).value
+    force_decomposition(monkeypatch)
+    for setting in WAYS[way]:
+        monkeypatch.setattr(*setting)
+    optimum = model.solve(sample)
+    assert not optimum.retries and optimum.value == pytest.approx(expected, rel=2e-8)
+
+
+def test_blocks_give_the_value_of_the_extensive_form(monkeypatch):
+    model, plain = (network(4, 6, **NETWORKS[3], solver=solver) for solver in ("auto", "highs"))
+    force_decomposition(monkeypatch)
+    monkeypatch.setattr(scenario_solver, "BLOCK_SIZE", 1000)
+    found, expected = (jackgap.solve(each, n=60, workers=0) for each in (model, plain))
+    assert found.value == pytest.approx(expected.value, rel=2e-8)
 
 
 @pytest.mark.parametrize("options", NETWORKS, ids=str)

@@ -36,8 +36,8 @@ from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.candidate_recourse import (
     FEW_LARGE_SCENARIOS,
     complete_candidate,
-    nearest_by_cuts,
     extreme_scenarios,
+    nearest_by_cuts,
     nearest_with_recourse,
 )
 from jackgap.models.two_stage.compiled import is_compilable

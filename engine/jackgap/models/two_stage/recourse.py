@@ -19,7 +19,7 @@ WHOLE = 1e-13
 
 
 def refuse_by_name(program: Program, unserved: Floats) -> None:
-    """Name the scenarios in which the candidate has no recourse, if any are given and have names."""
+    """Raise `NoRecourseError` with the names of these scenarios, if there are any."""
     if not (program.listed and program.listed.names and len(unserved)):
         return
     names = sorted(repr(program.listed.name_of(row * program.units.scenario)) for row in unserved)

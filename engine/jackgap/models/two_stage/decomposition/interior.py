@@ -11,10 +11,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, issparse
 
 from jackgap.arrays import Floats, Indices
 from jackgap.kernel.mehrotra import BREAKDOWN, Convergence, predictor_corrector
+from jackgap.models.two_stage.decomposition.matrices import (
+    Matrix,
+    gram,
+    saddle_point_solver,
+    times_rows,
+)
 
 MAX_ITERATIONS = 400
 #: The share of the way to the boundary that a step goes.
@@ -40,13 +46,13 @@ class PiecewiseLinear:
     """
 
     cost: Floats
-    slopes: Floats
+    slopes: Matrix
     levels: Floats
     groups: Indices
     weights: Floats
-    rows: Floats
+    rows: Matrix
     lower: Floats
-    equations: Floats
+    equations: Matrix
     targets: Floats
 
     @cached_property
@@ -97,7 +103,7 @@ class _Iterate:
 
     def __init__(self, p: PiecewiseLinear, gap: float, share_of_gain: float) -> None:
         self._problem, self._tolerance, self._share_of_gain = p, gap, share_of_gain
-        sizes = p.weights * p.group_sums(np.abs(p.slopes).sum(axis=1)) / np.diff(p.starts)
+        sizes = p.weights * p.group_sums(abs(p.slopes).sum(axis=1)) / np.diff(p.starts)
         product = 0.1 * sizes.mean() if len(sizes) else 0.0
         slacks = (np.maximum(0.1 * sizes, product) / p.weights)[p.groups] - p.levels
         duals = (p.weights / p.group_sums(1 / slacks))[p.groups] / slacks
@@ -128,15 +134,20 @@ class _Iterate:
         self._totals = p.group_sums(of_cuts)
         mixing = of_cuts / self._totals[p.groups], np.arange(count), p.starts
         self._means = csr_array(mixing, shape=(len(p.weights), count)) @ p.slopes
-        # Measured from their group's mean, large ratios do not cancel each other.
-        cuts = self._means[p.groups]
-        cuts -= p.slopes
-        cuts *= np.sqrt(of_cuts)[:, None]
-        rows = p.rows * np.sqrt(of_rows)[:, None]
-        hessian = cuts.T @ cuts + rows.T @ rows
-        np.fill_diagonal(hessian, hessian.diagonal() * (1 + RIDGE))
-        corner = np.diag(-RIDGE * (p.equations**2 @ (1 / hessian.diagonal())))
-        self._matrix = np.block([[hessian, p.equations.T], [p.equations, corner]])
+        rows = times_rows(p.rows, np.sqrt(of_rows))
+        if issparse(p.slopes):
+            parts = (
+                times_rows(p.slopes, np.sqrt(of_cuts)),
+                times_rows(self._means, np.sqrt(self._totals)),
+            )
+            hessian = gram(parts[0]) - gram(parts[1]) + gram(rows)
+        else:
+            # Measured from their group's mean, large ratios do not cancel each other.
+            cuts = self._means[p.groups]
+            cuts -= p.slopes
+            cuts *= np.sqrt(of_cuts)[:, None]
+            hessian = cuts.T @ cuts + rows.T @ rows
+        self._solve = saddle_point_solver(hessian, p.equations, RIDGE)
         self._row_residual = p.rows @ self.d - p.lower - self.slacks[count:]
         self._residual = self._dual_residual()
 
@@ -150,7 +161,7 @@ class _Iterate:
         lifts = (p.group_sums(of_cuts + self.duals[:count]) - p.weights) / self._totals
         rhs = (of_rows - ratios[1] * self._row_residual) @ p.rows - self._residual
         rhs -= (of_cuts - ratios[0] * lifts[p.groups]) @ p.slopes
-        solution = np.linalg.solve(self._matrix, np.append(rhs, p.targets - p.equations @ self.d))
+        solution = self._solve(np.append(rhs, p.targets - p.equations @ self.d))
         self._step, self._free_step = step, _ = np.split(solution, [len(p.cost)])
         of_cuts = (lifts + self._means @ step)[p.groups] - p.slopes @ step
         self._slack_step: Floats = np.append(of_cuts, p.rows @ step + self._row_residual)

@@ -50,7 +50,7 @@ class ReducedSecondStage:
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
 
     def solve(self, x: Floats) -> tuple[float, Floats, float]:
-        """Return the objective at ``x``, and the slope and constant of a cut, as `Cuts` has them."""
+        """Return the objective at ``x``, and the slope and the constant of its cut."""
         sides = self._sides - self._technology @ x
         implied = np.sort(sides[:, self._single] / self._factors, axis=0)
         lower, upper = self._own_bounds.copy()

@@ -19,6 +19,7 @@ from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.decomposition.cvar_oracle import CvarOracle
 from jackgap.models.two_stage.decomposition.master import MasterProblem
+from jackgap.models.two_stage.decomposition.matrices import is_wide
 from jackgap.models.two_stage.decomposition.oracle import MeanOracle, TrialPoint
 from jackgap.models.two_stage.decomposition.subproblems import UndecidedError
 from jackgap.models.two_stage.decomposition.trust_region import TrustRegion
@@ -27,6 +28,10 @@ from jackgap.models.two_stage.first_stage import nearest_feasible
 
 #: Each subsample is this many times as large as the last.
 GROWTH = 4
+#: With many decisions, the start is the solution of an extensive form of up to so many scenarios.
+EXTENSIVE_SUBSAMPLE = 512
+#: The box's first width in a decision that seems to be settled, as a share of the others'.
+NARROW = 0.01
 #: Where a radius is measured in cost, the first is at least this share of the objective.
 FIRST_SPENDING = 0.003
 #: The first subsample has about this many scenarios.
@@ -106,11 +111,8 @@ class Decomposition:
         order, sizes = np.argsort(-priorities), [int(np.count_nonzero(weights))]
         while sizes[0] >= 2 * SMALLEST_SUBSAMPLE:
             sizes.insert(0, sizes[0] // GROWTH)
-        start = self._start or self.oracle.new_point(self._first_guess(order[: min(2, sizes[0])]))
-        radius = 0.3 * max(np.abs(self.oracle.decisions(start.x / self.oracle.widths)).mean(), 1e-3)
-        if self._program.has_large_scenarios:
-            region = self._region(weights, start, radius)
-            start, radius = region.centre, max(radius, FIRST_SPENDING * abs(region.value))
+        start, radius, seen = self._first_start(weights, order[: sizes[-1]])
+        sizes = [size for size in sizes[:-1] if size > seen] + sizes[-1:]
         for size in sizes[:-1]:
             report(SolverProgress(f"finding a start from {size:,} of {sizes[-1]:,} scenarios"))
             subsample = np.zeros(len(weights))
@@ -126,6 +128,36 @@ class Decomposition:
             )
             start, radius = region.centre, min(region.radius, max(moved / 2, radius / 8))
         return start, radius
+
+    def _first_start(self, weights: Floats, members: Indices) -> tuple[TrialPoint, float, int]:
+        """Return a start, a radius, and the size of subsample that could not improve on them."""
+        p, oracle = self._program, self.oracle
+        if is_wide(p.first_columns) and not p.has_large_scenarios:
+            with suppress(SolveError):
+                return self._start_from_extensive_forms(members)
+        start = self._start or oracle.new_point(self._first_guess(members[:2]))
+        radius = 0.3 * max(np.abs(oracle.decisions(start.x / oracle.widths)).mean(), 1e-3)
+        if p.has_large_scenarios:
+            region = self._region(weights, start, radius)
+            start, radius = region.centre, max(radius, FIRST_SPENDING * abs(region.value))
+        return start, radius, 0
+
+    def _start_from_extensive_forms(self, members: Indices) -> tuple[TrialPoint, float, int]:
+        """Start many decisions, for which the cuts of a small sample would take many steps.
+
+        The box is narrow in each decision on which two subsamples agree.
+        """
+        size = int(np.clip(len(members) // GROWTH, 1, EXTENSIVE_SUBSAMPLE))
+        x, other = (
+            WarmExtensiveForms(self._program, self._scenarios[some])
+            .solve(np.full(len(some), 1 / len(some)))
+            .x
+            for some in (members[:size], members[-(size + 1) // 2 :])
+        )
+        moves = self.oracle.decisions(np.abs(x - other))
+        radius = max(math.sqrt(np.mean(moves**2)) / 4, 1e-3)
+        self.oracle.widths[: len(moves)] = np.where(moves > 1e-6 * radius, 1.0, NARROW)
+        return self.oracle.new_point(x), radius, GROWTH * size
 
     def _first_guess(self, members: Indices) -> Floats:
         """Return the solution for a few scenarios, or if that is dear or fails, any first stage."""

@@ -6,13 +6,21 @@ An interior-point method proposes points within the trust region. Only HiGHS pro
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, hstack
+from scipy.sparse import csr_array, eye_array, hstack
 
 from jackgap.arrays import Floats, Indices
 from jackgap.models.highs import SMALL_ENTRY, Highs, Status
 from jackgap.models.linear.program import Program
 from jackgap.models.two_stage.decomposition.cuts import CutPool
 from jackgap.models.two_stage.decomposition.interior import PiecewiseLinear, minimise
+from jackgap.models.two_stage.decomposition.matrices import (
+    Matrix,
+    for_width,
+    row_norms,
+    stacked,
+    times_columns,
+    times_rows,
+)
 from jackgap.models.two_stage.first_stage import Polyhedron, first_stage_rows, nearest_feasible
 from jackgap.precision import solver_error
 
@@ -51,7 +59,9 @@ class MasterProblem:
         self._program, self.weights, self._widths = program, weights, widths
         self._cuts, self._feasibility_cuts = cuts, feasibility_cuts
         self._rows, n1 = first_stage_rows(program), program.first_columns
-        self._bounds = Polyhedron(np.eye(n1), program.lower.base[:n1], program.upper.base[:n1])
+        self._bounds = Polyhedron(
+            for_width(eye_array(n1)), program.lower.base[:n1], program.upper.base[:n1]
+        )
 
     @property
     def _induced_constraints(self) -> Polyhedron:
@@ -97,9 +107,8 @@ class MasterProblem:
         tops, groups = used[is_top], is_top.cumsum() - 1
         weights = self.weights[self._cuts.owners[tops]]
         radii = radius * self._widths
-        slopes = radii * (self._cuts.slopes[used] - self._cuts.slopes[tops[groups]])
-        below, most = levels[tops[groups]] - levels[used], np.abs(slopes).sum(axis=1)
-        likely = np.sqrt(np.einsum("ij,ij->i", slopes, slopes))
+        slopes = times_columns(self._cuts.slopes.differences(used, tops[groups]), radii)
+        below, (most, likely) = levels[tops[groups]] - levels[used], row_norms(slopes)
         reach = np.where(self._cuts.last_active[used] >= since, most, likely)
         is_kept = is_top | (weights[groups] * (reach - below) > 1e-3 * gap / len(tops))
         is_kinked = np.bincount(groups, is_kept) > 1
@@ -118,7 +127,7 @@ class MasterProblem:
         value = float(weights @ levels[tops]) + answer.value
         return Proposal(x, value, value - answer.gap, used[is_kept], shares[is_kept])
 
-    def _constraints(self, centre: Floats, radius: float) -> tuple[Floats, Floats, Floats, Floats]:
+    def _constraints(self, centre: Floats, radius: float) -> tuple[Matrix, Floats, Matrix, Floats]:
         """Return the constraints that the trust region reaches, in its scaled coordinates.
 
         They are inequalities with their lower sides, and then equations with their targets.
@@ -126,17 +135,17 @@ class MasterProblem:
         identity, lower, upper = self._bounds
         radii = radius * self._widths
         box = Polyhedron(identity, lower.clip(centre - radii), upper.clip(None, centre + radii))
-        dense = self._rows._replace(matrix=self._rows.matrix.toarray())
-        regions = (box, dense, self._induced_constraints)
-        matrix, lower, upper = map(np.concatenate, zip(*regions, strict=True))
-        sizes = np.abs(matrix * self._widths).sum(axis=1)
+        matrices, *sides = zip(box, self._rows, self._induced_constraints, strict=True)
+        matrix, (lower, upper) = stacked(list(map(for_width, matrices))), map(np.concatenate, sides)
+        sizes, _ = row_norms(times_columns(matrix, self._widths))
         matrix, lower, upper, sizes = (array[sizes > 0] for array in (matrix, lower, upper, sizes))
         lower, upper = ((side - matrix @ centre) / (radius * sizes) for side in (lower, upper))
-        matrix, is_equation = matrix * self._widths / sizes[:, None], lower == upper
+        matrix = times_rows(times_columns(matrix, self._widths), 1 / sizes)
+        is_equation = lower == upper
         from_below, from_above = (~is_equation & (room < 1.001) for room in (-lower, upper))
-        rows = np.vstack([matrix[from_below], -matrix[from_above]])
-        sides = np.append(lower[from_below], -upper[from_above])
-        return rows, sides, matrix[is_equation], lower[is_equation]
+        rows = stacked([matrix[from_below], -matrix[from_above]])
+        least = np.append(lower[from_below], -upper[from_above])
+        return rows, least, matrix[is_equation], lower[is_equation]
 
     def prove_bound(self, proposal: Proposal, max_separate: int) -> tuple[float, Floats | None]:
         """Return a lower bound that holds everywhere, by HiGHS, and the vertex that attains it.

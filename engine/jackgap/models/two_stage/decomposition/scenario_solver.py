@@ -66,7 +66,7 @@ class Block:
         return kind(self._program.relaxed, self._scenarios)
 
     def attempt(self, method: str, *arguments: Any) -> tuple[np.ndarray, ...] | Exception:
-        """Call a method. A failure is returned, so that the other blocks are called all the same."""
+        """Call a method. A failure is returned, so that the other blocks are still called."""
         try:
             return tuple(getattr(self, method)(*arguments))
         except (UndecidedError, SolveError) as error:

@@ -13,6 +13,7 @@ from jackgap.models.highs import Status
 from jackgap.models.limits import current_limits
 from jackgap.models.solver_progress import SolverProgress, is_wanted, report
 from jackgap.models.two_stage.decomposition.master import MasterProblem, Proposal
+from jackgap.models.two_stage.decomposition.matrices import is_wide
 from jackgap.models.two_stage.decomposition.oracle import TOLERANCE, Oracle, TrialPoint
 from jackgap.models.two_stage.decomposition.subproblems import UndecidedError
 from jackgap.precision import BREACH, solver_error
@@ -38,6 +39,8 @@ LOCAL_SHARE = 0.8
 #: After a point without recourse, so many steps go only halfway. Feasibility cuts from near the
 #: boundary are the deeper ones: the in-out method of Ben-Ameur and Neto (2007).
 CAUTIOUS_STEPS = 2
+#: The most by which one solve may change the box's width in a decision, beside its radius.
+RESHAPING = 100
 #: A solve that is stopped takes its last bound from a box this many times as wide.
 WIDER = 16
 
@@ -60,6 +63,7 @@ class TrustRegion:
         self._max_separate = 2 * len(start.x) + 20
         #: How many of the next steps go only halfway.
         self._caution = 0
+        self._first_widths = oracle.widths.copy()
         self._vertex: Floats | None = None
         while self.value == math.inf:
             self._count_step()
@@ -158,6 +162,16 @@ class TrustRegion:
     def _is_on_boundary(self, proposal: Proposal) -> bool:
         return self._step_length(proposal) > 0.9 * self.radius
 
+    def _reshape(self, proposal: Proposal) -> None:
+        """Widen the box in the decisions that a good step took far, and narrow it in the others.
+
+        Of many decisions, most sit at a sharp kink while a few have far to go.
+        """
+        widths = self._oracle.widths
+        shares = np.abs(proposal.x - self.centre.x) / (self.radius * widths)
+        widths *= np.select([shares > 0.8, shares < 0.2], [2.0, 0.5], 1.0)
+        widths.clip(self._first_widths / RESHAPING, self._first_widths * RESHAPING, out=widths)
+
     def _take_step(self, proposal: Proposal) -> None:
         """Evaluate a proposal, and move there if it is better.
 
@@ -177,6 +191,8 @@ class TrustRegion:
         self._caution = CAUTIOUS_STEPS if ratio == -math.inf else max(self._caution - 1, 0)
         self._failed_prediction = predicted if -math.inf < ratio < -0.5 else math.inf
         if ratio > 1e-4:
+            if is_wide(len(x)):
+                self._reshape(proposal)
             if is_on_boundary and ratio > 0.5:
                 self.radius *= 4 if ratio > 0.8 else 2
             self.centre, self._since = trial, self._oracle.cuts.evaluations
