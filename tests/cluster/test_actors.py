@@ -11,6 +11,7 @@ from jackgap.jobs.spreading import spreading_over
 from jackgap.models.spreading import make_actors
 from jackgap.models.two_stage.decomposition import scenario_solver
 from jackgap_cluster import worker
+from jackgap_cluster.actor_host import ActorHost
 from jackgap_cluster.actors import Actors
 from jackgap_cluster.configuration import ClusterConfig
 from jackgap_cluster.work import pack
@@ -64,6 +65,7 @@ def test_actors_keep_their_state_when_they_move():
 def blocks(monkeypatch):
     monkeypatch.setattr(scenario_solver, "BLOCK_SIZE", 20_000)
     monkeypatch.setattr("jackgap.models.two_stage.solvers.SolverChain.decomposes", lambda *_: True)
+    monkeypatch.setattr("jackgap.models.two_stage.solvers.SolverChain.kernel", None)
     return network(6, 10, complete=False)
 
 
@@ -73,8 +75,11 @@ def answer(model, **where):
 
 
 @pytest.mark.long
-def test_the_answer_is_the_same_on_any_workers(blocks):
+def test_the_answer_is_the_same_on_any_workers(blocks, monkeypatch):
+    threads, place = set(), ActorHost._place
+    monkeypatch.setattr(ActorHost, "_place", lambda *a: threads.add(a[0].threads) or place(*a))
     assert answer(blocks, workers=0) == answer(blocks, workers=1) == answer(blocks, workers=3)
+    assert {1, 3} <= threads
 
 
 @pytest.mark.long

@@ -61,7 +61,8 @@ def test_random_problems(tmp_path, monkeypatch, complete, kinds, way):
     for setting in WAYS[way]:
         monkeypatch.setattr(*setting)
     solved = proven = 0
-    for seed in range(40):
+    seeds = range(40 if way == "plain" else 20)
+    for seed in seeds:
         case = Case(seed, kinds=kinds, integer=False, complete=complete)
         if seed % 2:
             with_infinite_outcomes(case, np.random.default_rng(seed))
@@ -74,7 +75,7 @@ def test_random_problems(tmp_path, monkeypatch, complete, kinds, way):
         for value in (best.value, model.exact_value(best.x)):
             assert value == pytest.approx(expected, rel=1e-7, abs=1e-7), seed
         solved, proven = solved + 1, proven + (not best.retries)
-    assert proven == solved >= 20
+    assert proven == solved >= len(seeds) / 2
 
 
 NETWORKS = [

@@ -6,6 +6,12 @@ from scipy.linalg import block_diag
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import jackgap
+from jackgap.commands.certify import run_certify
+from jackgap.commands.job_setup import ModelAndCandidate
+from jackgap.commands.options import CertifyOptions
+from jackgap.commands.settings import Settings
+from jackgap.jobs.runner import Runner
+from jackgap.jobs.spreading import spreading_over
 from jackgap.models.base import SolverOptions
 from jackgap.models.limits import limited
 from jackgap.models.linear.program import ProgramBuilder
@@ -15,6 +21,7 @@ from jackgap.models.two_stage.integer import bundles, methods
 from jackgap.models.two_stage.mean_cvar import MeanCvarProgram
 from jackgap.models.two_stage.model import TwoStage
 from jackgap.replication.sampling import nested_blocks
+from jackgap_cluster.configuration import ClusterConfig
 
 #: The upper bound of each decision and whether it is an integer, and whether the recourse is one.
 KINDS = {
@@ -99,7 +106,7 @@ def decomposing(monkeypatch):
 @pytest.mark.parametrize(("complete", "weight"), [(True, 0), (False, 0), (False, 0.6)])
 def test_random_problems(decomposing, kind, complete, weight):
     solved = 0
-    for seed in range(8):
+    for seed in range(12):
         problem = Covering(seed, kind, complete=complete)
         model = problem.model(weight)
         decomposing.clear()
@@ -185,18 +192,20 @@ def test_a_mixed_problem_gets_bounds_without_its_extensive_form(decomposing, mon
     for name, value in {"MANY_SCENARIOS": 10, "MAX_FORM_SIZE": 0}.items():
         monkeypatch.setattr(methods, name, value)
     problem = Covering(seed, "mixed", count=12)
-    found = jackgap.solve(problem.model(time_limit=60), exact=True, workers=0)
-    assert_brackets(problem, jackgap.Optimum(found.value, [*found.solution.values()], found.slack))
+    with spreading_over(Runner(ClusterConfig(workers=0), None, quiet=True)):
+        found = problem.model(time_limit=60).exact_optimum()
+    assert_brackets(problem, found)
     assert found.slack < 0.1 * abs(found.value)
     assert all(len(weights) < 12 for _, weights, *_ in decomposing)
 
 
 def test_blocks_give_the_exact_gap(decomposing, monkeypatch):
     monkeypatch.setattr(scenario_solver, "BLOCK_SIZE", 1000)
-    problem, x = Covering(2, "binary", count=9), [1, 0, 1, 0, 0]
-    candidate = {f"x{k}": value for k, value in enumerate(x)}
-    result = jackgap.certify(problem.model(), candidate=candidate, time=60, workers=0)
-    assert result.exact and result.upper == pytest.approx(problem.optimum(x=x) - problem.optimum())
+    problem, x = Covering(2, "binary", count=9), np.array([0.0, 1, 0, 0, 1])
+    settings = Settings(CertifyOptions, {"time": 60, "workers": 0})
+    result = run_certify("covering", settings, ModelAndCandidate(problem.model(), x, []))
+    gap = problem.optimum(x=x) - problem.optimum()
+    assert result.exact and result.upper == pytest.approx(gap) and gap > 0
 
 
 @pytest.mark.long

@@ -125,6 +125,18 @@ class Program:
         return bool(self.integer[self.first_columns :].any())
 
     @property
+    def has_binary_first_stage(self) -> bool:
+        """Whether each decision is an integer of at most two values, but for a CVaR's threshold."""
+        p = self.risk_aversion.neutral if self.risk_aversion else self
+        lower, upper = p.first_bounds
+        return bool((upper - lower <= p.integer[: p.first_columns]).all())
+
+    @property
+    def has_exact_cuts(self) -> bool:
+        """Whether some L-shaped method can prove the optimum."""
+        return not self.has_integer_recourse or self.has_binary_first_stage
+
+    @property
     def relaxed(self) -> "Program":
         """The linear relaxation."""
         return replace(self, integer=np.zeros_like(self.integer)) if self.integer.any() else self

@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 
 from jackgap.arrays import Floats
+from jackgap.errors import SolveError
 from jackgap.models.base import Optimum, SampleMean
 from jackgap.models.highs import Highs, Status, no_optimum
 from jackgap.models.linear.extensive_form import ExtensiveForm
@@ -31,6 +32,15 @@ def extensive_form(program: Program, scenarios: Floats, weights: Floats) -> High
     offset = -program.sign * float(weights @ program.offset.realise(scenarios)[:, 0])
     form.load(highs := Highs(), [first.sum(axis=0), second], offset)
     return highs
+
+
+def too_large_for_a_form(program: Program, scenarios: int) -> SolveError:
+    """Return the error for a problem on which decomposition has failed, with no other way."""
+    maximum = MAX_FORM_SIZE // program.scenario_size
+    return SolveError(
+        f"decomposition proves no optimum for {scenarios:,} scenarios, and the extensive form "
+        f"holds only {maximum:,}. Solve that many to learn the cause."
+    )
 
 
 def read_solution(program: Program, scenarios: Floats, highs: Highs) -> tuple[Floats, Floats]:

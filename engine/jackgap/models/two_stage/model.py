@@ -96,9 +96,10 @@ class TwoStage(StochasticProgram):
         (rows, columns), size = program.recourse_shape, program.scenario_size
         self.max_sample_size = max(1, MAX_FORM_SIZE // size)
         self._max_exact_scenarios = max(1, MAX_EXACT_SIZE // size)
-        if can_decompose(program, options):
+        if can_decompose(program.relaxed if program.has_exact_cuts else program, options):
             # A decomposition keeps a scenario's numbers, its basis and its cuts, in a few copies.
-            kept = 4 * len(program.random_names) + 3 * rows + 50 * len(self.names) + 50
+            cuts = 300 if is_integer else 50
+            kept = 4 * len(program.random_names) + 3 * rows + cuts * (len(self.names) + 1)
             self.max_sample_size = max(self.max_sample_size, MAX_KEPT_NUMBERS // kept)
             compiled = MAX_KEPT_NUMBERS // size * self._wants_kernel
             self._max_exact_scenarios = max(self.max_sample_size, compiled)

@@ -23,15 +23,19 @@ from jackgap.models.linear.randomness import inverse_transform
 from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.compiled import CompiledLShaped
-from jackgap.models.two_stage.extensive import MAX_FORM_SIZE, WarmExtensiveForms
+from jackgap.models.two_stage.extensive import (
+    MAX_FORM_SIZE,
+    WarmExtensiveForms,
+    too_large_for_a_form,
+)
 from jackgap.models.two_stage.recourse import SecondStage, refuse_by_name
 
 if TYPE_CHECKING:
     from jackgap.models.two_stage.decomposition.lshaped import Decomposition
     from jackgap.models.two_stage.integer.methods import IntegerMethods
 
-#: A step of the decomposition costs the cube of the decisions, so past this many it never pays.
-MAX_DECISIONS = 2000
+#: A pass gives a slope in each decision for each scenario, which past this many is too much.
+MAX_DECISIONS = 10_000
 #: Past this many decisions, decomposition pays only on a large sample.
 MANY_DECISIONS = 150
 #: The fewest scenarios for each decision at which it then pays.
@@ -283,10 +287,7 @@ class ByExtensiveForm(SaaSolver):
         maximum = MAX_FORM_SIZE // self.program.scenario_size
         for k in self._smallest_first(problems):
             if (count := np.count_nonzero(self.weights[k])) > max(1, maximum):
-                raise SolveError(
-                    f"decomposition proves no optimum for {count:,} scenarios, and the extensive "
-                    f"form holds only {maximum:,}. Solve that many to learn the cause."
-                )
+                raise too_large_for_a_form(self.program, int(count))
             report(SolverProgress("by HiGHS on the extensive form"))
             yield k, forms.solve(self.weights[k])
 

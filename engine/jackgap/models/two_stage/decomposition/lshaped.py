@@ -155,7 +155,7 @@ class Decomposition:
             for some in (members[:size], members[-(size + 1) // 2 :])
         )
         moves = self.oracle.decisions(np.abs(x - other))
-        radius = max(math.sqrt(np.mean(moves**2)) / 4, 1e-3)
+        radius = max(math.sqrt(np.mean(moves**2)) / 64, 1e-3)
         self.oracle.widths[: len(moves)] = np.where(moves > 1e-6 * radius, 1.0, NARROW)
         return self.oracle.new_point(x), radius, GROWTH * size
 

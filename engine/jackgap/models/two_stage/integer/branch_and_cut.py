@@ -22,7 +22,7 @@ from jackgap.models.solver_progress import SolverProgress, is_wanted, report
 from jackgap.models.two_stage.decomposition.oracle import TOLERANCE, TrialPoint
 from jackgap.models.two_stage.decomposition.subproblems import UndecidedError
 from jackgap.models.two_stage.integer.master import VIOLATION, IntegerMaster, NodeSolution
-from jackgap.models.two_stage.integer.points import IntegerPoints, has_binary_first_stage
+from jackgap.models.two_stage.integer.points import IntegerPoints
 from jackgap.precision import solver_error
 
 #: A number this near to an integer is not branched on.
@@ -87,7 +87,7 @@ class BranchAndCut:
         self._is_integer, self._numbers = program.integer[:n1], itertools.count()
         self._master = IntegerMaster(program, weights, points.oracle, start)
         self._pseudo_costs = PseudoCosts(n1)
-        self._has_leaves = program.has_integer_recourse and has_binary_first_stage(program)
+        self._has_leaves = program.has_integer_recourse and program.has_binary_first_stage
         self._nodes = [Node(-math.inf, next(self._numbers), *program.first_bounds)]
         #: The integer points that wait for their integer recourse, with their relaxed values.
         self._leaves: list[tuple[float, int, Floats]] = []

@@ -23,11 +23,11 @@ from jackgap.models.spreading import is_spread
 from jackgap.models.two_stage.decomposition.lshaped import Decomposition
 from jackgap.models.two_stage.decomposition.oracle import TOLERANCE
 from jackgap.models.two_stage.decomposition.subproblems import UndecidedError
-from jackgap.models.two_stage.extensive import MAX_FORM_SIZE
+from jackgap.models.two_stage.extensive import MAX_FORM_SIZE, too_large_for_a_form
 from jackgap.models.two_stage.integer.branch_and_cut import BranchAndCut
 from jackgap.models.two_stage.integer.bundles import bundle_bound
 from jackgap.models.two_stage.integer.extensive_forms import IntegerExtensiveForms
-from jackgap.models.two_stage.integer.points import IntegerPoints, has_binary_first_stage
+from jackgap.models.two_stage.integer.points import IntegerPoints
 from jackgap.precision import BREACH, solver_error
 
 #: HiGHS solves an extensive form of fewer columns, rows and entries than this, or of fewer
@@ -76,9 +76,8 @@ class IntegerMethods:
         may_decompose = options.solver != "highs" and program.recourse_shape[0] > 0
         may_decompose &= is_large or program.has_large_scenarios
         self._may_search = may_decompose and integers <= max(MANY_INTEGERS, count)
-        is_exact = has_binary_first_stage(program) or not program.has_integer_recourse
         #: Whether the L-shaped method is able to prove an optimum, and likely to do so first.
-        self.decomposes = self._may_search and is_exact
+        self.decomposes = self._may_search and program.has_exact_cuts
         has_deadline = bool(options.time_limit) or current_limits().soft < math.inf
         self._wants_bounds = (
             may_decompose and is_spread() and has_deadline and count >= MANY_SCENARIOS
@@ -170,7 +169,9 @@ class IntegerMethods:
         """Let HiGHS go on from the best solution. If there are bounds already, it may fail."""
         has_bounds, sign = known.gap < math.inf, self._program.sign
         seconds = current_limits().soft - time.perf_counter() + GRACE_SECONDS
-        if has_bounds and np.count_nonzero(weights) * self._program.scenario_size > MAX_FORM_SIZE:
+        if (count := np.count_nonzero(weights)) * self._program.scenario_size > MAX_FORM_SIZE:
+            if not has_bounds:
+                raise too_large_for_a_form(self._program, int(count))
             return known
         try:
             with limited(hard=seconds if has_bounds else math.inf):

@@ -10,13 +10,6 @@ from jackgap.models.linear.program import Program
 from jackgap.models.two_stage.decomposition.oracle import Oracle, TrialPoint
 
 
-def has_binary_first_stage(program: Program) -> bool:
-    """Whether each decision is an integer of at most two values, apart from a CVaR's threshold."""
-    neutral = program.risk_aversion.neutral if program.risk_aversion else program
-    (lower, upper), is_integer = neutral.first_bounds, neutral.integer[: neutral.first_columns]
-    return bool((upper - lower <= is_integer).all())
-
-
 class IntegerPoints:
     """Evaluates first stages, with the recourse relaxed or not, and solves nothing twice."""
 
