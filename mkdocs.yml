@@ -51,6 +51,7 @@ nav:
       - how-to/tools.md
       - how-to/models.md
       - how-to/smps.md
+      - how-to/pypsa.md
       - how-to/risk.md
       - how-to/multistage.md
       - how-to/portfolios.md

@@ -33,6 +33,9 @@ def solve(model: ModelSource, **options: Unpack[SolveOptions]) -> Solution:
     independent of every assessment's, whatever the seeds, so the result can be passed as
     ``candidate`` to `certify` or `assess`.
 
+    The scenarios of a large two-stage problem are spread over the workers. The answer is the same
+    on any number of them.
+
     Returns
     -------
     Solution
@@ -94,6 +97,12 @@ def solve(model: ModelSource, **options: Unpack[SolveOptions]) -> Solution:
         warnings.append(
             Note("solver", f"The solver stopped early. The value is its bound, {slack}.")
         )
+    notes = [*as_notes("model", program.description), *binding_notes_at(program, optimum.x)]
+    if not exact and 1 < (program.support_size or 0) <= n and program.is_two_stage:
+        whole = f"--exact solves {program.whole_problem} with their own probabilities"
+        notes.append(
+            Note("solver", f"This solves a random sample. For about the same work, {whole}.")
+        )
     shape = {name: value for name, value in program.tree_options.items() if name == "branching"}
     sizes = {} if exact else {"n": n, "seed": seed, **shape}
     return Solution(
@@ -104,7 +113,7 @@ def solve(model: ModelSource, **options: Unpack[SolveOptions]) -> Solution:
         value_range=value_range,
         inputs={"model": label_of(model), "sense": "max" if program.maximise else "min", **sizes},
         binding=program.binding_constraints(optimum.x),
-        notes=[*as_notes("model", program.description), *binding_notes_at(program, optimum.x)],
+        notes=notes,
         warnings=warnings,
         versions=installed_versions(),
     )

@@ -172,7 +172,8 @@ def _run_remarks(result: Certificate) -> list[str]:
         value, low, high = (short(v, 8) for v in (result.candidate_value.estimate, *ends))
         return [
             f"The candidate's value is {value}. When the solve of all the scenarios was stopped, "
-            f"the optimal value was proven to lie between {low} and {high}."
+            f"the optimal value was proven to lie between {low} and {high}. More --time "
+            "would bring the two together."
         ]
     if not (result.run and result.forecast):
         value, best = (

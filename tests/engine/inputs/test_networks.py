@@ -92,7 +92,7 @@ def test_a_network_is_solved_with_no_request_and_no_logging(tmp_path, monkeypatc
     monkeypatch.setattr(logging.root, "handlers", [])
     found = solve(path)
     assert found.value == pytest.approx(expected) and "nothing in it is uncertain" in str(
-        found.warnings
+        found.notes
     )
     assert not requests and not logging.root.handlers
     assert pypsa.options.general.allow_network_requests

@@ -72,7 +72,8 @@ def test_an_integer_model_in_cvxpy_is_stopped_too():
         model = model_of(jackgap.CvxpyModel(lambda rng, n: rng.random(n), problem))
         with limited() as log:
             best = model.solve(np.array([0.0, 1.0]))
-    assert log.was_stopped and best.value == pytest.approx(0.5) and best.slack > 0
+    # How far the bound has come depends on the machine. The demand alone costs 0.5.
+    assert log.was_stopped and -math.inf < best.value - 1e-6 <= 0.5 < best.value + best.slack
 
 
 @pytest.mark.parametrize(

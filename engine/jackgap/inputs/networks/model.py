@@ -138,7 +138,7 @@ def network_model(given: Any, choices: ModelChoices) -> StochasticProgram:
         matrices = _with_mean_capital_costs(matrices, shares, decisions)
     origin = _describe(scenarios, is_folder)
     program = program_of_list(ScenarioTable(matrices, decisions), shares, scenarios.names, origin)
-    warnings = [*rounding_warnings(probabilities), *[ONE_SCENARIO] * (len(matrices) == 1)]
-    model = two_stage_model(replace(program, warnings=warnings), choices)
+    model = two_stage_model(replace(program, warnings=rounding_warnings(probabilities)), choices)
+    model.description = [*model.description, *[ONE_SCENARIO] * (len(matrices) == 1)]
     model.network, model.stated_risk = facts, scenarios.risk
     return model

@@ -132,7 +132,7 @@ class TwoStage(StochasticProgram):
         if self._support_size is None:
             return "a continuous distribution"
         if self._support_size < 10**12:
-            return f"{self._support_size:,} scenarios"
+            return counted(self._support_size, "scenario")
         return f"about 10^{math.log10(self._support_size):.0f} scenarios"
 
     def identity(self) -> object:
