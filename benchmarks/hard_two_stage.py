@@ -125,7 +125,7 @@ def choice():
             value, seconds = one_solve(name, n)
             expected, by_highs = one_solve(name, n, "highs", max(seconds, 3.0))
             ratios.append(seconds / by_highs)
-            errors += [abs(value / expected - 1)] * (expected == expected)
+            errors += [abs(value - expected) / max(1, abs(value))] * (expected == expected)
             rows[-1].append(
                 f"{'' if expected == expected else '< '}{ratios[-1]:.2g} ({seconds:.2g} s)"
             )

@@ -101,9 +101,11 @@ class Rounds:
             # Nothing of worth is stored, so the folder may be used again with more time.
             self._journal.discard()
             given = self._request.seconds + self._request.reserved
+            is_whole = self._model.is_solved_whole and self._request.may_be_exact
+            where = "its large scenarios" if is_whole else "even ten scenarios"
             raise InputError(
                 f"--time {given:g} is too short to evaluate the candidate, and to "
-                "bound the optimum, in even ten scenarios. Give more, or leave --time out to go on "
+                f"bound the optimum, in {where}. Give more, or leave --time out to go on "
                 "until there is a first answer."
             )
         return self._answer

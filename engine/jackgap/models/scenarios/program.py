@@ -110,7 +110,7 @@ def build_program(
                 for bound, place in zip(bounds, places, strict=True)
             )
             is_equation = (lower == upper).all()
-            is_finite = [np.isfinite(lower).any(), np.isfinite(upper).any()]
+            is_finite = [bool(np.isfinite(side).any()) for side in (lower, upper)]
         sides = [(0, 0.0, 0.0)] if is_equation else [(0, 0.0, np.inf), (1, -np.inf, 0.0)]
         sides = [side for side in sides if is_finite[side[0]]]
         names = [name, f"{name} (at most)"][: len(sides)]

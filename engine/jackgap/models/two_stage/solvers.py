@@ -40,8 +40,9 @@ MAX_DECISIONS = 10_000
 MANY_DECISIONS = 150
 #: The fewest scenarios for each decision at which it then pays.
 SCENARIOS_PER_DECISION = 3
-#: With large scenarios it pays up to this many decisions for each of them.
-DECISIONS_PER_LARGE_SCENARIO = 20
+#: On one large scenario it pays up to so many decisions, and each further one adds so many more. A
+#: pass gives only one cut for each scenario, from which many decisions are learnt too slowly.
+FEW_DECISIONS, DECISIONS_PER_LARGE_SCENARIO = 12, 8
 #: Up to this many scenarios, the extensive form is chosen without a pilot.
 FEW_SCENARIOS = 8
 #: Past this many scenarios, decomposition is chosen without a pilot.
@@ -153,7 +154,7 @@ class SolverChain:
             return False
         decisions, rows = self.program.first_columns, self.program.recourse_shape[0]
         if self.program.has_large_scenarios:
-            return decisions <= DECISIONS_PER_LARGE_SCENARIO * scenarios
+            return decisions <= FEW_DECISIONS + DECISIONS_PER_LARGE_SCENARIO * (scenarios - 1)
         if scenarios <= FEW_SCENARIOS:
             return False
         if decisions > MANY_DECISIONS and scenarios < SCENARIOS_PER_DECISION * decisions:

@@ -45,7 +45,8 @@ class ReducedSecondStage:
         self._offset = p.sign * p.offset.realise(scenario)[0, 0]
         self.highs = Highs()
         self.highs.add_columns(costs, *self._own_bounds)
-        self.highs.add_rows(*self._sides[:, self._kept], self._recourse)
+        least, most = self._sides[:, self._kept]
+        self.highs.add_rows(least, most, self._recourse)
         self.highs.setOptionValue("presolve", "off")
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
 

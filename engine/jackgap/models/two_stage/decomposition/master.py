@@ -57,6 +57,7 @@ class MasterProblem:
         widths: Floats,
     ) -> None:
         self._program, self.weights, self._widths = program, weights, widths
+        self.has_large_scenarios = program.has_large_scenarios
         self._cuts, self._feasibility_cuts = cuts, feasibility_cuts
         self._rows, n1 = first_stage_rows(program), program.first_columns
         self._bounds = Polyhedron(

@@ -18,8 +18,9 @@ from jackgap.models.two_stage.decomposition.oracle import TOLERANCE, Oracle, Tri
 from jackgap.models.two_stage.decomposition.subproblems import UndecidedError
 from jackgap.precision import BREACH, solver_error
 
-#: The steps after which the method gives up.
-MAX_STEPS = 500
+#: The steps after which the method gives up. With large scenarios, whose extensive form is no way
+#: out, it may take so many for each decision per scenario.
+MAX_STEPS, STEPS_PER_DECISION = 500, 300
 #: The radius past which the method gives up.
 LARGEST_RADIUS = 1e15
 #: A rough solve ends once what it could still gain is this share of what it has gained.
@@ -64,6 +65,8 @@ class TrustRegion:
         #: How many of the next steps go only halfway.
         self._caution = 0
         self._first_widths = oracle.widths.copy()
+        each = len(start.x) / np.count_nonzero(master.weights)
+        self._max_steps = max(MAX_STEPS, STEPS_PER_DECISION * each * master.has_large_scenarios)
         self._vertex: Floats | None = None
         while self.value == math.inf:
             self._count_step()
@@ -144,7 +147,7 @@ class TrustRegion:
     def _count_step(self) -> None:
         self._steps += 1
         self._limits.check()
-        if self._steps > MAX_STEPS or self.radius > LARGEST_RADIUS:
+        if self._steps > self._max_steps or self.radius > LARGEST_RADIUS:
             raise UndecidedError
 
     def _propose(self) -> Proposal:
