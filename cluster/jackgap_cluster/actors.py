@@ -14,6 +14,8 @@ from typing import Any, Protocol, TypeAlias
 Factory: TypeAlias = Callable[[int], Any]
 #: Takes an actor, and returns a result. It is pickled too.
 Call: TypeAlias = Callable[[Any], Any]
+#: The first call may take this many times as long as the others.
+FIRST_CALL_FACTOR = 3
 
 
 class Host(Protocol):
@@ -55,20 +57,23 @@ class Actors:
     def call(self, calls: Mapping[int, Call], *, changes_state: bool) -> dict[int, Any]:
         """Make one call on each of some actors, and return the results in the same order."""
         results: dict[int, Any] = {}
-        left, began = dict(calls), time.perf_counter()
+        left, took = dict(calls), list[float]()
         while left:
-            spent = time.perf_counter() - began
-            forecast = self._seconds + spent * len(calls) / max(len(results), 1)
+            # The first call may also have paid for imports.
+            each = min(took) if len(took) > 1 else sum(took) / FIRST_CALL_FACTOR
+            forecast = self._seconds + each * len(left)
             if self._find_host and forecast >= self._patience and len(left) > 1:
                 self._host, self._find_host = self._find_host(self._factory), None
             if self._host:
                 self._local.clear()
                 results |= self._host.call(left, self._history, changes_state=changes_state)
                 break
-            if (number := next(iter(left))) not in self._local:
+            number, began = next(iter(left)), time.perf_counter()
+            if number not in self._local:
                 self._local[number] = self._factory(number)
             results[number] = left.pop(number)(self._local[number])
-        self._seconds += time.perf_counter() - began
+            took.append(time.perf_counter() - began)
+        self._seconds += sum(took)
         if changes_state and (self._host or self._find_host):
             for number, call in calls.items():
                 self._history[number].append(call)

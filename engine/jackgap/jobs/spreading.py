@@ -15,6 +15,9 @@ from jackgap_cluster.actors import Actors, Factory
 if TYPE_CHECKING:
     from jackgap_cluster.actor_host import ActorHost
 
+#: Workers that must import PyPSA take this many times as long to start.
+SLOW_START = 2.5
+
 
 @contextmanager
 def spreading_over(runner: Runner) -> Iterator[None]:
@@ -37,6 +40,7 @@ def spreading_over(runner: Runner) -> Iterator[None]:
 
         if (patience := runner.patience) is None:
             return Actors(factory)
+        patience *= SLOW_START if "pypsa" in packages else 1
         reference = weakref.ref(actors := Actors(factory, find_host, patience))
         return actors
 

@@ -80,6 +80,7 @@ def certify(model, **options):
 def either_way(request, monkeypatch):
     if request.param == "large":
         monkeypatch.setattr(program, "LARGE_SCENARIO_ROWS", 1)
+        monkeypatch.setattr("jackgap.models.two_stage.solvers.QUICK_FORM_ROWS", 0)
         monkeypatch.setattr("jackgap.models.two_stage.model.CHEAP_SIZE", 0)
 
 
@@ -154,6 +155,19 @@ def test_a_year_that_the_design_cannot_serve_is_named(tmp_path, either_way):
         certify(years, candidate=networks[1])
     rounded = {name: value * (1 - 1e-7) for name, value in solve(years).solution.items()}
     assert certify(years, candidate=rounded).upper < 0.01
+
+
+@is_slow
+def test_nights_of_rounding_error_and_an_inactive_asset():
+    n, without_gas = system(steps=48), system(steps=48, active=False)
+    for each in (n, without_gas):
+        sun = (-np.cos(np.arange(48) * np.pi / 4)).clip(0) * wind(1, 48)
+        assert 0 < sun[sun > 0].min() < 1e-15
+        each.add(
+            "Generator", "sun", bus="south", capital_cost=9, p_max_pu=sun, p_nom_extendable=True
+        )
+    gap = by_pypsa(without_gas) - by_pypsa(n)
+    assert certify(n, candidate=without_gas).upper == pytest.approx(gap, rel=1e-6) != 0
 
 
 @is_slow

@@ -41,6 +41,11 @@ def _tables(network: Any) -> Iterator[tuple[str, str, Any]]:
             yield kind, attribute, table
 
 
+def _names(kind: str, attribute: str, table: Any) -> list[str]:
+    """Return the name that PyPSA's model gives to the capacity in each row of a table."""
+    return [entry_name(f"{kind}-{attribute}", [name]) for name in table.index.get_level_values(-1)]
+
+
 def assets_of(network: Any) -> Iterator[Asset]:
     """Yield the active assets. A stochastic network has each once for every scenario."""
     for kind, attribute, table in _tables(network):
@@ -62,7 +67,9 @@ def design_of(given: Any) -> Design:
                 "this network has not been solved, so it holds no design. Optimise it in PyPSA, "
                 "or give it to `jackgap solve --exact --save design.nc`."
             )
-    return Design({a.name: a.optimal if a.is_extendable else a.installed for a in assets})
+        # An inactive asset is one that was not built.
+        design = Design.fromkeys((k for table in _tables(network) for k in _names(*table)), 0.0)
+    return Design(design | {a.name: a.optimal if a.is_extendable else a.installed for a in assets})
 
 
 def decisions_of(design: Design, facts: NetworkFacts) -> dict[str, float]:
@@ -95,10 +102,7 @@ def save_design(path: Path, solution: Mapping[str, float], facts: NetworkFacts) 
                 if output in component.dynamic:
                     component.dynamic[output] = component.dynamic[output].iloc[:, :0]
         for kind, attribute, table in _tables(network):
-            names = (
-                entry_name(f"{kind}-{attribute}", [k]) for k in table.index.get_level_values(-1)
-            )
-            pairs = zip(names, table[attribute], strict=True)
+            pairs = zip(_names(kind, attribute, table), table[attribute], strict=True)
             table[f"{attribute}_opt"] = [solution.get(name, installed) for name, installed in pairs]
         # PyPSA has no public way to forget the objective of an earlier solve.
         network._objective = None

@@ -116,13 +116,14 @@ def _with_mean_capital_costs(
 def _describe(scenarios: NetworkScenarios, is_folder: bool) -> str:
     first, count = scenarios.built[0], len(scenarios.names)
     what = counted(count, "weather year" if is_folder else "scenario")
+    names = [repr(name) if "," in name else name for name in scenarios.names]
     weighed = " They are equally likely." if is_folder and count > 1 else ""
     periods = f" in {counted(first.periods, 'investment period')}" * bool(first.periods)
     has_built = any(asset.is_extendable and asset.installed for asset in first.assets)
     constant = ", which is PyPSA's objective plus its objective_constant" * has_built
     return (
         f"A PyPSA network of {counted(first.snapshots, 'snapshot')}{periods}, with {what}: "
-        f"{listed(scenarios.names, 12)}.{weighed} The cost is that of capital and operation"
+        f"{listed(names, 12)}.{weighed} The cost is that of capital and operation"
         f"{constant}."
     )
 

@@ -2,9 +2,12 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jackgap.errors import InputError
 from jackgap.inputs.networks.capacities import Asset, assets_of
 from jackgap.inputs.networks.files import read_network, using_pypsa
+from jackgap.models.highs import SMALL_ENTRY
 from jackgap.models.scenarios.adapters import from_linopy
 from jackgap.models.scenarios.matrices import Matrices
 
@@ -59,5 +62,9 @@ def _build(network: Any) -> BuiltScenario:
         raise InputError("it has a quadratic cost, and jackgap takes linear networks only.")
     # The years have different dates, so their snapshots are matched by their positions.
     matrices = from_linopy.matrices(model, counted_axes=("snapshot",)).with_names()
+    # A profile computed from a sine has nights of 1e-16. PyPSA's solvers take those for 0 too.
+    rows, columns, values = map(np.asarray, matrices.entries)
+    is_kept = np.abs(values) > SMALL_ENTRY
+    matrices = matrices._replace(entries=(rows[is_kept], columns[is_kept], values[is_kept]))
     sizes = len(network.snapshots), len(network.periods)
     return BuiltScenario(matrices, list(assets_of(network)), *sizes)

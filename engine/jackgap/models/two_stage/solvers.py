@@ -43,6 +43,8 @@ SCENARIOS_PER_DECISION = 3
 #: On one large scenario it pays up to so many decisions, and each further one adds so many more. A
 #: pass gives only one cut for each scenario, from which many decisions are learnt too slowly.
 FEW_DECISIONS, DECISIONS_PER_LARGE_SCENARIO = 12, 8
+#: The extensive form of large scenarios is quick up to this many rows.
+QUICK_FORM_ROWS = 30_000
 #: Up to this many scenarios, the extensive form is chosen without a pilot.
 FEW_SCENARIOS = 8
 #: Past this many scenarios, decomposition is chosen without a pilot.
@@ -154,7 +156,8 @@ class SolverChain:
             return False
         decisions, rows = self.program.first_columns, self.program.recourse_shape[0]
         if self.program.has_large_scenarios:
-            return decisions <= FEW_DECISIONS + DECISIONS_PER_LARGE_SCENARIO * (scenarios - 1)
+            most = FEW_DECISIONS + DECISIONS_PER_LARGE_SCENARIO * (scenarios - 1)
+            return decisions <= most and scenarios * rows >= QUICK_FORM_ROWS
         if scenarios <= FEW_SCENARIOS:
             return False
         if decisions > MANY_DECISIONS and scenarios < SCENARIOS_PER_DECISION * decisions:

@@ -13,39 +13,28 @@ import numpy as np
 from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError
 from jackgap.models.base import Optimum, SampleMean
-from jackgap.models.highs import Status, no_optimum
+from jackgap.models.highs import no_optimum
 from jackgap.models.linear.program import Program
 from jackgap.models.solver_progress import SolverProgress, report
 from jackgap.models.streams import Purpose, stream
 from jackgap.models.two_stage.decomposition.cvar_oracle import CvarOracle
+from jackgap.models.two_stage.decomposition.first_guess import (
+    first_guess,
+    guess_for_many_decisions,
+    units_of_equal_cost,
+)
 from jackgap.models.two_stage.decomposition.master import MasterProblem
 from jackgap.models.two_stage.decomposition.matrices import is_wide
 from jackgap.models.two_stage.decomposition.oracle import MeanOracle, TrialPoint
 from jackgap.models.two_stage.decomposition.subproblems import UndecidedError
 from jackgap.models.two_stage.decomposition.trust_region import TrustRegion
-from jackgap.models.two_stage.extensive import WarmExtensiveForms
-from jackgap.models.two_stage.first_stage import nearest_feasible
 
 #: Each subsample is this many times as large as the last.
 GROWTH = 4
-#: With many decisions, the start is the solution of an extensive form of up to so many scenarios.
-EXTENSIVE_SUBSAMPLE = 512
-#: The box's first width in a decision that seems to be settled, as a share of the others'.
-NARROW = 0.01
 #: Where a radius is measured in cost, the first is at least this share of the objective.
 FIRST_SPENDING = 0.003
 #: The first subsample has about this many scenarios.
 SMALLEST_SUBSAMPLE = 16
-
-
-def _units_of_equal_cost(program: Program) -> Floats:
-    """Return how much of each decision costs 1. One that is free counts as a typical one.
-
-    Megawatts of turbines and megawatt hours of storage differ by orders of magnitude.
-    """
-    costs = np.abs(program.cost.base[: program.first_columns])
-    typical = np.median(costs[costs > 0]) if costs.any() else 1.0
-    return 1 / np.where(costs > 0, costs, typical).clip(1e-4 * typical)
 
 
 class Decomposition:
@@ -56,7 +45,7 @@ class Decomposition:
         self.oracle = (CvarOracle if program.risk_aversion else MeanOracle)(program, scenarios)
         if program.has_large_scenarios:
             neutral = program.risk_aversion.neutral if program.risk_aversion else program
-            self.oracle.widths[: neutral.first_columns] = _units_of_equal_cost(neutral)
+            self.oracle.widths[: neutral.first_columns] = units_of_equal_cost(neutral)
         self._start: TrialPoint | None = None
         #: The first problem's radius, times the root of the number of its scenarios.
         self._unit_radius = 0.0
@@ -121,11 +110,8 @@ class Decomposition:
             # So few scenarios may be unbounded where more are not.
             if not region.solve_roughly():
                 continue
-            moved = math.sqrt(
-                np.mean(
-                    self.oracle.decisions((region.centre.x - start.x) / self.oracle.widths) ** 2
-                )
-            )
+            moves = self.oracle.decisions((region.centre.x - start.x) / self.oracle.widths)
+            moved = math.sqrt(np.mean(moves**2))
             start, radius = region.centre, min(region.radius, max(moved / 2, radius / 8))
         return start, radius
 
@@ -134,38 +120,12 @@ class Decomposition:
         p, oracle = self._program, self.oracle
         if is_wide(p.first_columns) and not p.has_large_scenarios:
             with suppress(SolveError):
-                return self._start_from_extensive_forms(members)
-        start = self._start or oracle.new_point(self._first_guess(members[:2]))
+                x, widths, radius, size = guess_for_many_decisions(p, self._scenarios[members])
+                oracle.widths[: len(widths)] = widths
+                return oracle.new_point(x), radius, GROWTH * size
+        start = self._start or oracle.new_point(first_guess(p, self._scenarios[members[:2]]))
         radius = 0.3 * max(np.abs(oracle.decisions(start.x / oracle.widths)).mean(), 1e-3)
         if p.has_large_scenarios:
             region = self._region(weights, start, radius)
             start, radius = region.centre, max(radius, FIRST_SPENDING * abs(region.value))
         return start, radius, 0
-
-    def _start_from_extensive_forms(self, members: Indices) -> tuple[TrialPoint, float, int]:
-        """Start many decisions, for which the cuts of a small sample would take many steps.
-
-        The box is narrow in each decision on which two subsamples agree.
-        """
-        size = int(np.clip(len(members) // GROWTH, 1, EXTENSIVE_SUBSAMPLE))
-        x, other = (
-            WarmExtensiveForms(self._program, self._scenarios[some])
-            .solve(np.full(len(some), 1 / len(some)))
-            .x
-            for some in (members[:size], members[-(size + 1) // 2 :])
-        )
-        moves = self.oracle.decisions(np.abs(x - other))
-        radius = max(math.sqrt(np.mean(moves**2)) / 64, 1e-3)
-        self.oracle.widths[: len(moves)] = np.where(moves > 1e-6 * radius, 1.0, NARROW)
-        return self.oracle.new_point(x), radius, GROWTH * size
-
-    def _first_guess(self, members: Indices) -> Floats:
-        """Return the solution for a few scenarios, or if that is dear or fails, any first stage."""
-        p = self._program
-        if not p.has_large_scenarios:
-            with suppress(SolveError):
-                forms = WarmExtensiveForms(p, self._scenarios[members])
-                return forms.solve(np.ones(len(members))).x
-        if (x := nearest_feasible(p, np.zeros(p.first_columns))) is None:
-            raise UndecidedError(Status.kInfeasible)
-        return x
