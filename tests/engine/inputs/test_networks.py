@@ -163,9 +163,8 @@ def test_nights_of_rounding_error_and_an_inactive_asset():
     for each in (n, without_gas):
         sun = (-np.cos(np.arange(48) * np.pi / 4)).clip(0) * wind(1, 48)
         assert 0 < sun[sun > 0].min() < 1e-15
-        each.add(
-            "Generator", "sun", bus="south", capital_cost=9, p_max_pu=sun, p_nom_extendable=True
-        )
+        each.add("Generator", "sun", bus="south", capital_cost=200, p_max_pu=sun)
+        each.generators.loc["sun", "p_nom_extendable"] = True
     gap = by_pypsa(without_gas) - by_pypsa(n)
     assert certify(n, candidate=without_gas).upper == pytest.approx(gap, rel=1e-6) != 0
 
