@@ -160,7 +160,9 @@ def _check_tilted_gap(
     allowed = allowance(2 * model.tolerance, *sizes, slack=slack)
     by_plain = sign * (replication.mean - plain.value + slope @ (candidate - plain.x))
     attained = losses.mean() + sign * slope @ (candidate - best.x)
-    if gap < max(0.0, by_plain) - allowed or (losses.any() and abs(gap - attained) > allowed):
+    # An integer recourse jumps, so within the solver's tolerance of a solution may lie a worse one.
+    excess = attained - gap if model.integer_names else abs(gap - attained)
+    if gap < max(0.0, by_plain) - allowed or (losses.any() and excess > allowed):
         raise JackgapError(
             "a tilted optimal value is not that of the best solution. `solve_tilted` "
             "must optimise the mean objective plus slope . x, and include that term in its value."

@@ -159,7 +159,7 @@ def test_a_year_that_the_design_cannot_serve_is_named(tmp_path, either_way):
 
 @is_slow
 def test_nights_of_rounding_error_and_an_inactive_asset():
-    n, without_gas = system(steps=48), system(steps=48, active=False)
+    n, without_gas = system(steps=48, marginal_cost=1), system(steps=48, active=False)
     for each in (n, without_gas):
         sun = (-np.cos(np.arange(48) * np.pi / 4)).clip(0) * wind(1, 48)
         assert 0 < sun[sun > 0].min() < 1e-15

@@ -22,6 +22,7 @@ from jackgap.models.two_stage.mean_cvar import MeanCvarProgram
 from jackgap.models.two_stage.model import TwoStage
 from jackgap.replication.sampling import nested_blocks
 from jackgap_cluster.configuration import ClusterConfig
+from support import model_of
 
 #: The upper bound of each decision and whether it is an integer, and whether the recourse is one.
 KINDS = {
@@ -213,3 +214,14 @@ def test_blocks_give_the_exact_gap(decomposing, monkeypatch):
 def test_public_problems(decomposing, public_data, name, optimum):
     found = jackgap.solve(public_data / "smps" / name, exact=True, workers=0)
     assert found.value == pytest.approx(optimum, rel=1e-6) and not decomposing
+
+
+@pytest.mark.long
+def test_a_solution_with_continuous_capacities_attains_its_value(public_data):
+    """Branch and bound leaves some of these capacities 3e-9 short of a demand."""
+    model, rng = model_of(public_data / "smps" / "dcap233_500"), np.random.default_rng(0)
+    for _ in range(150):
+        sample, slope = model.sample(rng, 2), rng.normal(0, 30, len(model.names))
+        best = model.solve_tilted(sample, slope)
+        attained = model.evaluate(best.x, sample).mean() + slope @ best.x
+        assert attained == pytest.approx(best.value, abs=2e-3)

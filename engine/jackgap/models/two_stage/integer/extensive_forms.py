@@ -15,7 +15,7 @@ from jackgap.arrays import Floats, Indices
 from jackgap.errors import SolveError
 from jackgap.models.base import Optimum, SampleMean, SolverOptions
 from jackgap.models.highs import Highs, Status, no_optimum
-from jackgap.models.limits import EVALUATION_SHARE, current_limits, time_share
+from jackgap.models.limits import EVALUATION_SHARE, OutOfTimeError, current_limits, time_share
 from jackgap.models.linear.program import Program
 from jackgap.models.solver_progress import SolverProgress, watcher
 from jackgap.models.two_stage.extensive import EXACT_GAP, extensive_form, read_solution
@@ -113,11 +113,33 @@ class IntegerExtensiveForms:
         slack = highs.slack / count
         if status not in (Status.kOptimal, Status.kTimeLimit) or not slack < np.inf:
             raise no_optimum(status)
+        bound = highs.getInfo().mip_dual_bound / count
         variables, values = read_solution(p, scenarios, highs)
+        if p.has_integer_recourse and not p.integer[:n1].all() and _polish(p, highs, count):
+            variables, values = read_solution(p, scenarios, highs)
+            slack = max(slack, highs.getObjectiveValue() / count - bound)
         x = np.where(p.integer[:n1], variables[0, :n1].round(), variables[0, :n1]) + 0.0
         for member, value, row in zip(members.tolist(), p.sign * values, variables, strict=True):
             self._known_recourse[x.tobytes()].setdefault(member, (value, row[n1:]))
-        return Optimum(p.sign * highs.getInfo().mip_dual_bound / count, x, slack, retries)
+        return Optimum(p.sign * bound, x, slack, retries)
+
+
+def _polish(program: Program, highs: Highs, scenarios: int) -> bool:
+    """Solve a solved extensive form again with its integers fixed. Tell whether that worked.
+
+    Branch and bound may leave a capacity short of a demand by its tolerance. Evaluated alone, that
+    first stage would lose a whole step of its integer recourse.
+    """
+    first, later = np.split(program.integer, [program.first_columns])
+    columns = np.flatnonzero(np.append(first, np.tile(later, scenarios))).astype(np.int32)
+    whole = np.array(highs.getSolution().col_value)[columns].round()
+    highs.changeColsBounds(len(columns), columns, whole, whole)
+    highs.changeColsIntegrality(len(columns), columns, np.zeros(len(columns), np.uint8))
+    highs.clearSolver()
+    highs.setOptionValue("time_limit", np.inf)
+    with suppress(OutOfTimeError):
+        return bool(highs.run() == Status.kOptimal)
+    return False
 
 
 def _report_bounds(highs: Highs, unit: float) -> None:
