@@ -1,7 +1,7 @@
 """Two cores: integers, many decisions and large scenarios, beside HiGHS, SCIP and PyPSA.
 
 It takes about an hour. Name some of integers, largest, bounds, decisions, choice, pypsa and workers
-to run only those.
+to run only those. In bounds and choice, problems can be named too.
 """
 
 import subprocess
@@ -80,10 +80,10 @@ def largest():
 
 def bounds():
     """Certify each integer problem with no candidate."""
-    for name, optimum in OPTIMA.items():
+    for name in [name for name in OPTIMA if name in sys.argv] or OPTIMA:
         result = jackgap.certify(smps(name), time=size(120, 1), workers=size(2, 0), quiet=True)
         value, how = result.candidate_value.estimate, "sampled" if result.run else "certain"
-        detail = f"{how}, in {result.seconds:.0f} s; value {value:.7g}; optimum {optimum}"
+        detail = f"{how}, in {result.seconds:.0f} s; value {value:.7g}; optimum {OPTIMA[name]}"
         verdict(f"{name}: percent", 100 * result.upper / abs(value), at_most=1, detail=detail)
 
 
