@@ -218,10 +218,8 @@ def test_public_problems(decomposing, public_data, name, optimum):
 
 @pytest.mark.long
 def test_a_solution_with_continuous_capacities_attains_its_value(public_data):
-    """Branch and bound leaves some of these capacities 3e-9 short of a demand."""
-    model, rng = model_of(public_data / "smps" / "dcap233_500"), np.random.default_rng(0)
-    for _ in range(150):
-        sample, slope = model.sample(rng, 2), rng.normal(0, 30, len(model.names))
-        best = model.solve_tilted(sample, slope)
-        attained = model.evaluate(best.x, sample).mean() + slope @ best.x
-        assert attained == pytest.approx(best.value, abs=2e-3)
+    """In about one sample of 250, branch and bound leaves a capacity 1e-8 short of a demand."""
+    model = model_of(public_data / "smps" / "dcap233_500")
+    for seed in range(500):
+        best = model.solve(sample := model.sample(np.random.default_rng(seed), 2))
+        assert model.evaluate(best.x, sample).mean() == pytest.approx(best.value, abs=2e-3), seed
