@@ -30,9 +30,8 @@ from jackgap.models.two_stage.integer.extensive_forms import IntegerExtensiveFor
 from jackgap.models.two_stage.integer.points import IntegerPoints
 from jackgap.precision import BREACH, solver_error
 
-#: HiGHS solves an extensive form of fewer columns, rows and entries than this, or of fewer
-#: scenarios, before a decomposition would have begun.
-SMALL_FORM, FEW_SCENARIOS = 4000, 4
+#: HiGHS solves an extensive form of fewer columns, rows and entries before a search has begun.
+SMALL_FORM = 4000
 #: A first stage of more integers than this, and than there are scenarios, is the hard part. HiGHS's
 #: cuts and heuristics then beat our plain search.
 MANY_INTEGERS = 30
@@ -72,7 +71,7 @@ class IntegerMethods:
         self._forms = IntegerExtensiveForms(program, scenarios, options)
         self._starts: list[Floats] = []
         count, integers = len(scenarios), program.integer[: program.first_columns].sum()
-        is_large = count > FEW_SCENARIOS and count * program.scenario_size > SMALL_FORM
+        is_large = count > 1 and count * program.scenario_size > SMALL_FORM
         may_decompose = options.solver != "highs" and program.recourse_shape[0] > 0
         may_decompose &= is_large or program.has_large_scenarios
         self._may_search = may_decompose and integers <= max(MANY_INTEGERS, count)
