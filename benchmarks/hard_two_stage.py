@@ -81,7 +81,7 @@ def largest():
 def bounds():
     """Certify each integer problem with no candidate."""
     for name in [name for name in OPTIMA if name in sys.argv] or OPTIMA:
-        result = jackgap.certify(smps(name), time=size(120, 1), workers=size(2, 0), quiet=True)
+        result = jackgap.certify(smps(name), time=size(120, None), workers=size(2, 0), quiet=True)
         value, how = result.candidate_value.estimate, "sampled" if result.run else "certain"
         detail = f"{how}, in {result.seconds:.0f} s; value {value:.7g}; optimum {OPTIMA[name]}"
         verdict(f"{name}: percent", 100 * result.upper / abs(value), at_most=1, detail=detail)
