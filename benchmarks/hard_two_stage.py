@@ -33,7 +33,7 @@ OPTIMA = {
 OPTIMA = size(OPTIMA, {"sslp_5_25_50": -121.6})
 LINEAR = "lands_lsw pgp2 apl1p gbd chem fxm2 transship 20term ssn storm lgsc".split()
 #: A peer is stopped once it has taken this many times as long as we did.
-PATIENCE = size(12, 1)
+PATIENCE = 12
 FOLDER = tempfile.TemporaryDirectory()
 
 
