@@ -10,10 +10,15 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from distributed import KilledWorker
-
 from jackgap_cluster.actors import Call
-from jackgap_cluster.dispatch import COUNT_SECONDS, MAX_DEATHS, NEEDS, WAIT_SECONDS, result_of
+from jackgap_cluster.dispatch import (
+    COUNT_SECONDS,
+    MAX_DEATHS,
+    NEEDS,
+    WAIT_SECONDS,
+    require_killed_worker,
+    result_of,
+)
 from jackgap_cluster.errors import ClusterError
 from jackgap_cluster.link import Link
 from jackgap_cluster.remote_functions import as_text, release_job, run_task
@@ -129,9 +134,7 @@ class ActorHost:
         """Return a task's results, or None if it or the state of its actors was lost."""
         try:
             if future.status == "error":
-                error = future.exception(timeout=self._link.timeout)
-                if not isinstance(error, KilledWorker):
-                    raise ClusterError(f"a task failed on the cluster: {error!r}")
+                require_killed_worker(future, self._link.timeout)
             outcomes = self._link.gather([future] * (future.status == "finished"))
             return result_of(outcomes[0]) if outcomes else None
         finally:

@@ -34,13 +34,13 @@ class Actors:
     """A group of actors, each of which is made at its first call.
 
     They live in this process until their calls promise to take ``patience`` seconds in all. They
-    then move to the host that ``find_host`` gives, if it gives one.
+    then move to the host that ``find_host`` gives. Without that, they stay.
     """
 
     def __init__(
         self,
         factory: Factory,
-        find_host: Callable[[Factory], Host | None] | None = None,
+        find_host: Callable[[Factory], Host] | None = None,
         patience: float = 0.0,
     ) -> None:
         self._factory, self._find_host, self._patience = factory, find_host, patience

@@ -51,6 +51,12 @@ def result_of(outcome: tuple[str, Any]) -> Any:
     return result
 
 
+def require_killed_worker(future: Any, timeout: float) -> None:
+    """Raise unless a task ended in error because its worker died, and so is worth trying again."""
+    if not isinstance(error := future.exception(timeout=timeout), KilledWorker):
+        raise ClusterError(f"a task failed on the cluster: {error!r}")
+
+
 class Dispatch:
     """The submission of one job to one cluster."""
 
@@ -188,9 +194,7 @@ class Dispatch:
         """Put a lost task's pieces back, or raise if the task itself is at fault."""
         self._link.require_scheduler()
         if future.status == "error":
-            error = future.exception(timeout=self._link.timeout)
-            if not isinstance(error, KilledWorker):
-                raise ClusterError(f"a task failed on the cluster: {error!r}")
+            require_killed_worker(future, self._link.timeout)
             self._deaths[numbers.start] += 1
             if len(numbers) == 1 and self._deaths[numbers.start] >= MAX_DEATHS:
                 raise DeadlyPieceError(numbers.start)

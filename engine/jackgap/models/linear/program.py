@@ -115,6 +115,15 @@ class Program:
         """The columns, rows and entries that each scenario adds to an extensive form."""
         return max(1, len(self.entry.base) - self.first_entries + sum(self.recourse_shape))
 
+    def in_written_units(self, value: float) -> float:
+        """Return an objective value that is times `sign` in the sense and units as written."""
+        return self.sign * self.units.objective * value
+
+    @property
+    def risk_neutral(self) -> "Program":
+        """The program without any CVaR, and so without its threshold."""
+        return self.risk_aversion.neutral if self.risk_aversion else self
+
     @property
     def has_large_scenarios(self) -> bool:
         """Whether even a few scenarios are better solved apart, each in a model of its own."""
@@ -127,7 +136,7 @@ class Program:
     @property
     def has_binary_first_stage(self) -> bool:
         """Whether each decision is an integer of at most two values, but for a CVaR's threshold."""
-        p = self.risk_aversion.neutral if self.risk_aversion else self
+        p = self.risk_neutral
         lower, upper = p.first_bounds
         return bool((upper - lower <= p.integer[: p.first_columns]).all())
 

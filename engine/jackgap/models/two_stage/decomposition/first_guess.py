@@ -55,6 +55,6 @@ def guess_for_many_decisions(
         WarmExtensiveForms(program, some).solve(np.full(len(some), 1 / len(some))).x
         for some in (scenarios[:size], scenarios[-(size + 1) // 2 :])
     )
-    moves = np.abs(x - other)[: program.first_columns - bool(program.risk_aversion)]
+    moves = np.abs(x - other)[: program.risk_neutral.first_columns]
     radius = max(CAUTIOUS_RADIUS * math.sqrt(np.mean(moves**2)), 1e-3)
     return x, np.where(moves > 1e-6 * radius, 1.0, NARROW), radius, size

@@ -44,7 +44,7 @@ class Decomposition:
         self._program, self._scenarios = program.relaxed, scenarios
         self.oracle = (CvarOracle if program.risk_aversion else MeanOracle)(program, scenarios)
         if program.has_large_scenarios:
-            neutral = program.risk_aversion.neutral if program.risk_aversion else program
+            neutral = program.risk_neutral
             self.oracle.widths[: neutral.first_columns] = units_of_equal_cost(neutral)
         self._start: TrialPoint | None = None
         #: The first problem's radius, times the root of the number of its scenarios.

@@ -73,7 +73,7 @@ class MasterProblem:
 
     def in_written_units(self, value: float) -> float:
         """Return an objective value in the sense and the units that were written."""
-        return self._program.sign * self._program.units.objective * value
+        return self._program.in_written_units(value)
 
     def nearest(self, x: Floats, margin: float = 0.0) -> Floats | None:
         """Project ``x`` on the constraints and the feasibility cuts; None if they leave no point.

@@ -86,27 +86,28 @@ def saddle_point_solver(
     """
     diagonal = hessian.diagonal() * (1 + ridge)
     corner = -ridge * (equations**2 @ (1 / diagonal))
+
+    def dense_system() -> Floats:
+        block, rows = (m.toarray() if sparse.issparse(m) else m for m in (hessian, equations))
+        np.fill_diagonal(block, diagonal)
+        return np.block([[block, rows.T], [rows, np.diag(corner)]])
+
     if not sparse.issparse(equations):
-        np.fill_diagonal(hessian, diagonal)
-        matrix = np.block([[hessian, equations.T], [equations, np.diag(corner)]])
-        return partial(np.linalg.solve, matrix)
+        return partial(np.linalg.solve, dense_system())
     from scipy.linalg import lu_factor, lu_solve
     from scipy.sparse.linalg import splu
 
     is_sparse = sparse.issparse(hessian) and hessian.nnz < DENSE_SHARE * len(diagonal) ** 2
     with _thread_pools().limit(limits=1):
         if is_sparse:
-            hessian = hessian + sparse.diags_array(ridge * diagonal)
-            blocks = [[hessian, equations.T], [equations, sparse.diags_array(corner)]]
+            regular = hessian + sparse.diags_array(ridge * diagonal)
+            blocks = [[regular, equations.T], [equations, sparse.diags_array(corner)]]
             try:
                 return splu(sparse.block_array(blocks, format="csc"), "MMD_AT_PLUS_A", 0.01).solve
             except RuntimeError as error:
                 raise np.linalg.LinAlgError from error
-        hessian, rows = (m.toarray() if sparse.issparse(m) else m for m in (hessian, equations))
-        np.fill_diagonal(hessian, diagonal)
-        matrix = np.block([[hessian, rows.T], [rows, np.diag(corner)]])
         with warnings.catch_warnings(action="ignore"):
-            factors = lu_factor(matrix.T, overwrite_a=True, check_finite=False)
+            factors = lu_factor(dense_system().T, overwrite_a=True, check_finite=False)
         return partial(lu_solve, factors, check_finite=False)
 
 

@@ -151,4 +151,5 @@ class ScenarioSolver:
             raise failure
         if len(results) == 1:
             return list(results[0])
-        return [np.concatenate(parts)[np.argsort(order)] for parts in zip(*results, strict=True)]
+        back = np.argsort(order)
+        return [np.concatenate(parts)[back] for parts in zip(*results, strict=True)]

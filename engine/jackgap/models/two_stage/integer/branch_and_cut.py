@@ -146,7 +146,7 @@ class BranchAndCut:
     def _report(self) -> None:
         p = self._program
         value = math.inf if p.has_integer_recourse and not self._has_leaves else self.value
-        low, high = (float(p.sign * p.units.objective * each) for each in (self.bound, value))
+        low, high = (float(p.in_written_units(each)) for each in (self.bound, value))
         report(SolverProgress(f"node {self._searched:,}", (low, high)))
 
     @property

@@ -105,7 +105,7 @@ class IntegerExtensiveForms:
         highs = extensive_form(p, scenarios, weights[members] * count)
         highs.setOptionValue("mip_rel_gap", max(self._mip_gap, EXACT_GAP))
         highs.setOptionValue("mip_abs_gap", max(EXACT_GAP, count * current_limits().gap))
-        _report_bounds(highs, p.sign * p.units.objective / count)
+        _report_bounds(highs, p.in_written_units(1.0) / count)
         if start is not None:
             known = self._known_recourse[start.tobytes()]
             start = np.concatenate([start, *(known[member][1] for member in members.tolist())])

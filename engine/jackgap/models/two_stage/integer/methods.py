@@ -28,7 +28,7 @@ from jackgap.models.two_stage.integer.branch_and_cut import BranchAndCut
 from jackgap.models.two_stage.integer.bundles import bundle_bound
 from jackgap.models.two_stage.integer.extensive_forms import IntegerExtensiveForms
 from jackgap.models.two_stage.integer.points import IntegerPoints
-from jackgap.precision import BREACH, solver_error
+from jackgap.precision import allowance
 
 #: HiGHS solves an extensive form of fewer columns, rows and entries before a search has begun.
 SMALL_FORM = 4000
@@ -109,7 +109,7 @@ class IntegerMethods:
             if not self._is_final(known):
                 known = known.tightened(self._by_extensive_form(weights, known))
         assert known.x is not None
-        slack = known.gap if known.gap > BREACH * solver_error(TOLERANCE, known.upper) else 0.0
+        slack = known.gap if known.gap > allowance(TOLERANCE, known.upper) else 0.0
         value = self._program.sign * (known.upper - slack)
         if weights.all() and known.terms is not None:
             value = SampleMean(value, self._program.sign * known.terms)
@@ -122,8 +122,7 @@ class IntegerMethods:
     def _is_final(self, known: Bounds) -> bool:
         if known.gap == math.inf:
             return False
-        rounding = BREACH * solver_error(TOLERANCE, known.upper)
-        if known.gap <= self._close_enough(known.upper) + rounding:
+        if known.gap <= allowance(TOLERANCE, known.upper, slack=self._close_enough(known.upper)):
             return True
         current_limits().log.was_stopped |= current_limits().is_late
         return current_limits().is_late
